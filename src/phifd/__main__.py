@@ -1,0 +1,3 @@
+from phifd.cli import main
+
+raise SystemExit(main())

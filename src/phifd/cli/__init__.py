@@ -1,0 +1,67 @@
+"""The `phifd` command.
+
+Each command is a module with a docstring, `arguments(parser)` and `main(args)`. They import the
+numerics inside `main`, which keeps `phifd --help` instant.
+"""
+
+import argparse
+import importlib
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from phifd.errors import InputError, PhifdWarning, one_line, unknown
+
+COMMANDS = ("list", "run")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 done, 1 a run or a check failed, 2 bad input."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", PhifdWarning)
+            warnings.showwarning = _show_warning
+            return _dispatch(list(sys.argv[1:] if argv is None else argv))
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        return 141
+    except Exception as error:
+        if os.environ.get("PHIFD_DEBUG"):
+            traceback.print_exc()
+        print(f"phifd: error: {one_line(error)}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+
+
+def _dispatch(argv: list[str]) -> int:
+    parser = _Parser(
+        prog="phifd",
+        description="Poisson solvers on level-set domains, and the benchmark that compares them.",
+        epilog="Set PHIFD_DEBUG=1 to see the traceback of an error.",
+    )
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        module = importlib.import_module(f"{__name__}.{name}")
+        summary = (module.__doc__ or "").partition("\n")[0]
+        command = commands.add_parser(name, help=summary, description=module.__doc__)
+        module.arguments(command)
+        command.set_defaults(main=module.main)
+    if argv and not argv[0].startswith("-") and argv[0] not in COMMANDS:
+        raise unknown("command", argv[0], COMMANDS)
+    if argv[:1] == ["bench"]:  # its arguments are Snakemake's
+        args, args.rest = parser.parse_known_args(argv)
+    else:
+        args = parser.parse_args(argv)
+    return args.main(args)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"phifd: warning: {message}", file=sys.stderr)

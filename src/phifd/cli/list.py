@@ -1,0 +1,73 @@
+"""Show the methods, cases, solvers and suites that are found here."""
+
+import argparse
+from collections.abc import Callable, Iterable, Mapping
+
+from phifd import files, text
+from phifd.errors import InputError
+from phifd.parameters import Parameter
+
+
+def arguments(parser: argparse.ArgumentParser) -> None:
+    """It takes none."""
+
+
+def main(args: argparse.Namespace) -> int:
+    from phifd import solvers
+    from phifd.problem import case
+    from phifd.schemes import method
+
+    def method_row(name: str) -> tuple[str, str]:
+        found = method.load_method(name)
+        dimensions = " ".join(f"{d}D" for d in found.dimensions)
+        state = method.missing(found.requires) or "available"
+        return found.label, f"{dimensions}; {state}; {_defaults(found.parameters)}"
+
+    def case_row(name: str) -> tuple[str, str]:
+        found = case.load_case(name)
+        return f"{found.dim}D", found.description
+
+    def solver_row(name: str) -> tuple[str, str]:
+        found = solvers.load_solver(name)
+        state = method.missing(found.requires) or "available"
+        return state, f"{found.summary} {_defaults(found.options)}"
+
+    suites = files.catalogue("config", ".toml")
+
+    def suite_row(name: str) -> tuple[str, str]:
+        return "", files.read_toml(files.find("suite", name, ".toml", suites)).get(
+            "description", ""
+        )
+
+    whole = [
+        _section("Methods", method.catalogue(), method_row),
+        _section("Cases", case.catalogue(), case_row),
+        _section("Solvers", solvers.NAMES, solver_row),
+        _section("Suites", suites, suite_row),
+    ]
+    return 0 if all(whole) else 2
+
+
+def _section(title: str, names: Iterable[str], row: Callable[[str], tuple[str, str]]) -> bool:
+    """Print a row for each name, a broken one included. Tell whether none was broken."""
+    rows, whole = [], True
+    for name in names:
+        try:
+            rows.append((name, *row(name)))
+        except InputError as error:
+            rows.append((name, "broken", str(error)))
+            whole = False
+    print(f"{title}\n{text.columns(rows, indent='  ')}\n")
+    return whole
+
+
+def _defaults(parameters: Mapping[str, Parameter]) -> str:
+    shown = {
+        name: "|".join(map(str, dict.fromkeys([p.default, *p.choices])))
+        if p.choices
+        else "auto"
+        if p.default is None
+        else p.default
+        for name, p in parameters.items()
+    }
+    return text.settings(shown) or "no parameters"

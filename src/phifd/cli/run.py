@@ -1,0 +1,81 @@
+"""Measure one method on one case and grid."""
+
+import argparse
+import json
+from typing import Any
+
+from phifd import text
+from phifd.cli import shared
+from phifd.errors import InputError, UnavailableError, one_line, warn
+
+
+def arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("case", help="a name, or the path of a .toml file")
+    parser.add_argument("method", help="a name, or the path of a .py file")
+    parser.add_argument("-n", type=int, required=True, help="cells on the longest side of the box")
+    shared.add_settings(parser)
+    parser.add_argument(
+        "--define",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="replace an entry of the case's [define] table",
+    )
+    parser.add_argument("--cond", action="store_true", help="take the condition numbers too")
+    parser.add_argument("--threads", type=int, default=1, help="default: 1")
+    parser.add_argument("--once", action="store_true", help="do not warm up or repeat for timing")
+    parser.add_argument("--json", action="store_true", help="print the record and nothing else")
+
+
+def main(args: argparse.Namespace) -> int:
+    from phifd.measure.harness import measure
+    from phifd.measure.record import new_record
+    from phifd.measure.run import Run
+    from phifd.problem.audit import audit
+
+    setup = Run(
+        args.case,
+        args.method,
+        args.n,
+        params=shared.assignments(args.set),
+        solver=args.solver,
+        options=shared.solver_options(args),
+        define=shared.assignments(args.define),
+        cond=args.cond,
+        timed=not args.once,
+        threads=args.threads,
+    ).load()
+    audit(setup.case)
+    try:
+        with shared.quiet_stdout():
+            record = measure(setup)
+    except Exception as error:
+        if args.json and not isinstance(error, InputError):
+            skipped = isinstance(error, UnavailableError)
+            print(
+                json.dumps(new_record(setup, "skipped" if skipped else "failed", one_line(error)))
+            )
+        raise
+    for message in record["warnings"]:
+        warn(message)
+    print(json.dumps(record) if args.json else _describe(record))
+    return 0
+
+
+def _describe(record: dict[str, Any]) -> str:
+    def figures(keys: list[str], source: dict[str, Any], style: str) -> str:
+        return "  ".join(f"{key} {text.figure(source[key], style)}" for key in keys)
+
+    steps = "" if record["iterations"] is None else f", {record['iterations']} iterations"
+    timing = f"median of {record['repeats']}" if record["timed"] else "not warmed up"
+    rows = [
+        ("run", f"{record['case']}, {record['method']} {text.settings(record['params'])}"),
+        ("grid", f"n = {record['n']}, h = {record['h']:.4g}, {record['unknowns']:,} unknowns"),
+        ("solver", f"{record['how']}{steps}, residual {record['residual']:.1e}"),
+        ("errors", figures(["l2", "linf", "h1"], record, ".4e")),
+        ("seconds", f"{figures(list(record['seconds']), record['seconds'], '.3g')}  ({timing})"),
+        ("peak MB", f"{record['peak_mb']:.0f}, of which the solver {record['solver_mb']:.0f}"),
+    ]
+    if "cond_box" in record:
+        rows.append(("condition", figures(["cond", "cond_box", "cond_scaled"], record, ".4e")))
+    return text.columns(rows)

@@ -1,0 +1,50 @@
+"""Arguments that several commands take."""
+
+import argparse
+import ctypes
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from phifd.errors import InputError
+from phifd.parameters import Value
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    """The method's parameters, the solver and its options."""
+    pairs = {"action": "append", "default": [], "metavar": "KEY=VALUE"}
+    parser.add_argument("--set", help="a parameter of the method", **pairs)  # type: ignore[arg-type]
+    parser.add_argument("--solver", default="auto", metavar="NAME", help="default: auto")
+    parser.add_argument("--rtol", type=float, metavar="R", help="iterate to this relative residual")
+    parser.add_argument("--option", help="an option of the solver", **pairs)  # type: ignore[arg-type]
+
+
+def assignments(pairs: list[str]) -> dict[str, Value]:
+    found: dict[str, Value] = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"expected KEY=VALUE, got {pair!r}")
+        found[key.strip()] = value.strip()
+    return found
+
+
+def solver_options(args: argparse.Namespace) -> dict[str, Value]:
+    return assignments(args.option) | ({} if args.rtol is None else {"rtol": args.rtol})
+
+
+@contextmanager
+def quiet_stdout() -> Iterator[None]:
+    """Send what plugins and native libraries print to stderr, so that stdout is ours alone."""
+    sys.stdout.flush()
+    saved, ours = os.dup(1), sys.stdout
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    try:
+        yield
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        sys.stdout = ours
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -1,0 +1,58 @@
+"""The ways in which phifd refuses or warns. Every message is one line that names the cause."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class PhifdError(Exception):
+    """Base of phifd's errors."""
+
+
+class InputError(PhifdError, ValueError):
+    """The problem, a file or an argument is wrong. Exit status 2."""
+
+
+class RunError(PhifdError, RuntimeError):
+    """The input was fine, but the computation gave no answer. Exit status 1."""
+
+
+class UnavailableError(RunError):
+    """A package that the run needs is not installed."""
+
+
+class PhifdWarning(UserWarning):
+    """The result stands, but means less than it seems to."""
+
+
+def warn(message: str) -> None:
+    """Tell the user, and note in the run's record, that the result needs care."""
+    warnings.warn(message, PhifdWarning, stacklevel=2)
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one."""
+    names = {choice.lower(): choice for choice in known}
+    if nearest := difflib.get_close_matches(str(name).lower(), names, n=1):
+        return InputError(f"unknown {kind} {name!r}; did you mean {names[nearest[0]]!r}?")
+    choices = f"choose from {', '.join(sorted(names.values()))}" if names else "there are none"
+    return InputError(f"unknown {kind} {name!r}; {choices}")
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a file or key in front of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def one_line(error: BaseException) -> str:
+    """Any exception as a one-line cause."""
+    text = " ".join(str(error).split())
+    if isinstance(error, PhifdError):
+        return text
+    kind = "out of memory" if isinstance(error, MemoryError) else type(error).__name__
+    return f"{kind}: {text}" if text else kind

@@ -1,0 +1,96 @@
+"""Finding files by name, reading those that people type, and writing whole files only."""
+
+import codecs
+import os
+import re
+import tomllib
+import uuid
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from phifd.errors import InputError, unknown
+
+_PACKAGE = Path(__file__).resolve().parent
+# A wheel carries methods/, cases/, config/ and workflow/ inside the package.
+BUILT_IN = _PACKAGE / "_suite" if (_PACKAGE / "_suite").is_dir() else _PACKAGE.parents[1]
+MAX_TYPED_BYTES = 100_000
+
+Catalogue = dict[str, list[Path]]
+
+
+def catalogue(folder: str, suffix: str) -> Catalogue:
+    """Files in the built-in `folder` and in that of the working directory, by name."""
+    found: Catalogue = {}
+    for root in dict.fromkeys([BUILT_IN, Path.cwd().resolve()]):
+        for path in sorted((root / folder).glob(f"[!_.]*{suffix}")):
+            found.setdefault(path.stem, []).append(path)
+    return found
+
+
+def find(kind: str, reference: str, suffix: str, known: Catalogue) -> Path:
+    """The file for `reference`, which is a path that ends in `suffix` or a name in `known`."""
+    if reference.lower().endswith(suffix):
+        if not Path(reference).is_file():
+            raise InputError(f"no such {kind} file: {reference}")
+        return Path(reference).resolve()
+    if reference not in known:
+        raise unknown(kind, reference, known)
+    if len(known[reference]) > 1:
+        places = " and ".join(map(str, known[reference]))
+        raise InputError(f"the {kind} name {reference!r} is taken twice, by {places}; rename one")
+    return known[reference][0]
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file as any editor saves it: with or without a BOM, with any line ending."""
+    try:
+        if path.stat().st_size > MAX_TYPED_BYTES:
+            raise InputError(f"the file is larger than the limit of {MAX_TYPED_BYTES:,} bytes")
+        raw = path.read_bytes()
+        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = raw.decode("utf-16" if wide else "utf-8-sig")
+        return tomllib.loads(re.sub(r"\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " "))
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        raise InputError(f"byte {error.start} is not UTF-8; save the file as UTF-8") from None
+    except (ValueError, RecursionError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"not valid TOML: {error}") from None
+
+
+def table(value: object, keys: Iterable[str] | None = None) -> dict[str, Any]:
+    """`value`, checked to be a table with no key outside `keys`."""
+    if not isinstance(value, Mapping):
+        raise InputError(f"expected a table, got {value!r}")
+    if keys is not None and (extra := sorted(set(value) - set(keys))):
+        raise unknown("key", extra[0], keys)
+    return dict(value)
+
+
+def check_format(data: Mapping[str, Any], newest: int) -> None:
+    """Refuse a file whose `format` key says that a later release wrote it."""
+    if data.get("format", 1) not in range(1, newest + 1):
+        raise InputError(f"format: this release reads format {newest}, not {data['format']!r}")
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """A scratch path that becomes `path` once the block has ended without an error."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}.part{path.suffix}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")

@@ -1,0 +1,151 @@
+"""Carry out one run and fill in its record."""
+
+import statistics
+import time
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from phifd import threads
+from phifd.arrays import Floats
+from phifd.errors import InputError, PhifdError, PhifdWarning
+from phifd.measure import memory
+from phifd.measure.conditioning import condition_numbers
+from phifd.measure.norms import regional_errors, relative_errors
+from phifd.measure.record import Record, new_record
+from phifd.measure.run import Setup
+from phifd.problem import Domain
+from phifd.problem.fields import resample
+from phifd.schemes import System, fd
+from phifd.schemes.method import nodal_values
+from phifd.solvers import Result
+
+# A timed run goes once if it takes LONG seconds. Otherwise it goes at least FEWEST times, and
+# up to MOST times while the total is under ENOUGH seconds.
+LONG, ENOUGH = 2.5, 1.0
+FEWEST, MOST = 3, 9
+_WARM_UP_N = {1: 64, 2: 64, 3: 20}
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One way from the problem to nodal values."""
+
+    domain: Domain
+    system: System
+    result: Result
+    values: Floats
+    seconds: dict[str, float]
+    megabytes: dict[str, float]
+
+
+def measure(setup: Setup) -> Record:
+    """The record of a run that succeeds. One that does not raises."""
+    run = setup.run
+    setup.method.load()
+    setup.solver.load()
+    with threads.pinned(run.threads):
+        if run.timed:
+            _warm_up(setup)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", PhifdWarning)
+            first = solve_once(setup)
+            measured = _score(setup, first) | first.megabytes
+        samples = [first.seconds]
+        del first
+        with warnings.catch_warnings(action="ignore"):
+            while run.timed and _wants_more([sample["total"] for sample in samples]):
+                samples.append(solve_once(setup).seconds)
+    totals = [sample["total"] for sample in samples]
+    return new_record(
+        setup,
+        "ok",
+        **measured,
+        seconds={phase: statistics.median(s[phase] for s in samples) for phase in samples[0]},
+        seconds_range=[min(totals), max(totals)],
+        repeats=len(samples),
+        warnings=list(dict.fromkeys(str(w.message) for w in caught if w.category is PhifdWarning)),
+    )
+
+
+def solve_once(setup: Setup) -> Pass:
+    problem, grid = setup.case.problem(), setup.grid()
+
+    at_rest = memory.restart_peak()
+    start = time.perf_counter()
+    domain = Domain(problem.phi, grid)
+    located, spent = time.perf_counter(), problem.seconds
+    system = setup.method.discretise(problem, domain, **setup.run.params)
+    if setup.solver.needs_matrix:
+        _ = system.matrix
+    assembled = time.perf_counter()
+    sample = located - start + problem.seconds - spent
+
+    assembly_peak, before_solve = memory.peak(), memory.restart_peak()
+    resumed = time.perf_counter()
+    result = setup.solver.prepare(system, **setup.run.options)(system.rhs)
+    values = nodal_values(system, result.x, domain)
+    solve = time.perf_counter() - resumed
+    solve_peak = memory.peak()
+
+    seconds = {"sample": sample, "assemble": assembled - start - sample, "solve": solve}
+    megabytes = {
+        "peak_mb": max(assembly_peak, solve_peak) - at_rest,
+        "solver_mb": solve_peak - before_solve,
+    }
+    return Pass(
+        domain, system, result, values, seconds | {"total": sum(seconds.values())}, megabytes
+    )
+
+
+def _warm_up(setup: Setup) -> None:
+    """Get imports and compilation done, on a small grid where that takes the same path."""
+    run = setup.run
+    with warnings.catch_warnings(action="ignore"):
+        if setup.solver.name != "auto":
+            with suppress(PhifdError):
+                small = replace(run, n=min(run.n, _WARM_UP_N[setup.case.dim]))
+                solve_once(replace(setup, run=small))
+                return
+        solve_once(setup)
+
+
+def _wants_more(totals: list[float]) -> bool:
+    if totals[0] >= LONG:
+        return False
+    return len(totals) < FEWEST or (len(totals) < MOST and sum(totals) < ENOUGH)
+
+
+def _score(setup: Setup, done: Pass) -> dict[str, Any]:
+    run, system, result = setup.run, done.system, done.result
+    domain, values = done.domain, done.values
+    if run.score_n is not None:
+        if not isinstance(system, fd.GridSystem):
+            raise InputError("score_n is for finite differences only")
+        domain = Domain(domain.phi, setup.grid(run.score_n))
+        values = resample(system.to_grid(result.x), done.domain.grid, domain.grid, 1)[domain.inside]
+    exact = domain.sample(setup.case.exact())
+    measured: dict[str, Any] = {
+        "unknowns": system.size,
+        **relative_errors(values, exact, domain),
+        "how": result.how,
+        "iterations": result.iterations,
+        "residual": system.residual(result.x, system.rhs),
+        "history": result.history,
+    }
+    if run.cond:
+        measured |= condition_numbers(system)
+    if run.regions:
+        measured |= regional_errors(values, exact, domain)
+    if run.error_map:
+        measured["error_map"] = _section(domain.spread((values - exact) / np.abs(exact).max()))
+    return measured
+
+
+def _section(errors: Floats) -> list[list[float | None]]:
+    """Rows of errors to three digits, with None outside; in 3D those of the middle plane in z."""
+    plane = errors[:, :, errors.shape[2] // 2] if errors.ndim == 3 else np.atleast_2d(errors)
+    return [[None if np.isnan(e) else float(f"{e:.3g}") for e in row] for row in plane]

@@ -1,0 +1,54 @@
+"""Errors at the inside nodes."""
+
+import numpy as np
+
+from phifd.arrays import Floats
+from phifd.errors import InputError
+from phifd.problem import Domain
+
+
+def relative_errors(values: Floats, exact: Floats, domain: Domain) -> dict[str, float | None]:
+    """The paper's three norms of the error, each divided by that of `exact`.
+
+    H1 is the seminorm over edges with both ends inside. It is None where that of `exact` is 0.
+    """
+    scale = np.abs(exact).max()
+    if not scale:
+        raise InputError("u is 0 at every inside node, so relative errors are undefined")
+    error, exact = (values - exact) / scale, exact / scale
+    slopes = np.linalg.norm(_differences(exact, domain))
+    return {
+        "l2": float(np.linalg.norm(error) / np.linalg.norm(exact)),
+        "linf": float(np.abs(error).max()),
+        "h1": float(np.linalg.norm(_differences(error, domain)) / slopes) if slopes else None,
+    }
+
+
+def regional_errors(values: Floats, exact: Floats, domain: Domain) -> dict[str, float | None]:
+    """The largest error of the values and of the gradient, near the boundary and far from it.
+
+    Near is within 2h of an outside node, and far is beyond half the greatest depth. The gradient
+    is the difference along inside edges. Each is relative to the largest exact one anywhere.
+    """
+    from scipy.ndimage import distance_transform_edt
+
+    depth = distance_transform_edt(domain.inside)[domain.inside]
+    ends = [domain.edges(axis) for axis in range(domain.grid.dim)]
+    edge_depth = np.concatenate([np.minimum(depth[lower], depth[upper]) for lower, upper in ends])
+    errors: dict[str, float | None] = {}
+    for name, error, truth, at in (
+        ("value", values - exact, exact, depth),
+        ("gradient", _differences(values - exact, domain), _differences(exact, domain), edge_depth),
+    ):
+        scale = np.abs(truth).max(initial=0)
+        for region, chosen in (("boundary", at <= 2), ("interior", at > depth.max() / 2)):
+            known = scale and chosen.any()
+            errors[f"{name}_{region}"] = (
+                float(np.abs(error[chosen]).max() / scale) if known else None
+            )
+    return errors
+
+
+def _differences(values: Floats, domain: Domain) -> Floats:
+    ends = map(domain.edges, range(domain.grid.dim))
+    return np.concatenate([values[upper] - values[lower] for lower, upper in ends])

@@ -1,0 +1,48 @@
+"""The record of a run: one JSON object. docs/reference.md lists its fields."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, Literal
+
+from phifd import files
+from phifd.measure import provenance
+from phifd.measure.run import Setup
+
+SCHEMA = 1
+Record = dict[str, Any]
+_REQUESTS = ("cond", "regions", "error_map")  # what they asked for is in the record instead
+_MEASURED = ("unknowns", "l2", "linf", "h1", "iterations", "residual", "seconds", "peak_mb")
+
+
+def new_record(
+    setup: Setup, status: Literal["ok", "failed", "skipped"], message: str = "", /, **measured: Any
+) -> Record:
+    return {
+        "schema": SCHEMA,
+        "status": status,
+        "message": message,
+        "warnings": [],
+        **{key: value for key, value in asdict(setup.run).items() if key not in _REQUESTS},
+        "case": setup.case.name,
+        "method": setup.method.name,
+        "h": setup.grid().h,
+        **dict.fromkeys(_MEASURED),
+        **measured,
+        "code": provenance.library_digest(),
+        "versions": provenance.versions(),
+        "machine": provenance.machine(),
+    }
+
+
+def write_record(path: Path, record: Record) -> None:
+    files.write_text(path, json.dumps(record, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def read_record(path: Path) -> Record | None:
+    """The record at `path`, or None if no whole one is there."""
+    try:
+        record = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+    return record if isinstance(record, dict) and "status" in record else None

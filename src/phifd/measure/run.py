@@ -1,0 +1,79 @@
+"""The description of one run."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from phifd.errors import InputError
+from phifd.parameters import Value
+from phifd.problem import Grid
+from phifd.problem.case import Case, load_case
+from phifd.schemes.method import Method, load_method
+from phifd.solvers import Solver, load_solver
+
+
+@dataclass(frozen=True)
+class Run:
+    """Everything that decides a record, as plain data. `case` and `method` are names or paths."""
+
+    case: str
+    method: str
+    n: int
+    params: dict[str, Value] = field(default_factory=dict)
+    solver: str = "auto"
+    options: dict[str, Value] = field(default_factory=dict)
+    define: dict[str, Value] = field(default_factory=dict)  # replaces entries of the case's table
+    shift: int | None = None  # the seed of a shift of the grid by up to h/2 on each axis
+    score_n: int | None = None  # take the errors on this grid, after linear interpolation
+    cond: bool = False
+    regions: bool = False  # errors near and far from the boundary
+    error_map: bool = False
+    timed: bool = False  # warm up and repeat
+    threads: int = 1
+
+    @cached_property
+    def key(self) -> str:
+        return digest(asdict(self))
+
+    def load(self) -> "Setup":
+        """The files and names of this run, read and checked."""
+        case, method = load_case(self.case, self.define), load_method(self.method)
+        return Setup.of(self, case, method, load_solver(self.solver))
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A run with every default filled in, and the things that it names."""
+
+    run: Run
+    case: Case
+    method: Method
+    solver: Solver
+
+    @classmethod
+    def of(cls, run: Run, case: Case, method: Method, solver: Solver) -> "Setup":
+        if case.dim not in method.dimensions:
+            raise InputError(f"{method.name} does not work in {case.dim}D, as {case.name} needs")
+        if run.threads < 1:
+            raise InputError(f"threads must be at least 1, got {run.threads}")
+        case.exact()
+        run = replace(run, params=method.resolve(run.params), options=solver.resolve(run.options))
+        setup = cls(run, case, method, solver)
+        setup.grid(max(run.n, run.score_n or 0)).require_memory()
+        return setup
+
+    def grid(self, n: int | None = None) -> Grid:
+        grid = Grid.over(self.case.box, self.run.n if n is None else n)
+        if self.run.shift is None:
+            return grid
+        shifts = np.random.default_rng(self.run.shift).uniform(-0.5, 0.5, grid.dim) * grid.h
+        return Grid(tuple(map(np.add, grid.axes, shifts)), grid.h)
+
+
+def digest(data: Any) -> str:
+    """A short hash of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:16]

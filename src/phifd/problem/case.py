@@ -1,0 +1,123 @@
+"""Case files: a problem, and where it is known its exact solution."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from phifd import files
+from phifd.errors import InputError, located, unknown
+from phifd.parameters import convert
+from phifd.problem import parser
+from phifd.problem.calculus import laplacian
+from phifd.problem.fields import Field, Problem
+from phifd.problem.formula import Formula, apply, number
+from phifd.problem.grid import Box
+
+FORMAT = 1
+NORMS = ("l2", "linf", "h1")
+_FIELDS = ("phi", "u", "f", "g")
+_KEYS = ("format", "description", "box", *_FIELDS, "define", "orders")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    name: str
+    path: Path
+    description: str
+    box: Box
+    phi: Formula
+    f: Formula
+    g: Formula
+    u: Formula | None
+    orders: dict[str, float]  # the most that the solution's regularity allows, by norm
+    source: dict[str, Any]  # what the file says of the problem itself
+
+    @property
+    def dim(self) -> int:
+        return len(self.box)
+
+    def problem(self) -> Problem:
+        """All that a method may know: the exact solution is not part of it."""
+        return Problem(Field("φ", self.phi), Field("f", self.f), Field("g", self.g))
+
+    def exact(self) -> Field:
+        if self.u is None:
+            raise InputError(
+                f"{self.path}: errors need the exact solution u; `phifd solve` does without"
+            )
+        return Field("u", self.u)
+
+
+def catalogue() -> files.Catalogue:
+    return files.catalogue("cases", ".toml")
+
+
+def load_case(reference: str, define: Mapping[str, object] | None = None) -> Case:
+    """The case with this name or path. `define` replaces entries of its `[define]` table."""
+    path = files.find("case", reference, ".toml", catalogue())
+    with located(path):
+        return _read(path, files.table(files.read_toml(path), _KEYS), define or {})
+
+
+def read_box(sides: object, scope: parser.Scope | None = None) -> Box:
+    """One to three pairs of numbers or constant expressions."""
+    box = [
+        (_constant(low, scope or {}), _constant(high, scope or {})) for low, high in _pairs(sides)
+    ]
+    for low, high in box:
+        if not 1e-9 * max(abs(low), abs(high), 1e-90) < high - low < 1e100:
+            raise InputError(f"the side [{low:g}, {high:g}] must run from low to high")
+    return box
+
+
+def _read(path: Path, data: dict[str, Any], overrides: Mapping[str, object]) -> Case:
+    files.check_format(data, FORMAT)
+    with located("define"):
+        define = files.table(data.get("define", {}))
+        if misplaced := sorted(define.keys() & {"box", *_FIELDS}):
+            raise InputError(f"{misplaced[0]} belongs above the line [define]")
+        if extra := sorted(overrides.keys() - define.keys()):
+            raise unknown("definition", extra[0], define)
+    if missing := [key for key in ("box", "phi") if key not in data]:
+        raise InputError(f"the key {missing[0]!r} is missing")
+    if "u" not in data and "f" not in data:
+        raise InputError("give f, or the exact solution u from which f is derived")
+
+    sources = {**define, **overrides} | {key: data[key] for key in _FIELDS if key in data}
+    with located("box"):
+        dim = len(_pairs(data["box"]))
+    scope = parser.parse_all(sources, parser.coordinates(dim))
+    with located("box"):
+        box = read_box(data["box"], scope)
+    for key in scope.keys() & _FIELDS:
+        with located(key):
+            parser.check_size(scope[key])
+    with located("u"):
+        f = scope["f"] if "f" in scope else apply("neg", laplacian(scope["u"]))
+    with located("orders"):
+        given = files.table(data.get("orders", {}), NORMS)
+        orders = {norm: _constant(order, scope) for norm, order in given.items()}
+    with located("description"):
+        description = convert(data.get("description", ""), str)
+    g, source = scope.get("g", number(0)), {"box": box, "expressions": sources}
+    return Case(
+        path.stem, path, description, box, scope["phi"], f, g, scope.get("u"), orders, source
+    )
+
+
+def _pairs(sides: Any) -> list[tuple[object, object]]:
+    try:
+        pairs = [(low, high) for low, high in ([s] if isinstance(s, str) else s for s in sides)]
+    except (TypeError, ValueError):
+        pairs = []
+    if not 1 <= len(pairs) <= 3:
+        raise InputError(f"expected 1 to 3 pairs such as [[0, 1], [0, 1]], got {sides!r:.60}")
+    return pairs
+
+
+def _constant(source: object, scope: parser.Scope) -> float:
+    value = parser.parse(source, scope).value
+    if value is None:
+        raise InputError(f"{source!r} is not a constant")
+    return value

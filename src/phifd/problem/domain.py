@@ -1,0 +1,122 @@
+"""The domain {φ < 0} as a grid sees it."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from phifd.arrays import Bools, Floats, Ints
+from phifd.errors import InputError, warn
+from phifd.problem.fields import Field, describe
+from phifd.problem.grid import Grid
+
+# Points per evaluation. Temporaries of this size stay in the cache, and no coordinate array of
+# the whole box is ever made.
+CHUNK = 16_000
+
+
+class Domain:
+    """The nodes of `grid` at which `phi` is negative.
+
+    Attributes
+    ----------
+    inside : boolean array of the grid's shape, false on the faces of the box
+    nodes : the numbers of the inside nodes, ascending; "nodal values" come in this order
+    """
+
+    def __init__(self, phi: Field, grid: Grid) -> None:
+        grid.require_memory()
+        self.phi = phi
+        self.grid = grid
+        self.inside = _negative(phi, grid)
+        self._refuse_contact()
+        self.nodes: Ints = np.flatnonzero(self.inside)
+        if not self.nodes.size:
+            raise InputError(
+                f"the domain is empty: φ < 0 at no node of the grid with n = {grid.n}; "
+                "check the sign of φ and the box, or raise n"
+            )
+        self._warn_of_gaps()
+
+    def sample(self, field: Field, nodes: Ints | None = None) -> Floats:
+        """`field` at `nodes`, by default the inside ones."""
+        nodes = self.nodes if nodes is None else nodes
+        values = np.empty(len(nodes))
+        for start in range(0, len(nodes), CHUNK):
+            chunk = slice(start, start + CHUNK)
+            values[chunk] = field(*self.grid.points(nodes[chunk]))
+        return values
+
+    def spread(self, values: Floats, fill: float = np.nan) -> Floats:
+        """Nodal values as an array of the grid's shape, with `fill` outside."""
+        array = np.full(self.grid.shape, fill)
+        array[self.inside] = values
+        return array
+
+    def edges(self, axis: int) -> tuple[Bools, Bools]:
+        """Masks over `nodes` that pick the lower and the upper ends of the inside edges.
+
+        Both keep the order of the edges, so `v[upper] - v[lower]` is the difference along each.
+        """
+        inside, stride = self.inside.ravel(), self.grid.strides[axis]
+        return inside[stride:][inside[:-stride]], inside[:-stride][inside[stride:]]
+
+    @cached_property
+    def cuts(self) -> tuple[Ints, Ints, Ints]:
+        """For each edge from an inside to an outside node: that inside node, axis and sign."""
+        inside, found = self.inside.ravel(), []
+        for axis, stride in enumerate(self.grid.strides):
+            lower = np.flatnonzero(inside[:-stride] != inside[stride:])
+            leaves = inside[lower]
+            found.append((lower + stride * ~leaves, np.full(len(lower), axis), 2 * leaves - 1))
+        node, axes, sign = map(np.concatenate, zip(*found, strict=True))
+        return node, axes, sign
+
+    @cached_property
+    def convex(self) -> bool:
+        """Whether no grid line enters the domain twice."""
+        node, axes, sign = self.cuts
+        index = self.grid.indices(node)
+        for axis, stride in enumerate(self.grid.strides):
+            lines = (node - index[axis] * stride)[(axes == axis) & (sign > 0)]
+            if len(np.unique(lines)) < len(lines):
+                return False
+        return True
+
+    def _refuse_contact(self) -> None:
+        for axis, name in enumerate("xyz"[: self.grid.dim]):
+            for end in (0, -1):
+                if self.inside.take(end, axis).any():
+                    raise InputError(
+                        f"the domain reaches the box at {name} = {self.grid.axes[axis][end]:.6g}; "
+                        "enlarge the box, or check that φ is negative inside and not outside"
+                    )
+
+    def _warn_of_gaps(self) -> None:
+        """Warn of outside nodes that serve two sides of a gap, which costs the schemes an order.
+
+        A grid line that grazes a concave boundary also has one outside node between two inside
+        ones. That is harmless, and such a node has a neighbour in the open.
+        """
+        node, axis, sign = self.cuts
+        step = sign * np.array(self.grid.strides)[axis]
+        inside = self.inside.ravel()
+        pinched = np.unique((node + step)[inside.take(node + 2 * step, mode="clip")])
+        beside = pinched[:, None] + np.outer([1, -1], self.grid.strides).ravel()
+        in_the_open = ~inside.take(beside, mode="clip") & ~np.isin(beside, pinched)
+        if (gaps := pinched[~in_the_open.any(axis=1)]).size:
+            warn(
+                f"the grid with n = {self.grid.n} is too coarse: a gap in the domain is one node "
+                f"wide near {describe(self.grid.points(gaps[:1]))}, so expect first order"
+            )
+
+
+def _negative(phi: Field, grid: Grid) -> Bools:
+    """φ < 0 at every node, by slabs. The coordinates broadcast, so terms in x alone are cheap."""
+    inside = np.empty(grid.shape, dtype=bool)
+    planes = max(8 * CHUNK // math.prod(grid.shape[1:]), 1)
+    x, *rest = np.ix_(*grid.axes)
+    for start in range(0, len(x), planes):
+        slab = slice(start, start + planes)
+        np.less(phi(x[slab], *rest), 0, out=inside[slab])
+    return inside

@@ -1,0 +1,138 @@
+"""Formulas as graphs of operations, evaluated exactly as written.
+
+Nothing is rearranged: which nodes count as inside can hang on the last bit of φ.
+"""
+
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from phifd.arrays import Floats
+from phifd.errors import InputError
+
+AXES = ("x", "y", "z")
+OPERATORS: dict[str, Callable[..., Any]] = {
+    name: getattr(operator, name) for name in ("add", "sub", "mul", "truediv", "pow", "neg")
+}
+FUNCTIONS: dict[str, np.ufunc] = {
+    name: getattr(np, name)
+    for name in (
+        *("sqrt", "exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "atan2"),
+        *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "abs", "sign", "floor"),
+    )
+} | {"min": np.minimum, "max": np.maximum}
+_NUMPY: dict[str, Callable[..., Any]] = {**OPERATORS, **FUNCTIONS}
+_MAX_SINGULAR_POINTS = 2_000  # per call; more than that is a region, not a removable singularity
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """A number, a coordinate, or an operation on formulas. Equal formulas are one object."""
+
+    operation: str
+    arguments: tuple["Formula", ...] = ()
+    value: float | None = None
+
+    @cached_property
+    def steps(self) -> list["Formula"]:
+        """Every distinct part, each after its arguments."""
+        done: dict[Formula, None] = {}
+        stack = [self]
+        while stack:
+            if pending := [part for part in stack[-1].arguments if part not in done]:
+                stack.extend(pending)
+            else:
+                done[stack.pop()] = None
+        return list(done)
+
+    @cached_property
+    def _last_use(self) -> dict["Formula", "Formula"]:
+        return {argument: step for step in self.steps for argument in step.arguments}
+
+    def evaluate(
+        self,
+        variables: Mapping[str, Any],
+        operations: Mapping[str, Callable[..., Any]],
+        constant: Callable[[float], Any],
+    ) -> Any:
+        """The value in any arithmetic: NumPy's, mpmath's, or that of formulas themselves."""
+        values: dict[Formula, Any] = {}
+        for step in self.steps:
+            if step.arguments:
+                values[step] = operations[step.operation](*[values[a] for a in step.arguments])
+                for argument in step.arguments:
+                    if self._last_use[argument] is step:
+                        values.pop(argument, None)
+            else:
+                values[step] = (
+                    variables[step.operation] if step.value is None else constant(step.value)
+                )
+        return values[self]
+
+    def __call__(self, *point: Floats) -> Floats:
+        """The values at points. Where one is 0/0 or the like, it is the limit, if that exists."""
+        shape = np.broadcast_shapes(*(x.shape for x in point))
+        values = self.evaluate(dict(zip(AXES, point, strict=False)), _NUMPY, float)
+        if np.shape(values) != shape or not self.arguments or not shape:
+            values = np.array(np.broadcast_to(values, shape))
+        if 0 < np.count_nonzero(singular := ~np.isfinite(values)) <= _MAX_SINGULAR_POINTS:
+            for index in map(tuple, np.argwhere(singular)):
+                limit = self._limit([np.broadcast_to(x, shape)[index] for x in point])
+                if limit is None:
+                    break
+                values[index] = limit
+        return values
+
+    def precisely(self, point: Sequence[Any]) -> Any:
+        """The value at one point, in mpmath's working precision."""
+        import mpmath
+
+        functions = {name: getattr(mpmath, name, None) for name in FUNCTIONS}
+        operations: dict[str, Any] = functions | OPERATORS | {"abs": abs, "min": min, "max": max}
+        return self.evaluate(dict(zip(AXES, point, strict=False)), operations, mpmath.mpf)
+
+    def _limit(self, point: Sequence[float]) -> float | None:
+        """The value that approaches from several sides and distances agree on."""
+        import mpmath
+
+        approaches = [(1e-30, (3, 5, 7)), (-1e-40, (3, 5, 7)), (1e-50, (-7, 2, 4))]
+        try:
+            with mpmath.workdps(250):
+                near = [
+                    float(
+                        self.precisely(
+                            [mpmath.mpf(x) + step * d for x, d in zip(point, side, strict=False)]
+                        )
+                    )
+                    for step, side in approaches
+                ]
+        except (ArithmeticError, TypeError, ValueError, AttributeError, MemoryError):
+            return None  # a pole, or complex values
+        return near[-1] if np.allclose(near, near[-1], rtol=1e-12, atol=1e-14) else None
+
+
+_known: WeakValueDictionary[tuple[Any, ...], Formula] = WeakValueDictionary()
+
+
+def number(value: float) -> Formula:
+    return _known.setdefault(("number", repr(float(value))), Formula("number", value=float(value)))
+
+
+def variable(name: str) -> Formula:
+    return _known.setdefault((name,), Formula(name))
+
+
+def apply(operation: str, *arguments: Formula) -> Formula:
+    """An operation on formulas. On numbers it is carried out at once."""
+    if any(argument.value is None for argument in arguments):
+        return _known.setdefault((operation, *map(id, arguments)), Formula(operation, arguments))
+    with np.errstate(all="ignore"):
+        value = _NUMPY[operation](*(np.float64(argument.value) for argument in arguments))
+    if not np.isfinite(value):
+        raise InputError(f"a constant part comes to {value}, not to a finite number")
+    return number(value)

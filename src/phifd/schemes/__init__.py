@@ -1,0 +1,7 @@
+"""What a method's file imports. `fd` serves finite differences; `fe` needs dolfinx."""
+
+from phifd.errors import InputError, warn
+from phifd.problem import Domain, Grid, Problem
+from phifd.schemes.system import MatrixSystem, System
+
+__all__ = ["Domain", "Grid", "InputError", "MatrixSystem", "Problem", "System", "warn"]

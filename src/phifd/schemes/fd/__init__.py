@@ -1,0 +1,7 @@
+"""What finite difference schemes share: lines through the boundary, and terms on them."""
+
+from phifd.schemes.fd.lines import Lines, cut_edges
+from phifd.schemes.fd.scheme import Scheme, Stencil, unit
+from phifd.schemes.fd.system import GridSystem
+
+__all__ = ["GridSystem", "Lines", "Scheme", "Stencil", "cut_edges", "unit"]

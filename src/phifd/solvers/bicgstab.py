@@ -1,0 +1,91 @@
+"""SciPy's BiCGStab, with or without diagonal scaling."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import bicgstab
+
+from phifd.arrays import Floats
+from phifd.errors import InputError, RunError
+from phifd.schemes import System, fd
+from phifd.solvers.result import Result, Solve
+
+_CHECK_EVERY = 10  # steps; a check costs half a step
+_RESTARTS = 5
+
+
+def prepare(
+    system: System,
+    *,
+    rtol: float = 1e-10,
+    scaled: bool = True,
+    stop: Literal["residual", "paper"] = "residual",
+    max_steps: int = 20_000,
+) -> Solve:
+    """Iterate from zero until the residual r = b − Ax is below `rtol`.
+
+    With `stop="residual"` its size is ‖Wr‖/‖Wb‖ (see `System.residual`). With `stop="paper"` it
+    is ‖r on inside rows‖/√Σ|f|, as in the paper's multigrid figure.
+    """
+    if stop == "paper" and not isinstance(system, fd.GridSystem):
+        raise InputError("the paper's stopping rule is for finite differences only")
+    diagonal = np.abs(system.diagonal())
+    factors = 1 / np.where(diagonal > 0, diagonal, system.typical_diagonal() or 1) if scaled else 1
+    matrix = sparse.diags_array(factors) @ system.matrix if scaled else system.matrix
+
+    def solve(rhs: Floats) -> Result:
+        history: list[tuple[int, float]] = []
+        x, taken = np.zeros(system.size), 0
+
+        def converged(x: Floats, step: int) -> bool:
+            size = system.residual(x, rhs) if stop == "residual" else _paper_size(system, x, rhs)
+            history.append((taken + step, size))
+            return not size > rtol
+
+        # A breakdown, or a recurrence that has drifted from the true residual, needs a restart.
+        for _ in range(_RESTARTS):
+            x, steps = iterate(matrix, factors * rhs, x, max_steps - taken, converged)
+            converged(x, steps)
+            taken += steps
+            if history[-1][1] <= rtol:
+                return Result(x, "BiCGStab" + ", diagonal scaling" * scaled, taken, history)
+        raise RunError(
+            f"BiCGStab did not converge: residual {history[-1][1]:.1e} after {taken} steps"
+        )
+
+    return solve
+
+
+def iterate(
+    matrix: sparse.csr_array,
+    rhs: Floats,
+    start: Floats,
+    max_steps: int,
+    converged: Callable[[Floats, int], bool] = lambda x, step: False,
+) -> tuple[Floats, int]:
+    """BiCGStab from `start` until `converged`, a breakdown or `max_steps`; and the steps taken."""
+    residual = rhs - matrix @ start
+    scale = np.abs(residual).max()  # SciPy takes a small right-hand side for a breakdown
+    if not 0 < scale < np.inf or max_steps < 1:
+        return start, 0
+    correction, steps = np.zeros_like(start), 0
+
+    def watch(current: Floats) -> None:
+        nonlocal correction, steps
+        correction, steps = current, steps + 1
+        if steps % _CHECK_EVERY == 0 and converged(start + scale * current, steps):
+            raise StopIteration
+
+    with suppress(StopIteration), np.errstate(all="ignore"):
+        correction, _ = bicgstab(
+            matrix, residual / scale, rtol=1e-15, maxiter=max_steps, callback=watch
+        )
+    return start + scale * correction, steps
+
+
+def _paper_size(system: System, x: Floats, rhs: Floats) -> float:
+    residual = system.to_nodes(rhs - system.apply(x))
+    return float(np.linalg.norm(residual) / np.sqrt(np.abs(system.to_nodes(rhs)).sum() or 1))

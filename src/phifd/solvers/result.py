@@ -1,0 +1,17 @@
+"""What every solver gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from phifd.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Result:
+    x: Floats
+    how: str  # what the solver did, in a few words
+    iterations: int | None = None
+    history: list[tuple[int, float]] = field(default_factory=list)  # (iteration, residual)
+
+
+Solve = Callable[[Floats], Result]

@@ -1,0 +1,51 @@
+"""The paper's "multigrid": a coarse solve as the start of a few BiCGStab steps.
+
+It stops far from convergence, and says so. It is here to reproduce the paper's figure.
+"""
+
+import numpy as np
+
+from phifd.arrays import Floats
+from phifd.errors import InputError, warn
+from phifd.problem import Domain, Field, Grid, Nodal, Problem
+from phifd.problem.fields import resample
+from phifd.schemes import System, fd
+from phifd.solvers import direct
+from phifd.solvers.bicgstab import iterate
+from phifd.solvers.result import Result, Solve
+
+_SPLINE_DEGREE = 2
+_COARSE_STEPS_3D = 80
+
+
+def prepare(
+    system: System, *, rtol: float = 1e-4, n_coarse: int | None = None, max_steps: int = 20
+) -> Solve:
+    """Solve on `n_coarse` cells (half of n by default), then take at most `max_steps` steps."""
+    if not isinstance(system, fd.GridSystem):
+        raise InputError("solver two_grid is for finite differences only")
+    problem, domain, fine = system.problem, system.domain, system.domain.grid
+    coarse = Grid.over(fine.box, fine.n // 2 if n_coarse is None else n_coarse)
+
+    def down(name: str, values: Floats) -> Field:
+        return Field(name, Nodal(resample(values, fine, coarse, _SPLINE_DEGREE), coarse))
+
+    phi = down("φ", problem.phi(*np.ix_(*fine.axes)))
+    f = down("f", domain.spread(domain.sample(problem.f), fill=0.0))
+    small = system.discretise(Problem(phi, f, problem.g), Domain(phi, coarse))
+    assert isinstance(small, fd.GridSystem)
+    if fine.dim < 3:
+        x = direct.prepare(small)(small.rhs).x
+    else:
+        x, _ = iterate(small.matrix, small.rhs, np.zeros(small.size), _COARSE_STEPS_3D)
+    start = system.from_grid(resample(small.to_grid(x), coarse, fine, _SPLINE_DEGREE))
+
+    def solve(rhs: Floats) -> Result:
+        x, steps = iterate(
+            system.matrix, rhs, start, max_steps, lambda x, _: system.residual(x, rhs) <= rtol
+        )
+        if not (residual := system.residual(x, rhs)) <= rtol:
+            warn(f"two_grid stopped short of convergence, at a residual of {residual:.0e}")
+        return Result(x, f"BiCGStab from a solve with n = {coarse.n}", steps, [(steps, residual)])
+
+    return solve

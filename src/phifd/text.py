@@ -1,0 +1,29 @@
+"""Tables for the terminal."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+
+def columns(rows: Iterable[Sequence[object]], indent: str = "") -> str:
+    """Rows as lines of text, with their cells aligned."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def figure(value: float | None, style: str = ".3e") -> str:
+    """A number, or a dash where there is none."""
+    return "–" if value is None or value != value else format(value, style)
+
+
+def settings(values: Mapping[str, object]) -> str:
+    """Parameters as they are typed: `gamma=10 fallback=true`."""
+    typed = {
+        key: f"{value:g}"
+        if isinstance(value, float)
+        else str(value).lower()
+        if isinstance(value, bool)
+        else value
+        for key, value in values.items()
+        if value is not None
+    }
+    return " ".join(f"{key}={value}" for key, value in typed.items())
