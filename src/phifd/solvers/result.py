@@ -12,6 +12,7 @@ class Result:
     how: str  # what the solver did, in a few words
     iterations: int | None = None
     history: list[tuple[int, float]] = field(default_factory=list)  # (iteration, residual)
+    bytes_moved: int | None = None  # the least memory traffic, where the solver has a model of it
 
 
 Solve = Callable[[Floats], Result]

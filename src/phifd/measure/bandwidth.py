@@ -1,0 +1,27 @@
+"""The machine's memory bandwidth, against which a solver's traffic is set."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import psutil
+
+_ARRAY_BYTES = 2**29  # far beyond any cache
+_REPEATS = 7
+
+
+def bandwidth(threads: int) -> float:
+    """Bytes per second of a += b on long arrays, shared among `threads`; the best of a few runs.
+
+    An element counts as 24 bytes, two reads and a write. The write goes to a line that was just
+    read, so no hidden read is left out of the count.
+    """
+    length = min(_ARRAY_BYTES, psutil.virtual_memory().available // 8) // (8 * threads)
+    best = np.inf
+    with ThreadPoolExecutor(threads) as pool:  # NumPy releases the GIL
+        a, b = (list(pool.map(np.ones, [length] * threads)) for _ in range(2))
+        for _ in range(_REPEATS):
+            start = time.perf_counter()
+            list(pool.map(np.add, a, b, a))
+            best = min(best, time.perf_counter() - start)
+    return 24 * length * threads / best

@@ -1,0 +1,71 @@
+"""The residual rule that the iterative solvers share, with its rounding floor."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from phifd.arrays import Floats
+from phifd.errors import RunError
+from phifd.schemes import System
+from phifd.solvers.result import Result, Solve
+
+EPSILON = float(np.finfo(float).eps)
+# The floor grows with x, and on a singular system x grows without end. A floor above this one
+# therefore counts as a failure.
+HIGHEST_FLOOR = 1e-6
+_RESTARTS = 4
+
+# (r, size) → (c, norms): solves Ac = r from zero until ‖W(r − Ac)‖ ≤ size, or gives up. `norms`
+# holds the method's own measure of the residual, at the start and after each step.
+Correct = Callable[[Floats, float], tuple[Floats, list[float]]]
+
+
+def reachable(rtol: float, floor: float) -> float:
+    """The residual that counts as convergence: `rtol`, unless rounding keeps it out of reach."""
+    return max(rtol, min(floor, HIGHEST_FLOOR))
+
+
+def rounding_floor(system: System, x: Floats, rhs: Floats) -> float:
+    """ε ‖W|A||x|‖ / ‖Wb‖: what rounding x to double precision may leave of `System.residual`."""
+    weights = system.row_weights / (np.abs(rhs).max() or 1.0)
+    size = np.linalg.norm(weights * rhs) or 1.0
+    return float(EPSILON * np.linalg.norm(weights * (abs(system.matrix) @ np.abs(x))) / size)
+
+
+def checked(system: System, correct: Correct, rtol: float, how: str) -> Solve:
+    """A solver that restarts `correct` until the true residual meets the rule.
+
+    A Krylov method's own residual drifts from the true one, so its word is not taken.
+    """
+
+    def solve(rhs: Floats) -> Result:
+        x = np.zeros(system.size)
+        if not (scale := np.abs(rhs).max()):
+            return Result(x, how, 0, [(0, 0.0)])
+        rhs = remainder = rhs / scale
+        size = float(np.linalg.norm(system.row_weights * rhs))
+        history = [(0, 1.0)]
+        for _ in range(_RESTARTS):
+            steps, before = history[-1]
+            correction, norms = correct(remainder, max(rtol, EPSILON) * size)
+            x += correction
+            remainder = rhs - system.apply(x)
+            residual = float(np.linalg.norm(system.row_weights * remainder)) / size
+            history += [(steps + k, before * r / norms[0]) for k, r in enumerate(norms[1:-1], 1)]
+            history.append((steps + max(len(norms) - 1, 1), residual))
+            if residual <= rtol or residual <= reachable(rtol, rounding_floor(system, x, rhs)):
+                return Result(scale * x, how, history[-1][0], history)
+            if not residual < before / 2:
+                break
+        steps, residual = history[-1]
+        raise RunError(f"{how} did not converge: residual {residual:.1e} after {steps} steps")
+
+    return solve
+
+
+def symmetric(matrix: sparse.csr_array) -> bool:
+    """Whether Aᵀ = A to rounding, judged row by row on one random vector."""
+    probe = np.random.default_rng(0).uniform(-1, 1, matrix.shape[0])
+    gap = np.abs(matrix @ probe - probe @ matrix)
+    return bool((gap <= 1e-12 * np.abs(matrix.diagonal())).all())
