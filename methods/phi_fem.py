@@ -1,0 +1,61 @@
+"""φ-FEM: the boundary condition built into the unknown, u = φw + g with w in P1.
+
+The direct method of Duprez and Lozinski, on the cells of the grid that meet the domain. Their
+union is larger than the domain, so integrating by parts leaves a term on its boundary. σ weighs
+a ghost penalty on the cut cells: the jumps of the normal derivative, and the equation's residual.
+`project` takes the L2 projection of u onto P1 before sampling it, as the φ-FD paper does.
+"""
+
+from typing import Literal
+
+from ufl import CellDiameter, FacetNormal, Form, avg, div, dot, grad, jump
+from ufl.core.expr import Expr
+
+from phifd.arrays import Floats
+from phifd.schemes import Domain, InputError, MatrixSystem, Problem, System, fe
+
+LABEL = "φ-FEM"
+COLOUR = "#CC79A7"
+MARKER = "D"
+DIMENSIONS = (2, 3)
+REQUIRES = ("dolfinx",)
+ORDERS = {"l2": 2, "linf": 2, "h1": 1.5}
+GROWTH = {"cond": 2}
+
+
+def discretise(
+    problem: Problem,
+    domain: Domain,
+    *,
+    sigma: float = 1.0,
+    phi_degree: Literal[1, 2, 3] = 2,
+    f_degree: Literal[1, 2, 3] = 2,
+    project: bool = False,
+) -> System:
+    if sigma < 0:
+        raise InputError(f"sigma must not be negative, got {sigma:g}")
+
+    mesh = fe.ActiveMesh(domain)
+    phi, g = mesh.interpolate(mesh.phi, phi_degree), mesh.interpolate(problem.g, phi_degree)
+    f = mesh.interpolate(problem.f, f_degree)
+    h, n, σ = CellDiameter(mesh.dolfinx), FacetNormal(mesh.dolfinx), mesh.constant(sigma)
+
+    def a(u: Expr, v: Expr) -> Form:
+        return (
+            dot(grad(u), grad(v)) * mesh.dx
+            - dot(grad(u), n) * v * mesh.ds
+            + σ * avg(h) * jump(grad(u), n) * jump(grad(v), n) * mesh.dS_cut
+            + σ * h**2 * div(grad(u)) * div(grad(v)) * mesh.dx_cut
+        )
+
+    def load(v: Expr) -> Form:
+        return f * v * mesh.dx - σ * h**2 * f * div(grad(v)) * mesh.dx_cut
+
+    def to_nodes(w: Floats) -> Floats:
+        if project:
+            return mesh.at_nodes(mesh.project(phi * mesh.function(w) + g))
+        return domain.sample(mesh.phi) * mesh.at_nodes(w) + domain.sample(problem.g)
+
+    w, v = mesh.arguments()
+    matrix, rhs = mesh.assemble(a(phi * w, phi * v), load(phi * v) - a(g, phi * v))
+    return MatrixSystem(matrix, rhs, to_nodes)
