@@ -1,5 +1,32 @@
 """Poisson solvers on level-set domains, and the benchmark that compares them."""
 
+import importlib
+from typing import TYPE_CHECKING
+
 from phifd.errors import InputError, PhifdError, PhifdWarning, RunError
 
-__all__ = ["InputError", "PhifdError", "PhifdWarning", "RunError"]
+if TYPE_CHECKING:
+    from phifd.solution import Prepared, Solution, load, prepare, solve
+
+__all__ = [
+    "InputError",
+    "PhifdError",
+    "PhifdWarning",
+    "Prepared",
+    "RunError",
+    "Solution",
+    "load",
+    "prepare",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> object:
+    """The numerics load on first use, which keeps `import phifd` instant."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module("phifd.solution"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

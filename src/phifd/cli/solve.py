@@ -1,0 +1,86 @@
+"""Solve −Δu = f, with u = g on the boundary, on your own shape.
+
+Level sets are negative inside, and arrays are indexed [x, y, z]. In an image the shape is what is
+opaque, or else what differs from the border's colour; x runs right and y up.
+"""
+
+import argparse
+import re
+from typing import TYPE_CHECKING
+
+from phifd import text
+from phifd.cli import shared
+from phifd.errors import InputError
+
+if TYPE_CHECKING:
+    from phifd import Solution
+
+
+def arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("input", help="a case, an expression for φ, or a .npy .npz .png .tif .stl or .obj file")
+    add("-o", "--output", action="append", default=[], help=".npz, .vti or .png; may be repeated")
+    add("-f", "--f", help="a number, an expression or a .npy file; default: the case's")
+    add("-g", "--g", help="the same; default: the case's, or 0")
+    add("-n", type=int, help="cells on the longest side; default: the array's, or 256 (3D: 128)")
+    add("--box", nargs="+", metavar="LOW HIGH", help="the two ends of each axis")
+    add("--spacing", nargs="+", metavar="H", help="of an array or image: one, or one per axis")
+    add("--origin", nargs="+", metavar="X", help="an array's first node, an image's lower left")
+    add("--flip", action="store_true", help="swap inside and outside")
+    add("--estimate", action="store_true", help="estimate the error from coarser grids")
+    add("--method", default="phi_fd2", help="a name or a .py file; default: phi_fd2")
+    shared.add_settings(parser)
+    # Without this, argparse takes -1e-3 and -sin(x) for options.
+    parser._negative_number_matcher = re.compile("-[^-]")
+
+
+def main(args: argparse.Namespace) -> int:
+    from phifd.shapes.reading import as_path
+    from phifd.solution import solve
+    from phifd.solution.output import writable
+
+    inputs = [path for path in map(as_path, (args.input, args.f, args.g)) if path and path.exists()]
+    outputs = [writable(output) for output in args.output]
+    for output in outputs:
+        if output.exists() and any(map(output.samefile, inputs)):
+            raise InputError(f"{output}: the output would overwrite the input")
+    if args.box and len(args.box) % 2:
+        raise InputError("--box takes a low and a high end for each axis, such as 0 1 0 2")
+    with shared.quiet_stdout():
+        solution = solve(
+            args.input,
+            args.f,
+            args.g,
+            args.n,
+            args.box and list(zip(args.box[::2], args.box[1::2], strict=True)),
+            args.method,
+            args.solver,
+            spacing=args.spacing,
+            origin=args.origin,
+            flip=args.flip,
+            estimate=args.estimate,
+            params=shared.assignments(args.set),
+            options=shared.solver_options(args),
+        )
+    for output in outputs:
+        solution.save(output)
+    print(_describe(solution))
+    return 0
+
+
+def _describe(solution: "Solution") -> str:
+    report, values = solution.report, solution.u[solution.inside]
+    nodes = " × ".join(map(str, solution.u.shape))
+    span = " × ".join(f"[{axis[0]:.8g}, {axis[-1]:.8g}]" for axis in solution.axes)
+    steps = "" if report.iterations is None else f", {report.iterations} iterations"
+    rows = [
+        ("grid", f"{nodes} nodes on {span}, h = {solution.h:.4g}"),
+        ("method", f"{report.method} {text.settings(report.params)}, {report.unknowns:,} unknowns"),
+        ("solver", f"{report.how}{steps}, residual {report.residual:.1e}"),
+        ("u", f"from {values.min():.6g} to {values.max():.6g}"),
+        ("integral", f"{solution.integral:.6g}"),
+    ]
+    if estimate := solution.estimate:
+        errors = f"relative error l2 {estimate.l2:.1e}  linf {estimate.linf:.1e}"
+        rows.append(("estimate", f"{errors}, observed order {text.figure(estimate.order, '.2f')}"))
+    return text.columns(rows)

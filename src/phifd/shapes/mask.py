@@ -1,0 +1,31 @@
+"""From a mask's staircase to a smooth level set."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from phifd.arrays import Floats
+from phifd.errors import InputError, warn
+
+_BLUR = 1.0  # pixels; it moves a boundary of curvature κ by κ/2
+_KEPT = 0.25  # of a pixel's distance survives the blur, so that no pixel changes sides
+
+
+def mask_distance(coverage: NDArray[np.float32]) -> Floats:
+    """The signed distance, in pixels, to the boundary of the pixels that are over half covered.
+
+    On the boundary, the coverage of an anti-aliased pixel tells where in it the boundary runs.
+    """
+    inside = coverage > 0.5
+    if not inside.any():
+        raise InputError("the mask is empty: no entry is inside")
+    if inside.all():
+        raise InputError("the mask is full: no entry is outside; for a whole box use φ = -1")
+    distance = ndimage.distance_transform_edt(~inside) - 0.5
+    distance[inside] = 0.5 - ndimage.distance_transform_edt(inside)[inside]
+    if ((np.abs(coverage - 0.5) < 0.25) & (np.abs(distance) > 3)).any():
+        warn("the image has areas of middle tones; it is cut halfway between its two extremes")
+    distance = np.where(np.abs(distance) <= 0.5, 0.5 - coverage, distance)
+    smooth = ndimage.gaussian_filter(distance, _BLUR, mode="nearest")
+    floor = _KEPT * distance
+    return np.where(inside, np.minimum(smooth, floor), np.maximum(smooth, floor))

@@ -1,0 +1,101 @@
+"""What every kind of geometry becomes, and where it lies."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phifd.arrays import Floats
+from phifd.errors import InputError, located
+from phifd.parameters import convert
+from phifd.problem import Grid
+from phifd.problem.case import read_box
+from phifd.problem.grid import Box
+
+Function = Callable[..., Floats]
+DEFAULT_N = {1: 256, 2: 256, 3: 128}
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """The part of `box` where φ < 0."""
+
+    box: Box
+    level_set: Callable[[Grid], Function]  # φ, which need be accurate only near this grid's cuts
+    native: Grid | None = None  # the grid on which the shape was given
+    f: Function | None = None  # a case brings its data along
+    g: Function | None = None
+
+    def grid(self, n: int | None) -> Grid:
+        if n is None:
+            return self.native or Grid.over(self.box, DEFAULT_N[len(self.box)])
+        with located("n"):
+            cells = convert(n, int)
+        return Grid.over(self.box, cells)
+
+    def flipped(self) -> "Shape":
+        def negated(grid: Grid) -> Function:
+            phi = self.level_set(grid)
+            return lambda *point: -phi(*point)
+
+        return replace(self, level_set=negated)
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where the user puts a shape: in a box, or by the spacing and origin of its samples."""
+
+    box: object = None
+    spacing: object = None
+    origin: object = None
+
+    def over(self, stored: "Placement") -> "Placement":
+        """This placement, completed by the one that a file holds."""
+        if self.box is not None:
+            return self
+        given = {key: value for key, value in vars(self).items() if value is not None}
+        return replace(stored, **given)
+
+    def box_or(self, default: Box) -> Box:
+        """The box of a shape that has coordinates of its own."""
+        if self.spacing is not None or self.origin is not None:
+            raise InputError("spacing and origin are for arrays and images; give a box instead")
+        with located("box"):
+            return read_box(default if self.box is None else self.box)
+
+    def around(self, cells: Sequence[int]) -> Box:
+        """The box of samples that span so many `cells` on each axis."""
+        if self.box is not None:
+            if self.spacing is not None or self.origin is not None:
+                raise InputError("give either a box, or spacing and origin")
+            return _fitting(self.box_or([]), cells)
+        spacing = _per_axis("spacing", self.spacing, 1 / max(cells), len(cells))
+        origin = _per_axis("origin", self.origin, 0, len(cells))
+        if spacing.min() <= 0:
+            raise InputError(f"spacing must be positive, got {spacing.min():g}")
+        return read_box(np.transpose([origin, origin + spacing * cells]).tolist())
+
+
+def _fitting(box: Box, cells: Sequence[int]) -> Box:
+    if len(box) != len(cells):
+        raise InputError(f"the box is {len(box)}D, but the array is {len(cells)}D")
+    spacing = np.ptp(box, axis=1) / cells
+    if not np.allclose(spacing, spacing[0], rtol=1e-6, atol=0):
+        raise InputError(
+            f"{by(cells)} cells in a box of {by(np.ptp(box, axis=1))} are not square; "
+            "arrays are indexed [x, y, z], and unequal spacings go in spacing"
+        )
+    return box
+
+
+def _per_axis(name: str, given: object, default: float, dim: int) -> Floats:
+    with located(name):
+        items = np.array(default if given is None else given, dtype=object).ravel()
+        if len(items) not in (1, dim):
+            raise InputError(f"expected one number, or one for each of {dim} axes")
+        return np.resize([convert(item, float) for item in items], dim)
+
+
+def by(sizes: Sequence[float] | Floats) -> str:
+    """Sizes as messages show them: 3 × 4."""
+    return " × ".join(f"{size:g}" for size in sizes)

@@ -1,0 +1,97 @@
+"""The signed distance to a closed surface, exact only where a grid needs it."""
+
+import itertools
+from pathlib import Path
+
+import igl
+import numpy as np
+from scipy import ndimage
+
+from phifd.arrays import Bools, Floats, Ints
+from phifd.errors import InputError, warn
+from phifd.problem import Grid, Nodal
+from phifd.shapes.mesh import read_mesh
+from phifd.shapes.shape import Placement, Shape
+
+_BAND = 2.0  # cells; no stencil looks at φ farther from the surface
+_MARGIN = 0.02  # around the surface, in units of its size like the next
+_TOUCHING = 1e-6  # libigl's winding numbers are in single precision
+_CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))
+
+
+def from_surface(path: Path, placement: Placement) -> Shape:
+    surface = Surface(*read_mesh(path))
+    box = placement.box_or(surface.box)
+    if len(box) != 3:
+        raise InputError(f"the box is {len(box)}D, but a surface is 3D")
+    return Shape(box, surface.level_set)
+
+
+class Surface:
+    """Inside is where the surface winds around a point, in either sense."""
+
+    def __init__(self, vertices: Floats, faces: Ints) -> None:
+        low, high = vertices.min(axis=0), vertices.max(axis=0)
+        self.centre, self.size = (low + high) / 2, max(high - low)
+        margin = _MARGIN * self.size
+        self.box = list(zip(low - margin, high + margin, strict=True))
+        self._mesh = (vertices - self.centre) / self.size, faces.astype(np.int64)
+        self._tree, self._winding = igl.AABB(), igl.FastWindingNumberBVH()
+        self._tree.init(*self._mesh)
+        self._winding.init(*self._mesh)
+
+    def level_set(self, grid: Grid) -> Nodal:
+        """The signed distance at the nodes, cut off beyond the band."""
+        grid.require_memory()
+        first, h = (np.transpose(grid.box)[0] - self.centre) / self.size, grid.h / self.size
+        index, distance = self._band(grid.shape, first, h)
+        phi = np.full(grid.shape, _BAND * h)
+        phi[tuple(index.T)] = np.maximum(distance, np.finfo(float).eps)
+
+        # The surface cannot pass between neighbours that are both over h/2 from it, so one
+        # winding number serves each connected region of such nodes.
+        near = distance <= h / 2 + _TOUCHING
+        region, count = ndimage.label(phi > h / 2 + _TOUCHING)
+        member = np.zeros(count + 1, dtype=np.intp)
+        member[region.ravel()] = np.arange(grid.size)
+        turns = self._turns(first + h * np.transpose(grid.indices(member[1:])))
+        _warn_of_overlap(turns)
+        inside = np.append(False, turns != 0)[region]
+        inside[tuple(index[near].T)] = self._encloses(first + h * index[near], distance[near])
+        return Nodal(np.negative(phi, out=phi, where=inside), grid, degree=1)
+
+    def _band(self, shape: tuple[int, ...], first: Floats, h: float) -> tuple[Ints, Floats]:
+        """The indices and distances of the nodes in the band, by halving blocks that meet it."""
+        index, width = np.zeros((1, 3), dtype=np.intp), 1 << max(shape).bit_length()
+        while width > 1:
+            width //= 2
+            index = (index[:, None] + width * _CORNERS).reshape(-1, 3)
+            index = index[(index < shape).all(axis=1)]
+            half = (width - 1) / 2
+            squares, *_ = self._tree.squared_distance(*self._mesh, first + h * (index + half))
+            meets = np.sqrt(squares) <= h * (_BAND + np.sqrt(3) * half)
+            if not (index := index[meets]).size:
+                break
+        return index, np.sqrt(squares[meets])
+
+    def _encloses(self, points: Floats, distance: Floats) -> Bools:
+        """A point on the surface is inside if all around it is, as where two bodies touch."""
+        inside, on = self._turns(points) != 0, distance < _TOUCHING
+        around = points[on, None] + _TOUCHING * (_CORNERS - 0.5) * (13, 17, 23)
+        inside[on] = self._turns(around.reshape(-1, 3)).reshape(-1, len(_CORNERS)).all(axis=1)
+        return inside
+
+    def _turns(self, points: Floats) -> Floats:
+        if not len(points):
+            return np.empty(0)
+        return np.rint(self._winding.winding_number(np.ascontiguousarray(points)))
+
+
+def _warn_of_overlap(turns: Floats) -> None:
+    if np.abs(turns).max(initial=0) > 1:
+        warn(
+            "bodies of the surface overlap, and the shape is their union; "
+            "a body is a cavity only if its normals oppose those of the body around it"
+        )
+    if turns.min(initial=0) < 0 < turns.max(initial=0):
+        warn("the normals of some bodies point inwards; where one overlaps another, both are cut")

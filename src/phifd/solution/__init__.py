@@ -1,0 +1,8 @@
+"""Solving on the user's own shape, and what can be done with the answer."""
+
+from phifd.solution.api import prepare, solve
+from phifd.solution.npz import load
+from phifd.solution.prepared import Prepared
+from phifd.solution.solution import Solution
+
+__all__ = ["Prepared", "Solution", "load", "prepare", "solve"]

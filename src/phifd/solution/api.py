@@ -1,0 +1,96 @@
+"""`phifd.solve` and `phifd.prepare`."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from phifd.parameters import Value
+from phifd.schemes.method import load_method
+from phifd.shapes import Placement, read_shape
+from phifd.solution.estimate import RTOL
+from phifd.solution.prepared import Prepared, Settings
+from phifd.solution.progress import step
+from phifd.solution.solution import Solution
+from phifd.solvers import load_solver
+
+
+def solve(
+    phi: object,
+    f: object = None,
+    g: object = None,
+    n: int | None = None,
+    box: ArrayLike | None = None,
+    method: str | os.PathLike[str] = "phi_fd2",
+    solver: str = "auto",
+    **more: Any,
+) -> Solution:
+    """Solve −Δu = f where φ < 0, with u = g on the boundary.
+
+    Parameters
+    ----------
+    phi, n, box, method, solver, **more
+        As for `prepare`.
+    f, g : number, expression, function of (x[, y[, z]]), nodal array or .npy file
+        A case brings its own. Otherwise f is required, and g is 0. The methods also use g at the
+        nodes next to the boundary, so it must be smooth across it.
+
+    Examples
+    --------
+    >>> disk = solve("x**2 + y**2 - 1", f=4, box=[(-1.1, 1.1), (-1.1, 1.1)])
+    >>> print(f"{disk.at(0, 0):.3f}")
+    1.000
+    """
+    return prepare(phi, n, box, method, solver, **more).solve(f, g)
+
+
+def prepare(
+    phi: object,
+    n: int | None = None,
+    box: ArrayLike | None = None,
+    method: str | os.PathLike[str] = "phi_fd2",
+    solver: str = "auto",
+    *,
+    spacing: ArrayLike | None = None,
+    origin: ArrayLike | None = None,
+    flip: bool = False,
+    estimate: bool = False,
+    params: Mapping[str, Value] | None = None,
+    rtol: float | None = None,
+    options: Mapping[str, Value] | None = None,
+) -> Prepared:
+    """Put a shape on a grid, to solve on it for any number of f and g.
+
+    Parameters
+    ----------
+    phi
+        The shape. A level set, negative inside: an expression, a function of (x[, y[, z]]) or an
+        array indexed [x, y, z]. A boolean array, true inside. A case's name. Or a file: a case,
+        an array, an image or a closed surface.
+    n
+        Cells on the longest side of the box. By default an array or image keeps its own grid, and
+        other shapes get 256, or 128 in 3D.
+    box
+        A (low, high) for each axis. By default that of the case, one around the surface, or one
+        from 0 whose longest side is 1. A shape that reaches it is closed there.
+    method, params
+        A method's name or file, and its parameters.
+    solver, rtol, options
+        A solver's name, the relative residual to reach, and its other options.
+    spacing, origin
+        In place of `box` for an array or image: a number, or one for each axis.
+    flip
+        Swap inside and outside.
+    estimate
+        Estimate each solution's error from two coarser grids.
+    """
+    scheme, chosen = load_method(os.fspath(method)), load_solver(solver)
+    given = dict(options or {}) | ({} if rtol is None else {"rtol": rtol})
+    resolved = chosen.resolve(given)
+    if estimate:
+        resolved["rtol"] = min(float(resolved["rtol"] or RTOL), RTOL)
+    settings = Settings(scheme, scheme.resolve(params or {}), chosen, resolved, estimate)
+    with step("reading the shape"):
+        shape = read_shape(phi, Placement(box, spacing, origin), bool(flip))
+    return Prepared(shape, shape.grid(n), settings)
