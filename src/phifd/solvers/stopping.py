@@ -1,6 +1,7 @@
 """The residual rule that the iterative solvers share, with its rounding floor."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -14,23 +15,23 @@ EPSILON = float(np.finfo(float).eps)
 # The floor grows with x, and on a singular system x grows without end. A floor above this one
 # therefore counts as a failure.
 HIGHEST_FLOOR = 1e-6
-_RESTARTS = 4
+_RESTARTS = 8
 
 # (r, size) → (c, norms): solves Ac = r from zero until ‖W(r − Ac)‖ ≤ size, or gives up. `norms`
 # holds the method's own measure of the residual, at the start and after each step.
 Correct = Callable[[Floats, float], tuple[Floats, list[float]]]
 
 
-def reachable(rtol: float, floor: float) -> float:
-    """The residual that counts as convergence: `rtol`, unless rounding keeps it out of reach."""
-    return max(rtol, min(floor, HIGHEST_FLOOR))
+def converged(residual: float, before: float, rtol: float, floor: Callable[[], float]) -> bool:
+    """Whether the residual meets `rtol`, or has stalled where rounding explains it."""
+    return residual <= rtol or (before / 4 < residual <= HIGHEST_FLOOR and residual <= floor())
 
 
 def rounding_floor(system: System, x: Floats, rhs: Floats) -> float:
-    """ε ‖W|A||x|‖ / ‖Wb‖: what rounding x to double precision may leave of `System.residual`."""
-    weights = system.row_weights / (np.abs(rhs).max() or 1.0)
-    size = np.linalg.norm(weights * rhs) or 1.0
-    return float(EPSILON * np.linalg.norm(weights * (abs(system.matrix) @ np.abs(x))) / size)
+    """2ε ‖WDx‖ / ‖Wb‖ with D the diagonal: a bound on the residual of x rounded to doubles."""
+    weights = system.row_weights
+    ratio = np.linalg.norm(weights * system.diagonal() * x) / np.linalg.norm(weights * rhs)
+    return float(2 * EPSILON * ratio)
 
 
 def checked(system: System, correct: Correct, rtol: float, how: str) -> Solve:
@@ -54,7 +55,7 @@ def checked(system: System, correct: Correct, rtol: float, how: str) -> Solve:
             residual = float(np.linalg.norm(system.row_weights * remainder)) / size
             history += [(steps + k, before * r / norms[0]) for k, r in enumerate(norms[1:-1], 1)]
             history.append((steps + max(len(norms) - 1, 1), residual))
-            if residual <= rtol or residual <= reachable(rtol, rounding_floor(system, x, rhs)):
+            if converged(residual, before, rtol, partial(rounding_floor, system, x, rhs)):
                 return Result(scale * x, how, history[-1][0], history)
             if not residual < before / 2:
                 break

@@ -1,0 +1,93 @@
+"""Geometric multigrid for finite differences, matrix-free away from the boundary.
+
+docs/solvers.md explains the method. `hierarchy` is the place to start reading.
+"""
+
+import functools
+import threading
+from dataclasses import replace
+
+import numpy as np
+
+from phifd import threads
+from phifd.arrays import Floats
+from phifd.errors import InputError, RunError
+from phifd.schemes import System, fd
+from phifd.solvers import direct, stopping
+from phifd.solvers.multigrid.accuracy import Accuracy
+from phifd.solvers.multigrid.hierarchy import Hierarchy
+from phifd.solvers.multigrid.krylov import gcr
+from phifd.solvers.result import Result, Solve
+
+NEEDS_MATRIX = False
+REQUIRES = ("numba",)
+
+_SLOW = 0.45  # two cycles that each shrink the residual by less than this call for Krylov's help
+_TIGHT = 1e-10  # stands in for rtol=None where the errors cannot be estimated
+
+History = list[tuple[int, float]]
+
+
+def prepare(system: System, *, rtol: float | None = None) -> Solve:
+    """Cycle until `System.residual` is below `rtol`, or by default to the discretisation error."""
+    if not isinstance(system, fd.GridSystem):
+        raise InputError("solver multigrid is for finite differences only")
+    if system.domain.grid.dim == 1:
+        return direct.prepare(system)
+    hierarchy = Hierarchy(system, threads.count(), exact_band=False)
+    accuracy = Accuracy(hierarchy) if rtol is None else None
+    stronger = functools.cache(lambda: Hierarchy(system, threads.count(), exact_band=True))
+    one_at_a_time = threading.Lock()  # the levels' arrays serve every solve
+
+    def solve(rhs: Floats) -> Result:
+        if (rhs := np.ascontiguousarray(rhs, dtype=float)).shape != (system.size,):
+            raise InputError(f"the right-hand side has shape {rhs.shape}, not ({system.size},)")
+        with one_at_a_time:
+            result, converged = _cycle(hierarchy, rhs, rtol or _TIGHT, accuracy)
+            if converged:
+                return result
+            try:
+                return _accelerate(hierarchy, rhs, rtol or _TIGHT, result, "multigrid + GCR")
+            except RunError:
+                how = "multigrid with an exact band + GCR"
+                return _accelerate(stronger(), rhs, rtol or _TIGHT, result, how)
+
+    return solve
+
+
+def _cycle(
+    hierarchy: Hierarchy, rhs: Floats, rtol: float, accuracy: Accuracy | None
+) -> tuple[Result, bool]:
+    """Plain cycles while they pay, and whether they converged."""
+    if not hierarchy.start(rhs):
+        return Result(np.zeros_like(rhs), "multigrid", 0, [(0, 0.0)], rhs.nbytes), True
+    residuals, how = [1.0], None
+    while how is None:
+        residuals.append(hierarchy.cycle(full=len(residuals) == 1))
+        *_, before, now = residuals
+        if stopping.converged(now, before, rtol, hierarchy.rounding_floor):
+            how = "multigrid"
+        elif accuracy and accuracy.reached(now / before if len(residuals) > 2 else 1):
+            how = "multigrid, to the discretisation error"
+        elif len(residuals) > 3 and not now < _SLOW**2 * residuals[-3]:
+            break
+    history = list(enumerate(residuals))
+    x = hierarchy.solution()
+    return Result(x, how or "", len(history) - 1, history, hierarchy.bytes_moved), how is not None
+
+
+def _accelerate(hierarchy: Hierarchy, rhs: Floats, rtol: float, tried: Result, how: str) -> Result:
+    """Start again, with the cycle as a preconditioner. The cycles `tried` stay in the count."""
+
+    def precondition(residual: Floats) -> Floats:
+        hierarchy.start(residual)
+        hierarchy.cycle()
+        return hierarchy.solution()
+
+    correct = functools.partial(gcr, hierarchy.system, precondition)
+    with np.errstate(all="ignore"):
+        result = stopping.checked(hierarchy.system, correct, rtol, how)(rhs)
+    spent = tried.history[-1][0]
+    history = [(k, r) for k, r in tried.history if np.isfinite(r)]
+    history += [(spent + k, r) for k, r in result.history[1:]]
+    return replace(result, iterations=history[-1][0], history=history)

@@ -1,0 +1,59 @@
+"""Deciding, without the exact solution, that more cycles would not improve the answer."""
+
+import numpy as np
+
+from phifd.arrays import Floats
+from phifd.solvers.multigrid.hierarchy import Hierarchy
+
+SHARE = 0.1  # of the discretisation error, which the algebraic error may reach
+_SAMPLES = 3_000  # the estimate is made on the coarsest level that has this many nodes
+_FASTEST = 0.05  # no cycle is trusted to shrink the error by more than this factor
+
+
+class Accuracy:
+    """Estimates of two errors of the iterate, in the root mean square over a coarse level's nodes.
+
+    The discretisation error e solves −Δe = τ with τ = h²/12 Σ ∂⁴u. That is solved on the coarse
+    level, with fourth differences of the iterate wherever they fit. It leaves out what the boundary
+    and any singularity add, so it errs on the side of more cycles.
+    """
+
+    def __init__(self, hierarchy: Hierarchy) -> None:
+        fine, levels = hierarchy.fine, hierarchy.coarse.levels()
+        depth = max(sum(level.inside.size >= _SAMPLES for level in levels), 1)
+        self._u, self._ratio = fine.u, 2**depth
+        self._level = levels[depth - 1] if levels else hierarchy.coarse
+        self._nodes = self._level.inside.nodes()
+        index = self._level.lattice.index(self._nodes)
+        self._places = fine.lattice.place(fine.lattice.number(index) * self._ratio)
+        self._before = np.zeros(len(self._nodes))
+
+    def reached(self, rate: float) -> bool:
+        """Call this after each cycle, with the factor by which it shrank the residual."""
+        before, now = self._before, self._u[self._places]
+        self._before = now
+        if not rate < 0.5 or not len(now):
+            return False
+        rate = max(rate, _FASTEST)
+        algebraic = np.linalg.norm(now - before) * rate / (1 - rate)
+        self.log = (
+            algebraic / np.linalg.norm(now),
+            np.linalg.norm(self._discretisation_error(now)) / np.linalg.norm(now),
+        )
+        return bool(algebraic <= SHARE * np.linalg.norm(self._discretisation_error(now)))
+
+    def _discretisation_error(self, values: Floats) -> Floats:
+        level, lattice = self._level, self._level.lattice
+        u = np.full(len(level.u), np.nan)
+        u[self._nodes] = values
+        fourth = sum(
+            weight * u.take(self._nodes + k * stride, mode="clip")
+            for stride in lattice.strides
+            for k, weight in enumerate((1, -4, 6, -4, 1), -2)
+        )
+        # The level's f is what the next cycle starts from, if this level is the first coarse one.
+        places, kept = lattice.place(self._nodes), level.f.copy()
+        level.f[places] = np.nan_to_num(fourth) / (12 * self._ratio**2)
+        level.cycle(full=True)
+        level.f[:] = kept
+        return level.u[places]

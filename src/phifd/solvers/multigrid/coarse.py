@@ -1,0 +1,68 @@
+"""The coarse levels: the plain Laplacian, with a diagonal that is fitted to the level above.
+
+A vector of ones, smoothed a little with f = 0, takes the shape t that smooth errors have near the
+boundary: linear along a wall, logarithmic around a pinhole. The coarse diagonal is chosen so that
+A_coarse t = R A t. So holes and slits keep their effect on grids too coarse to show them, and
+neither φ nor the scheme is consulted. As t > 0 and R A t ≥ 0, A_coarse is positive definite.
+"""
+
+import numpy as np
+
+from phifd.solvers.multigrid import kernels, team
+from phifd.solvers.multigrid.kernels import Step
+from phifd.solvers.multigrid.level import Level, Pass
+
+OMEGA = {2: 1.15, 3: 1.22}  # over-relaxation, by dimension
+SWEEP = [Step.RED, Step.BLACK]
+_PROBING_SWEEPS = 3
+
+
+class Coarse(Level):
+    """The level below `above`, with all those below it. The last has no nodes."""
+
+    def __init__(self, above: Level, threads: int) -> None:
+        super().__init__(above.lattice.coarser, above.lattice.coarsen(above.inside), threads)
+        self.diagonal = np.zeros(len(self.u), dtype=np.float32)
+        if not self.inside.size:
+            return
+        self.below = Coarse(self, threads)
+        # Deep levels are cheap, and a second sweep there keeps the rate independent of the depth.
+        sweeps = SWEEP * (2 if isinstance(above, Coarse) else 1)
+        self._probe = self._pass(Step.ONE, *SWEEP * _PROBING_SWEEPS, Step.RESTRICT)
+        self._down = self._pass(Step.ZERO, *sweeps, Step.RESTRICT)
+        self._turn = self._pass(Step.PROLONG, *sweeps, *SWEEP, Step.RESTRICT)
+        self._up = self._pass(Step.PROLONG, *sweeps)
+
+    def levels(self) -> list["Coarse"]:
+        """This level and those below it, as far as they have nodes."""
+        return [self, *self.below.levels()] if self.inside.size else []
+
+    def fit(self, above: Level) -> None:
+        """Fit the diagonals, given t as `above.u` and its restricted residual as `f`."""
+        if not self.inside.size:
+            return
+        slabs, strides = self.slabs(self.inside), self.lattice.strides
+        source = above.u, above.lattice.strides
+        team.each(lambda s: kernels.inject(s.starts, s.stops, self.u, strides, *source), slabs)
+        arrays = self.u, self.f, self.diagonal
+        team.each(lambda s: kernels.fit_diagonal(s.starts, s.stops, *arrays, strides), slabs)
+        self.clear(self.f)
+        self._probe()
+        self.below.fit(self)
+
+    def cycle(self, *, full: bool = False) -> None:
+        """Approximate u from f by a V-cycle, or by full multigrid."""
+        if not self.inside.size:
+            return
+        omega = OMEGA[len(self.lattice.shape)]
+        self.below.clear(self.below.f)
+        self._down(omega)
+        if full:
+            self.below.cycle(full=True)
+            self.below.clear(self.below.f)
+            self._turn(omega)
+        self.below.cycle()
+        self._up(omega)
+
+    def _pass(self, *steps: Step) -> Pass:
+        return Pass(self, self.below, [(step, self.inside) for step in steps])

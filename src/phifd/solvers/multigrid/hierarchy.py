@@ -1,0 +1,134 @@
+"""The finest level, which carries the scheme's own equations, and the cycle that starts on it."""
+
+import math
+
+import numpy as np
+
+from phifd.arrays import Floats, Ints
+from phifd.errors import RunError
+from phifd.schemes import fd
+from phifd.solvers.multigrid import kernels
+from phifd.solvers.multigrid.band import Band
+from phifd.solvers.multigrid.coarse import OMEGA, SWEEP, Coarse
+from phifd.solvers.multigrid.kernels import Step
+from phifd.solvers.multigrid.lattice import Lattice, Runs
+from phifd.solvers.multigrid.level import Level, Pass
+from phifd.solvers.stopping import EPSILON
+
+# The work of a cycle on the finest level. The band is relaxed between each two groups of steps.
+_CYCLE = ([Step.PROLONG], SWEEP, SWEEP, [Step.RESTRICT])
+_START = ([Step.ZERO], [Step.RESTRICT])
+_PROBE = ([Step.ONE], SWEEP, [Step.RESTRICT])
+# Where the band holds less than this share of the nodes, the interior goes in one pass.
+_THIN_BAND = 0.02
+
+
+class Hierarchy:
+    """The levels for one system. It holds one problem at a time: `start`, `cycle`s, `solution`.
+
+    Equations are multiplied by h², and divided by a power of two that brings f to about 1.
+    """
+
+    def __init__(self, system: fd.GridSystem, threads: int, *, exact_band: bool) -> None:
+        self.system = system
+        grid = system.domain.grid
+        node, axis, sign = (
+            part[system.domain.cuts[1] == grid.dim - 1] for part in system.domain.cuts
+        )
+        firsts, lasts = node[sign < 0], node[sign > 0]
+        extent = grid.indices(np.concatenate([firsts, lasts, system.outside]))
+        corner = [int(i.min()) - 1 for i in extent]
+        lattice = Lattice(
+            tuple(int(i.max()) + 2 - c | 1 for i, c in zip(extent, corner, strict=True))
+        )
+
+        def locate(nodes: Ints) -> Ints:
+            return lattice.number([i - c for i, c in zip(grid.indices(nodes), corner, strict=True)])
+
+        self.fine = Level(lattice, Runs(locate(firsts), locate(lasts) + 1), threads)
+        self.coarse = Coarse(self.fine, threads)
+        self.band = Band(system, self.fine, locate, exact=exact_band)
+        self._outside = self.band.places[: len(system.outside)]
+        self._plain = self.fine.inside.without(Runs.of(self.band.nodes[len(system.outside) :]))
+        self._deep = [self._plain]
+        self._cycle, self._start = self._schedule(_CYCLE), self._schedule(_START)
+        self._run(self._schedule(_PROBE), omega=1.0)
+        self.coarse.fit(self.fine)
+
+    @property
+    def levels(self) -> list[Level]:
+        return [self.fine, *self.coarse.levels()]
+
+    @property
+    def bytes_moved(self) -> int:
+        """The least memory traffic since `start`."""
+        return sum(level.bytes_moved for level in self.levels)
+
+    def start(self, rhs: Floats) -> bool:
+        """Take a right-hand side and start from u = 0. False if that is the solution."""
+        for level in self.levels:
+            level.bytes_moved = 0
+        fine, area = self.fine, self.system.domain.grid.h**2
+        if not math.isfinite(largest := max(rhs.max(), -rhs.min())):
+            raise RunError("the right-hand side holds NaN or infinity")
+        self._exponent = min(max(math.frexp(largest)[1] + math.frexp(area)[1], -1000), 1000)
+        factor = math.ldexp(area, -self._exponent)
+        fine.copy(kernels.load, rhs, factor, fine.f)
+        fine.f[self._outside] = factor * rhs[fine.inside.size :]
+        fine.u[self._outside] = 0
+        self._size = math.hypot(fine.norm(fine.f, self._plain), self.band.norm(fine.f))
+        self._run(self._start)
+        return self._size > 0
+
+    def cycle(self, *, full: bool = False) -> float:
+        """Improve u, and give its `System.residual`. `full` has the coarse levels do more."""
+        self.coarse.cycle(full=full)
+        squares = self._run(self._cycle, OMEGA[self.system.domain.grid.dim])
+        return math.hypot(squares**0.5, self.band.residual_norm()) / self._size
+
+    def rounding_floor(self) -> float:
+        """`stopping.rounding_floor` for the present u."""
+        fine = self.fine
+        return 4 * len(fine.lattice.shape) * EPSILON * fine.norm(fine.u, fine.inside) / self._size
+
+    def solution(self) -> Floats:
+        x, fine, factor = np.empty(self.system.size), self.fine, 2.0**self._exponent
+        fine.copy(kernels.unload, x, factor, fine.u)
+        x[fine.inside.size :] = factor * fine.u[self._outside]
+        return x
+
+    def _run(self, passes: list[list[Pass]], omega: float = 1.0) -> float:
+        self.coarse.clear(self.coarse.f)
+        squares = 0.0
+        for i, group in enumerate(passes):
+            if i:
+                self.band.relax()
+            squares += sum(one(omega) for one in group)
+        return squares
+
+    def _schedule(self, groups: tuple[list[Step], ...]) -> list[list[Pass]]:
+        """The passes between relaxations of the band.
+
+        A node k steps away from the band feels nothing of it during the first k steps. So one
+        pass can do all steps in an interior that shrinks by a layer with each, and leave only a rim
+        to wait for the band. The result is the same, and the arrays cross the memory bus once.
+        """
+        fine, plain = self.fine, self._plain
+        plans = [
+            [(step, plain if step in (*SWEEP, Step.RESTRICT) else fine.inside) for step in group]
+            for group in groups
+        ]
+        if len(self.band.nodes) > _THIN_BAND * fine.inside.size:
+            return [[Pass(fine, self.coarse, plan)] for plan in plans]
+        interior, passes = [], []
+        for plan in plans:
+            rim = []
+            for step, nodes in plan:
+                if len(self._deep) == len(interior):
+                    self._deep.append(self._deep[-1].eroded(fine.lattice.strides))
+                deep = self._deep[len(interior)]
+                interior.append((step, deep))
+                rim.append((step, nodes.without(deep)))
+            passes.append([Pass(fine, self.coarse, rim)])
+        passes[0].insert(0, Pass(fine, self.coarse, interior))
+        return passes

@@ -1,0 +1,292 @@
+"""The compiled loops over runs of nodes. `lattice` explains the order of the arrays.
+
+The operator is d·u − Σ neighbours, with d = 2·dim where `diagonal` is empty. `strides` is a tuple,
+so the loops over axes unroll, and each dimension is compiled when it is first needed.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from phifd.arrays import Floats, Ints
+
+Strides = tuple[int, ...]
+Singles = NDArray[np.float32]
+
+kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+# For code that allocates nothing. Without counting references to arrays, a short run costs less.
+leaf = njit(forceinline=True, _nrt=False, error_model="numpy", fastmath={"contract", "reassoc"})
+# An unsigned index cannot count from the end, and only then does a loop vectorise.
+at = np.uintp
+
+
+class Step(IntEnum):
+    RED = 0  # relax the even nodes
+    BLACK = 1  # relax the odd nodes
+    ZERO = 2  # u = 0
+    ONE = 3  # u = 1
+    PROLONG = 4  # add the multilinear interpolant of the coarse u
+    RESTRICT = 5  # add the fully weighted residual to the coarse f
+
+
+@kernel
+def wavefront(
+    steps: Ints,
+    starts: Ints,
+    stops: Ints,
+    first_run: Ints,
+    planes: tuple[int, int, int],
+    u: Floats,
+    f: Floats,
+    diagonal: Singles,
+    strides: Strides,
+    coarse_u: Floats,
+    coarse_f: Floats,
+    coarse_strides: Strides,
+    omega: float,
+) -> float:
+    """Do several steps in one pass over memory, and give the sum of the squared residuals.
+
+    Each step trails the one before by a plane, so it finds its data in the cache. In plane i, step
+    s has the runs from `first_run[s, i]` to `first_run[s, i + 1]`. With `planes` = (low, high,
+    taper), it covers the planes from low to high, less taper·(s + 1) at both ends.
+    """
+    low, high, taper = planes
+    lines = np.empty((3, strides[-2] // 2 + 4))
+    own, between, line = lines[0], lines[1], lines[2]
+    squares = 0.0
+    for front in range(low - 1, high + 2 * len(steps)):
+        for s, step in enumerate(steps):
+            plane, margin = front - s, taper * (s + 1)
+            if not max(low + margin, 0) <= plane < min(high - margin, first_run.shape[1] - 1):
+                continue
+            for run in range(first_run[s, plane], first_run[s, plane + 1]):
+                start, stop = starts[run], stops[run]
+                if step <= Step.BLACK:
+                    _relax(u, f, diagonal, strides, start + ((start ^ step) & 1), stop, omega)
+                elif step <= Step.ONE:
+                    _fill(u, start, stop, step - Step.ZERO)
+                elif step == Step.PROLONG:
+                    _prolong(u, strides, start, stop, coarse_u, coarse_strides, line)
+                else:
+                    squares += _residual(u, f, diagonal, strides, start, stop, own, between)
+                    _restrict(own, between, strides, start, stop, coarse_f, coarse_strides, line)
+    return squares
+
+
+@kernel
+def inject(
+    starts: Ints, stops: Ints, u: Floats, strides: Strides, fine: Floats, fine_strides: Strides
+) -> None:
+    """Give u on the runs the values of the next finer level."""
+    for run in range(len(starts)):
+        node, rest = 0, starts[run]
+        for axis in range(len(strides)):
+            node += 2 * (rest // strides[axis]) * fine_strides[axis]
+            rest %= strides[axis]
+        source = _place(fine, node) - starts[run]
+        for node in range(starts[run], stops[run]):
+            u[at(_place(u, node))] = max(fine[at(source + node)], 1e-6)
+
+
+@kernel
+def fit_diagonal(
+    starts: Ints, stops: Ints, u: Floats, f: Floats, diagonal: Singles, strides: Strides
+) -> None:
+    """Set the diagonal so that the operator takes u > 0 to −f, held positive at the boundary."""
+    for run in range(len(starts)):
+        for first in (starts[run], starts[run] + 1):
+            own, right = _place(u, first), _place(u, first + 1)
+            for i in range((stops[run] - first + 1) >> 1):
+                missing = 0.0
+                for stride in strides:
+                    missing += u[at(right + i + (stride >> 1))] == 0
+                    missing += u[at(right + i - (stride >> 1) - 1)] == 0
+                flux = max(-f[at(own + i)], 1e-3 * missing)
+                diagonal[at(own + i)] = (flux + _around(u, right + i, strides)) / u[at(own + i)]
+
+
+@kernel
+def load(starts: Ints, stops: Ints, values: Floats, factor: float, array: Floats) -> None:
+    """Copy `values` times `factor` to the nodes of the runs."""
+    done = 0
+    for run in range(len(starts)):
+        start, count = starts[run], stops[run] - starts[run]
+        a, b = _place(array, start), _place(array, start + 1)
+        for i in range(count >> 1):
+            array[at(a + i)] = factor * values[at(done + 2 * i)]
+            array[at(b + i)] = factor * values[at(done + 2 * i + 1)]
+        done += count
+        array[_place(array, start + count - 1)] = factor * values[done - 1]
+
+
+@kernel
+def unload(starts: Ints, stops: Ints, values: Floats, factor: float, array: Floats) -> None:
+    """The reverse of `load`."""
+    done = 0
+    for run in range(len(starts)):
+        start, count = starts[run], stops[run] - starts[run]
+        a, b = _place(array, start), _place(array, start + 1)
+        for i in range(count >> 1):
+            values[at(done + 2 * i)] = factor * array[at(a + i)]
+            values[at(done + 2 * i + 1)] = factor * array[at(b + i)]
+        done += count
+        values[done - 1] = factor * array[_place(array, start + count - 1)]
+
+
+@kernel
+def sum_of_squares(starts: Ints, stops: Ints, array: Floats) -> float:
+    total = 0.0
+    for run in range(len(starts)):
+        for first in (starts[run], starts[run] + 1):
+            own = _place(array, first)
+            for i in range((stops[run] - first + 1) >> 1):
+                total += array[at(own + i)] ** 2
+    return total
+
+
+@leaf
+def _place(array: Floats, node: int) -> int:
+    return (node >> 1) + (node & 1) * (len(array) >> 1)
+
+
+@leaf
+def _around(u: Floats, right: int, strides: Strides) -> float:
+    """The sum over the neighbours of a node, given the place of the node after it."""
+    total = u[at(right - 1)] + u[at(right)]
+    for axis in range(len(strides) - 1):
+        reach = strides[axis] >> 1
+        total += u[at(right + reach)] + u[at(right - reach - 1)]
+    return total
+
+
+@leaf
+def _fill(u: Floats, start: int, stop: int, value: float) -> None:
+    for first in range(start, start + 2):
+        own = _place(u, first)
+        for i in range((stop - first + 1) >> 1):
+            u[at(own + i)] = value
+
+
+@leaf
+def _relax(
+    u: Floats, f: Floats, diagonal: Singles, strides: Strides, first: int, stop: int, omega: float
+) -> None:
+    """Over-relax every second node from `first`."""
+    own, right = _place(u, first), _place(u, first + 1)
+    for i in range((stop - first + 1) >> 1):
+        k = at(own + i)
+        pull = f[k] + _around(u, right + i, strides)
+        if len(diagonal):
+            u[k] += omega * (pull / diagonal[k] - u[k])
+        else:
+            u[k] += omega / (2 * len(strides)) * (pull - 2 * len(strides) * u[k])
+
+
+@leaf
+def _residual(
+    u: Floats,
+    f: Floats,
+    diagonal: Singles,
+    strides: Strides,
+    start: int,
+    stop: int,
+    own: Floats,
+    between: Floats,
+) -> float:
+    """Put the residual at the run's j-th coarse column in `own[j]`, and that just before it in
+    `between[j]`, with zeros beyond the run. Give the sum of the squares."""
+    odd = start % strides[-2] & 1
+    columns = (stop - start + odd) // 2 + 1
+    own[0] = own[columns - 1] = own[columns] = 0.0
+    between[0] = between[columns] = between[columns + 1] = 0.0
+    squares = 0.0
+    for first in range(start, start + 2):
+        offset = first - start + odd  # from the first coarse column
+        line = between if offset & 1 else own
+        here, right, j = _place(u, first), _place(u, first + 1), (offset + 1) >> 1
+        for i in range((stop - first + 1) >> 1):
+            k = at(here + i)
+            d = diagonal[k] if len(diagonal) else 2.0 * len(strides)
+            r = f[k] + (_around(u, right + i, strides) - d * u[k])
+            line[at(j + i)] = r
+            squares += r * r
+    return squares
+
+
+@leaf
+def _restrict(
+    own: Floats,
+    between: Floats,
+    strides: Strides,
+    start: int,
+    stop: int,
+    coarse: Floats,
+    coarse_strides: Strides,
+    line: Floats,
+) -> None:
+    """The transpose of `_prolong`, times 4/2ᵈ since each level is in units of its own 1/h²."""
+    corner, axes, weight, odd = _parents(start, strides, coarse_strides)
+    columns = (stop - start + odd) // 2 + 1
+    weight *= 4 / 2 ** len(strides)
+    for j in range(columns + 1):
+        line[j] = weight * (own[j] + 0.5 * (between[j] + between[j + 1]))
+    for side in range(1 << (len(strides) - 1)):
+        if side & axes == side:
+            node = corner + _offset(side, coarse_strides)
+            a, b = _place(coarse, node), _place(coarse, node + 1)
+            for i in range((columns + 1) >> 1):
+                coarse[at(a + i)] += line[2 * i]
+                coarse[at(b + i)] += line[2 * i + 1]
+
+
+@leaf
+def _prolong(
+    u: Floats,
+    strides: Strides,
+    start: int,
+    stop: int,
+    coarse: Floats,
+    coarse_strides: Strides,
+    line: Floats,
+) -> None:
+    """Average the coarse lines around the run into `line`, then interpolate along it."""
+    corner, axes, _, odd = _parents(start, strides, coarse_strides)
+    sides = 1 << (len(strides) - 1)
+    for i in range((stop - start + odd) // 4 + 1):
+        a = b = 0.0
+        for side in range(sides):
+            node = corner + _offset(side & axes, coarse_strides)
+            a += coarse[at(_place(coarse, node) + i)]
+            b += coarse[at(_place(coarse, node + 1) + i)]
+        line[2 * i], line[2 * i + 1] = a / sides, b / sides
+    on, off = start + odd, start + 1 - odd  # the first nodes on and off the coarse columns
+    for i in range((stop - on + 1) >> 1):
+        u[at(_place(u, on) + i)] += line[at(odd + i)]
+    for i in range((stop - off + 1) >> 1):
+        u[at(_place(u, off) + i)] += 0.5 * (line[i] + line[i + 1])
+
+
+@leaf
+def _parents(node: int, strides: Strides, coarse_strides: Strides) -> tuple[int, int, float, int]:
+    """The coarse node at or before `node`; a bit for each axis but the last on which `node` lies
+    between two coarse lines; the weight of each such line; and that bit for the last axis."""
+    corner, axes, weight = 0, 0, 1.0
+    for axis in range(len(strides) - 1):
+        index = np.intp(at(node) // at(strides[axis]))
+        node -= index * strides[axis]
+        corner += (index >> 1) * coarse_strides[axis]
+        axes |= (index & 1) << axis
+        weight *= 1 - 0.5 * (index & 1)
+    return corner + (node >> 1), axes, weight, node & 1
+
+
+@leaf
+def _offset(axes: int, strides: Strides) -> int:
+    """One step on each axis whose bit is set."""
+    offset = 0
+    for axis in range(len(strides) - 1):
+        offset += (axes >> axis & 1) * strides[axis]
+    return offset

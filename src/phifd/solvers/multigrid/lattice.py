@@ -1,0 +1,93 @@
+"""Where a level's values lie in memory, and sets of nodes as runs along the last axis.
+
+Every side of a lattice has an odd number of nodes, so all strides are odd and the parity of a
+node's number is its red-black colour. An array holds the even nodes, then the odd ones: a sweep
+over one colour reads and writes consecutive memory.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from phifd.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """The nodes `starts[i] <= node < stops[i]`, ascending. No run leaves its grid line."""
+
+    starts: Ints
+    stops: Ints
+
+    @classmethod
+    def of(cls, nodes: Ints) -> "Runs":
+        """The runs of ascending `nodes`."""
+        starts = np.diff(nodes, prepend=-2) > 1
+        return cls(nodes[starts], nodes[np.roll(starts, -1)] + 1)
+
+    @cached_property
+    def size(self) -> int:
+        return int((self.stops - self.starts).sum())
+
+    def nodes(self) -> Ints:
+        lengths = self.stops - self.starts
+        return np.repeat(self.stops - lengths.cumsum(), lengths) + np.arange(self.size)
+
+    def without(self, subset: "Runs") -> "Runs":
+        starts, stops = _merged([self.starts, subset.stops]), _merged([self.stops, subset.starts])
+        return Runs(starts[starts < stops], stops[starts < stops])
+
+    def eroded(self, strides: Sequence[int]) -> "Runs":
+        """The nodes whose neighbours are all in the set: where 2d + 1 shifted copies overlap."""
+        shifts = [0, *strides, *(-stride for stride in strides)]
+        starts = _merged([self.starts + shift for shift in shifts])[len(shifts) - 1 :]
+        stops = _merged([self.stops + shift for shift in shifts])[: len(starts)]
+        return Runs(starts[starts < stops], stops[starts < stops])
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """A box of nodes, numbered in C order. Its node I lies on node 2I of the next finer one."""
+
+    shape: tuple[int, ...]
+
+    @cached_property
+    def strides(self) -> tuple[int, ...]:
+        return tuple(math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape)))
+
+    @cached_property
+    def coarser(self) -> "Lattice":
+        return Lattice(tuple((side + 1) // 2 | 1 for side in self.shape))
+
+    @cached_property
+    def half(self) -> int:
+        """The room for one colour. The transfers work in pairs, and touch one node more."""
+        return math.prod(self.shape) // 2 + 2
+
+    def zeros(self) -> Floats:
+        return np.zeros(2 * self.half)
+
+    def number(self, index: Sequence[Ints]) -> Ints:
+        return np.asarray(sum(i * stride for i, stride in zip(index, self.strides, strict=True)))
+
+    def index(self, nodes: Ints) -> tuple[Ints, ...]:
+        return np.unravel_index(nodes, self.shape)
+
+    def place(self, nodes: Ints) -> Ints:
+        """Where in an array the values at `nodes` are."""
+        return (nodes >> 1) + (nodes & 1) * self.half
+
+    def coarsen(self, runs: Runs) -> Runs:
+        """The nodes of `coarser` that lie on `runs`."""
+        *line, first = self.index(runs.starts)
+        start, stop = (first + 1) // 2, (first + runs.stops - runs.starts + 1) // 2
+        kept = (start < stop) & (np.bitwise_or.reduce(line) % 2 == 0)
+        origin = self.coarser.number([*(i // 2 for i in line), 0 * first])
+        return Runs((origin + start)[kept], (origin + stop)[kept])
+
+
+def _merged(ascending: Sequence[Ints]) -> Ints:
+    return np.sort(np.concatenate(ascending), kind="stable")

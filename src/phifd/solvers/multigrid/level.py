@@ -1,0 +1,114 @@
+"""One grid of the hierarchy, and passes over it."""
+
+import itertools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from phifd.arrays import Floats
+from phifd.solvers.multigrid import kernels, team
+from phifd.solvers.multigrid.kernels import Step
+from phifd.solvers.multigrid.lattice import Lattice, Runs
+
+GRAIN = 60_000  # the fewest nodes that repay waking a thread
+_THINNEST_SLAB = 20  # planes; more than the tapers of the longest pass
+
+
+class Level:
+    """The arrays u and f on `inside`, and the slabs into which threads divide it.
+
+    u is 0 at every node that is no unknown. `diagonal` is empty on the finest level.
+    """
+
+    def __init__(self, lattice: Lattice, inside: Runs, threads: int) -> None:
+        self.lattice = lattice
+        self.inside = inside
+        self.u, self.f = lattice.zeros(), lattice.zeros()
+        self.diagonal = np.empty(0, dtype=np.float32)
+        self.bytes_moved = 0
+        self.seams = _seams(lattice, inside, max(min(threads, inside.size // GRAIN), 1))
+
+    def slabs(self, runs: Runs) -> list[Runs]:
+        cuts = np.searchsorted(runs.starts, np.array(self.seams, int) * self.lattice.strides[0])
+        return list(map(Runs, np.split(runs.starts, cuts), np.split(runs.stops, cuts)))
+
+    def clear(self, array: Floats) -> None:
+        team.each(lambda share: array[share].fill(0), team.shares(len(array), len(self.seams) + 1))
+        self.bytes_moved += 8 * self.inside.size
+
+    def norm(self, array: Floats, runs: Runs) -> float:
+        self.bytes_moved += 8 * runs.size
+        squares = team.each(
+            lambda slab: kernels.sum_of_squares(slab.starts, slab.stops, array), self.slabs(runs)
+        )
+        return sum(squares) ** 0.5
+
+    def copy(self, kernel: Callable[..., None], values: Floats, by: float, array: Floats) -> None:
+        """`kernels.load` or `kernels.unload`, for values at the inside nodes."""
+        slabs = self.slabs(self.inside)
+        firsts = itertools.accumulate((slab.size for slab in slabs), initial=0)
+        team.each(
+            lambda part: kernel(part[0].starts, part[0].stops, values[part[1] :], by, array),
+            list(zip(slabs, firsts, strict=False)),
+        )
+        self.bytes_moved += 16 * self.inside.size
+
+
+class Pass:
+    """Steps on a level, each on its own nodes, done in one pass over memory.
+
+    The result is that of doing them one after another, with any number of threads: the threads
+    do slabs that taper from step to step, and then the wedges that are left at the seams.
+    """
+
+    def __init__(self, level: Level, coarse: Level, plan: Sequence[tuple[Step, Runs]]) -> None:
+        self.level, self.coarse = level, coarse
+        lattice, steps = level.lattice, [step for step, _ in plan]
+        distinct = list(dict.fromkeys(runs for _, runs in plan))
+        planes = np.arange(lattice.shape[0] + 1) * lattice.strides[0]
+        first_run, before = {}, 0
+        for runs in distinct:
+            first_run[runs] = before + np.searchsorted(runs.starts, planes)
+            before += len(runs.starts)
+        self._plan = (
+            np.array(steps),
+            np.concatenate([runs.starts for runs in distinct]),
+            np.concatenate([runs.stops for runs in distinct]),
+            np.array([first_run[runs] for _, runs in plan]),
+        )
+        ends = [-len(steps), *level.seams, lattice.shape[0] + len(steps)]
+        self._slabs = [(low, high, 1) for low, high in itertools.pairwise(ends)]
+        self._wedges = [(seam, seam, -1) for seam in level.seams]
+        self._bytes = round(_bytes_per_node(level, steps) * max(runs.size for runs in distinct))
+
+    def __call__(self, omega: float = 1.0) -> float:
+        """Do the steps. Gives the sum of the squared residuals that were restricted."""
+        level, coarse = self.level, self.coarse
+        here = level.u, level.f, level.diagonal, level.lattice.strides
+        below = coarse.u, coarse.f, coarse.lattice.strides
+
+        def do(planes: tuple[int, int, int]) -> float:
+            return kernels.wavefront(*self._plan, planes, *here, *below, omega)
+
+        level.bytes_moved += self._bytes
+        return sum(team.each(do, self._slabs)) + sum(team.each(do, self._wedges))
+
+
+def _seams(lattice: Lattice, inside: Runs, parts: int) -> list[int]:
+    """The planes that divide `inside` into at most `parts` slabs of equal work."""
+    before = (inside.stops - inside.starts).cumsum()
+    runs = np.searchsorted(before, np.arange(1, parts) * inside.size // parts)
+    seams = [0]
+    for plane in (inside.starts[runs] // lattice.strides[0]).tolist():
+        if plane - seams[-1] >= _THINNEST_SLAB:
+            seams.append(plane)
+    return seams[1:]
+
+
+def _bytes_per_node(level: Level, steps: list[Step]) -> float:
+    """The least traffic of a pass: each array that it needs is read once, or written once."""
+    reads_u, writes_u = steps[0] not in (Step.ZERO, Step.ONE), steps != [Step.RESTRICT]
+    reads_operator = Step.RED in steps or Step.RESTRICT in steps
+    transfers = (Step.PROLONG in steps) + 2 * (Step.RESTRICT in steps)
+    words = int(reads_u) + writes_u + reads_operator * (1.5 if len(level.diagonal) else 1)
+    return 8 * (words + transfers / 2 ** len(level.lattice.shape))
