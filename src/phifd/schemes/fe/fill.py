@@ -1,0 +1,86 @@
+"""Filling polygons with triangles and surfaces with tetrahedra, by gmsh, at size 1."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import ModuleType
+
+import numpy as np
+
+from phifd.arrays import Floats, Ints
+from phifd.errors import RunError, one_line
+from phifd.schemes.fe.mesh import compact
+from phifd.schemes.fe.surface import Surface
+
+_TRIANGLE, _TETRAHEDRON = 2, 4  # gmsh's element types
+_OPTIONS = {
+    "General.Terminal": 0,
+    "General.NumThreads": 1,
+    "Mesh.Algorithm": 6,  # frontal Delaunay
+    "Mesh.Algorithm3D": 10,  # HXT
+    "Mesh.Smoothing": 0,  # a third of the time in 2D, for no gain in accuracy
+    "Mesh.MeshSizeMax": 1,
+    "Mesh.MeshSizeExtendFromBoundary": 0,
+    "Mesh.MeshSizeFromPoints": 0,
+}
+
+
+def triangles(pieces: list[list[Floats]]) -> tuple[Floats, Ints]:
+    """Points and cells for pieces that are each an outer polygon and its holes."""
+    with _session() as gmsh:
+        geo = gmsh.model.geo
+        for piece in pieces:
+            loops = []
+            for polygon in piece:
+                ends = [geo.addPoint(x, y, 0) for x, y in polygon]
+                sides = [geo.addLine(ends[i - 1], end) for i, end in enumerate(ends)]
+                for side in sides:
+                    geo.mesh.setTransfiniteCurve(side, 2)
+                loops.append(geo.addCurveLoop(sides))
+            geo.addPlaneSurface(loops)
+        return _generate(gmsh, 2, _TRIANGLE)
+
+
+def tetrahedra(pieces: list[list[Surface]]) -> tuple[Floats, Ints]:
+    """Points and cells for pieces that are each an outer surface and those of its cavities."""
+    with _session() as gmsh:
+        model, first = gmsh.model, 1
+        for piece in pieces:
+            shells = []
+            for points, faces in piece:
+                tag = model.addDiscreteEntity(2)
+                model.mesh.addNodes(2, tag, first + np.arange(len(points)), points.ravel())
+                model.mesh.addElementsByType(tag, _TRIANGLE, [], first + faces.ravel())
+                shells.append(model.geo.addSurfaceLoop([tag]))
+                first += len(points)
+            model.geo.addVolume(shells)
+        return _generate(gmsh, 3, _TETRAHEDRON)
+
+
+def _generate(gmsh: ModuleType, dim: int, element: int) -> tuple[Floats, Ints]:
+    gmsh.model.geo.synchronize()
+    gmsh.model.mesh.generate(dim)
+    tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
+    points = np.empty((tags.max() + 1, 3))
+    points[tags] = coordinates.reshape(-1, 3)
+    _, vertices = gmsh.model.mesh.getElementsByType(element)
+    if not len(vertices):
+        raise RunError("it made no cells")
+    used, cells = compact(vertices.astype(np.intp).reshape(-1, dim + 1))
+    return points[used, :dim], cells
+
+
+@contextmanager
+def _session() -> Iterator[ModuleType]:
+    """gmsh with our options and none of the user's. It raises nothing finer than `Exception`."""
+    import gmsh
+
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        for name, value in _OPTIONS.items():
+            gmsh.option.setNumber(name, value)
+        yield gmsh
+    except Exception as error:
+        cause = one_line(error).removeprefix("Exception: ")
+        raise RunError(f"gmsh could not mesh the domain ({cause}); raise n or lower size") from None
+    finally:
+        gmsh.finalize()

@@ -1,0 +1,83 @@
+"""The domain as the mesher sees it: in units of the mesh size, and by the sign of φ alone.
+
+So a level set need not be a distance, smooth, or of any particular magnitude.
+"""
+
+import numpy as np
+
+from phifd.arrays import Bools, Floats
+from phifd.errors import RunError
+from phifd.problem import Domain
+from phifd.problem.domain import CHUNK
+from phifd.problem.fields import describe
+
+
+class Region:
+    """{φ < 0} within the box, whose lowest corner is the origin. `unit` is the mesh size."""
+
+    def __init__(self, domain: Domain, unit: float) -> None:
+        self._phi = domain.phi
+        self.unit = unit
+        self.origin, top = np.transpose(domain.grid.box)
+        self.extent = (top - self.origin) / unit
+
+    def physical(self, points: Floats) -> Floats:
+        return self.origin + self.unit * points
+
+    def contains(self, *point: Floats) -> Bools:
+        """Whether points are inside, for coordinates that broadcast. φ is only used in the box."""
+        boxed = [x.clip(0, end) for x, end in zip(point, self.extent, strict=True)]
+        physical = [low + self.unit * x for low, x in zip(self.origin, boxed, strict=True)]
+        inside = self._phi(*physical) < 0
+        for x, clipped in zip(point, boxed, strict=True):
+            inside &= x == clipped
+        return inside
+
+    def lattice(self, step: float) -> Bools:
+        """`contains` at the points (index − ½)·step, of which the outermost are beyond the box."""
+        x, *rest = np.ix_(*((np.arange(end / step + 2) - 0.5) * step for end in self.extent))
+        slabs = int(np.prod(self.extent / step)) // (8 * CHUNK) + 1
+        return np.concatenate([self.contains(slab, *rest) for slab in np.array_split(x, slabs)])
+
+    def bisect(self, inner: Floats, outer: Floats, steps: int = 40) -> Floats:
+        """A point of the boundary between each point inside and its partner outside."""
+        for _ in range(steps):
+            middle = (inner + outer) / 2
+            inside = self.contains(*middle.T)[:, None]
+            inner, outer = np.where(inside, middle, inner), np.where(inside, outer, middle)
+        return (inner + outer) / 2
+
+    def snap(
+        self, points: Floats, normals: Floats, reach: float, steps: int = 40
+    ) -> tuple[Floats, Bools]:
+        """`points` moved along ±`normals` to the boundary, and whether it was within `reach`."""
+        inside = self.contains(*points.T)
+        across, found = points.copy(), np.zeros(len(points), dtype=bool)
+        for distance in np.outer([1 / 16, 1 / 4, 1 / 2, 3 / 4, 1], [reach, -reach]).flat:
+            rest = np.flatnonzero(~found)
+            probes = points[rest] + distance * normals[rest]
+            crossed = self.contains(*probes.T) != inside[rest]
+            across[rest[crossed]], found[rest[crossed]] = probes[crossed], True
+            if found.all():
+                break
+        inner, outer = np.where(inside[:, None], [points, across], [across, points])
+        return self.bisect(inner, outer, steps), found
+
+    def fit(self, points: Floats, normals: Floats) -> Floats:
+        """`snap` for the vertices of a mesh, all of which must reach the boundary."""
+        fitted, found = self.snap(points, normals, reach=1.5)
+        if not found.all():
+            raise self.unresolved(points[~found][0])
+        return fitted
+
+    def unresolved(self, point: Floats) -> RunError:
+        return RunError(
+            f"a mesh of size {self.unit:.3g} cannot follow the domain near "
+            f"{describe(self.physical(point))}; raise n or lower size"
+        )
+
+
+def normalised(vectors: Floats) -> Floats:
+    """Rows scaled to length 1. A zero row stays zero."""
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    return vectors / np.where(lengths > 0, lengths, 1)
