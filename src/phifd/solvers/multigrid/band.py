@@ -13,117 +13,139 @@ from scipy import sparse
 from phifd.arrays import Bools, Floats, Ints
 from phifd.schemes import fd
 from phifd.solvers import direct
-from phifd.solvers.multigrid import rows, team
+from phifd.solvers.multigrid import kernels, rows, team
 from phifd.solvers.multigrid.level import Level
 from phifd.solvers.multigrid.rows import Indices, Rows
 
 _OVERLAP = 4  # planes that a thread's block reaches into its neighbours'
 _GRAIN = 15_000  # the fewest rows that repay waking a thread
+# The factors drop entries below this, by dimension; the Laplacian's are 1. In 2D fill is cheap.
+_DROP = {2: 0.01, 3: 0.2}
+_DROP_OUTSIDE = 0.01  # times that: outside unknowns are eliminated all but exactly
+_WIDTHS = (12, 60)  # entries per row of a factor: the room that is tried first, and the most
 _WEAKEST_PIVOT = 1e-9  # below this, the exact LU decides whether the block is singular
 
 
 class Band:
-    """`unknowns` lists the outside ones first; `nodes` and `places` are theirs on `level`."""
+    """The band of `system` on `level`, in one overlapping block for each thread.
+
+    `nodes` are its lattice nodes: first those outside, then those inside, each ascending.
+    """
 
     def __init__(
         self, system: fd.GridSystem, level: Level, locate: Callable[[Ints], Ints], *, exact: bool
     ) -> None:
-        domain, extra = system.domain, system.extra
+        domain, extra, lattice = system.domain, system.extra, level.lattice
         within = _near_boundary(system)
+        unknowns = np.concatenate([np.arange(len(domain.nodes), system.size), within])
         grid_nodes = np.concatenate([system.outside, domain.nodes[within]])
-        self.level = level
-        self.unknowns = np.concatenate([np.arange(len(domain.nodes), system.size), within])
-        self.nodes = locate(grid_nodes)
-        self.places = level.lattice.place(self.nodes)
+        self.level, self.nodes = level, locate(grid_nodes)
 
-        largest = max(len(level.u), domain.grid.size, 64 * extra.nnz)
+        largest = max(len(level.u), extra.nnz + _WIDTHS[-1] * len(unknowns))
         index = np.promote_types(np.uint32, np.min_scalar_type(largest))
         place_of = np.empty(system.size, index)
-        place_of[self.unknowns] = self.places
-        terms = Rows(extra.indptr.astype(index), extra.indices.astype(index), extra.data)
-        geometry = domain.inside.ravel(), domain.grid.strides, level.lattice.strides
-        planes = self.nodes // level.lattice.strides[0]
+        place_of[unknowns] = lattice.place(self.nodes)
+        terms = Rows(_unsigned(extra.indptr), _unsigned(extra.indices), extra.data)
+        geometry = domain.inside.ravel(), domain.grid.strides, lattice.strides, lattice.half
+        planes = self.nodes // lattice.strides[0]
 
         def block(slab: tuple[int, int]) -> Block:
             low, high = slab
             chosen = np.flatnonzero((low - _OVERLAP <= planes) & (planes < high + _OVERLAP))
-            unknowns, nodes = self.unknowns[chosen].astype(index), grid_nodes[chosen].astype(index)
-            matrix = Rows.empty(
-                len(chosen), (2 * domain.grid.dim + 1) * len(chosen) + extra.nnz, index
-            )
-            rows.assemble(unknowns, nodes, terms, place_of, *geometry, level.lattice.half, matrix)
+            room = (2 * domain.grid.dim + 1) * len(chosen) + extra.nnz
+            matrix = Rows.empty(len(chosen), room, index)
+            rows.assemble(unknowns[chosen], grid_nodes[chosen], terms, place_of, *geometry, matrix)
             owned = ((low <= planes) & (planes < high))[chosen]
             leading = int(np.searchsorted(chosen, len(system.outside)))
-            return Block(level, matrix, owned, leading, exact=exact)
+            return Block(level, matrix, self.nodes[chosen], owned, leading, exact=exact)
 
         seams = [] if exact or len(planes) < 2 * _GRAIN else level.seams
-        self._blocks = team.each(block, list(itertools.pairwise([0, *seams, planes.max() + 1])))
+        self._blocks = team.each(block, list(itertools.pairwise([0, *seams, lattice.shape[0]])))
+
+    def load(self) -> float:
+        """Take up the level's f, and give ‖Wf‖² on the band."""
+        return sum(team.each(Block.load, self._blocks))
 
     def relax(self) -> None:
         team.each(Block.solve, self._blocks)
         team.each(Block.update, self._blocks)
 
-    def residual_norm(self) -> float:
-        """‖W(f − Au)‖ on the band."""
-        return float(np.linalg.norm(team.each(Block.residual_norm, self._blocks)))
-
-    def norm(self, array: Floats) -> float:
-        """‖W `array`‖ on the band."""
-        return float(np.linalg.norm([b.norm(array[b.places]) for b in self._blocks]))
+    def restrict(self, coarse: Level) -> float:
+        """Restrict W(f − Au) of the band's inside rows, and give its squared norm on all rows."""
+        squares = sum(team.each(Block.weigh_residual, self._blocks))
+        for block in self._blocks:
+            block.restrict(coarse)
+        return squares
 
 
 class Block:
-    """One thread's rows. It solves for all of them, and updates those that it has `owned`."""
+    """One thread's rows, the `leading` ones outside. It solves for all, and keeps the `owned`."""
 
     def __init__(
-        self, level: Level, matrix: Rows, owned: Bools, leading: int, *, exact: bool
+        self, level: Level, matrix: Rows, nodes: Ints, owned: Bools, leading: int, *, exact: bool
     ) -> None:
-        self.level, self.matrix, self.owned = level, matrix, owned
-        diagonal, typical = matrix.first[:-1], 2 * len(level.lattice.shape)
-        self.places: Indices = matrix.columns[diagonal]
-        self._weights = owned * typical / np.maximum(np.abs(matrix.values[diagonal]), typical)
-        self._change = np.empty(len(owned))
-        self._factors = None if exact else self._incomplete(leading)
+        self._level, self._matrix, self._nodes = level, matrix, nodes
+        self._owned, self._leading = owned, leading
+        places, numbers = np.empty_like(matrix.columns), np.zeros(len(level.u), matrix.first.dtype)
+        self._places = places[: rows.renumber(matrix, places, numbers)].copy()
+        typical, diagonal = 2 * len(level.lattice.shape), np.abs(matrix.values[matrix.first[:-1]])
+        self._weights = owned * typical / np.maximum(diagonal, typical)
+        self._u, self._f = np.empty(len(self._places)), np.zeros(len(nodes))
+        self._r = np.empty(len(nodes))
+        self._factors = None if exact else self._incomplete(diagonal)
         if self._factors is None:
             self._inverse = self._exact()
+
+    def load(self) -> float:
+        self._f = self._level.f.take(self._places[: len(self._f)])
+        return float(np.square(self._weights * self._f).sum())
 
     def solve(self) -> None:
         self._residual()
         if self._factors is None:
-            self._change = self._inverse(self._change)
+            self._r = self._inverse(self._r)
         else:
-            rows.substitute(*self._factors, self._change)
-            self.level.bytes_moved += sum(part.nbytes for part in self._factors)
+            rows.substitute(*self._factors, self._r)
+            self._level.bytes_moved += sum(part.nbytes for part in self._factors)
 
     def update(self) -> None:
-        rows.add(self.level.u, self.places, self._change, self.owned)
+        rows.add(self._level.u, self._places, self._r, self._owned)
 
-    def residual_norm(self) -> float:
+    def weigh_residual(self) -> float:
         self._residual()
-        return self.norm(self._change)
+        self._r *= self._weights
+        return float(np.einsum("i,i", self._r, self._r))
 
-    def norm(self, values: Floats) -> float:
-        return float(np.sqrt(np.square(self._weights * values).sum()))
+    def restrict(self, coarse: Level) -> None:
+        nodes, residual = self._nodes[self._leading :], self._r[self._leading :]
+        strides = self._level.lattice.strides
+        kernels.restrict_nodes(nodes, residual, strides, coarse.f, coarse.lattice.strides)
 
     def _residual(self) -> None:
-        rows.residual(self.matrix, self.places, self.level.u, self.level.f, self._change)
-        self.level.bytes_moved += self.matrix.nbytes
+        rows.residual(self._matrix, self._places, self._level.u, self._u, self._f, self._r)
+        self._level.bytes_moved += self._matrix.nbytes
 
-    def _incomplete(self, leading: int) -> tuple[Rows, Rows, Floats] | None:
-        count, index = len(self.places), self.places.dtype
-        row_at = np.zeros(len(self.level.u), index)
-        row_at[self.places] = np.arange(1, count + 1)
-        room = rows.room_for_fill(self.matrix, row_at, leading)
-        factors = Rows.empty(count, room, index), Rows.empty(count, room, index), np.empty(count)
-        scratch = np.zeros(count), np.zeros(count, index)
-        weakest = rows.factorise(self.matrix, row_at, leading, *factors, *scratch)
+    def _incomplete(self, diagonal: Floats) -> tuple[Rows, Rows, Floats] | None:
+        """The factors, unless they fill in without measure or have a weak pivot."""
+        count, index = len(self._nodes), self._places.dtype
+        negligible = _DROP[len(self._level.lattice.shape)] * np.minimum(diagonal, 1)
+        negligible[: self._leading] *= _DROP_OUTSIDE
+        for width in _WIDTHS:
+            lower, upper = (Rows.empty(count, width * count, index) for _ in range(2))
+            factors, scratch = (lower, upper, np.empty(count)), (self._r, np.zeros(count, index))
+            if (weakest := rows.factorise(self._matrix, negligible, *factors, *scratch)) >= 0:
+                break
         return factors if weakest > _WEAKEST_PIVOT else None
 
     def _exact(self) -> Callable[[Floats], Floats]:
-        first, columns, values = self.matrix
+        (first, columns, values), count = self._matrix, len(self._nodes)
         entries = values[: first[-1]], columns[: first[-1]], first
-        whole = sparse.csr_array(entries, shape=(len(self.places), len(self.level.u)))
-        return direct.factorise(whole[:, self.places])
+        whole = sparse.csr_array(entries, shape=(count, len(self._places)))
+        return direct.factorise(whole[:, :count])
+
+
+def _unsigned(indices: np.ndarray) -> Indices:
+    return indices.view(f"u{indices.itemsize}")
 
 
 def _near_boundary(system: fd.GridSystem) -> Ints:

@@ -14,7 +14,7 @@ from phifd.solvers.multigrid.level import Level, Pass
 
 OMEGA = {2: 1.15, 3: 1.22}  # over-relaxation, by dimension
 SWEEP = [Step.RED, Step.BLACK]
-_PROBING_SWEEPS = 3
+_PROBING_SWEEPS = 5
 
 
 class Coarse(Level):
@@ -60,7 +60,7 @@ class Coarse(Level):
         if full:
             self.below.cycle(full=True)
             self.below.clear(self.below.f)
-            self._turn(omega)
+            self._turn()  # over-relaxing would leave large residuals at nodes with a large diagonal
         self.below.cycle()
         self._up(omega)
 

@@ -16,9 +16,9 @@ from phifd.solvers.multigrid.level import Level, Pass
 from phifd.solvers.stopping import EPSILON
 
 # The work of a cycle on the finest level. The band is relaxed between each two groups of steps.
-_CYCLE = ([Step.PROLONG], SWEEP, SWEEP, [Step.RESTRICT])
+_CYCLE = ([Step.PROLONG, *SWEEP], SWEEP, [Step.RESTRICT])
 _START = ([Step.ZERO], [Step.RESTRICT])
-_PROBE = ([Step.ONE], SWEEP, [Step.RESTRICT])
+_PROBE = ([Step.ONE], [Step.RESTRICT])
 # Where the band holds less than this share of the nodes, the interior goes in one pass.
 _THIN_BAND = 0.02
 
@@ -48,7 +48,7 @@ class Hierarchy:
         self.fine = Level(lattice, Runs(locate(firsts), locate(lasts) + 1), threads)
         self.coarse = Coarse(self.fine, threads)
         self.band = Band(system, self.fine, locate, exact=exact_band)
-        self._outside = self.band.places[: len(system.outside)]
+        self._outside = lattice.place(self.band.nodes[: len(system.outside)])
         self._plain = self.fine.inside.without(Runs.of(self.band.nodes[len(system.outside) :]))
         self._deep = [self._plain]
         self._cycle, self._start = self._schedule(_CYCLE), self._schedule(_START)
@@ -76,15 +76,14 @@ class Hierarchy:
         fine.copy(kernels.load, rhs, factor, fine.f)
         fine.f[self._outside] = factor * rhs[fine.inside.size :]
         fine.u[self._outside] = 0
-        self._size = math.hypot(fine.norm(fine.f, self._plain), self.band.norm(fine.f))
+        self._size = math.hypot(fine.norm(fine.f, self._plain), self.band.load() ** 0.5)
         self._run(self._start)
         return self._size > 0
 
     def cycle(self, *, full: bool = False) -> float:
         """Improve u, and give its `System.residual`. `full` has the coarse levels do more."""
         self.coarse.cycle(full=full)
-        squares = self._run(self._cycle, OMEGA[self.system.domain.grid.dim])
-        return math.hypot(squares**0.5, self.band.residual_norm()) / self._size
+        return self._run(self._cycle, OMEGA[self.system.domain.grid.dim]) / self._size
 
     def rounding_floor(self) -> float:
         """`stopping.rounding_floor` for the present u."""
@@ -104,7 +103,7 @@ class Hierarchy:
             if i:
                 self.band.relax()
             squares += sum(one(omega) for one in group)
-        return squares
+        return math.sqrt(squares + self.band.restrict(self.coarse))
 
     def _schedule(self, groups: tuple[list[Step], ...]) -> list[list[Pass]]:
         """The passes between relaxations of the band.

@@ -1,6 +1,6 @@
 """The compiled loops over runs of nodes. `lattice` explains the order of the arrays.
 
-The operator is d·u − Σ neighbours, with d = 2·dim where `diagonal` is empty. `strides` is a tuple,
+The operator is d·u − Σ neighbours, with d = 2·dim where `diagonal` is None. `strides` is a tuple,
 so the loops over axes unroll, and each dimension is compiled when it is first needed.
 """
 
@@ -40,7 +40,7 @@ def wavefront(
     planes: tuple[int, int, int],
     u: Floats,
     f: Floats,
-    diagonal: Singles,
+    diagonal: Singles | None,
     strides: Strides,
     coarse_u: Floats,
     coarse_f: Floats,
@@ -74,6 +74,20 @@ def wavefront(
                     squares += _residual(u, f, diagonal, strides, start, stop, own, between)
                     _restrict(own, between, strides, start, stop, coarse_f, coarse_strides, line)
     return squares
+
+
+@kernel
+def restrict_nodes(
+    nodes: Ints, residual: Floats, strides: Strides, coarse: Floats, coarse_strides: Strides
+) -> None:
+    """`Step.RESTRICT` for a residual that is given at single nodes."""
+    for i in range(len(nodes)):
+        corner, axes, _, odd = _parents(nodes[i], strides, coarse_strides)
+        share = residual[i] * 4 / 4 ** len(strides)
+        for side in range(1 << (len(strides) - 1)):
+            node = corner + _offset(side & axes, coarse_strides)
+            coarse[at(_place(coarse, node))] += share
+            coarse[at(_place(coarse, node + odd))] += share
 
 
 @kernel
@@ -172,24 +186,21 @@ def _fill(u: Floats, start: int, stop: int, value: float) -> None:
 
 @leaf
 def _relax(
-    u: Floats, f: Floats, diagonal: Singles, strides: Strides, first: int, stop: int, omega: float
+    u: Floats, f: Floats, diagonal: Singles | None, strides: Strides, first: int, stop: int, omega: float
 ) -> None:
     """Over-relax every second node from `first`."""
     own, right = _place(u, first), _place(u, first + 1)
     for i in range((stop - first + 1) >> 1):
         k = at(own + i)
-        pull = f[k] + _around(u, right + i, strides)
-        if len(diagonal):
-            u[k] += omega * (pull / diagonal[k] - u[k])
-        else:
-            u[k] += omega / (2 * len(strides)) * (pull - 2 * len(strides) * u[k])
+        d = 2.0 * len(strides) if diagonal is None else diagonal[k]
+        u[k] += omega / d * (f[k] + (_around(u, right + i, strides) - d * u[k]))
 
 
 @leaf
 def _residual(
     u: Floats,
     f: Floats,
-    diagonal: Singles,
+    diagonal: Singles | None,
     strides: Strides,
     start: int,
     stop: int,
@@ -209,7 +220,7 @@ def _residual(
         here, right, j = _place(u, first), _place(u, first + 1), (offset + 1) >> 1
         for i in range((stop - first + 1) >> 1):
             k = at(here + i)
-            d = diagonal[k] if len(diagonal) else 2.0 * len(strides)
+            d = 2.0 * len(strides) if diagonal is None else diagonal[k]
             r = f[k] + (_around(u, right + i, strides) - d * u[k])
             line[at(j + i)] = r
             squares += r * r

@@ -17,14 +17,14 @@ _THINNEST_SLAB = 20  # planes; more than the tapers of the longest pass
 class Level:
     """The arrays u and f on `inside`, and the slabs into which threads divide it.
 
-    u is 0 at every node that is no unknown. `diagonal` is empty on the finest level.
+    u is 0 at every node that is no unknown. `diagonal` is None on the finest level.
     """
 
     def __init__(self, lattice: Lattice, inside: Runs, threads: int) -> None:
         self.lattice = lattice
         self.inside = inside
         self.u, self.f = lattice.zeros(), lattice.zeros()
-        self.diagonal = np.empty(0, dtype=np.float32)
+        self.diagonal: kernels.Singles | None = None
         self.bytes_moved = 0
         self.seams = _seams(lattice, inside, max(min(threads, inside.size // GRAIN), 1))
 
@@ -110,5 +110,5 @@ def _bytes_per_node(level: Level, steps: list[Step]) -> float:
     reads_u, writes_u = steps[0] not in (Step.ZERO, Step.ONE), steps != [Step.RESTRICT]
     reads_operator = Step.RED in steps or Step.RESTRICT in steps
     transfers = (Step.PROLONG in steps) + 2 * (Step.RESTRICT in steps)
-    words = int(reads_u) + writes_u + reads_operator * (1.5 if len(level.diagonal) else 1)
+    words = int(reads_u) + writes_u + reads_operator * (1 if level.diagonal is None else 1.5)
     return 8 * (words + transfers / 2 ** len(level.lattice.shape))

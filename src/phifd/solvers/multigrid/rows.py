@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from phifd.arrays import Bools, Floats
+from phifd.arrays import Bools, Floats, Ints
 
 Indices = NDArray[np.unsignedinteger]
 Strides = tuple[int, ...]
@@ -35,8 +35,8 @@ class Rows(NamedTuple):
 
 @kernel
 def assemble(
-    unknowns: Indices,
-    grid_nodes: Indices,
+    unknowns: Ints,
+    grid_nodes: Ints,
     extra: Rows,
     place_of: Indices,
     inside: Bools,
@@ -50,7 +50,7 @@ def assemble(
     first, columns, values = rows
     end = 0
     for i, unknown in enumerate(unknowns):
-        start, place, node = end, np.intp(place_of[unknown]), np.intp(grid_nodes[i])
+        start, place, node = end, np.intp(place_of[unknown]), grid_nodes[i]
         columns[start], values[start] = place, 0.0
         end += 1
         if inside[node]:
@@ -71,61 +71,69 @@ def assemble(
 
 
 @kernel
-def room_for_fill(rows: Rows, row_at: Indices, leading: int) -> int:
-    """A bound on the entries of either factor of `factorise`."""
-    room = np.intp(rows.first[-1])
+def renumber(rows: Rows, places: Indices, numbers: Indices) -> int:
+    """Number the columns from 0, the diagonal's first. Lists their `places`, and gives how many.
+
+    `numbers` is scratch, with a 0 for each place.
+    """
+    count = len(rows.first) - 1
+    for i in range(count):
+        places[i] = rows.columns[rows.first[i]]
+        numbers[places[i]] = i + 1
     for entry in range(rows.first[-1]):
-        row = np.intp(row_at[rows.columns[entry]])
-        if 0 < row <= leading:
-            room += np.intp(rows.first[row] - rows.first[row - 1])
-    return room
+        place = rows.columns[entry]
+        if not numbers[place]:
+            places[at(count)] = place
+            count += 1
+            numbers[place] = count
+        rows.columns[entry] = numbers[place] - 1
+    return count
 
 
 @kernel
 def factorise(
     rows: Rows,
-    row_at: Indices,
-    leading: int,
+    negligible: Floats,
     lower: Rows,
     upper: Rows,
     inverse_pivots: Floats,
     work: Floats,
     seen: Indices,
 ) -> float:
-    """Incomplete LDU of a block, with fill only from eliminating its `leading` unknowns.
+    """Incomplete LDU of the square part, less entries that are `negligible` to row and column.
 
-    `row_at[place]` is 1 + the row there, or 0 beyond the block. Gives the smallest pivot, as a
-    share of its row's largest entry.
+    Gives the smallest pivot, as a share of its row's largest entry; or −1 if the factors need more
+    room. A row's columns are gathered at the end of the factors, and thinned out in place.
     """
-    weakest, low, up = 1.0, 0, 0
-    for i in range(len(inverse_pivots)):
-        start, largest = low, 0.0
+    count, weakest = len(inverse_pivots), 1.0
+    for i in range(count):
+        low, up = np.intp(lower.first[i]), np.intp(upper.first[i])
+        if max(low, up) + count > len(lower.columns):
+            return -1.0
+        todo, low_end, up_end, largest = low, low, up, 0.0
         seen[i], work[i] = i + 1, 0.0
-        # The pattern is that of row i and of the leading rows that it reaches.
         for entry in range(rows.first[i], rows.first[i + 1]):
-            largest = max(largest, abs(rows.values[entry]))
-            j = np.intp(row_at[rows.columns[entry]]) - 1
-            if j < 0:
-                continue
-            low, up = _enter(i, j, seen, work, lower, start, low, upper, up)
-            work[at(j)] += rows.values[entry]
-            if j < min(i, leading):
-                for reached in range(rows.first[j], rows.first[j + 1]):
-                    k = np.intp(row_at[rows.columns[reached]]) - 1
-                    if k >= 0:
-                        low, up = _enter(i, k, seen, work, lower, start, low, upper, up)
-        # What lands beyond the pattern is never read, and so is dropped.
-        for entry in range(start, low):
-            j = lower.columns[at(entry)]
-            factor = work[j]
-            lower.values[at(entry)] = factor * inverse_pivots[j]
-            for other in range(upper.first[j], upper.first[j + 1]):
-                work[upper.columns[other]] -= factor * upper.values[other]
+            j, largest = np.intp(rows.columns[entry]), max(largest, abs(rows.values[entry]))
+            if j < count:
+                low_end, up_end = _enter(i, j, seen, work, lower, todo, low_end, upper, up_end)
+                work[at(j)] += rows.values[entry]
+        while todo < low_end:
+            k = lower.columns[at(todo)]
+            todo += 1
+            if abs(work[k]) > min(negligible[i], negligible[k]):
+                lower.columns[at(low)], lower.values[at(low)] = k, work[k] * inverse_pivots[k]
+                low += 1
+                for entry in range(upper.first[k], upper.first[k + 1]):
+                    j = np.intp(upper.columns[entry])
+                    low_end, up_end = _enter(i, j, seen, work, lower, todo, low_end, upper, up_end)
+                    work[at(j)] -= work[k] * upper.values[entry]
         if not abs(work[i]) > 0:
             return 0.0
         weakest, inverse_pivots[i] = min(weakest, abs(work[i]) / largest), 1 / work[i]
-        for entry in range(upper.first[i], up):
-            upper.values[at(entry)] = work[upper.columns[at(entry)]] * inverse_pivots[i]
+        for entry in range(up, up_end):
+            k = upper.columns[at(entry)]
+            upper.columns[at(up)], upper.values[at(up)] = k, work[k] * inverse_pivots[i]
+            up += abs(work[k]) > min(negligible[i], negligible[k])
         lower.first[i + 1], upper.first[i + 1] = low, up
     return weakest
 
@@ -137,30 +145,33 @@ def _enter(
     seen: Indices,
     work: Floats,
     lower: Rows,
-    start: int,
-    low: int,
+    todo: int,
+    low_end: int,
     upper: Rows,
-    up: int,
+    up_end: int,
 ) -> tuple[int, int]:
-    """Add column j to the pattern of row i, keeping the lower part sorted. Gives the new ends."""
+    """Add column j to row i if it is new, with the lower part in order. Gives the parts' ends."""
     if seen[at(j)] == i + 1:
-        return low, up
+        return low_end, up_end
     seen[at(j)], work[at(j)] = i + 1, 0.0
     if j > i:
-        upper.columns[at(up)] = j
-        return low, up + 1
-    slot = low
-    while slot > start and lower.columns[at(slot - 1)] > j:
+        upper.columns[at(up_end)] = j
+        return low_end, up_end + 1
+    slot = low_end
+    while slot > todo and lower.columns[at(slot - 1)] > j:
         lower.columns[at(slot)] = lower.columns[at(slot - 1)]
         slot -= 1
     lower.columns[at(slot)] = j
-    return low + 1, up
+    return low_end + 1, up_end
 
 
 @kernel
-def residual(rows: Rows, places: Indices, u: Floats, f: Floats, out: Floats) -> None:
-    for i, place in enumerate(places):
-        out[i] = f[place] - _dot(rows, i, u)
+def residual(rows: Rows, places: Indices, u: Floats, x: Floats, f: Floats, out: Floats) -> None:
+    """f − Ax for x = u[places]. A loop that only gathers lets the cache misses overlap."""
+    for i in range(len(x)):
+        x[i] = u[places[i]]
+    for i in range(len(f)):
+        out[i] = f[i] - _dot(rows, i, x)
 
 
 @kernel
@@ -174,9 +185,9 @@ def substitute(lower: Rows, upper: Rows, inverse_pivots: Floats, x: Floats) -> N
 
 @kernel
 def add(u: Floats, places: Indices, values: Floats, chosen: Bools) -> None:
-    for i, place in enumerate(places):
+    for i in range(len(values)):
         if chosen[i]:
-            u[place] += values[i]
+            u[places[i]] += values[i]
 
 
 @leaf
