@@ -38,10 +38,10 @@ class Domain:
             )
         self._warn_of_gaps()
 
-    def sample(self, field: Field, nodes: Ints | None = None) -> Floats:
+    def sample(self, field: Field, nodes: Ints | None = None, out: Floats | None = None) -> Floats:
         """`field` at `nodes`, by default the inside ones."""
         nodes = self.nodes if nodes is None else nodes
-        values = np.empty(len(nodes))
+        values = np.empty(len(nodes)) if out is None else out
         for start in range(0, len(nodes), CHUNK):
             chunk = slice(start, start + CHUNK)
             values[chunk] = field(*self.grid.points(nodes[chunk]))

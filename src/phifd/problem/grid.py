@@ -1,7 +1,7 @@
 """The Cartesian grid."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,6 +72,13 @@ class Grid:
     def points(self, nodes: Ints) -> tuple[Floats, ...]:
         """The coordinates of `nodes`, one array per axis."""
         return tuple(axis[i] for axis, i in zip(self.axes, self.indices(nodes), strict=True))
+
+    def distinct(self, groups: Iterable[Ints]) -> Ints:
+        """The nodes that occur in `groups`, ascending: `np.unique`, several times faster."""
+        occurs = np.zeros(self.size, dtype=bool)
+        for nodes in groups:
+            occurs[nodes] = True
+        return np.flatnonzero(occurs)
 
     def require_memory(self) -> None:
         """Refuse a grid that cannot fit, before the system has to kill the process."""

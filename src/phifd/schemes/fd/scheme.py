@@ -66,55 +66,61 @@ class Scheme:
         """Number the unknowns and add up the terms."""
         domain, count = self.domain, len(self.domain.nodes)
         rows, left, columns, right = zip(*self._terms, strict=True)
-        reached = np.concatenate([nodes.ravel() for nodes in (*rows, *columns)])
-        outside = np.unique(reached[~domain.inside.ravel()[reached]])
-        extra = (self._stack(rows, left, outside).T @ self._stack(columns, right, outside)).tocsr()
-        extra.eliminate_zeros()
+        # The sums are taken among the few nodes that some term reaches, the inside ones first.
+        reached = domain.grid.distinct([*rows, *columns, *(nodes for nodes, _ in self._loads)])
+        is_inside = domain.inside.ravel()[reached]
+        near, outside = reached[is_inside], reached[~is_inside]
+        place = np.empty(domain.grid.size, sparse.get_index_dtype(maxval=count + len(outside)))
+        place[np.concatenate([near, outside])] = np.arange(len(reached))
+        size = len(reached)
+        terms = (_stack(rows, left, place, size).T @ _stack(columns, right, place, size)).tocsr()
+        terms.eliminate_zeros()
 
-        used = np.bincount(extra.indices, minlength=extra.shape[1])[count:] > 0
-        has_row = np.diff(extra.indptr[count:]) > 0
+        used = np.bincount(terms.indices, minlength=size)[len(near) :] > 0
+        has_row = np.diff(terms.indptr[len(near) :]) > 0
         if (odd := outside[used != has_row]).size:
             raise RunError(
                 "the matrix is singular: the outside node at "
                 f"{describe(domain.grid.points(odd[:1]))} lacks an equation or appears in none"
             )
-        if not used.all():
-            keep = np.concatenate([np.arange(count), count + np.flatnonzero(used)])
-            extra, outside = extra[keep][:, keep], outside[used]
+        unknown = np.concatenate([np.searchsorted(domain.nodes, near), count + used.cumsum() - 1])
+        kept = np.concatenate([np.ones(len(near), dtype=bool), used])
+        outside = outside[used]
 
-        rhs = np.concatenate([domain.sample(self.problem.f), np.zeros(len(outside))])
+        rhs = np.zeros(count + len(outside))
+        domain.sample(self.problem.f, out=rhs[:count])
         for nodes, values in self._loads:
-            loaded = values != 0
-            np.add.at(rhs, self._number(nodes[loaded], outside), values[loaded] / domain.grid.h**2)
-        return GridSystem(self.problem, domain, outside, extra, rhs)
+            loaded = place[nodes[values != 0]]
+            if not kept[loaded].all():
+                raise RunError(
+                    "the method gave a right side to an outside node that has no equation"
+                )
+            np.add.at(rhs, unknown[loaded], values[values != 0] / domain.grid.h**2)
+        return GridSystem(self.problem, domain, outside, _spread(terms, unknown, len(rhs)), rhs)
 
-    def _number(self, nodes: Ints, outside: Ints) -> Ints:
-        """The unknown at each node: the inside nodes come first, then those of `outside`."""
-        inside = self.domain.inside.ravel()[nodes]
-        numbers = np.empty_like(nodes)
-        numbers[inside] = np.searchsorted(self.domain.nodes, nodes[inside])
-        if not np.isin(nodes[~inside], outside).all():
-            raise RunError("the method gave a right side to an outside node that has no equation")
-        numbers[~inside] = len(self.domain.nodes) + np.searchsorted(outside, nodes[~inside])
-        return numbers
 
-    def _stack(
-        self, nodes: tuple[Ints, ...], values: tuple[Floats, ...], outside: Ints
-    ) -> sparse.csr_array:
-        """A matrix with one row, its stencil, for each line of each term."""
-        widths = np.concatenate([np.full(part.shape[1], len(part)) for part in nodes])
-        shape = len(widths), len(self.domain.nodes) + len(outside)
-        index = sparse.get_index_dtype(maxval=max(*shape, int(widths.sum())))
-        return sparse.csr_array(
-            (
-                np.concatenate([part.T.ravel() for part in values]),
-                np.concatenate(
-                    [self._number(part, outside).T.ravel() for part in nodes], dtype=index
-                ),
-                np.concatenate([[0], widths.cumsum()], dtype=index),
-            ),
-            shape=shape,
-        )
+def _stack(
+    nodes: tuple[Ints, ...], values: tuple[Floats, ...], place: Ints, size: int
+) -> sparse.csr_array:
+    """A matrix with one row, its stencil, for each line of each term."""
+    widths = np.concatenate([np.full(part.shape[1], len(part)) for part in nodes])
+    index = sparse.get_index_dtype(maxval=max(size, int(widths.sum())))
+    return sparse.csr_array(
+        (
+            np.concatenate([part.T.ravel() for part in values]),
+            np.concatenate([place[part].T.ravel() for part in nodes], dtype=index),
+            np.concatenate([[0], widths.cumsum()], dtype=index),
+        ),
+        shape=(len(widths), size),
+    )
+
+
+def _spread(matrix: sparse.csr_array, numbers: Ints, size: int) -> sparse.csr_array:
+    """`matrix` with row and column i moved to `numbers[i]`. Only empty rows may share a number."""
+    index = sparse.get_index_dtype(maxval=max(size, matrix.nnz))
+    indptr = np.repeat(matrix.indptr.astype(index), np.diff(numbers, prepend=-1, append=size))
+    indices = numbers.astype(index)[matrix.indices]
+    return sparse.csr_array((matrix.data, indices, indptr), shape=(size, size))
 
 
 def _expand(lines: Lines, stencil: Stencil) -> tuple[Ints, Floats]:
