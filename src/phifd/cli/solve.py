@@ -70,8 +70,8 @@ def main(args: argparse.Namespace) -> int:
 
 def _describe(solution: "Solution") -> str:
     report, values = solution.report, solution.u[solution.inside]
-    nodes = " × ".join(map(str, solution.u.shape))
-    span = " × ".join(f"[{axis[0]:.8g}, {axis[-1]:.8g}]" for axis in solution.axes)
+    nodes = " x ".join(map(str, solution.u.shape))
+    span = " x ".join(f"[{axis[0]:.8g}, {axis[-1]:.8g}]" for axis in solution.axes)
     steps = "" if report.iterations is None else f", {report.iterations} iterations"
     rows = [
         ("grid", f"{nodes} nodes on {span}, h = {solution.h:.4g}"),

@@ -12,7 +12,7 @@ from phifd.problem.grid import Box
 from phifd.shapes.shape import Function, Shape
 
 _PADDING = 2  # nodes
-_REACH = 3  # cells from the box within which closing changes φ; more than a stencil spans
+_REACH = 10  # cells from the box within which closing changes φ; far more than a stencil spans
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,24 +60,24 @@ def _closed(phi: Field, box: Box, grid: Grid) -> Function:
     """max(φ, s·ψ), with ψ the signed distance to the box and s about the slope of φ.
 
     A plain max(φ, ψ) would misplace the boundary by O(h) unless φ happened to be a distance.
-    With s ≥ |φ|/(3h), the result is φ itself farther than 3h from the box.
+    With s ≥ |φ|/reach, the result is φ itself farther than `reach` from the box.
     """
     reach, bounds = _REACH * grid.h, np.hstack([box, grid.box])
-    limits = list(zip(bounds.min(axis=1), bounds.max(axis=1), strict=True))
-
-    def clipped(*point: Floats) -> Floats:
-        return phi(*(x.clip(*ends) for x, ends in zip(point, limits, strict=True)))
+    # φ need not be defined beyond these.
+    first, last = bounds.min(axis=1), bounds.max(axis=1)
 
     def closed(*point: Floats) -> Floats:
-        values = np.array(clipped(*point))
+        within = [x.clip(*ends) for x, *ends in zip(point, first, last, strict=True)]
+        values = np.array(phi(*within))
         psi = np.full(values.shape, -np.inf)
         for x, (low, high) in zip(point, box, strict=True):
             np.maximum(psi, np.maximum(low - x, x - high), out=psi)
         near = psi > -reach
-        there = np.array([np.broadcast_to(x, near.shape)[near] for x in point])
+        there = np.transpose([np.broadcast_to(x, near.shape)[near] for x in within])
         slope = np.abs(values[near]) / reach
-        for step in np.eye(grid.dim)[:, :, None] * grid.h / 2:
-            slope = np.hypot(slope, (clipped(*there + step) - clipped(*there - step)) / grid.h)
+        for axis, step in enumerate(grid.h * np.eye(grid.dim)):
+            back, ahead = np.maximum(there - step, first).T, np.minimum(there + step, last).T
+            slope = np.hypot(slope, (phi(*ahead) - phi(*back)) / (ahead - back)[axis])
         values[near] = np.maximum(values[near], slope * psi[near])
         return values
 

@@ -61,7 +61,8 @@ def _read(path: Path) -> NDArray[Any]:
         warnings.simplefilter("error", UserWarning)  # all that Pillow says of a stack cut short
         warnings.simplefilter("ignore", Image.DecompressionBombWarning)
         try:
-            with Image.open(path, formats=_FORMATS) as image:
+            # Given a path, Pillow maps a TIFF into memory, and then garbles a rotated one.
+            with path.open("rb") as stream, Image.open(stream, formats=_FORMATS) as image:
                 count = getattr(image, "n_frames", 1) if image.format == "TIFF" else 1
                 check_entries([*image.size, count] if count > 1 else image.size)
                 size, pages = image.size, []

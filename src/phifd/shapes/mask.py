@@ -25,7 +25,8 @@ def mask_distance(coverage: NDArray[np.float32]) -> Floats:
     distance[inside] = 0.5 - ndimage.distance_transform_edt(inside)[inside]
     if ((np.abs(coverage - 0.5) < 0.25) & (np.abs(distance) > 3)).any():
         warn("the image has areas of middle tones; it is cut halfway between its two extremes")
-    distance = np.where(np.abs(distance) <= 0.5, 0.5 - coverage, distance)
-    smooth = ndimage.gaussian_filter(distance, _BLUR, mode="nearest")
-    floor = _KEPT * distance
+    # A sliver δ wide, blurred, is δ/(√(2π)·blur) high: scaled up, it moves the zero by δ.
+    slivers = np.sqrt(2 * np.pi) * _BLUR * (coverage - inside)
+    smooth = ndimage.gaussian_filter(distance - slivers, _BLUR, mode="nearest")
+    floor = _KEPT * np.where(np.abs(distance) <= 0.5, 0.5 - coverage, distance)
     return np.where(inside, np.minimum(smooth, floor), np.maximum(smooth, floor))

@@ -52,9 +52,10 @@ def _whole_stl(data: bytes) -> bytes:
         raise InputError(
             f"the file is truncated or no STL: it has {found:,} of {count:,} triangles"
         )
-    if text.rfind(b"endsolid") < text.rfind(b"vertex") or b"endsolid" not in text:
+    text = re.sub(rb"solid.*", b"solid", text)  # a name can hold any keyword
+    if b"vertex" in text.rpartition(b"endsolid")[2]:
         raise InputError("the file is truncated: it does not end with endsolid")
-    return re.sub(rb"solid.*", b"solid", text)
+    return text
 
 
 def _text(data: bytes) -> bytes:

@@ -5,7 +5,7 @@ import os
 import re
 from pathlib import Path
 
-from phifd.errors import InputError, UnavailableError, located
+from phifd.errors import InputError, UnavailableError, located, unknown
 from phifd.problem import Field, case
 from phifd.problem.audit import audit
 from phifd.schemes.method import missing
@@ -26,6 +26,8 @@ def read_shape(source: object, placement: Placement, flip: bool = False) -> Shap
     if path is None:
         if isinstance(source, str) and source in case.catalogue():
             shape = _from_case(source, placement)
+        elif isinstance(source, str) and re.fullmatch(r"[a-z_]{2,}", source):
+            raise unknown("case", source, case.catalogue())
         elif callable(source) or isinstance(source, str | numbers.Real):
             shape = _from_formula(source, placement)
         else:

@@ -46,7 +46,7 @@ def draw(solution: Solution, figure: Figure) -> Figure:
 
 def _map(panel: Axes, solution: Solution, values: Floats, shown: tuple[int, int]) -> AxesImage:
     (x, y), half = (solution.axes[axis] for axis in shown), solution.h / 2
-    panel.set(xlabel=AXES[shown[0]], ylabel=AXES[shown[1]], facecolor="0.9")
+    panel.set(xlabel=AXES[shown[0]], ylabel=AXES[shown[1]], facecolor="0.8")
     extent = x[0] - half, x[-1] + half, y[0] - half, y[-1] + half
     return panel.imshow(values.T, origin="lower", extent=extent, **_colours(solution.u))
 
@@ -63,4 +63,4 @@ def _plane(inside: Bools, across: int) -> int:
     """The plane through the centroid, or the fullest if that one shows little of the shape."""
     counts = inside.sum(axis=tuple({0, 1, 2} - {across}))
     middle = round(np.average(np.arange(len(counts)), weights=counts))
-    return middle if counts[middle] > counts.max() / 3 else int(counts.argmax())
+    return middle if counts[middle] > counts.max() / 10 else int(counts.argmax())

@@ -7,14 +7,23 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phifd.errors import InputError, PhifdWarning
+from phifd.arrays import Floats
+from phifd.errors import InputError, PhifdError, PhifdWarning
 from phifd.parameters import Value
 from phifd.problem import Field, Grid, Problem
 from phifd.schemes import System
 from phifd.schemes.method import Method, nodal_values
 from phifd.shapes import Shape, locate
 from phifd.solution.data import as_field
-from phifd.solution.estimate import Estimate, coarsened, richardson, unresolved
+from phifd.solution.estimate import (
+    Change,
+    Estimate,
+    check_resolution,
+    check_thickness,
+    coarsened,
+    richardson,
+    unresolved,
+)
 from phifd.solution.progress import step
 from phifd.solution.solution import Report, Solution, cropped
 from phifd.solvers import Result, Solve, Solver
@@ -44,6 +53,7 @@ class Prepared:
         self._shape, self._grid, self._settings = shape, grid, settings
         with step(f"finding the shape on the grid with n = {grid.n}"):
             self._domain = locate(shape, grid)
+        check_thickness(self._domain)
         self._inverse: Solve | None = None
         self.inside = cropped(self._domain.inside, grid.shape).copy()
         self.axes, self.h = tuple(axis.copy() for axis in grid.axes), grid.h
@@ -102,11 +112,18 @@ class Prepared:
             # What coarser grids warn of is not true of this one.
             with warnings.catch_warnings(action="ignore", category=PhifdWarning):
                 middle, coarse = self._coarser, self._coarser._coarser
-                coarser = middle._solve(f, g).u, coarse._solve(f, g).u
-        except InputError as error:
+                u2, u4 = middle._solve(f, g).u, coarse._solve(f, g).u
+                last = Change.between(solution.u, u2, middle._poisson)
+                before = Change.between(u2, u4, coarse._poisson)
+        except PhifdError as error:
             unresolved(f"a coarser one fails ({str(error).partition(';')[0]})")
             return None
-        return richardson(solution.u, *coarser)
+        estimate = richardson(solution.u, last, before)
+        check_resolution(estimate, self.inside, middle.inside)
+        return estimate
+
+    def _poisson(self, source: Floats) -> Floats:
+        return self._solve(*self._data(source / self.h**2, 0)).u
 
     @cached_property
     def _coarser(self) -> "Prepared":
