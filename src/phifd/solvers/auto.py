@@ -1,15 +1,50 @@
 """The solver that suits the system's kind and size."""
 
+import functools
+import importlib
+
+from phifd.arrays import Floats
+from phifd.errors import RunError
 from phifd.schemes import System, fd
+from phifd.schemes.method import missing
 from phifd.solvers import direct
-from phifd.solvers.result import Solve
+from phifd.solvers.result import Result, Solve
+from phifd.solvers.traits import dimension
 
 NEEDS_MATRIX = False
 
+# Unknowns, by dimension. Up to the first, LU takes less time than loading another solver does.
+_SMALL = {2: 20_000, 3: 5_000}
+_AFFORDABLE = {2: 2_000_000, 3: 200_000}  # by LU, in a few GB
+
 
 def prepare(system: System, *, rtol: float | None = None) -> Solve:
-    if isinstance(system, fd.GridSystem) and system.size > 20_000:
-        from phifd.solvers import multigrid
+    """LU for small systems and 1D, else multigrid: geometric on a grid, algebraic otherwise.
 
-        return multigrid.prepare(system, rtol=rtol)
-    return direct.prepare(system)
+    If the iteration fails on a system that LU can afford, LU takes over.
+    """
+    on_grid = isinstance(system, fd.GridSystem)
+    dim = system.domain.grid.dim if isinstance(system, fd.GridSystem) else dimension(system.matrix)
+    if dim == 1 or system.size <= _SMALL[dim]:
+        return direct.prepare(system)
+    name = "multigrid" if on_grid else "pyamg" if missing(["petsc4py"]) else "hypre"
+    options = {} if rtol is None else {"rtol": rtol}
+    iterative = importlib.import_module(f"phifd.solvers.{name}").prepare
+    if system.size > _AFFORDABLE[dim]:
+        return iterative(system, **options)
+
+    factorised = functools.cache(lambda: direct.prepare(system))
+    try:
+        chosen: Solve = iterative(system, **options)
+    except RunError:
+        return factorised()
+
+    def solve(rhs: Floats) -> Result:
+        nonlocal chosen
+        try:
+            return chosen(rhs)
+        except RunError:
+            chosen = factorised()
+            return chosen(rhs)
+
+    return solve

@@ -1,16 +1,24 @@
-"""Sparse LU factorisation."""
+"""Sparse LU factorisation: MUMPS for large systems if petsc4py is there, else SuperLU."""
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from phifd.arrays import Floats
-from phifd.errors import RunError
+from phifd.errors import RunError, UnavailableError
 from phifd.schemes import System
+from phifd.schemes.method import missing
 from phifd.solvers.result import Result, Solve
+from phifd.solvers.traits import dimension
 
+Library = Literal["auto", "superlu", "mumps"]
+Substitute = Callable[[Floats, bool], Floats]  # (b, transposed) → x
+
+# MUMPS is two or three times as fast. From this many entries on, that repays loading PETSc.
+_MUMPS_FROM = 100_000
 # A random vector that the inverse of the row-scaled matrix enlarges this much leaves no digit.
 _SINGULAR_GROWTH = 1e13
 SINGULAR = (
@@ -19,28 +27,75 @@ SINGULAR = (
 )
 
 
-def prepare(system: System, *, rtol: float | None = None) -> Solve:
+def prepare(
+    system: System,
+    *,
+    rtol: float | None = None,
+    library: Literal["auto", "superlu", "mumps"] = "auto",
+) -> Solve:
     """Factorise. `rtol` is accepted, as by every solver, and has no effect."""
-    inverse = factorise(system.matrix)
-    return lambda rhs: Result(inverse(rhs), "LU (SuperLU)")
+    inverse, name = _factorise(system.matrix, library)
+    return lambda rhs: Result(inverse(rhs), f"LU ({name})")
 
 
-def factorise(matrix: sparse.csr_array) -> Callable[..., Floats]:
+def factorise(matrix: sparse.csr_array, library: Library = "auto") -> Callable[..., Floats]:
     """The function b → A⁻¹b, or A⁻ᵀb with `transposed`. A singular A is refused."""
+    return _factorise(matrix, library)[0]
+
+
+def _factorise(matrix: sparse.csr_array, library: Library) -> tuple[Callable[..., Floats], str]:
     sums = abs(matrix).sum(axis=1)
     if not sums.all():
         raise RunError(SINGULAR)
-    scaled = (sparse.diags_array(1 / sums) @ matrix).tocsc()
-    try:
-        # The patterns are close to symmetric, which this ordering and pivoting turn to account.
-        lu = splu(scaled, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
-    except RuntimeError:
-        raise RunError(SINGULAR) from None
+    scaled = sparse.diags_array(1 / sums) @ matrix
+    lacking = missing(["petsc4py"])
+    if library == "mumps" and lacking:
+        raise UnavailableError(f"MUMPS {lacking}")
+    large = library == "auto" and matrix.nnz >= _MUMPS_FROM and not lacking
+    # Whatever makes MUMPS give up, SuperLU has the last word.
+    mumps = _mumps(scaled) if large or library == "mumps" else None
+    substitute = mumps or _superlu(scaled)
     probe = np.random.default_rng(0).uniform(-1, 1, len(sums))
-    if not np.abs(lu.solve(probe)).max() < _SINGULAR_GROWTH:
+    if not np.abs(substitute(probe, False)).max() < _SINGULAR_GROWTH:
         raise RunError(SINGULAR)
 
     def inverse(rhs: Floats, *, transposed: bool = False) -> Floats:
-        return lu.solve(rhs, "T") / sums if transposed else lu.solve(rhs / sums)
+        return substitute(rhs, True) / sums if transposed else substitute(rhs / sums, False)
 
-    return inverse
+    return inverse, "MUMPS" if mumps else "SuperLU"
+
+
+def _superlu(matrix: sparse.csr_array) -> Substitute:
+    try:
+        # The patterns are close to symmetric, which this ordering and pivoting turn to account.
+        lu = splu(
+            matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}
+        )
+    except RuntimeError:
+        raise RunError(SINGULAR) from None
+    return lambda rhs, transposed: lu.solve(rhs, "T" if transposed else "N")
+
+
+def _mumps(matrix: sparse.csr_array) -> Substitute | None:
+    from phifd.solvers import petsc
+
+    lu = petsc.PETSc.PC().create(petsc.PETSc.COMM_SELF)
+    lu.setOperators(petsc.mat(matrix))
+    lu.setType("lu")
+    try:
+        lu.setFactorSolverType("mumps")
+        lu.setFactorSetUpSolverType()
+        # The ordering: METIS repays its cost with the fill of 3D, and AMF is better elsewhere.
+        lu.getFactorMatrix().setMumpsIcntl(7, 5 if dimension(matrix) == 3 else 2)
+        lu.setUp()
+    except petsc.PETSc.Error:
+        return None
+    if lu.getFailedReason():
+        return None
+
+    def substitute(rhs: Floats, transposed: bool) -> Floats:
+        x = np.empty(len(rhs))
+        (lu.applyTranspose if transposed else lu.apply)(petsc.vec(rhs.astype(float)), petsc.vec(x))
+        return x
+
+    return substitute

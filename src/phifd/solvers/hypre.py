@@ -1,47 +1,85 @@
 """hypre's BoomerAMG through petsc4py, under GMRES, or under CG where the matrix is symmetric."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from petsc4py import PETSc
-from scipy import sparse
 
 from phifd.arrays import Floats
+from phifd.errors import RunError
 from phifd.schemes import System
+from phifd.solvers import petsc
+from phifd.solvers.petsc import PETSc
 from phifd.solvers.result import Solve
-from phifd.solvers.stopping import checked, symmetric
+from phifd.solvers.stopping import MAX_STEPS, checked, krylov_form
+from phifd.solvers.traits import dimension
 
 REQUIRES = ("petsc4py",)
 
-_MAX_STEPS = 200
+_PREFIX = "phifd_"
+_COARSENING = {"coarsen_type": "HMIS", "no_CF": True}
+# By dimension. In 2D, aggressive coarsening keeps the rate only if it asks for two paths.
+_INTERPOLATION: dict[int, dict[str, object]] = {
+    2: {"agg_num_paths": 2},
+    3: {"interp_type": "ext+i", "P_max": 4},
+}
+_SMOOTHERS: dict[str, dict[str, object]] = {
+    "sor": {},  # PETSc's default: symmetric Gauss–Seidel
+    "ilu": {"smooth_type": "ILU", "smooth_num_levels": 1},
+}
 
 
-def prepare(system: System, *, rtol: float = 1e-10) -> Solve:
-    cg = symmetric(system.matrix)
-    weights = np.ones(system.size) if cg else system.row_weights
-    matrix = sparse.diags_array(weights) @ system.matrix
-    mat = PETSc.Mat().createAIJ(
-        matrix.shape, csr=(matrix.indptr, matrix.indices, matrix.data), comm=PETSc.COMM_SELF
+def prepare(
+    system: System,
+    *,
+    rtol: float = 1e-10,
+    aggressive: int = 1,
+    smoother: Literal["sor", "ilu"] = "sor",
+) -> Solve:
+    """Iterate from zero until `System.residual` is below `rtol`. See `boomeramg` for the rest."""
+    matrix, weights, cg = krylov_form(system)
+    ksp = boomeramg(
+        petsc.mat(matrix), dimension(matrix), cg=cg, aggressive=aggressive, smoother=smoother
     )
-    ksp = boomeramg(mat, cg=cg)
 
     def correct(rhs: Floats, size: float) -> tuple[Floats, list[float]]:
         x = np.zeros(system.size)
         ksp.setTolerances(rtol=0, atol=size)
-        ksp.setConvergenceHistory(_MAX_STEPS + 1, reset=True)
-        ksp.solve(*(PETSc.Vec().createWithArray(v, comm=mat.comm) for v in (weights * rhs, x)))
+        ksp.setConvergenceHistory(2 * MAX_STEPS, reset=True)
+        try:
+            ksp.solve(petsc.vec(weights * rhs), petsc.vec(x))
+        except PETSc.Error as error:
+            raise RunError(f"BoomerAMG failed with PETSc's error {error.ierr}") from error
         return x, ksp.getConvergenceHistory().tolist()
 
     return checked(system, correct, rtol, f"BoomerAMG + {'CG' if cg else 'GMRES'}")
 
 
-def boomeramg(mat: Any, *, cg: bool) -> Any:
-    """A PETSc KSP, set up for `mat`, which may be distributed."""
+def boomeramg(
+    mat: Any, dim: int, *, cg: bool = False, aggressive: int = 1, smoother: str = "sor"
+) -> Any:
+    """A PETSc KSP that is set up for `mat`, which may be distributed, and stops on ‖b − Ax‖.
+
+    `aggressive` counts the levels that coarsen aggressively. `smoother` is the finest level's.
+    """
     ksp = PETSc.KSP().create(mat.comm)
+    ksp.setOptionsPrefix(_PREFIX)
     ksp.setOperators(mat)
     ksp.setType("cg" if cg else "gmres")
     ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
-    ksp.setTolerances(max_it=_MAX_STEPS)
+    ksp.setTolerances(max_it=MAX_STEPS)
     ksp.getPC().setType("hypre")
-    ksp.setUp()
+
+    # Most of BoomerAMG's settings can be reached only through PETSc's global options.
+    settings = _COARSENING | _INTERPOLATION[dim] | _SMOOTHERS[smoother] | {"agg_nl": aggressive}
+    options = PETSc.Options(f"{_PREFIX}pc_hypre_boomeramg_")
+    for name, value in settings.items():
+        options[name] = value
+    try:
+        ksp.getPC().setFromOptions()
+        ksp.setUp()
+    except PETSc.Error as error:
+        raise RunError(f"BoomerAMG's set-up failed with PETSc's error {error.ierr}") from error
+    finally:
+        for name in settings:
+            del options[name]
     return ksp

@@ -7,19 +7,30 @@ import numpy as np
 from scipy import sparse
 
 from phifd.arrays import Floats
-from phifd.errors import RunError
+from phifd.errors import InputError, RunError
 from phifd.schemes import System
 from phifd.solvers.result import Result, Solve
+from phifd.solvers.traits import symmetric
 
 EPSILON = float(np.finfo(float).eps)
 # The floor grows with x, and on a singular system x grows without end. A floor above this one
 # therefore counts as a failure.
 HIGHEST_FLOOR = 1e-6
+MAX_STEPS = 120  # of a Krylov method, between two checks
 _RESTARTS = 8
 
 # (r, size) → (c, norms): solves Ac = r from zero until ‖W(r − Ac)‖ ≤ size, or gives up. `norms`
 # holds the method's own measure of the residual, at the start and after each step.
 Correct = Callable[[Floats, float], tuple[Floats, list[float]]]
+
+
+def magnitude(system: System, rhs: Floats) -> float:
+    """The largest entry of a right-hand side, which is refused if it cannot be one."""
+    if rhs.shape != (system.size,):
+        raise InputError(f"the right-hand side has shape {rhs.shape}, not ({system.size},)")
+    if not np.isfinite(largest := max(rhs.max(), -rhs.min())):
+        raise InputError("the right-hand side holds NaN or infinity")
+    return float(largest)
 
 
 def converged(residual: float, before: float, rtol: float, floor: Callable[[], float]) -> bool:
@@ -34,6 +45,16 @@ def rounding_floor(system: System, x: Floats, rhs: Floats) -> float:
     return float(2 * EPSILON * ratio)
 
 
+def krylov_form(system: System) -> tuple[sparse.csr_array, Floats, bool]:
+    """WA, W and False, so that the plain residual is the weighted one; or A, 1 and True if A is
+    symmetric, which CG needs. Its plain residual bounds the weighted one."""
+    cg = symmetric(system.matrix)
+    weights = np.ones(system.size) if cg else system.row_weights
+    matrix = system.matrix
+    values = matrix.data * np.repeat(weights, np.diff(matrix.indptr))
+    return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape), weights, cg
+
+
 def checked(system: System, correct: Correct, rtol: float, how: str) -> Solve:
     """A solver that restarts `correct` until the true residual meets the rule.
 
@@ -42,14 +63,17 @@ def checked(system: System, correct: Correct, rtol: float, how: str) -> Solve:
 
     def solve(rhs: Floats) -> Result:
         x = np.zeros(system.size)
-        if not (scale := np.abs(rhs).max()):
+        if not (scale := magnitude(system, rhs)):
             return Result(x, how, 0, [(0, 0.0)])
         rhs = remainder = rhs / scale
         size = float(np.linalg.norm(system.row_weights * rhs))
         history = [(0, 1.0)]
         for _ in range(_RESTARTS):
             steps, before = history[-1]
-            correction, norms = correct(remainder, max(rtol, EPSILON) * size)
+            with np.errstate(all="ignore"):
+                correction, norms = correct(remainder, max(rtol, EPSILON) * size)
+            if not np.isfinite(correction).all():
+                break
             x += correction
             remainder = rhs - system.apply(x)
             residual = float(np.linalg.norm(system.row_weights * remainder)) / size
@@ -63,10 +87,3 @@ def checked(system: System, correct: Correct, rtol: float, how: str) -> Solve:
         raise RunError(f"{how} did not converge: residual {residual:.1e} after {steps} steps")
 
     return solve
-
-
-def symmetric(matrix: sparse.csr_array) -> bool:
-    """Whether Aᵀ = A to rounding, judged row by row on one random vector."""
-    probe = np.random.default_rng(0).uniform(-1, 1, matrix.shape[0])
-    gap = np.abs(matrix @ probe - probe @ matrix)
-    return bool((gap <= 1e-12 * np.abs(matrix.diagonal())).all())

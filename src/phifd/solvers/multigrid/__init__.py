@@ -40,8 +40,7 @@ def prepare(system: System, *, rtol: float | None = None) -> Solve:
     one_at_a_time = threading.Lock()  # the levels' arrays serve every solve
 
     def solve(rhs: Floats) -> Result:
-        if (rhs := np.ascontiguousarray(rhs, dtype=float)).shape != (system.size,):
-            raise InputError(f"the right-hand side has shape {rhs.shape}, not ({system.size},)")
+        rhs = np.ascontiguousarray(rhs, dtype=float)
         with one_at_a_time:
             result, converged = _cycle(hierarchy, rhs, rtol or _TIGHT, accuracy)
             if converged:

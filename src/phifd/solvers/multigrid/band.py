@@ -141,7 +141,7 @@ class Block:
         (first, columns, values), count = self._matrix, len(self._nodes)
         entries = values[: first[-1]], columns[: first[-1]], first
         whole = sparse.csr_array(entries, shape=(count, len(self._places)))
-        return direct.factorise(whole[:, :count])
+        return direct.factorise(whole[:, :count], "superlu")  # PETSc is not for threads
 
 
 def _unsigned(indices: np.ndarray) -> Indices:

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from phifd.arrays import Floats, Ints
-from phifd.errors import RunError
 from phifd.schemes import fd
 from phifd.solvers.multigrid import kernels
 from phifd.solvers.multigrid.band import Band
@@ -13,7 +12,7 @@ from phifd.solvers.multigrid.coarse import OMEGA, SWEEP, Coarse
 from phifd.solvers.multigrid.kernels import Step
 from phifd.solvers.multigrid.lattice import Lattice, Runs
 from phifd.solvers.multigrid.level import Level, Pass
-from phifd.solvers.stopping import EPSILON
+from phifd.solvers.stopping import EPSILON, magnitude
 
 # The work of a cycle on the finest level. The band is relaxed between each two groups of steps.
 _CYCLE = ([Step.PROLONG, *SWEEP], SWEEP, [Step.RESTRICT])
@@ -69,8 +68,7 @@ class Hierarchy:
         for level in self.levels:
             level.bytes_moved = 0
         fine, area = self.fine, self.system.domain.grid.h**2
-        if not math.isfinite(largest := max(rhs.max(), -rhs.min())):
-            raise RunError("the right-hand side holds NaN or infinity")
+        largest = magnitude(self.system, rhs)
         self._exponent = min(max(math.frexp(largest)[1] + math.frexp(area)[1], -1000), 1000)
         factor = math.ldexp(area, -self._exponent)
         fine.copy(kernels.load, rhs, factor, fine.f)

@@ -186,7 +186,13 @@ def _fill(u: Floats, start: int, stop: int, value: float) -> None:
 
 @leaf
 def _relax(
-    u: Floats, f: Floats, diagonal: Singles | None, strides: Strides, first: int, stop: int, omega: float
+    u: Floats,
+    f: Floats,
+    diagonal: Singles | None,
+    strides: Strides,
+    first: int,
+    stop: int,
+    omega: float,
 ) -> None:
     """Over-relax every second node from `first`."""
     own, right = _place(u, first), _place(u, first + 1)

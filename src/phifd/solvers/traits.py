@@ -1,0 +1,27 @@
+"""What a matrix tells of itself, for solvers that choose their settings."""
+
+import numpy as np
+from scipy import sparse
+
+
+def symmetric(matrix: sparse.csr_array) -> bool:
+    """Whether Aᵀ = A to rounding, judged row by row on one random vector."""
+    probe = np.random.default_rng(0).uniform(-1, 1, matrix.shape[0])
+    gap = np.abs(matrix @ probe - probe @ matrix)
+    return bool((gap <= 1e-12 * np.abs(matrix.diagonal())).all())
+
+
+def dimension(matrix: sparse.csr_array) -> int:
+    """3 if the unknowns seem to fill a volume, else 2. It guides settings and decides no result.
+
+    Within k steps of an unknown there are about kᵈ others, so from 3 steps to 6 their number grows
+    by a factor of 3.5 in a plane and of 6 in a volume.
+    """
+    growths = []
+    for seed in np.random.default_rng(0).integers(matrix.shape[0], size=5):
+        reached, counts = np.array([seed]), []
+        for _ in range(6):
+            reached = np.union1d(reached, matrix[reached].indices)
+            counts.append(len(reached))
+        growths.append(counts[5] / counts[2])
+    return 3 if np.median(growths) > 4.2 else 2
