@@ -1,6 +1,8 @@
 """Finding files by name, reading those that people type, and writing whole files only."""
 
 import codecs
+import hashlib
+import json
 import os
 import re
 import tomllib
@@ -38,9 +40,13 @@ def find(kind: str, reference: str, suffix: str, known: Catalogue) -> Path:
     if reference not in known:
         raise unknown(kind, reference, known)
     if len(known[reference]) > 1:
-        places = " and ".join(map(str, known[reference]))
-        raise InputError(f"the {kind} name {reference!r} is taken twice, by {places}; rename one")
+        raise clash(kind, reference, known[reference])
     return known[reference][0]
+
+
+def clash(kind: str, name: str, paths: Iterable[Path]) -> InputError:
+    places = " and ".join(map(str, paths))
+    return InputError(f"the {kind} name {name!r} is taken twice, by {places}; rename one")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -94,3 +100,24 @@ def atomic(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def digest(data: Any) -> str:
+    """A short hash of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def digest_of(paths: Iterable[Path]) -> str:
+    return digest([hashlib.sha256(path.read_bytes()).hexdigest() for path in paths])
+
+
+def slug(name: str) -> str:
+    """`name` if it is safe in any path and shell; else what is safe of it, and a hash of it."""
+    safe = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:60].lstrip("-")
+    return name if safe == name and name else f"{safe}_{digest(name)[:6]}"
+
+
+def relative(path: Path) -> str:
+    """`path` from the working directory if it lies below that, so that a project can move."""
+    path, here = path.resolve(), Path.cwd().resolve()
+    return str(path.relative_to(here) if path.is_relative_to(here) else path)

@@ -1,6 +1,8 @@
-"""Tables for the terminal."""
+"""Numbers, settings and tables as text."""
 
 from collections.abc import Iterable, Mapping, Sequence
+
+NORM_NAMES = {"l2": "L2", "linf": "L∞", "h1": "H1"}
 
 
 def columns(rows: Iterable[Sequence[object]], indent: str = "") -> str:

@@ -6,6 +6,7 @@ numerics inside `main`, which keeps `phifd --help` instant.
 
 import argparse
 import importlib
+import io
 import os
 import sys
 import traceback
@@ -15,7 +16,7 @@ from typing import Any, NoReturn
 
 from phifd.errors import InputError, PhifdWarning, one_line, unknown
 
-COMMANDS = ("list", "run")
+COMMANDS = ("list", "run", "compare", "solve", "bench", "check", "verify", "new")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -25,11 +26,13 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 a run or a check failed, 2 bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # for terminals that have no φ
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", PhifdWarning)
             warnings.showwarning = _show_warning
-            return _dispatch(list(sys.argv[1:] if argv is None else argv))
+            return _dispatch(sys.argv[1:] if argv is None else argv)
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
@@ -41,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2 if isinstance(error, InputError) else 1
 
 
-def _dispatch(argv: list[str]) -> int:
+def _dispatch(argv: Sequence[str]) -> int:
     parser = _Parser(
         prog="phifd",
         description="Poisson solvers on level-set domains, and the benchmark that compares them.",
@@ -56,8 +59,8 @@ def _dispatch(argv: list[str]) -> int:
         command.set_defaults(main=module.main)
     if argv and not argv[0].startswith("-") and argv[0] not in COMMANDS:
         raise unknown("command", argv[0], COMMANDS)
-    if argv[:1] == ["bench"]:  # its arguments are Snakemake's
-        args, args.rest = parser.parse_known_args(argv)
+    if argv and argv[0] == "bench":  # its arguments are Snakemake's
+        args = parser.parse_args(argv[:1], argparse.Namespace(rest=argv[1:]))
     else:
         args = parser.parse_args(argv)
     return args.main(args)

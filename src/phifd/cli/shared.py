@@ -4,11 +4,16 @@ import argparse
 import ctypes
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
+from phifd import text
 from phifd.errors import InputError
 from phifd.parameters import Value
+
+if TYPE_CHECKING:
+    from phifd.analysis.gate import Check
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
@@ -48,3 +53,12 @@ def quiet_stdout() -> Iterator[None]:
         sys.stdout = ours
         os.dup2(saved, 1)
         os.close(saved)
+
+
+def print_checks(checks: Sequence["Check"]) -> int:
+    """Print a table with the failures last, and give the exit status."""
+    ordered = sorted(checks, key=lambda check: not check.passed)
+    rows = [("ok" if c.passed else "FAIL", c.kind, c.subject, c.detail) for c in ordered]
+    failed = sum(not check.passed for check in checks)
+    print(f"{text.columns(rows)}\n\n{len(checks) - failed} checks hold, {failed} do not")
+    return 1 if failed else 0

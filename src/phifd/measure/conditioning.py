@@ -1,4 +1,4 @@
-"""Condition numbers in the 2-norm, from the extreme singular values of a sparse matrix."""
+"""How hard a system is: its condition numbers in the 2-norm, and its Krylov steps."""
 
 from collections.abc import Callable
 
@@ -7,7 +7,9 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from phifd.arrays import Floats
+from phifd.errors import RunError
 from phifd.schemes import System, fd
+from phifd.solvers import bicgstab
 from phifd.solvers.direct import factorise
 
 
@@ -26,6 +28,18 @@ def condition_numbers(system: System) -> dict[str, float | None]:
         low, high = extreme_singular_values(sparse.diags_array(1 / diagonal) @ matrix)
         numbers["cond_scaled"] = high / low
     return numbers
+
+
+def krylov_steps(system: System) -> dict[str, int | None]:
+    """BiCGStab's steps to a residual of 1e-8; None where it does not get there in 5,000."""
+    steps: dict[str, int | None] = {}
+    for name, scaled in (("krylov_plain", False), ("krylov_scaled", True)):
+        solve = bicgstab.prepare(system, rtol=1e-8, scaled=scaled, max_steps=5_000)
+        try:
+            steps[name] = solve(system.rhs).iterations
+        except RunError:
+            steps[name] = None
+    return steps
 
 
 def extreme_singular_values(matrix: sparse.csr_array) -> tuple[float, float]:

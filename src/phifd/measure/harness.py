@@ -13,7 +13,7 @@ from phifd import threads
 from phifd.arrays import Floats
 from phifd.errors import InputError, PhifdError, PhifdWarning
 from phifd.measure import memory
-from phifd.measure.conditioning import condition_numbers
+from phifd.measure.conditioning import condition_numbers, krylov_steps
 from phifd.measure.norms import regional_errors, relative_errors
 from phifd.measure.record import Record, new_record
 from phifd.measure.run import Setup
@@ -138,6 +138,8 @@ def _score(setup: Setup, done: Pass) -> dict[str, Any]:
     }
     if run.cond:
         measured |= condition_numbers(system)
+    if run.krylov:
+        measured |= krylov_steps(system)
     if run.regions:
         measured |= regional_errors(values, exact, domain)
     if run.error_map:

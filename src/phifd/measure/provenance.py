@@ -1,18 +1,18 @@
 """Where a result came from: the code, the packages and the machine."""
 
 import functools
-import hashlib
 import importlib.metadata
 import platform
 import re
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import psutil
 
-from phifd.measure.run import Setup, digest
+from phifd import files
+from phifd.measure.run import Setup
+from phifd.schemes.method import missing
 
 _LIBRARY = Path(__file__).parents[1]
 # The code that can change a number. Studies, figures and the command line cannot.
@@ -21,18 +21,21 @@ _PACKAGES = (
     *("numpy", "scipy", "sympy", "mpmath", "numba", "pyamg"),
     *("fenics-dolfinx", "petsc4py", "gmsh", "scikit-image"),
 )
+_missing = functools.cache(missing)
 
 
 def fingerprint(setup: Setup) -> str:
     """A digest of all the code and data on which a run's numbers depend."""
-    method = _digest_files(setup.method.sources())
-    return digest([setup.case.source, method, library_digest(), versions()])
+    requires = (*setup.method.requires, *setup.solver.requires)
+    return files.digest(
+        [setup.case.source, setup.method.digest, _missing(requires), library_digest(), versions()]
+    )
 
 
 @functools.cache
 def library_digest() -> str:
     stages = [path for stage in _NUMERICS for path in (_LIBRARY / stage).rglob("*.py")]
-    return _digest_files(sorted([*stages, _LIBRARY / "parameters.py", _LIBRARY / "threads.py"]))
+    return files.digest_of(sorted([*stages, _LIBRARY / "parameters.py", _LIBRARY / "threads.py"]))
 
 
 @functools.cache
@@ -57,7 +60,3 @@ def machine() -> dict[str, Any]:
         "memory_gb": round(psutil.virtual_memory().total / 2**30),
         "system": f"{platform.system()} {platform.machine()}",
     }
-
-
-def _digest_files(paths: Iterable[Path]) -> str:
-    return digest([hashlib.sha256(path.read_bytes()).hexdigest() for path in paths])

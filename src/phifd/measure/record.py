@@ -11,12 +11,17 @@ from phifd.measure.run import Setup
 
 SCHEMA = 1
 Record = dict[str, Any]
-_REQUESTS = ("cond", "regions", "error_map")  # what they asked for is in the record instead
+# Switches of a run. What they ask for stands in the record in their place.
+_REQUESTS = ("cond", "krylov", "regions", "error_map")
 _MEASURED = ("unknowns", "l2", "linf", "h1", "iterations", "residual", "seconds", "peak_mb")
 
 
 def new_record(
-    setup: Setup, status: Literal["ok", "failed", "skipped"], message: str = "", /, **measured: Any
+    setup: Setup,
+    status: Literal["ok", "failed", "skipped", "missing"],
+    message: str = "",
+    /,
+    **measured: Any,
 ) -> Record:
     return {
         "schema": SCHEMA,

@@ -1,13 +1,11 @@
 """The description of one run."""
 
-import hashlib
-import json
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from phifd import files
 from phifd.errors import InputError
 from phifd.parameters import Value
 from phifd.problem import Grid
@@ -30,6 +28,7 @@ class Run:
     shift: int | None = None  # the seed of a shift of the grid by up to h/2 on each axis
     score_n: int | None = None  # take the errors on this grid, after linear interpolation
     cond: bool = False
+    krylov: bool = False  # count BiCGStab steps with and without diagonal scaling
     regions: bool = False  # errors near and far from the boundary
     error_map: bool = False
     timed: bool = False  # warm up and repeat
@@ -37,7 +36,7 @@ class Run:
 
     @cached_property
     def key(self) -> str:
-        return digest(asdict(self))
+        return files.digest(asdict(self))
 
     def load(self) -> "Setup":
         """The files and names of this run, read and checked."""
@@ -72,8 +71,3 @@ class Setup:
             return grid
         shifts = np.random.default_rng(self.run.shift).uniform(-0.5, 0.5, grid.dim) * grid.h
         return Grid(tuple(map(np.add, grid.axes, shifts)), grid.h)
-
-
-def digest(data: Any) -> str:
-    """A short hash of anything that JSON can hold."""
-    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:16]

@@ -1,5 +1,6 @@
 """Case files: a problem, and where it is known its exact solution."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +18,7 @@ from phifd.problem.grid import Box
 FORMAT = 1
 NORMS = ("l2", "linf", "h1")
 _FIELDS = ("phi", "u", "f", "g")
-_KEYS = ("format", "description", "box", *_FIELDS, "define", "orders")
+_KEYS = ("format", "description", "box", *_FIELDS, "corners", "define", "orders")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Case:
     f: Formula
     g: Formula
     u: Formula | None
+    corners: bool
     orders: dict[str, float]  # the most that the solution's regularity allows, by norm
     source: dict[str, Any]  # what the file says of the problem itself
 
@@ -54,7 +56,10 @@ def catalogue() -> files.Catalogue:
 
 
 def load_case(reference: str, define: Mapping[str, object] | None = None) -> Case:
-    """The case with this name or path. `define` replaces entries of its `[define]` table."""
+    """The case with this name or path.
+
+    `define` replaces entries of its `[define]` table, and may add names that the new entries use.
+    """
     path = files.find("case", reference, ".toml", catalogue())
     with located(path):
         return _read(path, files.table(files.read_toml(path), _KEYS), define or {})
@@ -77,7 +82,8 @@ def _read(path: Path, data: dict[str, Any], overrides: Mapping[str, object]) -> 
         define = files.table(data.get("define", {}))
         if misplaced := sorted(define.keys() & {"box", *_FIELDS}):
             raise InputError(f"{misplaced[0]} belongs above the line [define]")
-        if extra := sorted(overrides.keys() - define.keys()):
+        used = re.findall(r"\w+", " ".join(map(str, overrides.values())))
+        if extra := sorted(overrides.keys() - define.keys() - set(used)):
             raise unknown("definition", extra[0], define)
     if missing := [key for key in ("box", "phi") if key not in data]:
         raise InputError(f"the key {missing[0]!r} is missing")
@@ -100,9 +106,20 @@ def _read(path: Path, data: dict[str, Any], overrides: Mapping[str, object]) -> 
         orders = {norm: _constant(order, scope) for norm, order in given.items()}
     with located("description"):
         description = convert(data.get("description", ""), str)
-    g, source = scope.get("g", number(0)), {"box": box, "expressions": sources}
+    with located("corners"):
+        corners = convert(data.get("corners", False), bool)
     return Case(
-        path.stem, path, description, box, scope["phi"], f, g, scope.get("u"), orders, source
+        name=path.stem,
+        path=path,
+        description=description,
+        box=box,
+        phi=scope["phi"],
+        f=f,
+        g=scope.get("g", number(0)),
+        u=scope.get("u"),
+        corners=corners,
+        orders=orders,
+        source={"box": box, "expressions": sources},
     )
 
 

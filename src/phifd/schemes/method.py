@@ -64,12 +64,13 @@ class Method:
         except (Exception, SystemExit) as error:
             raise RunError(f"{self.path} failed to import: {one_line(error)}") from error
 
-    def sources(self) -> list[Path]:
-        """The files whose code the method is: its own, or all those of its package."""
+    @functools.cached_property
+    def digest(self) -> str:
+        """Of the method's code: its file, or all those of the package that registered it."""
         module = _registered().get(self.path, ("", ""))[1]
         if depth := module.count(".") + (self.path.name == "__init__.py"):
-            return sorted(self.path.parents[depth - 1].rglob("*.py"))
-        return [self.path]
+            return files.digest_of(sorted(self.path.parents[depth - 1].rglob("*.py")))
+        return files.digest_of([self.path])
 
 
 def catalogue() -> files.Catalogue:

@@ -15,9 +15,10 @@ from phifd.schemes import System
 from phifd.schemes.method import missing
 from phifd.solvers.result import Result, Solve
 
-__all__ = ["NAMES", "Result", "Solve", "Solver", "load_solver"]
+__all__ = ["NAMES", "TIGHT", "Result", "Solve", "Solver", "load_solver"]
 
 NAMES = ("auto", "direct", "bicgstab", "two_grid", "multigrid", "pyamg", "hypre")
+TIGHT = 1e-11  # the `rtol` at which a solver adds nothing to a measured error
 
 
 @dataclass(frozen=True, eq=False)

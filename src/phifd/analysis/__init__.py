@@ -1,0 +1,1 @@
+"""What the records say: orders, the reproduction, races, verdicts and the regression gate."""

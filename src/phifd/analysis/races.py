@@ -1,0 +1,103 @@
+"""Who gets there first: methods to a given error, and solvers on one system."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from phifd.analysis.curves import Curve, curves
+from phifd.study.plan import Point
+
+CLOSE = 0.1  # an error within this share of the converged one is at the discretisation error
+RESIDUAL = 1e-10
+
+
+def seconds_to(curve: Curve, error: float) -> float | None:
+    """The least total time for an L2 error of at most `error`, between grids by interpolation."""
+    runs = sorted((point["seconds.total"], point["l2"]) for point in curve.having("l2"))
+    for i, (seconds, reached) in enumerate(runs):
+        if reached <= error:
+            if i == 0:
+                return seconds
+            before, missed = min(runs[:i], key=lambda run: run[1])
+            share = np.log(missed / error) / np.log(missed / reached)
+            return float(before * (seconds / before) ** share)
+    return None
+
+
+def common_error(rivals: Iterable[Curve]) -> float | None:
+    """The smallest L2 error that all the rivals with any result reach."""
+    best = [min(point["l2"] for point in found) for c in rivals if (found := c.having("l2"))]
+    return max(best, default=None)
+
+
+def by_case(found: Iterable[Curve]) -> dict[tuple[str, str], list[Curve]]:
+    """Curves by study and case: those that share a figure."""
+    groups: dict[tuple[str, str], list[Curve]] = {}
+    for curve in found:
+        groups.setdefault((curve.study.name, curve.case.name), []).append(curve)
+    return groups
+
+
+def on_finest_grid(rivals: list[Curve]) -> list[tuple[Curve, Point]]:
+    """The rivals that have a result, each with its point on the finest grid that all share."""
+    grids = [
+        (c, {point["n"]: point for point in found}) for c in rivals if (found := c.having("l2"))
+    ]
+    shared = set.intersection(*(set(grid) for _, grid in grids)) if grids else set()
+    return [(curve, grid[max(shared)]) for curve, grid in grids] if shared else []
+
+
+def method_rows(points: Iterable[Point]) -> list[dict[str, Any]]:
+    """Each method's time to the smallest error that all reach, fastest first."""
+    rows = []
+    for (study, case), rivals in by_case(curves(points, "timing")).items():
+        if (error := common_error(rivals)) is None:
+            continue
+        times = sorted((t, c.label) for c in rivals if (t := seconds_to(c, error)) is not None)
+        rows += [
+            {"study": study, "case": case, "method": label, "l2": error, "seconds": seconds}
+            | {"ratio": seconds / times[0][0]}
+            for seconds, label in times
+        ]
+    return rows
+
+
+def solver_rows(points: Iterable[Point]) -> list[dict[str, Any]]:
+    """Each solver's time and memory, set-up included, beside the best of the same run.
+
+    The converged error is that of the run with the smallest residual.
+    """
+    rows = []
+    for (study, case), rivals in by_case(curves(points, "solvers")).items():
+        runs = {c.solver_label: [p for p in c.having("l2") if not p["score_n"]] for c in rivals}
+        everything = [point for found in runs.values() for point in found]
+        if not everything or len({point["n"] for point in everything}) > 1:
+            continue
+        converged = min(everything, key=lambda point: point["residual"])
+        if converged["residual"] > 100 * RESIDUAL:
+            continue
+        block = [
+            {"study": study, "case": case, "solver": label, **_bests(found, converged["l2"])}
+            for label, found in runs.items()
+            if found
+        ]
+        for key in ("seconds_to_error", "seconds_to_residual", "solver_mb"):
+            best = min((row[key] for row in block if row[key]), default=None)
+            for row in block:
+                row[f"{key}_ratio"] = row[key] and row[key] / best
+        rows += block
+    return rows
+
+
+def _bests(runs: list[Point], converged: float) -> dict[str, Any]:
+    close = [point for point in runs if abs(point["l2"] / converged - 1) <= CLOSE]
+    tight = [point for point in runs if point["residual"] <= RESIDUAL]
+    best = min(runs, key=lambda point: point["residual"] if tight else point["l2"])
+    return {
+        "l2": best["l2"],
+        "seconds": best["seconds.solve"],
+        "seconds_to_error": min((point["seconds.solve"] for point in close), default=None),
+        "seconds_to_residual": min((point["seconds.solve"] for point in tight), default=None),
+        "solver_mb": best["solver_mb"],
+    }

@@ -1,0 +1,37 @@
+"""Write a working method to ./methods, or a working case to ./cases, to start from."""
+
+import argparse
+import re
+from pathlib import Path
+
+from phifd import files
+from phifd.errors import InputError
+
+_NEXT = {
+    "method": "phifd verify {name}; phifd compare disk {name} phi_fd",
+    "case": "phifd compare {name} phi_fd phi_fd2",
+}
+
+
+def arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("kind", choices=_NEXT)
+    parser.add_argument("name", help="letters, digits, _ and -")
+
+
+def main(args: argparse.Namespace) -> int:
+    from phifd.problem import case
+    from phifd.schemes import method
+
+    kind, name = args.kind, args.name
+    suffix, known = (".py", method.catalogue()) if kind == "method" else (".toml", case.catalogue())
+    if not re.fullmatch(r"[^\W_][\w-]{0,59}", name):
+        raise InputError(f"a name is up to 60 letters, digits, _ and -, which {name!r} is not")
+    if name in known:
+        raise InputError(f"there is a {kind} named {name!r} already: {known[name][0]}")
+    path = Path(f"{kind}s", name + suffix)
+    if path.exists():
+        raise InputError(f"{path} exists already")
+    template = Path(__file__).with_name("templates") / f"{kind}{suffix}.txt"
+    files.write_text(path, template.read_text("utf-8").replace("$name", name))
+    print(f"Wrote {path}. Try: {_NEXT[kind].format(name=name)}")
+    return 0

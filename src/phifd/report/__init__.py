@@ -1,0 +1,1 @@
+"""What a suite shows: figures, tables, the HTML report and the closing summary."""

@@ -1,0 +1,82 @@
+"""The figures that are pictures of a domain: the grid, and maps of the error."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import ScalarFormatter
+
+from phifd.analysis.curves import Curve
+from phifd.arrays import Floats
+from phifd.problem import Domain, Grid
+from phifd.problem.case import Case
+from phifd.report import escape
+from phifd.schemes import fd
+
+
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    figure: Figure
+    data: dict[str, Floats]  # columns of the pgfplots table
+
+
+def grid(case: Case, n: int) -> Picture:
+    phi, nodes = case.problem().phi, Grid.over(case.box, n)
+    domain = Domain(phi, nodes)
+    inside = nodes.points(domain.nodes)
+    outside = nodes.points(np.unique(fd.cut_edges(domain).node(1)))
+    corners = np.lib.stride_tricks.sliding_window_view(domain.inside, (2, 2))
+    fine = Grid.over(nodes.box, 600)
+
+    figure = Figure((4.8, 5.1), layout="constrained")
+    axes = figure.add_subplot(aspect="equal", xticks=[], yticks=[])
+    shades = ListedColormap(["white", "#DCEBF5"])
+    cells = corners.any(axis=(2, 3)).T
+    axes.pcolormesh(*nodes.axes, cells, cmap=shades, edgecolors="0.8", linewidth=0.3)
+    boundary = axes.contour(*fine.axes, phi(*np.ix_(*fine.axes)).T, [0], colors="#D55E00")
+    keys = [
+        *axes.plot(*inside, "o", color="#0072B2", markersize=3.5, label="inside node"),
+        *axes.plot(*outside, "s", color="black", mfc="white", ms=4, label="active outside node"),
+        Line2D([], [], color="#D55E00", label="boundary, φ = 0"),
+        Patch(facecolor="#DCEBF5", edgecolor="0.8", label="cell with an inside corner"),
+    ]
+    figure.legend(handles=keys, loc="outside lower center", ncols=2)
+    outline = tuple(np.transpose(boundary.get_paths()[0].vertices))
+    parts = {"inside": inside, "outside": outside, "boundary": outline}
+    data = {f"{name}_{axis}": xy[i] for name, xy in parts.items() for i, axis in enumerate("xy")}
+    caption = f"The grid with n = {n}. The unknowns are the inside nodes and their axis neighbours."
+    return Picture(caption, figure, data)
+
+
+def maps(curves: list[Curve]) -> Picture:
+    shown = [(curve, point) for curve in curves for point in curve.points if point["error_map"]]
+    columns = min(max(len(shown), 1), 4)
+    rows = max(math.ceil(len(shown) / columns), 1)
+    figure = Figure((2.75 * columns, 2.45 * rows), layout="constrained")
+    data: dict[str, Floats] = {}
+    for place, (curve, point) in enumerate(shown, 1):
+        errors, nodes = np.array(point["error_map"], dtype=float), point.setup.grid()
+        x, y = nodes.axes[:2] if nodes.dim > 1 else (np.zeros(1), nodes.axes[0])
+        known = np.isfinite(errors)
+        limit = np.abs(errors[known]).max(initial=0) or 1
+        axes = figure.add_subplot(rows, columns, place, xticks=[], yticks=[], facecolor="0.85")
+        axes.set_title(escape.matplotlib(f"{curve.label}, n = {point['n']}"))
+        image = axes.imshow(errors.T, "RdBu_r", vmin=-limit, vmax=limit, origin="lower")
+        axes.set_aspect("equal" if nodes.dim > 1 else "auto")
+        ticks = ScalarFormatter(useMathText=True)
+        ticks.set_powerlimits((0, 0))
+        figure.colorbar(image, shrink=0.75, format=ticks).ax.tick_params(labelsize=7)
+        i, j = np.nonzero(known)
+        name = f"{curve.label} {point['n']}"
+        data |= {f"{name} x": x[i], f"{name} y": y[j], f"{name} error": errors[known]}
+    if not shown:
+        figure.text(0.5, 0.5, "no results", ha="center", color="0.4")
+    caption = (
+        "The error at the nodes over the largest |u|, each on its own scale (in 3D, mid-height)."
+    )
+    return Picture(caption, figure, data)

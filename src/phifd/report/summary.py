@@ -1,0 +1,27 @@
+"""The lines with which the workflow ends."""
+
+from phifd.analysis import reproduction
+from phifd.report.findings import findings, mishaps
+from phifd.study.plan import Plan, Point
+from phifd.study.store import Store
+
+_MOST_LISTED = 12
+
+
+def summarise(plan: Plan, points: list[Point], store: Store) -> tuple[str, bool]:
+    """The text, and whether every run either succeeded or was skipped."""
+    lines = [f"Suite {store.name}", *(f"  {sentence}" for sentence in findings(points))]
+    differing = [c for c in reproduction.compare(points) if c.verdict == reproduction.DIFFERS]
+    for found in differing[:_MOST_LISTED]:
+        lines.append(f"  differs: {found.name}: {found.ours:.6g} against {found.row['value']}")
+
+    trouble = mishaps(plan, points, store)
+    for mishap in (mishap for mishap in trouble if mishap.status != "warning"):
+        runs = f", {mishap.count} run{'s' * (mishap.count > 1)}" * (mishap.count > 0)
+        lines.append(f"  {mishap.status}: {mishap.method}{runs}: {mishap.cause}")
+        if mishap.status == "failed" and mishap.where:
+            lines.append(f"    log: {mishap.where}")
+    if warned := {p.setup.run.key for p in points if p["warnings"]}:
+        lines.append(f"  {len(warned)} runs carry a warning; the report lists them.")
+    lines.append(f"Figures: {store.figures}/   Tables and report.html: {store.results}/")
+    return "\n".join(lines) + "\n", all(m.status in ("warning", "skipped") for m in trouble)

@@ -1,0 +1,197 @@
+"""Every run that a suite asks for, checked before any of them starts."""
+
+import csv
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from phifd import files
+from phifd.errors import InputError, located, unknown
+from phifd.measure.record import Record
+from phifd.measure.run import Run, Setup
+from phifd.problem import Grid
+from phifd.problem.audit import audit
+from phifd.problem.case import Case, load_case
+from phifd.schemes import method as methods
+from phifd.schemes.method import Method
+from phifd.solvers import TIGHT, load_solver
+from phifd.study.suite import KINDS, PUBLISHED, Choices, Series, Study, Suite, load_suite
+
+MAX_RUNS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A run in its place in a study, with its record once that has been read."""
+
+    study: Study
+    series: Series
+    setup: Setup
+    varied: dict[str, Any]  # the values that it takes from the series' lists
+    record: Record = field(default_factory=dict)
+
+    def __getitem__(self, key: str) -> Any:
+        """A field of the record, such as "l2" or "seconds.solve"; None where there is none."""
+        outer, _, inner = key.partition(".")
+        value = self.record.get(outer)
+        return (value or {}).get(inner) if inner else value
+
+
+@dataclass
+class Plan:
+    suite: Suite
+    points: list[Point] = field(default_factory=list)
+    case_files: dict[str, Path] = field(default_factory=dict)  # by the suite's reference
+    broken: dict[str, str] = field(default_factory=dict)  # why a method's file cannot be read
+
+
+def make_plan(reference: str) -> Plan:
+    planner = _Planner(Plan(suite := load_suite(reference)))
+    for study in suite.studies:
+        for series in study.series:
+            place = f"study.{study.name}" + f".series.{series.name}" * bool(series.name)
+            with located(f"{suite.path}: {place}"):
+                planner.add(study, series)
+    return planner.plan
+
+
+@functools.cache
+def published_values() -> list[dict[str, str]]:
+    with (PUBLISHED / "values.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+class _Planner:
+    """Expands series into points, and reads each case and method once."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.known = methods.catalogue()
+        self.published = files.read_toml(PUBLISHED / "settings.toml")
+        self.cases: dict[str, Case] = {}
+        self.methods: dict[Path, Method | None] = {}
+        self.owners: dict[tuple[str, str], Path] = {}
+
+    def add(self, study: Study, series: Series) -> None:
+        studies = {row["study"] for row in published_values()}
+        if series.published and series.published not in studies:
+            raise unknown("published study", series.published, studies)
+        chosen = self._chosen(series)
+        lists: list[list[Any]] = [
+            series.cases,
+            series.n,
+            *series.options.values(),
+            *series.define.values(),
+        ]
+        settings = sum(_count(series.params.get(method.name, {})) for method in chosen.values())
+        runs = math.prod(map(len, lists)) * (series.shifts or 1) * settings
+        if len(self.plan.points) + runs > MAX_RUNS:
+            raise InputError(f"the suite asks for more than the limit of {MAX_RUNS:,} runs")
+
+        before = len(self.plan.points)
+        for reference, define in itertools.product(series.cases, _each(series.define)):
+            with located("cases"):
+                case = self._case(reference, define)
+            with located("n"):
+                Grid.over(case.box, max(*series.n, series.score_n or 0)).require_memory()
+            if study.kind != "grid":
+                self.plan.points += self._points(study, series, reference, case, define, chosen)
+            elif case.dim != 2:
+                raise InputError(f"a grid is drawn in 2D only, and {case.name} is {case.dim}D")
+        if chosen and study.kind != "grid" and len(self.plan.points) == before:
+            raise InputError("none of its methods works in the dimension of its cases")
+
+    def _points(
+        self,
+        study: Study,
+        series: Series,
+        reference: str,
+        case: Case,
+        define: dict[str, Any],
+        chosen: dict[str, Method],
+    ) -> Iterator[Point]:
+        solver, flags = load_solver(series.solver), KINDS[study.kind]
+        # Only a race against the clock may stop at the discretisation error.
+        tight = {"rtol": [TIGHT]} if not flags.get("timed") else {}
+        shifts = range(series.shifts) if series.shifts else [None]
+        preset = self.published.get(f"{case.dim}d", {}) if series.settings == "published" else {}
+        for name, method in chosen.items():
+            if case.dim not in method.dimensions:
+                continue
+            given = series.params.get(method.name, {})
+            for params, options, n, shift in itertools.product(
+                _each(given), _each(tight | series.options), series.n, shifts
+            ):
+                run = Run(
+                    case=reference,
+                    method=name,
+                    n=n,
+                    params=preset.get(method.name, {}) | params,
+                    solver=solver.name,
+                    options=options,
+                    define=define,
+                    shift=shift,
+                    score_n=series.score_n,
+                    threads=series.threads,
+                    **flags,
+                )
+                setup = Setup.of(run, case, method, solver)
+                varied = (
+                    _varied(given, setup.run.params)
+                    | _varied(series.options, setup.run.options)
+                    | _varied(series.define, define)
+                )
+                yield Point(study, series, setup, varied)
+
+    def _chosen(self, series: Series) -> dict[str, Method]:
+        """The readable methods of a series, by the reference that finds each."""
+        with located("methods"):
+            listed = self.known if series.methods is None else series.methods
+            paths = {name: files.find("method", name, ".py", self.known) for name in listed}
+        names = {*self.known, *map(methods.name_of, paths.values())}
+        names |= {name for kind, name in self.owners if kind == "method"}
+        for key, mentioned in (("exclude", series.exclude), ("params", series.params)):
+            if strangers := sorted(set(mentioned) - names):
+                raise InputError(f"{key}: {unknown('method', strangers[0], names)}")
+        left_out = series.exclude if series.methods is None else []
+        found = {ref: self._method(path) for ref, path in paths.items() if ref not in left_out}
+        return {reference: method for reference, method in found.items() if method}
+
+    def _method(self, path: Path) -> Method | None:
+        if path not in self.methods:
+            self._claim("method", methods.name_of(path), path)
+            try:
+                self.methods[path] = methods.read_method(path)
+            except InputError as error:
+                self.methods[path] = None
+                self.plan.broken[methods.name_of(path)] = str(error)
+        return self.methods[path]
+
+    def _case(self, reference: str, define: dict[str, Any]) -> Case:
+        if (key := repr((reference, sorted(define.items())))) not in self.cases:
+            case = self.cases[key] = load_case(reference, define)
+            self._claim("case", case.name, case.path)
+            self.plan.case_files[reference] = case.path
+            audit(case)
+        return self.cases[key]
+
+    def _claim(self, kind: str, name: str, path: Path) -> None:
+        if (owner := self.owners.setdefault((kind, name), path)) != path:
+            raise files.clash(kind, name, [owner, path])
+
+
+def _each(choices: Choices) -> Iterator[dict[str, Any]]:
+    for values in itertools.product(*choices.values()):
+        yield dict(zip(choices, values, strict=True))
+
+
+def _count(choices: Choices) -> int:
+    return math.prod(map(len, choices.values()))
+
+
+def _varied(choices: Choices, values: dict[str, Any]) -> dict[str, Any]:
+    return {key: values[key] for key, options in choices.items() if len(options) > 1}
