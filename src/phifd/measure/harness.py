@@ -1,5 +1,6 @@
 """Carry out one run and fill in its record."""
 
+import gc
 import statistics
 import time
 import warnings
@@ -59,6 +60,8 @@ def measure(setup: Setup) -> Record:
         with warnings.catch_warnings(action="ignore"):
             while run.timed and _wants_more([sample["total"] for sample in samples]):
                 samples.append(solve_once(setup).seconds)
+    if measured["peak_mb"] > 100:
+        gc.collect()  # too slow to follow every small run
     totals = [sample["total"] for sample in samples]
     return new_record(
         setup,

@@ -16,7 +16,7 @@ def restart_peak() -> float:
 
     Only Linux can restart the count. Elsewhere the peak is that of the whole process.
     """
-    gc.collect()
+    gc.collect(1)
     with suppress(OSError, AttributeError):
         ctypes.CDLL(None).malloc_trim(0)
     with suppress(OSError):

@@ -17,6 +17,7 @@ from phifd.schemes.method import missing
 _LIBRARY = Path(__file__).parents[1]
 # The code that can change a number. Studies, figures and the command line cannot.
 _NUMERICS = ("problem", "schemes", "solvers", "measure")
+_SHARED = ("parameters.py", "ranks.py", "threads.py")
 _PACKAGES = (
     *("numpy", "scipy", "sympy", "mpmath", "numba", "pyamg"),
     *("fenics-dolfinx", "petsc4py", "gmsh", "scikit-image"),
@@ -35,7 +36,7 @@ def fingerprint(setup: Setup) -> str:
 @functools.cache
 def library_digest() -> str:
     stages = [path for stage in _NUMERICS for path in (_LIBRARY / stage).rglob("*.py")]
-    return files.digest_of(sorted([*stages, _LIBRARY / "parameters.py", _LIBRARY / "threads.py"]))
+    return files.digest_of(sorted([*stages, *(_LIBRARY / name for name in _SHARED)]))
 
 
 @functools.cache

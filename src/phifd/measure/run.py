@@ -33,6 +33,7 @@ class Run:
     error_map: bool = False
     timed: bool = False  # warm up and repeat
     threads: int = 1
+    ranks: int = 1
 
     @cached_property
     def key(self) -> str:
