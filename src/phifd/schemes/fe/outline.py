@@ -3,9 +3,10 @@
 import itertools
 
 import numpy as np
-from scipy import ndimage
+from scipy.spatial import KDTree
 
-from phifd.arrays import Bools, Floats
+from phifd.arrays import Bools, Floats, Ints
+from phifd.schemes.fe.lattice import Lattice
 from phifd.schemes.fe.region import Region, normalised
 
 _STEP = 0.5  # of the lattice on which the boundary is traced
@@ -17,17 +18,16 @@ def polygons(region: Region) -> list[list[Floats]]:
     """For each piece of the region, the vertices of its outer polygon and then of its holes."""
     from skimage.measure import find_contours
 
-    labels, _ = ndimage.label(region.lattice(_STEP))
+    lattice = Lattice(region, _STEP)
     pieces: dict[int, list[Floats]] = {}
-    for contour in find_contours(labels > 0, 0.5):
-        # Each point of a contour is the middle of a lattice edge with one end inside.
-        low, high = np.floor(contour[1:]).astype(int), np.ceil(contour[1:]).astype(int)
-        inner, outer = np.where(labels[*low.T][:, None] > 0, [low, high], [high, low])
-        trace = region.bisect((inner - 0.5) * _STEP, (outer - 0.5) * _STEP)
+    for contour in find_contours(lattice.labels > 0, 0.5):
+        trace, piece = lattice.crossings(contour[1:])
         trace = trace[np.linalg.norm(_sides(trace), axis=1) > _CLOSE]
         if len(trace) >= 3:
             polygon = _resampled(region, *_with_corners(region, trace))
-            pieces.setdefault(labels[*inner[0]], []).append(polygon)
+            pieces.setdefault(piece[0], []).append(polygon)
+    if pieces:
+        _refuse_crossings(region, list(itertools.chain(*pieces.values())))
     return [sorted(loops, key=lambda loop: -np.ptp(loop[:, 0])) for loops in pieces.values()]
 
 
@@ -65,8 +65,25 @@ def _resampled(region: Region, trace: Floats, corner: Bools) -> Floats:
 
     points, between = along(at), ~np.isin(at, stops)
     normals = normalised(along(at + _CLOSE) - along(at - _CLOSE))[:, ::-1] * [1, -1]
-    points[between] = region.fit(points[between], normals[between])
-    return points
+    points[between], found = region.snap(points[between], normals[between], reach=_STEP)
+    # At a tip too sharp for the trace to follow, the nearest traced point stands in.
+    lost = np.flatnonzero(between)[~found]
+    points[lost] = trace[KDTree(trace).query(points[lost])[1]]
+    return points[np.linalg.norm(_sides(points), axis=1) > _CLOSE / 10]
+
+
+def _refuse_crossings(region: Region, loops: list[Floats]) -> None:
+    """Sides can cross where the region is thinner than they are long, and then gmsh never ends."""
+    starts, sides = np.concatenate(loops), np.concatenate([_sides(loop) for loop in loops])
+    longest = np.linalg.norm(sides, axis=1).max()
+    a, b = KDTree(starts + sides / 2).query_pairs(longest, output_type="ndarray").T
+
+    def straddles(side: Ints, line: Ints) -> Bools:
+        start = starts[side] - starts[line]
+        return _cross(sides[line], start) * _cross(sides[line], start + sides[side]) < -1e-12
+
+    if (crossed := straddles(a, b) & straddles(b, a)).any():
+        raise region.unresolved(starts[a[crossed][0]])
 
 
 def _sides(polygon: Floats) -> Floats:

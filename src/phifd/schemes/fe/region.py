@@ -8,8 +8,9 @@ import numpy as np
 from phifd.arrays import Bools, Floats
 from phifd.errors import RunError
 from phifd.problem import Domain
-from phifd.problem.domain import CHUNK
 from phifd.problem.fields import describe
+
+_HALVINGS = 36  # which find the boundary to 1e-11 of the mesh size
 
 
 class Region:
@@ -33,27 +34,19 @@ class Region:
             inside &= x == clipped
         return inside
 
-    def lattice(self, step: float) -> Bools:
-        """`contains` at the points (index − ½)·step, of which the outermost are beyond the box."""
-        x, *rest = np.ix_(*((np.arange(end / step + 2) - 0.5) * step for end in self.extent))
-        slabs = int(np.prod(self.extent / step)) // (8 * CHUNK) + 1
-        return np.concatenate([self.contains(slab, *rest) for slab in np.array_split(x, slabs)])
-
-    def bisect(self, inner: Floats, outer: Floats, steps: int = 40) -> Floats:
+    def bisect(self, inner: Floats, outer: Floats) -> Floats:
         """A point of the boundary between each point inside and its partner outside."""
-        for _ in range(steps):
+        for _ in range(_HALVINGS):
             middle = (inner + outer) / 2
             inside = self.contains(*middle.T)[:, None]
             inner, outer = np.where(inside, middle, inner), np.where(inside, outer, middle)
         return (inner + outer) / 2
 
-    def snap(
-        self, points: Floats, normals: Floats, reach: float, steps: int = 40
-    ) -> tuple[Floats, Bools]:
+    def snap(self, points: Floats, normals: Floats, reach: float) -> tuple[Floats, Bools]:
         """`points` moved along ±`normals` to the boundary, and whether it was within `reach`."""
         inside = self.contains(*points.T)
         across, found = points.copy(), np.zeros(len(points), dtype=bool)
-        for distance in np.outer([1 / 16, 1 / 4, 1 / 2, 3 / 4, 1], [reach, -reach]).flat:
+        for distance in np.outer([1 / 16, 1 / 4, 1 / 2, 1], [reach, -reach]).flat:
             rest = np.flatnonzero(~found)
             probes = points[rest] + distance * normals[rest]
             crossed = self.contains(*probes.T) != inside[rest]
@@ -61,14 +54,7 @@ class Region:
             if found.all():
                 break
         inner, outer = np.where(inside[:, None], [points, across], [across, points])
-        return self.bisect(inner, outer, steps), found
-
-    def fit(self, points: Floats, normals: Floats) -> Floats:
-        """`snap` for the vertices of a mesh, all of which must reach the boundary."""
-        fitted, found = self.snap(points, normals, reach=1.5)
-        if not found.all():
-            raise self.unresolved(points[~found][0])
-        return fitted
+        return self.bisect(inner, outer), found
 
     def unresolved(self, point: Floats) -> RunError:
         return RunError(
