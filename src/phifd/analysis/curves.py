@@ -79,7 +79,7 @@ def curves(points: Iterable[Point], *kinds: str) -> list[Curve]:
             solver = point.series.solver * (point.study.kind in BY_SOLVER)
             key = point.study.name, setup.case.name, setup.method.name, solver, _note(point)
             groups.setdefault(key, {})[setup.run.key] = point
-    return [Curve(sorted(group.values(), key=_place), key[-1]) for key, group in groups.items()]
+    return [Curve(_in_order(list(group.values())), key[-1]) for key, group in groups.items()]
 
 
 def slope(x: Sequence[float], y: Sequence[float]) -> float | None:
@@ -125,6 +125,13 @@ def _note(point: Point) -> str:
     if point.varied and point.study.kind in ("sweep", "cut") and len(point.series.n) > 1:
         apart["n"] = point.setup.run.n
     return ", ".join(filter(None, [point.series.label, text.settings(apart)]))
+
+
+def _in_order(points: list[Point]) -> list[Point]:
+    if points[0].study.kind == "timing":  # on each grid, a method races with its best solver
+        slowest_first = sorted(points, key=lambda p: p["seconds.total"] or math.inf, reverse=True)
+        points = list({point.setup.run.n: point for point in slowest_first}.values())
+    return sorted(points, key=_place)
 
 
 def _place(point: Point) -> tuple[Any, ...]:

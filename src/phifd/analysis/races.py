@@ -1,6 +1,7 @@
 """Who gets there first: methods to a given error, and solvers on one system."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -88,6 +89,18 @@ def solver_rows(points: Iterable[Point]) -> list[dict[str, Any]]:
                 row[f"{key}_ratio"] = row[key] and row[key] / best
         rows += block
     return rows
+
+
+def parallel_pairs(points: Iterable[Point]) -> list[tuple[Point, Point]]:
+    """Timed runs on several threads or ranks, at their largest n, each after its serial twin."""
+    timed = {p.setup.run.key: p for p in points if p["timed"] and p["status"] == "ok"}
+    pairs = {}
+    for point in sorted(timed.values(), key=lambda point: point["n"]):
+        run = point.setup.run
+        alone = timed.get(replace(run, threads=1, ranks=1).key)
+        if alone and alone is not point and alone["machine.cpu"] == point["machine.cpu"]:
+            pairs[replace(run, n=0).key] = alone, point
+    return list(pairs.values())
 
 
 def _bests(runs: list[Point], converged: float) -> dict[str, Any]:

@@ -12,9 +12,11 @@ import sys
 import traceback
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NoReturn
 
-from phifd.errors import InputError, PhifdWarning, one_line, unknown
+from phifd import ranks
+from phifd.errors import InputError, PhifdError, PhifdWarning, one_line, unknown
 
 COMMANDS = ("list", "run", "compare", "solve", "bench", "check", "verify", "new")
 
@@ -40,8 +42,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("PHIFD_DEBUG"):
             traceback.print_exc()
+        return _report(error)
+
+
+def _report(error: Exception) -> int:
+    """Print the cause once, however many ranks met it, and leave none of them waiting."""
+    status, team = 2 if isinstance(error, InputError) else 1, ranks.ALONE
+    with suppress(PhifdError):
+        team = ranks.world()
+    if not team.all_failed():
+        print(f"phifd: error on rank {team.rank}: {one_line(error)}", file=sys.stderr)
+        team.abort(status)
+    if team.rank == 0:
         print(f"phifd: error: {one_line(error)}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
+    return status
 
 
 def _dispatch(argv: Sequence[str]) -> int:
@@ -59,6 +73,8 @@ def _dispatch(argv: Sequence[str]) -> int:
         command.set_defaults(main=module.main)
     if argv and not argv[0].startswith("-") and argv[0] not in COMMANDS:
         raise unknown("command", argv[0], COMMANDS)
+    if argv and argv[0] in COMMANDS and argv[0] != "run" and ranks.launched() > 1:
+        raise InputError(f"phifd {argv[0]} works alone; only phifd run takes several ranks")
     if argv and argv[0] == "bench":  # its arguments are Snakemake's
         args = parser.parse_args(argv[:1], argparse.Namespace(rest=argv[1:]))
     else:

@@ -4,7 +4,7 @@ import argparse
 import json
 from typing import Any
 
-from phifd import text
+from phifd import ranks, text
 from phifd.cli import shared
 from phifd.errors import InputError, UnavailableError, one_line, warn
 
@@ -44,21 +44,23 @@ def main(args: argparse.Namespace) -> int:
         cond=args.cond,
         timed=not args.once,
         threads=args.threads,
+        ranks=ranks.launched(),
     ).load()
     audit(setup.case)
     try:
         with shared.quiet_stdout():
             record = measure(setup)
     except Exception as error:
-        if args.json and not isinstance(error, InputError):
+        if args.json and not isinstance(error, InputError) and ranks.world().rank == 0:
             skipped = isinstance(error, UnavailableError)
             print(
                 json.dumps(new_record(setup, "skipped" if skipped else "failed", one_line(error)))
             )
         raise
-    for message in record["warnings"]:
-        warn(message)
-    print(json.dumps(record) if args.json else _describe(record))
+    if ranks.world().rank == 0:
+        for message in record["warnings"]:
+            warn(message)
+        print(json.dumps(record) if args.json else _describe(record))
     return 0
 
 

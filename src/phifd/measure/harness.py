@@ -1,6 +1,8 @@
 """Carry out one run and fill in its record."""
 
+import functools
 import gc
+import itertools
 import statistics
 import time
 import warnings
@@ -12,16 +14,20 @@ import numpy as np
 
 from phifd import threads
 from phifd.arrays import Floats
-from phifd.errors import InputError, PhifdError, PhifdWarning
+from phifd.errors import InputError, PhifdError, PhifdWarning, RunError, UnavailableError
 from phifd.measure import memory
+from phifd.measure.bandwidth import bandwidth
 from phifd.measure.conditioning import condition_numbers, krylov_steps
 from phifd.measure.norms import regional_errors, relative_errors
 from phifd.measure.record import Record, new_record
 from phifd.measure.run import Setup
 from phifd.problem import Domain
 from phifd.problem.fields import resample
+from phifd.problem.slab import Slab
+from phifd.ranks import ALONE, Ranks, world
 from phifd.schemes import System, fd
-from phifd.schemes.method import nodal_values
+from phifd.schemes.method import missing, nodal_values
+from phifd.schemes.shared import joined
 from phifd.solvers import Result
 
 # A timed run goes once if it takes LONG seconds. Otherwise it goes at least FEWEST times, and
@@ -29,6 +35,8 @@ from phifd.solvers import Result
 LONG, ENOUGH = 2.5, 1.0
 FEWEST, MOST = 3, 9
 _WARM_UP_N = {1: 64, 2: 64, 3: 20}
+_BEYOND_CACHE = 5e8  # bytes; a solve that moves less says nothing of the memory's bandwidth
+_bandwidth = functools.cache(bandwidth)
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,7 @@ def measure(setup: Setup) -> Record:
     run = setup.run
     setup.method.load()
     setup.solver.load()
+    team = _team(setup)
     with threads.pinned(run.threads):
         if run.timed:
             _warm_up(setup)
@@ -62,53 +71,73 @@ def measure(setup: Setup) -> Record:
                 samples.append(solve_once(setup).seconds)
     if measured["peak_mb"] > 100:
         gc.collect()  # too slow to follow every small run
+    seconds = {phase: statistics.median(s[phase] for s in samples) for phase in samples[0]}
+    if run.timed and (moved := measured.get("bytes_moved") or 0) > _BEYOND_CACHE:
+        measured["bandwidth"] = _bandwidth(run.threads)
+        measured["bandwidth_share"] = moved / seconds["solve"] / measured["bandwidth"]
+    cautions = [str(warning.message) for warning in caught if warning.category is PhifdWarning]
     totals = [sample["total"] for sample in samples]
     return new_record(
         setup,
         "ok",
         **measured,
-        seconds={phase: statistics.median(s[phase] for s in samples) for phase in samples[0]},
+        seconds=seconds,
         seconds_range=[min(totals), max(totals)],
         repeats=len(samples),
-        warnings=list(dict.fromkeys(str(w.message) for w in caught if w.category is PhifdWarning)),
+        warnings=list(dict.fromkeys(itertools.chain(*team.gather(cautions)))),
     )
 
 
 def solve_once(setup: Setup) -> Pass:
-    problem, grid = setup.case.problem(), setup.grid()
+    problem, grid, team = setup.case.problem(), setup.grid(), _team(setup)
 
-    at_rest = memory.restart_peak()
-    start = time.perf_counter()
-    domain = Domain(problem.phi, grid)
-    located, spent = time.perf_counter(), problem.seconds
+    def clock() -> float:
+        team.gather(None)  # a phase ends when its last rank does
+        return time.perf_counter()
+
+    at_rest, start = memory.restart_peak(), clock()
+    domain = Domain(problem.phi, grid) if team.size == 1 else Slab(problem.phi, grid, team)
+    located, spent = clock(), problem.seconds
     system = setup.method.discretise(problem, domain, **setup.run.params)
-    if setup.solver.needs_matrix:
+    if isinstance(domain, Slab):
+        system = joined(system, domain.share)
+    elif setup.solver.needs_matrix:
         _ = system.matrix
-    assembled = time.perf_counter()
+    assembled = clock()
     sample = located - start + problem.seconds - spent
 
-    assembly_peak, before_solve = memory.peak(), memory.restart_peak()
-    resumed = time.perf_counter()
+    assembly_peak, before_solve, resumed = memory.peak(), memory.restart_peak(), clock()
     result = setup.solver.prepare(system, **setup.run.options)(system.rhs)
     values = nodal_values(system, result.x, domain)
-    solve = time.perf_counter() - resumed
-    solve_peak = memory.peak()
+    solve, solve_peak = clock() - resumed, memory.peak()
 
     seconds = {"sample": sample, "assemble": assembled - start - sample, "solve": solve}
+    seconds["total"] = sum(seconds.values())
     megabytes = {
-        "peak_mb": max(assembly_peak, solve_peak) - at_rest,
-        "solver_mb": solve_peak - before_solve,
+        "peak_mb": team.max(max(assembly_peak, solve_peak) - at_rest),
+        "solver_mb": team.max(solve_peak - before_solve),
     }
-    return Pass(
-        domain, system, result, values, seconds | {"total": sum(seconds.values())}, megabytes
-    )
+    # All ranks go by one clock, so that they agree on whether to repeat.
+    return Pass(domain, system, result, values, team.gather(seconds)[0], megabytes)
+
+
+def _team(setup: Setup) -> Ranks:
+    wanted = setup.run.ranks
+    if wanted == 1:
+        return ALONE
+    if reason := missing(["mpi4py", "petsc4py"]):
+        raise UnavailableError(f"a run on several ranks {reason}")
+    if world().size != wanted:
+        raise RunError(f"the run asks for {wanted} ranks, and {world().size} were started")
+    return world()
 
 
 def _warm_up(setup: Setup) -> None:
     """Get imports and compilation done, on a small grid where that takes the same path."""
     run = setup.run
     with warnings.catch_warnings(action="ignore"):
-        if setup.solver.name != "auto":
+        # `auto` chooses by size, and one of several ranks must not pass over an error alone.
+        if setup.solver.name != "auto" and run.ranks == 1:
             with suppress(PhifdError):
                 small = replace(run, n=min(run.n, _WARM_UP_N[setup.case.dim]))
                 solve_once(replace(setup, run=small))
@@ -132,13 +161,15 @@ def _score(setup: Setup, done: Pass) -> dict[str, Any]:
         values = resample(system.to_grid(result.x), done.domain.grid, domain.grid, 1)[domain.inside]
     exact = domain.sample(setup.case.exact())
     measured: dict[str, Any] = {
-        "unknowns": system.size,
+        "unknowns": system.ranks.sum(system.size),
         **relative_errors(values, exact, domain),
         "how": result.how,
         "iterations": result.iterations,
         "residual": system.residual(result.x, system.rhs),
         "history": result.history,
     }
+    if result.bytes_moved:
+        measured["bytes_moved"] = result.bytes_moved
     if run.cond:
         measured |= condition_numbers(system)
     if run.krylov:

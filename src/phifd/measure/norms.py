@@ -1,10 +1,13 @@
 """Errors at the inside nodes."""
 
+import math
+
 import numpy as np
 
-from phifd.arrays import Floats
+from phifd.arrays import Bools, Floats
 from phifd.errors import InputError
 from phifd.problem import Domain
+from phifd.problem.slab import share_of
 
 
 def relative_errors(values: Floats, exact: Floats, domain: Domain) -> dict[str, float | None]:
@@ -12,15 +15,23 @@ def relative_errors(values: Floats, exact: Floats, domain: Domain) -> dict[str, 
 
     H1 is the seminorm over edges with both ends inside. It is None where that of `exact` is 0.
     """
-    scale = np.abs(exact).max()
+    share = share_of(domain)
+    ranks, owned = share.ranks, share.owns(domain.nodes)
+    scale = ranks.max(np.abs(exact).max(initial=0, where=owned))
     if not scale:
         raise InputError("u is 0 at every inside node, so relative errors are undefined")
     error, exact = (values - exact) / scale, exact / scale
-    slopes = np.linalg.norm(_differences(exact, domain))
+    # An edge belongs to the rank that owns its lower end.
+    own_edges = np.concatenate([owned[domain.edges(axis)[0]] for axis in range(domain.grid.dim)])
+
+    def norm(terms: Floats, counted: Bools) -> float:
+        return math.sqrt(ranks.sum(np.square(terms).sum(where=counted)))
+
+    slopes = norm(_differences(exact, domain), own_edges)
     return {
-        "l2": float(np.linalg.norm(error) / np.linalg.norm(exact)),
-        "linf": float(np.abs(error).max()),
-        "h1": float(np.linalg.norm(_differences(error, domain)) / slopes) if slopes else None,
+        "l2": norm(error, owned) / norm(exact, owned),
+        "linf": float(ranks.max(np.abs(error).max(initial=0, where=owned))),
+        "h1": norm(_differences(error, domain), own_edges) / slopes if slopes else None,
     }
 
 

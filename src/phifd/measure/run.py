@@ -63,7 +63,13 @@ class Setup:
         case.exact()
         run = replace(run, params=method.resolve(run.params), options=solver.resolve(run.options))
         setup = cls(run, case, method, solver)
-        setup.grid(max(run.n, run.score_n or 0)).require_memory()
+        finest = setup.grid(max(run.n, run.score_n or 0))
+        if run.ranks == 1:
+            finest.require_memory()
+        elif not solver.distributed:
+            raise InputError(f"solver {solver.name} cannot run on several ranks; use hypre")
+        elif run.cond or run.krylov or run.regions or run.error_map or run.score_n:
+            raise InputError("several ranks measure only errors, time and memory")
         return setup
 
     def grid(self, n: int | None = None) -> Grid:

@@ -1,12 +1,15 @@
 """What a suite found, in sentences that are computed from its records."""
 
+import itertools
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from phifd import text
 from phifd.analysis import races, reproduction
-from phifd.analysis.curves import curves
+from phifd.analysis.curves import Curve, curves
 from phifd.analysis.gate import order_checks
 from phifd.study.plan import Plan, Point
 from phifd.study.store import Store
@@ -37,7 +40,7 @@ def mishaps(plan: Plan, points: list[Point], store: Store) -> list[Mishap]:
 
 
 def findings(points: list[Point]) -> list[str]:
-    parts = (_runs, _reproduced, _most_accurate, _fastest, _solvers, _short_of_theory)
+    parts = (_runs, _reproduced, _most_accurate, _fastest, _solvers, _parallel, _short_of_theory)
     return [sentence for part in parts for sentence in part(points)]
 
 
@@ -56,35 +59,54 @@ def _reproduced(points: list[Point]) -> Iterator[str]:
 
 
 def _most_accurate(points: list[Point]) -> Iterator[str]:
-    winners: dict[tuple[str, str], list[str]] = {}
-    for (study, _), rivals in races.by_case(curves(points, "convergence")).items():
+    contests: dict[str, list[tuple[Curve, Point]]] = {}  # each case counts once
+    for (_, case), rivals in races.by_case(curves(points, "convergence")).items():
         if len(finalists := races.on_finest_grid(rivals)) > 1:
-            for norm in ("l2", "h1"):
-                best = min(finalists, key=lambda entry: entry[1][norm] or float("inf"))
-                winners.setdefault((study, norm), []).append(best[0].label)
-    for (study, norm), labels in winners.items():
-        yield f"Smallest {text.NORM_NAMES[norm]} error, finest grid ({study}): {_wins(labels)}."
+            contests.setdefault(case, finalists)
+    for norm in ("l2", "h1") if contests else ():
+        best = [min(field, key=lambda f: f[1][norm] or math.inf)[0] for field in contests.values()]
+        wins = _wins([curve.label for curve in best])
+        yield f"Smallest {text.NORM_NAMES[norm]} error on the finest grid: {wins}."
 
 
 def _fastest(points: list[Point]) -> Iterator[str]:
-    winners: dict[str, list[str]] = {}
-    for row in races.method_rows(points):
-        if row["ratio"] == 1:
-            winners.setdefault(row["study"], []).append(row["method"])
-    for study, labels in winners.items():
-        yield f"First to the smallest L2 error that all reach ({study}): {_wins(labels)}."
+    if winners := [row["method"] for row in races.method_rows(points) if row["ratio"] == 1]:
+        yield f"First to the smallest L2 error that all methods reach: {_wins(winners)}."
 
 
 def _solvers(points: list[Point]) -> Iterator[str]:
-    fields: dict[tuple[str, str], list[tuple[float, str]]] = {}
+    fields: dict[str, list[dict[str, Any]]] = {}
     for row in races.solver_rows(points):
-        if ratio := row["seconds_to_residual_ratio"]:
-            fields.setdefault((row["study"], row["case"]), []).append((ratio, row["solver"]))
-    for (study, case), field in fields.items():
-        (_, first), *rest = sorted(field)
-        if rest:
-            behind = ", ".join(f"{label} takes {ratio:.3g} times as long" for ratio, label in rest)
-            yield f"To a residual of 1e-10 on {case} ({study}), {first} is first; {behind}."
+        fields.setdefault(f"{row['case']} ({row['study']})", []).append(row)
+    goals = {"error": "within 10% of the converged error", "residual": "a residual of 1e-10"}
+    for (place, rows), (goal, words) in itertools.product(fields.items(), goals.items()):
+        key = f"seconds_to_{goal}"
+        if not (arrived := sorted((row for row in rows if row[key]), key=lambda row: row[key])):
+            continue
+        first, *rest = arrived
+        behind = [f"{row['solver']} takes {row[f'{key}_ratio']:.3g}×" for row in rest] + [
+            f"{row['solver']} stops at {row['l2'] / first['l2']:.2g}× the error "
+            f"after {row['seconds'] / first[key]:.3g}×"
+            for row in rows
+            if not row[key] and goal == "error"
+        ]
+        if behind:
+            lead = f"{first['solver']} takes {first[key]:.2g} s"
+            yield f"To {words} on {place}, {lead}; {', '.join(behind)} that time."
+
+
+def _parallel(points: list[Point]) -> Iterator[str]:
+    for alone, shared in races.parallel_pairs(points):
+        where = f"{shared['solver']} on {shared['case']} at n = {shared['n']}"
+        if shared["ranks"] > 1:
+            time, memory = (shared[key] / alone[key] for key in ("seconds.total", "peak_mb"))
+            yield (
+                f"{shared['ranks']} ranks take {time:.2f} of one rank's time and {memory:.2f} of "
+                f"its peak memory each ({where})."
+            )
+        else:
+            gain = alone["seconds.solve"] / shared["seconds.solve"]
+            yield f"{shared['threads']} threads solve {gain:.2f} times as fast as one ({where})."
 
 
 def _short_of_theory(points: list[Point]) -> Iterator[str]:

@@ -10,12 +10,15 @@ from scipy import sparse
 from phifd.arrays import Floats
 from phifd.errors import RunError
 from phifd.problem import Domain, Problem
+from phifd.ranks import ALONE, Ranks
+from phifd.schemes.unknowns import Unknowns
 
 
 class System(ABC):
     """`matrix @ x = rhs`."""
 
     rhs: Floats
+    ranks: Ranks = ALONE
     # The method with its parameters, for solvers that discretise again on a coarser grid.
     discretise: Callable[[Problem, Domain], "System"]
 
@@ -52,18 +55,27 @@ class System(ABC):
 
     def residual(self, x: Floats, rhs: Floats) -> float:
         """‖W(b − Ax)‖ / ‖Wb‖ with W = `row_weights`: what `rtol` bounds in every solver."""
-        scale = np.abs(rhs).max() or 1.0
-        weights = self.row_weights / scale
-        size = np.linalg.norm(weights * rhs) or 1.0
-        return float(np.linalg.norm(weights * (rhs - self.apply(x))) / size)
+        weights = self.row_weights / (self.ranks.max(np.abs(rhs).max(initial=0)) or 1.0)
+        return self.norm(weights * (rhs - self.apply(x))) / (self.norm(weights * rhs) or 1.0)
+
+    def norm(self, vector: Floats) -> float:
+        return float(np.sqrt(self.ranks.sum(vector @ vector)))
 
 
 class MatrixSystem(System):
-    """Any sparse system. `to_nodes` takes its solution to the values at `domain.nodes`."""
+    """Any sparse system. `to_nodes` takes its solution to the values at `domain.nodes`.
+
+    With `unknowns` from an `fe.Mesh` it can run on several ranks, whose parts are then added up.
+    """
 
     def __init__(
-        self, matrix: sparse.sparray, rhs: Floats, to_nodes: Callable[[Floats], Floats]
+        self,
+        matrix: sparse.sparray,
+        rhs: Floats,
+        to_nodes: Callable[[Floats], Floats],
+        unknowns: Unknowns | None = None,
     ) -> None:
+        self.unknowns = unknowns
         self._matrix = sparse.csr_array(matrix, dtype=float)
         self._to_nodes = to_nodes
         self.rhs = np.asarray(rhs, dtype=float)

@@ -29,6 +29,10 @@ class Solver:
     requires: tuple[str, ...]
     needs_matrix: bool  # if so, building the SciPy matrix is timed as assembly
 
+    @property
+    def distributed(self) -> bool:
+        return self.name in ("auto", "hypre")
+
     def resolve(self, given: Mapping[str, object]) -> dict[str, Value]:
         with located(f"solver {self.name}"):
             options = resolve(self.options, given)
@@ -42,6 +46,8 @@ class Solver:
         return importlib.import_module(f"{__name__}.{self.name}").prepare
 
     def prepare(self, system: System, **options: Value) -> Solve:
+        if system.ranks.size > 1:
+            return importlib.import_module(f"{__name__}.distributed").prepare(system, **options)
         return self.load()(system, **options)
 
 

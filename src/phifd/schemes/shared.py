@@ -1,0 +1,110 @@
+"""A linear system whose rows are spread over the ranks."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from phifd.arrays import Floats
+from phifd.errors import InputError
+from phifd.problem.slab import REACH, Share
+from phifd.schemes.fd import GridSystem
+from phifd.schemes.system import MatrixSystem, System
+from phifd.schemes.unknowns import Unknowns
+
+
+def joined(system: System, share: Share) -> "SharedSystem":
+    """The one system of which each rank's method has made its part."""
+    dim = share.whole.dim
+    if isinstance(system, MatrixSystem) and system.unknowns:
+        return SharedSystem(system.matrix, system.rhs, system.to_nodes, system.unknowns, dim)
+    if not isinstance(system, GridSystem):
+        raise InputError("this method cannot run on several ranks; run it without mpiexec")
+
+    nodes, inside = np.concatenate([system.domain.nodes, system.outside]), len(system.domain.nodes)
+    rows, columns = (nodes[ends] // share.whole.strides[0] for ends in system.extra.nonzero())
+    if np.abs(rows - columns).max(initial=0) > REACH:
+        raise InputError(f"on several ranks, a stencil may span at most {REACH} cells")
+    # A slab's own rows are complete, so it has nothing to add to those of the others.
+    owned, matrix = share.owns(nodes), system.matrix
+    matrix.data *= np.repeat(owned, np.diff(matrix.indptr))
+    matrix.eliminate_zeros()
+    unknowns = Unknowns(share.ranks, share.keys(nodes), owned)
+    return SharedSystem(matrix, system.rhs * owned, lambda x: x[:inside], unknowns, dim)
+
+
+class SharedSystem(System):
+    """The owned rows of the sum of every rank's `matrix` and `rhs`, as a PETSc matrix.
+
+    Vectors hold the owned unknowns. `to_nodes` is the rank's own, and takes all its unknowns.
+    """
+
+    def __init__(
+        self,
+        matrix: sparse.csr_array,
+        rhs: Floats,
+        to_nodes: Callable[[Floats], Floats],
+        unknowns: Unknowns,
+        dim: int,
+    ) -> None:
+        PETSc = _petsc()
+        self.ranks, self._unknowns, self._to_nodes = unknowns.ranks, unknowns, to_nodes
+        self.dim = dim
+        owned, count = unknowns.owned, np.count_nonzero(unknowns.owned)
+        starts = np.cumsum([0, *self.ranks.gather(count)])
+        if starts[-1] > np.iinfo(PETSc.IntType).max:
+            raise InputError(f"{starts[-1]:,} unknowns need a PETSc with 64-bit indices")
+        first = starts[self.ranks.rank]
+        numbers = unknowns.complete(np.arange(first, first + count, dtype=PETSc.IntType))
+
+        wide = sparse.csr_array(
+            (matrix.data, numbers[matrix.indices], matrix.indptr), (len(numbers), starts[-1])
+        )
+        rows, self.rhs = wide[owned], rhs[owned]
+        owners = np.searchsorted(starts, numbers, side="right") - 1
+        lent = ~owned & ((np.diff(wide.indptr) > 0) | (rhs != 0))
+        picks = [np.flatnonzero(lent & (owners == rank)) for rank in range(self.ranks.size)]
+        for theirs, part, load in self.ranks.exchange(
+            [(numbers[i], wide[i], rhs[i]) for i in picks]
+        ):
+            if len(theirs):
+                places = theirs - first, np.arange(len(theirs))
+                rows += (
+                    sparse.csr_array((np.ones(len(theirs)), places), (count, len(theirs))) @ part
+                )
+                self.rhs[theirs - first] += load
+        rows.sort_indices()
+        self._diagonal = rows.diagonal(first)
+        structure = (part.astype(PETSc.IntType, copy=False) for part in (rows.indptr, rows.indices))
+        self.mat = PETSc.Mat().createAIJ(
+            ((count, starts[-1]),) * 2, csr=(*structure, rows.data), comm=self.ranks.comm
+        )
+
+    @property
+    def matrix(self) -> sparse.csr_array:
+        raise InputError("no rank holds the whole matrix, which this solver or measure needs")
+
+    def vec(self, values: Floats) -> Any:
+        """A PETSc vector that shares the memory of `values`."""
+        return _petsc().Vec().createWithArray(values, self.mat.getSizes()[0], comm=self.ranks.comm)
+
+    def to_nodes(self, x: Floats) -> Floats:
+        return self._to_nodes(self._unknowns.complete(x))
+
+    def apply(self, x: Floats) -> Floats:
+        self.mat.mult(self.vec(x), self.vec(product := np.empty_like(x)))
+        return product
+
+    def diagonal(self) -> Floats:
+        return self._diagonal
+
+    def typical_diagonal(self) -> float:
+        own = [super().typical_diagonal()] if self.size else []
+        return float(np.median(np.concatenate(self.ranks.gather(own))))
+
+
+def _petsc() -> Any:
+    from petsc4py import PETSc
+
+    return PETSc
