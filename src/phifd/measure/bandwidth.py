@@ -1,7 +1,7 @@
 """The machine's memory bandwidth, against which a solver's traffic is set."""
 
-import time
 from concurrent.futures import ThreadPoolExecutor
+from time import perf_counter
 
 import numpy as np
 import psutil
@@ -21,7 +21,7 @@ def bandwidth(threads: int) -> float:
     with ThreadPoolExecutor(threads) as pool:  # NumPy releases the GIL
         a, b = (list(pool.map(np.ones, [length] * threads)) for _ in range(2))
         for _ in range(_REPEATS):
-            start = time.perf_counter()
+            start = perf_counter()
             list(pool.map(np.add, a, b, a))
-            best = min(best, time.perf_counter() - start)
+            best = min(best, perf_counter() - start)
     return 24 * length * threads / best

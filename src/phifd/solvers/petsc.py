@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from petsc4py import PETSc
+import petsc4py.PETSc
 from scipy import sparse
 
 from phifd.arrays import Floats
 
-__all__ = ["PETSc", "mat", "vec"]
+PETSc: Any = petsc4py.PETSc  # whose type stubs do not describe it
 
 
 def mat(matrix: sparse.csr_array) -> Any:

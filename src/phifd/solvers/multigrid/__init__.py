@@ -22,10 +22,8 @@ from phifd.solvers.result import Result, Solve
 NEEDS_MATRIX = False
 REQUIRES = ("numba",)
 
-_SLOW = 0.45  # two cycles that each shrink the residual by less than this call for Krylov's help
+_SLOW = 0.1  # two cycles that leave more than this of the residual call for Krylov's help
 _TIGHT = 1e-10  # stands in for rtol=None where the errors cannot be estimated
-
-History = list[tuple[int, float]]
 
 
 def prepare(system: System, *, rtol: float | None = None) -> Solve:
@@ -66,9 +64,9 @@ def _cycle(
         *_, before, now = residuals
         if stopping.converged(now, before, rtol, hierarchy.rounding_floor):
             how = "multigrid"
-        elif accuracy and accuracy.reached(now / before if len(residuals) > 2 else 1):
+        elif accuracy and accuracy.reached(residuals):
             how = "multigrid, to the discretisation error"
-        elif len(residuals) > 3 and not now < _SLOW**2 * residuals[-3]:
+        elif len(residuals) > 3 and not now < _SLOW * residuals[-3]:
             break
     history = list(enumerate(residuals))
     x = hierarchy.solution()

@@ -5,7 +5,7 @@ import numpy as np
 from phifd.arrays import Floats
 from phifd.solvers.multigrid.hierarchy import Hierarchy
 
-SHARE = 0.1  # of the discretisation error, which the algebraic error may reach
+SHARE = 0.06  # of the discretisation error, which the algebraic error may reach
 _SAMPLES = 3_000  # the estimate is made on the coarsest level that has this many nodes
 _FASTEST = 0.05  # no cycle is trusted to shrink the error by more than this factor
 
@@ -15,7 +15,8 @@ class Accuracy:
 
     The discretisation error e solves −Δe = τ with τ = h²/12 Σ ∂⁴u. That is solved on the coarse
     level, with fourth differences of the iterate wherever they fit. It leaves out what the boundary
-    and any singularity add, so it errs on the side of more cycles.
+    and any singularity add, so it errs on the side of more cycles. The algebraic error is the sum
+    of the changes to come, which shrink as the residual does.
     """
 
     def __init__(self, hierarchy: Hierarchy) -> None:
@@ -28,19 +29,16 @@ class Accuracy:
         self._places = fine.lattice.place(fine.lattice.number(index) * self._ratio)
         self._before = np.zeros(len(self._nodes))
 
-    def reached(self, rate: float) -> bool:
-        """Call this after each cycle, with the factor by which it shrank the residual."""
+    def reached(self, residuals: list[float]) -> bool:
+        """Call this after each cycle, with the residuals so far."""
         before, now = self._before, self._u[self._places]
         self._before = now
-        if not rate < 0.5 or not len(now):
+        # The first two cycles say little about the rate of the later ones.
+        if len(residuals) < 4 or not residuals[-1] < residuals[-2] / 2 or not len(now):
             return False
-        rate = max(rate, _FASTEST)
+        rate = max(residuals[-1] / residuals[-2], _FASTEST)
         algebraic = np.linalg.norm(now - before) * rate / (1 - rate)
-        self.log = (
-            algebraic / np.linalg.norm(now),
-            np.linalg.norm(self._discretisation_error(now)) / np.linalg.norm(now),
-        )
-        return bool(algebraic <= SHARE * np.linalg.norm(self._discretisation_error(now)))
+        return bool(algebraic < SHARE * np.linalg.norm(self._discretisation_error(now)))
 
     def _discretisation_error(self, values: Floats) -> Floats:
         level, lattice = self._level, self._level.lattice

@@ -13,7 +13,7 @@ from scipy import sparse
 from phifd.arrays import Bools, Floats, Ints
 from phifd.schemes import fd
 from phifd.solvers import direct
-from phifd.solvers.multigrid import kernels, rows, team
+from phifd.solvers.multigrid import kernels, pages, rows, team
 from phifd.solvers.multigrid.level import Level
 from phifd.solvers.multigrid.rows import Indices, Rows
 
@@ -43,7 +43,7 @@ class Band:
 
         largest = max(len(level.u), extra.nnz + _WIDTHS[-1] * len(unknowns))
         index = np.promote_types(np.uint32, np.min_scalar_type(largest))
-        place_of = np.empty(system.size, index)
+        place_of = pages.zeros(system.size, index)
         place_of[unknowns] = lattice.place(self.nodes)
         terms = Rows(_unsigned(extra.indptr), _unsigned(extra.indices), extra.data)
         geometry = domain.inside.ravel(), domain.grid.strides, lattice.strides, lattice.half
@@ -69,12 +69,14 @@ class Band:
     def relax(self) -> None:
         team.each(Block.solve, self._blocks)
         team.each(Block.update, self._blocks)
+        self.level.bytes_moved += sum(b.matrix_bytes + b.factor_bytes for b in self._blocks)
 
     def restrict(self, coarse: Level) -> float:
         """Restrict W(f − Au) of the band's inside rows, and give its squared norm on all rows."""
         squares = sum(team.each(Block.weigh_residual, self._blocks))
         for block in self._blocks:
             block.restrict(coarse)
+            self.level.bytes_moved += block.matrix_bytes
         return squares
 
 
@@ -86,7 +88,7 @@ class Block:
     ) -> None:
         self._level, self._matrix, self._nodes = level, matrix, nodes
         self._owned, self._leading = owned, leading
-        places, numbers = np.empty_like(matrix.columns), np.zeros(len(level.u), matrix.first.dtype)
+        places, numbers = np.empty_like(matrix.columns), level.lattice.zeros(matrix.first.dtype)
         self._places = places[: rows.renumber(matrix, places, numbers)].copy()
         typical, diagonal = 2 * len(level.lattice.shape), np.abs(matrix.values[matrix.first[:-1]])
         self._weights = owned * typical / np.maximum(diagonal, typical)
@@ -95,6 +97,8 @@ class Block:
         self._factors = None if exact else self._incomplete(diagonal)
         if self._factors is None:
             self._inverse = self._exact()
+        self.matrix_bytes = matrix.nbytes
+        self.factor_bytes = sum(part.nbytes for part in self._factors or ())
 
     def load(self) -> float:
         self._f = self._level.f.take(self._places[: len(self._f)])
@@ -106,7 +110,6 @@ class Block:
             self._r = self._inverse(self._r)
         else:
             rows.substitute(*self._factors, self._r)
-            self._level.bytes_moved += sum(part.nbytes for part in self._factors)
 
     def update(self) -> None:
         rows.add(self._level.u, self._places, self._r, self._owned)
@@ -123,7 +126,6 @@ class Block:
 
     def _residual(self) -> None:
         rows.residual(self._matrix, self._places, self._level.u, self._u, self._f, self._r)
-        self._level.bytes_moved += self._matrix.nbytes
 
     def _incomplete(self, diagonal: Floats) -> tuple[Rows, Rows, Floats] | None:
         """The factors, unless they fill in without measure or have a weak pivot."""

@@ -22,7 +22,7 @@ class Coarse(Level):
 
     def __init__(self, above: Level, threads: int) -> None:
         super().__init__(above.lattice.coarser, above.lattice.coarsen(above.inside), threads)
-        self.diagonal = np.zeros(len(self.u), dtype=np.float32)
+        self.diagonal = self.lattice.zeros(np.float32)
         if not self.inside.size:
             return
         self.below = Coarse(self, threads)

@@ -1,12 +1,13 @@
 """The finest level, which carries the scheme's own equations, and the cycle that starts on it."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from phifd.arrays import Floats, Ints
 from phifd.schemes import fd
-from phifd.solvers.multigrid import kernels
+from phifd.solvers.multigrid import vectors
 from phifd.solvers.multigrid.band import Band
 from phifd.solvers.multigrid.coarse import OMEGA, SWEEP, Coarse
 from phifd.solvers.multigrid.kernels import Step
@@ -30,21 +31,8 @@ class Hierarchy:
 
     def __init__(self, system: fd.GridSystem, threads: int, *, exact_band: bool) -> None:
         self.system = system
-        grid = system.domain.grid
-        node, axis, sign = (
-            part[system.domain.cuts[1] == grid.dim - 1] for part in system.domain.cuts
-        )
-        firsts, lasts = node[sign < 0], node[sign > 0]
-        extent = grid.indices(np.concatenate([firsts, lasts, system.outside]))
-        corner = [int(i.min()) - 1 for i in extent]
-        lattice = Lattice(
-            tuple(int(i.max()) + 2 - c | 1 for i, c in zip(extent, corner, strict=True))
-        )
-
-        def locate(nodes: Ints) -> Ints:
-            return lattice.number([i - c for i, c in zip(grid.indices(nodes), corner, strict=True)])
-
-        self.fine = Level(lattice, Runs(locate(firsts), locate(lasts) + 1), threads)
+        lattice, inside, locate = _crop(system)
+        self.fine = Level(lattice, inside, threads)
         self.coarse = Coarse(self.fine, threads)
         self.band = Band(system, self.fine, locate, exact=exact_band)
         self._outside = lattice.place(self.band.nodes[: len(system.outside)])
@@ -71,7 +59,7 @@ class Hierarchy:
         largest = magnitude(self.system, rhs)
         self._exponent = min(max(math.frexp(largest)[1] + math.frexp(area)[1], -1000), 1000)
         factor = math.ldexp(area, -self._exponent)
-        fine.copy(kernels.load, rhs, factor, fine.f)
+        fine.copy(vectors.load, rhs, factor, fine.f)
         fine.f[self._outside] = factor * rhs[fine.inside.size :]
         fine.u[self._outside] = 0
         self._size = math.hypot(fine.norm(fine.f, self._plain), self.band.load() ** 0.5)
@@ -90,11 +78,12 @@ class Hierarchy:
 
     def solution(self) -> Floats:
         x, fine, factor = np.empty(self.system.size), self.fine, 2.0**self._exponent
-        fine.copy(kernels.unload, x, factor, fine.u)
+        fine.copy(vectors.unload, x, factor, fine.u)
         x[fine.inside.size :] = factor * fine.u[self._outside]
         return x
 
     def _run(self, passes: list[list[Pass]], omega: float = 1.0) -> float:
+        """Do a schedule, which leaves the restricted residual in the coarse f. Gives its norm."""
         self.coarse.clear(self.coarse.f)
         squares = 0.0
         for i, group in enumerate(passes):
@@ -117,7 +106,8 @@ class Hierarchy:
         ]
         if len(self.band.nodes) > _THIN_BAND * fine.inside.size:
             return [[Pass(fine, self.coarse, plan)] for plan in plans]
-        interior, passes = [], []
+        interior: list[tuple[Step, Runs]] = []
+        passes = []
         for plan in plans:
             rim = []
             for step, nodes in plan:
@@ -129,3 +119,19 @@ class Hierarchy:
             passes.append([Pass(fine, self.coarse, rim)])
         passes[0].insert(0, Pass(fine, self.coarse, interior))
         return passes
+
+
+def _crop(system: fd.GridSystem) -> tuple[Lattice, Runs, Callable[[Ints], Ints]]:
+    """A lattice around the unknowns, its inside nodes, and the way to it from the grid's nodes."""
+    grid = system.domain.grid
+    node, axis, sign = system.domain.cuts
+    firsts, lasts = (node[(axis == grid.dim - 1) & (sign == end)] for end in (-1, 1))
+    extent = grid.indices(np.concatenate([firsts, lasts, system.outside]))
+    corner = [int(index.min()) - 1 for index in extent]
+    sides = (int(index.max()) + 2 - low for index, low in zip(extent, corner, strict=True))
+    lattice = Lattice(tuple(side | 1 for side in sides))
+
+    def locate(nodes: Ints) -> Ints:
+        return lattice.number(grid.indices(nodes)) - lattice.number(corner)
+
+    return lattice, Runs(locate(firsts), locate(lasts) + 1), locate

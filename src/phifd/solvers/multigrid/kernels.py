@@ -7,19 +7,15 @@ so the loops over axes unroll, and each dimension is compiled when it is first n
 from enum import IntEnum
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from phifd.arrays import Floats, Ints
+from phifd.solvers.multigrid.compiled import Strides, at, place, vector_kernel, vector_leaf
 
-Strides = tuple[int, ...]
 Singles = NDArray[np.float32]
 
-kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
-# For code that allocates nothing. Without counting references to arrays, a short run costs less.
-leaf = njit(forceinline=True, _nrt=False, error_model="numpy", fastmath={"contract", "reassoc"})
-# An unsigned index cannot count from the end, and only then does a loop vectorise.
-at = np.uintp
+# In fitting a diagonal. A node on the boundary gets a large one, and no coarse level is singular.
+_LEAST_VALUE, _LEAST_FLUX = 1e-6, 1e-3
 
 
 class Step(IntEnum):
@@ -31,7 +27,7 @@ class Step(IntEnum):
     RESTRICT = 5  # add the fully weighted residual to the coarse f
 
 
-@kernel
+@vector_kernel
 def wavefront(
     steps: Ints,
     starts: Ints,
@@ -76,7 +72,7 @@ def wavefront(
     return squares
 
 
-@kernel
+@vector_kernel
 def restrict_nodes(
     nodes: Ints, residual: Floats, strides: Strides, coarse: Floats, coarse_strides: Strides
 ) -> None:
@@ -86,87 +82,43 @@ def restrict_nodes(
         share = residual[i] * 4 / 4 ** len(strides)
         for side in range(1 << (len(strides) - 1)):
             node = corner + _offset(side & axes, coarse_strides)
-            coarse[at(_place(coarse, node))] += share
-            coarse[at(_place(coarse, node + odd))] += share
+            coarse[at(place(coarse, node))] += share
+            coarse[at(place(coarse, node + odd))] += share
 
 
-@kernel
+@vector_kernel
 def inject(
     starts: Ints, stops: Ints, u: Floats, strides: Strides, fine: Floats, fine_strides: Strides
 ) -> None:
-    """Give u on the runs the values of the next finer level."""
+    """Give u on the runs the values of the next finer level, held positive."""
     for run in range(len(starts)):
         node, rest = 0, starts[run]
         for axis in range(len(strides)):
             node += 2 * (rest // strides[axis]) * fine_strides[axis]
             rest %= strides[axis]
-        source = _place(fine, node) - starts[run]
+        source = place(fine, node) - starts[run]
         for node in range(starts[run], stops[run]):
-            u[at(_place(u, node))] = max(fine[at(source + node)], 1e-6)
+            u[at(place(u, node))] = max(fine[at(source + node)], _LEAST_VALUE)
 
 
-@kernel
+@vector_kernel
 def fit_diagonal(
     starts: Ints, stops: Ints, u: Floats, f: Floats, diagonal: Singles, strides: Strides
 ) -> None:
     """Set the diagonal so that the operator takes u > 0 to −f, held positive at the boundary."""
     for run in range(len(starts)):
         for first in (starts[run], starts[run] + 1):
-            own, right = _place(u, first), _place(u, first + 1)
+            own, right = place(u, first), place(u, first + 1)
             for i in range((stops[run] - first + 1) >> 1):
                 missing = 0.0
                 for stride in strides:
                     missing += u[at(right + i + (stride >> 1))] == 0
                     missing += u[at(right + i - (stride >> 1) - 1)] == 0
-                flux = max(-f[at(own + i)], 1e-3 * missing)
+                flux = max(-f[at(own + i)], _LEAST_FLUX * missing)
                 diagonal[at(own + i)] = (flux + _around(u, right + i, strides)) / u[at(own + i)]
 
 
-@kernel
-def load(starts: Ints, stops: Ints, values: Floats, factor: float, array: Floats) -> None:
-    """Copy `values` times `factor` to the nodes of the runs."""
-    done = 0
-    for run in range(len(starts)):
-        start, count = starts[run], stops[run] - starts[run]
-        a, b = _place(array, start), _place(array, start + 1)
-        for i in range(count >> 1):
-            array[at(a + i)] = factor * values[at(done + 2 * i)]
-            array[at(b + i)] = factor * values[at(done + 2 * i + 1)]
-        done += count
-        array[_place(array, start + count - 1)] = factor * values[done - 1]
-
-
-@kernel
-def unload(starts: Ints, stops: Ints, values: Floats, factor: float, array: Floats) -> None:
-    """The reverse of `load`."""
-    done = 0
-    for run in range(len(starts)):
-        start, count = starts[run], stops[run] - starts[run]
-        a, b = _place(array, start), _place(array, start + 1)
-        for i in range(count >> 1):
-            values[at(done + 2 * i)] = factor * array[at(a + i)]
-            values[at(done + 2 * i + 1)] = factor * array[at(b + i)]
-        done += count
-        values[done - 1] = factor * array[_place(array, start + count - 1)]
-
-
-@kernel
-def sum_of_squares(starts: Ints, stops: Ints, array: Floats) -> float:
-    total = 0.0
-    for run in range(len(starts)):
-        for first in (starts[run], starts[run] + 1):
-            own = _place(array, first)
-            for i in range((stops[run] - first + 1) >> 1):
-                total += array[at(own + i)] ** 2
-    return total
-
-
-@leaf
-def _place(array: Floats, node: int) -> int:
-    return (node >> 1) + (node & 1) * (len(array) >> 1)
-
-
-@leaf
+@vector_leaf
 def _around(u: Floats, right: int, strides: Strides) -> float:
     """The sum over the neighbours of a node, given the place of the node after it."""
     total = u[at(right - 1)] + u[at(right)]
@@ -176,15 +128,15 @@ def _around(u: Floats, right: int, strides: Strides) -> float:
     return total
 
 
-@leaf
+@vector_leaf
 def _fill(u: Floats, start: int, stop: int, value: float) -> None:
     for first in range(start, start + 2):
-        own = _place(u, first)
+        own = place(u, first)
         for i in range((stop - first + 1) >> 1):
             u[at(own + i)] = value
 
 
-@leaf
+@vector_leaf
 def _relax(
     u: Floats,
     f: Floats,
@@ -195,14 +147,14 @@ def _relax(
     omega: float,
 ) -> None:
     """Over-relax every second node from `first`."""
-    own, right = _place(u, first), _place(u, first + 1)
+    own, right = place(u, first), place(u, first + 1)
     for i in range((stop - first + 1) >> 1):
         k = at(own + i)
         d = 2.0 * len(strides) if diagonal is None else diagonal[k]
         u[k] += omega / d * (f[k] + (_around(u, right + i, strides) - d * u[k]))
 
 
-@leaf
+@vector_leaf
 def _residual(
     u: Floats,
     f: Floats,
@@ -223,7 +175,7 @@ def _residual(
     for first in range(start, start + 2):
         offset = first - start + odd  # from the first coarse column
         line = between if offset & 1 else own
-        here, right, j = _place(u, first), _place(u, first + 1), (offset + 1) >> 1
+        here, right, j = place(u, first), place(u, first + 1), (offset + 1) >> 1
         for i in range((stop - first + 1) >> 1):
             k = at(here + i)
             d = 2.0 * len(strides) if diagonal is None else diagonal[k]
@@ -233,7 +185,7 @@ def _residual(
     return squares
 
 
-@leaf
+@vector_leaf
 def _restrict(
     own: Floats,
     between: Floats,
@@ -253,13 +205,13 @@ def _restrict(
     for side in range(1 << (len(strides) - 1)):
         if side & axes == side:
             node = corner + _offset(side, coarse_strides)
-            a, b = _place(coarse, node), _place(coarse, node + 1)
+            a, b = place(coarse, node), place(coarse, node + 1)
             for i in range((columns + 1) >> 1):
                 coarse[at(a + i)] += line[2 * i]
                 coarse[at(b + i)] += line[2 * i + 1]
 
 
-@leaf
+@vector_leaf
 def _prolong(
     u: Floats,
     strides: Strides,
@@ -276,23 +228,23 @@ def _prolong(
         a = b = 0.0
         for side in range(sides):
             node = corner + _offset(side & axes, coarse_strides)
-            a += coarse[at(_place(coarse, node) + i)]
-            b += coarse[at(_place(coarse, node + 1) + i)]
+            a += coarse[at(place(coarse, node) + i)]
+            b += coarse[at(place(coarse, node + 1) + i)]
         line[2 * i], line[2 * i + 1] = a / sides, b / sides
     on, off = start + odd, start + 1 - odd  # the first nodes on and off the coarse columns
     for i in range((stop - on + 1) >> 1):
-        u[at(_place(u, on) + i)] += line[at(odd + i)]
+        u[at(place(u, on) + i)] += line[at(odd + i)]
     for i in range((stop - off + 1) >> 1):
-        u[at(_place(u, off) + i)] += 0.5 * (line[i] + line[i + 1])
+        u[at(place(u, off) + i)] += 0.5 * (line[i] + line[i + 1])
 
 
-@leaf
+@vector_leaf
 def _parents(node: int, strides: Strides, coarse_strides: Strides) -> tuple[int, int, float, int]:
     """The coarse node at or before `node`; a bit for each axis but the last on which `node` lies
     between two coarse lines; the weight of each such line; and that bit for the last axis."""
     corner, axes, weight = 0, 0, 1.0
     for axis in range(len(strides) - 1):
-        index = np.intp(at(node) // at(strides[axis]))
+        index = node // strides[axis]
         node -= index * strides[axis]
         corner += (index >> 1) * coarse_strides[axis]
         axes |= (index & 1) << axis
@@ -300,7 +252,7 @@ def _parents(node: int, strides: Strides, coarse_strides: Strides) -> tuple[int,
     return corner + (node >> 1), axes, weight, node & 1
 
 
-@leaf
+@vector_leaf
 def _offset(axes: int, strides: Strides) -> int:
     """One step on each axis whose bit is set."""
     offset = 0

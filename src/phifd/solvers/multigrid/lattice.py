@@ -11,8 +11,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from phifd.arrays import Floats, Ints
+from phifd.arrays import Ints
+from phifd.solvers.multigrid import pages
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +69,10 @@ class Lattice:
         """The room for one colour. The transfers work in pairs, and touch one node more."""
         return math.prod(self.shape) // 2 + 2
 
-    def zeros(self) -> Floats:
-        return np.zeros(2 * self.half)
+    def zeros(self, dtype: DTypeLike = float) -> np.ndarray:
+        return pages.zeros(2 * self.half, dtype)
 
-    def number(self, index: Sequence[Ints]) -> Ints:
+    def number(self, index: Sequence[Ints | int]) -> Ints:
         return np.asarray(sum(i * stride for i, stride in zip(index, self.strides, strict=True)))
 
     def index(self, nodes: Ints) -> tuple[Ints, ...]:

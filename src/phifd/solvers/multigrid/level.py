@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from phifd.arrays import Floats
-from phifd.solvers.multigrid import kernels, team
+from phifd.solvers.multigrid import kernels, team, vectors
 from phifd.solvers.multigrid.kernels import Step
 from phifd.solvers.multigrid.lattice import Lattice, Runs
 
@@ -39,12 +39,12 @@ class Level:
     def norm(self, array: Floats, runs: Runs) -> float:
         self.bytes_moved += 8 * runs.size
         squares = team.each(
-            lambda slab: kernels.sum_of_squares(slab.starts, slab.stops, array), self.slabs(runs)
+            lambda slab: vectors.sum_of_squares(slab.starts, slab.stops, array), self.slabs(runs)
         )
         return sum(squares) ** 0.5
 
     def copy(self, kernel: Callable[..., None], values: Floats, by: float, array: Floats) -> None:
-        """`kernels.load` or `kernels.unload`, for values at the inside nodes."""
+        """`vectors.load` or `vectors.unload`, for values at the inside nodes."""
         slabs = self.slabs(self.inside)
         firsts = itertools.accumulate((slab.size for slab in slabs), initial=0)
         team.each(

@@ -3,18 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from phifd.arrays import Bools, Floats, Ints
+from phifd.solvers.multigrid import pages
+from phifd.solvers.multigrid.compiled import Strides, at, kernel, leaf
 
 Indices = NDArray[np.unsignedinteger]
-Strides = tuple[int, ...]
-
-# Rows are too short to vectorise, so sums may not be reordered.
-kernel = njit(cache=True, nogil=True, _nrt=False, error_model="numpy", fastmath={"contract"})
-leaf = njit(forceinline=True, _nrt=False, error_model="numpy", fastmath={"contract"})
-at = np.uintp  # an index that cannot count from the end
 
 
 class Rows(NamedTuple):
@@ -26,7 +21,7 @@ class Rows(NamedTuple):
 
     @classmethod
     def empty(cls, count: int, room: int, index: np.dtype) -> "Rows":
-        return cls(np.zeros(count + 1, index), np.empty(room + 1, index), np.empty(room + 1))
+        return cls(np.zeros(count + 1, index), pages.zeros(room + 1, index), pages.zeros(room + 1))
 
     @property
     def nbytes(self) -> int:

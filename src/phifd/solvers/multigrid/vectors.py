@@ -1,0 +1,43 @@
+"""The compiled loops between a system's vectors and the arrays of the finest level."""
+
+from phifd.arrays import Floats, Ints
+from phifd.solvers.multigrid.compiled import at, place, vector_kernel
+
+
+@vector_kernel
+def load(starts: Ints, stops: Ints, values: Floats, factor: float, array: Floats) -> None:
+    """Copy `values` times `factor` to the nodes of the runs."""
+    done = 0
+    for run in range(len(starts)):
+        start, count = starts[run], stops[run] - starts[run]
+        a, b = place(array, start), place(array, start + 1)
+        for i in range(count >> 1):
+            array[at(a + i)] = factor * values[at(done + 2 * i)]
+            array[at(b + i)] = factor * values[at(done + 2 * i + 1)]
+        done += count
+        array[place(array, start + count - 1)] = factor * values[done - 1]
+
+
+@vector_kernel
+def unload(starts: Ints, stops: Ints, values: Floats, factor: float, array: Floats) -> None:
+    """The reverse of `load`."""
+    done = 0
+    for run in range(len(starts)):
+        start, count = starts[run], stops[run] - starts[run]
+        a, b = place(array, start), place(array, start + 1)
+        for i in range(count >> 1):
+            values[at(done + 2 * i)] = factor * array[at(a + i)]
+            values[at(done + 2 * i + 1)] = factor * array[at(b + i)]
+        done += count
+        values[done - 1] = factor * array[place(array, start + count - 1)]
+
+
+@vector_kernel
+def sum_of_squares(starts: Ints, stops: Ints, array: Floats) -> float:
+    total = 0.0
+    for run in range(len(starts)):
+        for first in (starts[run], starts[run] + 1):
+            own = place(array, first)
+            for i in range((stops[run] - first + 1) >> 1):
+                total += array[at(own + i)] ** 2
+    return total
