@@ -1,13 +1,25 @@
 rule measure:
-    """Carry out those runs of a batch that have no current record. Timed ones take every core."""
+    """Carry out those runs of a batch that have no current record."""
     output:
-        touch(RESULTS / "batches/{batch}.done"),
+        touch(RESULTS / "batches/{job}.done"),
     log:
-        RESULTS / "logs/measure/{batch}.log",
+        RESULTS / "logs/measure/{job}.log",
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: JOBS.batches[wildcards.batch].cores(workflow.cores)
+    threads:
+        lambda wildcards: cores(
+            JOBS.booking(wildcards.job), on_cluster=workflow.non_local_exec or workflow.remote_exec
+        )
+    resources:
+        attempt=lambda wildcards, attempt: attempt,
+        mem_mb=resource(JOBS, "mem_mb"),
+        mem_mb_per_cpu=resource(JOBS, "mem_mb_per_cpu"),
+        runtime=resource(JOBS, "runtime"),
+        tasks=resource(JOBS, "tasks"),
+        mpi=resource(JOBS, "mpi"),
+        slurm_extra=resource(JOBS, "slurm_extra"),
     params:
-        batch=lambda wildcards, output: Path(output[0]).with_suffix(".json"),
+        order=lambda wildcards, output: Path(output[0]).with_suffix(".json"),
     shell:
-        "{PYTHON:q} phifd.study.supervisor {params.batch:q} >{log:q} 2>&1"
+        "exec {PYTHON:q} phifd.study.supervisor {params.order:q} $PPID"
+        " {resources.attempt} {resources.runtime} {resources.mem_mb} >{log:q} 2>&1"

@@ -1,3 +1,11 @@
+# These take seconds, so they stay off a cluster's queue.
+localrules:
+    figure,
+    tables,
+    page,
+    summary,
+
+
 rule figure:
     input:
         lambda wildcards: JOBS.markers(wildcards.figure),
@@ -17,7 +25,7 @@ rule figure:
 
 rule tables:
     input:
-        JOBS.markers(),
+        lambda _: JOBS.markers(),
     output:
         [
             report(RESULTS / f"{name}.csv", category="Tables", labels={"table": name})
@@ -30,14 +38,14 @@ rule tables:
     conda:
         ENVIRONMENT
     params:
-        digest=JOBS.digest(),
+        digest=lambda _: JOBS.digest(),
     shell:
         "{PYTHON:q} phifd.report {JOBS.suite:q} tables >{log:q} 2>&1"
 
 
 rule page:
     input:
-        JOBS.markers(),
+        lambda _: JOBS.markers(),
     output:
         report(RESULTS / "report.html", category="Report"),
     log:
@@ -45,7 +53,7 @@ rule page:
     conda:
         ENVIRONMENT
     params:
-        digest=JOBS.digest(),
+        digest=lambda _: JOBS.digest(),
     shell:
         "{PYTHON:q} phifd.report {JOBS.suite:q} page >{log:q} 2>&1"
 
@@ -53,14 +61,15 @@ rule page:
 rule summary:
     """Fails if any run did, but only once everything else has been made."""
     input:
-        JOBS.markers(),
-        expand(rules.figure.output, figure=JOBS.figures),
+        lambda _: JOBS.markers(),
+        lambda _: expand(rules.figure.output, figure=JOBS.figures),
         rules.tables.output,
         rules.page.output,
     output:
         touch(RESULTS / "passed"),
     log:
         SUMMARY,
+    retries: 0
     conda:
         ENVIRONMENT
     shell:

@@ -4,7 +4,7 @@ import csv
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,15 @@ from phifd import files
 from phifd.errors import InputError, located, unknown
 from phifd.measure.record import Record
 from phifd.measure.run import Run, Setup
+from phifd.parameters import Parameter, resolve
 from phifd.problem import Grid
+from phifd.problem import case as cases
 from phifd.problem.audit import audit
 from phifd.problem.case import Case, load_case
 from phifd.schemes import method as methods
 from phifd.schemes.method import Method
 from phifd.solvers import TIGHT, load_solver
-from phifd.study.suite import KINDS, PUBLISHED, Choices, Series, Study, Suite, load_suite
+from phifd.study.suite import KINDS, PUBLISHED, Choices, Series, Study, Suite, load_suite, number
 
 MAX_RUNS = 20_000
 
@@ -51,11 +53,13 @@ class Plan:
 
 def make_plan(reference: str) -> Plan:
     planner = _Planner(Plan(suite := load_suite(reference)))
-    for study in suite.studies:
-        for series in study.series:
-            place = f"study.{study.name}" + f".series.{series.name}" * bool(series.name)
-            with located(f"{suite.path}: {place}"):
-                planner.add(study, series)
+    # The cheaper checks go first, over the whole suite, so that a refusal comes at once.
+    for step in (planner.check, planner.load_cases, planner.add):
+        for study in suite.studies:
+            for series in study.series:
+                place = f"study.{study.name}" + f".series.{series.name}" * bool(series.name)
+                with located(f"{suite.path}: {place}"):
+                    step(study, series)
     return planner.plan
 
 
@@ -71,38 +75,58 @@ class _Planner:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.known = methods.catalogue()
+        self.known_cases = cases.catalogue()
+        self.solver = functools.cache(load_solver)
         self.published = files.read_toml(PUBLISHED / "settings.toml")
         self.cases: dict[str, Case] = {}
         self.methods: dict[Path, Method | None] = {}
         self.owners: dict[tuple[str, str], Path] = {}
+        self.runs = 0
 
-    def add(self, study: Study, series: Series) -> None:
+    def check(self, study: Study, series: Series) -> None:
+        """Refuse unknown names, bad values and too many runs."""
         studies = {row["study"] for row in published_values()}
         if series.published and series.published not in studies:
-            raise unknown("published study", series.published, studies)
-        chosen = self._chosen(series)
-        lists: list[list[Any]] = [
-            series.cases,
-            series.n,
-            *series.options.values(),
-            *series.define.values(),
-        ]
-        settings = sum(_count(series.params.get(method.name, {})) for method in chosen.values())
-        runs = math.prod(map(len, lists)) * (series.shifts or 1) * settings
-        if len(self.plan.points) + runs > MAX_RUNS:
+            raise InputError(f"published: {unknown('study', series.published, studies)}")
+        with located("cases"):
+            for reference in series.cases:
+                files.find("case", reference, ".toml", self.known_cases)
+        chosen = self._chosen(series).values()
+        params = [series.params.get(method.name, {}) for method in chosen]
+
+        problems = len(series.cases) * _count(series.define)
+        each = len(series.n) * (series.shifts or 1) * _count(series.options)
+        self.runs += problems * each * max(sum(map(_count, params)), 1)
+        if self.runs > MAX_RUNS:
             raise InputError(f"the suite asks for more than the limit of {MAX_RUNS:,} runs")
 
-        before = len(self.plan.points)
+        for method, given in zip(chosen, params, strict=True):
+            with located(f"params.{method.name}"):
+                _typed(given, method.parameters)
+        with located("options"):
+            _typed(series.options, self.solver(series.solver).options)
+
+    def load_cases(self, study: Study, series: Series) -> None:
+        """Refuse bad cases, and grids that cannot be."""
         for reference, define in itertools.product(series.cases, _each(series.define)):
             with located("cases"):
                 case = self._case(reference, define)
-            with located("n"):
-                Grid.over(case.box, max(*series.n, series.score_n or 0)).require_memory()
-            if study.kind != "grid":
-                self.plan.points += self._points(study, series, reference, case, define, chosen)
-            elif case.dim != 2:
+            if study.kind == "grid" and case.dim != 2:
                 raise InputError(f"a grid is drawn in 2D only, and {case.name} is {case.dim}D")
-        if chosen and study.kind != "grid" and len(self.plan.points) == before:
+            for key, n in (("n", series.n[0]), ("n", series.n[-1]), ("score_n", series.score_n)):
+                with located(key):
+                    grid = Grid.over(case.box, n or series.n[0])
+                    if series.ranks == 1:
+                        grid.require_memory()
+
+    def add(self, study: Study, series: Series) -> None:
+        if study.kind == "grid" or not (chosen := self._chosen(series)):
+            return
+        before = len(self.plan.points)
+        for reference, define in itertools.product(series.cases, _each(series.define)):
+            case = self._case(reference, define)
+            self.plan.points += self._points(study, series, reference, case, define, chosen)
+        if len(self.plan.points) == before:
             raise InputError("none of its methods works in the dimension of its cases")
 
     def _points(
@@ -114,17 +138,18 @@ class _Planner:
         define: dict[str, Any],
         chosen: dict[str, Method],
     ) -> Iterator[Point]:
-        solver, flags = load_solver(series.solver), KINDS[study.kind]
+        solver, flags = self.solver(series.solver), KINDS[study.kind]
         # Only a race against the clock may stop at the discretisation error.
         tight = {"rtol": [TIGHT]} if not flags.get("timed") else {}
+        asked = _typed(series.options, solver.options)
         shifts = range(series.shifts) if series.shifts else [None]
         preset = self.published.get(f"{case.dim}d", {}) if series.settings == "published" else {}
         for name, method in chosen.items():
             if case.dim not in method.dimensions:
                 continue
-            given = series.params.get(method.name, {})
+            given = _typed(series.params.get(method.name, {}), method.parameters)
             for params, options, n, shift in itertools.product(
-                _each(given), _each(tight | series.options), series.n, shifts
+                _each(given), _each(tight | asked), series.n, shifts
             ):
                 run = Run(
                     case=reference,
@@ -137,12 +162,13 @@ class _Planner:
                     shift=shift,
                     score_n=series.score_n,
                     threads=series.threads,
+                    ranks=series.ranks,
                     **flags,
                 )
                 setup = Setup.of(run, case, method, solver)
                 varied = (
                     _varied(given, setup.run.params)
-                    | _varied(series.options, setup.run.options)
+                    | _varied(asked, setup.run.options)
                     | _varied(series.define, define)
                 )
                 yield Point(study, series, setup, varied)
@@ -182,6 +208,21 @@ class _Planner:
     def _claim(self, kind: str, name: str, path: Path) -> None:
         if (owner := self.owners.setdefault((kind, name), path)) != path:
             raise files.clash(kind, name, [owner, path])
+
+
+def _typed(choices: Choices, declared: Mapping[str, Parameter]) -> Choices:
+    """The distinct values of each list, as the type that is declared for them."""
+
+    def read(key: str, value: Any) -> Any:
+        if key in declared and declared[key].kind in (int, float):
+            with located(key):
+                value = number(value, declared[key].kind)
+        return resolve(declared, {key: value})[key]
+
+    return {
+        key: list(dict.fromkeys(read(key, value) for value in values))
+        for key, values in choices.items()
+    }
 
 
 def _each(choices: Choices) -> Iterator[dict[str, Any]]:

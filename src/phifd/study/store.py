@@ -7,6 +7,7 @@ from phifd import files
 from phifd.measure.provenance import fingerprint
 from phifd.measure.record import Record, new_record, read_record
 from phifd.measure.run import Setup
+from phifd.study import launcher
 from phifd.study import suite as suites
 from phifd.study.plan import Plan, Point
 
@@ -17,14 +18,19 @@ class Store:
 
     @classmethod
     def of(cls, suite: suites.Suite) -> "Store":
-        """The folders named after the suite, with a suffix if another file has that name."""
-        name, path = files.slug(suite.path.stem), files.relative(suite.path)
-        if suite.path in (listed := suites.catalogue().get(name, [])):
-            return cls(name)
-        plain, suffixed = cls(name), cls(f"{name}-{files.digest(path)[:6]}")
-        owner = plain.origin.read_text("utf-8") if plain.origin.exists() else path
-        taken = listed or (owner != path and Path(owner).exists())
-        return suffixed if taken or suffixed.results.exists() else plain
+        return cls.at(suite.path)
+
+    @classmethod
+    def at(cls, path: Path) -> "Store":
+        """The folders named after a suite file, with a suffix if another file has that name."""
+        name, mine = files.slug(path.stem), origin_of(path)
+        plain, suffixed = cls(name), cls(f"{name}-{files.digest(mine)[:6]}")
+        owner = plain.origin.read_text("utf-8") if plain.origin.exists() else None
+        if owner == mine:
+            return plain
+        reserved = mine != path.stem and path.stem in suites.catalogue()
+        taken = reserved or (owner and Path(owner).is_file()) or suffixed.origin.exists()
+        return suffixed if taken else plain
 
     @property
     def results(self) -> Path:
@@ -36,7 +42,7 @@ class Store:
 
     @property
     def origin(self) -> Path:
-        """A file with the path of the suite that these results belong to."""
+        """A file that says which suite these results belong to."""
         return self.results / "origin.txt"
 
     def record(self, setup: Setup) -> Path:
@@ -51,6 +57,13 @@ class Store:
         record = read_record(self.record(setup))
         return record if record and record.get("fingerprint") == fingerprint(setup) else None
 
+    def is_settled(self, setup: Setup) -> bool:
+        """Whether a run has a current record on which another try would not improve."""
+        if not (record := self.current(setup)):
+            return False
+        gained_mpi = record["message"] == launcher.NO_MPI and launcher.has_mpi()
+        return record["status"] != "failed" and not gained_mpi
+
     def read(self, plan: Plan) -> list[Point]:
         """The plan's points with their records. One without has the status "missing"."""
 
@@ -58,3 +71,9 @@ class Store:
             return self.current(setup) or new_record(setup, "missing", "not run, or out of date")
 
         return [replace(point, record=record(point.setup)) for point in plan.points]
+
+
+def origin_of(path: Path) -> str:
+    """A suite's name if it is the first in config/ to have that name, and else its path."""
+    first = suites.catalogue().get(path.stem, [])[:1]
+    return path.stem if first and first[0].samefile(path) else files.relative(path)

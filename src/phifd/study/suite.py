@@ -1,15 +1,17 @@
-"""Suite files: studies, each a list of series of runs. docs/reference.md gives the format."""
+"""Suite files: studies, each a list of series of runs. docs/workflow.md gives the format."""
 
+import os
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from phifd import files
+from phifd import files, solvers
 from phifd.errors import InputError, located, unknown
 from phifd.parameters import convert
+from phifd.problem import parser
 
 FORMAT = 1
 PUBLISHED = files.BUILT_IN / "config" / "published"
@@ -31,6 +33,7 @@ KINDS: dict[str, dict[str, bool]] = {
 }
 
 Choices = dict[str, list[Any]]  # each key takes every value of its list in turn
+Readers = Mapping[str, Callable[[Any], Any]]  # for each key, what checks and converts its value
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class Series:
     threads: int = 1
     label: str = ""
     published: str | None = None  # the study in published/values.csv to compare with
+    ranks: int = 1
 
 
 @dataclass(frozen=True)
@@ -75,12 +79,15 @@ def catalogue() -> files.Catalogue:
     return files.catalogue("config", ".toml")
 
 
+def find_suite(reference: str) -> Path:
+    """The file of the suite with this name or path."""
+    return files.find("suite", _name(reference), ".toml", catalogue())
+
+
 def load_suite(reference: str) -> Suite:
-    """The suite with this name or path."""
-    path = files.find("suite", reference, ".toml", catalogue())
+    path = find_suite(reference)
     with located(path):
-        data = _inherited(path, [])
-        top = _read(data, _SUITE | _SERIES)
+        top = _inherited(path, [])
         if not top.get("study"):
             raise InputError("it has no [study.NAME] table")
         studies = []
@@ -91,36 +98,47 @@ def load_suite(reference: str) -> Suite:
     return Suite(path, top.get("description", ""), studies, *limits)
 
 
+def number(value: object, kind: type) -> Any:
+    """An int or a float, given as one, as text, or as a constant expression such as "2^6"."""
+    with suppress(InputError):
+        return convert(value, kind)
+    return convert(parser.parse(value, {}).value if isinstance(value, str) else value, kind)
+
+
 def _inherited(path: Path, heirs: list[Path]) -> dict[str, Any]:
-    """A file's tables, laid over those of the suite that it extends."""
+    """A file's checked tables, laid over those of the suite that it extends."""
     data = files.read_toml(path)
-    files.check_format(data, FORMAT)
+    with located("format"):
+        declared = {"format": convert(data.get("format", FORMAT), int)}
+    files.check_format(declared, FORMAT)
+    top = _level(data, _SUITE, path)
+    for name, table in top.get("study", {}).items():
+        with located(f"study.{name}"):
+            study = top["study"][name] = _level(table, _STUDY, path)
+        for part, overrides in study.get("series", {}).items():
+            with located(f"study.{name}.series.{part}"):
+                study["series"][part] = _level(overrides, {}, path)
+    if "extends" not in top:
+        return top
     with located("extends"):
-        if "extends" in data:
-            base = files.find("suite", _beside(path, data["extends"]), ".toml", catalogue())
-            if base in (path, *heirs):
-                raise InputError(f"{base.name} extends itself")
-            with located(base):
-                data = _merge(_inherited(base, [*heirs, path]), data)
-    return _anchored(data, path)
+        base = find_suite(_beside(path, top["extends"]))
+        if base in (path, *heirs):
+            raise InputError(f"{base.name} extends itself")
+        with located(base):
+            return _merge(_inherited(base, [*heirs, path]), top)
 
 
-def _anchored(table: dict[str, Any], path: Path) -> dict[str, Any]:
-    """`table` with the files that it names looked up beside the suite file first."""
-    return {
-        key: _anchored(value, path)
-        if isinstance(value, dict)
-        else [_beside(path, item) for item in _listed(value)]
-        if key in ("cases", "methods")
-        else value
-        for key, value in table.items()
-    }
+def _level(table: object, own: Readers, path: Path) -> dict[str, Any]:
+    """A suite, study or series, with the files that it names looked up beside `path` first."""
+    values = _read(table, {**own, **_SERIES})
+    for key in values.keys() & {"cases", "methods"}:
+        values[key] = [_beside(path, reference) for reference in values[key]]
+    return values
 
 
-def _beside(path: Path, reference: object) -> str:
-    text = str(reference)
-    is_file = text.lower().endswith((".toml", ".py")) and (path.parent / text).is_file()
-    return files.relative(path.parent / text) if is_file else text
+def _beside(path: Path, reference: str) -> str:
+    is_file = reference.lower().endswith((".toml", ".py")) and (path.parent / reference).is_file()
+    return files.relative(path.parent / reference) if is_file else reference
 
 
 def _merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
@@ -131,22 +149,23 @@ def _merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
     return merged
 
 
-def _study(name: str, table: object, top: dict[str, Any]) -> Study:
-    own = _read(table, _STUDY | _SERIES)
+def _study(name: str, own: dict[str, Any], top: dict[str, Any]) -> Study:
     if "kind" not in own:
         raise InputError(f"the key 'kind' is missing; choose from {', '.join(KINDS)}")
     common = {key: value for key, value in _merge(top, own).items() if key in _SERIES}
     series = []
     for part, overrides in (own.get("series") or {"": {}}).items():
+        keys = _merge(common, overrides)
         with located(f"series.{part}") if part else nullcontext():
-            keys = _merge(common, _read(overrides, _SERIES))
             if missing := [key for key in ("cases", "n") if not keys.get(key)]:
                 raise InputError(f"the key {missing[0]!r} is missing or empty")
-            series.append(Series(part, **keys))
+            if keys.get("methods") == []:
+                raise InputError("methods: the list is empty; leave the key out to take all")
+        series.append(Series(part, **keys))
     return Study(name, own["kind"], own.get("caption", ""), series)
 
 
-def _read(table: object, readers: Mapping[str, Callable[[Any], Any]]) -> dict[str, Any]:
+def _read(table: object, readers: Readers) -> dict[str, Any]:
     values = {}
     for key, value in files.table(table, readers).items():
         with located(key):
@@ -162,14 +181,21 @@ def _text(value: object) -> str:
     return convert(value, str)
 
 
+def _name(value: object) -> str:
+    name = _text(value).strip()
+    if len(name) > 1000 or any(len(part) > 255 for part in os.fsencode(name).split(b"/")):
+        raise InputError(f"{name[:30]!r}... is too long for the name of a file")
+    return name
+
+
 def _names(value: object) -> list[str]:
-    return list(dict.fromkeys(map(_text, _listed(value))))
+    return list(dict.fromkeys(map(_name, _listed(value))))
 
 
 def _positive(value: object, kind: type = int) -> Any:
-    if (number := convert(value, kind)) <= 0:
+    if (result := number(value, kind)) <= 0:
         raise InputError(f"expected a positive number, got {value!r}")
-    return number
+    return result
 
 
 def _one_of(value: object, kind: str, known: tuple[str, ...]) -> str:
@@ -183,30 +209,31 @@ def _choices(value: object) -> Choices:
     for key, items in choices.items():
         if not items or not all(isinstance(item, bool | int | float | str) for item in items):
             raise InputError(f"{key}: expected a value or a list of values, got {items!r:.60}")
-    return choices
+    return {key: list(dict.fromkeys(items)) for key, items in choices.items()}
 
 
 def _params(value: object) -> dict[str, Choices]:
     return _read(value, dict.fromkeys(files.table(value), _choices))
 
 
-_SUITE: dict[str, Callable[[Any], Any]] = {
-    "format": int,
+_SUITE: Readers = {
+    "format": _positive,
     "description": _text,
-    "extends": _text,
+    "extends": _name,
     "time_limit": partial(_positive, kind=float),
     "memory_limit": partial(_positive, kind=float),
     "study": files.table,
 }
-_STUDY: dict[str, Callable[[Any], Any]] = {
+_STUDY: Readers = {
     "kind": partial(_one_of, kind="kind", known=tuple(KINDS)),
     "caption": _text,
     "series": files.table,
 }
-_SERIES: dict[str, Callable[[Any], Any]] = {
+_SERIES: Readers = {
     **dict.fromkeys(("cases", "methods", "exclude"), _names),
-    **dict.fromkeys(("solver", "label", "published"), _text),
-    **dict.fromkeys(("shifts", "score_n", "threads"), _positive),
+    **dict.fromkeys(("label", "published"), _text),
+    "solver": partial(_one_of, kind="solver", known=solvers.NAMES),
+    **dict.fromkeys(("shifts", "score_n", "threads", "ranks"), _positive),
     **dict.fromkeys(("options", "define"), _choices),
     "n": lambda value: sorted({_positive(n) for n in _listed(value)}),
     "settings": partial(_one_of, kind="settings", known=("default", "published")),

@@ -1,57 +1,66 @@
-"""Measure a list of runs, each to its own record and log: `python -m phifd.study.worker LIST`."""
+"""Measure runs, each to its own record and log: `python -m phifd.study.worker ORDER INDEX...`."""
 
+import contextlib
 import ctypes
 import faulthandler
-import json
 import os
-import signal
 import sys
 import traceback
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-from phifd.errors import UnavailableError, one_line
+from phifd import ranks
+from phifd.errors import RunError, UnavailableError, one_line
 from phifd.measure.harness import measure
 from phifd.measure.provenance import fingerprint
-from phifd.measure.record import new_record, write_record
 from phifd.measure.run import Run
+from phifd.study import launcher
+from phifd.study.order import Order, Task
 
-_PR_SET_PDEATHSIG = 1
 
-
-def carry_out(task: dict[str, Any], failure: str | None = None) -> None:
-    """Write the task's record: measured, or with a `failure` that was seen from outside."""
-    setup = Run(**task["run"]).load()
-    if fingerprint(setup) != task["fingerprint"]:
-        failure = "its code or case was edited while the workflow ran"
+def carry_out(task: Task) -> None:
+    """Write the task's record, whatever its outcome. Its log opens when the measuring begins."""
+    world = ranks.ALONE
     try:
-        record = new_record(setup, "failed", failure) if failure else measure(setup)
-    except UnavailableError as error:
-        record = new_record(setup, "skipped", one_line(error))
+        world = ranks.world()
+        setup = Run(**task.run).load()
+        _log_to(task.log)
+        if fingerprint(setup) != task.fingerprint:
+            raise RunError("its code or case was edited while the workflow ran")
+        if world.size != setup.run.ranks:
+            if not launcher.has_mpi():
+                raise UnavailableError(launcher.NO_MPI)
+            raise RunError(f"the launcher started {world.size} of {setup.run.ranks} ranks together")
+        with contextlib.chdir("."):  # a plugin may wander off
+            record = measure(setup)
+        if world.rank == 0:
+            task.finish(record)
     except (Exception, SystemExit) as error:
+        _log_to(task.log)
         traceback.print_exc()
-        record = new_record(setup, "failed", one_line(error))
-    write_record(Path(task["record"]), record | {"fingerprint": task["fingerprint"]})
+        together = world.all_failed()
+        if world.rank == 0 or not together:
+            status = "skipped" if isinstance(error, UnavailableError) else "failed"
+            task.give_up(status, one_line(error))
+        if not together:
+            world.abort(1)
 
 
 def _log_to(path: Path) -> None:
     """Send both streams to `path`, those of native libraries included."""
     sys.stdout.flush()
+    ctypes.CDLL(None).fflush(None)
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("ab") as log:
         os.dup2(log.fileno(), 1)
         os.dup2(log.fileno(), 2)
 
 
-def main(tasks: list[dict[str, Any]]) -> None:
-    with suppress(AttributeError):  # on Linux, never outlive the supervisor
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+def main(order: str, *indices: str) -> None:
     faulthandler.enable()
-    for task in tasks:
-        _log_to(Path(task["record"]).with_suffix(".log"))
-        carry_out(task)
+    tasks = Order.read(Path(order)).tasks
+    for index in indices:
+        carry_out(tasks[int(index)])
 
 
 if __name__ == "__main__":
-    main(json.loads(Path(sys.argv[1]).read_bytes()))
+    main(*sys.argv[1:])

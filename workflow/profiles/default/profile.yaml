@@ -1,0 +1,6 @@
+# Files are written whole or not at all, and each suite has a lock that cannot go stale. So after a
+# kill, running again is all it takes.
+nolock: true
+rerun-incomplete: true
+keep-going: true
+scheduler: greedy
