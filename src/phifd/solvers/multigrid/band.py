@@ -10,12 +10,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from phifd.arrays import Bools, Floats, Ints
+from phifd.arrays import Floats, Ints
 from phifd.schemes import fd
 from phifd.solvers import direct
 from phifd.solvers.multigrid import kernels, pages, rows, team
 from phifd.solvers.multigrid.level import Level
 from phifd.solvers.multigrid.rows import Indices, Rows
+
+Slab = tuple[int, int]  # planes, from and to
 
 _OVERLAP = 4  # planes that a thread's block reaches into its neighbours'
 _GRAIN = 15_000  # the fewest rows that repay waking a thread
@@ -49,15 +51,14 @@ class Band:
         geometry = domain.inside.ravel(), domain.grid.strides, lattice.strides, lattice.half
         planes = self.nodes // lattice.strides[0]
 
-        def block(slab: tuple[int, int]) -> Block:
+        def block(slab: Slab) -> Block:
             low, high = slab
             chosen = np.flatnonzero((low - _OVERLAP <= planes) & (planes < high + _OVERLAP))
             room = (2 * domain.grid.dim + 1) * len(chosen) + extra.nnz
             matrix = Rows.empty(len(chosen), room, index)
             rows.assemble(unknowns[chosen], grid_nodes[chosen], terms, place_of, *geometry, matrix)
-            owned = ((low <= planes) & (planes < high))[chosen]
             leading = int(np.searchsorted(chosen, len(system.outside)))
-            return Block(level, matrix, self.nodes[chosen], owned, leading, exact=exact)
+            return Block(level, matrix, self.nodes[chosen], leading, slab, exact=exact)
 
         seams = [] if exact or len(planes) < 2 * _GRAIN else level.seams
         self._blocks = team.each(block, list(itertools.pairwise([0, *seams, lattice.shape[0]])))
@@ -74,24 +75,28 @@ class Band:
     def restrict(self, coarse: Level) -> float:
         """Restrict W(f − Au) of the band's inside rows, and give its squared norm on all rows."""
         squares = sum(team.each(Block.weigh_residual, self._blocks))
-        for block in self._blocks:
-            block.restrict(coarse)
-            self.level.bytes_moved += block.matrix_bytes
+        # Two blocks reach the coarse plane at their seam, so they go there at different times.
+        team.each(lambda block: block.restrict(coarse, block.at_seam), self._blocks)
+        team.each(lambda block: block.restrict(coarse, block.beyond_seam), self._blocks)
+        self.level.bytes_moved += sum(block.matrix_bytes for block in self._blocks)
         return squares
 
 
 class Block:
-    """One thread's rows, the `leading` ones outside. It solves for all, and keeps the `owned`."""
+    """One thread's rows, the `leading` ones outside. It solves for all, and owns the `slab`."""
 
     def __init__(
-        self, level: Level, matrix: Rows, nodes: Ints, owned: Bools, leading: int, *, exact: bool
+        self, level: Level, matrix: Rows, nodes: Ints, leading: int, slab: Slab, *, exact: bool
     ) -> None:
         self._level, self._matrix, self._nodes = level, matrix, nodes
-        self._owned, self._leading = owned, leading
+        low, high, plane = *slab, level.lattice.strides[0]
+        self._owned, self._leading = (low * plane <= nodes) & (nodes < high * plane), leading
+        ends = leading + np.searchsorted(nodes[leading:], plane * np.array([low, low + 2, high]))
+        self.at_seam, self.beyond_seam = slice(*ends[:2]), slice(*ends[1:])  # owned inside rows
         places, numbers = np.empty_like(matrix.columns), level.lattice.zeros(matrix.first.dtype)
         self._places = places[: rows.renumber(matrix, places, numbers)].copy()
         typical, diagonal = 2 * len(level.lattice.shape), np.abs(matrix.values[matrix.first[:-1]])
-        self._weights = owned * typical / np.maximum(diagonal, typical)
+        self._weights = self._owned * typical / np.maximum(diagonal, typical)
         self._u, self._f = np.empty(len(self._places)), np.zeros(len(nodes))
         self._r = np.empty(len(nodes))
         self._factors = None if exact else self._incomplete(diagonal)
@@ -119,10 +124,9 @@ class Block:
         self._r *= self._weights
         return float(np.einsum("i,i", self._r, self._r))
 
-    def restrict(self, coarse: Level) -> None:
-        nodes, residual = self._nodes[self._leading :], self._r[self._leading :]
-        strides = self._level.lattice.strides
-        kernels.restrict_nodes(nodes, residual, strides, coarse.f, coarse.lattice.strides)
+    def restrict(self, coarse: Level, part: slice) -> None:
+        strides, below = self._level.lattice.strides, (coarse.f, coarse.lattice.strides)
+        kernels.restrict_nodes(self._nodes[part], self._r[part], strides, *below)
 
     def _residual(self) -> None:
         rows.residual(self._matrix, self._places, self._level.u, self._u, self._f, self._r)
@@ -155,5 +159,8 @@ def _near_boundary(system: fd.GridSystem) -> Ints:
     domain, extra = system.domain, system.extra
     marked = extra.indptr[1:] > extra.indptr[:-1]
     marked[extra.indices] = True
-    marked[np.searchsorted(domain.nodes, domain.cuts[0])] = True
-    return np.flatnonzero(marked[: len(domain.nodes)])
+    inside, cut = marked[: len(domain.nodes)], domain.cuts[0]
+    # Looking a node up is slow, and only those whose terms have cancelled are still unmarked.
+    cancelled = cut[np.isin(cut, domain.nodes[inside], invert=True, kind="table")]
+    inside[np.searchsorted(domain.nodes, cancelled)] = True
+    return np.flatnonzero(inside)
