@@ -34,4 +34,6 @@ def discretise(problem: Problem, domain: Domain, *, size: float = 1.0) -> System
         values[free] = x
         return mesh.at_nodes(values)
 
-    return MatrixSystem(matrix[free][:, free], (rhs - matrix @ g)[free], to_nodes)
+    return MatrixSystem(
+        matrix[free][:, free], (rhs - matrix @ g)[free], to_nodes, mesh.unknowns[free]
+    )

@@ -58,4 +58,4 @@ def discretise(
 
     w, v = mesh.arguments()
     matrix, rhs = mesh.assemble(a(phi * w, phi * v), load(phi * v) - a(g, phi * v))
-    return MatrixSystem(matrix, rhs, to_nodes)
+    return MatrixSystem(matrix, rhs, to_nodes, mesh.unknowns)

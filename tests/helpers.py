@@ -2,11 +2,16 @@
 
 import numpy as np
 
+from phifd import RunError
 from phifd.measure.harness import measure
+from phifd.measure.provenance import fingerprint
+from phifd.measure.record import new_record, write_record
 from phifd.measure.run import Run
 from phifd.problem import Domain, Field, Grid, Problem
 from phifd.schemes.method import load_method
 from phifd.solvers import load_solver
+from phifd.study.plan import make_plan
+from phifd.study.store import Store
 
 
 def record(case, method, n, solver="direct", params=None, **rest):
@@ -28,3 +33,16 @@ def solved(*args, **kwargs):
 
 def order(sizes, errors):
     return -np.polyfit(np.log(sizes), np.log(errors), 1)[0]
+
+
+def measured(suite):
+    """A suite's plan, store and points, with the records made here and now, without Snakemake."""
+    plan = make_plan(str(suite))
+    store = Store.of(plan.suite)
+    for setup in {point.setup.run.key: point.setup for point in plan.points}.values():
+        try:
+            made = measure(setup)
+        except RunError as error:
+            made = new_record(setup, "failed", str(error))
+        write_record(store.record(setup), made | {"fingerprint": fingerprint(setup)})
+    return plan, store, store.read(plan)

@@ -51,12 +51,11 @@ class SharedSystem(System):
         PETSc = _petsc()
         self.ranks, self._unknowns, self._to_nodes = unknowns.ranks, unknowns, to_nodes
         self.dim = dim
-        owned, count = unknowns.owned, np.count_nonzero(unknowns.owned)
-        starts = np.cumsum([0, *self.ranks.gather(count)])
+        owned, (numbers, starts) = unknowns.owned, unknowns.numbered()
         if starts[-1] > np.iinfo(PETSc.IntType).max:
             raise InputError(f"{starts[-1]:,} unknowns need a PETSc with 64-bit indices")
-        first = starts[self.ranks.rank]
-        numbers = unknowns.complete(np.arange(first, first + count, dtype=PETSc.IntType))
+        numbers = numbers.astype(PETSc.IntType)
+        first, count = starts[self.ranks.rank], np.count_nonzero(owned)
 
         wide = sparse.csr_array(
             (matrix.data, numbers[matrix.indices], matrix.indptr), (len(numbers), starts[-1])

@@ -19,6 +19,11 @@ class Unknowns:
     def __getitem__(self, chosen: Ints | Bools) -> "Unknowns":
         return Unknowns(self.ranks, self.keys[chosen], self.owned[chosen])
 
+    def numbered(self) -> tuple[Ints, Ints]:
+        """Consecutive numbers, rank after rank; and where each rank's begin, then the total."""
+        starts = np.cumsum([0, *self.ranks.gather(np.count_nonzero(self.owned))])
+        return self.complete(np.arange(*starts[self.ranks.rank :][:2])), starts
+
     def complete(self, values: np.ndarray) -> np.ndarray:
         """Values of the owned unknowns, with those of the others fetched from their owners."""
         everything = np.empty(len(self.keys), dtype=values.dtype)

@@ -9,7 +9,9 @@ from scipy import sparse
 
 from phifd.arrays import Bools, Ints
 from phifd.problem import Domain, Field, Grid
+from phifd.problem.slab import share_of
 from phifd.schemes.fe.mesh import Mesh, compact
+from phifd.schemes.unknowns import Unknowns
 
 # A node is on the boundary if |φ| is below this share of its greatest depth. Otherwise rounding
 # would decide which cells there are around such a node.
@@ -30,8 +32,8 @@ class ActiveMesh(Mesh):
     """
 
     def __init__(self, domain: Domain) -> None:
-        grid = domain.grid
-        depth = -domain.sample(domain.phi).min()
+        grid, share = domain.grid, share_of(domain)
+        depth = share.ranks.max(-domain.sample(domain.phi).min(initial=0))
         self.phi = Field("φ", lambda *point: domain.phi(*point) / depth)
 
         inner, axis, sign = domain.cuts
@@ -39,8 +41,18 @@ class ActiveMesh(Mesh):
         closure = domain.inside.copy()
         closure.flat[outer] = self.phi(*grid.points(outer)) <= ON_BOUNDARY
         nodes, cells = compact(_simplices(grid, closure))
-        sampling = sparse.eye_array(len(nodes), format="csr")[np.searchsorted(nodes, domain.nodes)]
-        super().__init__(np.column_stack(grid.points(nodes)), cells, sampling)
+
+        # Each rank gives its own vertices, and the cells whose lowest vertex is one of them.
+        vertices = Unknowns(share.ranks, share.keys(nodes), share.owns(nodes))
+        numbers, starts = vertices.numbered()
+        rows = np.arange(len(domain.nodes) + 1)
+        entries = np.ones(len(domain.nodes)), numbers[np.searchsorted(nodes, domain.nodes)], rows
+        super().__init__(
+            np.column_stack(grid.points(nodes[vertices.owned])),
+            numbers[cells[vertices.owned[cells[:, 0]]]],
+            sparse.csr_array(entries, shape=(len(domain.nodes), starts[-1])),
+            share.ranks,
+        )
 
         phi = self.phi(*self.points.T)
         self._side = np.where(np.abs(phi) <= ON_BOUNDARY, 0, np.sign(phi)).astype(np.int8)

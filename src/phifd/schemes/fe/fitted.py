@@ -7,9 +7,10 @@ import numpy as np
 import psutil
 from scipy import ndimage, sparse
 
-from phifd.arrays import Ints
-from phifd.errors import InputError, warn
+from phifd.arrays import Floats, Ints
+from phifd.errors import InputError, RunError, warn
 from phifd.problem import Domain
+from phifd.problem.slab import share_of
 from phifd.schemes.fe import fill
 from phifd.schemes.fe.locate import locate
 from phifd.schemes.fe.mesh import Mesh
@@ -35,35 +36,52 @@ class FittedMesh(Mesh):
     """
 
     def __init__(self, domain: Domain, size: float = 1.0) -> None:
-        grid = domain.grid
-        _check(size, domain)
-        region = Region(domain, size * grid.h)
-        nodes = (np.column_stack(grid.points(domain.nodes)) - region.origin) / region.unit
+        share = share_of(domain)
+        ranks, dim = share.ranks, domain.grid.dim
+        if ranks.size == 1:
+            points, cells, sampling = _generate(domain, size)
+        else:  # gmsh is serial, so the first rank meshes the whole domain
+            points, cells = np.empty((0, dim)), np.empty((0, dim + 1), dtype=np.intp)
+            parcels = ranks.exchange([share.keys(domain.nodes)] + [None] * (ranks.size - 1))
+            if ranks.rank == 0:
+                whole = Domain(domain.phi, share.whole)
+                points, cells, sampling = _generate(whole, size)
+                parcels = [sampling[np.searchsorted(whole.nodes, keys)] for keys in parcels]
+            sampling = ranks.exchange(parcels)[0]
+        super().__init__(points, cells, sampling, ranks)
 
-        trace, mesher = _STAGES[grid.dim]
-        if not (pieces := trace(region)):
-            raise region.unresolved(nodes[0])
-        points, cells = mesher(pieces)
-
-        vertices, weights = locate(points, cells, nodes)
-        outside = np.flatnonzero(weights.min(axis=1) < 0)
-        gaps = np.linalg.norm(points[vertices[outside]] - nodes[outside, None], axis=2).min(axis=1)
-        if (gaps > _FARTHEST).any():
-            raise region.unresolved(nodes[outside[gaps.argmax()]])
-        if sum(map(len, pieces)) < _pieces_and_holes(domain):
-            warn("the mesh misses a piece or a hole that the grid sees; raise n or lower size")
-
-        rows = np.arange(len(nodes)).repeat(grid.dim + 1)
-        entries = weights.ravel(), (rows, vertices.ravel())
-        sampling = sparse.csr_array(entries, shape=(len(nodes), len(points)))
-        super().__init__(region.physical(points), cells, sampling)
-
-        self.dolfinx.topology.create_connectivity(self.dim - 1, self.dim)
+        self.dolfinx.topology.create_connectivity(dim - 1, dim)
         facets = dolfinx.mesh.exterior_facet_indices(self.dolfinx.topology)
-        self.boundary = dolfinx.fem.locate_dofs_topological(self.space(), self.dim - 1, facets)
-        self.interior: Ints = np.delete(np.arange(len(points)), self.boundary)
-        if not self.interior.size:
-            raise region.unresolved(nodes[0])
+        self.boundary = dolfinx.fem.locate_dofs_topological(self.space(), dim - 1, facets)
+        self.interior: Ints = np.delete(np.arange(len(self.points)), self.boundary)
+        if not ranks.sum(self.interior.size):
+            raise RunError("the mesh has no vertex off the boundary; raise n or lower size")
+
+
+def _generate(domain: Domain, size: float) -> tuple[Floats, Ints, sparse.csr_array]:
+    """The points, the cells, and the matrix from values at the points to `domain.nodes`."""
+    grid = domain.grid
+    _check(size, domain)
+    region = Region(domain, size * grid.h)
+    nodes = (np.column_stack(grid.points(domain.nodes)) - region.origin) / region.unit
+
+    trace, mesher = _STAGES[grid.dim]
+    if not (pieces := trace(region)):
+        raise region.unresolved(nodes[0])
+    points, cells = mesher(pieces)
+
+    vertices, weights = locate(points, cells, nodes)
+    outside = np.flatnonzero(weights.min(axis=1) < 0)
+    gaps = np.linalg.norm(points[vertices[outside]] - nodes[outside, None], axis=2).min(axis=1)
+    if (gaps > _FARTHEST).any():
+        raise region.unresolved(nodes[outside[gaps.argmax()]])
+    if sum(map(len, pieces)) < _pieces_and_holes(domain):
+        warn("the mesh misses a piece or a hole that the grid sees; raise n or lower size")
+
+    rows = np.arange(len(nodes)).repeat(grid.dim + 1)
+    entries = weights.ravel(), (rows, vertices.ravel())
+    sampling = sparse.csr_array(entries, shape=(len(nodes), len(points)))
+    return region.physical(points), cells, sampling
 
 
 def _check(size: float, domain: Domain) -> None:

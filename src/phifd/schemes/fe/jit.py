@@ -7,6 +7,7 @@ unfinished work that the lock's holder finds is always that of a dead one.
 """
 
 import shutil
+from contextlib import nullcontext
 
 import dolfinx
 import ufl
@@ -17,7 +18,9 @@ def compiled(form: ufl.Form) -> dolfinx.fem.Form:
     """`dolfinx.fem.form(form)`, with a cache below that of dolfinx."""
     folder = dolfinx.jit.get_options()["cache_dir"].absolute() / "phifd" / form.signature()[:32]
     folder.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(folder.with_suffix(".lock")):
-        if any(not source.with_suffix(".c.cached").exists() for source in folder.glob("*.c")):
+    # On several ranks, dolfinx has the first compile and the others load what it made.
+    first = form.ufl_domain().ufl_cargo().comm.rank == 0
+    with FileLock(folder.with_suffix(".lock")) if first else nullcontext():
+        if first and any(not c.with_suffix(".c.cached").exists() for c in folder.glob("*.c")):
             shutil.rmtree(folder)
         return dolfinx.fem.form(form, jit_options={"cache_dir": folder})

@@ -1,0 +1,124 @@
+"""Verdicts and races, on records that are made up so that the answer is known."""
+
+from dataclasses import replace
+
+import pytest
+
+from phifd.analysis import claims, races
+from phifd.analysis.curves import curves, order_rows
+from phifd.measure.record import new_record
+from phifd.report.findings import findings
+from phifd.study.plan import make_plan
+
+
+@pytest.fixture(scope="module")
+def plans():
+    return {name: make_plan(name) for name in ("extended", "paper")}
+
+
+def as_claimed(point):
+    """The measurements of a world in which the paper is right about everything."""
+    run, name = point.setup.run, point.setup.method.name
+    ours = name in ("phi_fd", "phi_fd2")
+    error = (1 if ours else 3) / run.n**2
+    seconds = run.n**2 * (1 if ours else 5) * (0.1 if run.solver == "two_grid" else 1)
+    cond = run.n**2 * (1e9 if name == "shortley_weller" else 1)
+    values = {"l2": error, "linf": error, "h1": error, "cond": cond, "cond_scaled": run.n**2}
+    return values | {"seconds": {"total": seconds, "solve": seconds}, "residual": 1e-12}
+
+
+def invented(plan, change=lambda point: {}):
+    return [
+        replace(point, record=new_record(point.setup, "ok", **as_claimed(point) | change(point)))
+        for point in plan.points
+    ]
+
+
+def verdict(points, words):
+    (found,) = (v for v in claims.verdicts(points) if words in v.claim)
+    return found.verdict
+
+
+def only(values, method, case=None, study=None, settings=None):
+    def change(point):
+        place = (
+            point.setup.method.name,
+            point.setup.case.name,
+            point.study.name,
+            point.series.settings,
+        )
+        wanted = method, case, study, settings
+        return (
+            values(point) if all(w in (None, p) for w, p in zip(wanted, place, strict=True)) else {}
+        )
+
+    return change
+
+
+def first_order(point):
+    return dict.fromkeys(("l2", "h1"), 1 / point.setup.run.n)
+
+
+@pytest.mark.parametrize(
+    ("words", "change", "after"),
+    [
+        ("order 3/2", only(first_order, "phi_fd", "torus"), claims.FAILS),
+        ("order 3/2", only(first_order, "phi_fd", "l_shape"), claims.HOLDS),
+        ("φ-FD2 converges", only(first_order, "phi_fd2", "star"), claims.FAILS),
+        ("Polygons", only(first_order, "phi_fd2", "square"), claims.FAILS),
+        (
+            "whatever the cut",
+            only(lambda p: {"cond": 1 / p.varied["distance"]}, "phi_fd", study="cut_inside"),
+            claims.FAILS,
+        ),
+        ("whatever the cut", only(lambda p: {"cond": p.setup.run.n**3}, "phi_fd"), claims.FAILS),
+        ("ill-conditioned", only(lambda p: {"cond": 10.0}, "shortley_weller"), claims.FAILS),
+        ("faster", only(lambda p: {"seconds": {"total": 1e-3}}, "fem", "flower"), claims.FAILS),
+        (
+            "In 3D",
+            only(lambda p: {"l2": 1e-9}, "phi_fem", settings="default"),
+            claims.ONLY_PUBLISHED,
+        ),
+        ("In 3D", only(lambda p: {"l2": 1e-9}, "phi_fem"), claims.FAILS),
+    ],
+)
+def test_a_verdict_changes_when_the_records_do(plans, words, change, after):
+    assert verdict(invented(plans["extended"]), words) == claims.HOLDS
+    assert verdict(invented(plans["extended"], change), words) == after
+
+
+def test_the_two_grid_claim(plans):
+    def slow(point):
+        return {"seconds": {"total": 1e12}} if point.series.solver == "two_grid" else {}
+
+    assert verdict(invented(plans["extended"]), "two-grid") == claims.NOT_TESTED
+    assert verdict(invented(plans["paper"]), "two-grid") == claims.HOLDS
+    assert verdict(invented(plans["paper"], slow), "two-grid") == claims.FAILS
+
+
+def test_without_results_nothing_is_claimed(plans):
+    failed = [replace(p, record=new_record(p.setup, "failed")) for p in plans["extended"].points]
+    assert {found.verdict for found in claims.verdicts(failed)} == {claims.NOT_TESTED}
+    assert len(findings(failed)) == 1
+
+
+def test_orders_are_fitted_and_pairwise(plans):
+    rows = order_rows(invented(plans["paper"]))
+    assert [row["order"] for row in rows] == pytest.approx([2] * 30)
+    assert rows[0]["pairwise"] == "2.00 2.00 2.00 2.00 2.00"
+
+
+def test_time_to_an_error_is_interpolated(plans):
+    by_method = {curve.method.name: curve for curve in curves(invented(plans["paper"]), "timing")}
+    assert races.common_error(by_method.values()) == pytest.approx(3 / 320**2)
+    assert races.seconds_to(by_method["phi_fd"], 1 / 30**2) == pytest.approx(30**2)
+    assert races.seconds_to(by_method["phi_fd"], 1e-9) is None
+
+
+def test_a_method_races_with_its_fastest_solver(plans):
+    def change(point):
+        return {"seconds": {"total": 1.0}} if point.series.solver == "multigrid" else {}
+
+    found = curves(invented(plans["extended"], change), "timing")
+    curve = next(c for c in found if (c.case.name, c.method.name) == ("disk", "phi_fd"))
+    assert [point["solver"] for point in curve.points][:3] == ["auto", "multigrid", "multigrid"]
