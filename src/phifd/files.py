@@ -25,7 +25,10 @@ Catalogue = dict[str, list[Path]]
 def catalogue(folder: str, suffix: str) -> Catalogue:
     """Files in the built-in `folder` and in that of the working directory, by name."""
     found: Catalogue = {}
-    for root in dict.fromkeys([BUILT_IN, Path.cwd().resolve()]):
+    here = Path.cwd().resolve()
+    # In a clone, its folders are the built-in ones, from wherever the package was installed.
+    in_a_clone = (here / "src" / "phifd" / "files.py").is_file()
+    for root in [here] if in_a_clone else dict.fromkeys([BUILT_IN, here]):
         for path in sorted((root / folder).glob(f"[!_.]*{suffix}")):
             found.setdefault(path.stem, []).append(path)
     return found

@@ -39,7 +39,7 @@ class Panel:
     def triangles(self) -> Iterator[tuple[float, list[float], list[float]]]:
         """For each slope, the corners of a right triangle that lies just below the curves."""
         curves = [t for t in self.traces if len(set(t.x)) > 1]
-        if not curves:
+        if not curves or not self.slopes:
             return
         logs = [np.log(sorted(zip(t.x, t.y, strict=True))).T for t in curves]
         left, right = min(x[0] for x, _ in logs), max(x[-1] for x, _ in logs)
