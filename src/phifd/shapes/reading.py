@@ -43,7 +43,9 @@ def read_shape(source: object, placement: Placement, flip: bool = False) -> Shap
         return from_image(path, placement, flip)
     elif suffix in SURFACES:
         if reason := missing(("igl", "trimesh")):
-            raise UnavailableError(f"reading {path.name} {reason}: pip install 'phifd[stl]'")
+            raise UnavailableError(
+                f"reading {path.name} {reason}: in a clone, pip install '.[stl]'"
+            )
         from phifd.shapes.surface import from_surface
 
         shape = from_surface(path, placement)
