@@ -17,6 +17,11 @@ DIMENSIONS = (2, 3)
 REQUIRES = ("dolfinx", "gmsh", "skimage")
 ORDERS = {"l2": 2, "linf": 2, "h1": 1}
 GROWTH = {"cond": 2}
+CEILINGS = {
+    "disk": {"l2": 10, "linf": 10, "h1": 0.7},
+    "ellipse": {"l2": 1, "linf": 3, "h1": 0.7},
+    "ball": {"l2": 30, "linf": 40, "h1": 2},
+}
 
 
 def discretise(problem: Problem, domain: Domain, *, size: float = 1.0) -> System:

@@ -14,6 +14,11 @@ MARKER = "P"
 DIMENSIONS = (1, 2, 3)
 ORDERS = {"l2": 2, "linf": 2, "h1": 1.5}
 GROWTH = {"cond_scaled": 2}
+CEILINGS = {
+    "disk": {"l2": 6, "linf": 6, "h1": 1},
+    "ellipse": {"l2": 0.9, "linf": 1, "h1": 0.6},
+    "ball": {"l2": 8, "linf": 6, "h1": 1},
+}
 
 
 def discretise(

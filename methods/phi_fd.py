@@ -13,6 +13,11 @@ MARKER = "o"
 DIMENSIONS = (1, 2, 3)
 ORDERS = {"l2": 2, "linf": 1.5, "h1": 1.5}
 GROWTH = {"cond": 2}
+CEILINGS = {
+    "disk": {"l2": 3, "linf": 0.6, "h1": 1},
+    "ellipse": {"l2": 3, "linf": 2, "h1": 4},
+    "ball": {"l2": 3, "linf": 0.9, "h1": 2},
+}
 
 
 def discretise(

@@ -16,6 +16,11 @@ MARKER = "s"
 DIMENSIONS = (1, 2, 3)
 ORDERS = {"l2": 2, "linf": 2, "h1": 2}
 GROWTH = {"cond": 2}
+CEILINGS = {
+    "disk": {"l2": 5, "linf": 5, "h1": 5},
+    "ellipse": {"l2": 0.4, "linf": 0.7, "h1": 3},
+    "ball": {"l2": 4, "linf": 5, "h1": 5},
+}
 
 
 def discretise(

@@ -21,6 +21,11 @@ DIMENSIONS = (2, 3)
 REQUIRES = ("dolfinx",)
 ORDERS = {"l2": 2, "linf": 2, "h1": 1.5}
 GROWTH = {"cond": 2}
+CEILINGS = {
+    "disk": {"l2": 2, "linf": 2, "h1": 0.6},
+    "ellipse": {"l2": 0.9, "linf": 1, "h1": 1},
+    "ball": {"l2": 6, "linf": 5, "h1": 2},
+}
 
 
 def discretise(

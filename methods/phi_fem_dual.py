@@ -22,6 +22,11 @@ DIMENSIONS = (2, 3)
 REQUIRES = ("dolfinx",)
 ORDERS = {"l2": 2, "linf": 1.5, "h1": 1.5}
 GROWTH = {"cond": 2}
+CEILINGS = {
+    "disk": {"l2": 10, "linf": 2, "h1": 2},
+    "ellipse": {"l2": 5, "linf": 3, "h1": 6},
+    "ball": {"l2": 10, "linf": 4, "h1": 5},
+}
 
 
 def discretise(

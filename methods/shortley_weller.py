@@ -14,6 +14,11 @@ MARKER = "^"
 DIMENSIONS = (1, 2, 3)
 ORDERS = {"l2": 2, "linf": 2, "h1": 2}
 GROWTH = {"cond_scaled": 2}
+CEILINGS = {
+    "disk": {"l2": 5, "linf": 5, "h1": 5},
+    "ellipse": {"l2": 0.1, "linf": 0.2, "h1": 0.7},
+    "ball": {"l2": 4, "linf": 4, "h1": 5},
+}
 
 
 def discretise(
