@@ -28,14 +28,11 @@ class Domain:
         grid.require_memory()
         self.phi = phi
         self.grid = grid
-        self.inside = _negative(phi, grid)
+        self.inside = negative(phi, grid)
         self._refuse_contact()
         self.nodes: Ints = np.flatnonzero(self.inside)
         if not self.nodes.size:
-            raise InputError(
-                f"the domain is empty: φ < 0 at no node of the grid with n = {grid.n}; "
-                "check the sign of φ and the box, or raise n"
-            )
+            raise self._emptiness(grid)
         self._warn_of_gaps()
 
     def sample(self, field: Field, nodes: Ints | None = None, out: Floats | None = None) -> Floats:
@@ -83,6 +80,13 @@ class Domain:
                 return False
         return True
 
+    @staticmethod
+    def _emptiness(grid: Grid) -> InputError:
+        return InputError(
+            f"the domain is empty: φ < 0 at no node of the grid with n = {grid.n}; "
+            "check the sign of φ and the box, or raise n"
+        )
+
     def _refuse_contact(self) -> None:
         for axis, name in enumerate("xyz"[: self.grid.dim]):
             for end in (0, -1):
@@ -111,7 +115,7 @@ class Domain:
             )
 
 
-def _negative(phi: Field, grid: Grid) -> Bools:
+def negative(phi: Field, grid: Grid) -> Bools:
     """φ < 0 at every node, by slabs. The coordinates broadcast, so terms in x alone are cheap."""
     inside = np.empty(grid.shape, dtype=bool)
     planes = max(8 * CHUNK // math.prod(grid.shape[1:]), 1)

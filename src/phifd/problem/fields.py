@@ -1,5 +1,6 @@
 """Functions of position, and the three of them that make a problem."""
 
+import itertools
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -29,10 +30,11 @@ class Field:
             values = np.asarray(self.function(*coordinates))
         if values.dtype.kind not in "fiu":
             raise InputError(f"{self.name} must give real numbers, not {values.dtype}")
-        if values.ndim == 0:
-            values = np.full(shape, values, dtype=float)
-        if values.shape != shape:
-            raise InputError(f"{self.name} gave shape {values.shape} for points of shape {shape}")
+        if values.shape != shape:  # it may not depend on every coordinate
+            sides = itertools.zip_longest(values.shape, shape)
+            if values.ndim and not all(side in (1, full) and full for side, full in sides):
+                raise InputError(f"{self.name} gave shape {values.shape} for {shape} points")
+            values = np.array(np.broadcast_to(values, shape), dtype=float)
         if not (finite := np.isfinite(values)).all():
             first = finite.argmin()
             where = describe([np.broadcast_to(x, shape).flat[first] for x in coordinates])

@@ -6,7 +6,7 @@ Nothing is rearranged: which nodes count as inside can hang on the last bit of Ï
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -27,6 +27,7 @@ FUNCTIONS: dict[str, np.ufunc] = {
     )
 } | {"min": np.minimum, "max": np.maximum}
 _NUMPY: dict[str, Callable[..., Any]] = {**OPERATORS, **FUNCTIONS}
+_MAX_BITS = 2_000
 _MAX_SINGULAR_POINTS = 2_000  # per call; more than that is a region, not a removable singularity
 
 
@@ -94,6 +95,14 @@ class Formula:
 
         functions = {name: getattr(mpmath, name, None) for name in FUNCTIONS}
         operations: dict[str, Any] = functions | OPERATORS | {"abs": abs, "min": min, "max": max}
+
+        def bounded(operation: Callable[..., Any], *arguments: Any) -> Any:
+            # mpmath never overflows, and would spend an age on exp(exp(1e30)).
+            if mpmath.mag(value := operation(*arguments)) > _MAX_BITS:
+                raise OverflowError
+            return value
+
+        operations = {name: partial(bounded, operation) for name, operation in operations.items()}
         return self.evaluate(dict(zip(AXES, point, strict=False)), operations, mpmath.mpf)
 
     def _limit(self, point: Sequence[float]) -> float | None:

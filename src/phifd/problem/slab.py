@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from phifd.arrays import Bools, Ints
-from phifd.errors import InputError
-from phifd.problem.domain import Domain, _negative
+from phifd.problem.domain import Domain, negative
 from phifd.problem.fields import Field
 from phifd.problem.grid import Grid
 from phifd.ranks import ALONE, Ranks
@@ -50,13 +49,13 @@ class Slab(Domain):
         self.share = Share(ranks, grid, low, range(first - low, last - low))
         self.phi, self.grid = phi, _window(grid, low, high)
         self.grid.require_memory()
-        self.inside = _negative(phi, self.grid)
+        self.inside = negative(phi, self.grid)
         self.inside[0] &= low == 0
         self.inside[-1] &= high == grid.shape[0]
         self._refuse_contact()
         self.nodes = np.flatnonzero(self.inside)
         if not ranks.sum(self.nodes.size):
-            raise InputError(f"the domain is empty: φ < 0 at no node of the grid with n = {grid.n}")
+            raise self._emptiness(grid)
         self._warn_of_gaps()
 
     @cached_property
@@ -78,7 +77,7 @@ def _balanced(phi: Field, grid: Grid, ranks: Ranks) -> tuple[int, int]:
     planes = Grid((grid.axes[0][ranks.rank :: ranks.size], *grid.axes[1:]), grid.h)
     planes.require_memory()
     counts = np.zeros(grid.shape[0], dtype=np.int64)
-    inside = _negative(phi, planes).reshape(planes.shape[0], math.prod(grid.shape[1:]))
+    inside = negative(phi, planes).reshape(planes.shape[0], math.prod(grid.shape[1:]))
     counts[ranks.rank :: ranks.size] = np.count_nonzero(inside, axis=1)
     counts = ranks.sum(counts)
     middles = counts.cumsum() - counts / 2

@@ -28,10 +28,7 @@ class Solver:
     options: dict[str, Parameter]
     requires: tuple[str, ...]
     needs_matrix: bool  # if so, building the SciPy matrix is timed as assembly
-
-    @property
-    def distributed(self) -> bool:
-        return self.name in ("auto", "hypre")
+    distributed: bool  # whether it takes a system that is spread over ranks
 
     def resolve(self, given: Mapping[str, object]) -> dict[str, Value]:
         with located(f"solver {self.name}"):
@@ -46,8 +43,6 @@ class Solver:
         return importlib.import_module(f"{__name__}.{self.name}").prepare
 
     def prepare(self, system: System, **options: Value) -> Solve:
-        if system.ranks.size > 1:
-            return importlib.import_module(f"{__name__}.distributed").prepare(system, **options)
         return self.load()(system, **options)
 
 
@@ -63,4 +58,5 @@ def load_solver(name: str) -> Solver:
         source.parameters("prepare"),
         source.constant("REQUIRES", ()),
         source.constant("NEEDS_MATRIX", True),
+        source.constant("DISTRIBUTED", False),
     )

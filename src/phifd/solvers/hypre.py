@@ -1,5 +1,6 @@
 """hypre's BoomerAMG through petsc4py, under GMRES, or under CG where the matrix is symmetric."""
 
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from phifd.arrays import Floats
 from phifd.errors import RunError
 from phifd.schemes import System
+from phifd.schemes.shared import SharedSystem
 from phifd.solvers import petsc
 from phifd.solvers.petsc import PETSc
 from phifd.solvers.result import Solve
@@ -14,6 +16,7 @@ from phifd.solvers.stopping import MAX_STEPS, checked, krylov_form
 from phifd.solvers.traits import dimension
 
 REQUIRES = ("petsc4py",)
+DISTRIBUTED = True
 
 _PREFIX = "phifd_"
 _COARSENING = {"coarsen_type": "HMIS", "no_CF": True}
@@ -36,17 +39,22 @@ def prepare(
     smoother: Literal["sor", "ilu"] = "sor",
 ) -> Solve:
     """Iterate from zero until `System.residual` is below `rtol`. See `boomeramg` for the rest."""
-    matrix, weights, cg = krylov_form(system)
-    ksp = boomeramg(
-        petsc.mat(matrix), dimension(matrix), cg=cg, aggressive=aggressive, smoother=smoother
-    )
+    vec: Callable[[Floats], Any]
+    if isinstance(system, SharedSystem):
+        vec, weights, cg, dim = system.vec, system.row_weights, False, max(system.dim, 2)
+        mat = system.mat.copy()
+        mat.diagonalScale(vec(weights))
+    else:
+        matrix, weights, cg = krylov_form(system)
+        vec, mat, dim = petsc.vec, petsc.mat(matrix), dimension(matrix)
+    ksp = boomeramg(mat, dim, cg=cg, aggressive=aggressive, smoother=smoother)
 
     def correct(rhs: Floats, size: float) -> tuple[Floats, list[float]]:
         x = np.zeros(system.size)
         ksp.setTolerances(rtol=0, atol=size)
         ksp.setConvergenceHistory(2 * MAX_STEPS, reset=True)
         try:
-            ksp.solve(petsc.vec(weights * rhs), petsc.vec(x))
+            ksp.solve(vec(weights * rhs), vec(x))
         except PETSc.Error as error:
             raise RunError(f"BoomerAMG failed with PETSc's error {error.ierr}") from error
         return x, ksp.getConvergenceHistory().tolist()

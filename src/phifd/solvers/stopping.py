@@ -28,7 +28,7 @@ def magnitude(system: System, rhs: Floats) -> float:
     """The largest entry of a right-hand side, which is refused if it cannot be one."""
     if rhs.shape != (system.size,):
         raise InputError(f"the right-hand side has shape {rhs.shape}, not ({system.size},)")
-    if not np.isfinite(largest := max(rhs.max(), -rhs.min())):
+    if not np.isfinite(largest := system.ranks.max(max(rhs.max(initial=0), -rhs.min(initial=0)))):
         raise InputError("the right-hand side holds NaN or infinity")
     return float(largest)
 
@@ -41,8 +41,7 @@ def converged(residual: float, before: float, rtol: float, floor: Callable[[], f
 def rounding_floor(system: System, x: Floats, rhs: Floats) -> float:
     """2ε ‖WDx‖ / ‖Wb‖ with D the diagonal: a bound on the residual of x rounded to doubles."""
     weights = system.row_weights
-    ratio = np.linalg.norm(weights * system.diagonal() * x) / np.linalg.norm(weights * rhs)
-    return float(2 * EPSILON * ratio)
+    return 2 * EPSILON * system.norm(weights * system.diagonal() * x) / system.norm(weights * rhs)
 
 
 def krylov_form(system: System) -> tuple[sparse.csr_array, Floats, bool]:
@@ -66,17 +65,17 @@ def checked(system: System, correct: Correct, rtol: float, how: str) -> Solve:
         if not (scale := magnitude(system, rhs)):
             return Result(x, how, 0, [(0, 0.0)])
         rhs = remainder = rhs / scale
-        size = float(np.linalg.norm(system.row_weights * rhs))
+        size = system.norm(system.row_weights * rhs)
         history = [(0, 1.0)]
         for _ in range(_RESTARTS):
             steps, before = history[-1]
             with np.errstate(all="ignore"):
                 correction, norms = correct(remainder, max(rtol, EPSILON) * size)
-            if not np.isfinite(correction).all():
+            if system.ranks.max(not np.isfinite(correction).all()):
                 break
             x += correction
             remainder = rhs - system.apply(x)
-            residual = float(np.linalg.norm(system.row_weights * remainder)) / size
+            residual = system.norm(system.row_weights * remainder) / size
             history += [(steps + k, before * r / norms[0]) for k, r in enumerate(norms[1:-1], 1)]
             history.append((steps + max(len(norms) - 1, 1), residual))
             if converged(residual, before, rtol, partial(rounding_floor, system, x, rhs)):
