@@ -131,6 +131,10 @@ def _in_order(points: list[Point]) -> list[Point]:
     if points[0].study.kind == "timing":  # on each grid, a method races with its best solver
         slowest_first = sorted(points, key=lambda p: p["seconds.total"] or math.inf, reverse=True)
         points = list({point.setup.run.n: point for point in slowest_first}.values())
+    if points[0].study.kind == "solvers":  # its series of one solver may vary different options
+        return sorted(
+            points, key=lambda p: (p["n"], p["options.n_coarse"] or 0, -(p["residual"] or 0))
+        )
     return sorted(points, key=_place)
 
 

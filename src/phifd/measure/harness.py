@@ -32,7 +32,7 @@ from phifd.solvers import Result
 
 # A timed run goes once if it takes LONG seconds. Otherwise it goes at least FEWEST times, and
 # up to MOST times while the total is under ENOUGH seconds.
-LONG, ENOUGH = 2.5, 1.0
+LONG, ENOUGH = 7.0, 1.0
 FEWEST, MOST = 3, 9
 _WARM_UP_N = {1: 64, 2: 64, 3: 20}
 _BEYOND_CACHE = 5e8  # bytes; a solve that moves less says nothing of the memory's bandwidth

@@ -26,13 +26,10 @@ def prepare(
         raise InputError("solver two_grid is for finite differences only")
     problem, domain, fine = system.problem, system.domain, system.domain.grid
     coarse = Grid.over(fine.box, fine.n // 2 if n_coarse is None else n_coarse)
-
-    def down(name: str, values: Floats) -> Field:
-        return Field(name, Nodal(resample(values, fine, coarse, _SPLINE_DEGREE), coarse))
-
-    phi = down("φ", problem.phi(*np.ix_(*fine.axes)))
-    f = down("f", domain.spread(domain.sample(problem.f), fill=0.0))
-    small = system.discretise(Problem(phi, f, problem.g), Domain(phi, coarse))
+    source = domain.spread(domain.sample(problem.f), fill=0.0)
+    f = Field("f", Nodal(resample(source, fine, coarse, _SPLINE_DEGREE), coarse))
+    # The paper carries φ down by splines too. That takes longer, and gives its φ up to rounding.
+    small = system.discretise(Problem(problem.phi, f, problem.g), Domain(problem.phi, coarse))
     assert isinstance(small, fd.GridSystem)
     if fine.dim < 3:
         x = direct.prepare(small)(small.rhs).x
