@@ -148,10 +148,16 @@ class Dispatched:
     """The jobs as a cluster's node sees them: by their orders, whatever has been edited since."""
 
     def __init__(self, config: Mapping[str, Any]) -> None:
-        self.store = Store.at(find_suite(_settings(config)[0]))
+        self.suite, _ = _settings(config)
+        self.store = Store.at(find_suite(self.suite))
 
     def booking(self, job: str) -> Booking:
         return Order.read(_folder(self.store) / f"{job}.json").booking
+
+
+def load_jobs(config: Mapping[str, Any], *, in_charge: bool) -> Jobs | Dispatched:
+    with one_line_errors():
+        return Jobs(config) if in_charge else Dispatched(config)
 
 
 def cores(booking: Booking, *, on_cluster: bool) -> int:

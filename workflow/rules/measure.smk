@@ -19,7 +19,8 @@ rule measure:
         mpi=resource(JOBS, "mpi"),
         slurm_extra=resource(JOBS, "slurm_extra"),
     params:
+        command=lambda wildcards, output: [*PYTHON, "phifd.study.supervisor"],
         order=lambda wildcards, output: Path(output[0]).with_suffix(".json"),
     shell:
-        "exec {PYTHON:q} phifd.study.supervisor {params.order:q} $PPID"
+        "exec {params.command:q} {params.order:q} $PPID"
         " {resources.attempt} {resources.runtime} {resources.mem_mb} >{log:q} 2>&1"

@@ -1,3 +1,7 @@
+# Rules get it through a function, since Snakemake would read braces in a string as wildcards.
+REPORT = [*PYTHON, "phifd.report", JOBS.suite]
+
+
 # These take seconds, so they stay off a cluster's queue.
 localrules:
     figure,
@@ -18,9 +22,10 @@ rule figure:
     conda:
         ENVIRONMENT
     params:
+        command=lambda _: REPORT,
         digest=lambda wildcards: JOBS.digest(wildcards.figure),
     shell:
-        "{PYTHON:q} phifd.report {JOBS.suite:q} figure {wildcards.figure:q} >{log:q} 2>&1"
+        "{params.command:q} figure {wildcards.figure:q} >{log:q} 2>&1"
 
 
 rule tables:
@@ -38,9 +43,10 @@ rule tables:
     conda:
         ENVIRONMENT
     params:
+        command=lambda _: REPORT,
         digest=lambda _: JOBS.digest(),
     shell:
-        "{PYTHON:q} phifd.report {JOBS.suite:q} tables >{log:q} 2>&1"
+        "{params.command:q} tables >{log:q} 2>&1"
 
 
 rule page:
@@ -53,9 +59,10 @@ rule page:
     conda:
         ENVIRONMENT
     params:
+        command=lambda _: REPORT,
         digest=lambda _: JOBS.digest(),
     shell:
-        "{PYTHON:q} phifd.report {JOBS.suite:q} page >{log:q} 2>&1"
+        "{params.command:q} page >{log:q} 2>&1"
 
 
 rule summary:
@@ -72,5 +79,7 @@ rule summary:
     retries: 0
     conda:
         ENVIRONMENT
+    params:
+        command=lambda _: REPORT,
     shell:
-        "{PYTHON:q} phifd.report {JOBS.suite:q} summary >{log:q} 2>&1"
+        "{params.command:q} summary >{log:q} 2>&1"

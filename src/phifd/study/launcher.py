@@ -7,7 +7,6 @@ from phifd.schemes.method import missing
 
 LOCAL = "mpiexec -n {ranks}"
 SLURM = "srun --mpi=pmi2 -n {ranks}"
-NO_MPI = "running on several ranks needs mpi4py and an MPI library"
 
 
 def has_mpi() -> bool:

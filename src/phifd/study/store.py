@@ -61,8 +61,9 @@ class Store:
         """Whether a run has a current record on which another try would not improve."""
         if not (record := self.current(setup)):
             return False
-        gained_mpi = record["message"] == launcher.NO_MPI and launcher.has_mpi()
-        return record["status"] != "failed" and not gained_mpi
+        if record["status"] == "skipped" and "mpi4py" in record["message"]:
+            return not launcher.has_mpi()  # the fingerprint does not cover it
+        return record["status"] != "failed"
 
     def read(self, plan: Plan) -> list[Point]:
         """The plan's points with their records. One without has the status "missing"."""

@@ -204,12 +204,19 @@ def _one_of(value: object, kind: str, known: tuple[str, ...]) -> str:
     return str(value)
 
 
-def _choices(value: object) -> Choices:
+def _choices(value: object, read: Callable[[Any], Any] = lambda item: item) -> Choices:
     choices = {key: _listed(item) for key, item in files.table(value).items()}
     for key, items in choices.items():
         if not items or not all(isinstance(item, bool | int | float | str) for item in items):
             raise InputError(f"{key}: expected a value or a list of values, got {items!r:.60}")
-    return {key: list(dict.fromkeys(items)) for key, items in choices.items()}
+    return {key: list(dict.fromkeys(map(read, items))) for key, items in choices.items()}
+
+
+def _definition(value: object) -> object:
+    """A number, in quotes or not. Anything else is an expression, for the case to read."""
+    with suppress(InputError):
+        return convert(value, float)
+    return value
 
 
 def _params(value: object) -> dict[str, Choices]:
@@ -234,7 +241,8 @@ _SERIES: Readers = {
     **dict.fromkeys(("label", "published"), _text),
     "solver": partial(_one_of, kind="solver", known=solvers.NAMES),
     **dict.fromkeys(("shifts", "score_n", "threads", "ranks"), _positive),
-    **dict.fromkeys(("options", "define"), _choices),
+    "options": _choices,
+    "define": partial(_choices, read=_definition),
     "n": lambda value: sorted({_positive(n) for n in _listed(value)}),
     "settings": partial(_one_of, kind="settings", known=("default", "published")),
     "params": _params,

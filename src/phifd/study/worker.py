@@ -13,7 +13,6 @@ from phifd.errors import RunError, UnavailableError, one_line
 from phifd.measure.harness import measure
 from phifd.measure.provenance import fingerprint
 from phifd.measure.run import Run
-from phifd.study import launcher
 from phifd.study.order import Order, Task
 
 
@@ -26,10 +25,6 @@ def carry_out(task: Task) -> None:
         _log_to(task.log)
         if fingerprint(setup) != task.fingerprint:
             raise RunError("its code or case was edited while the workflow ran")
-        if world.size != setup.run.ranks:
-            if not launcher.has_mpi():
-                raise UnavailableError(launcher.NO_MPI)
-            raise RunError(f"the launcher started {world.size} of {setup.run.ranks} ranks together")
         with contextlib.chdir("."):  # a plugin may wander off
             record = measure(setup)
         if world.rank == 0:

@@ -1,0 +1,41 @@
+"""The wheel, in a clean venv and an empty folder."""
+
+import csv
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+FINITE_ELEMENTS = {"fem", "phi_fem", "phi_fem_dual"}
+
+
+@pytest.mark.skipif(not os.environ.get("CI"), reason="it takes minutes; set CI=1 to run it")
+def test_the_wheel_runs_the_quick_suite_without_dolfinx(tmp_path):
+    venv, folder = tmp_path / "venv", tmp_path / "mes résultats"
+    folder.mkdir()
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHON", "CONDA"))}
+
+    def run(*command):
+        environment = inherited | {"PATH": os.defpath}
+        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stderr
+
+    run(sys.executable, "-m", "venv", venv)
+    run(venv / "bin/pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
+    run(venv / "bin/pip", "install", *tmp_path.glob("phifd-*.whl"))
+    bench = (venv / "bin/phifd", "bench", "--cores", "2", "--config", "suite=quick")
+    output = run(*bench)
+
+    assert all(f"skipped: {method}, " in output for method in FINITE_ELEMENTS)
+    with (folder / "results/quick/runs.csv").open(encoding="utf-8") as table:
+        outcomes = {(row["method"], row["status"]) for row in csv.DictReader(table)}
+    assert ("phi_fd", "ok") in outcomes
+    assert {pair for pair in outcomes if pair[1] != "ok"} == {
+        (method, "skipped") for method in FINITE_ELEMENTS
+    }
+    assert (folder / "figures/quick/convergence_disk.png").exists()
+    assert "Nothing to be done" in run(*bench)
