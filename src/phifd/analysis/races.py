@@ -28,8 +28,7 @@ def seconds_to(curve: Curve, error: float) -> float | None:
 
 def common_error(rivals: Iterable[Curve]) -> float | None:
     """The smallest L2 error that all the rivals with any result reach."""
-    best = [min(point["l2"] for point in found) for c in rivals if (found := c.having("l2"))]
-    return max(best, default=None)
+    return max(_least_errors(rivals), default=None)
 
 
 def by_case(found: Iterable[Curve]) -> dict[tuple[str, str], list[Curve]]:
@@ -50,17 +49,20 @@ def on_finest_grid(rivals: list[Curve]) -> list[tuple[Curve, Point]]:
 
 
 def method_rows(points: Iterable[Point]) -> list[dict[str, Any]]:
-    """Each method's time to the smallest error that all reach, fastest first."""
+    """The times to the smallest error that all methods reach, and that half do; fastest first.
+
+    The first can be so coarse that it times little but the methods' fixed costs.
+    """
     rows = []
     for (study, case), rivals in by_case(curves(points, "timing")).items():
-        if (error := common_error(rivals)) is None:
-            continue
-        times = sorted((t, c.label) for c in rivals if (t := seconds_to(c, error)) is not None)
-        rows += [
-            {"study": study, "case": case, "method": label, "l2": error, "seconds": seconds}
-            | {"ratio": seconds / times[0][0]}
-            for seconds, label in times
-        ]
+        best = _least_errors(rivals)
+        for goal, error in (("all", best[-1]), ("half", best[len(best) // 2])) if best else ():
+            times = sorted((t, c.label) for c in rivals if (t := seconds_to(c, error)) is not None)
+            place = {"study": study, "case": case, "reached_by": goal, "l2": error}
+            rows += [
+                place | {"method": label, "seconds": seconds, "ratio": seconds / times[0][0]}
+                for seconds, label in times
+            ]
     return rows
 
 
@@ -114,3 +116,7 @@ def _bests(runs: list[Point], converged: float) -> dict[str, Any]:
         "seconds_to_residual": min((point["seconds.solve"] for point in tight), default=None),
         "solver_mb": best["solver_mb"],
     }
+
+
+def _least_errors(rivals: Iterable[Curve]) -> list[float]:
+    return sorted(min(p["l2"] for p in found) for c in rivals if (found := c.having("l2")))

@@ -34,7 +34,7 @@ def krylov_steps(system: System) -> dict[str, int | None]:
     """BiCGStab's steps to a residual of 1e-8; None where it does not get there in 5,000."""
     steps: dict[str, int | None] = {}
     for name, scaled in (("krylov_plain", False), ("krylov_scaled", True)):
-        solve = bicgstab.prepare(system, rtol=1e-8, scaled=scaled, max_steps=5_000)
+        solve = bicgstab.prepare(system, rtol=1e-8, scaled=scaled, max_steps=5_000, check_every=1)
         try:
             steps[name] = solve(system.rhs).iterations
         except RunError:

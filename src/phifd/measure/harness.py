@@ -183,5 +183,7 @@ def _score(setup: Setup, done: Pass) -> dict[str, Any]:
 
 def _section(errors: Floats) -> list[list[float | None]]:
     """Rows of errors to three digits, with None outside; in 3D those of the middle plane in z."""
-    plane = errors[:, :, errors.shape[2] // 2] if errors.ndim == 3 else np.atleast_2d(errors)
+    plane = (
+        errors[:, :, errors.shape[2] // 2] if errors.ndim == 3 else errors.reshape(len(errors), -1)
+    )
     return [[None if np.isnan(e) else float(f"{e:.3g}") for e in row] for row in plane]

@@ -111,7 +111,7 @@ class Domain:
         if (gaps := pinched[~in_the_open.any(axis=1)]).size:
             warn(
                 f"the grid with n = {self.grid.n} is too coarse: a gap in the domain is one node "
-                f"wide near {describe(self.grid.points(gaps[:1]))}, so expect first order"
+                f"wide near {describe(self.grid.points(gaps[:1]))}, so the order may fall to 1"
             )
 
 

@@ -59,3 +59,10 @@ class Chart:
     panels: list[Panel] = field(default_factory=list)
     columns: int = 3
     published_label: str = "published"
+
+
+def tick_steps(low: float, high: float) -> Sequence[float]:
+    """Where a logarithmic axis has labels within each decade. A short one needs several."""
+    if high / low >= 30:
+        return (1,)
+    return (1, 2, 5) if high / low > 5 else (1, 1.5, 2, 3, 4, 6, 8)

@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from phifd import files
 from phifd.report import escape
-from phifd.report.chart import Chart, Panel, Style, Trace
+from phifd.report.chart import Chart, Panel, Style, Trace, tick_steps
 
 RC: Any = {
     "font.size": 9,
@@ -90,10 +90,7 @@ def _panel(axes: Axes, panel: Panel) -> None:
     if not panel.log_y:
         axes.set_ylim(bottom=0)
     for axis in (axes.xaxis, axes.yaxis):
-        low, high = axis.get_view_interval()
-        if axis.get_scale() == "log" and high / low < 30:
-            # Under two decades, powers of ten alone would leave the axis with one label or none.
-            steps = (1, 2, 5) if high / low > 5 else (1, 1.5, 2, 3, 4, 6, 8)
+        if axis.get_scale() == "log" and len(steps := tick_steps(*axis.get_view_interval())) > 1:
             axis.set_major_locator(LogLocator(subs=steps))
             axis.set_major_formatter(_plain)
             axis.set_minor_formatter(NullFormatter())

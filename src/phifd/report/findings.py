@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from phifd import text
-from phifd.analysis import races, reproduction
-from phifd.analysis.curves import Curve, curves
+from phifd.analysis import claims, races, reproduction
+from phifd.analysis.curves import ORDER_MARGIN, Curve, curves
 from phifd.analysis.gate import order_checks
 from phifd.study.plan import Plan, Point
 from phifd.study.store import Store
@@ -40,7 +40,16 @@ def mishaps(plan: Plan, points: list[Point], store: Store) -> list[Mishap]:
 
 
 def findings(points: list[Point]) -> list[str]:
-    parts = (_runs, _reproduced, _most_accurate, _fastest, _solvers, _parallel, _short_of_theory)
+    parts = (
+        _runs,
+        _reproduced,
+        _claims,
+        _most_accurate,
+        _fastest,
+        _solvers,
+        _parallel,
+        _short_of_theory,
+    )
     return [sentence for part in parts for sentence in part(points)]
 
 
@@ -58,6 +67,16 @@ def _reproduced(points: list[Point]) -> Iterator[str]:
         )
 
 
+def _claims(points: list[Point]) -> Iterator[str]:
+    tested = [found for found in claims.verdicts(points) if found.verdict != claims.NOT_TESTED]
+    if tested:
+        held = sum(found.verdict == claims.HOLDS for found in tested)
+        yield f"Of the {len(tested)} claims of the paper that this suite tests, {held} hold."
+    for found in tested:
+        if found.verdict != claims.HOLDS:
+            yield f"“{found.claim}” {found.verdict}."
+
+
 def _most_accurate(points: list[Point]) -> Iterator[str]:
     contests: dict[str, list[tuple[Curve, Point]]] = {}  # each case counts once
     for (_, case), rivals in races.by_case(curves(points, "convergence")).items():
@@ -70,8 +89,10 @@ def _most_accurate(points: list[Point]) -> Iterator[str]:
 
 
 def _fastest(points: list[Point]) -> Iterator[str]:
-    if winners := [row["method"] for row in races.method_rows(points) if row["ratio"] == 1]:
-        yield f"First to the smallest L2 error that all methods reach: {_wins(winners)}."
+    firsts = [row for row in races.method_rows(points) if row["ratio"] == 1]
+    for goal in dict.fromkeys(row["reached_by"] for row in firsts):
+        winners = _wins([row["method"] for row in firsts if row["reached_by"] == goal])
+        yield f"First to the smallest L2 error that {goal} the methods reach: {winners}."
 
 
 def _solvers(points: list[Point]) -> Iterator[str]:
@@ -110,16 +131,20 @@ def _parallel(points: list[Point]) -> Iterator[str]:
 
 
 def _short_of_theory(points: list[Point]) -> Iterator[str]:
-    short: dict[str, dict[str, None]] = {}
+    short: dict[str, dict[str, str]] = {}
     for curve in curves(points, "convergence"):
         if curve.has_defaults and len(curve.having("l2")) > 1:
-            for norm, check in zip(curve.method.orders, order_checks(curve), strict=True):
-                if not check.passed:
-                    order = text.figure(curve.order(norm), ".2f")
-                    entry = f"{curve.case.name} ({text.NORM_NAMES[norm]} {order})"
-                    short.setdefault(curve.method.label, {})[entry] = None
-    for label, entries in short.items():
-        yield f"{label} falls more than 0.2 short of its declared order on {', '.join(entries)}."
+            checks = zip(curve.method.orders, order_checks(curve), strict=True)
+            orders = [
+                f"{text.NORM_NAMES[norm]} {text.figure(curve.order(norm), '.2f')}"
+                for norm, check in checks
+                if not check.passed
+            ]
+            if orders:
+                short.setdefault(curve.case.name, {})[curve.method.label] = ", ".join(orders)
+    for case, methods in short.items():
+        listed = "; ".join(f"{label} {orders}" for label, orders in methods.items())
+        yield f"Orders more than {ORDER_MARGIN} below the expected ones on {case}: {listed}."
 
 
 def _wins(labels: list[str]) -> str:

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from phifd.report import escape
-from phifd.report.chart import Chart, Panel, Trace
+from phifd.report.chart import Chart, Panel, Trace, tick_steps
 from phifd.report.style import MARKERS
 
 _DASHES = ("solid", "dash", "dashdot", "dot")
@@ -56,9 +56,13 @@ def _axis(label: str, log: bool, values: list[float]) -> dict[str, Any]:
     axis = {"title": {"text": escape.plotly(label), "standoff": 6}, "automargin": True}
     if not log:
         return axis
-    decades = math.log10(max(values) / min(values))
-    ticks = {"dtick": math.ceil(decades / 6)} if decades > 1.5 else {"minorloglabels": "complete"}
-    return axis | ticks | {"type": "log", "exponentformat": "power"}
+    low, high = math.log10(min(values)), math.log10(max(values))
+    ticks: dict[str, Any] = {"dtick": math.ceil((high - low) / 6), "exponentformat": "power"}
+    if len(steps := tick_steps(min(values), max(values))) > 1:
+        powers = range(math.floor(low) - 1, math.ceil(high) + 1)
+        places = [step * 10.0**power for power in powers for step in steps]
+        ticks = {"tickvals": places, "ticktext": [f"{place:.3g}" for place in places]}
+    return axis | ticks | {"type": "log"}
 
 
 def _trace(trace: Trace, published_label: str) -> dict[str, Any]:

@@ -61,7 +61,7 @@ def maps(curves: list[Curve]) -> Picture:
     data: dict[str, Floats] = {}
     for place, (curve, point) in enumerate(shown, 1):
         errors, nodes = np.array(point["error_map"], dtype=float), point.setup.grid()
-        x, y = nodes.axes[:2] if nodes.dim > 1 else (np.zeros(1), nodes.axes[0])
+        x, y = nodes.axes[:2] if nodes.dim > 1 else (nodes.axes[0], np.zeros(1))
         known = np.isfinite(errors)
         limit = np.abs(errors[known]).max(initial=0) or 1
         axes = figure.add_subplot(rows, columns, place, xticks=[], yticks=[], facecolor="0.85")

@@ -13,7 +13,6 @@ from phifd.errors import InputError, RunError
 from phifd.schemes import System, fd
 from phifd.solvers.result import Result, Solve
 
-_CHECK_EVERY = 10  # steps; a check costs half a step
 _RESTARTS = 5
 
 
@@ -24,12 +23,16 @@ def prepare(
     scaled: bool = True,
     stop: Literal["residual", "paper"] = "residual",
     max_steps: int = 20_000,
+    check_every: int = 10,
 ) -> Solve:
     """Iterate from zero until the residual r = b − Ax is below `rtol`.
 
     With `stop="residual"` its size is ‖Wr‖/‖Wb‖ (see `System.residual`). With `stop="paper"` it
-    is ‖r on inside rows‖/√Σ|f|, as in the paper's multigrid figure.
+    is ‖r on inside rows‖/√Σ|f|, as in the paper's multigrid figure. A check of it
+    costs half a step.
     """
+    if check_every < 1:
+        raise InputError(f"check_every must be at least 1, got {check_every}")
     if stop == "paper" and not isinstance(system, fd.GridSystem):
         raise InputError("the paper's stopping rule is for finite differences only")
     diagonal = np.abs(system.diagonal())
@@ -47,7 +50,7 @@ def prepare(
 
         # A breakdown, or a recurrence that has drifted from the true residual, needs a restart.
         for _ in range(_RESTARTS):
-            x, steps = iterate(matrix, factors * rhs, x, max_steps - taken, converged)
+            x, steps = iterate(matrix, factors * rhs, x, max_steps - taken, converged, check_every)
             converged(x, steps)
             taken += steps
             if history[-1][1] <= rtol:
@@ -65,6 +68,7 @@ def iterate(
     start: Floats,
     max_steps: int,
     converged: Callable[[Floats, int], bool] = lambda x, step: False,
+    every: int = 10,
 ) -> tuple[Floats, int]:
     """BiCGStab from `start` until `converged`, a breakdown or `max_steps`; and the steps taken."""
     residual = rhs - matrix @ start
@@ -76,7 +80,7 @@ def iterate(
     def watch(current: Floats) -> None:
         nonlocal correction, steps
         correction, steps = current, steps + 1
-        if steps % _CHECK_EVERY == 0 and converged(start + scale * current, steps):
+        if steps % every == 0 and converged(start + scale * current, steps):
             raise StopIteration
 
     with suppress(StopIteration), np.errstate(all="ignore"):
