@@ -129,6 +129,11 @@ def test_errors_of_the_whole_file(content, message):
         planned(content)
 
 
+def test_a_definition_in_quotes_is_still_a_number():
+    found = planned(GOOD + 'define.R = ["0.25", 0.25, "1/3"]')
+    assert {point.varied["R"] for point in found.points} == {0.25, "1/3"}
+
+
 def test_a_late_mistake_is_found_before_any_case_is_read(monkeypatch):
     monkeypatch.setattr(plan, "load_case", lambda *_: pytest.fail("a case was read"))
     with pytest.raises(InputError, match=r"study\.z: params\.phi_fd: unknown parameter"):

@@ -7,8 +7,9 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 from helpers import record
-from projects import SUITE, Project
+from projects import ROOT, SUITE, Project
 
 from phifd.measure.run import Run
 from phifd.study import launcher
@@ -160,3 +161,11 @@ def test_on_a_cluster_a_run_that_outgrows_its_job_is_left_for_a_retry(folder):
 
 def test_a_launcher_is_split_into_words():
     assert launcher.command("'my mpi' -n {ranks} ${x};", 3) == ["my mpi", "-n", "3", "${x};"]
+
+
+def test_the_slurm_profile_keeps_the_settings_of_the_one_that_it_replaces():
+    default, slurm = (
+        yaml.safe_load((ROOT / "workflow/profiles" / name / "profile.yaml").read_bytes())
+        for name in ("default", "slurm")
+    )
+    assert default.items() < slurm.items()

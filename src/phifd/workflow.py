@@ -111,12 +111,12 @@ class Jobs:
 
     def _order(self, job: str, forced: bool, template: str, attempts: int | None) -> Order:
         suite, store, booking = self.plan.suite, self.store, self.booking(job)
-        pending = [s for s in self.batches[job] if forced or not store.is_settled(s)]
-        for setup in filter(store.current, pending):  # a stale one stays until it is replaced
-            store.record(setup).unlink()
+        for setup in filter(store.current, self.batches[job]):  # stale ones stay until replaced
+            if forced or not store.is_settled(setup):
+                store.record(setup).unlink()
         spread = booking.ranks > 1 and launcher.has_mpi()
         command = launcher.command(template, booking.ranks) if spread else []
-        tasks = list(map(self._task, pending))
+        tasks = list(map(self._task, self.batches[job]))
         return Order(tasks, booking, suite.time_limit, suite.memory_limit, command, attempts)
 
     def _task(self, setup: Setup) -> Task:
