@@ -96,7 +96,7 @@ def test_a_timed_run_is_warmed_up_repeated_and_pinned(monkeypatch):
 
     monkeypatch.setattr(harness, "solve_once", watched)
     timed = record("disk", "phi_fd", 100, timed=True)
-    assert timed["repeats"] >= harness.FEWEST
+    assert timed["repeats"] >= 3
     assert passes == [(64, 1)] + [(100, 1)] * timed["repeats"]
     assert timed["seconds_range"][0] <= timed["seconds"]["total"] <= timed["seconds_range"][1]
 

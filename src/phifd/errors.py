@@ -33,10 +33,16 @@ def warn(message: str) -> None:
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one."""
-    names = {choice.lower(): choice for choice in known}
-    if nearest := difflib.get_close_matches(str(name).lower(), names, n=1):
-        return InputError(f"unknown {kind} {name!r}; did you mean {names[nearest[0]]!r}?")
-    choices = f"choose from {', '.join(sorted(names.values()))}" if names else "there are none"
+    names, typed = sorted(known), str(name)[:80]
+
+    def likeness(choice: str) -> list[float]:
+        """With case ignored; and, to break ties, with it."""
+        pairs = (typed.lower(), choice.lower()), (typed, choice)
+        return [difflib.SequenceMatcher(None, *pair).ratio() for pair in pairs]
+
+    if names and likeness(nearest := max(names, key=likeness))[0] >= 0.6:
+        return InputError(f"unknown {kind} {name!r}; did you mean {nearest!r}?")
+    choices = f"choose from {', '.join(names)}" if names else "there are none"
     return InputError(f"unknown {kind} {name!r}; {choices}")
 
 

@@ -3,6 +3,7 @@
 import functools
 import gc
 import itertools
+import math
 import statistics
 import time
 import warnings
@@ -30,10 +31,9 @@ from phifd.schemes.method import missing, nodal_values
 from phifd.schemes.shared import joined
 from phifd.solvers import Result
 
-# A timed run goes once if it takes LONG seconds. Otherwise it goes at least FEWEST times, and
-# up to MOST times while the total is under ENOUGH seconds.
-LONG, ENOUGH = 7.0, 1.0
-FEWEST, MOST = 3, 9
+LONG = 7.0  # seconds; a run that takes this long is timed once
+# Any other goes on to each number of repeats for as long as their total is under these seconds.
+REPEATS = {3: math.inf, 5: 12.0, 9: 1.0}
 _WARM_UP_N = {1: 64, 2: 64, 3: 20}
 _BEYOND_CACHE = 5e8  # bytes; a solve that moves less says nothing of the memory's bandwidth
 _bandwidth = functools.cache(bandwidth)
@@ -146,9 +146,8 @@ def _warm_up(setup: Setup) -> None:
 
 
 def _wants_more(totals: list[float]) -> bool:
-    if totals[0] >= LONG:
-        return False
-    return len(totals) < FEWEST or (len(totals) < MOST and sum(totals) < ENOUGH)
+    wanted = (len(totals) < count and sum(totals) < budget for count, budget in REPEATS.items())
+    return totals[0] < LONG and any(wanted)
 
 
 def _score(setup: Setup, done: Pass) -> dict[str, Any]:

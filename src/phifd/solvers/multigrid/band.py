@@ -160,7 +160,10 @@ def _near_boundary(system: fd.GridSystem) -> Ints:
     marked = extra.indptr[1:] > extra.indptr[:-1]
     marked[extra.indices] = True
     inside, cut = marked[: len(domain.nodes)], domain.cuts[0]
-    # Looking a node up is slow, and only those whose terms have cancelled are still unmarked.
-    cancelled = cut[np.isin(cut, domain.nodes[inside], invert=True, kind="table")]
-    inside[np.searchsorted(domain.nodes, cancelled)] = True
-    return np.flatnonzero(inside)
+    within = np.flatnonzero(inside)
+    # Looking a node up among all is slow, and only those whose terms have cancelled are missing.
+    known = np.append(domain.nodes[within], -1)
+    cancelled = cut[known[np.searchsorted(known[:-1], cut)] != cut]
+    return (
+        np.union1d(within, np.searchsorted(domain.nodes, cancelled)) if cancelled.size else within
+    )
