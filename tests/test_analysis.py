@@ -73,7 +73,7 @@ def first_order(point):
         ),
         ("whatever the cut", only(lambda p: {"cond": p.setup.run.n**3}, "phi_fd"), claims.FAILS),
         ("ill-conditioned", only(lambda p: {"cond": 10.0}, "shortley_weller"), claims.FAILS),
-        ("faster", only(lambda p: {"seconds": {"total": 1e-3}}, "fem", "flower"), claims.FAILS),
+        ("faster", only(lambda p: {"seconds": {"total": 1e-3}}, "fem", "annulus"), claims.FAILS),
         (
             "In 3D",
             only(lambda p: {"l2": 1e-9}, "phi_fem", settings="default"),

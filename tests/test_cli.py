@@ -127,6 +127,11 @@ def test_verify_explains_each_failure(phifd, old, new, explanation):
     assert re.search(f"FAIL.*{explanation}", out)
 
 
+def test_a_misspelt_crossing_is_not_taken_for_another(phifd):
+    plugin("cut.crossing(crossing)", "cut.crossing('lineal')")
+    assert "did you mean 'linear'" in phifd("run disk mine -n 10")[2]
+
+
 def test_a_broken_or_clashing_method_breaks_no_other(phifd):
     plugin("LABEL =", "LABEL", name="typo")
     plugin("LABEL =", "import no_such_package\nLABEL =", name="absent")

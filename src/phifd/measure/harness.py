@@ -68,7 +68,10 @@ def measure(setup: Setup) -> Record:
         del first
         with warnings.catch_warnings(action="ignore"):
             while run.timed and _wants_more([sample["total"] for sample in samples]):
-                samples.append(solve_once(setup).seconds)
+                again = solve_once(setup)
+                samples.append(again.seconds)
+                measured |= again.megabytes  # by now nothing is left to import
+                del again
     if measured["peak_mb"] > 100:
         gc.collect()  # too slow to follow every small run
     seconds = {phase: statistics.median(s[phase] for s in samples) for phase in samples[0]}

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phifd.arrays import Bools, Floats, Ints
-from phifd.errors import InputError, RunError
+from phifd.errors import InputError, RunError, unknown
 from phifd.problem import Domain
 
 _EPSILON = np.finfo(float).eps
@@ -66,6 +66,8 @@ class Lines:
 
         "exact" finds the root of φ, and "linear" that of its linear interpolant.
         """
+        if kind not in ("exact", "linear"):
+            raise unknown("crossing", kind, ("exact", "linear"))
         leaves = ~self.inside(1)
         theta, cut = np.ones(len(self)), self[leaves]
         if kind == "linear":
