@@ -126,4 +126,5 @@ def _judge(
     else:
         orders = f"; fitted order {fit[1]:.2f}, published {fit[0]:.2f}" if fit else ""
         return Comparison(row, ours, deviation, "", NOT_COMPARABLE, rule["reason"] + orders)
-    return Comparison(row, ours, deviation, tolerance, MATCH if within else DIFFERS, "")
+    verdict, reason = (MATCH, "") if within else (DIFFERS, rule.get("reason", ""))
+    return Comparison(row, ours, deviation, tolerance, verdict, reason)

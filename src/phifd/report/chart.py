@@ -63,6 +63,5 @@ class Chart:
 
 def tick_steps(low: float, high: float) -> Sequence[float]:
     """Where a logarithmic axis has labels within each decade. A short one needs several."""
-    if high / low >= 30:
-        return (1,)
-    return (1, 2, 5) if high / low > 5 else (1, 1.5, 2, 3, 4, 6, 8)
+    by_span = {100: (1,), 25: (1, 3), 5: (1, 2, 5), 0: (1, 1.5, 2, 3, 4, 6, 8)}
+    return next(steps for span, steps in by_span.items() if high / low >= span)

@@ -69,6 +69,8 @@ def _panel(axes: Axes, panel: Panel) -> None:
     axes.set_yscale("log" if panel.log_y else "linear")
     axes.grid(color="0.91", linewidth=0.6)
     axes.set_axisbelow(True)
+    if any(any(trace.notes) for trace in panel.traces):
+        axes.margins(0.09)
     for trace in panel.traces:
         _trace(axes, trace)
     for slope, x, y in panel.triangles():
@@ -88,11 +90,12 @@ def _panel(axes: Axes, panel: Panel) -> None:
         names = [escape.matplotlib(name) for name in panel.categories]
         axes.set_xticks(range(len(names)), names, rotation=35, ha="right", fontsize=7.5)
     if not panel.log_y:
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, 1.1 * max(max(trace.y) for trace in panel.traces))
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "log" and len(steps := tick_steps(*axis.get_view_interval())) > 1:
             axis.set_major_locator(LogLocator(subs=steps))
-            axis.set_major_formatter(_plain)
+            low, high = axis.get_view_interval()
+            axis.set_major_formatter("{x:g}" if low >= 5e-4 and high < 1e4 else _scientific)
             axis.set_minor_formatter(NullFormatter())
 
 
@@ -120,8 +123,6 @@ def _look(style: Style) -> dict[str, Any]:
     }
 
 
-def _plain(value: float, _: object) -> str:
-    if 1e-3 <= value < 1e4:
-        return f"{value:g}"
+def _scientific(value: float, _: object) -> str:
     mantissa, exponent = f"{value:.1e}".split("e")
     return rf"$\mathdefault{{{float(mantissa):g}{{\times}}10^{{{int(exponent)}}}}}$"

@@ -112,8 +112,8 @@ def _solvers(points: list[Point]) -> Iterator[str]:
             if not row[key] and goal == "error"
         ]
         if behind:
-            lead = f"{first['solver']} takes {first[key]:.2g} s"
-            yield f"To {words} on {place}, {lead}; {', '.join(behind)} that time."
+            lead = f"“{first['solver']}” is first, in {first[key]:.2g} s"
+            yield f"To {words} on {place}, {lead}. Against that time, {'; '.join(behind)}."
 
 
 def _parallel(points: list[Point]) -> Iterator[str]:

@@ -13,7 +13,8 @@ def summarise(plan: Plan, points: list[Point], store: Store) -> tuple[str, bool]
     lines = [f"Suite {store.name}", *(f"  {sentence}" for sentence in findings(points))]
     differing = [c for c in reproduction.compare(points) if c.verdict == reproduction.DIFFERS]
     for found in differing[:_MOST_LISTED]:
-        lines.append(f"  differs: {found.name}: {found.ours:.6g} against {found.row['value']}")
+        pair = f"{found.ours:.6g} against {float(found.row['value']):.6g}"
+        lines.append(f"  differs: {found.name}: {pair}; {found.reason or found.tolerance}")
 
     trouble = mishaps(plan, points, store)
     for mishap in (mishap for mishap in trouble if mishap.status != "warning"):
