@@ -76,6 +76,23 @@ if ranks.world().rank == 0:
     assert sum(planes) == 401 + 4 * 9  # a halo on both sides of the two seams
 
 
+def test_repeats_do_not_pile_up_memory():
+    code = """
+import psutil
+from phifd import ranks
+from phifd.measure.harness import solve_once
+from phifd.measure.run import Run
+
+setup, resident = Run("ball", "phi_fd", 80, solver="hypre", ranks=2).load(), []
+for _ in range(6):
+    needed = solve_once(setup).megabytes["peak_mb"]
+    resident.append(psutil.Process().memory_info().rss / 1e6)
+if ranks.world().rank == 0:
+    print((resident[-1] - resident[1]) / needed)
+"""
+    assert float(launch(2, "-c", code).stdout) < 1
+
+
 def test_one_record_is_printed():
     done = phifd("run disk phi_fd -n 40 --solver hypre --json")
     shared = json.loads(done.stdout)

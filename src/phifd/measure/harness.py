@@ -28,7 +28,7 @@ from phifd.problem.slab import Slab
 from phifd.ranks import ALONE, Ranks, world
 from phifd.schemes import System, fd
 from phifd.schemes.method import missing, nodal_values
-from phifd.schemes.shared import joined
+from phifd.schemes.shared import joined, release
 from phifd.solvers import Result
 
 LONG = 7.0  # seconds; a run that takes this long is timed once
@@ -98,6 +98,8 @@ def solve_once(setup: Setup) -> Pass:
         team.gather(None)  # a phase ends when its last rank does
         return time.perf_counter()
 
+    if team.size > 1:
+        release(team)
     at_rest, start = memory.restart_peak(), clock()
     domain = Domain(problem.phi, grid) if team.size == 1 else Slab(problem.phi, grid, team)
     located, spent = clock(), problem.seconds
@@ -184,8 +186,13 @@ def _score(setup: Setup, done: Pass) -> dict[str, Any]:
 
 
 def _section(errors: Floats) -> list[list[float | None]]:
-    """Rows of errors to three digits, with None outside; in 3D those of the middle plane in z."""
+    """Rows of errors to three digits, with None outside.
+
+    In 3D they are from a plane above the middle one, on which an odd u would have no error.
+    """
     plane = (
-        errors[:, :, errors.shape[2] // 2] if errors.ndim == 3 else errors.reshape(len(errors), -1)
+        errors[:, :, errors.shape[2] * 5 // 8]
+        if errors.ndim == 3
+        else errors.reshape(len(errors), -1)
     )
     return [[None if np.isnan(e) else float(f"{e:.3g}") for e in row] for row in plane]

@@ -77,6 +77,6 @@ def maps(curves: list[Curve]) -> Picture:
     if not shown:
         figure.text(0.5, 0.5, "no results", ha="center", color="0.4")
     caption = (
-        "The error at the nodes over the largest |u|, each on its own scale (in 3D, mid-height)."
+        "The error at the nodes over the largest |u|, each on its own scale (in 3D, at 5/8 up)."
     )
     return Picture(caption, figure, data)

@@ -1,5 +1,6 @@
 """A linear system whose rows are spread over the ranks."""
 
+import gc
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +10,7 @@ from scipy import sparse
 from phifd.arrays import Floats
 from phifd.errors import InputError
 from phifd.problem.slab import REACH, Share
+from phifd.ranks import Ranks
 from phifd.schemes.fd import GridSystem
 from phifd.schemes.system import MatrixSystem, System
 from phifd.schemes.unknowns import Unknowns
@@ -32,6 +34,12 @@ def joined(system: System, share: Share) -> "SharedSystem":
     matrix.eliminate_zeros()
     unknowns = Unknowns(share.ranks, share.keys(nodes), owned)
     return SharedSystem(matrix, system.rhs * owned, lambda x: x[:inside], unknowns, dim)
+
+
+def release(ranks: Ranks) -> None:
+    """Free earlier systems and solvers. PETSc keeps shared objects until all ranks ask together."""
+    gc.collect()
+    _petsc().garbage_cleanup(ranks.comm)
 
 
 class SharedSystem(System):
