@@ -9,10 +9,10 @@ from phifd.errors import InputError, located, unknown
 from phifd.parameters import convert
 from phifd.problem import parser
 from phifd.problem.derivatives import gradient, laplacian
-from phifd.problem.equation import Reaction
 from phifd.problem.formula import Formula, apply
 from phifd.problem.grid import Box
 from phifd.problem.parts import CONDITIONS, Condition, read_where
+from phifd.problem.reaction import Reaction
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,20 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from phifd.arrays import Floats
-from phifd.errors import InputError, located
-from phifd.problem import parser
+from phifd.errors import InputError
 from phifd.problem.domain import Domain
 from phifd.problem.fields import Field, describe
-from phifd.problem.formula import AXES, Formula, variable
+from phifd.problem.formula import Formula
 from phifd.problem.grid import Box
-from phifd.problem.operations import NUMPY
 from phifd.problem.parts import REST, Conditions, Part
+from phifd.problem.reaction import Reaction
 
 # What a problem can have beyond Poisson's equation with one function g as its Dirichlet data.
 FEATURES = {
@@ -27,7 +26,6 @@ FEATURES = {
     "floating": "floating parts",
     "parts": "Dirichlet data by parts",
 }
-_STEP = 1e-6  # of the difference quotient of a reaction, as a share of the largest |u|
 
 
 class LevelSet(Field):
@@ -54,36 +52,6 @@ def within_walls(phi: Field, points: Floats) -> Floats:
     if not (isinstance(phi, LevelSet) and phi.walls):
         return points
     return points.clip(*np.transpose(phi.walls[1])[:, :, None])
-
-
-@dataclass(frozen=True)
-class Reaction:
-    """A function of `(u, x[, y[, z]])`. Its values may overflow, which Newton's method heeds."""
-
-    function: Callable[..., ArrayLike]
-
-    @classmethod
-    def parse(cls, source: object, scope: parser.Scope) -> "Reaction":
-        """From an expression in the names of `scope`, and in u, which is the unknown."""
-        with located("reaction"):
-            formula = parser.check_size(parser.parse(source, {**scope, "u": variable("u")}))
-        return cls(partial(_evaluate, formula))
-
-    def __call__(self, u: Floats, *point: Floats) -> Floats:
-        with np.errstate(all="ignore"):
-            values = np.asarray(self.function(u, *point))
-        if values.dtype.kind not in "fiu" or values.shape not in ((), u.shape):
-            raise InputError("reaction must give one real number for each value of u")
-        return np.broadcast_to(values.astype(float, copy=False), u.shape)
-
-    def slope(self, u: Floats, *point: Floats) -> Floats:
-        """The derivative by u: a central difference, or one-sided where the other has no value."""
-        step = _STEP * (np.abs(u).max(initial=0) or 1.0)
-        below, here, above = (self(u + k * step, *point) for k in (-1, 0, 1))
-        with np.errstate(all="ignore"):
-            sides = np.array([here - below, above - here]) / step
-        known = np.isfinite(sides)
-        return sides.sum(axis=0, where=known) / known.sum(axis=0).clip(min=1)
 
 
 @dataclass(frozen=True)
@@ -158,7 +126,3 @@ def _nodal(field: Field, domain: Domain) -> float | Floats:
         return field.function.value
     values = domain.sample(field)
     return float(values[0]) if values.size and values.min() == values.max() else values
-
-
-def _evaluate(formula: Formula, *at: Floats) -> Floats:
-    return formula.evaluate(dict(zip(("u", *AXES), at, strict=False)), NUMPY, float)

@@ -10,9 +10,9 @@ import numpy as np
 from phifd.errors import InputError, located, unknown
 from phifd.problem import Field, Problem, parser
 from phifd.problem.case_tables import Equation
-from phifd.problem.equation import Reaction
 from phifd.problem.formula import Formula, number
 from phifd.problem.parts import Condition, Part
+from phifd.problem.reaction import Reaction
 from phifd.shapes import Voxels
 from phifd.shapes.functions import as_function, as_reaction
 from phifd.shapes.npy import read_npy
