@@ -5,8 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from helpers import record
 
 from phifd.cli import main
+from phifd.measure.run import Run
+from phifd.measure.scoring import ERRORS
 
 RUN = {
     **{"study": "rates", "status": "ok", "message": "", "case": "disk", "method": "mine", "n": 20},
@@ -67,6 +70,28 @@ def test_a_change_is_named(diff, change, line):
 )
 def test_noise_is_no_change(diff, old, new):
     assert diff([old], [new]) == diff([new], [old]) == ""
+
+
+@pytest.mark.parametrize("error", ERRORS)
+def test_an_error_may_neither_rise_nor_vanish(diff, error):
+    assert diff([{error: 0.005}], [{error: 5}]).startswith(f"WORSE disk mine {error} rose")
+    assert diff([{error: 0.005}], [{error: None}]) == (
+        f"WORSE disk mine {error} is missing from 1 of 1 run: it was 0.005 at n = 20 in rates"
+    )
+    assert diff([{error: None}], [{error: 0.005}]) == ""
+
+
+def test_every_error_of_a_record_is_compared():
+    made = record("robin_disk", "phi_fd_neumann", 16, regions=True, true_norms=True)
+    others = {"h", "residual", "solver_effect", "peak_mb", "solver_mb", *Run.__annotations__}
+    assert {key for key, value in made.items() if isinstance(value, float)} - others == {*ERRORS}
+
+
+def test_an_error_that_was_not_asked_for_has_not_vanished(diff):
+    both = [{}, {"true_l2": 1e-3}]
+    assert diff(both, both) == ""
+    assert diff([{"study": "dropped", "true_l2": 1e-3}], [{}]) == ""
+    assert diff([{"study": "renamed", "flux": 1e-3}], [{}]).startswith("WORSE disk mine flux")
 
 
 def test_the_values_of_a_sweep_stay_apart(diff):

@@ -15,8 +15,7 @@ from phifd.analysis.pairing import Pair, SavedRun, pair_up
 from phifd.analysis.saved import as_saved, read_table
 from phifd.analysis.tables import rows_of, run_table
 from phifd.errors import InputError
-from phifd.measure.true_norms import TRUE_NORMS
-from phifd.problem.case import NORMS
+from phifd.measure.scoring import ERRORS, ERRORS_ON_REQUEST
 from phifd.study.plan import Point
 
 
@@ -31,9 +30,8 @@ class Noise:
         return after > self.factor * before + self.offset
 
 
-_REGIONS = ("value_boundary", "value_interior", "gradient_boundary", "gradient_interior")
 _REPEATABLE = {
-    **dict.fromkeys((*NORMS, *TRUE_NORMS, *_REGIONS), Noise(1.05, 1e-12)),
+    **dict.fromkeys(ERRORS, Noise(1.05, 1e-12)),
     **dict.fromkeys(("cond", "cond_box", "cond_scaled"), Noise(1.05)),
     **dict.fromkeys(("iterations", "krylov_plain", "krylov_scaled"), Noise(1.25, 2)),
 }
@@ -85,7 +83,7 @@ def difference(old: pd.DataFrame, new: pd.DataFrame) -> Difference:
     alike = [pair for pair in timed if len({_machine(run) for run in pair}) == 1]
 
     changes = [*_unpaired(before, after, pairs), *_statuses(pairs), *_settings(both)]
-    changes += [*_quantities(both, _REPEATABLE), *_quantities(alike, _COSTS)]
+    changes += [*_lost_errors(both), *_quantities(both, _REPEATABLE), *_quantities(alike, _COSTS)]
     if apart := len(timed) - len(alike):
         detail = f"not compared for {text.counted(apart, 'run')}, since the machines differ"
         changes.append(Change(Trend.NOTE, "time and memory", detail))
@@ -142,6 +140,25 @@ def _settings(pairs: list[Pair]) -> Iterator[Change]:
     for method, key, was, now in sorted(edits):
         if was != now:
             yield Change(Trend.NOTE, method, f"{key} went from {was} to {now}")
+
+
+def _lost_errors(pairs: list[Pair]) -> Iterator[Change]:
+    """An error that is no longer measured could be anything, so it counts as worse."""
+
+    def is_lost(key: str, old: SavedRun, new: SavedRun) -> bool:
+        # A run that now serves other studies may simply not have been asked for it.
+        is_due = key not in ERRORS_ON_REQUEST or bool(old.studies & new.studies)
+        return is_due and old[key] is not None and new[key] is None
+
+    for subject, group in grouped(pairs, lambda pair: pair[0].subject).items():
+        for key in ERRORS:
+            if lost := [old for old, new in group if is_lost(key, old, new)]:
+                first = lost[0]
+                detail = (
+                    f"is missing from {len(lost)} of {text.counted(len(group), 'run')}: it was "
+                    f"{first[key]:.3g} at n = {first['n']} in {first['study']}"
+                )
+                yield Change(Trend.WORSE, f"{subject} {key}", detail)
 
 
 def _quantities(pairs: list[Pair], noises: dict[str, Noise]) -> Iterator[Change]:

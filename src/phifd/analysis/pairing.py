@@ -40,6 +40,11 @@ class SavedRun:
         typed = f"solver={self['solver']} {self['params']} {self['options']}"
         return dict(re.findall(r"(\w+)=(.*?)(?=\s+\w+=|\s*$)", typed))
 
+    @cached_property
+    def filled(self) -> set[str]:
+        """The columns in which it has a value. They show what the run was asked to measure."""
+        return {column for column, value in self.row.items() if value is not None}
+
     def span(self, quantity: str) -> tuple[float, float]:
         """The least and the greatest value over the repeats."""
         least, greatest = _RANGES.get(quantity, (quantity, quantity))
@@ -68,7 +73,7 @@ def _successor(run: SavedRun, old: list[SavedRun], new: list[SavedRun]) -> Saved
     So a run is still compared after a default has changed, while the values of a sweep stay apart.
     """
     if same := [other for other in new if other.settings == run.settings]:
-        return max(same, key=lambda other: len(other.studies & run.studies))
+        return max(same, key=lambda r: (len(r.studies & run.studies), -len(r.filled ^ run.filled)))
     old, new = ([other for other in side if other.studies & run.studies] for side in (old, new))
     varied = _varied(old) | _varied(new)
     matches = (r for r in new if all(r.settings.get(k) == run.settings.get(k) for k in varied))

@@ -10,6 +10,7 @@ from phifd.problem import Domain
 from phifd.problem.slab import share_of
 
 Errors = dict[str, float | None]
+REGIONAL_NORMS = ("value_boundary", "value_interior", "gradient_boundary", "gradient_interior")
 
 
 def relative_errors(values: Floats, exact: Floats, domain: Domain) -> Errors:

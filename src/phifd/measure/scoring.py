@@ -12,15 +12,25 @@ from phifd.driver import Driver, Outcome
 from phifd.errors import InputError, RunError, collected, warn
 from phifd.measure.boundaries import fitted_fluxes, flux_error, free_pieces
 from phifd.measure.conditioning import condition_numbers, krylov_steps
-from phifd.measure.norms import Errors, pointwise_errors, regional_errors, relative_errors
+from phifd.measure.norms import (
+    REGIONAL_NORMS,
+    Errors,
+    pointwise_errors,
+    regional_errors,
+    relative_errors,
+)
 from phifd.measure.run import Setup
-from phifd.measure.true_norms import true_errors
+from phifd.measure.true_norms import FIT_NORMS, TRUE_NORMS, true_errors
 from phifd.problem import Domain, Problem
+from phifd.problem.case import NORMS
 from phifd.problem.fields import resample
 from phifd.schemes import System, fd
 from phifd.schemes.pieces import FreePieces
 from phifd.solvers import DEFAULT, load_solver
 
+# Every error that a record can hold. `phifd diff` compares them all.
+ERRORS_ON_REQUEST = (*TRUE_NORMS, *FIT_NORMS, *REGIONAL_NORMS)
+ERRORS = (*NORMS, "flux", *ERRORS_ON_REQUEST)
 ALLOWED_EFFECT = 0.01  # of the solver on any norm of the error
 _REFINEMENTS = 3
 _CONVERGED = 1e-8  # a solver that reaches this residual is trusted to find its own error
