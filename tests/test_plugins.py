@@ -16,7 +16,7 @@ from phifd.errors import UnavailableError
 from phifd.measure.provenance import fingerprint
 from phifd.measure.run import Run
 from phifd.plugins import packages
-from phifd.schemes.method import load_method
+from phifd.schemes.method import catalogue, load_method
 
 DOCS = Path(__file__).parents[1] / "docs"
 SQUARE = [(0, 1), (0, 1)]
@@ -74,6 +74,37 @@ def test_a_variant_is_a_method_with_its_own_defaults_and_label():
     assert (wider.label, wider.orders, wider.resolve({})) == ("Seven points", {"l2": 2}, {"arm": 3})
     errors = [record("disk", *run)["l2"] for run in (("wider", 30), ("wide", 30))]
     assert record("disk", "wide", 30, params={"arm": 3})["l2"] == errors[0] != errors[1]
+
+
+@pytest.mark.parametrize("name", ["GRIDS", "FAMILY", "VARIANTS", "SUPPORTS"])
+@pytest.mark.parametrize(
+    "value",
+    ["[10, 20]", "('P', 1)", "range(3)", "{'fem': 1}", "{'fem': {'sigma': 1, 'label': 'Fine'}}"],
+)
+def test_a_plugin_may_have_its_own_constant_by_the_name_of_a_later_declaration(name, value):
+    before = catalogue()
+    plugin(f"{name} = {value}")
+    method = load_method("mine")
+    assert (method.grids, method.family, method.supports) == ({}, None, ())
+    assert [reason.partition(":")[0] for reason in method.unread] == [name]
+    assert catalogue() == before | {"mine": [method.path]}
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [("{'parms': {}}", "unknown key 'parms'"), ("{'params': {'k': 1}}", "unknown parameter 'k'")],
+)
+def test_a_faulty_variant_is_refused_with_its_cause_and_harms_no_other(table, cause):
+    plugin(f"VARIANTS = {{'bad': {table}, 'good': {{'label': 'Good'}}}}")
+    assert (load_method("mine").label, load_method("good").label) == ("mine", "Good")
+    with pytest.raises(InputError, match=f"VARIANTS: bad: .*{cause}"):
+        load_method("bad")
+
+
+def test_a_mistyped_feature_is_named_where_it_is_missed():
+    plugin("SUPPORTS = ('robbin',)")
+    with pytest.raises(UnavailableError, match=r"does not support .*unknown feature 'robbin'"):
+        record("robin_disk", "mine", 10)
 
 
 def test_a_black_box_is_scored_at_its_points_and_the_rest_is_null():

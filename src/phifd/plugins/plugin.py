@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from phifd import files
-from phifd.errors import RunError, UnavailableError, located, one_line
+from phifd.errors import InputError, RunError, UnavailableError, located, one_line
 from phifd.parameters import Parameter, Source, Value, convert, resolve
 from phifd.plugins import packages
 from phifd.plugins.importing import helpers, import_file
@@ -43,11 +43,27 @@ class Declarations:
 
     source: Source
     replaced: Mapping[str, object] = field(default_factory=dict)
+    unread: list[str] = field(default_factory=list)  # why `optional` passed over a constant
 
     def __call__(self, key: str, default: object, read: Callable[[Any], Any]) -> Any:
         with located(key):
-            value = self.replaced.get(key, self.source.constant(key, default))
+            replaced = key in self.replaced
+            value = self.replaced[key] if replaced else self.source.constant(key, default)
             return None if value is None and default is None else read(value)
+
+    def optional(self, key: str, default: object, read: Callable[[Any], Any]) -> Any:
+        """A declaration that is younger than the first release of its kind of plugin.
+
+        An older file may have a constant of its own by that name. So a value that cannot be read
+        counts as the default, and the reason is kept for when the declaration is missed.
+        """
+        try:
+            return self(key, default, read)
+        except InputError as error:
+            if key in self.replaced:
+                raise
+            self.unread.append(str(error))
+            return default
 
     def scalar(self, key: str, default: object, kind: type = str) -> Any:
         return self(key, default, lambda value: convert(value, kind))

@@ -3,7 +3,6 @@
 import functools
 import importlib.metadata
 import importlib.util
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,13 +21,19 @@ class Registry:
     kind: str
     functions: tuple[str, ...]  # a plugin defines one of these
     package: str | None = None  # of phifd's own that holds plugins among its modules
+    variant_keys: tuple[str, ...] = ()  # those that a table in VARIANTS may have
 
     def catalogue(self) -> files.Catalogue:
         """The file of every plugin and variant, by name."""
         named = [(module.rpartition(".")[2], path) for path, module in self._own().items()]
         named += [(path.stem, path) for path in self._in_folders()]
         named += [(name, path) for path, (name, _) in _entry_points(self._folder).items()]
-        variants = [(name, path) for _, path in named for name in _variants(path)]
+        variants = [
+            (name, path)
+            for _, path in named
+            for name, table in _variants(path).items()
+            if self._is_variant(table)
+        ]
         return files.by_name(self._folder, named + variants)
 
     def find(self, reference: str, known: files.Catalogue | None = None) -> Entry:
@@ -42,10 +47,12 @@ class Registry:
         elif reference.lower().endswith(".py"):
             name, path = "", files.find(self.kind, reference, ".py", {})
         else:
-            name, path = (
-                reference,
-                files.find(self.kind, reference, ".py", known or self.catalogue()),
-            )
+            known = known or self.catalogue()
+            if reference not in known:  # reading a faulty variant will say what is wrong with it
+                paths = {path for claimants in known.values() for path in claimants}
+                if faulty := sorted(path for path in paths if reference in _variants(path)):
+                    known = {reference: faulty}
+            name, path = reference, files.find(self.kind, reference, ".py", known)
         if module := self._own().get(path):
             return Entry(module.rpartition(".")[2], path, module)
         plain, module = _entry_points(self._folder).get(path, (path.stem, None))
@@ -63,6 +70,10 @@ class Registry:
             imported = {helper for path in paths for helper in helpers(path)}
             return [p for p in paths if p not in doubtful or not (p in imported or p.stem in taken)]
         return paths
+
+    def _is_variant(self, table: object) -> bool:
+        """Whether an item of VARIANTS has a variant's form. If not, it may be the file's own."""
+        return isinstance(table, dict) and all(str(k).lower() in self.variant_keys for k in table)
 
     def _is_plugin(self, path: Path) -> bool:
         with suppress(OSError):
@@ -82,12 +93,13 @@ class Registry:
         return {p: f"{self.package}.{modules[p]}" for p in ordered if self._is_plugin(p)}
 
 
-def _variants(path: Path) -> Iterator[str]:
-    """Their names. What is wrong with a file is reported when it is read in full."""
+def _variants(path: Path) -> dict[str, object]:
+    """The items of its VARIANTS. What is wrong with a file is reported when it is read."""
     with suppress(InputError, OSError):
         if b"VARIANTS" in path.read_bytes():
             declared = files.table(Source.read(path).constant("VARIANTS", {}))
-            yield from (name for name in declared if isinstance(name, str))
+            return {name: table for name, table in declared.items() if isinstance(name, str)}
+    return {}
 
 
 _installed = functools.cache(importlib.metadata.entry_points)  # it reads every package's files

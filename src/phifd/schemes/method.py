@@ -15,11 +15,12 @@ from phifd.problem.equation import FEATURES
 from phifd.schemes.answer import Answer, checked_answer
 from phifd.schemes.system import System
 
-METHODS = Registry("method", ("discretise", "solve"))
 CONDITION_NUMBERS = ("cond", "cond_box", "cond_scaled")
 # What a variant may declare. The first four describe one set of parameters, so none is inherited.
 _NOT_INHERITED: dict[str, Any] = {"LABEL": None, "COLOUR": None, "MARKER": None, "CEILINGS": {}}
 _INHERITED = ("ORDERS", "GROWTH", "GRIDS", "DIMENSIONS", "SUPPORTS", "REQUIRES", "FAMILY")
+_VARIANT_KEYS = ("params", *map(str.lower, [*_NOT_INHERITED, *_INHERITED]))
+METHODS = Registry("method", ("discretise", "solve"), variant_keys=_VARIANT_KEYS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,7 @@ class Method(Plugin):
     ceilings: dict[str, dict[str, float]]
     growth: dict[str, float]
     grids: dict[int, tuple[int, ...]]  # by dimension, where the usual trial grids are too fine
+    unread: tuple[str, ...] = ()  # why constants were taken for the file's own, not declarations
 
     @property
     def solves_itself(self) -> bool:
@@ -47,7 +49,10 @@ class Method(Plugin):
         lacking = [
             what for key, what in FEATURES.items() if key in problem.needs - {*self.supports}
         ]
-        return f"{self.name} does not support {' or '.join(lacking)}" if lacking else None
+        if not lacking:
+            return None
+        causes = [reason for reason in self.unread if reason.startswith("SUPPORTS")]
+        return "; ".join([f"{self.name} does not support {' or '.join(lacking)}", *causes])
 
     def discretise(self, problem: Problem, domain: Domain, /, **params: Value) -> System:
         if self.solves_itself:
@@ -82,18 +87,25 @@ def read_method(entry: Entry) -> Method:
     with located(entry.path):
         source = Source.read(entry.path)
         function = next(filter(source.defines, METHODS.functions), METHODS.functions[0])
-        method = _read(entry, function, Declarations(source))
-        with located("VARIANTS"):
-            variants = files.table(source.constant("VARIANTS", {}))
-            read = {name: _variant(method, source, name, table) for name, table in variants.items()}
-    return read[entry.name] if entry.is_variant else method
+        declared = Declarations(source)
+        method = _read(entry, function, declared)
+        if entry.is_variant:
+            with located("VARIANTS"):
+                table = source.constant("VARIANTS", {})[entry.name]
+                return _variant(method, source, entry.name, table)
+        declared.optional(
+            "VARIANTS",
+            {},
+            lambda value: [_variant(method, source, *item) for item in files.table(value).items()],
+        )
+    return replace(method, unread=tuple(declared.unread))
 
 
 def _variant(base: Method, source: Source, name: str, table: object) -> Method:
     """`base` with other defaults, and with what is declared for those."""
     with located(name):
-        keys = ["params", *map(str.lower, [*_NOT_INHERITED, *_INHERITED])]
-        given = files.table({str(k).lower(): v for k, v in files.table(table).items()}, keys)
+        lowered = {str(key).lower(): value for key, value in files.table(table).items()}
+        given = files.table(lowered, _VARIANT_KEYS)
         with located("params"):
             defaults = resolve(base.parameters, files.table(given.pop("params", {})))
         replaced = _NOT_INHERITED | {"LABEL": name} | {k.upper(): v for k, v in given.items()}
@@ -103,17 +115,19 @@ def _variant(base: Method, source: Source, name: str, table: object) -> Method:
 
 
 def _read(entry: Entry, function: str, declared: Declarations) -> Method:
+    """Any new declaration must be `optional`, or it breaks the files that use its name."""
     return Method(
         **declared.common(entry, function),
         dimensions=declared("DIMENSIONS", (1, 2, 3), lambda value: each(value, int)),
-        supports=declared("SUPPORTS", (), _features),
-        family=declared.scalar("FAMILY", None),
+        supports=declared.optional("SUPPORTS", (), _features),
+        family=declared.optional("FAMILY", None, lambda value: convert(value, str)),
         orders=declared("ORDERS", {}, _numbers),
         ceilings=declared(
             "CEILINGS", {}, lambda value: {k: _numbers(v) for k, v in files.table(value).items()}
         ),
         growth=declared("GROWTH", {}, lambda value: _numbers(value, CONDITION_NUMBERS)),
-        grids=declared("GRIDS", {}, _grids),
+        grids=declared.optional("GRIDS", {}, _grids),
+        unread=tuple(declared.unread),
     )
 
 
