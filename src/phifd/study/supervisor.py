@@ -105,6 +105,8 @@ class Supervisor:
     def _environment(self) -> dict[str, str]:
         """With pinned threads, and without the traces of any launcher that started the job."""
         kept = {k: v for k, v in os.environ.items() if not k.startswith(("PMI_", "PMIX_"))}
+        # PETSc would report the signal that ends a worker as its own error, and call MPI_Abort.
+        kept["PETSC_OPTIONS"] = f"{kept.get('PETSC_OPTIONS', '')} -no_signal_handler".strip()
         threads = (*_THREAD_VARIABLES, "SRUN_CPUS_PER_TASK")
         return kept | dict.fromkeys(threads, str(self.job.resources.threads))
 
