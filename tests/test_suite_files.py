@@ -205,3 +205,44 @@ def test_the_docs_name_every_key_and_kind():
     page = (files.BUILT_IN / "docs/suites.md").read_text("utf-8")
     names = [*suite.KINDS, *suite.FILE_KEYS, *suite.STUDY_KEYS, *suite.SHORTFALL_KEYS]
     assert [name for name in names if f"`{name}`" not in page] == []
+
+
+def series_of(text, study):
+    Path("mine.toml").write_text(text)
+    [found] = [s for s in suite.load_suite("mine.toml").studies if s.name == study]
+    return found, {series.name: series for series in found.series}
+
+
+@pytest.mark.parametrize("base", ["extended", "between.toml"])
+@pytest.mark.parametrize("more", ["", "kind = 'timing'", "series.3d.n = [16, 24]"])
+def test_a_retired_study_comes_back_for_a_suite_that_overrides_it(base, more):
+    Path("between.toml").write_text("extends = 'extended'")
+    assert "timing" not in [study.name for study in suite.load_suite(base).studies]
+    text = f"extends = '{base}'\n[study.timing]\ncaption = 'mine'\n{more}"
+    study, series = series_of(text, "timing")
+    assert (study.kind.name, study.caption, len(series)) == ("timing", "mine", 6)
+    assert (series["3d"].cases, series["3d"].n) == (["sphere"], [16, 24])
+
+
+@pytest.mark.parametrize(
+    ("base", "study", "name", "cases"),
+    [
+        ("extended", "convergence", "3d", ["ball", "sphere", "torus", "shell"]),
+        ("extended", "maps", "1d", ["segment"]),
+        ("solvers", "race", "bicgstab_2d", ["disk"]),
+    ],
+)
+def test_so_does_a_retired_series(base, study, name, cases):
+    _, usual = series_of(f"extends = '{base}'", study)
+    _, series = series_of(f"extends = '{base}'\nstudy.{study}.series.{name}.n = 12", study)
+    assert (series.keys() - usual.keys(), series[name].cases, series[name].n) == (
+        {name},
+        cases,
+        [12],
+    )
+
+
+def test_a_study_of_one_s_own_may_take_a_retired_name():
+    text = "extends = 'extended'\n[study.timing]\nkind = 'costs'\ncases = 'star'\nseries.2d.n = 12"
+    study, series = series_of(text, "timing")
+    assert (study.caption, [*series], series["2d"].cases) == ("", ["2d"], ["star"])

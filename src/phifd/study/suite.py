@@ -173,7 +173,28 @@ def _inherit(top: Table, lineage: list[Path]) -> Table:
         if base in lineage:
             raise InputError(f"{base.name} extends itself")
         with located(base):
-            return _merge(_inherit(_read_file(base), [*lineage, base]), top)
+            inherited = _inherit(_read_file(base), [*lineage, base])
+            if (retired := base.parent / "retired" / base.name).is_file():
+                inherited["retired"] = _read_file(retired)["study"]
+    return _merge(inherited, _revived(top, inherited))
+
+
+def _revived(top: Table, inherited: Table) -> Table:
+    """`top`, completed by the studies and series that it overrides and its base has dropped."""
+    studies = dict(top.get("study", {}))
+    for name in studies.keys() & inherited.get("retired", {}).keys():
+        own, retired = studies[name], inherited["retired"][name]
+        current = inherited.get("study", {}).get(name)
+        stands_alone = "extends" in own or ("kind" in own and {"series", "n"} & {*own, *top})
+        if current is None and not stands_alone:
+            studies[name] = _merge(retired, own)
+            continue
+        dropped = retired["series"].keys() - (current or {}).get("series", {}).keys()
+        for part in dropped & own.get("series", {}).keys():
+            lacking = {k: v for k, v in retired["series"][part].items() if k not in own | top}
+            whole = _merge(lacking, own["series"][part])
+            studies[name] = _merge(studies[name], {"series": {part: whole}})
+    return top | {"study": studies}
 
 
 def _beside(path: Path, reference: str) -> str:
