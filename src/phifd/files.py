@@ -14,9 +14,9 @@ from typing import Any
 
 from phifd.errors import InputError, unknown
 
-_PACKAGE = Path(__file__).resolve().parent
+PACKAGE = Path(__file__).resolve().parents[__name__.count(".") - 1]
 # A wheel carries methods/, cases/, config/ and workflow/ inside the package.
-BUILT_IN = _PACKAGE / "_suite" if (_PACKAGE / "_suite").is_dir() else _PACKAGE.parents[1]
+BUILT_IN = PACKAGE / "_suite" if (PACKAGE / "_suite").is_dir() else PACKAGE.parents[1]
 MAX_TYPED_BYTES = 100_000
 
 Catalogue = dict[str, list[Path]]
@@ -40,7 +40,7 @@ def catalogue(folder: str, suffix: str) -> Catalogue:
 def listing(folder: str, suffix: str) -> list[Path]:
     here = Path.cwd().resolve()
     # In a clone, its folders are the built-in ones, from wherever the package was installed.
-    in_a_clone = (here / "src" / "phifd" / "files.py").is_file()
+    in_a_clone = (here / "src" / "phifd" / "__init__.py").is_file()
     roots = [here] if in_a_clone else dict.fromkeys([BUILT_IN, here])
     return [path for root in roots for path in sorted((root / folder).glob(f"[!_.]*{suffix}"))]
 
@@ -58,7 +58,7 @@ def by_name(folder: str, named: Iterable[tuple[str, Path]]) -> Catalogue:
 
 def _comes_with_phifd(path: Path) -> bool:
     """Whether a file lies in the package, or in one of the folders that come with it."""
-    return path.is_relative_to(_PACKAGE) or path.parent.parent == BUILT_IN
+    return path.is_relative_to(PACKAGE) or path.parent.parent == BUILT_IN
 
 
 def find(kind: str, reference: str, suffix: str, known: Catalogue) -> Path:
@@ -141,6 +141,17 @@ def write_text(path: Path, text: str, *, durable: bool = True) -> None:
 def digest(data: Any) -> str:
     """A short hash of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def with_checksum(data: Mapping[str, Any]) -> dict[str, Any]:
+    """A JSON object with a digest of all its other keys, under the key "checksum"."""
+    plain = json.loads(json.dumps({key: data[key] for key in data if key != "checksum"}))
+    return plain | {"checksum": f"sha256:{digest(plain)}"}
+
+
+def is_intact(data: object) -> bool:
+    """Whether this is what `with_checksum` gave, with nothing lost or altered since."""
+    return isinstance(data, dict) and data.get("checksum") == with_checksum(data)["checksum"]
 
 
 def digest_of(paths: Iterable[Path]) -> str:

@@ -5,6 +5,7 @@ import importlib.metadata
 import platform
 import re
 import subprocess
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -14,14 +15,11 @@ import psutil
 
 from phifd import __version__, files
 from phifd.measure.run import Setup
+from phifd.plugins.packages import hypre_version
 
-_LIBRARY = Path(__file__).parents[1]
-# The code that can change a number. Studies, figures and the command line cannot.
-_NUMERICS = ("plugins", "problem", "schemes", "solvers", "measure")
-_SHARED = (
-    *("driver.py", "newton.py", "parameters.py", "ranks.py", "threads.py"),
-    *("solution/fluxes.py", "solution/integral.py"),
-)
+# The parts of the package that cannot change a record's numbers. All the rest is taken to, so a
+# file that is new or has moved makes records stale, and never leaves them falsely fresh.
+NOT_NUMERICAL = ("analysis", "report", "workflow", "cli", "study/appearance.py", "study/kinds.py")
 _PACKAGES = (
     *("numpy", "scipy", "mpmath", "numba", "pyamg"),
     *("fenics-dolfinx", "petsc4py", "gmsh", "scikit-image"),
@@ -57,8 +55,25 @@ def _commit(folder: Path) -> str | None:
 
 @functools.cache
 def library_digest() -> str:
-    stages = [path for stage in _NUMERICS for path in (_LIBRARY / stage).rglob("*.py")]
-    return files.digest_of(sorted([*stages, *(_LIBRARY / name for name in _SHARED)]))
+    """Of all in the package that may change a number."""
+    return package_digest(without=NOT_NUMERICAL)
+
+
+def package_digest(without: Iterable[str] = ()) -> str:
+    """Of the name and the contents of each file of the package, but for these files and folders."""
+    # Methods and cases, which a wheel holds in `_suite`, count only for the runs that use them.
+    left_out = {files.PACKAGE / name for name in ("_suite", *without)}
+    paths = list(_files_in(files.PACKAGE, left_out))
+    names = [path.relative_to(files.PACKAGE).as_posix() for path in paths]
+    return files.digest([names, files.digest_of(paths)])
+
+
+def _files_in(folder: Path, left_out: set[Path]) -> Iterator[Path]:
+    """All that lie below it, but for what Python and editors leave there."""
+    for path in sorted(folder.iterdir()):
+        litter = path.name.startswith((".", "#", "__pycache__")) or path.name.endswith("~")
+        if not litter and path not in left_out:
+            yield from _files_in(path, left_out) if path.is_dir() else [path]
 
 
 @functools.cache
@@ -67,6 +82,8 @@ def versions() -> dict[str, str]:
     for package in _PACKAGES:
         with suppress(importlib.metadata.PackageNotFoundError):
             found[package] = importlib.metadata.version(package)
+    if hypre := hypre_version():
+        found["hypre"] = hypre
     return found
 
 

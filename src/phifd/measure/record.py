@@ -52,6 +52,8 @@ def new_record(
 
 
 def write_record(path: Path, record: Record) -> None:
+    if "fingerprint" in record:  # it will stand in for its run, but only while it is intact
+        record = files.with_checksum(record)
     text = json.dumps(record, ensure_ascii=False, allow_nan=False)
     files.write_text(path, text + "\n", durable=False)  # a damaged record is made again
 

@@ -1,6 +1,6 @@
 """The description of one run."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,13 @@ from phifd.problem.waves import with_waves
 from phifd.schemes.method import Method, load_method
 from phifd.solvers import DEFAULT, Solver, load_solver
 from phifd.solvers.solver import TIGHT
+
+# Stored records are named after these fields, even at their defaults. Never change this list.
+_ALWAYS_IN_KEY = (
+    *("case", "method", "n", "params", "solver", "options", "define", "shift", "score_n", "cond"),
+    *("krylov", "regions", "error_map", "timed", "threads", "ranks", "true_norms", "wavenumber"),
+    "seed",
+)
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,12 @@ class Run:
 
     @cached_property
     def key(self) -> str:
-        return files.digest(asdict(self))
+        """What names its record. A field that is added later counts only off its default."""
+        defaults = type(self)(self.case, self.method, self.n)
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        return files.digest(
+            {k: v for k, v in values.items() if k in _ALWAYS_IN_KEY or v != getattr(defaults, k)}
+        )
 
     def load(self) -> "Setup":
         """The files and names of this run, read and checked."""

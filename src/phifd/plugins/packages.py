@@ -3,6 +3,7 @@
 import functools
 import importlib.metadata
 import importlib.util
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -46,3 +47,27 @@ def version(package: str) -> str | None:
     return files.digest_of(
         code or ([Path(spec.origin)] if spec.origin and spec.has_location else [])
     )
+
+
+def hypre_version() -> str | None:
+    """The version of PETSc's hypre, if it has one. Headers are read, since PETSc is slow to load.
+
+    hypre's own header tells what is installed. That of PETSc tells what it was built with.
+    """
+    spec = importlib.util.find_spec("petsc4py")
+    if spec is None or spec.origin is None:
+        return None
+    package = Path(spec.origin).parent
+    config = dict(re.findall(r"(\w+) *= *(.*)", _text(package / "lib" / "petsc.cfg")))
+    headers = package / config.get("PETSC_DIR", "") / config.get("PETSC_ARCH", "") / "include"
+    if found := re.search(r'HYPRE_RELEASE_VERSION "(.+)"', _text(headers / "HYPRE_config.h")):
+        return found[1]
+    built_with = _text(headers / "petscpkg_version.h")
+    return ".".join(re.findall(r"define PETSC_PKG_HYPRE_VERSION_[A-Z]+ (\d+)", built_with)) or None
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text("utf-8", errors="replace")
+    except OSError:
+        return ""

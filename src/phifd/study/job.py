@@ -45,7 +45,7 @@ class Task:
         """The record, once there is one that is neither stale nor damaged."""
         with suppress(OSError, ValueError, KeyError, TypeError):
             record = json.loads(Path(self.record).read_bytes())
-            if "status" in record and record["fingerprint"] == self.fingerprint:
+            if files.is_intact(record) and record["fingerprint"] == self.fingerprint:
                 return record
         return None
 

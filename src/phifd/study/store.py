@@ -54,9 +54,10 @@ class Store:
         return self.record(setup).with_suffix(".log")
 
     def current(self, setup: Setup) -> Record | None:
-        """A run's record, if today's code, case and packages made it."""
+        """A run's record, if today's code, case and packages made it, and it is still intact."""
         record = read_record(self.record(setup))
-        return record if record and record.get("fingerprint") == fingerprint(setup) else None
+        fresh = record and record.get("fingerprint") == fingerprint(setup)
+        return record if fresh and files.is_intact(record) else None
 
     def read(self, plan: Plan) -> list[Point]:
         """The plan's points with their records."""
