@@ -25,6 +25,23 @@ def test_pfmg_meets_rtol_in_few_steps(method, krylov, dim, n, radius):
 
 
 @needs_hypre
+def test_galerkin_operators_take_effect_whatever_the_relaxation():
+    system = system_of("shortley_weller", 40, 2)
+    plain, jacobi, galerkin, both = (
+        solve("pfmg", system, rtol=1e-4, **options)
+        for options in (
+            {},
+            {"relaxation": "jacobi"},
+            {"galerkin": True},
+            {"relaxation": "jacobi", "galerkin": True},
+        )
+    )
+    assert galerkin.how == "PFMG (Galerkin, Jacobi) + BiCGStab"
+    assert galerkin.history == both.history
+    assert galerkin.history not in (plain.history, jacobi.history)
+
+
+@needs_hypre
 def test_pfmg_keeps_the_axes_apart():
     ours, lu = (record("torus", "ghost_fluid", 24, solver) for solver in ("pfmg", "direct"))
     assert ours["l2"] == pytest.approx(lu["l2"], rel=1e-6)

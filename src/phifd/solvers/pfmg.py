@@ -42,7 +42,8 @@ def prepare(
 ) -> Solve:
     """Iterate from zero until `System.residual` is below `rtol`, with one V(1, 1) cycle a step.
 
-    Unless they are `galerkin`, the coarse operators keep the stencil of the finest.
+    Unless they are `galerkin`, the coarse operators keep the stencil of the finest. Galerkin's
+    are too wide for two colours, so with those the relaxation is Jacobi's.
     """
     require_petsc("solver pfmg", "hypre")
     if np.dtype(PETSc.IntType) != np.intc:
@@ -60,6 +61,8 @@ def prepare(
     matrix, b, x = box.matrix(entries, symmetric=cg), box.vector(), box.vector()
     del entries
 
+    if galerkin:  # hypre would keep red-black, and silently drop Galerkin's operators
+        relaxation = "jacobi"
     cycle = Struct("PFMG").set(
         MaxIter=1, Tol=0.0, RAPType=int(not galerkin), RelaxType=_RELAXATIONS[relaxation]
     )
@@ -78,7 +81,8 @@ def prepare(
         krylov.call("GetNumIterations", ctypes.byref(steps))
         return box.read(x)[inside], [math.nan] * (steps.value + 1)
 
-    return checked(system, correct, rtol, f"PFMG + {'CG' if cg else 'BiCGStab'}")
+    name = "PFMG (Galerkin, Jacobi)" if galerkin else "PFMG"
+    return checked(system, correct, rtol, f"{name} + {'CG' if cg else 'BiCGStab'}")
 
 
 def _stencil(system: fd.GridSystem, inside: Bools) -> tuple[dict[Offset, Floats], bool]:
