@@ -1,6 +1,7 @@
 """The limits of a container or an allocation, from a mock of Linux's files."""
 
 import os
+import sys
 
 import numpy as np
 import psutil
@@ -80,3 +81,20 @@ def test_an_allocation_counts_without_a_cgroup(linux, monkeypatch, variables, me
         monkeypatch.setenv(f"SLURM_{name}", str(value))
     expected = mebibytes * 2**20 if mebibytes else psutil.virtual_memory().total
     assert (machine.memory(), machine.cores()) == (expected, cores)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
+@pytest.mark.parametrize(("kind", "counted"), [("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")])
+def test_ulimit_counts(linux, kind, counted):
+    import resource
+
+    kind = getattr(resource, kind)
+    before, used = resource.getrlimit(kind), getattr(psutil.Process().memory_info(), counted)
+    resource.setrlimit(kind, (used + 3 * 10**8, before[1]))
+    try:
+        assert machine.free_memory() < 4 * 10**8
+        machine.require_memory(10**8, "a little", "lower n")
+        with pytest.raises(InputError, match=r"2\.4 GB, and ulimit leaves this process"):
+            Grid.over([(0, 1)] * 2, 10_000).require_memory()
+    finally:
+        resource.setrlimit(kind, before)

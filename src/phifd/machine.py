@@ -1,13 +1,14 @@
 """The memory and cores that this process may use.
 
 The system reports those of the host. A container's control group (cgroup, version 1 or 2) or a
-SLURM allocation may grant less, and every guard goes by the least of them.
+SLURM allocation may grant less, and so may `ulimit`. Every guard goes by the least of them.
 """
 
 import functools
 import math
 import os
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
@@ -20,13 +21,18 @@ _PROCESS = Path("/proc/self")
 
 
 def memory() -> int:
-    """The bytes that this process and its children may hold."""
+    """The bytes that this process and its children may hold together."""
     return int(min(psutil.virtual_memory().total, _cgroup_memory(), _slurm_memory()))
+
+
+def process_memory() -> int:
+    """The bytes that this process alone may hold, which `ulimit` bounds too."""
+    return int(min(memory(), _ulimit_memory()))
 
 
 def free_memory() -> int:
     """The bytes that this process can still take."""
-    unused = memory() - psutil.Process().memory_info().rss
+    unused = process_memory() - psutil.Process().memory_info().rss
     return max(min(psutil.virtual_memory().available, unused), 0)
 
 
@@ -38,9 +44,13 @@ def cores() -> int:
 
 def require_memory(needed: float, subject: str, remedy: str) -> None:
     """Refuse work of `needed` bytes that cannot fit, before the system has to kill the process."""
-    if needed > (limit := memory()):
-        whole = limit == psutil.virtual_memory().total
-        holder = "this machine has" if whole else "this container or job may use"
+    if needed > (limit := process_memory()):
+        if limit < memory():
+            holder = "ulimit leaves this process"
+        elif limit < psutil.virtual_memory().total:
+            holder = "this container or job may use"
+        else:
+            holder = "this machine has"
         raise InputError(
             f"{subject} needs at least {_gigabytes(needed)}, and {holder} {_gigabytes(limit)}; "
             f"{remedy}"
@@ -49,6 +59,21 @@ def require_memory(needed: float, subject: str, remedy: str) -> None:
 
 def _gigabytes(size: float) -> str:
     return f"{size / 1e9:,.{1 if size < 1e10 else 0}f} GB"
+
+
+def _ulimit_memory() -> float:
+    """`ulimit -v` and `-d` also count what is mapped but not resident, so that is taken off."""
+    if sys.platform != "linux":  # other systems do not enforce them
+        return math.inf
+    import resource
+
+    room = math.inf
+    for kind, counted in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+        limit, _ = resource.getrlimit(kind)
+        if limit != resource.RLIM_INFINITY:
+            used = psutil.Process().memory_info()
+            room = min(room, limit - max(getattr(used, counted) - used.rss, 0))
+    return max(room, 0)
 
 
 def _slurm_memory() -> float:

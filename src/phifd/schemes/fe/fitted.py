@@ -114,7 +114,7 @@ def _generate(domain: Domain, size: float, degree: int) -> tuple[Floats, Ints, s
 def _check(size: float, degree: int, domain: Domain) -> None:
     if not size > 0:
         raise InputError(f"size must be positive, got {size:g}")
-    most_vertices = machine.memory() / _BYTES_PER_VERTEX
+    most_vertices = machine.process_memory() / _BYTES_PER_VERTEX
     if size / degree < (len(domain.nodes) / most_vertices) ** (1 / domain.grid.dim):
         raise InputError(f"a mesh with size = {size:g} does not fit in memory; raise it or lower n")
 
