@@ -145,3 +145,36 @@ def test_a_wall_thinner_than_the_mesh_is_an_error(dim):
 
     with pytest.raises(RunError, match="raise n or lower size"):
         fitted(phi, dim, 100 // dim, size=12 // dim)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_callers_gmsh_session_is_neither_used_nor_changed(dim):
+    import gmsh
+
+    from phifd.schemes.fe import fill
+
+    def mesh():
+        return fitted(lambda *x: radius(*x) - 0.8, dim, 8)[1]
+
+    alone = mesh()
+    options = {"Mesh.RecombineAll": 1, "Mesh.ElementOrder": 2, "Mesh.MeshSizeFactor": 1 / 3}
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        for name, value in options.items():
+            gmsh.option.setNumber(name, value)
+        gmsh.model.add("mine")
+        gmsh.model.geo.addLine(*(gmsh.model.geo.addPoint(x, 0, 0) for x in (0, 1)))
+        gmsh.model.geo.synchronize()
+        gmsh.model.add("another")
+        gmsh.model.setCurrent("mine")
+
+        def state():
+            numbers = [gmsh.option.getNumber(name) for name in [*options, *fill._OPTIONS]]
+            return gmsh.model.list(), gmsh.model.getCurrent(), gmsh.model.getEntities(), numbers
+
+        before = state()
+        assert np.array_equal(mesh().points, alone.points)
+        assert state() == before
+        assert gmsh.model.mesh.getNodes()[0].size == 0
+    finally:
+        gmsh.finalize()

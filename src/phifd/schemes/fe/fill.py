@@ -1,8 +1,10 @@
 """Filling polygons with triangles and surfaces with tetrahedra, by gmsh, at size 1."""
 
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from types import ModuleType
 
 import numpy as np
@@ -23,7 +25,7 @@ _OPTIONS = {
     "Mesh.MeshSizeExtendFromBoundary": 0,
     "Mesh.MeshSizeFromPoints": 0,
 }
-_IN_USE = threading.Lock()  # gmsh has one model for the whole process
+_IN_USE = threading.Lock()  # gmsh has one session for the whole process
 
 
 def triangles(pieces: list[list[Floats]]) -> tuple[Floats, Ints]:
@@ -76,13 +78,47 @@ def _session() -> Iterator[ModuleType]:
     """gmsh with our options and none of the user's. It raises nothing finer than `Exception`."""
     import gmsh
 
+    with _borrowed(gmsh) if gmsh.isInitialized() else _started(gmsh):
+        try:
+            for name, value in _OPTIONS.items():
+                gmsh.option.setNumber(name, value)
+            yield gmsh
+        except Exception as error:
+            cause = one_line(error).removeprefix("Exception: ")
+            raise RunError(
+                f"gmsh could not mesh the domain ({cause}); raise n or lower size"
+            ) from None
+
+
+@contextmanager
+def _started(gmsh: ModuleType) -> Iterator[None]:
     gmsh.initialize(readConfigFiles=False, interruptible=False)
     try:
-        for name, value in _OPTIONS.items():
-            gmsh.option.setNumber(name, value)
-        yield gmsh
-    except Exception as error:
-        cause = one_line(error).removeprefix("Exception: ")
-        raise RunError(f"gmsh could not mesh the domain ({cause}); raise n or lower size") from None
+        yield
     finally:
         gmsh.finalize()
+
+
+@contextmanager
+def _borrowed(gmsh: ModuleType) -> Iterator[None]:
+    """A new model with default options in the caller's session, which is put back afterwards."""
+    current, terminal = gmsh.model.getCurrent(), gmsh.option.getNumber("General.Terminal")
+    gmsh.option.setNumber("General.Terminal", 0)
+    with tempfile.TemporaryDirectory() as folder:
+        options = str(Path(folder, "caller.opt"))  # gmsh has no other way to list its options
+        gmsh.write(options)
+        gmsh.model.add("phifd")
+        try:
+            _restore_defaults(gmsh)
+            yield
+        finally:
+            _restore_defaults(gmsh)
+            gmsh.merge(options)
+            gmsh.model.remove()
+            gmsh.model.setCurrent(current)
+            gmsh.option.setNumber("General.Terminal", terminal)
+
+
+def _restore_defaults(gmsh: ModuleType) -> None:
+    gmsh.option.restoreDefaults()
+    gmsh.option.setNumber("General.Terminal", 0)
