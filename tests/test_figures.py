@@ -137,6 +137,7 @@ def test_the_settings_of_the_docs_give_that_figure():
         ("figure.width = 3", "width: expected 1 or 2 columns, or a length"),
         ('figure.width = "3 mm"', "between 51 mm and 1 m"),
         ('figure.panels = ["l2", "H1"]', "unknown panel 'H1'; did you mean 'h1'"),
+        ('figure.panels = ["flux"]', "flux is measured only on a case with its own"),
         ('figure.style = "clasic"', "did you mean 'classic'"),
         ('figure.labels.phi_df = "Ours"', "did you mean 'phi_fd'"),
         ("figure.labels.h = '$\\oops$'", "cannot typeset"),
@@ -147,6 +148,27 @@ def test_the_settings_of_the_docs_give_that_figure():
 def test_a_setting_that_cannot_be_met_is_refused_before_any_solve(settings, message):
     with pytest.raises(InputError, match=message):
         Reporting(planned(STUDY + THREE + settings), Store("any"))
+
+
+def test_the_flux_panel_can_be_chosen_before_there_are_results():
+    study = STUDY.replace('"disk"', '["robin_disk", "disk"]')
+    plan = planned(study + 'methods = "cut_cell"\nfigure.panels = ["flux", "l2"]')
+    Reporting(plan, Store("any"))
+    points = invented(plan, lambda point: {"flux": 1 / point.setup.run.n})
+    flux, l2 = compose(figures_of(plan)["rates_robin_disk"], points).panels
+    assert (flux.key, l2.key) == ("flux", "l2")
+    assert flux.traces[0].y == (1 / 20, 1 / 40, 1 / 80, 1 / 160)
+
+
+@pytest.mark.parametrize(
+    "setting", ["label = {}", "figure.labels.phi_fd = {}", "figure.labels.h = {}"]
+)
+def test_control_characters_in_a_label_are_drawn_as_breaks_and_spaces(setting):
+    label = r'"one\r\ntwo\rthree\tfour\u0007five"'
+    plan = planned(STUDY + 'methods = "phi_fd"\n' + setting.format(label))
+    Reporting(plan, Store("any"))
+    written = [text.get_text() for text in texts(drawn(plan, "rates_disk"))]
+    assert any(text.endswith("one\ntwo\nthree four five") for text in written)
 
 
 def test_many_methods_are_grouped_and_a_newcomer_joins_its_nearest_rival():

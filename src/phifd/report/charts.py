@@ -35,7 +35,8 @@ def convergence(curves: list[Curve], palette: Palette) -> Chart:
         slopes = [order * power for order in sorted(orders, reverse=True)]
         panels.append(Panel(x, ERROR_LABELS[norm], found, slopes=slopes, key=norm))
     caption = "Errors at the inside nodes, as the grid is refined."
-    if fluxes := traces(curves, palette, x, "flux"):
+    fluxes = traces(curves, palette, x, "flux")
+    if fluxes or "flux" in curves[0].study.figure.panels:
         panels.append(
             Panel(x, "relative error of the fluxes", fluxes, slopes=[2 * power], key="flux")
         )

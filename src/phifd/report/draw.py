@@ -87,7 +87,7 @@ def save(canvas: Canvas, path: Path) -> None:
 
 def word(text: str, labels: Mapping[str, str]) -> str:
     """A text as Matplotlib takes it. Only a suite's own label may hold mathematics."""
-    return labels.get(text, escape.matplotlib(text))
+    return escape.printable(labels[text]) if text in labels else escape.matplotlib(text)
 
 
 def worded(panel: Panel, labels: Mapping[str, str]) -> Panel:
@@ -109,7 +109,7 @@ def _name(trace: Trace, labels: Mapping[str, str]) -> str:
     method = trace.style.method
     if trace.label not in labels and method and trace.label.startswith(method.label):
         for key in labels.keys() & {method.name, method.label}:
-            return labels[key] + escape.matplotlib(trace.label.removeprefix(method.label))
+            return word(key, labels) + escape.matplotlib(trace.label.removeprefix(method.label))
     return word(trace.label, labels)
 
 

@@ -77,7 +77,8 @@ def maps(figure: Figure, curves: list[Curve]) -> Picture:
         known = np.isfinite(errors)
         limit = np.abs(errors[known]).max(initial=0) or 1
         axes = canvas.add_subplot(rows, columns, place, xticks=[], yticks=[], facecolor="0.85")
-        label = asked.labels.get(curve.method.name) or word(curve.label, asked.labels)
+        name = curve.method.name
+        label = word(name if name in asked.labels else curve.label, asked.labels)
         axes.set_title(f"{label}\nn = {point['n']}")
         image = axes.imshow(errors.T, "RdBu_r", vmin=-limit, vmax=limit, origin="lower")
         axes.set_aspect("equal" if nodes.dim > 1 else "auto")

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure as Canvas
 
 from phifd.analysis.curves import curves
 from phifd.errors import InputError, located, one_line, unknown
-from phifd.report import grouping
+from phifd.report import escape, grouping
 from phifd.report.contents import Figure
 from phifd.report.figures import chart_of
 from phifd.report.pictures import GRID_KEYS, PICTURES
@@ -43,6 +43,9 @@ def _texts(figure: Figure, points: list[Point]) -> Iterator[str]:
             raise InputError("a picture has no panels or x axis to choose")
         yield from GRID_KEYS
         return
+    cases = (point.setup.case for point in points if point.study is figure.study)
+    if "flux" in asked.panels and not any(case.problem().needs for case in cases):
+        raise InputError("panels: flux is measured only on a case with its own equation or parts")
     chart = chart_of(figure, points)
     if asked.x and all(panel.x_label != asked.x for panel in chart.panels):
         raise InputError(
@@ -61,6 +64,6 @@ def _check_style(style: str) -> None:
 def _check_mathematics(label: str) -> None:
     try:
         with warnings.catch_warnings(action="ignore"):
-            Canvas().text(0, 0, label).get_window_extent()
+            Canvas().text(0, 0, escape.printable(label)).get_window_extent()
     except ValueError as error:
         raise InputError(f"labels: cannot typeset {label!r}: {one_line(error)}") from None
