@@ -226,7 +226,7 @@ def test_incompatible_data_are_reported(method):
         ({"boundary": {"top": Neumann(1, lambda x, y: x)}}, "true or false"),
         ({"boundary": {"wall": Robin(-1)}}, "must not be negative"),
         ({"boundary": {"wall": Neumann(0)}, "method": "phi_fd2"}, "does not support Neumann"),
-        ({"reaction": "log(u)"}, "not finite"),
+        ({"reaction": "log(-1 - u^2)"}, "not finite"),
     ],
 )
 def test_bad_problems_get_their_cause(given, cause):

@@ -12,7 +12,7 @@ import numpy as np
 
 from phifd.arrays import Floats
 from phifd.errors import InputError, RunError, warn
-from phifd.newton import TOLERANCE, Newton
+from phifd.newton import TOLERANCE, solve_nonlinear
 from phifd.parameters import Value
 from phifd.problem import Domain, Problem
 from phifd.problem.slab import Slab, share_of
@@ -81,8 +81,8 @@ class Driver:
             rtol = self.settings.options.get("rtol")
             tolerance = max(rtol, TOLERANCE) if isinstance(rtol, float) else TOLERANCE
             with self._phase("solve", "taking Newton's steps"):
-                system, result = Newton(system, problem, self.solve_system).run(tolerance)
-            return self.outcome(system, result)
+                solved = solve_nonlinear(system, problem, self.domain, self.solve_system, tolerance)
+            return self.outcome(*solved)
         try:
             return self.outcome(system, self._solve_linear(system))
         except RunError as error:

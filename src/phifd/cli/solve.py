@@ -35,6 +35,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     add("-a", "--a", help="the same, or by phase as in 1:10,2:0.5; default: 1")
     add("-c", "--c", help="likewise; default: 0")
     add("--reaction", metavar="EXPRESSION", help="in u and the coordinates")
+    add("--start", help="with a reaction, a first guess at u, in the forms of f")
     add(
         "--boundary",
         action="append",
@@ -68,7 +69,7 @@ def main(args: argparse.Namespace) -> int:
     from phifd.solution.output import writable
 
     source = args.input[0] if len(args.input) == 1 else args.input
-    named = [*image_files(source), *map(as_path, (source, args.f, args.g))]
+    named = [*image_files(source), *map(as_path, (source, args.f, args.g, args.start))]
     inputs = [path for path in named if path and path.exists()]
     outputs = [writable(output) for output in args.output]
     for output in outputs:
@@ -88,6 +89,7 @@ def main(args: argparse.Namespace) -> int:
             a=_by_phase(args.a),
             c=_by_phase(args.c),
             reaction=args.reaction,
+            start=_by_phase(args.start),
             boundary=args.boundary and _boundary(args.boundary),
             spacing=args.spacing,
             origin=args.origin,

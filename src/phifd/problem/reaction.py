@@ -7,20 +7,30 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phifd.arrays import Floats
+from phifd.arrays import Bools, Floats
 from phifd.errors import InputError, located
 from phifd.problem import parser
+from phifd.problem.fields import Field
 from phifd.problem.formula import AXES, Formula, variable
 from phifd.problem.operations import NUMPY
 
-_STEP = 1e-6  # of the difference quotient of a reaction, as a share of the largest |u|
+_FIRST_STEP = 1e-5  # of a difference quotient, as a fraction of the scale of u
+_SHRINK, _ROUNDS = 32, 12  # each further step is this much shorter, at most so many times
+_AGREEMENT = 1e-3  # between two quotients, at which the slope is taken as known
+_NUDGE = 1e-3  # the fraction of an interval over which the slope at its end is taken
+_BISECTIONS = 50
+_UNBOUNDED = 1e4  # times the values at the ends of an interval
 
 
 @dataclass(frozen=True)
 class Reaction:
-    """A function of `(u, x[, y[, z]])`. Its values may overflow, which Newton's method heeds."""
+    """A function of `(u, x[, y[, z]])`. Its values may overflow, which Newton's method heeds.
+
+    With a reaction there may be several solutions. `start` is a guess at the one that is meant.
+    """
 
     function: Callable[..., ArrayLike]
+    start: Field | None = None
 
     @classmethod
     def parse(cls, source: object, scope: parser.Scope) -> "Reaction":
@@ -36,14 +46,65 @@ class Reaction:
             raise InputError("reaction must give one real number for each value of u")
         return np.broadcast_to(values.astype(float, copy=False), u.shape)
 
-    def slope(self, u: Floats, *point: Floats) -> Floats:
-        """The derivative by u: a central difference, or one-sided where the other has no value."""
-        step = _STEP * (np.abs(u).max(initial=0) or 1.0)
-        below, here, above = (self(u + k * step, *point) for k in (-1, 0, 1))
+    def slope(self, u: Floats, *point: Floats, scale: float = 1.0) -> Floats:
+        """The derivative by u, where `scale` is about as much as u varies.
+
+        At each point, the step of a central difference shrinks until two quotients agree, or until
+        rounding drives them apart again (Ridders, 1982). At the very end of the reaction's range,
+        as for √u at 0, the difference is one-sided.
+        """
+        last_digit = np.spacing(np.abs(u))
+        first = step = np.maximum(_FIRST_STEP * scale, _SHRINK**2 * last_digit)
+        slope, gap = self._quotient(u - step, u + step, *point), np.full(len(u), np.inf)
+        open_ = np.arange(len(u))  # the points whose slope is not settled
+        for _ in range(_ROUNDS):
+            step = step / _SHRINK
+            open_ = open_[step[open_] >= last_digit[open_]]
+            if not open_.size:
+                break
+            ends = u[open_] - step[open_], u[open_] + step[open_]
+            finer = self._quotient(*ends, *(x[open_] for x in point))
+            with np.errstate(all="ignore"):
+                change = np.abs(finer - slope[open_])
+            agree, worse = change <= _AGREEMENT * np.abs(finer), change > gap[open_]
+            agree &= np.isfinite(finer)
+            go_on = ~(agree | worse)
+            open_ = open_[go_on]
+            slope[open_], gap[open_] = finer[go_on], change[go_on]
+        for side in (1, -1):
+            if (unknown := ~np.isfinite(slope)).any():
+                slope[unknown] = self._quotient(u, u + side * first, *point)[unknown]
+        return np.where(np.isfinite(slope), slope, 0.0)
+
+    def poles(self, u: Floats, v: Floats, *point: Floats) -> Floats:
+        """At each point, where between u and v it grows without bound; or else NaN.
+
+        Where it is not monotone, bisection finds where it turns, and its size there.
+        """
+        found = np.full(len(u), np.nan)
         with np.errstate(all="ignore"):
-            sides = np.array([here - below, above - here]) / step
-        known = np.isfinite(sides)
-        return sides.sum(axis=0, where=known) / known.sum(axis=0).clip(min=1)
+            first = self(u, *point)
+            bound = _UNBOUNDED * np.maximum(np.abs(first), np.abs(self(v, *point)))
+            way = np.sign(self(u + _NUDGE * (v - u), *point) - first)
+            suspects = np.flatnonzero(self._turns(u, v, way, *point))
+            if not suspects.size:
+                return found
+            u, v, way, bound, *at = (x[suspects] for x in (u, v, way, bound, *point))
+            for _ in range(_BISECTIONS):
+                middle = (u + v) / 2
+                beyond = self._turns(u, middle, way, *at)
+                u, v = np.where(beyond, u, middle), np.where(beyond, middle, v)
+            found[suspects] = np.where(np.abs(self(u, *at)) > bound, u, np.nan)
+        return found
+
+    def _turns(self, u: Floats, v: Floats, way: Floats, *point: Floats) -> Bools:
+        """Whether it goes against the sign `way`, on the whole from u to v or on arriving."""
+        first, before, last = (self(w, *point) for w in (u, v - _NUDGE * (v - u), v))
+        return (way * (last - first) < 0) | (way * (last - before) < 0)
+
+    def _quotient(self, u: Floats, v: Floats, *point: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return (self(v, *point) - self(u, *point)) / (v - u)
 
 
 def _evaluate(formula: Formula, *at: Floats) -> Floats:

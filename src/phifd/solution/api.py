@@ -36,6 +36,8 @@ def solve(
     box: ArrayLike | None = None,
     method: str | os.PathLike[str] | None = None,
     solver: str = "auto",
+    *,
+    start: object = None,
     **more: Any,
 ) -> Solution:
     """Solve −∇·(a∇u) + cu + reaction(u) = f where φ < 0; by default −Δu = f with u = g.
@@ -47,6 +49,8 @@ def solve(
     f, g : number, expression, function of (x[, y[, z]]), nodal array or .npy file
         A case brings its own. Otherwise g is 0, and f is required unless `boundary` is given.
         Where g jumps at the boundary, or is NaN in the domain, its value on the outside is meant.
+    start : in the forms of f
+        With a reaction, the u from which Newton's method starts, such as an earlier solution's.
 
     Examples
     --------
@@ -55,7 +59,7 @@ def solve(
     1.000
     """
     with one_call():
-        return prepare(phi, n, box, method, solver, **more).solve(f, g)
+        return prepare(phi, n, box, method, solver, **more).solve(f, g, start=start)
 
 
 def prepare(

@@ -43,13 +43,13 @@ class Reader:
     def kept(self, function: Function) -> Function:
         return function if isinstance(function, Formula) else self.recording.of(function)
 
-    def source(self, given: object) -> Field:
+    def source(self, given: object, name: str = "f") -> Field:
         """An array may be NaN outside the domain, so one solution can be the data of the next."""
         if isinstance(given, Mapping) or is_formula(given):
-            return self.coefficient("f", given)
-        with located("f"):
+            return self.coefficient(name, given)
+        with located(name):
             values = self._nodal(given)
-            return Field("f", Spline(values, self.grid, self._inside_of(values)))
+            return Field(name, Spline(values, self.grid, self._inside_of(values)))
 
     def coefficient(self, name: str, given: object) -> Field:
         """An array may jump, so each entry holds for its whole cell. Only those inside count."""

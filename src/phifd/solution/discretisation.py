@@ -76,7 +76,8 @@ class Discretisation:
         """
         posed, f = self._pose(stated), stated.f
         system = None if self.settings.method.solves_itself else posed.lowered(f)
-        outcome = self.driver.solve(replace(posed.lowered.problem, f=f), system)
+        problem = replace(posed.lowered.problem, f=f, reaction=stated.reaction)
+        outcome = self.driver.solve(problem, system)
         level, system = posed.level, outcome.system
         if level and system:
             with collected():

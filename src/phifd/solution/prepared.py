@@ -46,13 +46,20 @@ class Prepared:
         read.recording.running = False
 
     def solve(
-        self, f: object = None, g: object = None, boundary: Boundary | None = None
+        self,
+        f: object = None,
+        g: object = None,
+        boundary: Boundary | None = None,
+        *,
+        start: object = None,
     ) -> Solution:
-        """Solve for this f and g, which take the forms of `phifd.solve`.
+        """Solve for this f and g, from this `start`. They take the forms of `phifd.solve`.
 
         `boundary` gives parts new conditions. A part whose `where` is left out keeps its own.
         """
         problem = self._problem(f, g, boundary)
+        if start is not None:
+            problem = statement.started(self._read, problem, start)
         solution = self._discrete.solve(problem)
         if self._estimates:
             solution.estimate = estimate_error(self._discrete, problem, solution)

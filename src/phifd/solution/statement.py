@@ -73,6 +73,13 @@ def source(read: Reader, problem: Problem, f: object) -> Field:
     return Field("f", ZERO)
 
 
+def started(read: Reader, problem: Problem, start: object) -> Problem:
+    """`problem` with the user's start for Newton's method."""
+    if problem.reaction is None:
+        raise InputError("start is for Newton's method, which only a reaction term needs")
+    return replace(problem, reaction=replace(problem.reaction, start=read.source(start, "start")))
+
+
 def _coefficient(read: Reader, name: str, given: object, plain: float) -> Field | None:
     if given is None:
         return None

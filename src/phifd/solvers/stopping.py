@@ -46,12 +46,16 @@ def converged(residual: float, before: float, rtol: float, floor: Callable[[], f
 
 def rounding_floor(system: System, x: Floats, rhs: Floats) -> float:
     """2ε ‖WDx‖ / ‖Wb‖ with D the rows' sizes: a bound on the residual of x rounded to doubles."""
-    sizes, (rows, largest) = (
-        np.abs(system.diagonal()),
-        system.large_rows(SKEW * system.typical_diagonal()),
-    )
+    scaled = system.row_weights * row_sizes(system) * x
+    return 2 * EPSILON * system.norm(scaled) / (system.rhs_norm(rhs) or 1.0)
+
+
+def row_sizes(system: System) -> Floats:
+    """The magnitude of each row's diagonal, or of its largest entry if the row has a huge one."""
+    sizes = np.abs(system.diagonal())
+    rows, largest = system.large_rows(SKEW * system.typical_diagonal())
     sizes[rows] = largest
-    return 2 * EPSILON * system.norm(system.row_weights * sizes * x) / (system.rhs_norm(rhs) or 1.0)
+    return sizes
 
 
 def krylov_form(system: System) -> tuple[sparse.csr_array, Floats, bool]:
