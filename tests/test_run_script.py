@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-UTILITIES = "bash cat cksum cp cut dirname head mkdir rm sed tee tr"
+UTILITIES = "bash cat cksum cp cut dirname grep head mkdir readlink rm sed tee tr"
 # One script is micromamba and every Python. It fails on a command line that matches $BREAK.
 MOCK = """#!/usr/bin/env bash
 line="${0##*/} $*"
@@ -38,23 +38,41 @@ class Machine:
         (self.bin / name).write_text(script)
         (self.bin / name).chmod(0o755)
 
-    def run(self, fails="", **variables):
+    def run(self, fails="", script=None, **variables):
         """The environment's name (empty after a failure), the errors, and the tools' calls."""
         calls = self.folder / "calls"
         calls.write_text("")
         variables |= {"PATH": self.bin, "HOME": self.folder, "CALLS": calls, "BREAK": fails}
-        command = [self.folder / "run", "bash", "-c", "echo ${CONDA_PREFIX:-$VIRTUAL_ENV}"]
-        done = subprocess.run(command, env=variables, capture_output=True, text=True)
+        command = [
+            script or self.folder / "run",
+            "bash",
+            "-c",
+            "echo ${CONDA_PREFIX:-$VIRTUAL_ENV}",
+        ]
+        done = subprocess.run(
+            command, cwd=self.folder.parent, env=variables, capture_output=True, text=True
+        )
+        self.prefix = Path(done.stdout.strip())
         assert bool(done.stdout) == (done.returncode == 0)
         assert "noise" not in done.stdout
-        return Path(done.stdout.strip()).name, done.stderr, calls.read_text()
+        return self.prefix.name, done.stderr, calls.read_text()
 
 
 @pytest.fixture
 def machine(tmp_path):
     if os.name == "nt":
         pytest.skip("./run needs bash")
-    return Machine(tmp_path)
+    return Machine(tmp_path / "clone")
+
+
+def fill(folder, files):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+
+
+def holds(folder, files):
+    return all((folder / name).read_text() == text for name, text in files.items())
 
 
 def test_the_environment_is_made_once_and_quietly(machine):
@@ -128,3 +146,77 @@ def test_a_bad_setting_is_refused_in_one_line(machine, variables, cause):
     kind, errors, _ = machine.run(**variables)
     assert (kind, errors.count("\n")) == ("", 1)
     assert cause in errors
+
+
+@pytest.mark.parametrize("tool", ["", "none"])
+@pytest.mark.parametrize("folder", [".", ".envs"])
+def test_what_it_did_not_make_is_left_alone(machine, folder, tool):
+    names = ["conda/a", "conda/.base", "venv/a", "rattler/a", "micromamba/a", "no-micromamba.log"]
+    theirs = dict.fromkeys(names, "precious")
+    variables = {"PHIFD_CONDA": tool}
+    if folder == ".":
+        theirs["lock"], variables["PHIFD_ENVS"] = "precious", machine.folder
+    fill(envs := machine.folder / folder, theirs)
+    assert machine.run(**variables)[0] == ("venv" if tool else "conda")
+    assert holds(envs, theirs)
+    assert [*(envs / "micromamba").iterdir()] == [envs / "micromamba/a"]
+    assert machine.run(**variables)[2] == ""
+
+
+def test_a_folder_without_the_mark_is_refused(machine, tmp_path):
+    machine.run(PHIFD_ENVS=tmp_path)
+    (machine.prefix.parent / ".phifd").unlink()
+    fill(prefix := machine.prefix, theirs := {".base": "precious"})
+    kind, errors, calls = machine.run(PHIFD_ENVS=tmp_path)
+    assert (kind, calls) == ("", "")
+    assert "was not made by ./run" in errors
+    assert holds(prefix, theirs)
+
+
+def test_two_clones_in_one_folder_keep_their_own_environments(machine, tmp_path):
+    clones = [machine, Machine(tmp_path / "other")]
+    for clone in clones:
+        assert f"--editable {clone.folder}[" in clone.run(PHIFD_ENVS=tmp_path / "shared")[2]
+    for clone in clones:
+        assert clone.run(PHIFD_ENVS=tmp_path / "shared") == ("conda", "", "")
+    assert clones[0].prefix != clones[1].prefix
+
+
+@pytest.mark.parametrize("folder", [".envs", "shared"])
+def test_an_environment_of_the_last_release_is_used_as_it_is(machine, folder):
+    """That release wrote the same stamps, but into PHIFD_ENVS/conda, and left no mark."""
+    machine.run()
+    envs = machine.folder / folder
+    (machine.folder / ".envs").rename(envs)
+    (envs / ".phifd").unlink()
+    assert machine.run(PHIFD_ENVS=envs) == ("conda", "", "")
+    assert machine.prefix == envs / "conda"
+
+
+@pytest.mark.parametrize("stamp", [".stamp", ".base"])
+@pytest.mark.parametrize("owner", ["clone", "other"])
+def test_an_outdated_environment_is_replaced_by_its_own_clone_alone(
+    machine, tmp_path, stamp, owner
+):
+    link = "lib/python3.12/site-packages/_editable_impl_phifd.pth"
+    fill(tmp_path / "conda", {stamp: "1 2", link: str(tmp_path / owner / "src")})
+    assert machine.run(PHIFD_ENVS=tmp_path)[0] == "conda"
+    assert (tmp_path / "conda").exists() == (owner == "other")
+
+
+def test_it_finds_its_clone_through_links_and_whatever_cdpath_says(machine, tmp_path):
+    machine.run()
+    assert machine.prefix == machine.folder / ".envs/conda"
+    for folder in ("bin", "decoy/bin", "decoy/clone"):
+        (tmp_path / folder).mkdir(parents=True)
+    (tmp_path / "bin/relative").symlink_to("../clone/run")
+    (tmp_path / "absolute").symlink_to(tmp_path / "bin/relative")
+    for script in ("clone/run", "bin/relative", "./absolute"):
+        assert machine.run(script=script, CDPATH=tmp_path / "decoy") == ("conda", "", "")
+        assert machine.prefix == machine.folder / ".envs/conda"
+
+
+def test_conda_is_kept_out_of_a_path_with_a_space(machine):
+    machine.run(PHIFD_ENVS="my envs")
+    assert machine.prefix.is_relative_to(machine.folder / ".cache/phifd")
+    assert machine.run(PHIFD_ENVS="my envs") == ("conda", "", "")
