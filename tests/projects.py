@@ -44,7 +44,7 @@ class Project:
         for folder in ("src", "methods", "cases", "config", "workflow", "envs"):
             shutil.copytree(source / folder, root / folder)
         shutil.copy2(source / "Snakefile", root)
-        (root / "profiles").symlink_to((source / "profiles").readlink())
+        (root / "profiles").symlink_to("workflow/profiles")
         return cls(root)
 
     def copy(self, parent):

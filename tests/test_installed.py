@@ -1,9 +1,10 @@
-"""The wheel, in a clean venv and an empty folder."""
+"""The wheel that is built from the sdist, in a clean venv and an empty folder."""
 
 import csv
 import os
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -34,8 +35,12 @@ def test_the_wheel_runs_the_quick_suite_without_dolfinx(tmp_path):
         return done.stderr
 
     run(sys.executable, "-m", "venv", venv)
-    run(venv / "bin/pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
-    run(venv / "bin/pip", "install", *tmp_path.glob("phifd-*.whl"))
+    run(sys.executable, "-m", "uv", "build", "--python", sys.executable, "-o", tmp_path, ROOT)
+    [wheel] = tmp_path.glob("phifd-*.whl")  # uv makes the sdist, and this from it
+    with zipfile.ZipFile(wheel) as archive:
+        for name in ("default", "slurm"):
+            assert f"phifd/_suite/workflow/profiles/{name}/profile.yaml" in archive.namelist()
+    run(venv / "bin/pip", "install", wheel)
     bench = (venv / "bin/phifd", "bench", "--cores", "2", "--config", "suite=quick")
     output = run(*bench)
 

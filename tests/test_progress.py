@@ -2,14 +2,17 @@
 
 import io
 import logging
+import sys
 
 import pytest
 from projects import wait_until
+from snakemake.settings.types import OutputSettings
 from snakemake_interface_logger_plugins.common import LogEvent
 
 from phifd.measure.run import Run
 from phifd.study.job import Task
 from phifd.workflow import progress
+from snakemake_logger_plugin_phifd import LogHandler
 
 
 @pytest.mark.parametrize("terminal", [True, False])
@@ -19,8 +22,11 @@ def test_it_counts_runs_names_the_current_one_and_lets_errors_through(
     monkeypatch.setattr(progress, "_POLL_SECONDS", 0.01)
     monkeypatch.setattr(progress, "_LOG_SECONDS", 0.01)
     tasks = [Task.of(Run("disk", "phi_fd", n).load(), tmp_path / f"{n}.json") for n in (10, 20)]
-    handler = logging.StreamHandler(screen := io.StringIO())
-    shown = progress.Progress({"batch": tasks}, 1, handler, terminal=terminal)
+    screen = io.StringIO()
+    monkeypatch.setattr(sys, "stderr", screen)
+    handler = LogHandler(OutputSettings(nocolor=True), None)
+    handler.terminal = terminal
+    shown = progress.Progress({"batch": tasks}, 1, handler)
 
     def say(level=logging.INFO, msg="chatter", **notes):
         handler.handle(logging.makeLogRecord({"levelno": level, "msg": msg, **notes}))

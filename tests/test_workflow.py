@@ -6,7 +6,10 @@ import json
 import shutil
 
 import pytest
-from projects import Project
+from projects import ROOT, Project
+
+from phifd.errors import InputError
+from phifd.workflow.options import check_profile, read_options
 
 HOSTILE = "a b'; touch pwned; $(touch pwned) {x} é"
 LABEL = "=1+1 <script>alert(1)</script> $x^{ 50%_&"
@@ -184,8 +187,43 @@ def test_without_batches_each_run_that_is_due_is_a_job(project):
     assert (planned.count("rule measure:"), planned.count("rule figure:")) == (0, 2)
 
 
-def test_conda_deployment_is_refused(finished):
-    assert "phifd: error: leave out --sdm conda" in finished.snakemake("--sdm", "conda", status=2)
+def test_deleting_all_output_deletes_the_records(project):
+    project.snakemake("--delete-all-output")
+    assert not project.records()
+    assert not (project.root / "figures/tiny/errors_disk.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("option", "cause"),
+    [
+        ("--sdm=conda", "leave out --sdm conda"),
+        ("--no-hooks", "leave out --no-hooks"),
+        ("--workflow-profile=slrum", "unknown workflow profile 'slrum'; did you mean 'slurm'?"),
+    ],
+)
+def test_an_option_that_cannot_work_is_refused(finished, option, cause):
+    assert f"phifd: error: {cause}" in finished.snakemake(option, status=2)
+
+
+def test_a_profile_is_looked_for_where_snakemake_looks(tmp_path):
+    def check(*arguments):
+        check_profile(read_options(arguments).workflow_profile, tmp_path, snakefile)
+
+    snakefile = ROOT / "workflow/Snakefile"
+    (tmp_path / "profiles/site").mkdir(parents=True)
+    (tmp_path / "mine.yaml").touch()
+    for name in (
+        "none",
+        "slurm",
+        "site",
+        "profiles/site",
+        "mine.yaml",
+        str(tmp_path / "mine.yaml"),
+    ):
+        check("-n", "--workflow-profile", name, "--config", "suite=quick")
+    for name in ("", "sight", "profiles/slurm", "mine.yml"):
+        with pytest.raises(InputError, match=f"unknown workflow profile '{name}'"):
+            check("--workflow-prof", name)
 
 
 def test_snakemakes_own_report(project):

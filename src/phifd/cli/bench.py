@@ -10,6 +10,7 @@ from pathlib import Path
 
 from phifd import files
 from phifd.errors import InputError
+from phifd.workflow.options import check_profile
 
 _WORKFLOW = files.BUILT_IN / "workflow"
 # With none of these, the workflow takes every core of this machine.
@@ -36,8 +37,10 @@ def main(args: argparse.Namespace) -> int:
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, prog="phifd bench")
     parser.add_argument("--workflow-profile", default="default")
     known, rest = parser.parse_known_args(args.rest)
-    ours = ["--workflow-profile", _profile(known.workflow_profile)]
-    ours += [*([] if placed else ["--cores", "all"]), "--snakefile", str(_WORKFLOW / "Snakefile")]
+    profile, snakefile = _profile(known.workflow_profile), _WORKFLOW / "Snakefile"
+    check_profile(profile, Path.cwd(), snakefile)
+    ours = ["--workflow-profile", profile]
+    ours += [*([] if placed else ["--cores", "all"]), "--snakefile", str(snakefile)]
     os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *ours, *rest])
 
 

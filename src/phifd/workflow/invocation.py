@@ -1,6 +1,10 @@
-"""One invocation of Snakemake. Only this file reaches into Snakemake's own objects."""
+"""One invocation of Snakemake. Only this file reaches into Snakemake's own objects.
 
-import logging
+Snakemake has no public way to mark an output as out of date (`dag.forcefiles`), to list the jobs
+that are due (`dag.needrun_jobs`), or to add to a site's resource (`rule.resources`). So
+pyproject.toml allows only the minor version that is tested.
+"""
+
 import os
 import sys
 import traceback
@@ -11,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
-from snakemake.logging import logger
 from snakemake.settings.enums import Quietness
 from snakemake.settings.types import DeploymentMethod
 
@@ -26,8 +29,10 @@ from phifd.study.resources import Resources
 from phifd.study.store import Store, origin_of
 from phifd.study.suite import find_suite
 from phifd.workflow.measuring import Measuring, job_file
+from phifd.workflow.options import check_profile, read_options
 from phifd.workflow.progress import Progress
 from phifd.workflow.reporting import Reporting
+from snakemake_logger_plugin_phifd import LogHandler
 
 _DEFAULTS = {"suite": "paper", "batch": "true", "launcher": ""}
 _EVERY_CORE = 4096  # Snakemake scales this down to --cores
@@ -51,6 +56,12 @@ class Invocation:
             self.tables = [self.store.results / name for name in TABLE_FILES]
             self.summary = self.store.results / "summary.txt"
             if workflow.is_main_process:
+                options = read_options(sys.argv[1:])
+                if options.workflow_profile is not None:
+                    snakefile = Path(workflow.main_snakefile)
+                    check_profile(options.workflow_profile, Path(workflow.rundir), snakefile)
+                if options.delete_all_output:
+                    batch = False  # the records are then outputs, which Snakemake deletes
                 self.plan = make_plan(suite)
                 self.points = self.store.read(self.plan)
                 self.measuring = Measuring(self.plan, self.store, self.points, batch)
@@ -73,9 +84,10 @@ class Invocation:
     def _jobs(self) -> Measuring:
         """On first use, Snakemake knows its targets, and can still be told what is out of date."""
         dag, results = self.workflow.dag, self.store.results
-        for target in map(Path, dag.targetfiles):
-            if target.is_relative_to(results / "runs"):
-                with _plain_messages():
+        with _plain_messages():
+            _require_hooks(self.workflow)
+            for target in map(Path, dag.targetfiles):
+                if target.is_relative_to(results / "runs"):
                     self.measuring.single_out(target.relative_to(results).as_posix())
         dag.forcefiles.update(self.measuring.out_of_date(), self.reporting.out_of_date(self.points))
         dag.forcefiles.update(str(results / name) for name in self.measuring.selections)
@@ -101,7 +113,7 @@ class Invocation:
         return _EVERY_CORE if needs.alone else needs.threads * needs.ranks
 
     def resource(self, name: str) -> Callable[[Any, int], int | str | None]:
-        given = self.workflow.resource_settings._parsed_overwrite_resources.get("measure", {})
+        given = self.workflow.resource_settings.overwrite_resources.get("measure", {}).keys()
         return lambda wildcards, attempt: self.resources(wildcards.job).request(
             attempt, set(given)
         )[name]
@@ -152,6 +164,8 @@ class Invocation:
 
     def finish(self) -> None:
         """Show the summary. If none was asked for, name what has failed and exit with 1."""
+        if LogHandler.selected:
+            LogHandler.selected.catch_up()
         if self._progress:
             self._progress.close()
         if self.summary.exists():
@@ -180,17 +194,11 @@ class Invocation:
         files.write_text(self.store.origin, origin_of(self.plan.suite.path))
 
     def _show_progress(self, runs: Mapping[str, list[Task]], steps: int) -> None:
-        output = self.workflow.output_settings
-        if {Quietness.ALL, Quietness.PROGRESS} & set(output.quiet or ()):
-            return
-        for handler in logger.handlers:
-            if (
-                isinstance(handler, logging.StreamHandler)
-                and handler.name == "DefaultStreamHandler"
-            ):
-                terminal = handler.stream.isatty() and os.environ.get("TERM") != "dumb"
-                verbose = output.verbose or output.printshellcmds
-                self._progress = Progress(runs, steps, handler, terminal=terminal, verbose=verbose)
+        output, handler = self.workflow.output_settings, LogHandler.selected
+        if handler and not {Quietness.ALL, Quietness.PROGRESS} & set(output.quiet or ()):
+            handler.catch_up()
+            verbose = output.verbose or output.printshellcmds
+            self._progress = Progress(runs, steps, handler, verbose=verbose)
 
 
 def _refuse_what_cannot_work(workflow: Any) -> None:
@@ -200,6 +208,14 @@ def _refuse_what_cannot_work(workflow: Any) -> None:
         raise InputError(
             "leave out --sdm conda: the jobs run in Snakemake's own environment, "
             "and `./run snakemake` makes that from the pinned conda packages"
+        )
+
+
+def _require_hooks(workflow: Any) -> None:
+    execution = workflow.execution_settings  # None unless jobs are to be run
+    if execution and execution.no_hooks and not (workflow.dryrun or workflow.touch):
+        raise InputError(
+            "leave out --no-hooks: the workflow's hooks lock the results and prepare the jobs"
         )
 
 

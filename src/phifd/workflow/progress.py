@@ -11,6 +11,7 @@ from datetime import timedelta
 from snakemake_interface_logger_plugins.common import LogEvent
 
 from phifd.study.job import Task
+from snakemake_logger_plugin_phifd import LogHandler
 
 _POLL_SECONDS = 0.5
 _LOG_SECONDS = 10  # between the lines of a log, and six times that while nothing changes
@@ -26,25 +27,24 @@ class Progress(logging.Filter):
         self,
         runs: Mapping[str, list[Task]],
         steps: int,
-        handler: logging.StreamHandler,
+        handler: LogHandler,
         *,
-        terminal: bool,
         verbose: bool = False,
     ) -> None:
         """`runs` holds the tasks of each measuring job, and `steps` counts the other jobs."""
         self._queues = {name: deque(tasks) for name, tasks in runs.items()}
         self._runs, self._steps, self._made = sum(map(len, runs.values())), steps, 0
         self._active: dict[int, str] = {}
-        self._handler, self._terminal, self._verbose = handler, terminal, verbose
+        self._handler, self._terminal, self._verbose = handler, handler.terminal, verbose
         self._start, self._ended = time.monotonic(), threading.Event()
-        handler.filters.insert(0, self)
+        handler.progress = self
         self._thread = threading.Thread(target=self._watch, daemon=True)
         self._thread.start()
 
     def close(self) -> None:
         self._ended.set()
         self._thread.join()
-        self._handler.removeFilter(self)
+        self._handler.progress = None
         self._write(self.line() + "\n")
 
     def filter(self, record: logging.LogRecord) -> bool:
@@ -76,8 +76,9 @@ class Progress(logging.Filter):
             if queue and queue[0].log.exists():
                 running.append(str(queue[0]))
         done = self._runs - sum(map(len, self._queues.values()))
-        counts = [f"{done:,} of {self._runs:,} runs"] * bool(self._runs)
-        counts += [f"{self._made} of {self._steps} outputs"] * bool(self._steps)
+        counts = [f"{done:,} of {self._runs:,} runs"] if self._runs else []
+        if self._steps:
+            counts.append(f"{self._made} of {self._steps} outputs")
         if len(running) > 3:
             running[3:] = [f"{len(running) - 3} more"]
         elapsed = timedelta(seconds=int(time.monotonic() - self._start))

@@ -5,3 +5,4 @@ rerun-incomplete: true
 keep-going: true
 scheduler: greedy
 rerun-triggers: mtime # all other changes are found from the results themselves
+logger: phifd # one line of progress
