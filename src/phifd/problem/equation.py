@@ -1,7 +1,7 @@
 """The problem: an equation, the domain's level set, and the conditions on its boundary."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,8 @@ FEATURES = {
     "floating": "floating parts",
     "parts": "Dirichlet data by parts",
 }
+# The fields of a `Problem` that are no feature by themselves. Any other is one once it is set.
+_PLAIN_FIELDS = ("phi", "f", "g", "boundary")
 
 
 class LevelSet(Field):
@@ -104,21 +106,30 @@ class Problem:
 
     @property
     def needs(self) -> frozenset[str]:
-        """Which of `FEATURES` a method must support to solve this.
+        """The features that a method must support to solve this.
+
+        They are read off the fields and the kinds of the parts. So a new field or kind is a need
+        at once, which no method meets until `FEATURES` has it and the method declares it.
 
         A method that supports some other kind of condition reads `conditions`, so it is not asked
         for "parts" as well.
         """
-        terms = {name for name in ("a", "c", "reaction") if getattr(self, name)}
+        terms = {term.name for term in fields(self) if getattr(self, term.name)} - {*_PLAIN_FIELDS}
         kinds = {part.kind for part in self.boundary}
         return frozenset(terms | ({"parts"} if kinds == {"dirichlet"} else kinds - {"dirichlet"}))
+
+    def unmet_needs(self, supports: Iterable[str]) -> list[str]:
+        """In words, all that it needs beyond the features `supports`."""
+        unmet = self.needs.difference(supports)
+        known = [words for feature, words in FEATURES.items() if feature in unmet]
+        return known + [repr(need) for need in sorted(unmet - FEATURES.keys())]
 
     @property
     def seconds(self) -> float:
         """The time spent so far in evaluating the data."""
-        fields = {self.phi, self.f, self.g, self.a, self.c}
-        fields.update(field for part in self.boundary for field in part.fields)
-        return sum(field.seconds for field in fields if field)
+        data = {self.phi, self.f, self.g, self.a, self.c}
+        data.update(field for part in self.boundary for field in part.fields)
+        return sum(field.seconds for field in data if field)
 
 
 def _nodal(field: Field, domain: Domain) -> float | Floats:

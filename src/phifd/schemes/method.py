@@ -46,9 +46,7 @@ class Method(Plugin):
 
     def refusal(self, problem: Problem) -> str | None:
         """Why it cannot solve `problem`, if it cannot."""
-        lacking = [
-            what for key, what in FEATURES.items() if key in problem.needs - {*self.supports}
-        ]
+        lacking = problem.unmet_needs(self.supports)
         if not lacking:
             return None
         causes = [reason for reason in self.unread if reason.startswith("SUPPORTS")]
