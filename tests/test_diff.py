@@ -17,7 +17,7 @@ RUN = {
     **{"cond": 100, "iterations": 8, "peak_mb": 100, "machine_cpu": "Abacus"},
     **{"seconds_total": 1.0, "seconds_min": 0.9, "seconds_max": 1.2},
 }
-SLOW = {"seconds_total": 2.1, "seconds_min": 2.0, "seconds_max": 2.2}
+SLOW = {"seconds_total": 2.1, "seconds_min": 1.82, "seconds_max": 2.2}
 
 
 @pytest.fixture
@@ -41,11 +41,11 @@ def diff(tmp_path, monkeypatch, capsys):
     ("change", "line"),
     [
         ({"l2": 5e-2}, "WORSE disk mine l2 rose in 1 of 1 run, by up to a factor 50: from 0.001"),
-        ({"l2": 1.1e-3}, "WORSE disk mine l2"),
+        ({"l2": 1.051e-3}, "WORSE disk mine l2"),
         ({"l2": 5e-4}, "better disk mine l2 fell"),
-        ({"cond": 200}, "WORSE disk mine cond"),
-        ({"iterations": 16}, "WORSE disk mine iterations"),
-        ({"peak_mb": 200}, "WORSE disk mine peak_mb"),
+        ({"cond": 105.1}, "WORSE disk mine cond"),
+        ({"iterations": 13}, "WORSE disk mine iterations"),
+        ({"peak_mb": 146}, "WORSE disk mine peak_mb"),
         (SLOW, "WORSE disk mine seconds_total"),
         ({"status": "failed", "message": "no", "l2": None}, "WORSE disk mine 1 run went from ok"),
         ({"params": "gamma=1 added=2", "l2": 5e-2}, "WORSE disk mine l2"),
@@ -60,9 +60,9 @@ def test_a_change_is_named(diff, change, line):
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        ({}, {"l2": 1.02e-3, "iterations": 9, "peak_mb": 115}),
+        ({}, {"l2": 1.049e-3, "cond": 104.9, "iterations": 12, "peak_mb": 144}),
         ({"l2": 1e-15}, {"l2": 9e-15}),
-        ({}, SLOW | {"seconds_min": 1.1}),
+        ({}, SLOW | {"seconds_min": 1.8}),
         ({}, SLOW | {"machine_cpu": "Slide rule"}),
         ({"timed": False}, SLOW | {"timed": False}),
         (dict.fromkeys(SLOW, 1e-3), dict.fromkeys(SLOW, 4e-3)),

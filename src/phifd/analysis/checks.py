@@ -17,6 +17,7 @@ class Outcome(StrEnum):
 
     OK = "ok"
     UNCHECKED = "unchecked"
+    NOT_RUN = "not run"  # for want of a package
     KNOWN = "known"  # a shortfall that the suite declares
     FAILED = "FAIL"
 

@@ -19,14 +19,40 @@ from phifd.study.kinds import Along, Analysis
 from phifd.study.plan import Plan, Point
 
 
-def checks(plan: Plan, points: list[Point], baseline: Sequence[Check] = ()) -> list[Check]:
-    """Every check of a suite, with those against a `baseline`, and a note of what none covers."""
+def checks(
+    plan: Plan, points: list[Point], baseline: Sequence[Check] = (), *, strict: bool = False
+) -> list[Check]:
+    """Every check of a suite, with those against a `baseline`, and a note of what none covers.
+
+    Runs that were skipped for want of a package are set aside as not run. They fail if `strict`,
+    or if the suite has no others.
+    """
+    skipped = [point for point in points if _lacks_a_package(point)]
+    if strict or len(skipped) == len(points):
+        skipped = []
+    else:
+        points = [point for point in points if not _lacks_a_package(point)]
     found = [Check("method", name, False, cause) for name, cause in plan.broken.items()]
     found += _statuses(points)
     found += [check for curve in curves(points) for check in _curve_checks(curve)]
     found += _published(points, {shortfall.check for shortfall in plan.suite.shortfalls})
     found = shortfalls.excuse(found, plan.suite.shortfalls) + list(baseline)
-    return found + list(_unchecked(points, found))
+    return [*found, *_unchecked(points, found), *_not_run(skipped)]
+
+
+def _lacks_a_package(point: Point) -> bool:
+    """Whether it was skipped here, and could be made on another machine."""
+    setup = point.setup
+    if point["status"] != "skipped" or not setup.obstacle:
+        return False
+    return not setup.method.refusal(setup.case.problem())
+
+
+def _not_run(skipped: list[Point]) -> Iterator[Check]:
+    for method, group in grouped(skipped, lambda point: point["method"]).items():
+        count = text.counted(len({point.setup.run.key for point in group}), "run")
+        causes = "; ".join(dict.fromkeys(point["message"] for point in group))
+        yield Check("runs", method, True, f"{count} skipped: {causes}", caveat=Outcome.NOT_RUN)
 
 
 def _statuses(points: list[Point]) -> Iterator[Check]:

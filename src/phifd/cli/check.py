@@ -1,6 +1,7 @@
 """Hold a suite's results to the declared orders, ceilings and growth, and to the paper."""
 
 import argparse
+import os
 from pathlib import Path
 
 from phifd import files
@@ -16,6 +17,12 @@ def arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="OLD",
         help="also fail if anything is worse than in this results folder or runs.csv",
+    )
+    parser.add_argument(
+        "--strict",
+        action=argparse.BooleanOptionalAction,
+        default=bool(os.environ.get("CI")),
+        help="also fail if a run was skipped for want of a package; the default where CI is set",
     )
 
 
@@ -37,7 +44,7 @@ def main(args: argparse.Namespace) -> int:
                     "it; copy runs.csv elsewhere before you make a change"
                 )
             baseline = changes.baseline_checks(changes.read_runs(args.baseline), points)
-    checks = gate.checks(plan, points, baseline)
+    checks = gate.checks(plan, points, baseline, strict=args.strict)
     if args.junit:
         files.write_text(args.junit, junit(store.name, checks))
 

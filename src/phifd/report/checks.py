@@ -7,7 +7,10 @@ from collections.abc import Sequence
 from phifd import text
 from phifd.analysis.checks import Check, Outcome
 
-_JUNIT_TAGS = {Outcome.FAILED: "failure", Outcome.KNOWN: "skipped", Outcome.UNCHECKED: "skipped"}
+_JUNIT_TAGS = {
+    Outcome.FAILED: "failure",
+    **dict.fromkeys((Outcome.KNOWN, Outcome.UNCHECKED, Outcome.NOT_RUN), "skipped"),
+}
 
 
 def listing(checks: Sequence[Check]) -> str:
@@ -18,7 +21,18 @@ def listing(checks: Sequence[Check]) -> str:
     total = f"{counts[Outcome.OK]} checks hold, {counts[Outcome.FAILED]} do not"
     if known := counts[Outcome.KNOWN]:
         total += f", beside {text.counted(known, 'known shortfall')}"
-    return f"{text.columns(rows)}\n\n{total}"
+    return "\n".join([text.columns(rows), "", total, *not_run(checks)])
+
+
+def not_run(checks: Sequence[Check]) -> list[str]:
+    """A line on the checks that this machine lacks the packages for, if there are any."""
+    methods = [check.subject for check in checks if check.outcome is Outcome.NOT_RUN]
+    if not methods:
+        return []
+    return [
+        f"The checks on the skipped runs of {text.listed(methods)} were not run. To get them, "
+        "install the packages that those runs name, and run the suite again."
+    ]
 
 
 def junit(name: str, checks: Sequence[Check]) -> str:

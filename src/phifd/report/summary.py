@@ -5,6 +5,7 @@ from collections import Counter
 from phifd import text
 from phifd.analysis import gate
 from phifd.analysis.checks import Outcome
+from phifd.report.checks import not_run
 from phifd.report.failures import failures
 from phifd.report.findings import findings
 from phifd.study.plan import Plan, Point
@@ -24,6 +25,7 @@ def summarise(plan: Plan, points: list[Point], store: Store) -> tuple[str, bool]
         lines.append(
             f"The gate fails on {text.counted(failed, 'check')}; `phifd check` lists them."
         )
+    lines += not_run(checks)
 
     trouble = failures(plan, points, store)
     for failure in (failure for failure in trouble if failure.status != "warning"):
