@@ -28,7 +28,7 @@ def phifd(tmp_path, monkeypatch, capfd):
 
 def plugin(old="", new="", name="mine"):
     assert old in GHOST_FLUID
-    code = GHOST_FLUID.replace(old, new).replace("(1, 2, 3)", "(2,)")
+    code = GHOST_FLUID.replace(old, new).replace("(1, 2, 3)", "(2,)") + "SUPPORTS = ()\n"
     Path(f"methods/{name}.py").write_text(code, "utf-8")
 
 
@@ -101,14 +101,18 @@ def test_a_new_method_and_a_new_case_work_at_once(phifd):
         ("return scheme.system()", "return scheme", "returned a Scheme, not a linear system"),
         ("a / theta}", "theta * float('nan')}", "NaN or infinity"),
         ("a / theta}", "a / thetta}", r"NameError.*line \d+ of"),
-        ("cut.crossing(crossing)", "cut.crossing(crossing) * 0 + 1", "order, zero data .* declare"),
-        ("problem.g(*cut.point(theta))", "0", "order, non-zero data .* how g enters"),
+        (
+            "cut.crossing(crossing)",
+            "cut.crossing(crossing) * 0 + 1",
+            "order, zero data .* declared",
+        ),
+        ("problem.g(*cut.point(theta))", "0", "order, non-zero data +ellipse"),
         ("crossing)\n", "crossing) + 1e-3 * __import__('random').random()\n", "seed any random"),
         ("ORDERS =", "_ORDERS =", "add ORDERS"),
     ],
 )
 def test_verify_explains_each_failure(phifd, monkeypatch, old, new, explanation):
-    monkeypatch.setitem(SIZES, 2, (20, 40, 80, 160))
+    monkeypatch.setitem(SIZES, 2, (20, 40, 80))
     plugin(old, new)
     status, out, _ = phifd("verify mine")
     assert status == 1

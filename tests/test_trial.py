@@ -45,8 +45,14 @@ def test_compare_refuses_what_the_method_refuses(folder, capfd):
     assert re.fullmatch("phifd: error: .*must not be negative.*\n", capfd.readouterr().err)
 
 
+@pytest.mark.needs("petsc4py")
+def test_a_success_with_petsc_prints_no_error(folder, capfd):
+    assert main(["compare", "disk", "phi_fd", "-n", "20", "-n", "40", "--solver", "hypre"]) == 0
+    assert capfd.readouterr().err == ""
+
+
 def failures(name):
-    method = replace(load_method(name), dimensions=(2,))
+    method = replace(load_method(name), dimensions=(2,), supports=())
     return [check for check in conformance.conformance(method, 60) if not check.passed]
 
 
@@ -61,10 +67,10 @@ def test_verify_blames_the_solver_for_its_error_and_not_g(monkeypatch):
     assert {check.kind for check in failures("shortley_weller")} == {"solver"}
 
 
-def test_verify_does_not_blame_g_for_an_order_that_fails_without_it(folder, monkeypatch):
+def test_verify_names_no_cause_for_an_order_that_fails(folder, monkeypatch):
     monkeypatch.setitem(conformance.SIZES, 2, (10, 20, 40))
     folder.plugin("mine", "system.rhs *= 1.5")
     folder.edit("methods/mine.py", "def discretise", 'ORDERS = {"l2": 2}\ndef discretise')
     failed = failures("mine")
     assert {check.kind for check in failed} == {"order, zero data", "order, non-zero data"}
-    assert not any("how g enters" in check.detail for check in failed)
+    assert all(check.detail.endswith("2, over 7 positions of the grids") for check in failed)

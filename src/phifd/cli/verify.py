@@ -1,4 +1,4 @@
-"""Test a method: the contract, finite values, determinism, its orders, and non-zero data."""
+"""Test a method: the contract, finite values, determinism, its orders, and its features."""
 
 import argparse
 
