@@ -11,14 +11,12 @@ from pathlib import Path
 
 from phifd import files
 from phifd.errors import located
-from phifd.measure.provenance import library_digest
+from phifd.measure.provenance import package_digest
 from phifd.report.contents import TABLE_FILES, figures_of
 from phifd.study.appearance import Appearance
 from phifd.study.plan import Plan, Point
 from phifd.study.store import Store
 from phifd.study.suite import PUBLISHED
-
-_PACKAGE = Path(__file__).parents[1]
 
 
 class Reporting:
@@ -112,12 +110,10 @@ class Reporting:
 
 def _shared_digest(plan: Plan) -> str:
     """Of the code, the published values, the suite's own keys, and the methods of the palette."""
-    folders = [PUBLISHED, *(_PACKAGE / stage for stage in ("study", "analysis", "report"))]
-    found = [path for folder in folders for path in folder.rglob("[!.]*") if path.is_file()]
-    sources = [_PACKAGE / "text.py", *sorted(p for p in found if "__pycache__" not in p.parts)]
+    published = files.digest_of(sorted(PUBLISHED.glob("[!.]*")))
     methods = {(p.setup.method.name, p.setup.method.digest) for p in plan.points}
     settings = asdict(replace(plan.suite, studies=[])) | {"path": None}
-    return files.digest([files.digest_of(sources), library_digest(), settings, sorted(methods)])
+    return files.digest([published, package_digest(), settings, sorted(methods)])
 
 
 if __name__ == "__main__":
