@@ -63,6 +63,15 @@ def test_a_limit_is_where_the_manual_says(suite, key, law, passes, fails, kind):
     assert failures(fails) == [kind]
 
 
+def test_a_singular_solution_lowers_the_expected_order():
+    plan = planned(RATES.replace("disk", "l_shape"))
+    limit = plan.points[0].setup.case.orders["l2"] - 0.2
+    assert limit < 1.8
+    for order, passes in ((limit + 0.001, True), (limit - 0.001, False)):
+        points = invented(plan, lambda point, p=order: {"l2": point["h"] ** p})
+        assert all(check.passed for check in gate.checks(plan, points)) == passes
+
+
 def test_only_an_error_of_rounding_is_excused_from_its_order():
     plan = planned(RATES)
     for factor, passes in ((2.2e-16, True), (2.3e-16, False)):

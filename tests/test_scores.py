@@ -32,6 +32,16 @@ SUPPORTS = ("parts", "neumann")
 def solve(problem, domain, *, factor=1.0, offset=0.0):
     return domain.sample(lambda x: factor * x**2 + offset)
 """
+# With nodes at both ends, the three-point scheme errs by h²x(1 − x) on it.
+QUARTIC = 'box = [[-0.5, 1.5]]\nphi = "x*(x - 1)"\nu = "x**4"\ng = "u"'
+BIASED = """
+import numpy as np
+def prepare(system):
+    def solve(rhs):
+        x = np.linalg.solve(system.matrix.toarray(), rhs)
+        return x + {bias} if np.array_equal(rhs, system.rhs) else x
+    return solve
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -62,6 +72,19 @@ def test_an_offset_is_an_error_unless_the_problem_leaves_it_free():
     with Path("parabola.toml").open("a") as case:
         case.write('boundary.right.kind = "neumann"')
     assert error() == pytest.approx(0, abs=1e-14)
+
+
+@pytest.mark.parametrize("share", [0.009, 0.011])
+def test_the_solvers_effect_is_the_largest_change_of_a_norm(share):
+    """A solver that adds a constant to the solution changes L2 most, and H1 not at all."""
+    Path("quartic.toml").write_text(QUARTIC, "utf-8")
+    x = np.arange(1, 32) / 32
+    error = x * (1 - x) / 32**2
+    bias = share * (error @ error) / error.sum()  # to first order, L2 then rises by that share
+    Path("biased.py").write_text(BIASED.format(bias=bias), "utf-8")
+    made = record("quartic.toml", "shortley_weller", 64, "biased.py", timed=True)
+    assert made["solver_effect"] == pytest.approx(share, rel=2e-3)
+    assert any("more than 1%" in warning for warning in made["warnings"]) == (share > 0.01)
 
 
 def test_errors_at_a_methods_own_points():
@@ -102,3 +125,12 @@ def test_richardsons_estimate_of_an_error_of_pure_second_order(a):
     expected = s.h**2 / 4 - (24 * s.h**4 * (1 / 3 - 1 / 7) if a == 1 else 0)
     assert s.estimate.linf * np.ptp(s.u[s.inside]) == pytest.approx(expected, rel=1e-5)
     assert s.estimate.order == pytest.approx(2, abs=0.1)
+
+
+def test_richardsons_estimate_of_the_error_of_a_quadrature():
+    """The nodal values of u = x(1 − x) are exact, so only the integral changes with the grid."""
+    problem = {"f": 2, "box": [(-0.5, 1.5)], "method": "shortley_weller"}
+    s = phifd.solve("x*(x - 1)", **problem, n=64, estimate=True)
+    middle, coarse = (phifd.solve("x*(x - 1)", **problem, n=n, estimate=False) for n in (32, 16))
+    change = max(abs(s.integral - middle.integral), abs(middle.integral - coarse.integral) / 4)
+    assert s.estimate.integral * s.u[s.inside].sum() * s.h == pytest.approx(change / 3)
