@@ -15,10 +15,10 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-from phifd import text, threads
+from phifd._util import text, threads
+from phifd.bench.measure.harness import solve_once
+from phifd.bench.measure.run import Run
 from phifd.errors import RunError
-from phifd.measure.harness import solve_once
-from phifd.measure.run import Run
 
 MOST_STEPS, MOST_COST, LEAST_GAIN = 14, 3, 5
 PEERS = ("hypre", "pyamg")

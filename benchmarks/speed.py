@@ -24,11 +24,11 @@ from typing import NamedTuple
 from numpy.linalg import norm
 
 import phifd
-from phifd import files, text, threads
+from phifd._util import files, text, threads
+from phifd.bench.measure.harness import measure
+from phifd.bench.measure.run import Run
 from phifd.driver import Driver, Outcome, Settings
-from phifd.measure.harness import measure
-from phifd.measure.run import Run
-from phifd.problem import Domain
+from phifd.geometry import Domain
 
 Timer = Callable[[], float]  # does something, and gives the seconds that count
 

@@ -16,7 +16,7 @@ from pathlib import Path
 import trimesh
 
 import phifd
-from phifd import text, threads
+from phifd._util import text, threads
 
 LIMIT = 10  # times the formula's seconds
 FORMULA = "((x - 0.5)/0.3)**2 + ((y - 0.5)/0.3)**2 + ((z - 0.5)/0.3)**2 - 1"

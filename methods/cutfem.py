@@ -10,8 +10,7 @@ little of a cell is inside.
 import numpy as np
 from ufl import FacetNormal, avg, dot, grad, jump
 
-from phifd.arrays import Floats
-from phifd.schemes import Domain, Field, InputError, Problem, System, fe
+from phifd.schemes import Domain, Field, Floats, InputError, Problem, System, fe
 
 LABEL = "CutFEM"
 FAMILY = "finite elements"

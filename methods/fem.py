@@ -9,8 +9,7 @@ from typing import Literal
 
 from ufl import dot, grad
 
-from phifd.arrays import Floats
-from phifd.schemes import Domain, Field, Problem, System, fe
+from phifd.schemes import Domain, Field, Floats, Problem, System, fe
 
 LABEL = "Standard FEM"
 FAMILY = "finite elements"

@@ -14,8 +14,7 @@ from typing import Literal
 
 import numpy as np
 
-from phifd.arrays import Floats, Ints
-from phifd.schemes import Domain, Problem, System, fd
+from phifd.schemes import Domain, Floats, Ints, Problem, System, fd
 
 LABEL = "φ-FD4"
 FAMILY = "finite differences"

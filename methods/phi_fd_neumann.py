@@ -12,8 +12,7 @@ The scheme is unstable where the boundary is concave on the scale of a cell.
 import numpy as np
 from scipy import sparse
 
-from phifd.arrays import Floats, Ints
-from phifd.schemes import Domain, Problem, System, fd, warn
+from phifd.schemes import Domain, Floats, Ints, Problem, System, fd, warn
 
 LABEL = "φ-FD Neumann"
 FAMILY = "finite differences"

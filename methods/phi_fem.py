@@ -12,8 +12,7 @@ import numpy as np
 from ufl import CellDiameter, FacetNormal, Form, as_ufl, avg, div, dot, grad, jump
 from ufl.core.expr import Expr
 
-from phifd.arrays import Floats
-from phifd.schemes import Domain, InputError, MatrixSystem, Problem, System, fe
+from phifd.schemes import Domain, Floats, InputError, MatrixSystem, Problem, System, fe
 
 LABEL = "φ-FEM"
 FAMILY = "finite elements"

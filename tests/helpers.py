@@ -3,15 +3,16 @@
 import numpy as np
 
 from phifd import RunError
-from phifd.measure.harness import measure
-from phifd.measure.provenance import fingerprint
-from phifd.measure.record import new_record, write_record
-from phifd.measure.run import Run
-from phifd.problem import Domain, Field, Grid, Problem
+from phifd.bench.measure.harness import measure
+from phifd.bench.measure.provenance import fingerprint
+from phifd.bench.measure.record import new_record, write_record
+from phifd.bench.measure.run import Run
+from phifd.bench.suite.plan import make_plan
+from phifd.bench.suite.store import Store
+from phifd.geometry import Domain, Field, Grid
+from phifd.problem import Problem
 from phifd.schemes.method import load_method
 from phifd.solvers import load_solver
-from phifd.study.plan import make_plan
-from phifd.study.store import Store
 
 
 def record(case, method, n, solver="direct", params=None, **rest):

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from phifd.measure.record import new_record
+from phifd.bench.measure.record import new_record
 
 
 def as_claimed(point):

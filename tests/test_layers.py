@@ -5,11 +5,12 @@ from graphlib import TopologicalSorter
 
 import pytest
 
-from phifd import files
+from phifd._util import files
 
 SOURCE = files.BUILT_IN / "src" / "phifd"
-STAGES = ["plugins", "problem", "schemes", "solvers", "newton", "driver", "shapes", "solution"]
-STAGES += ["measure", "study", "analysis", "report", "workflow", "cli"]
+STAGES = ["plugins", "expressions", "geometry", "problem", "schemes", "solvers", "driver", "shapes"]
+STAGES += ["solution", "bench.measure", "bench.suite", "bench.execution", "bench.analysis"]
+STAGES += ["bench.report", "bench.workflow", "cli"]
 MODULES = {
     ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts).removesuffix(".__init__"): path
     for path in SOURCE.rglob("*.py")
@@ -38,8 +39,8 @@ def imports_of(module):
 
 def height(module):
     """The small modules that belong to no stage lie below all of them."""
-    stage = module.split(".")[1]
-    return STAGES.index(stage) if stage in STAGES else -1
+    stages = (k for k, stage in enumerate(STAGES) if f"{module}.".startswith(f"phifd.{stage}."))
+    return next(stages, -1)
 
 
 @pytest.mark.parametrize(
@@ -64,4 +65,4 @@ def test_no_imports_form_a_circle():
 def test_built_in_methods_have_no_privileges():
     for path in (files.BUILT_IN / "methods").glob("*.py"):
         stages = {module.split(".")[1] for module in imported(path.read_bytes())}
-        assert stages <= {"schemes", "arrays"}, path
+        assert stages <= {"schemes"}, path

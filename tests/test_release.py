@@ -12,8 +12,8 @@ import pytest
 from helpers import measured
 
 import phifd
+from phifd.bench.measure.record import read_record
 from phifd.cli import main
-from phifd.measure.record import read_record
 
 RELEASE = Path(__file__).with_name("release")
 SAVED = RELEASE / "saved"

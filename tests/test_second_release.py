@@ -16,12 +16,13 @@ import pytest
 from helpers import measured
 
 import phifd
-from phifd import Dirichlet, Floating, Neumann, Robin, files
+from phifd import Dirichlet, Floating, Neumann, Robin
+from phifd._util import files
+from phifd.bench.suite.plan import make_plan
+from phifd.bench.suite.suite import load_suite
 from phifd.cli import main
 from phifd.schemes.method import catalogue, load_method
 from phifd.solvers import load_solver
-from phifd.study.plan import make_plan
-from phifd.study.suite import load_suite
 
 RELEASE = Path(__file__).with_name("release") / "6eba171"
 SAVED = RELEASE / "saved"

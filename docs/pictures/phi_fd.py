@@ -5,8 +5,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 
-from phifd.arrays import Floats
-from phifd.problem import Domain, Field, Grid
+from phifd._util.arrays import Floats
+from phifd.geometry import Domain, Field, Grid
 from phifd.schemes import fd
 
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#999999"

@@ -3,12 +3,13 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from phifd import caches, ranks
+from phifd import _aliases
+from phifd._util import caches, mpi
 from phifd.errors import InputError, PhifdError, PhifdWarning, RunError
 
 if TYPE_CHECKING:
-    from phifd.analysis.saved import results
-    from phifd.problem.parts import Dirichlet, Floating, Neumann, Robin
+    from phifd.bench.analysis.saved import results
+    from phifd.problem.boundary_conditions import Dirichlet, Floating, Neumann, Robin
     from phifd.solution import Prepared, Solution, load, prepare, solve
 
 __version__ = "0.2.0"
@@ -31,14 +32,15 @@ __all__ = [
 
 # Numba, Matplotlib and MPI read the environment when they load, so these come first.
 caches.relocate()
-ranks.leave_interactive_step()
+mpi.leave_interactive_step()
+_aliases.install()
 
 
 def __getattr__(name: str) -> object:
     """The numerics load on first use, which keeps `import phifd` instant."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    home = "phifd.analysis.saved" if name == "results" else "phifd.solution"
+    home = "phifd.bench.analysis.saved" if name == "results" else "phifd.solution"
     return getattr(importlib.import_module(home), name)
 
 

@@ -10,18 +10,19 @@ from typing import Literal
 
 import numpy as np
 
-from phifd.arrays import Floats
+from phifd._util.arrays import Floats
+from phifd._util.mpi import ALONE, Ranks
 from phifd.errors import InputError, RunError, warn
-from phifd.newton import TOLERANCE, solve_nonlinear
-from phifd.parameters import Value
-from phifd.problem import Domain, Problem
-from phifd.problem.slab import Slab, share_of
-from phifd.ranks import ALONE, Ranks
+from phifd.geometry import Domain
+from phifd.geometry.partition import Slab, partition_of
+from phifd.plugins.parameters import Value
+from phifd.problem import Problem
 from phifd.schemes import Answer, System, fd
 from phifd.schemes.answer import checked_answer
 from phifd.schemes.distributed import joined
 from phifd.schemes.method import Method
 from phifd.solvers import Result, Solve, Solver
+from phifd.solvers.newton import TOLERANCE, solve_nonlinear
 
 Phase = Literal["sample", "assemble", "solve"]
 # Wraps each phase, to show progress or to take the memory. It is told what is being done.
@@ -171,7 +172,7 @@ class Driver:
 
 def _check_thickness(domain: Domain) -> None:
     """Walls thinner than a cell show as scattered nodes, even without a second grid."""
-    share, cut = share_of(domain), fd.cut_edges(domain)
+    share, cut = partition_of(domain), fd.cut_edges(domain)
     cut = cut[share.owns(cut.origin)]
     thin = ~cut[~cut.inside(-1)].beside(-1, 0, 1)  # and not just on a line that grazes the shape
     if (part := share.ranks.sum(np.count_nonzero(thin)) / share.ranks.sum(len(cut))) > _THIN:

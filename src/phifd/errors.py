@@ -38,7 +38,7 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def collected() -> Iterator[list[str]]:
+def catch_warnings() -> Iterator[list[str]]:
     """Gather this thread's calls of `warn` in a list, in place of showing them.
 
     `warnings.catch_warnings` would do it for all threads, by changing the process's filters.
@@ -67,7 +67,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
 
 
 @contextmanager
-def located(place: object) -> Iterator[None]:
+def error_context(place: object) -> Iterator[None]:
     """Put a file or key in front of any `InputError` raised inside."""
     try:
         yield

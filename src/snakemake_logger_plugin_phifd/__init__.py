@@ -1,6 +1,6 @@
 """The logger plugin that phifd's profiles select, with `logger: phifd`.
 
-It prints Snakemake's messages, and lets `phifd.workflow.progress` put one line in their place.
+It prints Snakemake's messages, unless `phifd.bench.workflow.progress` puts one line in their place.
 Snakemake finds it by this name, and imports it for every workflow, so it must not import phifd.
 """
 

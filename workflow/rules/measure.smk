@@ -23,7 +23,11 @@ rule measure:
         tasks=SUITE.resource("tasks"),
         mpi=SUITE.resource("mpi"),
     params:
-        command=lambda wildcards: [*PYTHON, "phifd.study.supervisor", SUITE.job_file(wildcards.job)],
+        command=lambda wildcards: [
+            *PYTHON,
+            "phifd.bench.execution.supervisor",
+            SUITE.job_file(wildcards.job),
+        ],
     shell:
         "exec {params.command:q} $PPID"
         " {resources.attempt} {resources.runtime} {resources.mem_mb} >{log:q} 2>&1"

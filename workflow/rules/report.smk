@@ -1,5 +1,5 @@
 # Rules get it through a function, since Snakemake would read braces in a string as wildcards.
-REPORT = [*PYTHON, "phifd.workflow.reporting", RESULTS / "jobs/plan.pickle"]
+REPORT = [*PYTHON, "phifd.bench.workflow.reporting", RESULTS / "jobs/plan.pickle"]
 
 
 # These take seconds, so they stay off a cluster's queue.

@@ -17,7 +17,7 @@ from contextlib import suppress
 from typing import Any, NoReturn
 
 import phifd
-from phifd import ranks
+from phifd._util import mpi
 from phifd.cli import console
 from phifd.errors import InputError, PhifdError, PhifdWarning, one_line, unknown
 
@@ -56,14 +56,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _report(error: Exception, *, shared: bool) -> int:
     """Print the cause once, however many ranks met it, and leave none of them waiting."""
-    status, world = 2 if isinstance(error, InputError) else 1, ranks.ALONE
+    status, world = 2 if isinstance(error, InputError) else 1, mpi.ALONE
     if shared:  # no other command may start MPI, which aborts if the ranks do not all arrive
         with suppress(PhifdError):
-            world = ranks.world()
+            world = mpi.world()
     if not world.all_failed():
         print(f"phifd: error on rank {world.rank}: {one_line(error)}", file=sys.stderr)
         world.abort(status)
-    if ranks.launched_first():
+    if mpi.launched_first():
         print(f"phifd: error: {one_line(error)}", file=sys.stderr)
     return status
 
@@ -84,7 +84,7 @@ def _dispatch(argv: Sequence[str]) -> int:
         command.set_defaults(main=module.main)
     if argv and not argv[0].startswith("-") and argv[0] not in COMMANDS:
         raise unknown("command", argv[0], COMMANDS)
-    if argv and argv[0] in COMMANDS and argv[0] != "run" and ranks.launched() > 1:
+    if argv and argv[0] in COMMANDS and argv[0] != "run" and mpi.launched() > 1:
         raise InputError(f"phifd {argv[0]} works alone; only phifd run takes several ranks")
     if argv and argv[0] == "bench":  # its arguments are Snakemake's
         args = parser.parse_args(argv[:1], argparse.Namespace(rest=argv[1:]))

@@ -8,9 +8,9 @@ import os
 import sys
 from pathlib import Path
 
-from phifd import files
+from phifd._util import files
+from phifd.bench.workflow.options import check_profile
 from phifd.errors import InputError
-from phifd.workflow.options import check_profile
 
 _WORKFLOW = files.BUILT_IN / "workflow"
 # With none of these, the workflow takes every core of this machine.

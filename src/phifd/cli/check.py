@@ -4,9 +4,9 @@ import argparse
 import os
 from pathlib import Path
 
-from phifd import files
+from phifd._util import files
 from phifd.cli import shared
-from phifd.errors import InputError, located
+from phifd.errors import InputError, error_context
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,17 +27,17 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from phifd.analysis import changes, gate, shortfalls
-    from phifd.report.checks import junit
-    from phifd.study.plan import make_plan
-    from phifd.study.store import Store
+    from phifd.bench.analysis.gate import changes, gate, shortfalls
+    from phifd.bench.report.checks import junit
+    from phifd.bench.suite.plan import make_plan
+    from phifd.bench.suite.store import Store
 
     plan = make_plan(args.suite)
     store = Store.of(plan.suite)
     points = store.read(plan)
     baseline = []
     if args.baseline:
-        with located("--baseline"):
+        with error_context("--baseline"):
             if args.baseline.resolve() in (own := store.results.resolve(), own / "runs.csv"):
                 raise InputError(
                     f"{args.baseline} would be compared with itself, since the workflow rewrites "

@@ -6,12 +6,12 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from phifd import files, text
+from phifd._util import files, text
 from phifd.cli import shared
 from phifd.errors import InputError, unknown, warn
 
 if TYPE_CHECKING:
-    from phifd.analysis.curves import Curve
+    from phifd.bench.analysis.curves import Curve
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,11 +42,11 @@ def add_time_limit(parser: argparse.ArgumentParser, default: int) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from phifd.analysis.trial import SIZES, refinements, trial
-    from phifd.measure.run import Run
+    from phifd.bench.analysis.trial import SIZES, refinements, trial
+    from phifd.bench.measure.run import Run
+    from phifd.bench.report.tables import SUFFIXES, errors_as
     from phifd.problem.audit import audit
     from phifd.problem.case import load_case
-    from phifd.report.tables import SUFFIXES, errors_as
     from phifd.schemes.method import load_method
 
     for path in args.output:
@@ -90,7 +90,7 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _table(curve: "Curve") -> str:
-    from phifd.report.tables import error_cells
+    from phifd.bench.report.tables import error_cells
 
     cells, done = error_cells(curve), [point["status"] == "ok" for point in curve.points]
     rows = [cells.head, *itertools.compress(cells.body, done), cells.foot]

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from phifd import text
+from phifd._util import text
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,7 +12,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from phifd.analysis.changes import Trend, difference, read_runs
+    from phifd.bench.analysis.gate.changes import Trend, difference, read_runs
 
     found = difference(read_runs(args.old), read_runs(args.new))
     if found.changes:

@@ -3,10 +3,10 @@
 import argparse
 from collections.abc import Callable, Iterable, Mapping
 
-from phifd import files, text
+from phifd._util import files, text
 from phifd.errors import InputError
-from phifd.parameters import Parameter
 from phifd.plugins import missing
+from phifd.plugins.parameters import Parameter
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,7 +4,7 @@ import argparse
 import re
 from pathlib import Path
 
-from phifd import files
+from phifd._util import files
 from phifd.errors import InputError
 
 _NEXT = {

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from phifd import ranks, text
+from phifd._util import mpi, text
 from phifd.cli import shared
 from phifd.errors import InputError, UnavailableError, one_line, warn
 
@@ -32,11 +32,11 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from phifd.measure.harness import measure
-    from phifd.measure.record import new_record
-    from phifd.measure.run import Run
+    from phifd.bench.measure.harness import measure
+    from phifd.bench.measure.record import new_record
+    from phifd.bench.measure.run import Run
+    from phifd.bench.report.matrix_market import write_system
     from phifd.problem.audit import audit
-    from phifd.report.matrix_market import write_system
 
     setup = Run(
         args.case,
@@ -49,7 +49,7 @@ def main(args: argparse.Namespace) -> int:
         cond=args.cond,
         timed=not args.once,
         threads=args.threads,
-        ranks=ranks.launched(),
+        ranks=mpi.launched(),
     ).load()
     audit(setup.case)
     try:
@@ -58,13 +58,13 @@ def main(args: argparse.Namespace) -> int:
                 write_system(setup, args.matrix, args.rhs)
             record = measure(setup)
     except Exception as error:
-        if args.json and not isinstance(error, InputError) and ranks.world().rank == 0:
+        if args.json and not isinstance(error, InputError) and mpi.world().rank == 0:
             skipped = isinstance(error, UnavailableError)
             print(
                 json.dumps(new_record(setup, "skipped" if skipped else "failed", one_line(error)))
             )
         raise
-    if ranks.world().rank == 0:
+    if mpi.world().rank == 0:
         for message in record["warnings"]:
             warn(message)
         print(json.dumps(record) if args.json else _describe(record))

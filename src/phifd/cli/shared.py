@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING
 
-from phifd import libc
+from phifd._util import libc
 from phifd.errors import InputError
-from phifd.parameters import Value
+from phifd.plugins.parameters import Value
 
 if TYPE_CHECKING:
-    from phifd.analysis.checks import Check
+    from phifd.bench.analysis.gate.checks import Check
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
@@ -46,7 +46,7 @@ def quiet_stdout() -> Iterator[None]:
 
 def print_checks(checks: Sequence["Check"]) -> int:
     """Print a table with the failures last, and give the exit status."""
-    from phifd.report.checks import listing
+    from phifd.bench.report.checks import listing
 
     print(listing(checks))
     return 0 if all(check.passed for check in checks) else 1

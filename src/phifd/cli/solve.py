@@ -10,14 +10,14 @@ import re
 from dataclasses import MISSING, asdict, fields
 from typing import TYPE_CHECKING
 
-from phifd import files, text
+from phifd._util import files, text
 from phifd.cli import shared
-from phifd.errors import InputError, located, unknown
+from phifd.errors import InputError, error_context, unknown
 
 if TYPE_CHECKING:
     from phifd import Solution
-    from phifd.arrays import Floats
-    from phifd.problem.parts import Condition
+    from phifd._util.arrays import Floats
+    from phifd.problem.boundary_conditions import Condition
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,10 +63,10 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from phifd import threads
+    from phifd._util import threads
     from phifd.shapes.reading import as_path, image_files
     from phifd.solution import solve
-    from phifd.solution.output import writable
+    from phifd.solution.formats.output import writable
 
     source = args.input[0] if len(args.input) == 1 else args.input
     named = [*image_files(source), *map(as_path, (source, args.f, args.g, args.start))]
@@ -118,11 +118,11 @@ def _by_phase(given: str | None) -> object:
 
 
 def _boundary(parts: list[list[str]]) -> dict[str, "Condition"]:
-    from phifd.problem.parts import CONDITIONS
+    from phifd.problem.boundary_conditions import CONDITIONS
 
     boundary: dict[str, Condition] = {}
     for name, *words in parts:
-        with located(f"--boundary {name}"):
+        with error_context(f"--boundary {name}"):
             if name in boundary or not words:
                 raise InputError("each part needs a name of its own, and then its kind")
             if (kind := words[0].lower()) not in CONDITIONS:

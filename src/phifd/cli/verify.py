@@ -12,7 +12,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from phifd.analysis.conformance import conformance
+    from phifd.bench.analysis.gate.conformance import conformance
     from phifd.schemes.method import load_method
 
     method = load_method(args.method)

@@ -9,9 +9,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from phifd import files
+from phifd._util import files
 from phifd.errors import InputError
-from phifd.parameters import Source
+from phifd.plugins.parameters import Source
 
 _one_at_a_time = threading.RLock()
 _imported_helpers: set[Path] = set()

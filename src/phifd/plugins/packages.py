@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from phifd import files
+from phifd._util import files
 
 # Asking which distribution holds a module reads every installed one, so these are spared that.
 _DISTRIBUTIONS = {"dolfinx": "fenics-dolfinx", "skimage": "scikit-image"}

@@ -7,11 +7,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from phifd import files
-from phifd.errors import InputError, RunError, UnavailableError, located, one_line
-from phifd.parameters import Parameter, Source, Value, convert, resolve
+from phifd._util import files
+from phifd.errors import InputError, RunError, UnavailableError, error_context, one_line
 from phifd.plugins import packages
 from phifd.plugins.importing import helpers, import_file
+from phifd.plugins.parameters import Parameter, Source, Value, convert, resolve
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Declarations:
     unread: list[str] = field(default_factory=list)  # why `optional` passed over a constant
 
     def __call__(self, key: str, default: object, read: Callable[[Any], Any]) -> Any:
-        with located(key):
+        with error_context(key):
             replaced = key in self.replaced
             value = self.replaced[key] if replaced else self.source.constant(key, default)
             return None if value is None and default is None else read(value)
@@ -136,7 +136,7 @@ class Plugin:
 
     def resolve(self, given: Mapping[str, object]) -> dict[str, Value]:
         """A checked value for every parameter: the given one, or its default."""
-        with located(self.title):
+        with error_context(self.title):
             return resolve(self.parameters, given)
 
     def load(self) -> Callable[..., Any]:

@@ -7,10 +7,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from phifd import files
-from phifd.errors import InputError, located, unknown
-from phifd.parameters import Source
+from phifd._util import files
+from phifd.errors import InputError, error_context, unknown
 from phifd.plugins.importing import helpers
+from phifd.plugins.parameters import Source
 from phifd.plugins.plugin import Entry
 
 
@@ -41,7 +41,7 @@ class Registry:
         if ".py:" in reference:
             file, _, name = reference.rpartition(":")
             path = files.find(self.kind, file, ".py", {})
-            with located(file):
+            with error_context(file):
                 if name not in _variants(path):
                     raise unknown("variant", name, _variants(path))
         elif reference.lower().endswith(".py"):

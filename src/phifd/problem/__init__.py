@@ -1,8 +1,7 @@
-"""What is to be solved: formulas, cases, grids, and the domain as a grid sees it."""
+"""What is to be solved: the equation, its boundary conditions, and the files that state them."""
 
-from phifd.problem.domain import Domain
-from phifd.problem.equation import Problem
-from phifd.problem.fields import Field, Nodal
-from phifd.problem.grid import Grid
+from phifd import _aliases
+from phifd.problem.problem import Problem
 
-__all__ = ["Domain", "Field", "Grid", "Nodal", "Problem"]
+__all__ = ["Problem"]
+__getattr__ = _aliases.moved_to("phifd.geometry")

@@ -5,12 +5,12 @@ import itertools
 import mpmath
 import numpy as np
 
-from phifd.arrays import Floats
-from phifd.errors import InputError, located, warn
-from phifd.problem.boundary_points import crossing, normal
+from phifd._util.arrays import Floats
+from phifd.errors import InputError, error_context, warn
+from phifd.expressions.formula import Formula
+from phifd.geometry.field import describe
+from phifd.geometry.roots import crossing, normal
 from phifd.problem.case import Case
-from phifd.problem.fields import describe
-from phifd.problem.formula import Formula
 
 _SAMPLES = 4_000
 _TOLERANCE = 1e-6
@@ -24,7 +24,7 @@ def audit(case: Case) -> None:
     problem, u = case.problem(), case.exact()
     low, high = np.transpose(case.box)
     points = np.random.default_rng(0).uniform(low, high, (_SAMPLES, case.dim)).T
-    with located(case.path):
+    with error_context(case.path):
         negative = problem.phi(*points) < 0
         inside, outside = points[:, negative][:, :200], points[:, ~negative][:, :200]
         if not inside.size or not outside.size:

@@ -6,17 +6,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from phifd import files
-from phifd.errors import InputError, located, unknown
-from phifd.parameters import convert
-from phifd.problem import parser
-from phifd.problem.case_tables import Equation, read_boundary
-from phifd.problem.conditions import level_set
-from phifd.problem.equation import Problem
-from phifd.problem.fields import Field
-from phifd.problem.formula import Formula, number
-from phifd.problem.grid import Box
-from phifd.problem.parts import Condition
+from phifd._util import files
+from phifd._util.arrays import Box
+from phifd.errors import InputError, error_context, unknown
+from phifd.expressions import parser
+from phifd.expressions.csg import level_set
+from phifd.expressions.formula import Formula, number
+from phifd.geometry.field import Field
+from phifd.plugins.parameters import convert
+from phifd.problem.boundary_conditions import Condition
+from phifd.problem.manufactured import Equation, read_boundary
+from phifd.problem.problem import Problem
 
 FORMAT = 2
 NORMS = ("l2", "linf", "h1")
@@ -76,7 +76,7 @@ def load_case(reference: str, define: Mapping[str, object] | None = None) -> Cas
     `define` replaces entries of its `[define]` table, and may add names that the new entries use.
     """
     path = files.find("case", reference, ".toml", catalogue())
-    with located(path):
+    with error_context(path):
         return _read(path, files.table(files.read_toml(path), _KEYS), define or {})
 
 
@@ -96,7 +96,7 @@ def _read(path: Path, data: dict[str, Any], overrides: Mapping[str, object]) -> 
     tables = {key: data[key] for key in _TABLES if key in data}
     if tables and data.get("format", 1) < 2:
         raise InputError(f"[{next(iter(tables))}] needs the line format = 2 at the top of the file")
-    with located("define"):
+    with error_context("define"):
         define = files.table(data.get("define", {}))
         if misplaced := sorted(define.keys() & {"box", *_FIELDS}):
             raise InputError(f"{misplaced[0]} belongs above the line [define]")
@@ -109,32 +109,32 @@ def _read(path: Path, data: dict[str, Any], overrides: Mapping[str, object]) -> 
         raise InputError("give f, or the exact solution u from which f is derived")
 
     sources = {**define, **overrides} | {key: data[key] for key in _FIELDS if key in data}
-    with located("box"):
+    with error_context("box"):
         dim = len(_pairs(data["box"]))
     scope = parser.parse_all(sources, parser.coordinates(dim))
-    with located("box"):
+    with error_context("box"):
         box = read_box(data["box"], scope)
     if scope["phi"].is_condition:  # The other expressions see its level set, as in u*(1 + phi).
         others = {name: text for name, text in sources.items() if name != "phi"}
         phi = level_set(scope["phi"], box)
         scope = parser.parse_all(others, parser.coordinates(dim) | {"phi": phi})
     for key in scope.keys() & _FIELDS:
-        with located(key):
+        with error_context(key):
             parser.check_size(scope[key])
-    with located("equation"):
+    with error_context("equation"):
         equation = Equation.read(tables.get("equation", {}), scope)
-    with located("u"):
+    with error_context("u"):
         f = scope["f"] if "f" in scope else equation.applied_to(scope["u"])
-    with located("boundary"):
+    with error_context("boundary"):
         boundary = read_boundary(tables.get("boundary", {}), scope, box, equation)
     # The parts' order matters, and a digest sorts the keys of a table.
     stated = {key: list(table.items()) for key, table in tables.items()}
-    with located("orders"):
+    with error_context("orders"):
         given = files.table(data.get("orders", {}), NORMS)
         orders = {norm: _constant(order, scope) for norm, order in given.items()}
-    with located("description"):
+    with error_context("description"):
         description = convert(data.get("description", ""), str)
-    with located("corners"):
+    with error_context("corners"):
         corners = convert(data.get("corners", False), bool)
     return Case(
         name=path.stem,

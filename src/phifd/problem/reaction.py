@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phifd.arrays import Bools, Floats
-from phifd.errors import InputError, located
-from phifd.problem import parser
-from phifd.problem.fields import Field
-from phifd.problem.formula import AXES, Formula, variable
-from phifd.problem.operations import NUMPY
+from phifd._util.arrays import Bools, Floats
+from phifd.errors import InputError, error_context
+from phifd.expressions import parser
+from phifd.expressions.formula import AXES, Formula, variable
+from phifd.expressions.operations import NUMPY
+from phifd.geometry.field import Field
 
 _FIRST_STEP = 1e-5  # of a difference quotient, as a fraction of the scale of u
 _SHRINK, _ROUNDS = 32, 12  # each further step is this much shorter, at most so many times
@@ -35,7 +35,7 @@ class Reaction:
     @classmethod
     def parse(cls, source: object, scope: parser.Scope) -> "Reaction":
         """From an expression in the names of `scope`, and in u, which is the unknown."""
-        with located("reaction"):
+        with error_context("reaction"):
             formula = parser.check_size(parser.parse(source, {**scope, "u": variable("u")}))
         return cls(partial(_evaluate, formula))
 

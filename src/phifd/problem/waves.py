@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from phifd.errors import InputError
-from phifd.problem import parser
+from phifd.expressions import parser
+from phifd.expressions.derivatives import gradient
 from phifd.problem.case import Case
-from phifd.problem.derivatives import gradient
 
 WAVES = 3
 _REACH = 0.25  # of the box's longest side: the length L over which g stays level

@@ -1,16 +1,21 @@
 """What a method's file imports. `fd` serves finite differences; `fe` needs dolfinx."""
 
+from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError, warn
-from phifd.problem import Domain, Field, Grid, Problem
+from phifd.geometry import Domain, Field, Grid
+from phifd.problem import Problem
 from phifd.schemes.answer import Answer
 from phifd.schemes.system import MatrixSystem, System
 
 __all__ = [
     "Answer",
+    "Bools",
     "Domain",
     "Field",
+    "Floats",
     "Grid",
     "InputError",
+    "Ints",
     "MatrixSystem",
     "Problem",
     "System",

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phifd.arrays import Floats
+from phifd._util.arrays import Floats
 from phifd.errors import RunError
-from phifd.parameters import convert
-from phifd.problem import Domain
+from phifd.geometry import Domain
+from phifd.plugins.parameters import convert
 
 # Coordinates → (u, ∇u) there. The gradient has a row for each axis.
 Evaluate = Callable[..., tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
-class Balance:
+class BoundaryFluxes:
     """The totals that a conservative method finds with its solution."""
 
     fluxes: dict[str, float]  # ∫ a∂ₙu over each part of the boundary
@@ -40,7 +40,7 @@ class Answer:
     points: Floats | None = None
     unknowns: int | None = None
     evaluate: Evaluate | None = None
-    balance: Callable[[], Balance] | None = None
+    balance: Callable[[], BoundaryFluxes] | None = None
 
 
 def checked_answer(given: object, domain: Domain, source: str) -> Answer:

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from phifd.arrays import Floats, Ints
-from phifd.builds import require_petsc
+from phifd._util.arrays import Floats, Ints
+from phifd._util.mpi import Ranks
 from phifd.errors import InputError
-from phifd.problem.slab import Share
-from phifd.ranks import Ranks
+from phifd.geometry.partition import Partition
+from phifd.plugins.backends import require_petsc
 from phifd.schemes.fd import GridSystem
 from phifd.schemes.system import SKEW, MatrixSystem, System, checksums, large_rows
 from phifd.schemes.unknowns import Unknowns
 
 
-def joined(system: System, share: Share) -> "DistributedSystem":
+def joined(system: System, share: Partition) -> "DistributedSystem":
     """The one system of which each rank's method has made its part."""
     dim = share.whole.dim
     if isinstance(system, MatrixSystem) and system.unknowns:

@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from phifd import files
-from phifd.errors import InputError, RunError, located, unknown
-from phifd.parameters import Source, Value, convert, resolve
+from phifd._util import files
+from phifd.errors import InputError, RunError, error_context, unknown
+from phifd.geometry import Domain
 from phifd.plugins import Declarations, Entry, Plugin, Registry, each
-from phifd.problem import Domain, Problem
+from phifd.plugins.parameters import Source, Value, convert, resolve
+from phifd.problem import Problem
 from phifd.problem.case import NORMS
-from phifd.problem.equation import FEATURES
+from phifd.problem.problem import FEATURES
 from phifd.schemes.answer import Answer, checked_answer
 from phifd.schemes.system import System
 
@@ -82,13 +83,13 @@ def load_method(reference: str) -> Method:
 
 
 def read_method(entry: Entry) -> Method:
-    with located(entry.path):
+    with error_context(entry.path):
         source = Source.read(entry.path)
         function = next(filter(source.defines, METHODS.functions), METHODS.functions[0])
         declared = Declarations(source)
         method = _read(entry, function, declared)
         if entry.is_variant:
-            with located("VARIANTS"):
+            with error_context("VARIANTS"):
                 table = source.constant("VARIANTS", {})[entry.name]
                 return _variant(method, source, entry.name, table)
         declared.optional(
@@ -101,10 +102,10 @@ def read_method(entry: Entry) -> Method:
 
 def _variant(base: Method, source: Source, name: str, table: object) -> Method:
     """`base` with other defaults, and with what is declared for those."""
-    with located(name):
+    with error_context(name):
         lowered = {str(key).lower(): value for key, value in files.table(table).items()}
         given = files.table(lowered, _VARIANT_KEYS)
-        with located("params"):
+        with error_context("params"):
             defaults = resolve(base.parameters, files.table(given.pop("params", {})))
         replaced = _NOT_INHERITED | {"LABEL": name} | {k.upper(): v for k, v in given.items()}
         variant = _read(base.entry, base.function, Declarations(source, replaced))

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from phifd import libc, threads
-from phifd.arrays import Floats
+from phifd._util import libc, threads
+from phifd._util.arrays import Floats
 from phifd.errors import RunError
-from phifd.problem import Domain, Field
-from phifd.schemes.simplex import Simplices, grid_simplices
-from phifd.schemes.simplex.simplices import compact
+from phifd.geometry import Domain, Field
+from phifd.geometry.simplex import Simplices, grid_simplices
+from phifd.geometry.simplex.simplices import compact
 
 with Path(os.devnull).open("wb") as nowhere, libc.stdout_to(nowhere.fileno()):  # ngsxfem's banner
     import ngsolve as ng

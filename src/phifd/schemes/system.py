@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from phifd.arrays import Floats, Ints
+from phifd._util.arrays import Floats, Ints
+from phifd._util.mpi import ALONE, Ranks
 from phifd.errors import InputError, RunError
-from phifd.problem import Domain, Problem
-from phifd.problem.domain import CHUNK
-from phifd.ranks import ALONE, Ranks
-from phifd.schemes.answer import Balance
-from phifd.schemes.pieces import FreePieces
+from phifd.geometry import Domain
+from phifd.geometry.domain import CHUNK
+from phifd.problem import Problem
+from phifd.schemes.answer import BoundaryFluxes
+from phifd.schemes.null_space import NullSpace
 from phifd.schemes.unknowns import Unknowns
 
 # A row's diagonal tells its size, unless another of its entries is more than this times larger.
@@ -33,8 +34,8 @@ class System(ABC):
     # (x, coordinates...) → u and its gradient there, for a method that is defined between nodes.
     evaluate: Callable[..., tuple[Floats, Floats]] | None = None
     # (system, x) → the fluxes and the energy, for a conservative method.
-    balance: Callable[[Any, Floats], Balance] | None = None
-    pieces: FreePieces | None = None  # on which u is free up to a constant, and which are pinned
+    balance: Callable[[Any, Floats], BoundaryFluxes] | None = None
+    pieces: NullSpace | None = None  # on which u is free up to a constant, and which are pinned
     # The method with its parameters, for solvers that discretise again on a coarser grid.
     discretise: Callable[[Problem, Domain], "System"]
 

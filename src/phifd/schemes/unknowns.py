@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phifd.arrays import Bools, Ints
-from phifd.ranks import Ranks
+from phifd._util.arrays import Bools, Ints
+from phifd._util.mpi import Ranks
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phifd.arrays import Floats
-from phifd.errors import InputError, located
-from phifd.problem import parser
-from phifd.problem.formula import AXES, Formula, variable
+from phifd._util.arrays import Floats
+from phifd.errors import InputError, error_context
+from phifd.expressions import parser
+from phifd.expressions.formula import AXES, Formula, variable
 from phifd.shapes.shape import Function
 
 _SPOTS = np.array([0.13, 0.5, 0.81])  # where among the points single calls are compared
@@ -20,7 +20,7 @@ _SPOTS = np.array([0.13, 0.5, 0.81])  # where among the points single calls are 
 def as_function(name: str, source: object, dim: int) -> Function:
     if isinstance(source, Formula):
         return source
-    with located(name):
+    with error_context(name):
         if not callable(source):
             return parser.parse_function(source, dim)
         if not _takes(source, dim):
@@ -42,7 +42,7 @@ def dimension(source: object) -> int:
     """The dimension of a shape that comes without a box: 2, unless its formula says otherwise."""
     if callable(source):
         return next((dim for dim in (2, 3, 1) if _takes(source, dim)), 2)
-    with located("φ"):
+    with error_context("φ"):
         return 3 if variable("z") in parser.parse_function(source, 3).steps else 2
 
 

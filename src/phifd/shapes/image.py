@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from phifd.arrays import Bools
-from phifd.errors import InputError, located, warn
-from phifd.shapes.raster import Raster, Values
+from phifd._util.arrays import Bools
+from phifd.errors import InputError, error_context, warn
+from phifd.shapes.formats.raster import Raster, Values
+from phifd.shapes.formats.slices import read_raster
 from phifd.shapes.samples import Sampling, as_array, check_samples
 from phifd.shapes.selection import LISTED, Selection, spelled
-from phifd.shapes.shape import Placement, Shape, by
-from phifd.shapes.slices import read_raster
+from phifd.shapes.shape import Placement, Shape, format_shape
 
 _FEW = 0.02  # of the pixels: so few transparent ones yield to a larger pattern of colours
 _BY_ALPHA = "opaque", "transparent"
@@ -29,7 +29,7 @@ def from_image(
     """x runs to the right, y upwards, and z through the pages or files of a stack."""
     raster = read_raster(paths)
     name = paths[0].name if len(paths) == 1 else f"{paths[0].name} to {paths[-1].name}"
-    with located(paths[0] if len(paths) == 1 else name):
+    with error_context(paths[0] if len(paths) == 1 else name):
         sampling = Sampling(_placed(raster, placement), flip, selection, pixels=True)
         if selection.makes_mask:
             return sampling.shape(_values(raster, selection))
@@ -60,7 +60,7 @@ def from_image(
 def _placed(raster: Raster, placement: Placement) -> Placement:
     """The placement with the file's spacings if it asks for them, or a notice if it should."""
     spacing = raster.spacing[: raster.dim]
-    stated = f"{by(spacing)} {raster.unit}".strip()
+    stated = f"{format_shape(spacing)} {raster.unit}".strip()
     if placement.spacing_from_file:
         if not spacing:
             raise InputError("the file states no spacing; give it in numbers")

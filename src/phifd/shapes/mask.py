@@ -4,7 +4,7 @@ import numpy as np
 import scipy  # whose parts load on first use
 from numpy.typing import NDArray
 
-from phifd.arrays import Floats
+from phifd._util.arrays import Floats
 from phifd.errors import InputError, warn
 
 _BLUR = 1.0  # pixels; it moves a boundary of curvature κ by κ/2

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phifd.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError
-from phifd.problem.fields import describe
+from phifd.geometry.field import describe
 from phifd.shapes.segments import foot, near_pairs, subdivided
 from phifd.shapes.shape import Placement, Shape, box_around
 

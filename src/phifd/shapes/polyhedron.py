@@ -7,12 +7,12 @@ import igl
 import numpy as np
 from scipy import ndimage
 
-from phifd.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError, warn
-from phifd.problem import Grid, Nodal
-from phifd.shapes.limits import MAX_SURFACE_BYTES, reading
+from phifd.geometry import Grid, Nodal
+from phifd.shapes.formats.limits import MAX_SURFACE_BYTES, reading
+from phifd.shapes.formats.triangles import read_triangles
 from phifd.shapes.shape import Placement, Shape, box_around
-from phifd.shapes.triangles import read_triangles
 from phifd.shapes.watertight import watertight
 
 _BAND = 2.0  # cells; no stencil looks at φ farther from the surface

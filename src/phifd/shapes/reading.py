@@ -6,16 +6,17 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from phifd.errors import InputError, UnavailableError, located, unknown, warn
+from phifd.errors import InputError, UnavailableError, error_context, unknown, warn
+from phifd.expressions.csg import level_set
+from phifd.expressions.formula import AXES, Formula
+from phifd.expressions.hints import MODULE
+from phifd.geometry import Field
 from phifd.plugins import missing
-from phifd.problem import Field, case
+from phifd.problem import case
 from phifd.problem.audit import audit
-from phifd.problem.conditions import level_set
-from phifd.problem.formula import AXES, Formula
-from phifd.problem.spelling import MODULE
-from phifd.shapes import npy
+from phifd.shapes.formats import npy
+from phifd.shapes.formats.limits import MAX_SURFACE_BYTES, reading
 from phifd.shapes.functions import as_function, dimension
-from phifd.shapes.limits import MAX_SURFACE_BYTES, reading
 from phifd.shapes.polygons import as_rings, from_polygons
 from phifd.shapes.samples import Sampling, as_array
 from phifd.shapes.selection import Selection
@@ -35,8 +36,8 @@ def read_shape(
     if isinstance(source, Iterator):  # such as folder.glob("*.png"), or zip(xs, ys)
         source = list(source)
     if paths := image_files(source):
+        from phifd.shapes.formats.slices import in_order
         from phifd.shapes.image import from_image
-        from phifd.shapes.slices import in_order
 
         paths = in_order(paths, listed=isinstance(source, list | tuple))
         return from_image(paths, placement, flip, selection)
@@ -44,10 +45,10 @@ def read_shape(
     path = as_path(source)
     if path and path.suffix.lower() in (".npy", ".npz"):
         values, placement = _stored_array(path, placement)
-        with located(path):
+        with error_context(path):
             return _from_entries(values, placement, flip, selection)
     if not (path or callable(source) or isinstance(source, str | numbers.Real)):
-        with located("φ"):
+        with error_context("φ"):
             return _from_entries(source, placement, flip, selection)
     selection.refuse()
     shape = _from_file(path, placement) if path else _from_text_or_function(source, placement)
@@ -115,11 +116,11 @@ def _from_file(path: Path, placement: Placement) -> Shape:
     if suffix == ".toml":
         return _from_case(str(path), placement)
     if suffix in POLYGONS:
-        from phifd.shapes.vertex_table import read_vertex_table
+        from phifd.shapes.formats.vertex_table import read_vertex_table
 
         with reading(path, MAX_SURFACE_BYTES):
             rings = read_vertex_table(path.read_bytes())
-        with located(path):
+        with error_context(path):
             return from_polygons(rings, placement)
     if suffix in SURFACES:
         if reason := missing(("igl", "trimesh")):

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from phifd.arrays import Floats
-from phifd.problem import Grid
+from phifd._util.arrays import Floats
+from phifd.geometry import Grid
 from phifd.shapes.samples import interpolant
 from phifd.shapes.shape import Function, Shape
 

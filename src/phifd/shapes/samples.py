@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phifd.arrays import Floats
+from phifd._util.arrays import Box, Floats
 from phifd.errors import InputError, warn
-from phifd.problem import Grid, Nodal
-from phifd.problem.grid import Box
-from phifd.shapes.limits import check_mask
+from phifd.geometry import Grid, Nodal
+from phifd.shapes.formats.limits import check_mask
 from phifd.shapes.mask import mask_distance
 from phifd.shapes.selection import Selection
-from phifd.shapes.shape import Function, Placement, Shape, by
+from phifd.shapes.shape import Function, Placement, Shape, format_shape
 from phifd.shapes.voxels import Voxels
 
 MARGIN = 4  # nodes beyond an array at which it has values: a cell of the coarsest grid in use
@@ -102,7 +101,8 @@ def as_array(source: object) -> NDArray[Any]:
 def check_samples(values: NDArray[Any]) -> None:
     if not 1 <= values.ndim <= 3 or min(values.shape) < 3:
         raise InputError(
-            f"expected 1 to 3 axes of at least 3 entries each, got {by(values.shape) or 'a number'}"
+            f"expected 1 to 3 axes of at least 3 entries each, "
+            f"got {format_shape(values.shape) or 'a number'}"
         )
     if not (finite := np.isfinite(values)).all():
         first = [int(i) for i in np.unravel_index(finite.argmin(), values.shape)]

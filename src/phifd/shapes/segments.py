@@ -3,7 +3,7 @@
 import numpy as np
 import scipy  # whose parts load on first use
 
-from phifd.arrays import Floats, Ints
+from phifd._util.arrays import Floats, Ints
 
 
 def foot(points: Floats, segments: Floats) -> tuple[Floats, Floats]:

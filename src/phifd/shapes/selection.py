@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phifd.arrays import Bools
-from phifd.errors import InputError, located
-from phifd.parameters import convert
-from phifd.shapes.raster import Values
+from phifd._util.arrays import Bools
+from phifd.errors import InputError, error_context
+from phifd.plugins.parameters import convert
+from phifd.shapes.formats.raster import Values
 
 LISTED = 12  # labels that a message names
 
@@ -31,9 +31,9 @@ class Selection:
     def mask(self, values: Values) -> Bools:
         """Where `values` are above the threshold, or are one of the phases."""
         if self.threshold is None:
-            with located("phase"):
+            with error_context("phase"):
                 return phase_mask(values, self.phase)
-        with located("threshold"):
+        with error_context("threshold"):
             above = values > (level := convert(self.threshold, float))
             if above.all() or not above.any():
                 raise InputError(

@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phifd.arrays import Floats
-from phifd.errors import InputError, located
-from phifd.parameters import convert
-from phifd.problem import Grid
+from phifd._util.arrays import Box, Floats
+from phifd.errors import InputError, error_context
+from phifd.geometry import Grid
+from phifd.plugins.parameters import convert
 from phifd.problem.case import Case, read_box
-from phifd.problem.grid import Box
 from phifd.shapes.voxels import Voxels
 
 Function = Callable[..., Floats]
@@ -31,7 +30,7 @@ class Shape:
     def grid(self, n: int | None) -> Grid:
         if n is None:
             return self.native or Grid.over(self.box, DEFAULT_N[len(self.box)])
-        with located("n"):
+        with error_context("n"):
             cells = convert(n, int)
         grid = Grid.over(self.box, cells)
         if self.voxels and self.voxels.plain:
@@ -72,7 +71,7 @@ class Placement:
         """The box of a shape that has coordinates of its own."""
         if self.spacing is not None or self.origin is not None:
             raise InputError("spacing and origin are for arrays and images; give a box instead")
-        with located("box"):
+        with error_context("box"):
             return read_box(default if self.box is None else self.box)
 
     def around(self, cells: Sequence[int]) -> Box:
@@ -102,20 +101,20 @@ def _fitting(box: Box, cells: Sequence[int]) -> Box:
     spacing = np.ptp(box, axis=1) / cells
     if not np.allclose(spacing, spacing[0], rtol=1e-6, atol=0):
         raise InputError(
-            f"{by(cells)} cells in a box of {by(np.ptp(box, axis=1))} are not square; "
-            "arrays are indexed [x, y, z], and unequal spacings go in spacing"
+            f"{format_shape(cells)} cells in a box of {format_shape(np.ptp(box, axis=1))} "
+            "are not square; arrays are indexed [x, y, z], and unequal spacings go in spacing"
         )
     return box
 
 
 def _per_axis(name: str, given: object, default: float, dim: int) -> Floats:
-    with located(name):
+    with error_context(name):
         items = np.array(default if given is None else given, dtype=object).ravel()
         if len(items) not in (1, dim):
             raise InputError(f"expected one number, or one for each of {dim} axes")
         return np.resize([convert(item, float) for item in items], dim)
 
 
-def by(sizes: Sequence[float] | Floats) -> str:
+def format_shape(sizes: Sequence[float] | Floats) -> str:
     """Sizes as messages show them: 3 × 4."""
     return " × ".join(f"{size:g}" for size in sizes)

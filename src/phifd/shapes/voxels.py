@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy  # whose parts load on first use
 
-from phifd.arrays import Bools, Floats, Ints
-from phifd.errors import InputError, located
-from phifd.parameters import convert
-from phifd.problem import Grid
-from phifd.shapes.raster import Values
+from phifd._util.arrays import Bools, Floats, Ints
+from phifd.errors import InputError, error_context
+from phifd.geometry import Grid
+from phifd.plugins.parameters import convert
+from phifd.shapes.formats.raster import Values
 from phifd.shapes.selection import phase_mask
 
 
@@ -40,7 +40,7 @@ class Voxels:
         values = np.full(self.labels.shape, np.nan)
         for phase, value in table.items():
             chosen = self.of_phase(phase)
-            with located(f"phase {phase}"):
+            with error_context(f"phase {phase}"):
                 values[chosen] = convert(value, float)
         if (lacking := self.inside & np.isnan(values)).any():
             raise InputError(f"phase {self.labels[lacking][0]:.10g} of the shape has no value")

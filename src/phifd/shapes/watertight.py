@@ -6,9 +6,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from phifd.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError
-from phifd.problem.fields import describe
+from phifd.geometry.field import describe
 from phifd.shapes.segments import subdivided
 
 _TOLERANCES = np.logspace(-6, -2, 9)  # of the surface's size; the first that closes it is used

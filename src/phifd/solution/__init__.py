@@ -1,6 +1,6 @@
 """Solving on the user's own shape, and what can be done with the answer."""
 
-from phifd.problem.parts import Dirichlet, Floating, Neumann, Robin
+from phifd.problem.boundary_conditions import Dirichlet, Floating, Neumann, Robin
 from phifd.solution.api import prepare, solve
 from phifd.solution.prepared import Prepared
 from phifd.solution.solution import Solution, load

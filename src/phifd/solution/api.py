@@ -8,21 +8,21 @@ from numpy.typing import ArrayLike
 
 from phifd.driver import Settings
 from phifd.errors import InputError
-from phifd.parameters import Value
+from phifd.plugins.parameters import Value
 from phifd.problem import Problem
 from phifd.schemes.method import Method, load_method
 from phifd.shapes import Placement, Selection, Shape, locate, read_shape
-from phifd.shapes.closing import warn_of_closing
+from phifd.shapes.clip_to_box import warn_of_closing
 from phifd.shapes.remembered import one_call, remembered
+from phifd.solution.build_problem import state
 from phifd.solution.contents import cropped
 from phifd.solution.data import Reader, is_formula
 from phifd.solution.discretisation import Discretisation
+from phifd.solution.estimate import tolerance
 from phifd.solution.prepared import Boundary, Prepared
 from phifd.solution.progress import step
 from phifd.solution.resolution import check_level_set
-from phifd.solution.richardson import tolerance
 from phifd.solution.solution import Solution
-from phifd.solution.statement import state
 from phifd.solvers import load_solver
 
 _FAST, _CONSERVATIVE = "phi_fd2", "cut_cell"  # the default methods

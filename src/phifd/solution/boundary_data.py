@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phifd.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError, warn
-from phifd.problem import Domain, Field, Nodal
-from phifd.problem.fields import describe
+from phifd.geometry import Domain, Field, Nodal
+from phifd.geometry.field import describe
 from phifd.schemes import fd
 
 _CONTRAST = 4  # a jump is this many times as large as the differences on one side of it

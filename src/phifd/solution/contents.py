@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phifd.arrays import Bools, Floats
+from phifd._util.arrays import Bools, Floats
 from phifd.errors import InputError, unknown
-from phifd.parameters import Value
-from phifd.problem import Domain, Grid
-from phifd.problem.reconstruction import LAYERS, Reconstruction
-from phifd.schemes.answer import Balance
-from phifd.shapes.shape import by
-from phifd.solution.fluxes import Gauge
-from phifd.solution.integral import integral
+from phifd.geometry import Domain, Grid
+from phifd.geometry.reconstruction.interpolant import LAYERS, Reconstruction
+from phifd.geometry.reconstruction.quadrature import integral
+from phifd.plugins.parameters import Value
+from phifd.schemes.answer import BoundaryFluxes
+from phifd.shapes.shape import format_shape
+from phifd.solution.fluxes import FluxIntegrator
 
 MAX_ORDER = 8  # of the reconstruction; rounding spoils fits of a higher degree
-Account = Callable[[Reconstruction], Balance]
+Account = Callable[[Reconstruction], BoundaryFluxes]
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,8 @@ class Contents:
         self.estimate: Estimate | None = None
 
     def __repr__(self) -> str:
-        return f"<Solution on {by(self._shape)} nodes, {self.report.method}, {self.report.how}>"
+        size = format_shape(self._shape)
+        return f"<Solution on {size} nodes, {self.report.method}, {self.report.how}>"
 
     @cached_property
     def u(self) -> Floats:
@@ -125,8 +126,8 @@ class Contents:
         return values.reshape(whole.shape[1:])[()]
 
     @cached_property
-    def _balance(self) -> Balance:
-        return (self._account or Gauge(self._domain))(self._function)
+    def _balance(self) -> BoundaryFluxes:
+        return (self._account or FluxIntegrator(self._domain))(self._function)
 
     @cached_property
     def _function(self) -> Reconstruction:

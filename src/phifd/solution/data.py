@@ -7,19 +7,19 @@ from functools import cached_property
 
 import numpy as np
 
-from phifd.arrays import Bools, Floats
-from phifd.errors import InputError, located
-from phifd.problem import Field, Grid, Nodal
-from phifd.problem.formula import Formula
+from phifd._util.arrays import Bools, Floats
+from phifd.errors import InputError, error_context
+from phifd.expressions.formula import Formula
+from phifd.geometry import Field, Grid, Nodal
+from phifd.geometry.reconstruction.extension import extended
 from phifd.shapes import Shape, Voxels
-from phifd.shapes.closing import Padded
+from phifd.shapes.clip_to_box import Padded
+from phifd.shapes.formats.npy import read_npy
 from phifd.shapes.functions import as_function
-from phifd.shapes.npy import read_npy
 from phifd.shapes.reading import as_path
 from phifd.shapes.remembered import Recording
 from phifd.shapes.samples import MARGIN, as_array, interpolant
-from phifd.shapes.shape import Function, by
-from phifd.solution.extension import extended
+from phifd.shapes.shape import Function, format_shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Reader:
         """An array may be NaN outside the domain, so one solution can be the data of the next."""
         if isinstance(given, Mapping) or is_formula(given):
             return self.coefficient(name, given)
-        with located(name):
+        with error_context(name):
             values = self._nodal(given)
             return Field(name, Spline(values, self.grid, self._inside_of(values)))
 
@@ -57,7 +57,7 @@ class Reader:
             return self._formula(name, given)
         from scipy.ndimage import distance_transform_edt
 
-        with located(name):
+        with error_context(name):
             if isinstance(given, Mapping):
                 return Field(name, self.voxels.per_phase(given))
             self._inside_of(values := self._nodal(given))
@@ -68,7 +68,7 @@ class Reader:
         """An array may be NaN on either side of the boundary."""
         if is_formula(given):
             return self._formula(name, given)
-        with located(name):
+        with error_context(name):
             values = self._nodal(given)
         if not np.isfinite(values[self.inside]).all() or _painted_frame(values, self.inside):
             framed = np.pad(values, 1, mode="edge")
@@ -94,8 +94,8 @@ class Reader:
             values = np.full(shape, values)
         if values.shape != shape:
             raise InputError(
-                f"the array is {by(values.shape)}, but the grid has {by(shape)} nodes, "
-                "indexed [x, y, z]"
+                f"the array is {format_shape(values.shape)}, but the grid has "
+                f"{format_shape(shape)} nodes, indexed [x, y, z]"
             )
         return values
 

@@ -7,18 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from phifd.driver import Driver, Outcome, Settings
-from phifd.errors import collected
-from phifd.problem import Domain, Field, Grid, Problem
-from phifd.problem.formula import Formula
-from phifd.problem.parts import Part
+from phifd.errors import catch_warnings
+from phifd.expressions.formula import Formula
+from phifd.geometry import Domain, Field, Grid
+from phifd.geometry.components import Components
+from phifd.geometry.level_set import is_voxels
+from phifd.problem import Problem
+from phifd.problem.boundary_conditions import Part
 from phifd.schemes import System
-from phifd.schemes.answer import Balance
+from phifd.schemes.answer import BoundaryFluxes
 from phifd.shapes import Shape, locate
-from phifd.shapes.closing import is_voxels
 from phifd.solution.boundary_data import BoundaryData
-from phifd.solution.components import Components
 from phifd.solution.contents import MAX_ORDER, Account, Report
-from phifd.solution.fluxes import Gauge, owners
+from phifd.solution.fluxes import FluxIntegrator, owners
 from phifd.solution.progress import step
 from phifd.solution.reassembly import Reassembly
 from phifd.solution.solution import Solution
@@ -42,11 +43,13 @@ class _Posed:
 class Discretisation:
     def __init__(self, shape: Shape, grid: Grid, domain: Domain, settings: Settings) -> None:
         self.shape, self.grid, self.domain, self.settings = shape, grid, domain, settings
-        with collected() if is_voxels(domain) else nullcontext():  # thin voxels are still exact
+        with (
+            catch_warnings() if is_voxels(domain) else nullcontext()
+        ):  # thin voxels are still exact
             self.driver = Driver(settings, lambda: domain, lambda _, doing: step(doing))
         self.order = int(np.clip(np.ceil(settings.method.order or 2), 2, MAX_ORDER))
         self._posed: _Posed | None = None
-        self._gauge: tuple[Problem, Gauge] | None = None
+        self._gauge: tuple[Problem, FluxIntegrator] | None = None
 
     @cached_property
     def components(self) -> Components:
@@ -80,13 +83,13 @@ class Discretisation:
         outcome = self.driver.solve(problem, system)
         level, system = posed.level, outcome.system
         if level and system:
-            with collected():
+            with catch_warnings():
                 system = posed.whole(f)
         elif stated.boundary and _shifts(stated):
             values = outcome.answer.values
             if abs(values[0]) > _LOST * np.ptp(values):
                 level = float(values[0])
-                with collected():
+                with catch_warnings():
                     outcome = self.driver.solve(replace(_lowered(posed.whole.problem, level), f=f))
         if not stated.reaction:
             outcome = self._refined(outcome, each_piece=not stated.boundary)
@@ -121,7 +124,7 @@ class Discretisation:
         if not (stated.a or stated.boundary):
             return None
         if (known := self._gauge) is None or known[0].boundary is not stated.boundary:
-            known = self._gauge = stated, Gauge(self.domain, stated)
+            known = self._gauge = stated, FluxIntegrator(self.domain, stated)
         return known[1]
 
     def _pose(self, stated: Problem) -> _Posed:
@@ -199,5 +202,5 @@ def _lowered(problem: Problem, level: float) -> Problem:
     return replace(problem, g=less(problem.g), boundary=parts)
 
 
-def _raised(balance: Balance, level: float) -> Balance:
+def _raised(balance: BoundaryFluxes, level: float) -> BoundaryFluxes:
     return replace(balance, constants={k: u + level for k, u in balance.constants.items()})

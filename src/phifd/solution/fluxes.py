@@ -4,18 +4,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from phifd.arrays import Floats, Ints
-from phifd.problem import Domain, Problem
-from phifd.problem.parts import REST
-from phifd.problem.reconstruction import Reconstruction
+from phifd._util.arrays import Floats, Ints
+from phifd.geometry import Domain
+from phifd.geometry.reconstruction.interpolant import Reconstruction
+from phifd.geometry.reconstruction.quadrature import integral, share
+from phifd.problem import Problem
+from phifd.problem.boundary_conditions import REST
 from phifd.schemes import fd
-from phifd.schemes.answer import Balance
-from phifd.solution.integral import integral, share
+from phifd.schemes.answer import BoundaryFluxes
 
 _STEP = 1e-3  # of a cell, for the normal
 
 
-class Gauge:
+class FluxIntegrator:
     """Takes all that it needs of `problem` at once. Without one, a = 1 and there are no parts.
 
     The boundary is summed over the points where it cuts the edges. Those on any one axis cover
@@ -43,11 +44,11 @@ class Gauge:
         through = (gradient(self._points) * self._areas).sum(axis=0)
         return np.bincount(self._part, through, len(self._names)).astype(float)
 
-    def __call__(self, u: Reconstruction) -> Balance:
+    def __call__(self, u: Reconstruction) -> BoundaryFluxes:
         fluxes = self.fluxes(u.gradients).tolist()
         density = self._a * np.square(u.nodal_gradients()).sum(axis=0)
         energy = integral(Reconstruction(u.domain, density, u.degree))
-        return Balance(dict(zip(self._names, fluxes, strict=True)), energy, {})
+        return BoundaryFluxes(dict(zip(self._names, fluxes, strict=True)), energy, {})
 
 
 def owners(problem: Problem, points: Floats) -> Ints:

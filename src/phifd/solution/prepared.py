@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phifd.errors import InputError, PhifdError, collected
+from phifd.errors import InputError, PhifdError, catch_warnings
 from phifd.problem import Problem
-from phifd.problem.parts import Condition
+from phifd.problem.boundary_conditions import Condition
 from phifd.schemes import System
 from phifd.shapes.reading import as_path
-from phifd.solution import statement
+from phifd.solution import build_problem
 from phifd.solution.data import Reader
 from phifd.solution.discretisation import Discretisation
-from phifd.solution.richardson import estimate_error
+from phifd.solution.estimate import estimate_error
 from phifd.solution.solution import Solution
 from phifd.solvers import Result
 
@@ -40,7 +40,7 @@ class Prepared:
         self.inside = read.inside.copy()
         self.axes, self.h = tuple(axis.copy() for axis in read.grid.axes), read.grid.h
         if read.recording.count:  # a rehearsal takes the values of the user's functions
-            with collected(), suppress(PhifdError):  # a real solve will tell
+            with catch_warnings(), suppress(PhifdError):  # a real solve will tell
                 self.solve(0)
             self._last = None
         read.recording.running = False
@@ -59,7 +59,7 @@ class Prepared:
         """
         problem = self._problem(f, g, boundary)
         if start is not None:
-            problem = statement.started(self._read, problem, start)
+            problem = build_problem.started(self._read, problem, start)
         solution = self._discrete.solve(problem)
         if self._estimates:
             solution.estimate = estimate_error(self._discrete, problem, solution)
@@ -85,6 +85,6 @@ class Prepared:
         if fixed and (last := self._last) and last[0] == g:
             problem = last[1]
         else:
-            problem = statement.completed(self._read, self._stated, g, boundary)
+            problem = build_problem.completed(self._read, self._stated, g, boundary)
             self._last = (g, problem) if fixed else None
-        return replace(problem, f=statement.source(self._read, problem, f))
+        return replace(problem, f=build_problem.source(self._read, problem, f))

@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from phifd.arrays import Floats, Ints
+from phifd._util.arrays import Floats, Ints
 from phifd.driver import Driver
-from phifd.errors import collected
-from phifd.problem import Field, Problem
-from phifd.problem.formula import Formula, number
+from phifd.errors import catch_warnings
+from phifd.expressions.formula import Formula, number
+from phifd.geometry import Field
+from phifd.problem import Problem
 from phifd.schemes import System
 from phifd.schemes.fd import GridSystem
 from phifd.solution.data import Spline
@@ -44,7 +45,7 @@ class Reassembly:
         """The rows and values of the right side for f = 0, if the method passes."""
         zero, erratic = Field("f", number(0)), Field("f", _erratic)
         try:
-            with collected(), np.errstate(all="ignore"):
+            with catch_warnings(), np.errstate(all="ignore"):
                 blank = self._driver.discretise(replace(self.problem, f=zero))
                 tried = self._driver.discretise(replace(self.problem, f=erratic))
         except Exception:  # these are not the user's data

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from phifd.arrays import Bools
+from phifd._util.arrays import Bools
 from phifd.errors import warn
-from phifd.problem import Domain
-from phifd.problem.fields import describe
+from phifd.geometry import Domain
+from phifd.geometry.field import describe
+from phifd.geometry.reconstruction.extension import grown
 from phifd.schemes import fd
 from phifd.schemes.fd.lines import Lines
 from phifd.solution.contents import Estimate
-from phifd.solution.extension import grown
 
 _LARGE_ERROR = 0.05
 _NOTABLE_ERROR = 0.01  # below this, an erratic order is no cause for alarm

@@ -4,8 +4,8 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from phifd.schemes import System
-from phifd.solution import npz, output
 from phifd.solution.contents import Contents
+from phifd.solution.formats import npz, output
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +28,7 @@ class Solution(Contents):
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
         """Draw u, in 3D on three slices, in `figure` or in a new one of pyplot's."""
-        from phifd.solution.picture import draw, new_figure
+        from phifd.solution.formats.picture import draw, new_figure
 
         return draw(self, figure or new_figure(self))
 

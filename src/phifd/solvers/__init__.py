@@ -4,7 +4,7 @@
 one right-hand side. The built-in ones are the modules here that define it.
 """
 
-from phifd.solvers.result import Result, Solve
-from phifd.solvers.solver import DEFAULT, SOLVERS, Solver, load_solver
+from phifd.solvers._support.result import Result, Solve
+from phifd.solvers._support.solver import DEFAULT, SOLVERS, Solver, load_solver
 
 __all__ = ["DEFAULT", "SOLVERS", "Result", "Solve", "Solver", "load_solver"]

@@ -4,12 +4,12 @@ import functools
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-from phifd.builds import petsc_unfit
 from phifd.errors import RunError
+from phifd.plugins.backends import petsc_unfit
 from phifd.schemes import System
 from phifd.solvers import load_solver
-from phifd.solvers.result import Solve
-from phifd.solvers.traits import dimension, weighted
+from phifd.solvers._support.result import Solve
+from phifd.solvers._support.traits import dimension, weighted
 
 COLOUR = "#777777"
 MARKER = "*"

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import bicgstab
 
-from phifd.arrays import Floats
+from phifd._util.arrays import Floats
 from phifd.errors import InputError, RunError
 from phifd.schemes import System
-from phifd.solvers.result import Result, Solve
+from phifd.solvers._support.result import Result, Solve
 
 COLOUR = "#44AA99"
 MARKER = ">"

@@ -7,13 +7,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from phifd.arrays import Floats
-from phifd.builds import petsc_unfit, require_petsc
+from phifd._util.arrays import Floats
 from phifd.errors import RunError
+from phifd.plugins.backends import petsc_unfit, require_petsc
 from phifd.schemes import System
-from phifd.solvers.result import Result, Solve
-from phifd.solvers.stopping import EPSILON
-from phifd.solvers.traits import dimension
+from phifd.solvers._support.result import Result, Solve
+from phifd.solvers._support.stopping import EPSILON
+from phifd.solvers._support.traits import dimension
 
 COLOUR = "#999933"
 MARKER = "<"
@@ -81,7 +81,7 @@ def _superlu(matrix: sparse.csr_array) -> Substitute:
 
 
 def _mumps(matrix: sparse.csr_array) -> Substitute | None:
-    from phifd.solvers import petsc
+    from phifd.solvers._support import petsc
 
     lu = petsc.PETSc.PC().create(petsc.PETSc.COMM_SELF)
     lu.setOperators(petsc.mat(matrix))

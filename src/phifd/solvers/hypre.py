@@ -5,16 +5,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from phifd.arrays import Floats
-from phifd.builds import require_petsc
+from phifd._util.arrays import Floats
 from phifd.errors import RunError
+from phifd.plugins.backends import require_petsc
 from phifd.schemes import System
 from phifd.schemes.distributed import DistributedSystem
-from phifd.solvers import petsc
-from phifd.solvers.petsc import PETSc
-from phifd.solvers.result import Solve
-from phifd.solvers.stopping import MAX_STEPS, checked, krylov_form
-from phifd.solvers.traits import dimension
+from phifd.solvers._support import petsc
+from phifd.solvers._support.petsc import PETSc
+from phifd.solvers._support.result import Solve
+from phifd.solvers._support.stopping import MAX_STEPS, checked, krylov_form
+from phifd.solvers._support.traits import dimension
 
 COLOUR = "#117733"
 MARKER = "P"

@@ -10,15 +10,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from phifd.arrays import Bools, Floats
-from phifd.builds import require_petsc
+from phifd._util.arrays import Bools, Floats
 from phifd.errors import InputError, UnavailableError
+from phifd.plugins.backends import require_petsc
 from phifd.schemes import fd
 from phifd.schemes.fd.operator import Offset
-from phifd.solvers.hypre_struct import Box, Struct
-from phifd.solvers.petsc import PETSc
-from phifd.solvers.result import Solve
-from phifd.solvers.stopping import MAX_STEPS, checked
+from phifd.solvers._support.hypre_struct import Box, Struct
+from phifd.solvers._support.petsc import PETSc
+from phifd.solvers._support.result import Solve
+from phifd.solvers._support.stopping import MAX_STEPS, checked
 
 COLOUR = "#882255"
 MARKER = "D"

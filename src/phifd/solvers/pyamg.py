@@ -7,12 +7,12 @@ import pyamg
 from scipy import sparse
 from scipy.sparse import linalg
 
-from phifd.arrays import Floats
+from phifd._util.arrays import Floats
 from phifd.errors import RunError, one_line
 from phifd.schemes import System
-from phifd.solvers.result import Solve
-from phifd.solvers.stopping import MAX_STEPS, checked, krylov_form
-from phifd.solvers.traits import weighted
+from phifd.solvers._support.result import Solve
+from phifd.solvers._support.stopping import MAX_STEPS, checked, krylov_form
+from phifd.solvers._support.traits import weighted
 
 COLOUR = "#CC6677"
 MARKER = "X"

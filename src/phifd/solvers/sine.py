@@ -8,12 +8,12 @@ import functools
 import numpy as np
 from scipy import fft
 
-from phifd import threads
-from phifd.arrays import Floats
+from phifd._util import threads
+from phifd._util.arrays import Floats
 from phifd.errors import InputError
 from phifd.schemes import fd
-from phifd.solvers.result import Result, Solve
-from phifd.solvers.stopping import EPSILON
+from phifd.solvers._support.result import Result, Solve
+from phifd.solvers._support.stopping import EPSILON
 
 COLOUR = "#000000"
 MARKER = "s"

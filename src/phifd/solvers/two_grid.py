@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from phifd.arrays import Floats
+from phifd._util.arrays import Floats
 from phifd.errors import warn
-from phifd.problem import Domain, Field, Grid, Nodal
-from phifd.problem.fields import resample
+from phifd.geometry import Domain, Field, Grid, Nodal
+from phifd.geometry.field import resample
 from phifd.schemes import fd
 from phifd.solvers import direct
+from phifd.solvers._support.result import Result, Solve
 from phifd.solvers.bicgstab import iterate
-from phifd.solvers.result import Result, Solve
 
 COLOUR = "#AA4499"
 MARKER = "p"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phifd.arrays import Floats
+from phifd._util.arrays import Floats
 
 
 def difference(order: int, start: int) -> dict[int, float]:

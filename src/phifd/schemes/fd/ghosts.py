@@ -8,11 +8,12 @@ import itertools
 import numpy as np
 from scipy import sparse
 
-from phifd.arrays import Bools, Floats, Ints
-from phifd.problem import Domain, Problem
-from phifd.problem.boundary_points import gradient, normal
-from phifd.problem.fields import describe
-from phifd.problem.slab import share_of
+from phifd._util.arrays import Bools, Floats, Ints
+from phifd.geometry import Domain
+from phifd.geometry.field import describe
+from phifd.geometry.partition import partition_of
+from phifd.geometry.roots import gradient, normal
+from phifd.problem import Problem
 from phifd.schemes.fd.lines import cut_edges
 
 # First derivatives times 2h, in the order of preference.
@@ -33,7 +34,7 @@ class Ghosts:
         self._domain, cut = domain, cut_edges(domain)
         points = np.array(cut.point(cut.crossing()))
         found = problem.conditions(points, normal(domain.phi, points, domain.grid.h))
-        found.require_every_part(share_of(domain).ranks)
+        found.require_every_part(partition_of(domain).ranks)
         order = np.argsort(found.part, kind="stable")
         nodes, first = np.unique(cut.node(1)[order], return_index=True)
         found = found[order[first]]
@@ -97,7 +98,7 @@ class Ghosts:
         for axis, step in enumerate(h * np.eye(domain.grid.dim)[:, :, None]):
             ahead, back = (normal(domain.phi, points + side * step, h)[axis] for side in (1, -1))
             total += (ahead - back) / 2
-        beyond = (-total > most) & share_of(domain).owns(self.nodes)
+        beyond = (-total > most) & partition_of(domain).owns(self.nodes)
         return describe(points[:, beyond.argmax()]) if beyond.any() else None
 
     def _step(self, nodes: Ints, offset: Ints) -> tuple[Ints, Bools]:

@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phifd.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError, unknown
-from phifd.problem import Domain
-from phifd.problem.boundary_points import crossing
+from phifd.geometry import Domain
+from phifd.geometry.roots import crossing
 
 _EPSILON = np.finfo(float).eps
 

@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from phifd.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError
-from phifd.problem import Domain, Problem
-from phifd.problem.runs import Runs
-from phifd.schemes.fd.material import Material
+from phifd.geometry import Domain
+from phifd.geometry.spans import Spans
+from phifd.problem import Problem
+from phifd.schemes.fd.coefficients import EdgeCoefficients
 
 Offset = tuple[int, ...]  # steps along x, y and z
 SECOND_DIFFERENCE = {-1: -1.0, 0: 2.0, 1: -1.0}
@@ -65,7 +66,11 @@ class Operator:
 
     @classmethod
     def of(
-        cls, problem: Problem, domain: Domain, material: Material, interior: Interior = LAPLACIAN
+        cls,
+        problem: Problem,
+        domain: Domain,
+        material: EdgeCoefficients,
+        interior: Interior = LAPLACIAN,
     ) -> "Operator":
         a, cut_a = material.edges, None
         if not isinstance(a, float):
@@ -138,7 +143,7 @@ class Operator:
             return
         if not isinstance(self.mass, float):
             product += factor * self.mass * u
-        inside = self.domain.runs
+        inside = self.domain.spans
         for shifts, weights, rows in self._stencils:
             ends = (rows.starts, rows.stops), (inside.starts, inside.stops)
             add_stencil(shifts, factor * weights, *ends, u, product)
@@ -163,16 +168,16 @@ class Operator:
         return sparse.csr_array((values, (rows, columns)), shape=(size, size))
 
     @cached_property
-    def _stencils(self) -> list[tuple[Ints, Floats, Runs]]:
+    def _stencils(self) -> list[tuple[Ints, Floats, Spans]]:
         """For a constant a: the shifts, weights and rows of each distinct stencil."""
         dim = self.domain.grid.dim
         edges = {offset: self.a * weight for offset, weight in LAPLACIAN.offsets(dim).items()}
         edges[(0,) * dim] += self.mass if isinstance(self.mass, float) else 0
-        parts = [(edges, self.domain.runs)]
+        parts = [(edges, self.domain.spans)]
         if surplus := self.surplus:
             whole = {k: edges.get(k, 0) + surplus.get(k, 0) for k in edges | surplus}
-            core = Runs.where(self.core)
-            parts = [(edges, self.domain.runs.without(core)), (whole, core)]
+            core = Spans.where(self.core)
+            parts = [(edges, self.domain.spans.without(core)), (whole, core)]
         return [
             (np.array([self._shift(k) for k in stencil]), np.array([*stencil.values()]), rows)
             for stencil, rows in parts

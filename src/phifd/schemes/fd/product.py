@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from phifd.arrays import Floats, Ints
-from phifd.compiled import at, vector_kernel
+from phifd._util.arrays import Floats, Ints
+from phifd._util.jit import at, vector_kernel
 
 Ends = tuple[Ints, Ints]  # the starts and stops of some runs
 

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from phifd.arrays import Floats, Ints
+from phifd._util.arrays import Floats, Ints
 from phifd.errors import InputError, RunError
-from phifd.problem import Domain, Field, Problem
-from phifd.problem.fields import describe
-from phifd.problem.slab import share_of
+from phifd.geometry import Domain, Field
+from phifd.geometry.field import describe
+from phifd.geometry.partition import partition_of
+from phifd.problem import Problem
+from phifd.schemes.fd.coefficients import EdgeCoefficients
 from phifd.schemes.fd.lines import Lines, Place, cut_edges
-from phifd.schemes.fd.material import Material
 from phifd.schemes.fd.operator import LAPLACIAN, SECOND_DIFFERENCE, Interior, Operator
 from phifd.schemes.fd.system import GridSystem
 
@@ -38,7 +39,7 @@ class Scheme:
     def __init__(self, problem: Problem, domain: Domain, interior: Interior = LAPLACIAN) -> None:
         self.problem = problem
         self.domain = domain
-        self._material = Material(problem, domain)
+        self._material = EdgeCoefficients(problem, domain)
         self._operator = Operator.of(problem, domain, self._material, interior)
         self._terms: list[tuple[Ints, Floats, Ints, Floats]] = []  # rows ⊗ columns, by line
         self._loads: list[tuple[Ints, Floats]] = []
@@ -59,7 +60,7 @@ class Scheme:
     def rim(self) -> Lines:
         """A line along each axis from each node at which the interior stencil does not fit."""
         nodes = self._operator.rim
-        return Lines.through(self.domain, nodes[share_of(self.domain).owns(nodes, 1)])
+        return Lines.through(self.domain, nodes[partition_of(self.domain).owns(nodes, 1)])
 
     def add(self, lines: Lines, stencil: Stencil, *, row: Place = 0) -> None:
         """Add `stencil`·u to the left side of the equation of node `row`."""
@@ -135,12 +136,12 @@ class Scheme:
 
         used = np.bincount(terms.indices, minlength=size)[len(near) :] > 0
         has_row = np.diff(terms.indptr[len(near) :]) > 0
-        if (odd := outside[(used != has_row) & share_of(domain).owns(outside)]).size:
+        if (odd := outside[(used != has_row) & partition_of(domain).owns(outside)]).size:
             raise RunError(
                 "the matrix is singular: the outside node at "
                 f"{describe(domain.grid.points(odd[:1]))} lacks an equation or appears in none"
             )
-        unknown = np.concatenate([domain.runs.count_before(near), count + used.cumsum() - 1])
+        unknown = np.concatenate([domain.spans.count_before(near), count + used.cumsum() - 1])
         kept = np.concatenate([np.ones(len(near), dtype=bool), used])
         outside = outside[used]
 

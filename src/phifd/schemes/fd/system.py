@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from phifd.arrays import Floats, Ints
-from phifd.problem import Domain, Problem
-from phifd.problem.slab import share_of
+from phifd._util.arrays import Floats, Ints
+from phifd.geometry import Domain
+from phifd.geometry.partition import partition_of
+from phifd.problem import Problem
 from phifd.schemes.fd.operator import Operator
-from phifd.schemes.pieces import PIN, FreePieces, linked
+from phifd.schemes.null_space import PIN, NullSpace, linked
 from phifd.schemes.system import System, checksums, large_rows, require_finite
 from phifd.schemes.unknowns import Unknowns
 
@@ -131,7 +132,7 @@ class GridSystem(System):
         With the `terms` of the right side near the boundary, by unknown, the matrix is taken to be
         symmetric, and the right side is balanced at once.
         """
-        domain, share, mass = self.domain, share_of(self.domain), self.operator.mass
+        domain, share, mass = self.domain, partition_of(self.domain), self.operator.mass
         if self.problem.reaction or not share.ranks.max(not np.all(mass)):
             return
         label = _labels(domain)
@@ -147,7 +148,7 @@ class GridSystem(System):
             anchored = np.concatenate(
                 [anchored, np.flatnonzero(np.broadcast_to(mass, len(domain.nodes)))]
             )
-        self.pieces = FreePieces.find(
+        self.pieces = NullSpace.find(
             label, anchored, self.volumes, lambda i: domain.grid.points(self.nodes[i]), unknowns
         )
         if self.pieces:
@@ -175,10 +176,10 @@ class GridSystem(System):
 
 def _labels(domain: Domain) -> Ints:
     """The connected piece of each inside node, found among the runs that lie side by side."""
-    runs = domain.runs
-    label = np.arange(len(runs.starts))
+    spans = domain.spans
+    label = np.arange(len(spans.starts))
     for stride in domain.grid.strides[:-1]:
-        touching = runs.overlap([0, -stride]).starts
-        first, second = np.searchsorted(runs.stops, [touching, touching + stride], "right")
+        touching = spans.overlap([0, -stride]).starts
+        first, second = np.searchsorted(spans.stops, [touching, touching + stride], "right")
         label = linked(label, label[first], label[second])
-    return np.repeat(label, runs.stops - runs.starts)
+    return np.repeat(label, spans.stops - spans.starts)

@@ -1,8 +1,8 @@
 """What finite element schemes share: dolfinx, on cells of the grid or on a fitted mesh."""
 
-from phifd import builds
+from phifd.plugins import backends
 
-builds.require_dolfinx()
+backends.require_dolfinx()
 
 from phifd.schemes.fe.equations import Equations  # noqa: E402
 from phifd.schemes.fe.fitted import FittedMesh  # noqa: E402

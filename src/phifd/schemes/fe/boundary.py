@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from phifd.arrays import Floats, Ints
+from phifd._util.arrays import Floats, Ints
+from phifd._util.mpi import Ranks
 from phifd.errors import InputError
-from phifd.problem.parts import Conditions
-from phifd.ranks import Ranks
+from phifd.problem.boundary_conditions import BoundaryValues
 from phifd.schemes.fe.rule import Rule
 
 
@@ -33,7 +33,7 @@ class Boundary:
     owners, places, fluxes : for each C the number of its part, a point, and the flux that it asks
     """
 
-    def __init__(self, rule: Rule, conditions: Conditions, ranks: Ranks, fixed: Fixed) -> None:
+    def __init__(self, rule: Rule, conditions: BoundaryValues, ranks: Ranks, fixed: Fixed) -> None:
         conditions.require_every_part(ranks)
         self.rule, self.points, self.conditions = rule, rule.points, conditions
         self.matrix, self.vector, self.fixed = rule.matrix, rule.vector, fixed

@@ -5,13 +5,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from phifd.arrays import Floats
+from phifd._util.arrays import Floats
 from phifd.errors import InputError
-from phifd.problem import Field, Problem
-from phifd.schemes.answer import Balance
+from phifd.geometry import Field
+from phifd.problem import Problem
+from phifd.schemes.answer import BoundaryFluxes
 from phifd.schemes.fe.boundary import Boundary
 from phifd.schemes.fe.mesh import Mesh
-from phifd.schemes.pieces import PIN, FreePieces, linked
+from phifd.schemes.null_space import PIN, NullSpace, linked
 from phifd.schemes.system import MatrixSystem
 
 _ONE = Field("1", lambda *point: 1.0)
@@ -78,7 +79,7 @@ class Equations:
         system.pieces, system.balance = pieces, lambda _, x: self._balance(x)
         return system
 
-    def _balance(self, x: Floats) -> Balance:
+    def _balance(self, x: Floats) -> BoundaryFluxes:
         """The totals of the solution `x`.
 
         The flux at a fixed degree of freedom is what its own equation lacks. So the fluxes sum to
@@ -92,7 +93,7 @@ class Equations:
             len(parts),
         )
         u, constants = np.split(u, [len(self._mesh.points)])
-        return Balance(
+        return BoundaryFluxes(
             {part.name: float(flux) for part, flux in zip(parts, fluxes, strict=True)},
             float(u @ self._stiffness @ u),
             {parts[owner].name: constants[boundary.owners == owner] for owner in boundary.owners},
@@ -109,7 +110,7 @@ class Equations:
         matrix: sparse.csr_array,
         mass: sparse.csr_array | None,
         load: Callable[[Field], Floats],
-    ) -> FreePieces | None:
+    ) -> NullSpace | None:
         """The pieces of the domain on which nothing fixes the level of u."""
         boundary, mesh, ranks = self._boundary, self._mesh, self._mesh.unknowns.ranks
         anchors = boundary.conditions.dirichlet | (boundary.beta > 0)
@@ -127,7 +128,7 @@ class Equations:
 
         shared = mesh.unknowns if ranks.size > 1 else None
         label = linked(np.arange(len(places)), *matrix.nonzero())
-        found = FreePieces.find(
+        found = NullSpace.find(
             label, np.flatnonzero(anchored), volumes, lambda i: places[i].T, shared
         )
         if found and shared:

@@ -5,22 +5,23 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage, sparse
 
-from phifd import machine
-from phifd.arrays import Floats, Ints
+from phifd._util import machine
+from phifd._util.arrays import Floats, Ints
 from phifd.errors import InputError, RunError, warn
-from phifd.problem import Domain, Problem
-from phifd.problem.parts import Conditions
-from phifd.problem.slab import share_of
-from phifd.schemes.fe import fill
+from phifd.geometry import Domain
+from phifd.geometry.partition import partition_of
+from phifd.geometry.simplex import lagrange
+from phifd.geometry.simplex.simplices import Simplices
+from phifd.problem import Problem
+from phifd.problem.boundary_conditions import BoundaryValues
 from phifd.schemes.fe.boundary import Boundary, Fixed
-from phifd.schemes.fe.curving import curved
 from phifd.schemes.fe.mesh import Mesh
-from phifd.schemes.fe.outline import graded, polygons
-from phifd.schemes.fe.region import Region
+from phifd.schemes.fe.meshing import fill
+from phifd.schemes.fe.meshing.curving import curved
+from phifd.schemes.fe.meshing.outline import graded, polygons
+from phifd.schemes.fe.meshing.region import Region
+from phifd.schemes.fe.meshing.surface import surfaces
 from phifd.schemes.fe.rule import Rule
-from phifd.schemes.fe.surface import surfaces
-from phifd.schemes.simplex import lagrange
-from phifd.schemes.simplex.simplices import Simplices
 
 _BYTES_PER_VERTEX = 1_000  # the least that meshing and assembling take
 _FARTHEST = 2  # mesh sizes from a node to a vertex of the cell that gives it its value
@@ -37,7 +38,7 @@ class FittedMesh(Mesh):
     """
 
     def __init__(self, domain: Domain, size: float = 1.0, degree: int = 1) -> None:
-        share = share_of(domain)
+        share = partition_of(domain)
         ranks, dim = share.ranks, domain.grid.dim
         if ranks.size == 1:
             points, cells, sampling = _generate(domain, size, degree)
@@ -72,7 +73,7 @@ class FittedMesh(Mesh):
 
         centres = self.simplices.mapped(cell, corners.mean(axis=1))[0].T
         part = problem.conditions(centres, np.zeros_like(centres)).part
-        found = Conditions(problem.parts, part[rule.simplex], *np.zeros((2, len(rule.weights))))
+        found = BoundaryValues(problem.parts, part[rule.simplex], *np.zeros((2, len(rule.weights))))
         holder, known = np.full(len(self.points), -1), np.zeros(len(self.points))
         for number, one in reversed(list(enumerate(problem.parts))):
             if one.kind in ("dirichlet", "floating"):
@@ -80,7 +81,7 @@ class FittedMesh(Mesh):
                 holder[fixed], known[fixed] = number, one.g(*self.points[fixed].T) if one.g else 0
             else:
                 own, everywhere = found.part == number, [replace(one, where=None)]
-                data = Conditions.at(everywhere, rule.points[:, own], rule.normals[:, own])
+                data = BoundaryValues.at(everywhere, rule.points[:, own], rule.normals[:, own])
                 found.beta[own], found.g[own] = data.beta, data.g
         fixed = np.flatnonzero(holder >= 0)
         return Boundary(rule, found, self.unknowns.ranks, Fixed(fixed, holder[fixed], known[fixed]))

@@ -3,7 +3,7 @@
 import basix
 import numpy as np
 
-from phifd.arrays import Floats
+from phifd._util.arrays import Floats
 
 _SHAPES = {1: basix.CellType.interval, 2: basix.CellType.triangle, 3: basix.CellType.tetrahedron}
 

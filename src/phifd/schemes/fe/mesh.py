@@ -11,15 +11,15 @@ import ufl
 from mpi4py import MPI
 from scipy import sparse
 
-from phifd.arrays import Floats, Ints
+from phifd._util.arrays import Floats, Ints
+from phifd._util.mpi import ALONE, Ranks
 from phifd.errors import InputError
-from phifd.problem.domain import CHUNK
-from phifd.ranks import ALONE, Ranks
+from phifd.geometry.domain import CHUNK
+from phifd.geometry.simplex import lagrange
+from phifd.geometry.simplex.simplices import Simplices
 from phifd.schemes.distributed import DistributedSystem
 from phifd.schemes.fe.gauss import gauss
 from phifd.schemes.fe.jit import compiled
-from phifd.schemes.simplex import lagrange
-from phifd.schemes.simplex.simplices import Simplices
 from phifd.schemes.system import MatrixSystem
 from phifd.schemes.unknowns import Unknowns, fetch
 

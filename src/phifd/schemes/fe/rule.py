@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 from scipy import sparse
 
-from phifd.arrays import Floats, Ints
+from phifd._util.arrays import Floats, Ints
+from phifd.geometry.simplex import lagrange
 from phifd.schemes.fe.gauss import gauss
 from phifd.schemes.fe.mesh import Mesh
-from phifd.schemes.pieces import linked
-from phifd.schemes.simplex import lagrange
+from phifd.schemes.null_space import linked
 
 
 class Rule:

@@ -8,17 +8,18 @@ import ufl
 from dolfinx.mesh import compute_incident_entities, meshtags
 from scipy import sparse
 
-from phifd.arrays import Floats, Ints
+from phifd._util.arrays import Floats, Ints
 from phifd.errors import RunError
-from phifd.problem import Domain, Field, Problem
-from phifd.problem.boundary_points import project
-from phifd.problem.fields import describe
-from phifd.problem.slab import share_of
+from phifd.geometry import Domain, Field
+from phifd.geometry.field import describe
+from phifd.geometry.partition import partition_of
+from phifd.geometry.roots import project
+from phifd.geometry.simplex.kuhn import grid_simplices
+from phifd.geometry.simplex.simplices import Simplices, compact
+from phifd.problem import Problem
 from phifd.schemes.fe.boundary import Boundary, Fixed
 from phifd.schemes.fe.mesh import Mesh
 from phifd.schemes.fe.rule import Rule, cut_rules
-from phifd.schemes.simplex.kuhn import grid_simplices
-from phifd.schemes.simplex.simplices import Simplices, compact
 from phifd.schemes.unknowns import Unknowns
 
 # A node is on the boundary if |φ| is below this share of its greatest depth. Otherwise rounding
@@ -32,7 +33,7 @@ class _GridMesh(Mesh):
     """Some simplices of the grid, each given by the numbers of its nodes, ascending."""
 
     def __init__(self, domain: Domain, simplices: Ints, degree: int = 1) -> None:
-        self._domain, share = domain, share_of(domain)
+        self._domain, share = domain, partition_of(domain)
         nodes, cells = compact(simplices)
         points = np.column_stack(domain.grid.points(nodes))
 
@@ -122,13 +123,13 @@ class SurrogateMesh(_GridMesh):
         if inside == "centroid":
             centroids = np.mean(domain.grid.points(simplices[~kept]), axis=2)
             kept[~kept] = _scaled(domain)(*centroids) < -ON_BOUNDARY
-        if not share_of(domain).ranks.sum(np.count_nonzero(kept)):
+        if not partition_of(domain).ranks.sum(np.count_nonzero(kept)):
             raise RunError("no simplex of the grid lies in the domain; raise n")
         super().__init__(domain, simplices[kept])
 
 
 def _scaled(domain: Domain) -> Field:
-    depth = share_of(domain).ranks.max(-domain.sample(domain.phi).min(initial=0))
+    depth = partition_of(domain).ranks.max(-domain.sample(domain.phi).min(initial=0))
     return Field("φ", lambda *point: domain.phi(*point) / depth)
 
 
@@ -139,7 +140,7 @@ def _sampling(domain: Domain, nodes: Ints, mesh: Simplices) -> sparse.csr_array:
     entries = np.ones(len(rows)), (rows, np.searchsorted(nodes, domain.nodes[rows]))
     matrix = sparse.coo_array(entries, shape=(len(domain.nodes), len(nodes))).tocsr()
     # One more plane than a rank owns enters its norms.
-    if not len(rest := np.flatnonzero(~is_vertex & share_of(domain).owns(domain.nodes, 1))):
+    if not len(rest := np.flatnonzero(~is_vertex & partition_of(domain).owns(domain.nodes, 1))):
         return matrix
     targets = np.column_stack(domain.grid.points(domain.nodes[rest]))
     beyond, gaps = mesh.interpolation(targets)

@@ -5,18 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from phifd.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError
-from phifd.problem import Domain, Problem
-from phifd.problem.equation import within_walls
-from phifd.problem.slab import share_of
+from phifd.geometry import Domain
+from phifd.geometry.cut_cells.cells import Faces, Table, cut_cells
+from phifd.geometry.level_set import within_walls
+from phifd.geometry.partition import partition_of
+from phifd.problem import Problem
 from phifd.schemes.fd import GridSystem
-from phifd.schemes.fd.material import Material
+from phifd.schemes.fd.coefficients import EdgeCoefficients
 from phifd.schemes.fd.operator import Operator
-from phifd.schemes.fv.conductors import conductors
-from phifd.schemes.fv.cubes import Faces, Table, cut_cubes
-from phifd.schemes.fv.ledger import Ledger
-from phifd.schemes.fv.ways import Given, Ways
+from phifd.schemes.fv.assembler import Ledger
+from phifd.schemes.fv.dirichlet import Given, Ways
+from phifd.schemes.fv.floating import conductors
 
 _CLOSED = 1e-9  # an aperture that counts as none
 
@@ -50,13 +51,13 @@ class Scheme:
 
     def __init__(self, problem: Problem, domain: Domain) -> None:
         self.problem, self.domain = problem, domain
-        self._material = Material(problem, domain)
+        self._material = EdgeCoefficients(problem, domain)
         self._operator = Operator.of(problem, domain, self._material)
-        self._cubes = cubes = cut_cubes(domain)
+        self._cubes = cubes = cut_cells(domain)
         self._inside, facets = domain.inside.ravel()[cubes.nodes], cubes.facets
-        self._owned = share_of(domain).owns(cubes.nodes)
+        self._owned = partition_of(domain).owns(cubes.nodes)
         self._conditions = conditions = problem.conditions(facets.centre, facets.normal)
-        conditions.require_every_part(share_of(domain).ranks)
+        conditions.require_every_part(partition_of(domain).ranks)
 
         given, faces = Given(problem, domain, cubes, conditions), self._open_faces()
         holder, is_held, self._value = given.holder, given.holder >= 0, given.value
@@ -122,7 +123,7 @@ class Scheme:
         system = GridSystem(self.problem, domain, self._outside, extra, rhs[:size], operator)
         system.cut_volumes = cut[cut < size], volume[cut < size]
         system.balance = ledger.balance
-        if not self._conditions.dirichlet.all() or share_of(domain).ranks.size > 1:
+        if not self._conditions.dirichlet.all() or partition_of(domain).ranks.size > 1:
             system.pin(anchored, terms=(accounts[accounts < size], loads[accounts < size] / h**2))
         return system
 
@@ -143,7 +144,7 @@ class Scheme:
         ghosts, count = is_unknown & ~self._inside, len(domain.nodes)
         sites, outside = np.full(len(conditions.part), -1), cubes.nodes[ghosts]
         floating = {i: p for i, p in enumerate(conditions.parts) if p.kind == "floating"}
-        if floating and share_of(domain).ranks.size > 1:
+        if floating and partition_of(domain).ranks.size > 1:
             raise InputError("floating parts cannot be spread over ranks; run without mpiexec")
         for number in floating:
             own, taken = conditions.part == number, np.zeros(domain.grid.size, dtype=bool)

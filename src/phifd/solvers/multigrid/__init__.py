@@ -9,16 +9,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from phifd import threads
-from phifd.arrays import Floats
+from phifd._util import threads
+from phifd._util.arrays import Floats
 from phifd.errors import RunError
 from phifd.schemes import fd
-from phifd.solvers import direct, stopping, traits
+from phifd.solvers import direct
+from phifd.solvers._support import stopping, traits
+from phifd.solvers._support.result import Result, Solve
 from phifd.solvers.multigrid.accuracy import Accuracy
 from phifd.solvers.multigrid.hierarchy import Hierarchy
 from phifd.solvers.multigrid.krylov import STEPS, gcr, iterates
 from phifd.solvers.multigrid.weighted import WeightedHierarchy
-from phifd.solvers.result import Result, Solve
 
 COLOUR = "#332288"
 MARKER = "h"

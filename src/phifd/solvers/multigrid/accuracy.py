@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from phifd.arrays import Floats
+from phifd._util.arrays import Floats
 from phifd.solvers.multigrid.hierarchy import Hierarchy
 
 SHARE = 0.06  # of the discretisation error, which the algebraic error may reach

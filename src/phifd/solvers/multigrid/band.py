@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from phifd import threads
-from phifd.arrays import Floats, Ints
+from phifd._util import threads
+from phifd._util.arrays import Floats, Ints
 from phifd.schemes import fd
 from phifd.solvers import direct
 from phifd.solvers.multigrid import kernels, pages, rows
@@ -175,5 +175,5 @@ def _near_boundary(system: fd.GridSystem) -> Ints:
     """The inside unknowns that `extra` touches or that have an outside neighbour."""
     domain, (rows, terms) = system.domain, system.extra_rows
     marked = np.zeros(system.size, dtype=bool)
-    marked[rows] = marked[terms.indices] = marked[domain.runs.count_before(domain.cuts[0])] = True
+    marked[rows] = marked[terms.indices] = marked[domain.spans.count_before(domain.cuts[0])] = True
     return np.flatnonzero(marked[: len(domain.nodes)])

@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from phifd import threads
+from phifd._util import threads
 from phifd.solvers.multigrid import kernels
 from phifd.solvers.multigrid.kernels import Step
 from phifd.solvers.multigrid.level import Level, Pass

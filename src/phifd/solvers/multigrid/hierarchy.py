@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from phifd.arrays import Floats, Ints
-from phifd.problem.runs import Runs
+from phifd._util.arrays import Floats, Ints
+from phifd.geometry.spans import Spans
 from phifd.schemes import fd
+from phifd.solvers._support.stopping import EPSILON, magnitude
 from phifd.solvers.multigrid import vectors
 from phifd.solvers.multigrid.band import Band
 from phifd.solvers.multigrid.coarse import OMEGA, SWEEP, Coarse, CoarseLevel
 from phifd.solvers.multigrid.kernels import Step
 from phifd.solvers.multigrid.lattice import Lattice
 from phifd.solvers.multigrid.level import Level, Pass
-from phifd.solvers.stopping import EPSILON, magnitude
 
 # The work of a cycle on the finest level. The band is relaxed between each two groups of steps.
 _CYCLE = ([Step.PROLONG, *SWEEP], SWEEP, [Step.RESTRICT])
@@ -41,14 +41,14 @@ class Hierarchy:
         self.coarse, self._corrected = self._coarsen(locate, thread_count)
         self.band = Band(system, self.fine, locate, unit=self.unit, exact=exact_band)
         self._outside = lattice.place(self.band.nodes[: len(system.outside)])
-        self._plain = self.fine.inside.without(Runs.of(self.band.nodes[len(system.outside) :]))
+        self._plain = self.fine.inside.without(Spans.of(self.band.nodes[len(system.outside) :]))
         self._deep = [self._plain]
         self._cycle, self._start = self._schedule(_CYCLE), self._schedule(_START)
         self._fit()
 
     def _coarsen(
         self, locate: Callable[[Ints], Ints], thread_count: int
-    ) -> tuple[CoarseLevel, Runs]:
+    ) -> tuple[CoarseLevel, Spans]:
         """The level below the finest, and the nodes that take its correction."""
         return Coarse(self.fine, thread_count), self.fine.inside
 
@@ -145,7 +145,7 @@ class Hierarchy:
         ]
         if len(self.band.nodes) > _THIN_BAND * fine.inside.size:
             return [[Pass(fine, self.coarse, plan)] if plan else [] for plan in plans]
-        interior: list[tuple[Step, Runs]] = []
+        interior: list[tuple[Step, Spans]] = []
         passes = []
         for plan in plans:
             rim = []
@@ -160,7 +160,7 @@ class Hierarchy:
         return passes
 
 
-def _crop(system: fd.GridSystem) -> tuple[Lattice, Runs, Callable[[Ints], Ints]]:
+def _crop(system: fd.GridSystem) -> tuple[Lattice, Spans, Callable[[Ints], Ints]]:
     """A lattice around the unknowns, its inside nodes, and the way to it from the grid's nodes."""
     grid = system.domain.grid
     node, axis, sign = system.domain.cuts
@@ -173,4 +173,4 @@ def _crop(system: fd.GridSystem) -> tuple[Lattice, Runs, Callable[[Ints], Ints]]
     def locate(nodes: Ints) -> Ints:
         return lattice.number(grid.indices(nodes)) - lattice.number(corner)
 
-    return lattice, Runs(locate(firsts), locate(lasts) + 1), locate
+    return lattice, Spans(locate(firsts), locate(lasts) + 1), locate

@@ -10,8 +10,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from phifd.arrays import Floats, Ints
-from phifd.compiled import Strides, at, vector_kernel, vector_leaf
+from phifd._util.arrays import Floats, Ints
+from phifd._util.jit import Strides, at, vector_kernel, vector_leaf
 from phifd.solvers.multigrid.places import place, row_weight
 
 Singles = NDArray[np.float32]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.linalg.blas import daxpy
 
-from phifd.arrays import Floats
+from phifd._util.arrays import Floats
 from phifd.schemes import System
 
 Precondition = Callable[[Floats], Floats]

@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import DTypeLike
 
-from phifd.arrays import Ints
-from phifd.problem.runs import Runs
+from phifd._util.arrays import Ints
+from phifd.geometry.spans import Spans
 from phifd.solvers.multigrid import pages
 
 
@@ -61,10 +61,10 @@ class Lattice:
         """Where in an array the values at `nodes` are."""
         return (nodes >> 1) + (nodes & 1) * self.half
 
-    def coarsen(self, runs: Runs) -> Runs:
+    def coarsen(self, spans: Spans) -> Spans:
         """The nodes of `coarser` that lie on `runs`."""
-        *line, first = self.index(runs.starts)
-        start, stop = (first + 1) // 2, (first + runs.stops - runs.starts + 1) // 2
+        *line, first = self.index(spans.starts)
+        start, stop = (first + 1) // 2, (first + spans.stops - spans.starts + 1) // 2
         kept = (start < stop) & (np.bitwise_or.reduce(line) % 2 == 0)
         origin = self.coarser.number([*(i // 2 for i in line), 0 * first])
-        return Runs((origin + start)[kept], (origin + stop)[kept])
+        return Spans((origin + start)[kept], (origin + stop)[kept])

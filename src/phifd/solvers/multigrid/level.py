@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from phifd import threads
-from phifd.arrays import Floats
-from phifd.problem.runs import Runs
+from phifd._util import threads
+from phifd._util.arrays import Floats
+from phifd.geometry.spans import Spans
 from phifd.solvers.multigrid import kernels, vectors
 from phifd.solvers.multigrid.kernels import Step
 from phifd.solvers.multigrid.lattice import Lattice
@@ -23,7 +23,7 @@ class Level:
     `edges` from each node to the next along each axis, are None where they are the Laplacian's.
     """
 
-    def __init__(self, lattice: Lattice, inside: Runs, thread_count: int) -> None:
+    def __init__(self, lattice: Lattice, inside: Spans, thread_count: int) -> None:
         self.lattice = lattice
         self.u, self.f = lattice.zeros(), lattice.zeros()
         self.diagonal: kernels.Singles | Floats | None = None
@@ -31,16 +31,16 @@ class Level:
         self.bytes_moved = 0
         self.hold(inside, thread_count)
 
-    def hold(self, inside: Runs, thread_count: int) -> None:
+    def hold(self, inside: Spans, thread_count: int) -> None:
         """Take these nodes as the level's own."""
         self.inside = inside
         self.seams = _seams(self.lattice, inside, max(min(thread_count, inside.size // GRAIN), 1))
 
-    def slabs(self, runs: Runs) -> list[Runs]:
+    def slabs(self, spans: Spans) -> list[Spans]:
         if not self.seams:
-            return [runs]
-        cuts = np.searchsorted(runs.starts, np.array(self.seams, int) * self.lattice.strides[0])
-        return list(map(Runs, np.split(runs.starts, cuts), np.split(runs.stops, cuts)))
+            return [spans]
+        cuts = np.searchsorted(spans.starts, np.array(self.seams, int) * self.lattice.strides[0])
+        return list(map(Spans, np.split(spans.starts, cuts), np.split(spans.stops, cuts)))
 
     def clear(self, array: Floats) -> None:
         if self.seams:
@@ -50,12 +50,12 @@ class Level:
             array.fill(0)
         self.bytes_moved += 8 * self.inside.size
 
-    def norm(self, array: Floats, runs: Runs, *, weighted: bool = False) -> float:
-        self.bytes_moved += 8 * runs.size
+    def norm(self, array: Floats, spans: Spans, *, weighted: bool = False) -> float:
+        self.bytes_moved += 8 * spans.size
         weights = self.diagonal if weighted else None, 2 * len(self.lattice.shape)
         squares = threads.each(
             lambda slab: vectors.sum_of_squares(slab.starts, slab.stops, array, *weights),
-            self.slabs(runs),
+            self.slabs(spans),
         )
         return sum(squares) ** 0.5
 
@@ -77,24 +77,24 @@ class Pass:
     do slabs that taper from step to step, and then the wedges that are left at the seams.
     """
 
-    def __init__(self, level: Level, coarse: Level, plan: Sequence[tuple[Step, Runs]]) -> None:
+    def __init__(self, level: Level, coarse: Level, plan: Sequence[tuple[Step, Spans]]) -> None:
         self.level, self.coarse = level, coarse
         lattice, steps = level.lattice, [step for step, _ in plan]
-        distinct = list(dict.fromkeys(runs for _, runs in plan))
+        distinct = list(dict.fromkeys(spans for _, spans in plan))
         first_run, before = {}, 0
-        for runs in distinct:
-            first_run[runs] = before + runs.starts.searchsorted(lattice.planes)
-            before += len(runs.starts)
+        for spans in distinct:
+            first_run[spans] = before + spans.starts.searchsorted(lattice.planes)
+            before += len(spans.starts)
         self._plan = (
             np.fromiter(steps, np.intp),
-            np.concatenate([runs.starts for runs in distinct]),
-            np.concatenate([runs.stops for runs in distinct]),
-            np.array([first_run[runs] for _, runs in plan]),
+            np.concatenate([spans.starts for spans in distinct]),
+            np.concatenate([spans.stops for spans in distinct]),
+            np.array([first_run[spans] for _, spans in plan]),
         )
         ends = [-len(steps), *level.seams, lattice.shape[0] + len(steps)]
         self._slabs = [(low, high, 1) for low, high in itertools.pairwise(ends)]
         self._wedges = [(seam, seam, -1) for seam in level.seams]
-        self._bytes = round(_bytes_per_node(level, steps) * max(runs.size for runs in distinct))
+        self._bytes = round(_bytes_per_node(level, steps) * max(spans.size for spans in distinct))
 
     def __call__(self, omega: float = 1.0) -> float:
         """Do the steps. Gives the sum of the squared residuals that were restricted."""
@@ -111,14 +111,14 @@ class Pass:
         return sum(threads.each(do, self._slabs)) + sum(threads.each(do, self._wedges))
 
 
-def _seams(lattice: Lattice, inside: Runs, parts: int) -> list[int]:
+def _seams(lattice: Lattice, inside: Spans, parts: int) -> list[int]:
     """The planes that divide `inside` into at most `parts` slabs of equal work."""
     if parts == 1:
         return []
     before = (inside.stops - inside.starts).cumsum()
-    runs = np.searchsorted(before, np.arange(1, parts) * inside.size // parts)
+    spans = np.searchsorted(before, np.arange(1, parts) * inside.size // parts)
     seams = [0]
-    for plane in (inside.starts[runs] // lattice.strides[0]).tolist():
+    for plane in (inside.starts[spans] // lattice.strides[0]).tolist():
         if plane - seams[-1] >= _THINNEST_SLAB:
             seams.append(plane)
     return seams[1:]

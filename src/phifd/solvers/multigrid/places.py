@@ -1,7 +1,7 @@
 """What the kernels share: where a node's value lies, and the weight of its row."""
 
-from phifd.arrays import Floats
-from phifd.compiled import leaf
+from phifd._util.arrays import Floats
+from phifd._util.jit import leaf
 
 
 @leaf

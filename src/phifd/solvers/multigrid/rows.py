@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phifd.arrays import Bools, Floats, Ints
-from phifd.compiled import Strides, at, kernel, leaf
+from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.jit import Strides, at, kernel, leaf
 from phifd.solvers.multigrid import pages
 
 Indices = NDArray[np.unsignedinteger]

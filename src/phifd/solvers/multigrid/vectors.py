@@ -1,7 +1,7 @@
 """The compiled loops between a system's vectors and the arrays of the finest level."""
 
-from phifd.arrays import Floats, Ints
-from phifd.compiled import at, vector_kernel
+from phifd._util.arrays import Floats, Ints
+from phifd._util.jit import at, vector_kernel
 from phifd.solvers.multigrid.places import place, row_weight
 
 

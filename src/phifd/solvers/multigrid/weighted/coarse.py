@@ -10,8 +10,8 @@ declare: coarse nodes beyond the boundary are kept as long as t is near 1 beside
 import numpy as np
 from scipy import sparse
 
-from phifd.arrays import Floats
-from phifd.problem.runs import Runs
+from phifd._util.arrays import Floats
+from phifd.geometry.spans import Spans
 from phifd.solvers import direct
 from phifd.solvers.multigrid import pages
 from phifd.solvers.multigrid.coarse import CoarseLevel
@@ -32,14 +32,14 @@ class WeightedLevel(CoarseLevel):
     diagonal: Floats
     edges: Floats
 
-    def __init__(self, above: Level, unknowns: Runs, thread_count: int) -> None:
+    def __init__(self, above: Level, unknowns: Spans, thread_count: int) -> None:
         lattice = Lattice(tuple((side + 5) // 2 | 1 for side in above.lattice.shape), margin=1)
-        super().__init__(lattice, Runs.of(np.empty(0, int)), thread_count)
+        super().__init__(lattice, Spans.of(np.empty(0, int)), thread_count)
         self._strides_above, self._unknowns = above.lattice.strides, unknowns
         self._thread_count, self._dim = thread_count, len(lattice.shape)
         self.diagonal, self.edges = lattice.zeros(), edge_array(lattice)
 
-    def gather_edges(self, axis: int, nodes: Runs, weights: Floats | None) -> None:
+    def gather_edges(self, axis: int, nodes: Spans, weights: Floats | None) -> None:
         """Take in the edges along `axis` from `nodes` of the level above. None stands for ones."""
         shares = [_LOWER if k == axis else _BOTH for k in range(self._dim)]
         self._gather(nodes, weights, self.edges[axis], shares, 1 / 2**self._dim)
@@ -54,7 +54,7 @@ class WeightedLevel(CoarseLevel):
         kernels.extend(t, mass, self.diagonal, _FREE)
         self._gather(above.inside, above.f, mass, factor=4 / 2**self._dim)
         kernels.fit_diagonal(t, self.f, mass, self.edges, self.lattice.strides, self.diagonal)
-        self.hold(Runs.where(np.stack(np.split(t > 0, 2), axis=1)), self._thread_count)
+        self.hold(Spans.where(np.stack(np.split(t > 0, 2), axis=1)), self._thread_count)
         if self.inside.size <= _COARSEST:
             self._factorise()
             return
@@ -74,7 +74,7 @@ class WeightedLevel(CoarseLevel):
 
     def _gather(
         self,
-        nodes: Runs,
+        nodes: Spans,
         values: Floats | None,
         total: Floats,
         shares: list[tuple[float, float]] | None = None,

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from phifd.arrays import Floats, Ints
-from phifd.problem.runs import Runs
+from phifd._util.arrays import Floats, Ints
+from phifd.geometry.spans import Spans
 from phifd.schemes import fd
 from phifd.solvers.multigrid import vectors
 from phifd.solvers.multigrid.band import Band
@@ -27,7 +27,7 @@ class WeightedHierarchy(Hierarchy):
 
     def _coarsen(
         self, locate: Callable[[Ints], Ints], thread_count: int
-    ) -> tuple[WeightedLevel, Runs]:
+    ) -> tuple[WeightedLevel, Spans]:
         system, fine, operator = self.system, self.fine, self.system.operator
         self.unit = operator.least_a
         self._locate = locate
@@ -38,7 +38,7 @@ class WeightedHierarchy(Hierarchy):
         if fine.edges is not None or np.any(operator.mass):
             fine.diagonal = diagonal = fine.lattice.zeros()
             self._store(operator.centre, diagonal)
-        unknowns = fine.inside.joined(Runs.of(locate(system.outside)))
+        unknowns = fine.inside.joined(Spans.of(locate(system.outside)))
         return WeightedLevel(fine, unknowns, thread_count), unknowns
 
     def _fit(self) -> None:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from phifd.arrays import Floats, Ints
-from phifd.compiled import Strides, at, kernel, leaf, vector_kernel
+from phifd._util.arrays import Floats, Ints
+from phifd._util.jit import Strides, at, kernel, leaf, vector_kernel
 from phifd.solvers.multigrid.places import place
 
 _LEAST_VALUE = 1e-6  # of t

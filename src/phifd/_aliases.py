@@ -1,0 +1,51 @@
+"""The old names of modules that have moved, for copies of earlier plugins and for pickles."""
+
+import importlib
+import sys
+from collections.abc import Callable
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+MOVED = {
+    "phifd.arrays": "phifd._util.arrays",
+    "phifd.builds": "phifd.plugins.backends",
+    "phifd.problem.fields": "phifd.geometry.field",
+    "phifd.problem.parts": "phifd.problem.boundary_conditions",
+    "phifd.solution.npz": "phifd.solution.formats.npz",
+    "phifd.solvers.hypre_struct": "phifd.solvers._support.hypre_struct",
+    "phifd.solvers.petsc": "phifd.solvers._support.petsc",
+    "phifd.solvers.result": "phifd.solvers._support.result",
+    "phifd.solvers.stopping": "phifd.solvers._support.stopping",
+    "phifd.solvers.traits": "phifd.solvers._support.traits",
+    "phifd.threads": "phifd._util.threads",
+}
+
+
+class _Importer:
+    """A finder and loader for `sys.meta_path` that gives the new module for an old name."""
+
+    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """Leave it to Python, since `exec_module` replaces the module anyway."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])
+
+
+def install() -> None:
+    """Make the old names importable. Nothing is imported until one of them is asked for."""
+    sys.meta_path.append(_Importer())
+
+
+def moved_to(module: str) -> Callable[[str], object]:
+    """A `__getattr__` for a module whose public names have partly gone to `module`."""
+
+    def find(name: str) -> object:
+        home = importlib.import_module(module)
+        if name not in home.__all__:
+            raise AttributeError(name)
+        return getattr(home, name)
+
+    return find

@@ -1,0 +1,70 @@
+"""One thread count for BLAS, OpenMP and the compiled kernels, and the threads that run those."""
+
+import functools
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+from phifd._util import machine
+
+Part = TypeVar("Part")
+Done = TypeVar("Done")
+
+_FEWEST_CHUNKS = 4  # that repay waking a thread
+_pinned: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+def available() -> int:
+    """The cores that this process may use."""
+    return machine.cores()
+
+
+def count() -> int:
+    """The threads that a solver should use now: the pinned number, or else every core."""
+    return _pinned.get() or available()
+
+
+@contextmanager
+def pinned(threads: int) -> Iterator[None]:
+    """Hold the solvers, and every native library that is loaded by now, to `threads`."""
+    from threadpoolctl import threadpool_limits
+
+    token = _pinned.set(threads)
+    try:
+        with threadpool_limits(threads):
+            yield
+    finally:
+        _pinned.reset(token)
+
+
+def each(task: Callable[[Part], Done], parts: Sequence[Part]) -> list[Done]:
+    """`task`, which should release the GIL, on all parts at once. The caller takes the first."""
+    if len(parts) < 2:
+        return [task(part) for part in parts]
+    others = [_pool(os.getpid()).submit(task, part) for part in parts[1:]]
+    try:
+        first = task(parts[0])
+    finally:
+        wait(others)
+    return [first, *(other.result() for other in others)]
+
+
+def over(task: Callable[[Part], Done], chunks: Sequence[Part]) -> list[Done]:
+    """`task` on any number of small chunks, of which each thread takes a stretch."""
+    parts = min(count(), len(chunks) // _FEWEST_CHUNKS) if len(chunks) >= _FEWEST_CHUNKS else 1
+    done = each(lambda share: [task(chunk) for chunk in chunks[share]], shares(len(chunks), parts))
+    return [result for stretch in done for result in stretch]
+
+
+def shares(count: int, parts: int) -> list[slice]:
+    """`count` items in `parts` nearly equal stretches."""
+    return [slice(count * i // parts, count * (i + 1) // parts) for i in range(parts)]
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One pool for each process, since a forked child inherits no threads."""
+    return ThreadPoolExecutor(os.cpu_count(), "phifd")

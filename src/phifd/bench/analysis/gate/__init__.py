@@ -1,0 +1,1 @@
+"""The regression gate: records against declarations, the paper and a baseline."""

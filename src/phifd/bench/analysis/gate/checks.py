@@ -1,0 +1,99 @@
+"""A check, and those that hold one curve to what its method declares."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from phifd._util import text
+from phifd.bench.analysis.curves import ORDER_MARGIN, Curve, is_rounding
+from phifd.bench.suite.plan import Point
+
+GROWTH_MARGIN = 0.3
+_ROUNDING = 1e-9  # a relative error this small need not fall any further
+
+
+class Outcome(StrEnum):
+    """In the order in which they are printed."""
+
+    OK = "ok"
+    UNCHECKED = "unchecked"
+    NOT_RUN = "not run"  # for want of a package
+    KNOWN = "known"  # a shortfall that the suite declares
+    FAILED = "FAIL"
+
+
+@dataclass(frozen=True)
+class Check:
+    kind: str
+    subject: str
+    passed: bool
+    detail: str
+    # A check that has a measured value and a limit can be declared a known shortfall.
+    measured: float | None = None
+    limit: float = 0.0
+    judged: Sequence[Point] = field(default=(), repr=False)  # the runs whose errors it bounds
+    caveat: Outcome | None = None  # why it passes, if not on its merits
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind} {self.subject}"
+
+    @property
+    def outcome(self) -> Outcome:
+        return (self.caveat or Outcome.OK) if self.passed else Outcome.FAILED
+
+
+def order_checks(curve: Curve) -> Iterator[Check]:
+    for norm in curve.method.orders if len(curve.points) > 1 else ():
+        expected = curve.expected_order(norm)
+        assert expected is not None
+        why = f"for the declared {expected:.3g}"
+        yield _order_at_least(expected - ORDER_MARGIN, "order", curve, norm, why)
+
+
+def convergence_checks(curve: Curve) -> Iterator[Check]:
+    """What is asked of a curve to which no declared order applies: that its error falls.
+
+    Other parameters or coarse grids may cost a method some of its order, but not half of it.
+    """
+    points = curve.having("l2")
+    if len(points) > 1 and points[-1]["l2"] > _ROUNDING:
+        expected = curve.expected_order("l2")
+        why = f"for half the declared {expected:.3g}" if expected else "where none is declared"
+        yield _order_at_least((expected or 1) / 2, "convergence", curve, "l2", why)
+    elif len(points) > 1:
+        detail = f"the error is down to {points[-1]['l2']:.1e}"
+        yield Check("convergence", _subject(curve, "l2"), True, detail, judged=points)
+
+
+def ceiling_checks(curve: Curve) -> Iterator[Check]:
+    for norm, ceiling in curve.method.ceilings.get(curve.case.name, {}).items():
+        power = curve.expected_order(norm) or 0
+        if points := curve.resolved(norm):
+            worst = max(point[norm] / point["h"] ** power for point in points)
+            detail = f"{worst:.3g} h^{power:.3g}, at most {ceiling:g} h^{power:.3g}"
+            subject = _subject(curve, norm)
+            yield Check("ceiling", subject, worst <= ceiling, detail, worst, ceiling, points)
+
+
+def growth_checks(curve: Curve) -> Iterator[Check]:
+    for key, power in curve.method.growth.items():
+        if (order := curve.order(key, finest=3)) is not None:
+            most = power + GROWTH_MARGIN
+            detail = f"grows as h^{order:.2f}, no faster than h^{-most:.2f}"
+            yield Check("growth", _subject(curve, key), -order <= most, detail, -order, most)
+
+
+def _order_at_least(least: float, kind: str, curve: Curve, norm: str, why: str) -> Check:
+    order, points = curve.order(norm), curve.having(norm)
+    if order is None and points and is_rounding(points[-1]):
+        detail = "the errors are as small as rounding allows"
+        return Check(kind, _subject(curve, norm), True, detail, judged=points)
+    passed = order is not None and order >= least
+    detail = f"{text.figure(order, '.2f')}, at least {least:.2f} {why}"
+    return Check(kind, _subject(curve, norm), passed, detail, order, least, points)
+
+
+def _subject(curve: Curve, quantity: str) -> str:
+    parts = curve.study.name, curve.case.name, curve.method.name, curve.note, quantity
+    return " ".join(filter(None, parts))

@@ -1,0 +1,1 @@
+"""The paper's published values and claims, against the records."""

@@ -1,0 +1,198 @@
+"""Verdicts on the paper's claims, which config/published/claims.toml states as tests.
+
+Each test looks at the curves of one kind of settings and finds, case by case, whether the claim
+holds. The methods' defaults are their favourable settings.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from phifd._util import files
+from phifd._util.text import NORM_NAMES, listed
+from phifd.bench.analysis import work_precision
+from phifd.bench.analysis.curves import Curve, by_case, curves, smoothness
+from phifd.bench.suite.kinds import Analysis
+from phifd.bench.suite.plan import Point
+from phifd.bench.suite.suite import PUBLISHED
+from phifd.problem.case import Case
+
+HOLDS = "holds"
+ONLY_PUBLISHED = "holds only with the published settings"
+PARTLY = "holds as far as it is tested"
+FAILS = "does not hold"
+UNDECIDED = "is left open by these runs"
+NOT_TESTED = "not tested in this suite"
+
+Claim = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    curve: Curve  # whose study and case have the figure that shows it
+    holds: bool | None  # None: the measurements leave it open
+    detail: str
+
+    @property
+    def case(self) -> str:
+        return self.curve.case.name
+
+
+@dataclass(frozen=True)
+class Verdict:
+    claim: str
+    criterion: str
+    verdict: str
+    favourable: list[Evidence]
+    published: list[Evidence]
+    missing: list[str]  # the studies that it would take to test all of it
+    suite: str  # the built-in suite that has those
+
+
+def verdicts(points: list[Point]) -> list[Verdict]:
+    found = curves(points)
+    published = [curve for curve in found if curve.series.settings == "published"]
+    favourable = [c for c in found if c.series.settings == "default" and c.has_defaults]
+    results = []
+    for claim in files.read_toml(PUBLISHED / "claims.toml")["claim"]:
+        ours, theirs = (list(_TESTS[claim["test"]](claim, c)) for c in (favourable, published))
+        missing, verdict = _missing(claim, ours + theirs), _decide(ours, theirs)
+        verdict = PARTLY if missing and verdict == HOLDS else verdict
+        stated = claim["text"], claim["criterion"]
+        results.append(Verdict(*stated, verdict, ours, theirs, missing, claim["suite"]))
+    return results
+
+
+def _missing(claim: Claim, evidence: list[Evidence]) -> list[str]:
+    """Each of a claim's needs is met by evidence from any of the analyses that it lists."""
+    present = {one.curve.study.kind.analysis for one in evidence}
+    return [need["study"] for need in claim["needs"] if present.isdisjoint(need["analyses"])]
+
+
+def _decide(favourable: list[Evidence], published: list[Evidence]) -> str:
+    if not favourable and not published:
+        return NOT_TESTED
+    failing = {one.case for one in favourable or published if one.holds is False}
+    if not failing:
+        return HOLDS if all(one.holds for one in favourable or published) else UNDECIDED
+    # The settings are to blame only if a case that fails without them passes with them.
+    rescued = failing & {one.case for one in published}
+    return ONLY_PUBLISHED if rescued and all(f.holds for f in published) else FAILS
+
+
+def _groups(found: list[Curve], *analyses: Analysis) -> Iterator[tuple[Case, dict[str, Curve]]]:
+    """The curves of each study and case that is meant for these analyses, by method."""
+    for group in by_case(c for c in found if c.study.kind.analysis in analyses).values():
+        yield group[0].case, {curve.method.name: curve for curve in group}
+
+
+def _orders(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:
+    seen = set()
+    for case, group in _groups(found, Analysis.ORDERS):
+        for name, least in claim["at_least"].items():
+            if smoothness(case) != claim["shape"] or name not in group or (case.name, name) in seen:
+                continue
+            orders = {norm: o for norm in least if (o := group[name].order(norm)) is not None}
+            if len(orders) == len(least):
+                seen.add((case.name, name))
+                each = listed(f"{order:.2f} in {NORM_NAMES[k]}" for k, order in orders.items())
+                holds = all(orders[norm] >= least[norm] for norm in least)
+                yield Evidence(group[name], holds, f"{group[name].method.label} has order {each}")
+
+
+def _conditioning(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:
+    for curve in found:
+        if curve.method.name != claim["method"]:
+            continue
+        values = [point["cond"] for point in curve.having("cond")]
+        analysis = curve.study.kind.analysis
+        if analysis is Analysis.GROWTH and (order := curve.order("cond", 3)) is not None:
+            yield Evidence(
+                curve, -order <= claim["growth"], f"κ on the unknowns grows as h^{order:.2f}"
+            )
+        elif analysis is Analysis.CUTS and len(values) > 1:
+            detail = f"κ lies between {min(values):.3g} and {max(values):.3g}"
+            yield Evidence(curve, max(values) <= claim["spread"] * min(values), detail)
+
+
+def _ill_conditioned(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:
+    """Only the worst cut counts: ill-conditioning needs to show only somewhere."""
+    worst = []
+    for _, group in _groups(found, Analysis.GROWTH, Analysis.CUTS):
+        if {claim["method"], claim["against"]} <= group.keys():
+            other = {_place(point): point for point in group[claim["against"]].having("cond")}
+            for point in (curve := group[claim["method"]]).having("cond", "cond_scaled"):
+                if peer := other.get(_place(point)):
+                    worst.append((point["cond"] / peer["cond"], curve, point, peer))
+    if worst:
+        ratio, curve, point, peer = max(worst, key=lambda entry: entry[0])
+        detail = (
+            f"κ is up to {point['cond']:.1e} against {peer['cond']:.1e} "
+            f"for {peer.setup.method.label}; with each row divided by its diagonal, "
+            f"{point['cond_scaled']:.3g} "
+            f"against {peer['cond_scaled']:.3g}"
+        )
+        yield Evidence(curve, ratio >= claim["ratio"], detail)
+
+
+def _place(point: Point) -> str:
+    return repr((point["n"], point["define"]))
+
+
+def _race(claimed: Curve, rivals: list[Curve]) -> Iterator[Evidence]:
+    field = [claimed, *rivals]
+    if not rivals or not all(curve.having(curve.error) for curve in field):
+        return
+    error = work_precision.targets(field)["all"]
+    arrivals = work_precision.race(field, error)
+    each = listed(
+        f"{found.curve.label} takes {'at most ' * found.bound}{found.seconds:.2g} s"
+        for found in arrivals
+    )
+    tied = [found.curve for found in work_precision.leaders(arrivals)]
+    may_win = [curve is claimed for curve in [*tied, *work_precision.contenders(arrivals)]]
+    holds = None if any(may_win) and not all(may_win) else may_win[0]
+    yield Evidence(claimed, holds, f"to the {NORM_NAMES[claimed.error]} error {error:.1e}, {each}")
+
+
+def _faster(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:
+    for _, group in _groups(found, Analysis.METHOD_RACE):
+        if {claim["method"], *claim["than"]} <= group.keys():
+            yield from _race(group[claim["method"]], [group[name] for name in claim["than"]])
+
+
+def _faster_solver(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:
+    racing = [curve for curve in found if curve.study.kind.analysis is Analysis.SOLVER_RACE]
+    for group in by_case(racing).values():
+        series = {curve.series.published: curve for curve in group}
+        if claimed := series.get(claim["series"]):
+            yield from _race(claimed, [series[name] for name in claim["than"] if name in series])
+
+
+def _more_accurate(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:
+    names = [*claim["methods"], *claim["than"]]
+    for case, group in _groups(found, Analysis.ORDERS):
+        if case.dim != claim["dim"] or not set(names) <= group.keys():
+            continue
+        points = [
+            point for _, point in work_precision.on_finest_grid([group[name] for name in names])
+        ]
+        if len(points) < len(names):
+            continue
+        count = len(claim["methods"])
+        for norm in claim["norms"]:
+            ours = max(points[:count], key=lambda point: point[norm])
+            theirs = min(points[count:], key=lambda point: point[norm])
+            pair = listed(f"{p[norm]:.2e} for {p.setup.method.label}" for p in (ours, theirs))
+            detail = f"the {NORM_NAMES[norm]} error at n = {ours['n']} is {pair}"
+            yield Evidence(group[names[0]], ours[norm] < theirs[norm], detail)
+
+
+_TESTS: dict[str, Callable[[Claim, list[Curve]], Iterator[Evidence]]] = {
+    "orders": _orders,
+    "conditioning": _conditioning,
+    "ill_conditioned": _ill_conditioned,
+    "faster": _faster,
+    "faster_solver": _faster_solver,
+    "more_accurate": _more_accurate,
+}

@@ -1,0 +1,185 @@
+"""Each published value beside ours, judged by the rules in config/published/tolerances.toml."""
+
+import functools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from phifd._util import files, text
+from phifd.bench.analysis.curves import Curve, curves, slope
+from phifd.bench.suite.kinds import Analysis
+from phifd.bench.suite.plan import Point, published_values
+from phifd.bench.suite.suite import PUBLISHED
+
+VERDICTS = MATCH, DIFFERS, NOT_COMPARABLE, NOT_RUN = "match", "differs", "not comparable", "not run"
+Row = dict[str, str]  # of values.csv
+_QUANTITIES = {
+    **{norm: f"{name} error" for norm, name in text.NORM_NAMES.items()},
+    **{f"order_{norm}": f"{name} order" for norm, name in text.NORM_NAMES.items()},
+    **dict.fromkeys(("cond", "cond_box"), "condition number"),
+    "seconds": "time",
+}
+_SETTINGS = {"n": "n", "n_coarse": "coarse n", "sigma": "σ", "gamma": "γ"}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    row: Row
+    published: float
+    ours: float | None
+    verdict: str
+    reason: str
+    deviation: float | None = None
+    tolerance: str = ""
+    distance: float = 0.0  # from the published value, in the terms of the tolerance
+    allowed: float = 0.0
+    within: str = ""  # the tolerance in words: "0.2%", "a factor 2"
+    share: float = 0.0  # of the tolerance that the value uses
+    point: Point | None = None  # our run, unless the value is an order
+    curve: Curve | None = None  # of which that run is part, or that has this order
+    label: str = ""  # of the method or the solver, as in the figures
+
+    @property
+    def name(self) -> str:
+        where = [f"{key}={self.row[key]}" for key in _SETTINGS if self.row[key]]
+        return " ".join([*(self.row[k] for k in ("study", "case", "method", "quantity")), *where])
+
+    @property
+    def quantity(self) -> str:
+        return _QUANTITIES[self.row["quantity"]]
+
+    @property
+    def setting(self) -> str:
+        """Those of the run's settings that vary among the method's values in that study."""
+        keys = _varied(self.row["study"], self.row["case"], self.row["method"])
+        return ", ".join(f"{_SETTINGS[key]} = {float(self.row[key]):g}" for key in keys)
+
+    @property
+    def description(self) -> str:
+        """Such as "L2 error of φ-FD on disk at n = 20"."""
+        where = f" at {self.setting}" if self.setting else ""
+        return f"{self.quantity} of {self.label} on {self.row['case']}{where}"
+
+
+def published_value(point: Point, quantity: str, *, any_study: bool = False) -> float | None:
+    rows = published_rows(point, any_study=any_study)
+    return next((float(row["value"]) for row in rows if row["quantity"] == quantity), None)
+
+
+def published_rows(point: Point, *, any_study: bool = False) -> list[Row]:
+    """The published values of the same run, in the study that its series names or in any."""
+    run, study = point.setup.run, point.series.published
+    ours = {"n": run.score_n or run.n, "n_coarse": point.n_coarse, **run.params}
+    return [
+        row
+        for row in (published_values() if study else [])
+        if (any_study or row["study"] == study)
+        and (row["case"], row["method"]) == (point.setup.case.name, point.setup.method.name)
+        and all(float(row[key]) == ours.get(key) for key in _SETTINGS if row[key])
+    ]
+
+
+def compare(points: list[Point]) -> list[Comparison]:
+    """One comparison for each published value; none if the suite reproduces nothing."""
+    if not (points := [point for point in points if point.series.published]):
+        return []
+    rules = files.read_toml(PUBLISHED / "tolerances.toml")["rule"]
+    measured = {id(row): point for point in points for row in published_rows(point)}
+    fitted = {(c.case.name, c.method.name): c for c in curves(points, Analysis.ORDERS)}
+    fits = {key: _fits(curve) for key, curve in fitted.items()}
+    curve_of = {(p.study.name, p.setup.run.key): c for c in curves(points) for p in c.points}
+    solvers = {
+        c.series.published: c.label for c in curve_of.values() if c.study.kind.compares_solvers
+    }
+    methods = {point.setup.method.name: point.setup.method.label for point in points}
+    comparisons = []
+    for row in published_values():
+        quantity, fit = row["quantity"], fits.get(key := (row["case"], row["method"]), {})
+        ours, absent, curve = None, "this suite has no such run", None
+        if quantity.startswith("order_"):
+            ours = fit.get(quantity.removeprefix("order_"), (None, None))[1]
+            absent, curve = "not every published grid has a result in this suite", fitted.get(key)
+        elif point := measured.get(id(row)):
+            ours = point["seconds.total" if quantity == "seconds" else quantity]
+            absent = f"our run has the status {point['status']}: {point['message']}"
+            curve = curve_of.get((point.study.name, point.setup.run.key))
+        rule = next(rule for rule in rules if _applies(rule, row))
+        judged = _judge(row, ours, rule, absent, fit.get(quantity))
+        label = solvers.get(row["study"], methods.get(row["method"], row["method"]))
+        comparisons.append(replace(judged, point=measured.get(id(row)), curve=curve, label=label))
+    return comparisons
+
+
+def tally(comparisons: Iterable[Comparison]) -> dict[str, int]:
+    verdicts = [comparison.verdict for comparison in comparisons]
+    return {verdict: verdicts.count(verdict) for verdict in VERDICTS}
+
+
+@functools.cache
+def _varied(study: str, case: str, method: str) -> list[str]:
+    place = {"study": study, "case": case, "method": method}
+    rows = [row for row in published_values() if place.items() <= row.items()]
+    return [key for key in _SETTINGS if len({row[key] for row in rows}) > 1]
+
+
+def _fits(curve: Curve) -> dict[str, tuple[float | None, float | None]]:
+    """The published and our order by norm, where we have every grid of the published curve."""
+    ours = {id(row): point for point in curve.points for row in published_rows(point)}
+    fits = {}
+    for norm in {row["quantity"] for point in curve.points for row in published_rows(point)}:
+        key = curve.series.published, curve.case.name, curve.method.name, norm
+        rows = [
+            row
+            for row in published_values()
+            if (row["study"], row["case"], row["method"], row["quantity"]) == key
+        ]
+        if all(id(row) in ours and ours[id(row)][norm] for row in rows):
+            fits[norm] = (
+                slope([float(r["h_plotted"]) for r in rows], [float(r["value"]) for r in rows]),
+                slope([ours[id(r)]["h"] for r in rows], [ours[id(r)][norm] for r in rows]),
+            )
+    return fits
+
+
+def _applies(rule: dict[str, Any], row: Row) -> bool:
+    return all(row[key] in map(str, values) for key, values in rule.get("when", {}).items())
+
+
+def _judge(
+    row: Row,
+    ours: float | None,
+    rule: dict[str, Any],
+    absent: str,
+    fit: tuple[float | None, float | None] | None,
+) -> Comparison:
+    published = float(row["value"])
+    if ours is None:
+        return Comparison(row, published, None, NOT_RUN, absent)
+    deviation = ours - published if "absolute" in rule else ours / published - 1
+    distance = abs(deviation)
+    if allowed := rule.get("relative"):
+        tolerance, within = f"±{allowed:g} relative", f"{100 * allowed:g}%"
+    elif allowed := rule.get("absolute"):
+        tolerance = within = f"±{allowed:g}"
+    elif allowed := rule.get("factor"):
+        tolerance = within = f"a factor {allowed:g}"
+        distance = max(ours / published, published / ours) if ours > 0 else math.inf
+    else:
+        orders = f"; fitted order {fit[1]:.2f}, published {fit[0]:.2f}" if fit else ""
+        return Comparison(row, published, ours, NOT_COMPARABLE, rule["reason"] + orders, deviation)
+    verdict, reason = (MATCH, "") if distance <= allowed else (DIFFERS, rule.get("reason", ""))
+    share = math.log(distance, allowed) if "factor" in rule else distance / allowed
+    return Comparison(
+        row,
+        published,
+        ours,
+        verdict,
+        reason,
+        deviation,
+        tolerance,
+        distance,
+        allowed,
+        within,
+        share,
+    )

@@ -1,0 +1,94 @@
+"""Who has the smaller error, over a sample of exact solutions and shifts of the grid.
+
+Methods are compared run by run, on the same solution and grid. One beats another if the mean
+logarithm of the ratio of their errors exceeds both its standard deviation and log 1.1. Otherwise
+they tie. A method's rank is one more than the number of methods that beat it.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from phifd._util.arrays import Floats
+from phifd.bench.analysis.curves import Curve, by_case, grouped
+from phifd.bench.analysis.work_precision import CLOSE
+
+RANKED_NORMS = ("l2", "h1")
+
+Sample = tuple[float | None, int | None, int | None]  # wavenumber, seed and shift
+
+
+@dataclass(frozen=True)
+class Entry:
+    curve: Curve
+    rank: int
+    error: float  # the geometric mean over the sample
+    ratio: float  # of that mean to the smallest one
+    spread: tuple[float, float]  # the least and the greatest such ratio of a single run
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """Methods that are expected to have one order, on one case and grid, best first."""
+
+    n: int
+    wavenumber: float | None  # None: all that the study has
+    order: float | None
+    norm: str
+    samples: int
+    entries: list[Entry]
+
+    @property
+    def leaders(self) -> list[Entry]:
+        return [entry for entry in self.entries if entry.rank == 1]
+
+
+def rankings(found: Iterable[Curve]) -> Iterator[Ranking]:
+    """For each sampled study and case: over the whole sample, and then at each wavenumber.
+
+    On one grid a higher order wins as a matter of course, so only equals are compared.
+    """
+    for group in by_case(curve for curve in found if curve.study.kind.sampled).values():
+        for order, rivals in grouped(group, lambda curve: curve.expected_order("l2")).items():
+            for norm in RANKED_NORMS:
+                yield from _rankings(rivals, order, norm)
+
+
+def beats(errors: Floats, others: Floats) -> bool:
+    gains = np.log(others / errors)
+    return bool(gains.mean() > max(gains.std(), np.log(1 + CLOSE)))
+
+
+def _rankings(rivals: list[Curve], order: float | None, norm: str) -> Iterator[Ranking]:
+    """On the finest grid that all have, over the runs in which all have a result."""
+    key = rivals[0].study.key(norm)
+    rivals = [curve for curve in rivals if curve.having(key)]
+    grids = [{point["n"] for point in curve.having(key)} for curve in rivals]
+    if not grids or not (n := max(set.intersection(*grids), default=None)):
+        return
+    errors: list[dict[Sample, float]] = [
+        {(p["wavenumber"], p["seed"], p["shift"]): p[key] for p in c.having(key) if p["n"] == n}
+        for c in rivals
+    ]
+    shared = [sample for sample in errors[0] if all(sample in each for each in errors)]
+    parts = {None: shared} | grouped(shared, lambda sample: sample[0])
+    for wavenumber, samples in parts.items() if shared else ():
+        table = np.array([[each[sample] for sample in samples] for each in errors])
+        yield Ranking(n, wavenumber, order, norm, len(samples), _entries(rivals, table))
+
+
+def _entries(rivals: list[Curve], table: Floats) -> list[Entry]:
+    """`table` has a row of errors for each rival."""
+    means = np.exp(np.log(table).mean(axis=1))
+    ratios = table / table[means.argmin()]
+    return [
+        Entry(
+            rivals[i],
+            rank=1 + sum(beats(other, table[i]) for other in table),
+            error=float(means[i]),
+            ratio=float(means[i] / means.min()),
+            spread=(float(ratios[i].min()), float(ratios[i].max())),
+        )
+        for i in means.argsort()
+    ]

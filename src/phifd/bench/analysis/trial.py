@@ -1,0 +1,50 @@
+"""Runs measured on the spot, with no workflow, in a process that may crash or hang."""
+
+import tempfile
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from phifd.bench.analysis.curves import Curve
+from phifd.bench.execution.job import Job, Task
+from phifd.bench.execution.resources import Resources
+from phifd.bench.execution.supervisor import Supervisor
+from phifd.bench.measure.run import Run, Setup
+from phifd.bench.suite.kinds import KINDS
+from phifd.bench.suite.plan import Point
+from phifd.bench.suite.suite import Series, Study
+from phifd.solvers import load_solver
+
+SIZES = {1: (40, 80, 160, 320, 640, 1280), 2: (20, 40, 80, 160, 320), 3: (16, 22, 32, 44)}
+
+
+def refinements(run: Run, sizes: Iterable[int]) -> list[Setup]:
+    """`run` on each of the grids, solved tightly."""
+    tight = load_solver(run.solver).tight | run.options
+    return [replace(run, n=n, options=tight).load() for n in sorted(set(sizes))]
+
+
+def trial(curves: Sequence[list[Setup]], time_limit: float, *, persist: bool = True) -> list[Curve]:
+    """A curve for each list of runs. A run that fails becomes a failed point.
+
+    After a run has passed the time limit, the rest are left with the status "missing". Without
+    `persist`, so they are after any run that ends its process.
+    """
+    setups = [setup for curve in curves for setup in curve]
+    with tempfile.TemporaryDirectory(prefix="phifd-", ignore_cleanup_errors=True) as folder:
+        tasks = [Task.of(setup, Path(folder, f"{i}.json")) for i, setup in enumerate(setups)]
+        job = Job(tasks, Resources.of(setups, time_limit), time_limit)
+        job.write(path := Path(folder, "job.json"))
+        for task, failure in Supervisor(job, path).run():
+            task.give_up(failure.cause + "; --time-limit sets another" * failure.timed_out)
+            if failure.timed_out or not persist:
+                break
+        untried = {"message": "not tried, since an earlier run had to be stopped"}
+        records = iter([task.result() or task.blank | untried for task in tasks])
+
+    found = []
+    for curve in curves:
+        series = Series("", [curve[0].run.case], [setup.run.n for setup in curve])
+        study = Study("", KINDS["convergence"], "", [series])
+        found.append(Curve([Point(study, series, s, {}, next(records)) for s in curve], ""))
+    return found

@@ -1,0 +1,1 @@
+"""Jobs of runs, and the supervised processes that measure them."""

@@ -1,0 +1,83 @@
+"""A child process that is watched, and leaves nothing behind."""
+
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from phifd._util import libc
+
+_PR_SET_PDEATHSIG = 1
+_CENSUS_SECONDS = 1.0  # looking for descendants reads the whole process table
+_GRACE_SECONDS = 2.0
+_SIGKILL = 9  # Windows has no name for it
+# The statuses of a process that the system has ended for want of memory, also through a launcher.
+KILLED = (-_SIGKILL, _SIGKILL, 128 + _SIGKILL)
+_WINDOWS_FAULTS = 0xC0000000  # the statuses from here on are its counterpart of fatal signals
+
+
+class Child:
+    """A command and all its descendants, which end with the `with` block."""
+
+    def __init__(self, command: list[str], environment: dict[str, str]) -> None:
+        self._process = subprocess.Popen(
+            command,
+            stdin=subprocess.DEVNULL,
+            env=environment,
+            preexec_fn=_be_expendable if sys.platform == "linux" else None,
+        )
+        self._root = psutil.Process(self._process.pid)
+        self._family, self._counted = {self._root}, time.monotonic()
+
+    def __enter__(self) -> "Child":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._count()
+        self._process.terminate()  # a launcher passes this on to ranks on other nodes
+        self.wait(_GRACE_SECONDS)
+        for member in self._family:
+            with suppress(psutil.Error):
+                member.kill()
+        self._process.wait()
+
+    def wait(self, seconds: float) -> int | None:
+        """The exit status, if the command ends within `seconds`."""
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(seconds)
+        return self._process.returncode
+
+    def megabytes(self) -> float:
+        """The resident memory of all of them on this machine."""
+        if time.monotonic() > self._counted + _CENSUS_SECONDS:
+            self._count()
+        total = 0
+        for member in self._family:
+            with suppress(psutil.Error):
+                total += member.memory_info().rss
+        return total / 1e6
+
+    def _count(self) -> None:
+        self._family = {member for member in self._family if member.is_running()}
+        with suppress(psutil.Error):
+            self._family.update(self._root.children(recursive=True))
+        self._counted = time.monotonic()
+
+
+def cause_of_death(status: int) -> str:
+    if status < 0:
+        return f"the process crashed: {signal.strsignal(-status)}"
+    if status >= _WINDOWS_FAULTS:
+        return f"the process crashed with the code 0x{status:X}"
+    return f"the process ended with status {status} before the run was done"
+
+
+def _be_expendable() -> None:
+    """Never outlive the parent, and be the first to go when memory runs out."""
+    libc.call("prctl", _PR_SET_PDEATHSIG, _SIGKILL)
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")

@@ -1,0 +1,134 @@
+"""Carry out a job: `python -m phifd.bench.execution.supervisor JOB PARENT ATTEMPT MINUTES MB`.
+
+The runs go one after another in a worker process. If it crashes, hangs or takes too much memory,
+the run at hand gets a failed record and a new worker takes over the rest. On a cluster, a run that
+outgrows the job's allocation gets no record while attempts remain. The job then fails, so that
+Snakemake submits it again with more.
+"""
+
+import math
+import os
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from phifd._util import machine
+from phifd.bench.execution.job import Job, Task
+from phifd.bench.execution.process import KILLED, Child, cause_of_death
+from phifd.bench.execution.resources import OVERHEAD_MEGABYTES
+
+TRY_AGAIN = 75  # EX_TEMPFAIL
+_POLL_SECONDS = 0.1
+_START_SECONDS = 120  # for a worker's imports, which count against no run
+_END_SECONDS = 5
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a worker did not get through a run."""
+
+    cause: str
+    outgrown: bool = False  # a larger allocation might have let it go on
+    timed_out: bool = False
+
+
+@dataclass
+class Supervisor:
+    job: Job
+    path: Path  # of the job's file, which the workers read
+    parent: int | None = None  # the process with which the job must end
+    deadline: float = math.inf  # of the allocation
+    megabytes: float = math.inf  # of the allocation
+
+    def __post_init__(self) -> None:
+        if not self.job.memory_limit:
+            self.megabytes = min(self.megabytes, 0.85 * machine.memory() / 1e6)
+
+    def run(self) -> Iterator[tuple[Task, Failure]]:
+        """Measure the runs that have no record, and give each one that cost its worker's life."""
+        tasks = self.job.tasks
+        queue = [index for index, task in enumerate(tasks) if not task.result()]
+        for index in queue:
+            tasks[index].log.unlink(missing_ok=True)
+        while queue:
+            if failure := self._watch(queue):
+                yield tasks[queue.pop(0)], failure
+
+    def _watch(self, queue: list[int]) -> Failure | None:
+        """Start a worker, and drop runs from the queue as their records appear."""
+        # An error on one rank ends them all, so ranks start anew for each run.
+        mine = queue[:1] if self.job.launcher else queue[:]
+        command = [sys.executable, "-P", "-m", "phifd.bench.execution.worker", str(self.path)]
+        try:
+            worker = Child([*self.job.launcher, *command, *map(str, mine)], self._environment())
+        except OSError as error:
+            return Failure(f"cannot start {error.filename}: {error.strerror}")
+        with worker:
+            for index in mine:
+                if failure := self._await(self.job.tasks[index], worker):
+                    return failure
+                queue.pop(0)
+            worker.wait(_END_SECONDS if self.job.launcher else 0)
+        return None
+
+    def _await(self, task: Task, worker: Child) -> Failure | None:
+        job, begun = self.job, False
+        deadline = time.monotonic() + _START_SECONDS + job.time_limit
+        while not task.result():
+            status, now = worker.wait(_POLL_SECONDS), time.monotonic()
+            if self.parent and os.getppid() != self.parent:
+                raise SystemExit("the workflow has been killed")
+            if not begun and (begun := task.log.exists()):
+                deadline = now + job.time_limit
+            if task.result():
+                break
+            if status in KILLED:
+                return Failure("the process was killed, most likely for want of memory", True)
+            if status is not None:
+                # Until a run has a log, the worker and its launcher write to that of the job.
+                hint = f"; see {job.log}" if job.log and not begun else ""
+                return Failure(cause_of_death(status) + hint)
+            if now > deadline:
+                return Failure(f"stopped at the time limit of {job.time_limit:g} s", timed_out=True)
+            if now > self.deadline:
+                return Failure("stopped at the end of the job's allocated time", True)
+            if (used := worker.megabytes()) > (job.memory_limit or math.inf):
+                return Failure(f"out of memory: stopped at the limit of {job.memory_limit:,.0f} MB")
+            if used > self.megabytes:
+                return Failure(f"out of memory: over the {self.megabytes:,.0f} MB at hand", True)
+        return None
+
+    def _environment(self) -> dict[str, str]:
+        """With pinned threads, and without the traces of any launcher that started the job."""
+        kept = {k: v for k, v in os.environ.items() if not k.startswith(("PMI_", "PMIX_"))}
+        # PETSc would report the signal that ends a worker as its own error, and call MPI_Abort.
+        kept["PETSC_OPTIONS"] = f"{kept.get('PETSC_OPTIONS', '')} -no_signal_handler".strip()
+        threads = (*_THREAD_VARIABLES, "SRUN_CPUS_PER_TASK")
+        return kept | dict.fromkeys(threads, str(self.job.resources.threads))
+
+
+def main(path: str, parent: str, attempt: str, minutes: str, megabytes: str) -> int:
+    """The job's exit status, which is 0 once every run has a record, failed or not."""
+    job, deadline, room, status = Job.read(Path(path)), math.inf, math.inf, 0
+    if job.attempts:
+        # Stop short of the cluster's own limits, at which it would end the whole job.
+        seconds = 60 * float(minutes)
+        deadline = time.monotonic() + max(seconds - 60, seconds / 2)
+        room = (float(megabytes) or math.inf) - OVERHEAD_MEGABYTES
+    for task, failure in Supervisor(job, Path(path), int(parent), deadline, room).run():
+        print(f"{task.record}: {failure.cause}", flush=True)
+        if failure.outgrown and int(attempt) < (job.attempts or 1):
+            status = TRY_AGAIN
+        else:
+            task.give_up(failure.cause)
+    return status
+
+
+if __name__ == "__main__":
+    for number in (signal.SIGINT, signal.SIGTERM):  # unwind, so that the worker is ended too
+        signal.signal(number, lambda number, _: sys.exit(128 + number))
+    sys.exit(main(*sys.argv[1:]))

@@ -1,0 +1,84 @@
+"""Measure runs, each to its own record and log.
+
+Usage: `python -m phifd.bench.execution.worker JOB INDEX...`.
+"""
+
+import contextlib
+import faulthandler
+import os
+import signal
+import sys
+import traceback
+from pathlib import Path
+
+from phifd._util import files, libc, mpi
+from phifd.bench.execution.job import Job, Task
+from phifd.bench.measure.harness import measure
+from phifd.bench.measure.provenance import fingerprint
+from phifd.bench.measure.run import Run
+from phifd.errors import InputError, RunError, UnavailableError, one_line
+
+
+def carry_out(job: Job, task: Task) -> None:
+    """Write the task's record, whatever its outcome."""
+    world, setup = mpi.ALONE, None
+    try:
+        world = mpi.world()
+        setup = Run(**task.run).load()
+        _open_log(job, task)
+        if fingerprint(setup) != task.fingerprint:
+            raise RunError("its code or case was edited while the job ran")
+        with contextlib.chdir("."):  # a plugin may wander off
+            record = measure(setup)
+        _flush()  # the worker may be ended as soon as its last record is there
+        if world.rank == 0:
+            task.finish(record)
+    except (Exception, SystemExit) as error:
+        _open_log(job, task)
+        if job.log or os.environ.get("PHIFD_DEBUG"):
+            traceback.print_exc()
+        together = world.all_failed()
+        if world.rank == 0 or not together:
+            _give_up(task, error, setup.method.path if setup else None)
+        if not together:
+            world.abort(1)
+
+
+def _give_up(task: Task, error: BaseException, plugin: Path | None) -> None:
+    cause = one_line(error)
+    if isinstance(error, UnavailableError):
+        task.give_up(cause, "skipped")
+    elif isinstance(error, InputError):
+        task.give_up(cause, bad_input=True)
+    else:
+        frames = traceback.extract_tb(error.__traceback__)
+        if plugin and (lines := [f.lineno for f in frames if f.filename == str(plugin)]):
+            cause += f" (line {lines[-1]} of {files.relative(plugin)})"
+        task.give_up(cause)
+
+
+def _open_log(job: Job, task: Task) -> None:
+    """Send both streams to the run's log, those of native libraries included."""
+    _flush()
+    task.log.parent.mkdir(parents=True, exist_ok=True)
+    with task.log.open("ab") as log:
+        if job.log:
+            os.dup2(log.fileno(), 2)
+    os.dup2(2, 1)
+
+
+def _flush() -> None:
+    sys.stdout.flush()
+    libc.flush()
+
+
+def main(path: str, *indices: str) -> None:
+    faulthandler.enable()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C needs no traceback from here
+    job = Job.read(Path(path))
+    for index in indices:
+        carry_out(job, job.tasks[int(index)])
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,73 @@
+"""What a case's own equation or boundary parts add to its scoring: free constants and fluxes."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from phifd._util.arrays import Floats
+from phifd.errors import catch_warnings
+from phifd.geometry import Domain, Grid
+from phifd.geometry.partition import partition_of
+from phifd.geometry.reconstruction.interpolant import Reconstruction
+from phifd.geometry.roots import gradient, normal
+from phifd.problem import Problem
+from phifd.problem.case import Case
+from phifd.schemes import fd
+from phifd.schemes.null_space import NullSpace
+from phifd.schemes.unknowns import Unknowns
+
+_REFERENCE_N = {1: 1000, 2: 400, 3: 64}  # the grid whose cut edges integrate the exact flux
+_STEP = 1e-5  # of the box, for the exact gradient
+_NO_FLUX = 1e-6  # of a·u·length^(d − 2): a net flux this small gives nothing to divide by
+_known_fluxes: dict[str, Floats | None] = {}
+
+
+def free_pieces(problem: Problem, domain: Domain) -> NullSpace | None:
+    """The pieces of the inside nodes on which the problem leaves a constant free."""
+    from scipy import ndimage
+
+    if problem.reaction or not problem.needs & {"neumann", "robin"}:
+        return None
+    cut, share = fd.cut_edges(domain), partition_of(domain)
+    points = np.array(cut.point(cut.crossing()))
+    found = problem.conditions(points, normal(domain.phi, points, domain.grid.h))
+    anchored = np.broadcast_to(problem.nodal_c(domain), domain.nodes.shape) != 0
+    held = found.dirichlet | found.floating | (found.beta > 0)
+    anchored[np.searchsorted(domain.nodes, cut.origin[held])] = True
+    label = ndimage.label(domain.inside, np.ones((3,) * domain.grid.dim))[0][domain.inside]
+    return NullSpace.find(
+        label,
+        anchored,
+        lambda: np.ones(len(label)),
+        lambda i: domain.grid.points(domain.nodes[i]),
+        Unknowns(share.ranks, share.keys(domain.nodes), share.owns(domain.nodes)),
+    )
+
+
+def fitted_fluxes(problem: Problem, domain: Domain, values: Floats, degree: int) -> Floats:
+    """∫ a∂ₙu over each part, from nodal values."""
+    return _fluxes(problem, domain, Reconstruction(domain, values, degree).gradients)
+
+
+def flux_error(fluxes: Floats, case: Case) -> float | None:
+    """Σ |error| over Σ |flux|, over the parts. It is None if no part has a net flux."""
+    if (key := repr(case.source)) not in _known_fluxes:
+        _known_fluxes[key] = _exact_fluxes(case)
+    if (exact := _known_fluxes[key]) is None:
+        return None
+    return float(np.abs(fluxes - exact).sum() / np.abs(exact).sum())
+
+
+def _exact_fluxes(case: Case) -> Floats | None:
+    problem, u, length = case.problem(), case.exact(), np.ptp(case.box, axis=1).max()
+    with catch_warnings():  # what is said of this grid is not true of the run's
+        domain = Domain(problem.phi, Grid.over(case.box, _REFERENCE_N[case.dim]))
+    fluxes = _fluxes(problem, domain, lambda points: gradient(u, points, _STEP * length))
+    scale = np.max(problem.nodal_a(domain)) * np.ptp(domain.sample(u)) * length ** (case.dim - 2)
+    return fluxes if np.abs(fluxes).sum() > _NO_FLUX * scale else None
+
+
+def _fluxes(problem: Problem, domain: Domain, slope: Callable[[Floats], Floats]) -> Floats:
+    from phifd.solution.fluxes import FluxIntegrator
+
+    return FluxIntegrator(domain, problem).fluxes(slope)

@@ -1,0 +1,124 @@
+"""Carry out one run and fill in its record."""
+
+import functools
+import gc
+import itertools
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+
+from phifd._util import threads
+from phifd._util.mpi import ALONE, Ranks, world
+from phifd.bench.measure import timing
+from phifd.bench.measure.bandwidth import bandwidth
+from phifd.bench.measure.record import Record, new_record
+from phifd.bench.measure.run import Setup
+from phifd.bench.measure.scoring import Scorer
+from phifd.driver import Driver, Outcome, Settings
+from phifd.errors import PhifdError, PhifdWarning, RunError, UnavailableError
+from phifd.geometry import Domain
+from phifd.geometry.partition import Slab
+from phifd.schemes.distributed import release
+
+_WARM_UP_N = {1: 64, 2: 64, 3: 20}
+_BEYOND_CACHE = 5e8  # bytes; a solve that moves less says nothing of the memory's bandwidth
+_FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
+_bandwidth = functools.cache(bandwidth)
+
+
+@dataclass(frozen=True)
+class Repeat:
+    """One solve of a run, from the start, with what it took."""
+
+    driver: Driver
+    outcome: Outcome
+    seconds: timing.Seconds
+    megabytes: dict[str, float | None]
+
+
+def measure(setup: Setup) -> Record:
+    """The record of a run that succeeds. One that does not raises."""
+    if setup.obstacle:
+        raise UnavailableError(setup.obstacle)
+    run, ranks, cautions = setup.run, _ranks(setup), list[str]()
+    with _noting(cautions, setup):
+        for plugin in setup.plugins:
+            plugin.load()
+    with threads.pinned(run.threads):
+        if run.timed:
+            _warm_up(setup)
+        with _noting(cautions, setup):
+            first = solve_once(setup)
+            measured: Record = Scorer(setup, first.driver).score(first.outcome) | first.megabytes
+        samples = [first.seconds]
+        del first
+        with warnings.catch_warnings(action="ignore"):
+            while run.timed and timing.wants_more(samples):
+                again = solve_once(setup)
+                samples.append(again.seconds)
+                measured |= again.megabytes  # by now nothing is left to import
+                del again
+    if measured["peak_mb"] > 100:
+        gc.collect()  # too slow to follow every small run
+    measured |= timing.summary(samples)
+    if run.timed and (moved := measured.get("bytes_moved") or 0) > _BEYOND_CACHE:
+        measured["bandwidth"] = _bandwidth(run.threads)
+        measured["bandwidth_share"] = moved / measured["seconds"]["solve"] / measured["bandwidth"]
+    said = dict.fromkeys(itertools.chain(*ranks.gather(cautions)))
+    return new_record(setup, "ok", **measured, warnings=list(said))
+
+
+def solve_once(setup: Setup) -> Repeat:
+    run, problem, grid, ranks = setup.run, setup.case.problem(), setup.grid(), _ranks(setup)
+
+    def locate() -> Domain:
+        if ranks.size == 1:
+            return Domain(problem.phi, grid)
+        return Slab(problem.phi, grid, ranks, setup.method.order or 2)
+
+    if ranks.size > 1:
+        release(ranks)
+    settings, meter = (
+        Settings(setup.method, run.params, setup.solver, run.options),
+        timing.MemoryMeter(),
+    )
+    driver = Driver(settings, locate, meter, ranks)
+    outcome = driver.solve(problem)
+    return Repeat(driver, outcome, timing.seconds_of(driver, ranks), meter.megabytes(ranks))
+
+
+def _ranks(setup: Setup) -> Ranks:
+    wanted = setup.run.ranks
+    if wanted == 1:
+        return ALONE
+    if world().size != wanted:
+        raise RunError(f"the run asks for {wanted} ranks, and {world().size} were started")
+    return world()
+
+
+def _warm_up(setup: Setup) -> None:
+    """Get imports and compilation done, on a small grid where that takes the same path."""
+    run = setup.run
+    with warnings.catch_warnings(action="ignore"):
+        # One of several ranks must not pass over an error alone.
+        if run.ranks == 1 and (setup.method.solves_itself or not setup.solver.chooses):
+            with suppress(PhifdError):
+                small = replace(run, n=min(run.n, _WARM_UP_N[setup.case.dim]))
+                solve_once(replace(setup, run=small))
+                return
+        solve_once(setup)
+
+
+@contextmanager
+def _noting(cautions: list[str], setup: Setup) -> Iterator[None]:
+    """Add all warnings to `cautions`, but for those that one library has for another's authors."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    own_files = {str(plugin.path) for plugin in setup.plugins}
+    for warning in caught:
+        message = " ".join(str(warning.message).split())
+        if warning.category is PhifdWarning:
+            cautions.append(message)
+        elif warning.filename in own_files or not issubclass(warning.category, _FOR_DEVELOPERS):
+            cautions.append(f"{warning.category.__name__}: {message}")

@@ -1,0 +1,70 @@
+"""One rule for the integral of a squared error over the domain, whatever the method.
+
+It is Gauss's rule in each cell of the grid that has an inside corner, without the points at which
+φ ≥ 0. That is crude in a cut cell, but a norm of an error needs only a few percent of accuracy.
+
+For the same reason a large grid's sum over the cells is estimated from a sample of them. A cell is
+drawn with a known chance and weighted by the inverse of it, so the estimate has no bias (Horvitz
+and Thompson's). The chances favour the boundary and large errors, so that no corner is missed.
+"""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from phifd._util.arrays import Floats, Ints
+from phifd.geometry import Domain
+
+GAUSS_POINTS = {1: 5, 2: 5, 3: 4}  # on each axis of a cell, by dimension
+MAX_CELLS = {1: 10_000, 2: 2_000, 3: 800}
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    points: Floats  # (dim, count)
+    weights: Floats
+    anchors: Ints  # for each point, an inside node at a corner of its cell
+
+    def norm(self, values: Floats) -> float:
+        """The L2 norm of a function, or of a vector field that has a row for each axis."""
+        return float(np.sqrt((np.square(values) @ self.weights).sum()))
+
+
+def quadrature(domain: Domain, errors: Floats, max_cells: int | None = None) -> Quadrature:
+    """The rule for a function that has the values `errors` at the inside nodes."""
+    grid = domain.grid
+    corners = np.array(list(itertools.product((0, 1), repeat=grid.dim))) @ grid.strides
+    cells = grid.distinct(domain.nodes - corner for corner in corners)  # by their lowest corners
+    inside, squares = domain.inside.ravel(), domain.spread(errors**2, 0.0).ravel()
+    cut, error = np.zeros(len(cells), dtype=bool), np.zeros(len(cells))
+    for corner in corners:
+        cut |= ~inside[cells + corner]
+        error += squares[cells + corner]
+    importance = 1 + cut / cut.mean() + error / (error.mean() or 1)
+    drawn, stands_for = _draw(importance, max_cells or MAX_CELLS[grid.dim])
+
+    cells = cells[drawn]
+    anchors = cells + corners[inside[cells[:, None] + corners].argmax(axis=1)]
+    offsets, weights = _gauss(grid.dim)
+    points = np.array(grid.points(cells))[:, :, None] + grid.h * offsets[:, None]
+    cell, point = np.nonzero(domain.phi(*points) < 0)
+    volumes = stands_for[cell] * weights[point] * grid.h**grid.dim
+    return Quadrature(points[:, cell, point], volumes, anchors[cell])
+
+
+def _gauss(dim: int) -> tuple[Floats, Floats]:
+    """The points (dim, count) and the weights of the rule on the unit cube."""
+    points, weights = np.polynomial.legendre.leggauss(GAUSS_POINTS[dim])
+    index = np.indices([len(points)] * dim).reshape(dim, -1)
+    return (points[index] + 1) / 2, (weights[index] / 2).prod(axis=0)
+
+
+def _draw(importance: Floats, count: int) -> tuple[Ints, Floats]:
+    """At most `count` items, one from each equal stretch of importance, and their weights."""
+    if len(importance) <= count:
+        return np.arange(len(importance)), np.ones(len(importance))
+    expected = count * importance / importance.sum()
+    marks = np.arange(count) + np.random.default_rng(0).random(count)
+    drawn, times = np.unique(np.searchsorted(expected.cumsum(), marks), return_counts=True)
+    return drawn, times / expected[drawn]

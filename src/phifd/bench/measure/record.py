@@ -1,0 +1,67 @@
+"""The record of a run: one JSON object. docs/reference.md lists its fields."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, Literal
+
+from phifd._util import files
+from phifd.bench.measure import provenance
+from phifd.bench.measure.run import Setup
+
+SCHEMA = 1
+Record = dict[str, Any]
+# Switches of a run. What they ask for stands in the record in their place.
+_REQUESTS = ("cond", "krylov", "regions", "error_map", "true_norms")
+_MEASURED = (
+    *("unknowns", "l2", "linf", "h1", "how", "iterations", "residual", "solver_effect"),
+    *("seconds", "peak_mb"),
+)
+
+
+def new_record(
+    setup: Setup,
+    status: Literal["ok", "failed", "skipped", "missing"],
+    message: str = "",
+    /,
+    **measured: Any,
+) -> Record:
+    required = {name: v for plugin in setup.plugins for name, v in plugin.versions.items() if v}
+    solver: Record = (
+        {"solver": None, "options": {}}
+        if setup.method.solves_itself
+        else {"solver": setup.solver.name}
+    )
+    return {
+        "schema": SCHEMA,
+        "status": status,
+        "message": message,
+        "warnings": [],
+        **{key: value for key, value in asdict(setup.run).items() if key not in _REQUESTS},
+        "case": setup.case.name,
+        "method": setup.method.name,
+        **solver,
+        "h": setup.grid().h,
+        **dict.fromkeys(_MEASURED),
+        **measured,
+        **({} if status == "missing" else provenance.stamp()),
+        "code": provenance.library_digest(),
+        "versions": provenance.versions() | required,
+        "machine": provenance.machine(),
+    }
+
+
+def write_record(path: Path, record: Record) -> None:
+    if "fingerprint" in record:  # it will stand in for its run, but only while it is intact
+        record = files.with_checksum(record)
+    text = json.dumps(record, ensure_ascii=False, allow_nan=False)
+    files.write_text(path, text + "\n", durable=False)  # a damaged record is made again
+
+
+def read_record(path: Path) -> Record | None:
+    """The record at `path`, or None if no whole one is there."""
+    try:
+        record = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+    return record if isinstance(record, dict) and "status" in record else None

@@ -1,0 +1,189 @@
+"""The errors of a run, kept apart from those of its solver."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from phifd._util.arrays import Floats
+from phifd.bench.measure.boundaries import fitted_fluxes, flux_error, free_pieces
+from phifd.bench.measure.conditioning import condition_numbers, krylov_steps
+from phifd.bench.measure.norms import (
+    REGIONAL_NORMS,
+    Errors,
+    pointwise_errors,
+    regional_errors,
+    relative_errors,
+)
+from phifd.bench.measure.run import Setup
+from phifd.bench.measure.true_norms import FIT_NORMS, TRUE_NORMS, true_errors
+from phifd.driver import Driver, Outcome
+from phifd.errors import InputError, RunError, catch_warnings, warn
+from phifd.geometry import Domain
+from phifd.geometry.field import resample
+from phifd.problem import Problem
+from phifd.problem.case import NORMS
+from phifd.schemes import System, fd
+from phifd.schemes.null_space import NullSpace
+from phifd.solvers import DEFAULT, load_solver
+
+# Every error that a record can hold. `phifd diff` compares them all.
+ERRORS_ON_REQUEST = (*TRUE_NORMS, *FIT_NORMS, *REGIONAL_NORMS)
+ERRORS = (*NORMS, "flux", *ERRORS_ON_REQUEST)
+ALLOWED_EFFECT = 0.01  # of the solver on any norm of the error
+_REFINEMENTS = 3
+_CONVERGED = 1e-8  # a solver that reaches this residual is trusted to find its own error
+
+
+class Scorer:
+    """Scores what `driver` has found, at the nodes or at the method's own points."""
+
+    def __init__(self, setup: Setup, driver: Driver) -> None:
+        self._setup, self._driver = setup, driver
+
+    def score(self, outcome: Outcome) -> dict[str, Any]:
+        """The record's fields on errors, on the solver, and on whatever the run asks for."""
+        run, system, measured = self._setup.run, outcome.system, dict[str, Any]()
+        if system and (result := outcome.result):
+            outcome, measured["solver_effect"] = self._refined(outcome)
+            measured |= {"how": result.how, "iterations": result.iterations}
+            measured |= {"residual": result.residual, "history": result.history}
+            measured |= {"bytes_moved": result.bytes_moved} if result.bytes_moved else {}
+            measured |= condition_numbers(system) if run.cond else {}
+            measured |= krylov_steps(system) if run.krylov else {}
+        measured |= {"unknowns": outcome.answer.unknowns, **self._errors(outcome)}
+        measured |= self._true_errors(outcome) if run.true_norms else {}
+        if outcome.answer.points is not None:
+            return measured | {"own_points": len(outcome.answer.points)}
+        if self._problem.needs and run.ranks == 1 and not run.timed:
+            measured["flux"] = flux_error(self._fluxes(outcome), self._setup.case)
+        if run.regions:
+            measured |= regional_errors(self._values(outcome), self._exact, self._domain)
+        if run.error_map:
+            errors = (self._values(outcome) - self._exact) / np.abs(self._exact).max()
+            measured["error_map"] = _section(self._domain.spread(errors))
+        return measured
+
+    def _refined(self, outcome: Outcome) -> tuple[Outcome, float | None]:
+        """The outcome to score, and the share by which an exact solve would change its errors.
+
+        That is found by a step of iterative refinement. A run that is there to measure the method
+        keeps such steps for as long as they matter. Any other is left as its solver gave it.
+        """
+        errors, keep = self._errors(outcome), self._setup.measures_the_method
+        for _ in range(_REFINEMENTS if keep else 1):
+            try:
+                with catch_warnings():
+                    better = self._corrected(outcome)
+            except RunError:
+                warn("the solver's share of the error could not be found, and may not be small")
+                return outcome, None
+            before, errors = errors, self._errors(better)
+            if (effect := _change(before, errors)) <= ALLOWED_EFFECT:
+                return outcome, effect
+            outcome = better if keep else outcome
+        warn(
+            "the error is so small that rounding in the solver changes it by more than 1%"
+            if keep
+            else "the solver stopped so early that it changes the error by more than 1%"
+        )
+        return outcome, effect
+
+    def _corrected(self, outcome: Outcome) -> Outcome:
+        system, result = outcome.system, outcome.result
+        assert system is not None
+        assert result is not None
+        correction = self._inverse(system, system.rhs - system.apply(result.x), result.residual)
+        return self._driver.outcome(system, replace(result, x=result.x + correction))
+
+    def _inverse(self, system: System, rhs: Floats, reached: float | None) -> Floats:
+        if self._setup.solver.reusable and (reached or 0) <= _CONVERGED:
+            return self._driver.solve_system(system, rhs).x
+        return load_solver(DEFAULT).prepare(system, rtol=1e-6)(rhs).x
+
+    def _errors(self, outcome: Outcome) -> Errors:
+        answer = outcome.answer
+        if answer.points is not None:
+            exact = self._setup.case.exact()(*answer.points.T)
+            offsets = self._offsets(answer.values - exact, answer.points)
+            return pointwise_errors(answer.values - offsets, exact)
+        return relative_errors(self._values(outcome), self._exact, self._domain)
+
+    def _true_errors(self, outcome: Outcome) -> Errors:
+        answer, setup, driver = outcome.answer, self._setup, self._driver
+        if answer.points is not None and not answer.evaluate:
+            warn(f"{setup.method.name} has no true norms: it gives values at its own points only")
+            return {}
+        values, exact = driver.nodal_values(answer), setup.case.exact()
+        evaluate = answer.evaluate
+        if self._free:
+            values, evaluate = values - self._offsets(values - driver.domain.sample(exact)), None
+        return true_errors(values, evaluate, setup.method.order, exact, driver.domain)
+
+    def _fluxes(self, outcome: Outcome) -> Floats:
+        """By part: those that the method has booked itself, or else those of a fit."""
+        answer, order = outcome.answer, self._setup.method.order or 2
+        if answer.balance:
+            booked = answer.balance().fluxes
+            return np.array([booked[part.name] for part in self._problem.parts])
+        return fitted_fluxes(self._problem, self._driver.domain, answer.values, math.ceil(order))
+
+    def _offsets(self, errors: Floats, points: Floats | None = None) -> Floats | float:
+        """The mean error on each free piece, which is no error: at the nodes, or at `points`."""
+        if (pieces := self._free) is None:
+            return 0.0
+        if points is not None:
+            from scipy.spatial import KDTree
+
+            domain = self._driver.domain
+            nearest = KDTree(np.transpose(domain.grid.points(domain.nodes))).query(points)[1]
+            pieces = pieces[nearest]
+        return errors - pieces.centred(errors)
+
+    def _values(self, outcome: Outcome) -> Floats:
+        """At the nodes of the grid on which the run is scored."""
+        if self._domain is self._driver.domain:
+            values = outcome.answer.values
+            return values - self._offsets(values - self._exact) if self._free else values
+        if not isinstance(outcome.system, fd.GridSystem) or not outcome.result or self._free:
+            raise InputError("score_n is for finite differences only, with no free constant")
+        array, grid = outcome.system.to_grid(outcome.result.x), self._driver.domain.grid
+        return resample(array, grid, self._domain.grid, 1)[self._domain.inside]
+
+    @cached_property
+    def _domain(self) -> Domain:
+        domain, n = self._driver.domain, self._setup.run.score_n
+        return domain if n is None else Domain(domain.phi, self._setup.grid(n))
+
+    @cached_property
+    def _problem(self) -> Problem:
+        return self._setup.case.problem()
+
+    @cached_property
+    def _free(self) -> NullSpace | None:
+        return free_pieces(self._problem, self._driver.domain)
+
+    @cached_property
+    def _exact(self) -> Floats:
+        return self._domain.sample(self._setup.case.exact())
+
+
+def _change(before: Errors, after: Errors) -> float:
+    """The largest relative change of any norm. An error of 0 is taken as one of rounding."""
+    pairs = ((before[norm] or 0.0, after[norm] or 0.0) for norm in before)
+    return max(abs(old - new) / max(new, 1e-16) for old, new in pairs)
+
+
+def _section(errors: Floats) -> list[list[float | None]]:
+    """Rows of errors to three digits, with None outside.
+
+    In 3D they are from a plane above the middle one, on which an odd u would have no error.
+    """
+    plane = (
+        errors[:, :, errors.shape[2] * 5 // 8]
+        if errors.ndim == 3
+        else errors.reshape(len(errors), -1)
+    )
+    return [[None if np.isnan(e) else float(f"{e:.3g}") for e in row] for row in plane]

@@ -1,0 +1,65 @@
+"""Errors in the L2 norm and the H1 seminorm over the domain itself, and not only at its nodes."""
+
+import math
+
+import numpy as np
+
+from phifd._util.arrays import Floats
+from phifd.bench.measure.norms import Errors
+from phifd.bench.measure.quadrature import Quadrature, quadrature
+from phifd.errors import RunError
+from phifd.geometry import Domain, Field
+from phifd.geometry.reconstruction.fit import fit_each
+from phifd.schemes.answer import Evaluate
+
+TRUE_NORMS = ("true_l2", "true_h1")
+FIT_NORMS = ("fit_l2", "fit_h1")
+_LEAST_DEGREE = 5  # a cubic fit's own error can exceed a second-order scheme's on a coarse grid
+_STEP = 0.01  # of the differences that give the exact gradient, as a share of h
+
+Sampled = tuple[Floats, Floats]  # values and gradients at the points of a rule
+
+
+def true_errors(
+    values: Floats, evaluate: Evaluate | None, order: float | None, exact: Field, domain: Domain
+) -> Errors:
+    """The relative errors of a solution with these nodal `values`.
+
+    Between the nodes it is what `evaluate` gives, or else a fit of a degree above the method's
+    `order`. The same fit of the exact nodal values then tells how much of the error is the fit's.
+    """
+    at_nodes = domain.sample(exact)
+    rule = quadrature(domain, (values - at_nodes) / np.abs(at_nodes).max())
+    truth = exact(*rule.points), _gradient(exact, rule.points, _STEP * domain.grid.h)
+
+    def errors(names: tuple[str, str], found: Sampled) -> Errors:
+        if not all(np.isfinite(part).all() for part in found):
+            raise RunError("the solution holds NaN or infinity between the nodes")
+        # A constant u has no gradient to divide by.
+        return {
+            name: rule.norm(part - true) / size if (size := rule.norm(true)) else None
+            for name, part, true in zip(names, found, truth, strict=True)
+        }
+
+    if evaluate:
+        return errors(TRUE_NORMS, evaluate(*rule.points)) | dict.fromkeys(FIT_NORMS)
+    degree = max(_LEAST_DEGREE, math.ceil(order or 0) + 1)
+    ours, ideal = _fitted([values, at_nodes], degree, rule, domain)
+    return errors(TRUE_NORMS, ours) | errors(FIT_NORMS, ideal)
+
+
+def _fitted(fields: list[Floats], degree: int, rule: Quadrature, domain: Domain) -> list[Sampled]:
+    grid, arrays = domain.grid, np.stack([domain.spread(values) for values in fields], axis=-1)
+    offsets = (rule.points - grid.points(rule.anchors)) / grid.h
+    fits = fit_each(arrays, rule.anchors, degree)
+    return [(fit(offsets), fit.gradient(offsets) / grid.h) for fit in fits]
+
+
+def _gradient(field: Field, points: Floats, step: float) -> Floats:
+    """By central differences of order 4, which need no formula and allow kinks elsewhere."""
+
+    def rise(arm: Floats) -> Floats:
+        return field(*points + arm[:, None]) - field(*points - arm[:, None])
+
+    arms = step * np.eye(len(points))
+    return np.array([8 * rise(arm) - rise(2 * arm) for arm in arms]) / (12 * step)

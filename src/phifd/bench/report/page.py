@@ -1,0 +1,93 @@
+"""report.html: one file that holds its script, pictures and data, and asks the network nothing."""
+
+from collections.abc import Iterable
+
+import jinja2
+
+from phifd import __version__
+from phifd._util import files, text
+from phifd.bench.analysis.gate import gate
+from phifd.bench.analysis.gate.checks import Outcome
+from phifd.bench.analysis.paper import claims, reproduction
+from phifd.bench.analysis.saved import to_csv
+from phifd.bench.analysis.tables import TABLES
+from phifd.bench.report.agreement import agreement
+from phifd.bench.report.contents import figures_of
+from phifd.bench.report.exhibits import Exhibits, data_address
+from phifd.bench.report.failures import failures
+from phifd.bench.report.findings import findings
+from phifd.bench.report.listings import listings
+from phifd.bench.report.style import Palette
+from phifd.bench.suite.plan import Plan, Point
+from phifd.bench.suite.store import Store
+
+_FIRST_LISTED = (
+    reproduction.DIFFERS,
+    reproduction.MATCH,
+    reproduction.NOT_COMPARABLE,
+    reproduction.NOT_RUN,
+)
+
+
+def write_page(plan: Plan, points: list[Point], store: Store) -> None:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"figure": text.figure, "download": data_address}
+    environment.filters |= {"listed": text.listed, "counted": text.counted}
+
+    tables = {name: table(points) for name, table in TABLES.items()}
+    comparisons = reproduction.compare(points)
+    judged = [one for one in comparisons if one.within]
+    opening = agreement(judged, Palette(p.setup.method for p in points)) if judged else None
+    exhibits = Exhibits(figures_of(plan).values(), points, [*listings(points, tables)], opening)
+    verdicts, checks = claims.verdicts(points), gate.checks(plan, points)
+    records = {point.setup.run.key: point.record for point in points}.values()
+    dates = sorted(record["date"][:10] for record in records if record.get("date"))
+    page = environment.get_template("report.html").render(
+        name=store.name,
+        description=plan.suite.description,
+        runs=len(records),
+        methods=len({point.setup.method.name for point in points}),
+        dates=" to ".join(dict.fromkeys(dates[:1] + dates[-1:])),
+        findings=findings(points),
+        exhibits=exhibits,
+        tested=[one for one in verdicts if one.verdict != claims.NOT_TESTED],
+        untested=[one for one in verdicts if one.verdict == claims.NOT_TESTED],
+        comparisons=sorted(comparisons, key=lambda one: _FIRST_LISTED.index(one.verdict)),
+        tally=reproduction.tally(comparisons),
+        held=sum(check.outcome is Outcome.OK for check in checks),
+        known=[check for check in checks if check.outcome is Outcome.KNOWN],
+        failed=[check for check in checks if check.outcome is Outcome.FAILED],
+        failures=failures(plan, points, store),
+        provenance=_provenance(points),
+        tables={f"{name}.csv": to_csv(table) for name, table in tables.items() if len(table)},
+    )
+    files.write_text(store.results / "report.html", page)
+
+
+def _provenance(points: list[Point]) -> dict[str, str]:
+    """Every distinct value among the records, so that a mix shows."""
+
+    def distinct(values: Iterable[object]) -> str:
+        return "; ".join(dict.fromkeys(str(value) for value in values if value))
+
+    done = [point.record for point in points if point["status"] == "ok"]
+    machine = "{cpu}, {cores} cores, {memory_gb} GB, {system}"
+    facts = {
+        "Report made by phifd": __version__,
+        "Records made by phifd": distinct(record.get("version") for record in done),
+        "Commit": distinct(record.get("commit") for record in done),
+        "Machine": distinct(machine.format(**record["machine"]) for record in done),
+        "Threads": distinct(record["threads"] for record in done),
+        "Packages": distinct(f"{k} {v}" for record in done for k, v in record["versions"].items()),
+        "Digest of the library": distinct(record["code"] for record in done),
+        "Digests of the methods": distinct(
+            f"{point['method']} {point.setup.method.digest}" for point in points
+        ),
+    }
+    return {name: value for name, value in facts.items() if value}

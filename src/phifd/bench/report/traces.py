@@ -1,0 +1,99 @@
+"""From curves to traces: what the charts of all kinds of study share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from phifd._util import text
+from phifd.bench.analysis.curves import Curve, swept
+from phifd.bench.analysis.paper.reproduction import published_value
+from phifd.bench.report.chart import Chart, Trace
+from phifd.bench.report.style import Palette
+from phifd.bench.suite.kinds import Along
+from phifd.bench.suite.plan import Point
+
+# A quantity is a key of the record, or a function of the point.
+Quantity = str | Callable[[Point], Any]
+ERROR_LABELS = {norm: f"relative {name} error" for norm, name in text.NORM_NAMES.items()}
+
+
+def traces(
+    curves: list[Curve],
+    palette: Palette,
+    x: Quantity,
+    y: Quantity,
+    published: tuple[Quantity | None, Quantity] | None = None,
+    note: Callable[[Point], str] | None = None,
+) -> list[Trace]:
+    """Each curve's trace, after those of the `published` x and y. An x of None there is ours."""
+    ours, theirs = [], []
+    for curve, style in zip(curves, palette.styles(curves), strict=True):
+        if found := _values(curve.points, _reader(x), _reader(y)):
+            points, xs, ys = found
+            notes = list(map(note, points)) if note else []
+            spread = [tuple(p["seconds_range"]) for p in points] if y == "seconds.total" else []
+            ours.append(Trace(curve.label, style, xs, ys, notes, spread, places=_places(points)))
+        if published:
+            across = _reader(published[0], published_value) if published[0] else _reader(x)
+            if found := _values(curve.points, across, _reader(published[1], published_value)):
+                points, xs, ys = found
+                theirs.append(
+                    Trace(curve.label, style, xs, ys, published=True, places=_places(points))
+                )
+    return theirs + ours
+
+
+def timed(chart: Chart, curves: list[Curve]) -> Chart:
+    """The chart, saying how its times were taken, and on its face if on several machines."""
+    points = [point for curve in curves for point in curve.having("l2")]
+    if not points:
+        return chart
+    cpus, panels = sorted({point["machine.cpu"] for point in points}), chart.panels
+    if len(cpus) > 1:
+        panels = [replace(p, title=f"{p.title} (mixed hardware)".strip()) for p in panels]
+    caption = f"{chart.caption} {_repeats(points)} The processor is {text.listed(cpus)}."
+    if any(low < high for p in panels for trace in p.traces for low, high in trace.spread):
+        caption += " A bar runs from the fastest repeat to the slowest."
+    return replace(
+        chart, caption=caption, panels=panels, published_label="published (another machine)"
+    )
+
+
+def _repeats(points: list[Point]) -> str:
+    counts = sorted(point["repeats"] or 1 for point in points)
+    if not (repeated := [count for count in counts if count > 1]):
+        return "Each time is that of a single run."
+    span = " to ".join(map(str, dict.fromkeys([repeated[0], repeated[-1]])))
+    if single := counts.count(1):
+        return (
+            f"Of the {len(counts)} times, {single} {'is' if single == 1 else 'are'} from a single "
+            f"long run, and the others are medians of {span} runs."
+        )
+    return f"Each time is the median of {span} runs."
+
+
+def _places(points: Sequence[Point]) -> list[str]:
+    def place(point: Point) -> str:
+        along, run = point.study.kind.along, point.setup.run
+        where: dict[str, object] = {"n": run.n, "shift": run.shift}
+        if along is Along.LIST:  # where there are several grids, the curves' labels give them
+            where = dict([swept(point)]) | (where if len(point.series.n) == 1 else {})
+        elif along is Along.EFFORT:
+            where |= point.varied
+        shown = (text.settings({key: value}) for key, value in where.items())
+        return ", ".join(filter(None, shown)).replace("=", " = ")
+
+    return list(map(place, points))
+
+
+def _reader(quantity: Quantity, read: Callable[[Point, str], Any] = Point.__getitem__) -> Any:
+    return quantity if callable(quantity) else lambda point: read(point, quantity)
+
+
+def _values(points: list[Point], x: Any, y: Any) -> tuple[Sequence[Any], ...]:
+    """The points that can be drawn, their x and their y. A failed run is left out."""
+    rows = [(point, x(point), y(point)) for point in points]
+    usable = [row for row in rows if row[1] is not None and 0 < (row[2] or 0) < np.inf]
+    return tuple(zip(*usable, strict=True))

@@ -1,0 +1,1 @@
+"""Suite files, the runs that they ask for, and where the records of those lie."""

@@ -1,0 +1,75 @@
+"""Where a suite's files lie, and which of its records can be trusted."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from phifd._util import files
+from phifd.bench.measure.provenance import fingerprint
+from phifd.bench.measure.record import Record, new_record, read_record
+from phifd.bench.measure.run import Setup
+from phifd.bench.suite import suite as suites
+from phifd.bench.suite.plan import Plan, Point
+
+_MISSING = "not run, or out of date"
+
+
+@dataclass(frozen=True)
+class Store:
+    name: str
+
+    @classmethod
+    def of(cls, suite: suites.Suite) -> "Store":
+        return cls.at(suite.path)
+
+    @classmethod
+    def at(cls, path: Path) -> "Store":
+        """The folders named after a suite file, with a suffix if another file has that name."""
+        name, mine = files.slug(path.stem), origin_of(path)
+        plain, suffixed = cls(name), cls(f"{name}-{files.digest(mine)[:6]}")
+        owner = plain.origin.read_text("utf-8") if plain.origin.exists() else None
+        if owner == mine:
+            return plain
+        reserved = mine != path.stem and path.stem in suites.catalogue()
+        taken = reserved or (owner and Path(owner).is_file()) or suffixed.origin.exists()
+        return suffixed if taken else plain
+
+    @property
+    def results(self) -> Path:
+        return Path("results", self.name)
+
+    @property
+    def figures(self) -> Path:
+        return Path("figures", self.name)
+
+    @property
+    def origin(self) -> Path:
+        """A file that says which suite these results belong to."""
+        return self.results / "origin.txt"
+
+    def record(self, setup: Setup) -> Path:
+        folder = self.results / "runs" / files.slug(setup.case.name) / files.slug(setup.method.name)
+        return folder / f"n{setup.run.n}-{setup.run.key}.json"
+
+    def log(self, setup: Setup) -> Path:
+        return self.record(setup).with_suffix(".log")
+
+    def current(self, setup: Setup) -> Record | None:
+        """A run's record, if today's code, case and packages made it, and it is still intact."""
+        record = read_record(self.record(setup))
+        fresh = record and record.get("fingerprint") == fingerprint(setup)
+        return record if fresh and files.is_intact(record) else None
+
+    def read(self, plan: Plan) -> list[Point]:
+        """The plan's points with their records."""
+        return list(map(self.fill, plan.points))
+
+    def fill(self, point: Point) -> Point:
+        """The point with its record, whose status is "missing" if there is no current one."""
+        record = self.current(setup := point.setup)
+        return replace(point, record=record or new_record(setup, "missing", _MISSING))
+
+
+def origin_of(path: Path) -> str:
+    """A suite's name if it is the first in config/ to have that name, and else its path."""
+    first = suites.catalogue().get(path.stem, [])[:1]
+    return path.stem if first and first[0].samefile(path) else files.relative(path)

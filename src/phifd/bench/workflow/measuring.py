@@ -1,0 +1,110 @@
+"""The jobs that measure a suite's runs, each named by its output below the results folder.
+
+A batch's output is a marker, and not its records, which Snakemake would delete when the job is
+interrupted. The output of a job of one run is that run's record.
+"""
+
+import difflib
+import shutil
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from phifd._util import files, machine
+from phifd.bench.execution import launcher
+from phifd.bench.execution.batches import make_batches
+from phifd.bench.execution.job import Job, Task
+from phifd.bench.execution.resources import Resources
+from phifd.bench.measure.run import Setup
+from phifd.bench.suite.plan import Plan, Point
+from phifd.bench.suite.store import Store
+from phifd.errors import unknown, warn
+
+
+class Measuring:
+    def __init__(self, plan: Plan, store: Store, points: list[Point], batch: bool) -> None:
+        self.suite, self.store = plan.suite, store
+        self.due = {p.setup.run.key for p in points if p["status"] in ("missing", "failed")}
+        self.batches = {f"batches/{name}.done": runs for name, runs in make_batches(plan).items()}
+        self.singles = {self._record(point.setup): point.setup for point in points}
+        batched = self.batches if batch else {name: [run] for name, run in self.singles.items()}
+        self._job_of = {setup.run.key: name for name, runs in batched.items() for setup in runs}
+
+        # Names that a person can type, for the runs of a method on one case and grid.
+        self.selections: dict[str, list[Point]] = {}
+        for point in points:
+            grid = self._record(point.setup).rpartition("-")[0]
+            for name in (grid, f"{grid}.{files.slug(point.study.name)}"):
+                self.selections.setdefault(f"{name}.jsonl", []).append(point)
+
+    def single_out(self, target: str) -> None:
+        """Take the runs that a target names out of their batches, so that no others are made."""
+        if target in self.singles:
+            setups = [self.singles[target]]
+        elif target in self.selections:
+            setups = [point.setup for point in self.selections[target]]
+        else:
+            raise unknown("run", target, difflib.get_close_matches(target, self.selections, 3, 0))
+        self._job_of |= {setup.run.key: self._record(setup) for setup in setups}
+
+    def outputs(self, points: Iterable[Point]) -> list[str]:
+        """The outputs of the jobs that measure these points."""
+        return self._paths(point.setup.run.key for point in points)
+
+    def out_of_date(self) -> list[str]:
+        """The outputs of the jobs with a missing, stale or failed record."""
+        return self._paths(self.due)
+
+    def resources(self, name: str) -> Resources:
+        setups = self.batches.get(name) or [self.singles[name]]
+        return Resources.of(setups, self.suite.time_limit, self.suite.memory_limit)
+
+    def prepare(self, name: str, *, forced: bool, template: str, attempts: int | None) -> Job:
+        """Write the file of a job, with those of its runs that must be measured."""
+        setups, resources = list(self._setups(name, forced)), self.resources(name)
+        for setup in setups:
+            self.store.log(setup).unlink(missing_ok=True)
+            if self.store.current(setup):  # a stale record stays until it is replaced
+                self.store.record(setup).unlink()
+        cores = resources.threads * resources.ranks
+        if resources.alone and not attempts and cores > machine.cores():
+            warn(f"runs timed on {cores} cores share {machine.cores()}")
+        spread = resources.ranks > 1 and not all(setup.obstacle for setup in setups)
+        job = Job(
+            [Task.of(setup, self.store.record(setup)) for setup in setups],
+            resources,
+            self.suite.time_limit,
+            self.suite.memory_limit,
+            launcher.command(template, resources.ranks) if spread else [],
+            attempts,
+            str(self.store.results / "logs" / "measure" / f"{name}.log"),
+        )
+        job.write(job_file(self.store, name))
+        return job
+
+    def tidy(self) -> None:
+        """Remove what killed jobs have left, and the files of batches that no longer exist."""
+        results, logs = self.store.results, self.store.results / "logs" / "measure"
+        shutil.rmtree(results / "jobs", ignore_errors=True)
+        scratch = {*results.rglob(".*.part*"), *self.store.figures.glob(".*.part*")}
+        found = {*results.glob("batches/*"), *logs.glob("batches/*")}
+        kept = {path for name in self.batches for path in (results / name, logs / f"{name}.log")}
+        for path in scratch | (found - kept):
+            path.unlink(missing_ok=True)
+
+    def _setups(self, name: str, forced: bool) -> Iterator[Setup]:
+        if name in self.singles:  # Snakemake removes its record, whatever its reason for the job
+            yield self.singles[name]
+        for setup in self.batches.get(name, []):
+            if self._job_of[setup.run.key] == name and (forced or setup.run.key in self.due):
+                yield setup
+
+    def _record(self, setup: Setup) -> str:
+        return self.store.record(setup).relative_to(self.store.results).as_posix()
+
+    def _paths(self, keys: Iterable[str]) -> list[str]:
+        names = {self._job_of[key] for key in keys}
+        return [str(self.store.results / name) for name in sorted(names)]
+
+
+def job_file(store: Store, name: str) -> Path:
+    return store.results / "jobs" / f"{Path(name).stem}.json"

@@ -1,0 +1,165 @@
+"""Formulas as graphs of operations, evaluated exactly as written.
+
+Nothing is rearranged: which nodes count as inside can hang on the last bit of φ.
+"""
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from phifd._util.arrays import Floats
+from phifd.errors import InputError
+from phifd.expressions.operations import COMPARISONS, CONNECTIVES, NUMPY, precise
+
+AXES = ("x", "y", "z")
+_CONDITIONS = (*COMPARISONS, *CONNECTIVES, "truth")  # the last is a constant condition
+_MAX_SINGULAR_POINTS = 2_000  # per call; more than that is a region, not a removable singularity
+_precision = threading.Lock()  # mpmath has one for all threads
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """A number, a coordinate, or an operation on formulas. Equal formulas are one object."""
+
+    operation: str
+    arguments: tuple["Formula", ...] = ()
+    value: float | None = None
+
+    @property
+    def is_condition(self) -> bool:
+        """Whether it is a condition, with the value 1 where it holds and 0 elsewhere."""
+        return self.operation in _CONDITIONS
+
+    @cached_property
+    def steps(self) -> list["Formula"]:
+        """Every distinct part, each after its arguments."""
+        done: dict[Formula, None] = {}
+        stack = [self]
+        while stack:
+            if pending := [part for part in stack[-1].arguments if part not in done]:
+                stack.extend(pending)
+            else:
+                done[stack.pop()] = None
+        return list(done)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickled as a flat list, which no depth can make too deep, and shared again on loading."""
+        place = {step: i for i, step in enumerate(self.steps)}
+        rows = [(s.operation, [place[a] for a in s.arguments], s.value) for s in self.steps]
+        return _from_rows, (rows,)
+
+    @cached_property
+    def last_use(self) -> dict["Formula", "Formula"]:
+        """For each part, the last of `steps` that takes it."""
+        return {argument: step for step in self.steps for argument in step.arguments}
+
+    def evaluate(
+        self,
+        variables: Mapping[str, Any],
+        operations: Mapping[str, Callable[..., Any]],
+        constant: Callable[[float], Any],
+    ) -> Any:
+        """The value in any arithmetic: NumPy's, mpmath's, or that of formulas themselves."""
+        values: dict[Formula, Any] = {}
+        for step in self.steps:
+            if step.arguments:
+                values[step] = operations[step.operation](*[values[a] for a in step.arguments])
+                for argument in step.arguments:
+                    if self.last_use[argument] is step:
+                        values.pop(argument, None)
+            else:
+                values[step] = (
+                    variables[step.operation] if step.value is None else constant(step.value)
+                )
+        return values[self]
+
+    def plainly(self, *point: Floats) -> Floats:
+        """The values at points, as NumPy gives them."""
+        shape = np.broadcast_shapes(*(x.shape for x in point))
+        values = self.evaluate(dict(zip(AXES, point, strict=False)), NUMPY, float)
+        if np.shape(values) != shape or not self.arguments or not shape:
+            values = np.array(np.broadcast_to(values, shape))
+        return values
+
+    def __call__(self, *point: Floats) -> Floats:
+        """The values at points. Where one is 0/0 or the like, it is the limit, if that exists."""
+        values = self.plainly(*point)
+        finite = np.isfinite(values)
+        if 0 < finite.size - np.count_nonzero(finite) <= _MAX_SINGULAR_POINTS:
+            for index in map(tuple, np.argwhere(~finite)):
+                limit = self._limit([np.broadcast_to(x, values.shape)[index] for x in point])
+                if limit is None:
+                    break
+                values[index] = limit
+        return values
+
+    def precisely(self, point: Sequence[Any]) -> Any:
+        """The value at one point, in mpmath's working precision."""
+        import mpmath
+
+        value = self.evaluate(dict(zip(AXES, point, strict=False)), precise(), mpmath.mpf)
+        if mpmath.isnan(value):
+            raise ArithmeticError("the expression has no value at this point")
+        return value
+
+    def _limit(self, point: Sequence[float]) -> float | None:
+        """The value that approaches from several sides and distances agree on."""
+        import mpmath
+
+        approaches = [(1e-30, (3, 5, 7)), (-1e-40, (3, 5, 7)), (1e-50, (-7, 2, 4))]
+        try:
+            with _precision, mpmath.workdps(250):
+                near = [
+                    float(
+                        self.precisely(
+                            [mpmath.mpf(x) + step * d for x, d in zip(point, side, strict=False)]
+                        )
+                    )
+                    for step, side in approaches
+                ]
+        except (ArithmeticError, TypeError, MemoryError):
+            return None  # a pole, or complex values
+        return near[-1] if np.allclose(near, near[-1], rtol=1e-12, atol=1e-14) else None
+
+
+_known: WeakValueDictionary[tuple[Any, ...], Formula] = WeakValueDictionary()
+
+
+def number(value: float) -> Formula:
+    return _shared("number", value=float(value))
+
+
+def variable(name: str) -> Formula:
+    return _shared(name)
+
+
+def apply(operation: str, *arguments: Formula) -> Formula:
+    """An operation on formulas. On numbers it is carried out at once."""
+    if operation == "where" and arguments[0].value is not None:
+        return arguments[1 if arguments[0].value else 2]
+    if any(argument.value is None for argument in arguments):
+        return _shared(operation, arguments)
+    with np.errstate(all="ignore"):
+        value = NUMPY[operation](*(np.float64(argument.value) for argument in arguments))
+    if not np.isfinite(value):
+        raise InputError(f"a constant part comes to {value}, not to a finite number")
+    return _shared("truth" if operation in _CONDITIONS else "number", value=float(value))
+
+
+def _shared(
+    operation: str, arguments: tuple[Formula, ...] = (), value: float | None = None
+) -> Formula:
+    key = operation, repr(value), *map(id, arguments)
+    return _known.setdefault(key, Formula(operation, arguments, value))
+
+
+def _from_rows(rows: list[tuple[str, list[int], float | None]]) -> Formula:
+    steps: list[Formula] = []
+    for operation, places, value in rows:
+        steps.append(_shared(operation, tuple(steps[i] for i in places), value))
+    return steps[-1]

@@ -1,0 +1,1 @@
+"""The control volumes around the nodes, as a level set cuts them."""

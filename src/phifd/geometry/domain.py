@@ -1,0 +1,196 @@
+"""The domain {φ < 0} as a grid sees it."""
+
+import math
+import time
+from functools import cached_property
+
+import numpy as np
+
+from phifd._util import threads
+from phifd._util.arrays import Bools, Floats, Ints, freeze
+from phifd.errors import InputError, warn
+from phifd.expressions.formula import Formula
+from phifd.geometry.field import Field, describe
+from phifd.geometry.grid import Grid
+from phifd.geometry.spans import Spans
+
+# Points per evaluation. Temporaries of this size stay in the cache, and no coordinate array of
+# the whole box is ever made.
+CHUNK = 16_000
+COMPILED_FROM = 50_000  # points; so many repay loading the compiled interpreter
+
+
+class Domain:
+    """The nodes of `grid` at which `phi` is negative.
+
+    Attributes
+    ----------
+    inside : boolean array of the grid's shape, false on the faces of the box
+    nodes : the numbers of the inside nodes, ascending; "nodal values" come in this order
+    """
+
+    def __init__(self, phi: Field, grid: Grid) -> None:
+        grid.require_memory()
+        self.phi = phi
+        self.grid = grid
+        self.inside = negative(phi, grid)
+        self._refuse_contact()
+        self.nodes: Ints = self.spans.nodes()
+        freeze(self.inside, self.nodes)
+        if not self.nodes.size:
+            raise self._emptiness(grid)
+        self._warn_of_gaps()
+
+    def sample(self, field: Field, nodes: Ints | None = None, out: Floats | None = None) -> Floats:
+        """`field` at `nodes`, by default the inside ones."""
+        everywhere, nodes = nodes is None, self.nodes if nodes is None else nodes
+        values = np.empty(len(nodes)) if out is None else out
+        if everywhere and len(nodes) >= COMPILED_FROM and self._interpret(field, values):
+            return values
+        for start in range(0, len(nodes), CHUNK):
+            chunk = slice(start, start + CHUNK)
+            values[chunk] = field(*self.grid.points(nodes[chunk]))
+        return values
+
+    def spread(self, values: Floats, fill: float = np.nan) -> Floats:
+        """Nodal values as an array of the grid's shape, with `fill` outside."""
+        array = np.full(self.grid.shape, fill)
+        array[self.inside] = values
+        return array
+
+    def window(self, margin: int) -> tuple[slice, ...]:
+        """`bounds` with so many more nodes on each side, as far as the grid has them."""
+        return tuple(slice(max(s.start - margin, 0), s.stop + margin) for s in self.bounds)
+
+    def trimmed(self, margin: int) -> "Domain":
+        """The same nodes, in the same order, on a grid that ends at most `margin` beyond them."""
+        window = self.window(margin)
+        if self.inside[window].size == self.inside.size:
+            return self
+        small, axes = object.__new__(Domain), zip(self.grid.axes, window, strict=True)
+        small.phi, small.grid = self.phi, Grid(tuple(x[s] for x, s in axes), self.grid.h)
+        small.inside = self.inside[window].copy()
+        small.nodes = small.spans.nodes()
+        return small
+
+    def edges(self, axis: int) -> tuple[Bools, Bools]:
+        """Masks over `nodes` that pick the lower and the upper ends of the inside edges.
+
+        Both keep the order of the edges, so `v[upper] - v[lower]` is the difference along each.
+        """
+        lower, upper = np.ones((2, len(self.nodes)), dtype=bool)
+        for mask, ends in zip((lower, upper), self._ends(axis), strict=True):
+            mask[self.spans.count_before(ends)] = False
+        return lower, upper
+
+    @cached_property
+    def cuts(self) -> tuple[Ints, Ints, Ints]:
+        """For each edge from an inside to an outside node: that inside node, axis and sign."""
+        inside, found = self.inside.ravel(), []
+        for axis, stride in enumerate(self.grid.strides):
+            last, first = self._ends(axis)
+            lower = np.sort(np.concatenate([last, first - stride]), kind="stable")
+            leaves = inside[lower]
+            found.append((lower + stride * ~leaves, np.full(len(lower), axis), 2 * leaves - 1))
+        node, axes, sign = map(np.concatenate, zip(*found, strict=True))
+        freeze(node, axes, sign)
+        return node, axes, sign
+
+    @cached_property
+    def spans(self) -> Spans:
+        """The inside nodes."""
+        return Spans.where(self.inside)
+
+    @cached_property
+    def bounds(self) -> tuple[slice, ...]:
+        """The smallest box of the grid that holds the inside nodes."""
+        extent = self.grid.indices(self.cuts[0])
+        return tuple(slice(int(index.min()), int(index.max()) + 1) for index in extent)
+
+    @cached_property
+    def convex(self) -> bool:
+        """Whether no grid line enters the domain twice."""
+        node, axes, sign = self.cuts
+        index = self.grid.indices(node)
+        for axis, stride in enumerate(self.grid.strides):
+            lines = (node - index[axis] * stride)[(axes == axis) & (sign > 0)]
+            if len(np.unique(lines)) < len(lines):
+                return False
+        return True
+
+    def _ends(self, axis: int) -> list[Ints]:
+        """The inside nodes whose upper neighbour on `axis` is outside; and likewise the lower."""
+        spans, stride = self.spans, self.grid.strides[axis]
+        return [spans.without(spans.overlap([0, shift])).nodes() for shift in (-stride, stride)]
+
+    def _interpret(self, field: Field, out: Floats) -> bool:
+        """Sample a formula at the inside nodes in compiled code, if that knows its operations."""
+        if not isinstance(field.function, Formula):
+            return False
+        from phifd.expressions.vm import Program
+
+        start = time.perf_counter()
+        if (program := Program.of(field.function)) is None:
+            return False
+
+        def run(chunk: tuple[Spans, slice]) -> bool:
+            spans, place = chunk
+            corners = np.array(self.grid.indices(spans.starts))
+            return program.run(self.grid.axes, corners, spans.stops - spans.starts, out[place])
+
+        finite = threads.each(run, self.spans.shares(threads.count()))
+        singular = np.empty(0, np.intp) if all(finite) else np.flatnonzero(~np.isfinite(out))
+        field.seconds += time.perf_counter() - start
+        out[singular] = self.sample(field, self.nodes[singular])  # which takes limits, or refuses
+        return True
+
+    @staticmethod
+    def _emptiness(grid: Grid) -> InputError:
+        return InputError(
+            f"the domain is empty: φ < 0 at no node of the grid with n = {grid.n}; "
+            "check the sign of φ and the box, or raise n"
+        )
+
+    def _refuse_contact(self) -> None:
+        for axis, name in enumerate("xyz"[: self.grid.dim]):
+            for end in (0, -1):
+                if self.inside.take(end, axis).any():
+                    raise InputError(
+                        f"the domain reaches the box at {name} = {self.grid.axes[axis][end]:.6g}; "
+                        "enlarge the box, or check that φ is negative inside and not outside"
+                    )
+
+    def _warn_of_gaps(self) -> None:
+        """Warn of outside nodes that serve two sides of a gap, which costs the schemes an order.
+
+        A grid line that grazes a concave boundary also has one outside node between two inside
+        ones. That is harmless, and such a node has a neighbour in the open.
+        """
+        node, axis, sign = self.cuts
+        step = sign * np.array(self.grid.strides)[axis]
+        inside = self.inside.ravel()
+        pinched = np.unique((node + step)[inside.take(node + 2 * step, mode="clip")])
+        beside = pinched[:, None] + np.outer([1, -1], self.grid.strides).ravel()
+        in_the_open = ~inside.take(beside, mode="clip") & ~np.isin(beside, pinched)
+        if (gaps := pinched[~in_the_open.any(axis=1)]).size:
+            warn(
+                f"the grid with n = {self.grid.n} is too coarse: a gap in the domain is one node "
+                f"wide near {describe(self.grid.points(gaps[:1]))}, so the order may fall to 1"
+            )
+
+
+def negative(phi: Field, grid: Grid) -> Bools:
+    """φ < 0 at every node, by slabs. The coordinates broadcast, so terms in x alone are cheap."""
+    inside = np.empty(grid.shape, dtype=bool)
+    planes = max(8 * CHUNK // math.prod(grid.shape[1:]), 1)
+    x, *rest = np.ix_(*grid.axes)
+
+    def fill(slab: slice) -> None:
+        np.less(phi(x[slab], *rest), 0, out=inside[slab])
+
+    began = time.perf_counter() - phi.seconds
+    # A user's function may not be safe on several threads.
+    over = threads.over if isinstance(phi.function, Formula) else map
+    list(over(fill, [slice(start, start + planes) for start in range(0, len(x), planes)]))
+    phi.seconds = time.perf_counter() - began  # and not the sum of the threads' times
+    return inside

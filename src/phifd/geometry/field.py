@@ -1,0 +1,89 @@
+"""Functions of position."""
+
+import itertools
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phifd._util.arrays import Floats
+from phifd.errors import InputError
+from phifd.geometry.grid import Grid
+
+
+class Field:
+    """A function of `(x[, y[, z]])`, on arrays that broadcast, whose values are checked."""
+
+    def __init__(self, name: str, function: Callable[..., ArrayLike]) -> None:
+        self.name = name
+        self.function = function
+        self.seconds = 0.0  # spent evaluating it so far
+
+    def __call__(self, *point: ArrayLike) -> Floats:
+        start = time.perf_counter()
+        coordinates = [np.asarray(x, dtype=float) for x in point]
+        shape = np.broadcast_shapes(*(x.shape for x in coordinates))
+        with np.errstate(all="ignore"):
+            values = np.asarray(self.function(*coordinates))
+        if values.dtype.kind not in "fiu":
+            raise InputError(f"{self.name} must give real numbers, not {values.dtype}")
+        if values.shape != shape:  # it may not depend on every coordinate
+            sides = itertools.zip_longest(values.shape, shape)
+            if values.ndim and not all(side in (1, full) and full for side, full in sides):
+                raise InputError(f"{self.name} gave shape {values.shape} for {shape} points")
+            values = np.array(np.broadcast_to(values, shape), dtype=float)
+        if not (finite := np.isfinite(values)).all():
+            first = finite.argmin()
+            where = describe([np.broadcast_to(x, shape).flat[first] for x in coordinates])
+            raise InputError(f"{self.name} is not finite at {where}: it is {values.flat[first]}")
+        self.seconds += time.perf_counter() - start
+        return values.astype(float, copy=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Nodal:
+    """A function given by its values on a grid: exactly those at nodes, a spline between them."""
+
+    values: Floats
+    grid: Grid
+    degree: int = 3
+
+    def __call__(self, *point: Floats) -> Floats:
+        index = [(x - axis[0]) / self.grid.h for x, axis in zip(point, self.grid.axes, strict=True)]
+        nearest, on_node = [], np.True_
+        for position, size in zip(index, self.grid.shape, strict=True):
+            nearest.append(np.rint(position).clip(0, size - 1).astype(np.intp))
+            on_node = on_node & (np.abs(position - nearest[-1]) < 1e-9)
+        values = np.array(self.values[tuple(nearest)], dtype=float)
+        if not on_node.all():
+            from scipy.ndimage import map_coordinates
+
+            between = [np.broadcast_to(position, on_node.shape)[~on_node] for position in index]
+            values[~on_node] = map_coordinates(
+                self._spline, between, order=self.degree, mode="nearest", prefilter=False
+            )
+        return values
+
+    @cached_property
+    def _spline(self) -> Floats:
+        from scipy.ndimage import spline_filter
+
+        if self.degree < 2:
+            return self.values
+        return spline_filter(self.values, self.degree, mode="nearest")
+
+
+def describe(point: ArrayLike) -> str:
+    """A point as messages show it."""
+    return f"({', '.join(f'{x:.6g}' for x in np.ravel(point))})"
+
+
+def resample(values: Floats, source: Grid, target: Grid, degree: int) -> Floats:
+    """Values on one grid, carried by splines to another with the same first node."""
+    from scipy.ndimage import affine_transform
+
+    ratio = np.full(source.dim, target.h / source.h)
+    return affine_transform(values, ratio, output_shape=target.shape, order=degree, mode="mirror")

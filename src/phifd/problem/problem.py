@@ -1,0 +1,111 @@
+"""The problem: an equation, the domain's level set, and the conditions on its boundary."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from phifd._util.arrays import Floats
+from phifd.errors import InputError
+from phifd.expressions.formula import Formula
+from phifd.geometry.domain import Domain
+from phifd.geometry.field import Field, describe
+from phifd.problem.boundary_conditions import REST, BoundaryValues, Part
+from phifd.problem.reaction import Reaction
+
+# What a problem can have beyond Poisson's equation with one function g as its Dirichlet data.
+FEATURES = {
+    "a": "a coefficient a",
+    "c": "a term cu",
+    "reaction": "a reaction term",
+    "neumann": "Neumann conditions",
+    "robin": "Robin conditions",
+    "floating": "floating parts",
+    "parts": "Dirichlet data by parts",
+}
+# The fields of a `Problem` that are no feature by themselves. Any other is one once it is set.
+_PLAIN_FIELDS = ("phi", "f", "g", "boundary")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """−∇·(a∇u) + cu + reaction(u) = f in {φ < 0}, and u = g wherever no part of `boundary` holds.
+
+    Methods also use the data just outside. None stands for a = 1, for c = 0 and for no reaction.
+    """
+
+    phi: Field
+    f: Field
+    g: Field
+    a: Field | None = None
+    c: Field | None = None
+    reaction: Reaction | None = None
+    boundary: tuple[Part, ...] = ()
+
+    def __post_init__(self) -> None:
+        if any(part.name == REST and part.where for part in self.boundary):
+            raise InputError(f"{REST!r} names all the boundary that remains, so it takes no where")
+        for part, later in zip(self.boundary, self.boundary[1:], strict=False):
+            if part.where is None:
+                raise InputError(
+                    f"the part {later.name!r} matches nothing, since {part.name!r} has no where "
+                    "and takes all that remains; put that one last"
+                )
+
+    @cached_property
+    def parts(self) -> tuple[Part, ...]:
+        """Those of `boundary`, and then one with u = g if they may leave anything."""
+        if self.boundary and self.boundary[-1].where is None:
+            return self.boundary
+        return (*self.boundary, Part(REST, "dirichlet", g=self.g))
+
+    def conditions(self, points: Floats, normals: Floats) -> BoundaryValues:
+        """The kind, β and g at points of the boundary. Both arrays have the shape (dim, count)."""
+        return BoundaryValues.at(self.parts, points, normals)
+
+    def nodal_a(self, domain: Domain) -> float | Floats:
+        """a at the inside nodes, or one number if they agree. It must be positive."""
+        a = _nodal(self.a, domain) if self.a else 1.0
+        if np.min(a, initial=1) <= 0:
+            where = describe(domain.grid.points(domain.nodes[[np.argmin(a)]]))
+            raise InputError(f"a must be positive, but at {where} it is {np.min(a):.6g}")
+        return a
+
+    def nodal_c(self, domain: Domain) -> float | Floats:
+        """c at the inside nodes, or one number if they agree."""
+        return _nodal(self.c, domain) if self.c else 0.0
+
+    @property
+    def needs(self) -> frozenset[str]:
+        """The features that a method must support to solve this.
+
+        They are read off the fields and the kinds of the parts. So a new field or kind is a need
+        at once, which no method meets until `FEATURES` has it and the method declares it.
+
+        A method that supports some other kind of condition reads `conditions`, so it is not asked
+        for "parts" as well.
+        """
+        terms = {term.name for term in fields(self) if getattr(self, term.name)} - {*_PLAIN_FIELDS}
+        kinds = {part.kind for part in self.boundary}
+        return frozenset(terms | ({"parts"} if kinds == {"dirichlet"} else kinds - {"dirichlet"}))
+
+    def unmet_needs(self, supports: Iterable[str]) -> list[str]:
+        """In words, all that it needs beyond the features `supports`."""
+        unmet = self.needs.difference(supports)
+        known = [words for feature, words in FEATURES.items() if feature in unmet]
+        return known + [repr(need) for need in sorted(unmet - FEATURES.keys())]
+
+    @property
+    def seconds(self) -> float:
+        """The time spent so far in evaluating the data."""
+        data = {self.phi, self.f, self.g, self.a, self.c}
+        data.update(field for part in self.boundary for field in part.fields)
+        return sum(field.seconds for field in data if field)
+
+
+def _nodal(field: Field, domain: Domain) -> float | Floats:
+    if isinstance(field.function, Formula) and field.function.value is not None:
+        return field.function.value
+    values = domain.sample(field)
+    return float(values[0]) if values.size and values.min() == values.max() else values

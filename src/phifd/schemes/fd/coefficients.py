@@ -1,0 +1,118 @@
+"""The coefficient a as the edges of a grid see it.
+
+Along an edge, materials conduct in series, so it takes their harmonic mean. Across the face that
+the edge passes through they conduct side by side, so it takes their plain mean.
+"""
+
+import itertools
+from functools import cached_property
+
+import numpy as np
+
+from phifd._util.arrays import Bools, Floats, Ints
+from phifd.geometry import Domain
+from phifd.geometry.level_set import within_walls
+from phifd.problem import Problem
+
+_STEEP = 1.1  # two values of a that differ by more than this factor may have a jump between them
+_HALVINGS = 12  # of an edge, in search of a jump
+
+
+class EdgeCoefficients:
+    """a on the edges of `domain`. One that is the same at all inside nodes counts as constant."""
+
+    def __init__(self, problem: Problem, domain: Domain) -> None:
+        self._domain, self._a = domain, problem.a
+        self._nodal = problem.nodal_a(domain)
+        self.least = float(np.min(self._nodal, initial=np.inf))
+
+    @cached_property
+    def edges(self) -> float | Floats:
+        """A number, or an array (dim, inside nodes) of a on each node's upper edges, 0 if cut."""
+        if isinstance(nodal := self._nodal, float):
+            return nodal
+        domain = self._domain
+        edges = np.zeros((domain.grid.dim, len(nodal)))
+        near_jump, ends = np.zeros(len(nodal), dtype=bool), []
+        for axis, row in enumerate(edges):
+            lower, upper = domain.edges(axis)
+            first, second = nodal[lower], nodal[upper]
+            row[lower] = 2 * first * (second / (first + second))
+            if (steep := _steep(first, second)).any():
+                low, high = (np.flatnonzero(end)[steep] for end in (lower, upper))
+                row[low] = self._in_series(
+                    *(self._points(domain.nodes[end]) for end in (low, high))
+                )
+                near_jump[low] = near_jump[high] = True
+            ends.append((lower, upper, steep))
+        for axis, (lower, upper, steep) in enumerate(ends if near_jump.any() else []):
+            beside = np.flatnonzero(lower)[(near_jump[lower] | near_jump[upper]) & ~steep]
+            nodes, stride = domain.nodes[beside], domain.grid.strides[axis]
+            edges[axis, beside] = self.along(self._points(nodes), self._points(nodes + stride))
+        return edges
+
+    def on_edges(self, first: Ints, second: Ints, axis: Ints) -> Floats:
+        """On the edges between any pairs of neighbours."""
+        if isinstance(edges := self.edges, float):
+            return np.full(len(first), edges)
+        inside, values = self._domain.inside.ravel(), np.empty(len(first))
+        whole, lower = inside[first] & inside[second], np.minimum(first, second)
+        values[whole] = edges[axis[whole], np.searchsorted(self._domain.nodes, lower[whole])]
+        upper = np.maximum(first, second)
+        values[~whole] = self.along(self._points(lower[~whole]), self._points(upper[~whole]))
+        return values
+
+    def along(self, start: Floats, end: Floats) -> Floats:
+        """a for a flux along each segment. Beside a jump, it is the mean over parallel ones."""
+        a, dim = self._in_series(start, end), len(start)
+        if isinstance(self._nodal, float) or dim == 1:
+            return a
+        # They pass through the quarters of the face across the segment's main axis.
+        axis, lanes = np.abs(end - start).argmax(axis=0), []
+        for steps in itertools.product((-0.25, 0.25), repeat=dim - 1):
+            turns = np.array([np.roll([0, *steps], k) for k in range(dim)])
+            lanes.append(self._domain.grid.h * turns[axis].T)
+        samples = np.array([self._at((start + end) / 2 + lane) for lane in lanes])
+        if (jumps := _steep(samples.min(axis=0), samples.max(axis=0))).any():
+            ends = (((start + lane)[:, jumps], (end + lane)[:, jumps]) for lane in lanes)
+            a[jumps] = np.mean([self._in_series(*pair) for pair in ends], axis=0)
+        return a
+
+    def _in_series(self, start: Floats, end: Floats) -> Floats:
+        """The harmonic mean on each segment, which is halved for as long as a is steep on it.
+
+        Outside the domain a need not be positive. Such a stretch is left out.
+        """
+        count = start.shape[1]
+        if isinstance(self._nodal, float):
+            return np.full(count, self._nodal)
+        length, resistance, segment = np.zeros(count), np.zeros(count), np.arange(count)
+        first, last = self._at(start), self._at(end)
+        for depth in range(_HALVINGS + 1):
+            middle = (start + end) / 2
+            if depth == _HALVINGS:
+                first = last = self._at(middle)
+            steep = _steep(first, last) & (np.maximum(first, last) > 0)
+            done = ~steep & (first > 0)
+            np.add.at(length, segment[done], 0.5**depth)
+            np.add.at(
+                resistance, segment[done], 0.5**depth * (1 / first[done] + 1 / last[done]) / 2
+            )
+            if not steep.any():
+                break
+            middle, segment = middle[:, steep], np.tile(segment[steep], 2)
+            start, end = np.hstack([start[:, steep], middle]), np.hstack([middle, end[:, steep]])
+            centre = self._at(middle)
+            first, last = np.hstack([first[steep], centre]), np.hstack([centre, last[steep]])
+        return np.divide(length, resistance, out=np.full(count, self.least), where=length > 0)
+
+    def _at(self, points: Floats) -> Floats:
+        assert self._a
+        return self._a(*within_walls(self._domain.phi, points))
+
+    def _points(self, nodes: Ints) -> Floats:
+        return np.array(self._domain.grid.points(nodes))
+
+
+def _steep(first: Floats, second: Floats) -> Bools:
+    return np.maximum(first, second) > _STEEP * np.minimum(first, second)

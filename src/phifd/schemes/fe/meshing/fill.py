@@ -1,0 +1,124 @@
+"""Filling polygons with triangles and surfaces with tetrahedra, by gmsh, at size 1."""
+
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+from phifd._util.arrays import Floats, Ints
+from phifd.errors import RunError, one_line
+from phifd.geometry.simplex.simplices import compact
+from phifd.schemes.fe.meshing.surface import Surface
+
+_TRIANGLE, _TETRAHEDRON = 2, 4  # gmsh's element types
+_OPTIONS = {
+    "General.Terminal": 0,
+    "General.NumThreads": 1,
+    "Mesh.Algorithm": 6,  # frontal Delaunay
+    "Mesh.Algorithm3D": 10,  # HXT
+    "Mesh.Smoothing": 0,  # a third of the time in 2D, for no gain in accuracy
+    "Mesh.MeshSizeMax": 1,
+    "Mesh.MeshSizeExtendFromBoundary": 0,
+    "Mesh.MeshSizeFromPoints": 0,
+}
+_IN_USE = threading.Lock()  # gmsh has one session for the whole process
+
+
+def triangles(pieces: list[list[Floats]]) -> tuple[Floats, Ints]:
+    """Points and cells for pieces that are each an outer polygon and its holes."""
+    with _IN_USE, _session() as gmsh:
+        geo = gmsh.model.geo
+        for piece in pieces:
+            loops = []
+            for polygon in piece:
+                ends = [geo.addPoint(x, y, 0) for x, y in polygon]
+                sides = [geo.addLine(ends[i - 1], end) for i, end in enumerate(ends)]
+                for side in sides:
+                    geo.mesh.setTransfiniteCurve(side, 2)
+                loops.append(geo.addCurveLoop(sides))
+            geo.addPlaneSurface(loops)
+        return _generate(gmsh, 2, _TRIANGLE)
+
+
+def tetrahedra(pieces: list[list[Surface]]) -> tuple[Floats, Ints]:
+    """Points and cells for pieces that are each an outer surface and those of its cavities."""
+    with _IN_USE, _session() as gmsh:
+        model, first = gmsh.model, 1
+        for piece in pieces:
+            shells = []
+            for points, faces in piece:
+                tag = model.addDiscreteEntity(2)
+                model.mesh.addNodes(2, tag, first + np.arange(len(points)), points.ravel())
+                model.mesh.addElementsByType(tag, _TRIANGLE, [], first + faces.ravel())
+                shells.append(model.geo.addSurfaceLoop([tag]))
+                first += len(points)
+            model.geo.addVolume(shells)
+        return _generate(gmsh, 3, _TETRAHEDRON)
+
+
+def _generate(gmsh: ModuleType, dim: int, element: int) -> tuple[Floats, Ints]:
+    gmsh.model.geo.synchronize()
+    gmsh.model.mesh.generate(dim)
+    tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
+    points = np.empty((tags.max() + 1, 3))
+    points[tags] = coordinates.reshape(-1, 3)
+    _, vertices = gmsh.model.mesh.getElementsByType(element)
+    if not len(vertices):
+        raise RunError("it made no cells")
+    used, cells = compact(vertices.astype(np.intp).reshape(-1, dim + 1))
+    return points[used, :dim], cells
+
+
+@contextmanager
+def _session() -> Iterator[ModuleType]:
+    """gmsh with our options and none of the user's. It raises nothing finer than `Exception`."""
+    import gmsh
+
+    with _borrowed(gmsh) if gmsh.isInitialized() else _started(gmsh):
+        try:
+            for name, value in _OPTIONS.items():
+                gmsh.option.setNumber(name, value)
+            yield gmsh
+        except Exception as error:
+            cause = one_line(error).removeprefix("Exception: ")
+            raise RunError(
+                f"gmsh could not mesh the domain ({cause}); raise n or lower size"
+            ) from None
+
+
+@contextmanager
+def _started(gmsh: ModuleType) -> Iterator[None]:
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        yield
+    finally:
+        gmsh.finalize()
+
+
+@contextmanager
+def _borrowed(gmsh: ModuleType) -> Iterator[None]:
+    """A new model with default options in the caller's session, which is put back afterwards."""
+    current, terminal = gmsh.model.getCurrent(), gmsh.option.getNumber("General.Terminal")
+    gmsh.option.setNumber("General.Terminal", 0)
+    with tempfile.TemporaryDirectory() as folder:
+        options = str(Path(folder, "caller.opt"))  # gmsh has no other way to list its options
+        gmsh.write(options)
+        gmsh.model.add("phifd")
+        try:
+            _restore_defaults(gmsh)
+            yield
+        finally:
+            _restore_defaults(gmsh)
+            gmsh.merge(options)
+            gmsh.model.remove()
+            gmsh.model.setCurrent(current)
+            gmsh.option.setNumber("General.Terminal", terminal)
+
+
+def _restore_defaults(gmsh: ModuleType) -> None:
+    gmsh.option.restoreDefaults()
+    gmsh.option.setNumber("General.Terminal", 0)

@@ -1,0 +1,123 @@
+"""The boundary of a region in 2D, as polygons with sides of length 1 or a little less."""
+
+import itertools
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from phifd._util.arrays import Bools, Floats, Ints
+from phifd.schemes.fe.meshing.raster import Raster
+from phifd.schemes.fe.meshing.region import Region, normalised
+
+_STEP = 0.5  # of the raster on which the boundary is traced
+_CORNER = np.radians(30)  # the least turn that counts as a corner
+_CLOSE = 0.05  # points nearer to each other than this are one
+_SHARP = 0.1  # a bend is sharp if its radius is below this share of its piece's width
+_BULGE = 0.06  # the most that the boundary may depart from a side, as a share of its length
+_SPLITS = 6
+
+
+def polygons(region: Region) -> list[list[Floats]]:
+    """For each piece of the region, the vertices of its outer polygon and then of its holes."""
+    from skimage.measure import find_contours
+
+    raster = Raster(region, _STEP)
+    pieces: dict[int, list[Floats]] = {}
+    for contour in find_contours(raster.labels > 0, 0.5):
+        trace, piece = raster.crossings(contour[1:])
+        trace = trace[np.linalg.norm(_sides(trace), axis=1) > _CLOSE]
+        if len(trace) >= 3:
+            polygon = _resampled(region, *_with_corners(region, trace))
+            pieces.setdefault(piece[0], []).append(polygon)
+    if pieces:
+        _refuse_crossings(region, list(itertools.chain(*pieces.values())))
+    return [sorted(loops, key=lambda loop: -np.ptp(loop[:, 0])) for loops in pieces.values()]
+
+
+def graded(region: Region, pieces: list[list[Floats]]) -> list[list[Floats]]:
+    """The polygons with shorter sides in sharp bends, so that curved cells can follow those.
+
+    A side is halved while the boundary departs from it by more than the least sharp bend would
+    from a side of length 1. That grading is the same for any mesh size, so it keeps the order.
+    """
+    finer = [
+        [_split(region, loop, 1 / (8 * _SHARP * np.ptp(loops[0], axis=0).max())) for loop in loops]
+        for loops in pieces
+    ]
+    _refuse_crossings(region, list(itertools.chain(*finer)))
+    return finer
+
+
+def _split(region: Region, polygon: Floats, most: float) -> Floats:
+    for _ in range(_SPLITS):
+        sides = _sides(polygon)
+        middles, lengths = polygon + sides / 2, np.linalg.norm(sides, axis=1)
+        shifts = region.shift(middles, normalised(sides)[:, ::-1] * [1, -1], reach=1)
+        gaps = np.linalg.norm(shifts, axis=1)
+        if not len(at := np.flatnonzero(gaps > np.minimum(most, _BULGE * lengths))):
+            break
+        polygon = np.insert(polygon, at + 1, (middles + shifts)[at], axis=0)
+    return polygon
+
+
+def _with_corners(region: Region, trace: Floats) -> tuple[Floats, Bools]:
+    """`trace` with the corners that its sides cut off, and which of its points those are.
+
+    The two neighbours of such a side, extended, meet on the boundary.
+    """
+    sides = _sides(trace)
+    before, after = (np.roll(normalised(sides), shift, axis=0) for shift in (1, -1))
+    sine = _cross(before, after)
+    turn = np.abs(np.arctan2(sine, np.vecdot(before, after)))
+    sharpest = (turn >= np.roll(turn, 1)) & (turn > np.roll(turn, -1))
+    at = np.flatnonzero(sharpest & (turn > _CORNER) & (np.abs(sine) > 0.1))
+    apex = trace[at] + before[at] * (_cross(sides[at], after[at]) / sine[at])[:, None]
+    apex, found = region.snap(apex, normalised(before[at] - after[at]), reach=_CLOSE)
+    at, apex = at[found] + 1, apex[found]
+    return np.insert(trace, at, apex, axis=0), np.insert(np.zeros(len(trace), bool), at, True)
+
+
+def _resampled(region: Region, trace: Floats, corner: Bools) -> Floats:
+    """Points of the boundary, evenly spaced from each corner to the next."""
+    arc = np.cumsum([0, *np.linalg.norm(_sides(trace), axis=1)])
+    arc, length = arc[:-1], arc[-1]
+    stops = arc[corner] if corner.any() else arc[:1]
+    at = np.concatenate(
+        [
+            np.linspace(start, end, int(np.ceil(max(end - start, 3 / len(stops)))), endpoint=False)
+            for start, end in itertools.pairwise([*stops, stops[0] + length])
+        ]
+    )
+
+    def along(at: Floats) -> Floats:
+        return np.column_stack([np.interp(at, arc, x, period=length) for x in trace.T])
+
+    points, between = along(at), ~np.isin(at, stops)
+    normals = normalised(along(at + _CLOSE) - along(at - _CLOSE))[:, ::-1] * [1, -1]
+    points[between], found = region.snap(points[between], normals[between], reach=_STEP)
+    # At a tip too sharp for the trace to follow, the nearest traced point stands in.
+    lost = np.flatnonzero(between)[~found]
+    points[lost] = trace[KDTree(trace).query(points[lost])[1]]
+    return points[np.linalg.norm(_sides(points), axis=1) > _CLOSE / 10]
+
+
+def _refuse_crossings(region: Region, loops: list[Floats]) -> None:
+    """Sides can cross where the region is thinner than they are long, and then gmsh never ends."""
+    starts, sides = np.concatenate(loops), np.concatenate([_sides(loop) for loop in loops])
+    longest = np.linalg.norm(sides, axis=1).max()
+    a, b = KDTree(starts + sides / 2).query_pairs(longest, output_type="ndarray").T
+
+    def straddles(side: Ints, line: Ints) -> Bools:
+        start = starts[side] - starts[line]
+        return _cross(sides[line], start) * _cross(sides[line], start + sides[side]) < -1e-12
+
+    if (crossed := straddles(a, b) & straddles(b, a)).any():
+        raise region.unresolved(starts[a[crossed][0]])
+
+
+def _sides(polygon: Floats) -> Floats:
+    return np.roll(polygon, -1, axis=0) - polygon
+
+
+def _cross(a: Floats, b: Floats) -> Floats:
+    return a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]

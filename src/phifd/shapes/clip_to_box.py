@@ -1,0 +1,137 @@
+"""The domain of a shape on a grid, closed where it reaches its box."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from phifd._util.arrays import Box, Floats
+from phifd.errors import catch_warnings, warn
+from phifd.expressions.formula import AXES
+from phifd.geometry import Domain, Field, Grid
+from phifd.geometry.level_set import LevelSet
+from phifd.problem import Problem
+from phifd.shapes.shape import Function, Shape
+
+_PADDING = 2  # nodes
+_ROUNDING = 1e-9  # of a cell: a node that is this near the boundary lies on it
+_REACH = 10  # cells from the box within which closing changes φ; far more than a stencil spans
+
+
+@dataclass(frozen=True, eq=False)
+class Padded(Grid):
+    """A grid with `margin` more nodes on every side than the one that was asked for."""
+
+    margin: int
+
+    @classmethod
+    def around(cls, grid: Grid, margin: int) -> "Padded":
+        steps = grid.h * np.arange(1, margin + 1)
+        axes = (np.concatenate([x[0] - steps[::-1], x, x[-1] + steps]) for x in grid.axes)
+        return cls(tuple(axes), grid.h, margin)
+
+    @property
+    def n(self) -> int:
+        return super().n - 2 * self.margin
+
+
+def locate(shape: Shape, grid: Grid) -> Domain:
+    """The domain on `grid` or, if the shape has to be closed, on a padded one."""
+    grid.require_memory()
+    phi = Field("φ", shape.level_set(grid))
+    voxels = bool(shape.voxels and shape.voxels.plain and shape.voxels.are_cells_of(grid))
+    if shape.voxels and shape.voxels.plain and not (voxels or shape.voxels.inside.all()):
+        warn(
+            f"with n = {grid.n} the voxels are not made of whole cells, so their corners are "
+            "rounded off and thin parts may change; choose an n that divides each voxel evenly"
+        )
+    if not _sides_reached(phi, shape.box, grid):
+        return _snapped(LevelSet(phi.function, voxels=voxels), grid)
+    bounds = np.hstack([shape.box, grid.box])
+    first, last = bounds.min(axis=1), bounds.max(axis=1)  # φ need not be defined beyond these
+    open_ = Field("φ", lambda *point: phi(*map(np.clip, point, first, last)))
+    closed = LevelSet(_closed(open_, shape.box, grid, first, last), (open_, shape.box), voxels)
+    return _snapped(closed, Padded.around(grid, _PADDING))
+
+
+def warn_of_closing(problem: Problem, grid: Grid) -> None:
+    """Name the sides of the box that close the shape, unless parts of the boundary claim them."""
+    if not (isinstance(problem.phi, LevelSet) and problem.phi.walls):
+        return
+    sides = [
+        side
+        for side, points in _sides_reached(*problem.phi.walls, grid).items()
+        if not np.any([part.holds(points) for part in problem.boundary], axis=0).all()
+    ]
+    if sides:
+        warn(
+            f"the shape reaches the edge of its box at {', '.join(sides)} and is closed there, "
+            "with u = g; if that is not meant, enlarge the box or check the sign"
+        )
+
+
+def _snapped(phi: LevelSet, grid: Grid) -> Domain:
+    """The domain, less the nodes that lie on its boundary up to rounding.
+
+    Rounding scatters those among inside and outside, and one that is left alone inside says nothing
+    of its neighbours, so that the matrix of a φ method is singular.
+    """
+    with catch_warnings() as said:
+        domain = Domain(phi, grid)
+    if phi.voxels:  # They are exact, however narrow their gaps.
+        return domain
+    nodes = grid.distinct([domain.cuts[0]])
+    around = nodes + np.outer([1, -1], grid.strides).reshape(-1, 1)
+    depth = -domain.sample(phi, nodes)
+    slope = np.abs(domain.sample(phi, around.ravel())).reshape(around.shape).max(axis=0)
+    share = max(_ROUNDING, 8 * np.finfo(float).eps * np.abs(grid.box).max() / grid.h)
+    if not (doubtful := depth < share * slope).any():
+        for message in said:
+            warn(message)
+        return domain
+    noise = min(8 * depth[doubtful].max(), 2 * share * slope[doubtful].max())
+
+    def snapped(level_set: Field, *point: Floats) -> Floats:
+        values = level_set(*point)
+        return np.where(np.abs(values) <= noise, 0, values)
+
+    walls = phi.walls and (Field("φ", partial(snapped, phi.walls[0])), phi.walls[1])
+    return Domain(LevelSet(partial(snapped, phi), walls), grid)
+
+
+def _sides_reached(phi: Field, box: Box, grid: Grid) -> dict[str, Floats]:
+    """The points of each side of the box at which, or at the grid's face next to which, φ < 0."""
+    sides = {}
+    for axis, name in enumerate(AXES[: grid.dim]):
+        for side, face in zip(box[axis], grid.box[axis], strict=True):
+            planes = [*grid.axes[:axis], np.array([side, face]), *grid.axes[axis + 1 :]]
+            if (found := (phi(*np.ix_(*planes)) < 0).any(axis, keepdims=True)).any():
+                points = [x[i] for x, i in zip(planes, np.nonzero(found), strict=True)]
+                sides[f"{name} = {side:.6g}"] = np.clip(points, *np.transpose(box)[..., None])
+    return sides
+
+
+def _closed(phi: Field, box: Box, grid: Grid, first: Floats, last: Floats) -> Function:
+    """max(φ, s·ψ), with ψ the signed distance to the box and s about the slope of φ.
+
+    A plain max(φ, ψ) would misplace the boundary by O(h) unless φ happened to be a distance.
+    With s ≥ |φ|/reach, the result is φ itself farther than `reach` from the box.
+    """
+    reach = _REACH * grid.h
+
+    def closed(*point: Floats) -> Floats:
+        within = [x.clip(*ends) for x, *ends in zip(point, first, last, strict=True)]
+        values = np.array(phi(*within))
+        psi = np.full(values.shape, -np.inf)
+        for x, (low, high) in zip(point, box, strict=True):
+            np.maximum(psi, np.maximum(low - x, x - high), out=psi)
+        near = psi > -reach
+        there = np.transpose([np.broadcast_to(x, near.shape)[near] for x in within])
+        slope = np.abs(values[near]) / reach
+        for axis, step in enumerate(grid.h * np.eye(grid.dim)):
+            back, ahead = np.maximum(there - step, first).T, np.minimum(there + step, last).T
+            slope = np.hypot(slope, (phi(*ahead) - phi(*back)) / (ahead - back)[axis])
+        values[near] = np.maximum(values[near], slope * psi[near])
+        return values
+
+    return closed

@@ -1,0 +1,102 @@
+"""The values that an image stores, before any of them is taken for a shape."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phifd.errors import InputError, error_context
+from phifd.plugins.parameters import convert
+
+Values = NDArray[Any]
+_COLOURS = ("red", "green", "blue")
+# By EXIF orientation: whether to swap rows with columns, and the steps to take through each then.
+_ORIENTATIONS = {
+    2: (False, 1, -1),
+    3: (False, -1, -1),
+    4: (False, -1, 1),
+    5: (True, 1, 1),
+    6: (True, 1, -1),
+    7: (True, -1, -1),
+    8: (True, -1, 1),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """An image or a stack. Its methods give arrays indexed [x, y] or [x, y, z], with y upwards."""
+
+    stored: Values  # indexed [page, row, column, channel]
+    has_alpha: bool = False  # The last channel is then the opacity.
+    palette: Values | None = None  # the colour of each stored value
+    separate: str = ""  # what the channels are, such as "2 time steps", if they are not colours
+    spacing: tuple[float, ...] = ()  # along x, y and z, as far as the file states them
+    unit: str = ""
+
+    @property
+    def dim(self) -> int:
+        return 2 if len(self.stored) == 1 else 3
+
+    def upright(self, orientation: object) -> "Raster":
+        """Turned as a viewer turns it. An entry that is no orientation is ignored."""
+        if not isinstance(orientation, int) or orientation not in _ORIENTATIONS:
+            return self
+        swap, down, across = _ORIENTATIONS[orientation]
+        stored, spacing = self.stored, self.spacing
+        if swap:
+            stored, spacing = stored.swapaxes(1, 2), (*spacing[:2][::-1], *spacing[2:])
+        return replace(self, stored=stored[:, ::down, ::across], spacing=spacing)
+
+    def without_palette(self) -> "Raster":
+        if self.palette is None:
+            return self
+        colours = self.palette.take(self.stored[..., 0], axis=0, mode="clip")
+        return replace(self, stored=colours, palette=None)
+
+    def alpha(self) -> Values | None:
+        return self.without_palette()._plane(-1) if self.has_alpha else None
+
+    def channels(self, channel: object = None) -> list[Values]:
+        """The chosen channel, or else the colour channels; of equal ones, only the first."""
+        plain = self.without_palette()
+        if channel is not None:
+            return [plain._plane(plain._index(channel))]
+        first, *rest = map(plain._plane, range(plain.stored.shape[-1] - self.has_alpha))
+        if all(np.array_equal(first, other) for other in rest):
+            return [first]
+        if self.separate:
+            raise InputError(
+                f"it holds {self.separate}, which are not depth; choose a channel from 0 to "
+                f"{len(rest)}, or save them as slices"
+            )
+        return [first, *rest]
+
+    def labels(self, channel: object = None) -> Values:
+        """A number for each pixel: its value, its place in the palette, or its 0xRRGGBB."""
+        if self.palette is not None and channel is None:
+            return self._plane(0)
+        first, *rest = self.channels(channel)
+        if not rest:
+            return first
+        if len(rest) != 2 or first.dtype != np.uint8:
+            raise InputError("its colours are not 8-bit RGB; choose a channel")
+        return first.astype(np.int32) << 16 | rest[0].astype(np.int32) << 8 | rest[1]
+
+    def _plane(self, index: int) -> Values:
+        values = self.stored[:, ::-1, :, index].T
+        return values[..., 0] if self.dim == 2 else values
+
+    def _index(self, channel: object) -> int:
+        count = self.stored.shape[-1]
+        in_colour = count - self.has_alpha == len(_COLOURS) and not self.separate
+        names = dict(zip(_COLOURS, range(3), strict=True)) if in_colour else {}
+        names |= {"alpha": count - 1} if self.has_alpha else {}
+        if (name := str(channel).lower()) in names:
+            return names[name]
+        if not name.isalpha():
+            with error_context("channel"):
+                if 0 <= (index := convert(channel, int)) < count:
+                    return index
+        choices = ", ".join([f"0 to {count - 1}" if count > 1 else "0", *names])
+        raise InputError(f"there is no channel {channel!r}; choose from {choices}")

@@ -1,0 +1,212 @@
+"""TIFF files, by their own account of their axes, previews and spacings."""
+
+import logging
+import math
+import os
+import struct
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import tifffile
+from PIL import Image
+
+from phifd.errors import InputError, UnavailableError, warn
+from phifd.shapes.formats.limits import check_entries, check_mask
+from phifd.shapes.formats.raster import Raster, Values
+from phifd.shapes.shape import format_shape
+
+_UNNAMED = "IQ"  # tifffile's letters for an axis of which the file says nothing
+_AXIS_NAMES = {"C": "channels", "S": "channels", "T": "time steps"}
+_MAX_CHANNELS = 7  # that ImageJ can show together
+_ORIENTATION, _X_RESOLUTION = 274, 282
+_METRES = {"nm": 1e-9, "µm": 1e-6, "um": 1e-6, "micron": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
+_MM = {tifffile.RESUNIT.INCH: 25.4, tifffile.RESUNIT.CENTIMETER: 10}
+
+# What tifffile would print of a damaged file is found below, and raised as one error.
+logging.getLogger("tifffile").addHandler(logging.NullHandler())
+
+Series = Any  # tifffile's pages that make up one array
+
+
+def read_tiff(path: Path) -> Raster:
+    with tifffile.TiffFile(path) as tiff:
+        _check_whole(tiff)
+        parts = _without_previews(list(tiff.series))
+        first = parts[0].keyframe
+        check_entries([sum(part.size for part in parts) // first.samplesperpixel])
+        sides = zip(parts[0].axes, parts[0].shape, strict=True)
+        check_mask([size for axis, size in sides if axis in f"XYZ{_UNNAMED}"][::-1])
+        blocks, separate = zip(
+            *(_arranged(part, _decoded(part, path)) for part in parts), strict=True
+        )
+        if len({block.shape[1:] for block in blocks}) > 1:
+            raise InputError("the pages of the stack differ in size or in their channels")
+        if len(parts) > 1 and tiff.is_ome:
+            raise InputError(f"it holds {len(parts)} separate images; save the one that you mean")
+        stored = blocks[0] if len(blocks) == 1 else _in_page_order(parts, np.concatenate(blocks))
+        has_alpha = bool(first.extrasamples) and first.extrasamples[-1] != 0
+        indexed = first.photometric == tifffile.PHOTOMETRIC.PALETTE and stored.shape[-1] == 1
+        palette = _palette(first.colormap) if indexed and first.colormap is not None else None
+        raster = Raster(stored, has_alpha, palette, separate[0])
+        with suppress(ArithmeticError, LookupError, SyntaxError, TypeError, ValueError):
+            spacing, unit = _spacing(tiff, first)  # A damaged entry states no spacing.
+            if all(0 < step < math.inf for step in spacing):
+                raster = replace(raster, spacing=spacing, unit=unit)
+        return raster.upright(first.tags.valueof(_ORIENTATION))
+
+
+def _check_whole(tiff: tifffile.TiffFile) -> None:
+    """tifffile reads what it can of a file that is cut short, and fills the rest with zeros."""
+    planes = sum(part.size // part.keyframe.size for part in tiff.series)
+    pages: list[Any] = [page for part in tiff.series if part.dataoffset is None for page in part]
+    if (
+        not _links_end(tiff)
+        or planes < (tiff.imagej_metadata or {}).get("images", 1)
+        or any(page is None for page in pages)
+        or sum(part.size for part in tiff.series) < _promised(tiff)
+    ):
+        raise InputError("the file is truncated: pages are missing")
+    for page in pages:
+        ends = np.add(page.dataoffsets, page.databytecounts)
+        if not ends.size or ends.max() > page.parent.filehandle.size:
+            raise InputError("the file is truncated: pixels are missing")
+
+
+def _links_end(tiff: tifffile.TiffFile) -> bool:
+    """Whether the last page that was found says that it is the last."""
+    handle, layout = tiff.filehandle, tiff.tiff
+    handle.seek(tiff.pages[len(tiff.pages) - 1].offset)
+    (tags,) = struct.unpack(layout.tagnoformat, handle.read(layout.tagnosize))
+    handle.seek(tags * layout.tagsize, os.SEEK_CUR)
+    # A link that is cut off can lead into blank pixels, which read as a page without tags.
+    return tags > 0 and handle.read(layout.offsetsize) == bytes(layout.offsetsize)
+
+
+def _promised(tiff: tifffile.TiffFile) -> int:
+    """The entries that a file written by tifffile says it has."""
+    return sum(math.prod(about["shape"]) for about in tiff.shaped_metadata or ())
+
+
+def _without_previews(series: list[Series]) -> list[Series]:
+    """A preview is marked as one, or is a lone page of at most a quarter of the area."""
+    parts = [s for s in series if not (s.keyframe.is_reduced or s.keyframe.is_mask)] or series
+    areas = [part.keyframe.imagewidth * part.keyframe.imagelength for part in parts]
+    small = [part for part, area in zip(parts, areas, strict=True) if 4 * area <= max(areas)]
+    if len(small) == 1 and small[0].size == (page := small[0].keyframe).size:
+        size = format_shape([page.imagewidth, page.imagelength])
+        warn(f"a page of only {size} pixels is taken for a preview, and left out")
+        return [part for part in parts if part is not small[0]]
+    return parts
+
+
+def _decoded(series: Series, path: Path) -> Values:
+    page = series.keyframe
+    if page.compression not in tifffile.TIFF.DECOMPRESSORS:
+        codec = f"{getattr(page.compression, 'name', page.compression)} compression"
+    else:
+        try:
+            return series.asarray()
+        except (ImportError, NotImplementedError, ValueError) as error:
+            if not isinstance(error, ImportError) and "imagecodecs" not in str(error):
+                raise
+            codec = (
+                f"{page.compression.name} compression of {page.bitspersample}-bit numbers "
+                f"with predictor {int(page.predictor)}"
+            )
+    with suppress(OSError, SyntaxError, ValueError):
+        return _decoded_by_pillow(series, path)
+    raise UnavailableError(
+        f"{path}: the codec for {codec} is missing; pip install imagecodecs, or save the file "
+        "uncompressed"
+    )
+
+
+def _decoded_by_pillow(series: Series, path: Path) -> Values:
+    """Pillow brings the commonest codecs along, such as LZW, but only for some number types."""
+    first, planes = series.keyframe, []
+    trusted = "?BH" if series.parent.byteorder == ">" else "?BHhif"
+    if first.dtype.char not in trusted or first.bitspersample in (2, 4):
+        raise ValueError("Pillow would alter these numbers")
+    # Given a path, Pillow maps the file into memory, and then garbles a rotated image.
+    with path.open("rb") as stream, Image.open(stream, formats=["TIFF"]) as image:
+        for page in series:
+            image.seek(page.index)
+            plane = Raster(np.atleast_3d(np.asarray(image))[None])
+            # Pillow turns a page upright and shows white as the largest value. Both are undone.
+            turn = first.tags.valueof(_ORIENTATION)
+            values = plane.upright({6: 8, 8: 6}.get(turn, turn)).stored[0]
+            if image.mode == "1":
+                values = values.view(np.uint8) != 0
+            if first.photometric == tifffile.PHOTOMETRIC.MINISWHITE and image.mode in ("1", "L"):
+                values = ~values
+            planes.append(np.moveaxis(values, -1, 0) if first.axes[0] == "S" else values)
+    return np.reshape(planes, series.shape)
+
+
+def _arranged(series: Series, values: Values) -> tuple[Values, str]:
+    """The values indexed [page, row, column, channel], and what the channels are if not colours."""
+    axes = [a for a, size in zip(series.axes, values.shape, strict=True) if size > 1 or a in "YX"]
+    sizes = [n for a, n in zip(series.axes, values.shape, strict=True) if n > 1 or a in "YX"]
+    if axes == [*"CYX"] and sizes[0] > _MAX_CHANNELS and series.kind == "imagej":
+        warn(f"the file calls its {sizes[0]} pages channels; so many are taken for depth")
+        axes[0] = "Z"
+    if axes == [*"SYX"] and series.kind == "shaped":
+        warn(
+            f"the file calls its {sizes[0]} planes the colours of one image; if they are slices, "
+            'give tifffile photometric="minisblack" when you save them'
+        )
+    depth = [i for i, a in enumerate(axes) if a in ("Z" if "Z" in axes else _UNNAMED)]
+    if len(depth) > 1:
+        raise InputError(
+            f"the file does not say which axis of its {format_shape(sizes)} array is depth"
+        )
+    space = [*depth, axes.index("Y"), axes.index("X")]
+    others = [i for i in range(len(axes)) if i not in space]
+    values = values.reshape(sizes).transpose(*space, *others)
+    page = series.keyframe
+    in_colour = page.photometric > tifffile.PHOTOMETRIC.MINISBLACK or any(page.extrasamples)
+    separate = [i for i in others if axes[i] != "S" or not in_colour]
+    words = " × ".join(f"{sizes[i]} {_AXIS_NAMES.get(axes[i], 'images')}" for i in separate)
+    pages = sizes[depth[0]] if depth else 1
+    return values.reshape(pages, sizes[space[-2]], sizes[space[-1]], -1), words
+
+
+def _in_page_order(parts: list[Series], stored: Values) -> Values:
+    """tifffile groups pages by their encoding, which may change from slice to slice."""
+    if len({part.dtype for part in parts}) > 1:
+        raise InputError("the pages of the stack differ in their number type")
+    places = [page.index for part in parts for page in part]
+    return stored[np.argsort(places)] if len(places) == len(stored) else stored
+
+
+def _palette(colormap: Values) -> Values:
+    """Eight bits a colour, of the sixteen that most writers use."""
+    return (colormap.T >> (8 if colormap.max() > 255 else 0)).astype(np.uint8)
+
+
+def _spacing(tiff: tifffile.TiffFile, page: Any) -> tuple[tuple[float, ...], str]:
+    if tiff.ome_metadata:
+        about = ElementTree.fromstring(tiff.ome_metadata).findall(".//{*}Pixels")[0].attrib
+        keys = [key for key in map("PhysicalSize{}".format, "XYZ") if key in about]
+        steps = [float(about[key]) for key in keys]
+        units = [about.get(f"{key}Unit", "µm") for key in keys]
+        if keys[:2] == ["PhysicalSizeX", "PhysicalSizeY"]:
+            return _in_one_unit(steps, units)
+    steps = [1 / density for density in page.resolution]
+    imagej: dict[str, Any] = tiff.imagej_metadata or {}
+    if "unit" in imagej or "spacing" in imagej:  # ImageJ leaves out a spacing of 1.
+        units = [imagej.get(f"{axis}unit", imagej.get("unit", "")) for axis in ("", "y", "z")]
+        units = [str(unit).replace("\\u00B5", "µ") for unit in units]
+        return _in_one_unit([*steps, abs(float(imagej.get("spacing", 1)))], units)
+    if _X_RESOLUTION in page.tags and (mm := _MM.get(page.resolutionunit)):
+        return tuple(mm * step for step in steps), "mm"
+    return (() if steps == [1, 1] else tuple(steps)), ""
+
+
+def _in_one_unit(steps: list[float], units: list[str]) -> tuple[tuple[float, ...], str]:
+    ratios = [1 if unit == units[0] else _METRES[unit] / _METRES[units[0]] for unit in units]
+    return tuple(step * ratio for step, ratio in zip(steps, ratios, strict=True)), units[0]

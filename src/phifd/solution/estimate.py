@@ -1,0 +1,163 @@
+"""Richardson's estimate of the error, from solutions on grids of spacing h, 2h and 4h.
+
+The error has two sources: the Laplacian, of the method's order, and the boundary condition, of up
+to one order more. On useful grids they are of one size and may cancel, so that no one order
+describes their sum. The second is harmonic, which lets one more coarse solve tell them apart.
+That is done for Poisson's equation with Dirichlet data; any other error is taken as a whole.
+
+Plain voxels would lose their shape on a coarser grid, so they are compared with a finer one.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phifd._util.arrays import Bools, Floats
+from phifd.errors import PhifdError, catch_warnings, warn
+from phifd.expressions.formula import number
+from phifd.geometry import Field, Nodal
+from phifd.geometry.level_set import is_voxels
+from phifd.problem import Problem
+from phifd.shapes import locate
+from phifd.solution.contents import Estimate, cropped
+from phifd.solution.discretisation import Discretisation
+from phifd.solution.resolution import check_resolution, unresolved
+from phifd.solution.solution import Solution
+
+_ROUNDING = 1e-11  # of the size of u
+_LOWEST_ORDER = 0.5  # that of a crack
+_VOXEL_ORDER = 4 / 3  # that of a re-entrant right angle
+_NO_FLUX = 1e-6  # of the energy over the size of u, as on insulated and floating parts
+
+
+def tolerance(order: float | None) -> float:
+    """The `rtol` of the solves, whose own error must not show in the differences."""
+    return 1e-10 if (order or 2) <= 2 else 1e-13
+
+
+def estimate_error(fine: Discretisation, problem: Problem, u: Solution) -> Estimate | None:
+    """The estimate, with a warning if the grid does not resolve the shape."""
+    voxels = is_voxels(fine.domain)
+    try:
+        with catch_warnings():  # what other grids warn of is not true of this one
+            errors = (_by_refining if voxels else _by_coarsening)(fine, problem, u)
+            given = None if voxels else _as_given(fine)
+    except PhifdError as error:
+        if voxels:
+            warn(f"there is no estimate, since a finer grid fails: {error}")
+        else:
+            unresolved(f"a coarser one fails ({str(error).partition(';')[0]})")
+        return None
+    estimate = errors.relative_to(fine, u)
+    check_resolution(estimate, u.inside, errors.coarse, given)
+    return estimate
+
+
+@dataclass(frozen=True)
+class _Errors:
+    """Absolute errors: at a sample of the nodes, of the integral, and of the worst flux."""
+
+    values: Floats
+    integral: float
+    flux: float | None
+    order: float | None
+    coarse: Bools  # the shape on the grid that was compared
+
+    def relative_to(self, discrete: Discretisation, u: Solution) -> Estimate:
+        values, cell = u.u[u.inside], u.h**u.u.ndim
+        size, span, spread = _scales(discrete, values)
+        of_values = abs(self.values.mean()) * len(values) * cell
+        integral = max(self.integral, of_values) / (np.abs(values).sum() * cell or 1.0)
+        flux = None
+        if self.flux is not None:
+            largest = max(map(abs, u.fluxes.values()))
+            flux = self.flux / largest if largest * size > _NO_FLUX * u.energy else None
+        l2, linf = _rms(self.values / span) / spread, np.abs(self.values).max() / span
+        return Estimate(l2, float(linf), self.order, float(integral), flux)
+
+
+@dataclass(frozen=True)
+class _Change:
+    """u₂ₕ − uₕ at the inside nodes of the coarser grid, and its two parts."""
+
+    total: Floats
+    interior: Floats  # 0 on the boundary
+    boundary: Floats  # harmonic
+
+    @classmethod
+    def between(
+        cls, fine: Solution, coarse: Solution, discrete: Discretisation, problem: Problem
+    ) -> "_Change":
+        from scipy.ndimage import laplace
+
+        shared = fine.u[(slice(None, None, 2),) * fine.u.ndim]
+        missing = [(0, size) for size in np.subtract(coarse.u.shape, shared.shape)]
+        total = coarse.u - np.pad(shared, missing, constant_values=np.nan)
+        interior = np.zeros_like(total)
+        if not problem.needs:
+            source = np.nan_to_num(-laplace(total, mode="constant", cval=np.nan)) / coarse.h**2
+            f = Field("f", Nodal(source, discrete.grid, degree=1))
+            interior = discrete.solve(replace(problem, f=f, g=Field("g", number(0)))).u
+        known = ~np.isnan(total)
+        return cls(total[known], interior[known], (total - interior)[known])
+
+
+def _by_coarsening(fine: Discretisation, problem: Problem, u: Solution) -> _Errors:
+    """An error C·hᵖ changes by (2ᵖ − 1)·C·hᵖ from h to 2h, and by 2ᵖ times that from 2h to 4h."""
+    middle, coarse, p = fine.coarser, fine.coarser.coarser, fine.order
+    u2, u4 = middle.solve(problem), coarse.solve(problem)
+    last, before = _Change.between(u, u2, middle, problem), _Change.between(u2, u4, coarse, problem)
+    size, span, _ = _scales(fine, u.u[u.inside])
+    noise = max(10 * tolerance(p), 1e-3 * _ROUNDING * size / span)
+
+    def order(now: Floats, then: Floats) -> float | None:
+        small, large = _rms(now / span), _rms(then / span)
+        return float(np.log2(large / small)) if min(small, large) > noise else None
+
+    observed = order(last.total, before.total)
+    lowest, highest = np.clip(observed or p, _LOWEST_ORDER, p), p if problem.needs else p + 1
+    q = np.clip(order(last.boundary, before.boundary) or p, lowest, highest)
+    error = last.interior / (2**p - 1) + last.boundary / (2**q - 1)
+
+    # A sum errs by an amount that depends on how the cells are cut. So the change before the last,
+    # scaled down, guards against a last one that is small by chance.
+    near, far = abs(u.integral - u2.integral), abs(u2.integral - u4.integral)
+    integral, flux = max(near, far / 2**p) / (2**p - 1), None
+    if problem.boundary:
+        near, far = _flux_change(u, u2), _flux_change(u2, u4)
+        gain = np.clip(far / near, 2**_LOWEST_ORDER, 2**p) if near else 2**p
+        flux = float(max(near, far / 2**p) / (gain - 1))
+    return _Errors(error, integral, flux, observed, u2.inside)
+
+
+def _by_refining(discrete: Discretisation, problem: Problem, u: Solution) -> _Errors:
+    """Each cell is compared with the mean of its halves."""
+    finer, gain = discrete.finer.solve(problem), 1 / (1 - 2**-_VOXEL_ORDER)
+    halves = finer.u.reshape([k for size in u.u.shape for k in (size, 2)])
+    change = u.u - halves.mean(axis=tuple(range(1, halves.ndim, 2)))
+    flux = gain * _flux_change(u, finer) if problem.boundary else None
+    return _Errors(gain * change[u.inside], 0.0, flux, None, u.inside)
+
+
+def _flux_change(one: Solution, other: Solution) -> float:
+    return max(abs(flux - other.flux(part)) for part, flux in one.fluxes.items())
+
+
+def _scales(discrete: Discretisation, values: Floats) -> tuple[float, float, float]:
+    """The size of u; its widest span within a piece; and its spread, as a share of that."""
+    size, (low, high) = np.abs(values).max() or 1.0, discrete.components.ranges(values)
+    if (span := (high - low).max()) <= _ROUNDING * size:  # u is constant on each piece
+        return size, size, 1.0
+    return size, span, _rms(discrete.components.centred(values) / span)
+
+
+def _as_given(fine: Discretisation) -> Bools | None:
+    """The shape on the samples that it came as, unless the grid is the coarser of the two."""
+    native = fine.shape.native
+    if native is None or native.h < 1.01 * fine.grid.h:
+        return None
+    return cropped(locate(fine.shape, native).inside, native.shape)
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))

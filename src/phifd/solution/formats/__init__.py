@@ -1,0 +1,1 @@
+"""Writers of solutions, and the reader of their stored form."""

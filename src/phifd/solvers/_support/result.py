@@ -1,0 +1,20 @@
+"""What every solver gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from phifd._util.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Result:
+    x: Floats
+    how: str  # what the solver did, in a few words
+    iterations: int | None = None
+    history: list[tuple[int, float]] = field(default_factory=list)  # (iteration, residual)
+    bytes_moved: int | None = None  # the least memory traffic, where the solver has a model of it
+    tolerance: float | None = None  # the residual at which it meant to stop, if that is not `rtol`
+    residual: float | None = None  # the true one, which `Solver.checked` fills in
+
+
+Solve = Callable[[Floats], Result]

@@ -1,0 +1,248 @@
+"""What the workflow makes, and what it makes again."""
+
+import csv
+import html
+import json
+import shutil
+
+import pytest
+from projects import ROOT, Project
+
+from phifd.bench.workflow.options import check_profile, read_options
+from phifd.errors import InputError
+
+HOSTILE = "a b'; touch pwned; $(touch pwned) {x} é"
+LABEL = "=1+1 <script>alert(1)</script> $x^{ 50%_&"
+TINY = f"""
+built_in = ["phi_fd"]
+exclude = []
+solver = "direct"
+
+[study.errors]
+kind = "convergence"
+cases = ["disk"]
+series.coarse = {{ n = [10], params.phi_fd.gamma = [1, 10] }}
+series.fine = {{ n = [20, 30], label = "{LABEL}" }}
+
+[study."{HOSTILE}"]
+kind = "convergence"
+cases = ["{HOSTILE}"]
+methods = ["{HOSTILE}"]
+n = [10, 20]
+"""
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    """A fresh clone with a committed image, after its first run."""
+    project = Project.clone(tmp_path_factory.mktemp("clone"))
+    project.write("figures/tiny/errors_disk.png", "committed")
+    project.write(f"cases/{HOSTILE}.toml", project.read("cases/ellipse.toml"))
+    project.write(
+        f"methods/{HOSTILE}.py", project.read("methods/phi_fd.py") + f"LABEL = {LABEL!r}\n"
+    )
+    project.write("config/tiny.toml", TINY.replace("exclude = [", f'exclude = ["{HOSTILE}", '))
+    assert "Runs: 6 ok." in project.snakemake()
+    return project
+
+
+@pytest.fixture
+def project(finished, tmp_path):
+    return finished.copy(tmp_path)
+
+
+def runs(records):
+    return sorted((record["method"], record["case"], record["n"]) for record in records)
+
+
+def test_a_fresh_clone_runs_although_it_holds_images(finished):
+    assert (finished.root / "figures/tiny/errors_disk.png").read_bytes().startswith(b"\x89PNG")
+    assert (finished.root / "figures/tiny/errors_disk.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_second_run_does_nothing_even_in_another_folder(project):
+    before = project.stamps("[rf][ei]*/**/*")
+    assert "Nothing to be done" in project.snakemake()
+    assert project.stamps("[rf][ei]*/**/*") == before
+
+
+def test_names_and_labels_stay_text(finished):
+    assert not list(finished.root.rglob("pwned"))
+    made = [*finished.root.glob("results/**/*"), *finished.root.glob("figures/**/*")]
+    assert all(set(path.name).isdisjoint(" ';$(){}") for path in made)
+    assert len(list(finished.root.glob("figures/tiny/*.pdf"))) == 2
+
+    rows = csv.DictReader(finished.read("results/tiny/orders.csv").splitlines())
+    cells = [cell for row in rows for cell in row.values()]
+    assert HOSTILE in cells
+    assert not any(cell.startswith("=") for cell in cells)
+    page = finished.read("results/tiny/report.html")
+    assert "<script>alert" not in page
+    assert html.escape("<script>alert(1)") in page
+    assert r"\$x\textasciicircum{}\{ 50\%\_\&" in finished.read("results/tiny/orders.tex")
+
+
+def test_an_edit_reruns_only_the_runs_that_depend_on_it(project):
+    project.edit(f"methods/{HOSTILE}.py", "LABEL", "# edited\nLABEL")
+    project.edit("config/tiny.toml", "[1, 10]", "[1, 5]")
+    assert runs(project.measure()) == [
+        (HOSTILE, HOSTILE, 10),
+        (HOSTILE, HOSTILE, 20),
+        ("phi_fd", "disk", 10),
+    ]
+    project.edit("cases/disk.toml", "0.3 + 1e-10", "0.31")
+    assert runs(project.measure()) == [("phi_fd", "disk", n) for n in (10, 10, 20, 30)]
+
+
+def test_an_edit_of_the_numerics_reruns_all(project):
+    project.edit("src/phifd/bench/measure/norms.py", "import numpy", "# edited\nimport numpy")
+    assert len(project.measure()) == 6
+
+
+def test_a_plot_or_a_reordered_list_reruns_no_solve(project):
+    project.edit(
+        "src/phifd/bench/report/draw.py", "import matplotlib", "# edited\nimport matplotlib"
+    )
+    planned = project.snakemake("--dry-run")
+    assert planned.count("rule figure:") == 2
+    assert "rule measure:" not in planned
+    project.write("config/tiny.toml", project.read("config/tiny.toml") + "\n[figure]\nwidth = 1")
+    project.edit("config/tiny.toml", "[1, 10]", "[10, 1]")
+    project.edit("config/tiny.toml", "[20, 30]", '[30, "20"]')
+    assert "rule measure:" not in project.snakemake("--dry-run")
+
+
+def test_a_lost_or_damaged_record_is_made_again(project):
+    lost, damaged = sorted(project.root.glob("results/tiny/runs/disk/phi_fd/n[23]0-*.json"))
+    lost.unlink()
+    damaged.write_bytes(damaged.read_bytes()[:100])
+    assert runs(project.measure()) == [("phi_fd", "disk", 20), ("phi_fd", "disk", 30)]
+
+
+def test_forceall_measures_anew_what_its_targets_need(project):
+    before = project.stamps()
+    project.snakemake("figures/tiny/errors_disk.png", "--forceall")
+    assert runs(project.written_since(before)) == [("phi_fd", "disk", n) for n in (10, 10, 20, 30)]
+    assert project.stamps().keys() == before.keys()
+
+
+def test_new_and_registered_methods_join_and_only_they_run(project):
+    project.python("-m", "phifd", "new", "method", "mine")
+    project.write("site/their_package.py", project.read("methods/shortley_weller.py"))
+    project.write("site/theirs-1.dist-info/METADATA", "Name: theirs\nVersion: 1\n")
+    project.write(
+        "site/theirs-1.dist-info/entry_points.txt", "[phifd.methods]\ntheirs = their_package\n"
+    )
+    before = project.stamps()
+    project.snakemake()
+    assert runs(project.written_since(before)) == [
+        (method, "disk", n) for method in ("mine", "theirs") for n in (10, 20, 30)
+    ]
+    assert "mine" in project.read("results/tiny/data/errors_disk.dat")
+
+    project.write("methods/theirs.py", project.read("methods/mine.py"))
+    assert "the method name 'theirs' is taken twice" in project.snakemake(status=2)
+
+
+def test_a_copy_without_snakemakes_notes_knows_what_is_out_of_date(project):
+    shutil.rmtree(project.root / ".snakemake")
+    project.edit("config/tiny.toml", "[20, 30]", "[20]")
+    project.snakemake("results/tiny/runs.csv")
+    assert len(project.read("results/tiny/runs.csv").splitlines()) == 1 + 5
+
+    project.edit("cases/disk.toml", "0.3 + 1e-10", "0.31")
+    planned = project.snakemake("--dry-run", "figures/tiny/errors_disk.png")
+    assert (planned.count("rule measure:"), planned.count("rule figure:")) == (1, 1)
+
+
+def test_a_setting_of_a_figure_redraws_that_figure_and_solves_nothing(project):
+    project.edit("config/tiny.toml", "[study.errors]", '[study.errors]\ncaption = "New"')
+    planned = project.snakemake("--dry-run")
+    assert (planned.count("rule measure:"), planned.count("rule figure:")) == (0, 1)
+
+
+def test_a_target_measures_only_the_runs_that_it_names(project):
+    project.edit("cases/disk.toml", "0.3 + 1e-10", "0.31")
+    folder, before = "results/tiny/runs/disk/phi_fd", project.stamps()
+    [finest] = project.root.glob(f"{folder}/n30-*.json")
+    output = project.snakemake(f"{folder}/n10.errors.jsonl", f"{folder}/{finest.name}")
+    written = project.written_since(before)
+    assert runs(written) == [("phi_fd", "disk", n) for n in (10, 10, 30)]
+    assert [*map(json.loads, project.read(f"{folder}/n10.errors.jsonl").splitlines())] == written[
+        :2
+    ]
+    assert "3 of 3 runs" in output
+    assert "rule measure:" not in output
+
+    refusal = project.snakemake(f"{folder}/n300.jsonl", status=2)
+    assert "did you mean 'runs/disk/phi_fd/n30.jsonl'?" in refusal
+
+
+def test_without_batches_each_run_that_is_due_is_a_job(project):
+    assert "Nothing to be done" in project.snakemake(batch="false")
+    project.edit(f"methods/{HOSTILE}.py", "LABEL", "# edited\nLABEL")
+    before = project.stamps()
+    output = project.snakemake("--until", "measure", "--printshellcmds", batch="false")
+    assert output.count("rule measure:") == 2
+    assert runs(project.written_since(before)) == [(HOSTILE, HOSTILE, 10), (HOSTILE, HOSTILE, 20)]
+    planned = project.snakemake("--dry-run")
+    assert (planned.count("rule measure:"), planned.count("rule figure:")) == (0, 2)
+
+
+def test_deleting_all_output_deletes_the_records(project):
+    project.snakemake("--delete-all-output")
+    assert not project.records()
+    assert not (project.root / "figures/tiny/errors_disk.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("option", "cause"),
+    [
+        ("--sdm=conda", "leave out --sdm conda"),
+        ("--no-hooks", "leave out --no-hooks"),
+        ("--workflow-profile=slrum", "unknown workflow profile 'slrum'; did you mean 'slurm'?"),
+    ],
+)
+def test_an_option_that_cannot_work_is_refused(finished, option, cause):
+    assert f"phifd: error: {cause}" in finished.snakemake(option, status=2)
+
+
+def test_a_profile_is_looked_for_where_snakemake_looks(tmp_path):
+    def check(*arguments):
+        check_profile(read_options(arguments).workflow_profile, tmp_path, snakefile)
+
+    snakefile = ROOT / "workflow/Snakefile"
+    (tmp_path / "profiles/site").mkdir(parents=True)
+    (tmp_path / "mine.yaml").touch()
+    for name in (
+        "none",
+        "slurm",
+        "site",
+        "profiles/site",
+        "mine.yaml",
+        str(tmp_path / "mine.yaml"),
+    ):
+        check("-n", "--workflow-profile", name, "--config", "suite=quick")
+    for name in ("", "sight", "profiles/slurm", "mine.yml"):
+        with pytest.raises(InputError, match=f"unknown workflow profile '{name}'"):
+            check("--workflow-prof", name)
+
+
+def test_snakemakes_own_report(project):
+    project.snakemake("--report", "snakemake.html")
+    assert "errors_disk.png" in project.read("snakemake.html")
+
+
+@pytest.mark.parametrize(
+    ("config", "cause"),
+    [
+        ({"suite": "quik"}, "unknown suite 'quik'; did you mean 'quick'?"),
+        ({"suit": "quick"}, "--config: unknown key 'suit'; did you mean 'suite'?"),
+        ({"batch": "few"}, "--config: batch: expected true or false"),
+        ({"launcher": "mpiexec"}, "--config: launcher: expected a command with {ranks}"),
+    ],
+)
+def test_bad_input_is_one_line_before_any_job(finished, config, cause):
+    *notes, error = finished.snakemake(status=2, **config).splitlines()
+    assert error.startswith(f"phifd: error: {cause}")
+    assert all(note.startswith("Using workflow specific profile") for note in notes)

@@ -1,0 +1,50 @@
+"""The examples of docs/shapes.md and docs/cases.md."""
+
+import doctest
+import re
+from pathlib import Path
+
+import pytest
+
+from phifd._util import files
+from phifd.expressions.operations import FUNCTIONS
+from phifd.problem.audit import audit
+from phifd.problem.case import load_case
+
+SHAPES, CASES = (
+    (files.BUILT_IN / "docs" / name).read_text("utf-8") for name in ("shapes.md", "cases.md")
+)
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def blocks(language, page):
+    return "\n".join(re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL))
+
+
+def run_examples(page):
+    examples = doctest.DocTestParser().get_doctest(blocks("pycon", page), {}, "page", None, 0)
+    failed, attempted = doctest.DocTestRunner().run(examples)
+    assert attempted
+    assert not failed
+
+
+@pytest.mark.needs("igl", "trimesh")
+@pytest.mark.filterwarnings("ignore:(a mask fixes|ball.tif holds floats):phifd.PhifdWarning")
+def test_the_examples_of_shapes():
+    Path("section.txt").write_text(blocks("text", SHAPES))
+    run_examples(SHAPES)
+
+
+def test_the_examples_of_cases():
+    run_examples(CASES)
+    Path("mine.toml").write_text(blocks("toml", CASES))
+    audit(case := load_case("mine.toml"))
+    assert case.exact()(0.5, 0.5) == 1
+
+
+def test_every_function_is_listed():
+    assert FUNCTIONS.keys() <= set(re.findall(r"\w+", " ".join(re.findall(r"`(.*?)`", CASES))))
