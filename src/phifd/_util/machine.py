@@ -1,16 +1,17 @@
-"""The memory and cores that this process may use.
+"""The memory and cores that this process may use, and calls into the system's C library.
 
 The system reports those of the host. A container's control group (cgroup, version 1 or 2) or a
 SLURM allocation may grant less, and so may `ulimit`. Every guard goes by the least of them.
 """
 
+import ctypes
 import functools
 import math
 import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 import psutil
@@ -44,7 +45,8 @@ def cores() -> int:
 
 def require_memory(needed: float, subject: str, remedy: str) -> None:
     """Refuse work of `needed` bytes that cannot fit, before the system has to kill the process."""
-    if needed > (limit := process_memory()):
+    limit = process_memory()
+    if needed > limit:
         if limit < memory():
             holder = "ulimit leaves this process"
         elif limit < psutil.virtual_memory().total:
@@ -55,6 +57,36 @@ def require_memory(needed: float, subject: str, remedy: str) -> None:
             f"{subject} needs at least {_gigabytes(needed)}, and {holder} {_gigabytes(limit)}; "
             f"{remedy}"
         )
+
+
+def call_libc(function: str, *arguments: object) -> None:
+    """Call `function` if this system's C library has it."""
+    with suppress(AttributeError, OSError):
+        getattr(_c_library(), function)(*arguments)
+
+
+def flush_native_output() -> None:
+    """Write out what native libraries have printed so far."""
+    call_libc("fflush", None)
+
+
+@contextmanager
+def stdout_to(descriptor: int) -> Iterator[None]:
+    """Send what native libraries print to another open file."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(descriptor, 1)
+    try:
+        yield
+    finally:
+        flush_native_output()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+@functools.cache
+def _c_library() -> ctypes.CDLL:
+    return ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
 
 
 def _gigabytes(size: float) -> str:
@@ -96,14 +128,14 @@ def _cgroup_memory() -> float:
 @functools.cache
 def _cgroup_cores() -> float:
     """A quota is so much processor time in each period. Busy threads beyond it are stalled."""
-    shares = [math.inf]
+    quotas = [math.inf]
     for group in _cgroups("cpu"):
         quota, _, period = _read(group / "cpu.max").partition(" ")
         if not quota:
             quota, period = _read(group / "cpu.cfs_quota_us"), _read(group / "cpu.cfs_period_us")
         if _limit(period) < math.inf:
-            shares.append(_limit(quota) / _limit(period))
-    return min(shares)
+            quotas.append(_limit(quota) / _limit(period))
+    return min(quotas)
 
 
 def _cgroups(controller: str) -> Iterator[Path]:

@@ -53,15 +53,19 @@ def each(task: Callable[[Part], Done], parts: Sequence[Part]) -> list[Done]:
 
 
 def over(task: Callable[[Part], Done], chunks: Sequence[Part]) -> list[Done]:
-    """`task` on any number of small chunks, of which each thread takes a stretch."""
-    parts = min(count(), len(chunks) // _FEWEST_CHUNKS) if len(chunks) >= _FEWEST_CHUNKS else 1
-    done = each(lambda share: [task(chunk) for chunk in chunks[share]], shares(len(chunks), parts))
-    return [result for stretch in done for result in stretch]
+    """`task` on any number of small chunks, of which each thread takes a contiguous block."""
+    workers = min(count(), len(chunks) // _FEWEST_CHUNKS) if len(chunks) >= _FEWEST_CHUNKS else 1
+    blocks = partition(len(chunks), workers)
+    done = each(lambda block: [task(chunk) for chunk in chunks[block]], blocks)
+    return [result for results in done for result in results]
 
 
-def shares(count: int, parts: int) -> list[slice]:
-    """`count` items in `parts` nearly equal stretches."""
+def partition(count: int, parts: int) -> list[slice]:
+    """The block partition of `count` items into `parts` slices of nearly equal length."""
     return [slice(count * i // parts, count * (i + 1) // parts) for i in range(parts)]
+
+
+shares = partition  # until its callers have moved
 
 
 @functools.cache
