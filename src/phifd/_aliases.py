@@ -1,10 +1,13 @@
-"""The old names of modules that have moved, for copies of earlier plugins and for pickles."""
+"""Old names of modules and attributes, which copies of earlier plugins and pickles still use."""
 
 import importlib
 import sys
 from collections.abc import Callable
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import TypeVar
+
+_Class = TypeVar("_Class", bound=type)
 
 MOVED = {
     "phifd.arrays": "phifd._util.arrays",
@@ -19,6 +22,31 @@ MOVED = {
     "phifd.solvers.traits": "phifd.solvers._support.traits",
     "phifd.threads": "phifd._util.threads",
 }
+
+# For each class that `keep_old_names` decorates: old attribute → new attribute.
+RENAMED = {
+    "phifd.schemes.fd.operator.Operator": {"surplus": "correction"},
+    "phifd.schemes.null_space.NullSpace": {
+        "balanced": "made_compatible",
+        "in_balance": "compatible",
+    },
+    "phifd.schemes.system.System": {"pieces": "null_space"},
+}
+
+
+def keep_old_names(cls: _Class) -> _Class:
+    """A class decorator that forwards the old attributes in `RENAMED` to the new ones."""
+    for old, new in RENAMED[f"{cls.__module__}.{cls.__qualname__}"].items():
+        setattr(cls, old, _forward(new))
+    return cls
+
+
+def _forward(name: str) -> property:
+    return property(
+        lambda self: getattr(self, name),
+        lambda self, value: setattr(self, name, value),
+        doc=f"An earlier name of `{name}`.",
+    )
 
 
 class _Importer:

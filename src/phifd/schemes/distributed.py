@@ -40,7 +40,7 @@ def joined(system: System, share: Partition) -> "DistributedSystem":
     matrix.eliminate_zeros()
     unknowns = Unknowns(share.ranks, share.keys(nodes), owned)
     whole = DistributedSystem(matrix, system.rhs * owned, lambda x: x[:inside], unknowns, dim)
-    whole.pieces = system.pieces[owned] if system.pieces else None
+    whole.null_space = system.null_space[owned] if system.null_space else None
     if system.problem.reaction:
         volumes, points = system.cells()
         whole.own_cells = volumes[owned], points[:, owned]

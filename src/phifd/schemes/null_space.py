@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from phifd._aliases import keep_old_names
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd._util.mpi import ALONE, Ranks
 from phifd.errors import InputError, warn
@@ -38,6 +39,7 @@ def linked(label: Ints, first: Ints, second: Ints) -> Ints:
     return connected_components(graph, directed=False)[1][label]
 
 
+@keep_old_names
 @dataclass(frozen=True, eq=False)
 class NullSpace:
     """The free pieces among a system's unknowns. On several ranks, each holds its own unknowns.
@@ -48,7 +50,7 @@ class NullSpace:
     volumes : for each unknown, the factor of f in its equation
     pinned, owned : which unknowns are pins, and which are this rank's own and count in sums
     places : a point of each piece, for messages
-    in_balance : whether λV has been taken off the right side yet
+    compatible : whether λV has been taken off the right side yet
     """
 
     count: int
@@ -59,7 +61,7 @@ class NullSpace:
     places: list[str]
     dim: int
     ranks: Ranks = ALONE
-    in_balance: bool = False
+    compatible: bool = False
 
     @classmethod
     def find(
@@ -120,7 +122,7 @@ class NullSpace:
         volume = self.sums(self.volumes).clip(min=np.finfo(float).tiny)
         return x - self.spread(self.sums(self.volumes * x) / volume)
 
-    def balanced(
+    def made_compatible(
         self, rhs: Floats, gross: Floats, surplus: Floats | None = None
     ) -> tuple["NullSpace", Floats]:
         """These pieces in balance, and b − λV. λ is `surplus`, or that of a symmetric matrix.
@@ -143,7 +145,7 @@ class NullSpace:
             if share[worst] > _IMPOSSIBLE:
                 raise InputError(f"the problem is singular and has no solution: {cause}")
             warn(f"the data are incompatible: {cause}; f is shifted by {-surplus[worst]:.3g} there")
-        return replace(self, in_balance=True), rhs - self.spread(surplus) * self.volumes
+        return replace(self, compatible=True), rhs - self.spread(surplus) * self.volumes
 
 
 def _across_ranks(label: Ints, unknowns: Unknowns) -> Ints:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from phifd._aliases import keep_old_names
 from phifd._util.arrays import Floats, Ints
 from phifd._util.mpi import ALONE, Ranks
 from phifd.errors import InputError, RunError
@@ -23,6 +24,7 @@ from phifd.schemes.unknowns import Unknowns
 SKEW = 16
 
 
+@keep_old_names
 class System(ABC):
     """`matrix @ x = rhs`."""
 
@@ -35,7 +37,7 @@ class System(ABC):
     evaluate: Callable[..., tuple[Floats, Floats]] | None = None
     # (system, x) → the fluxes and the energy, for a conservative method.
     balance: Callable[[Any, Floats], BoundaryFluxes] | None = None
-    pieces: NullSpace | None = None  # on which u is free up to a constant, and which are pinned
+    null_space: NullSpace | None = None  # the constants by which u is not determined, if any
     # The method with its parameters, for solvers that discretise again on a coarser grid.
     discretise: Callable[[Problem, Domain], "System"]
 

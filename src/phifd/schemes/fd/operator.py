@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from phifd._aliases import keep_old_names
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError
 from phifd.geometry import Domain
@@ -43,6 +44,7 @@ class Interior:
 LAPLACIAN = Interior(SECOND_DIFFERENCE, order=2)
 
 
+@keep_old_names
 @dataclass(frozen=True, eq=False)
 class Operator:
     """h² times the equation's left side, among the inside nodes.
@@ -77,7 +79,7 @@ class Operator:
             node, axis, sign = domain.cuts
             cut_a = material.on_edges(node, node + sign * np.array(domain.grid.strides)[axis], axis)
         operator = cls(domain, interior, a, domain.grid.h**2 * problem.nodal_c(domain), cut_a)
-        if problem.a and operator.surplus:
+        if problem.a and operator.correction:
             raise InputError("an interior stencil of a method's own cannot take a coefficient a")
         return operator
 
@@ -94,7 +96,7 @@ class Operator:
         return min(float(np.min(a, initial=np.inf, where=np.greater(a, 0))) for a in parts)
 
     @cached_property
-    def surplus(self) -> dict[Offset, float]:
+    def correction(self) -> dict[Offset, float]:
         """The interior stencil less the plain Laplacian. It is empty for most schemes."""
         own, plain = (part.offsets(self.domain.grid.dim) for part in (self.interior, LAPLACIAN))
         difference = {k: own.get(k, 0) - plain.get(k, 0) for k in sorted(own.keys() | plain.keys())}
@@ -124,12 +126,15 @@ class Operator:
     def signature(self) -> list[object]:
         """What decides its entries on a given domain."""
         numbers = (np.ascontiguousarray(part) for part in (self.a, self.mass, self.cut_a))
-        return [self.surplus, *(zlib.crc32(part.data) for part in numbers if part.dtype == float)]
+        return [
+            self.correction,
+            *(zlib.crc32(part.data) for part in numbers if part.dtype == float),
+        ]
 
     def diagonal(self) -> Floats:
         dim, inside = self.domain.grid.dim, self.domain.inside
         diagonal = np.full(len(self.domain.nodes), self.centre)
-        if centre := self.surplus.get((0,) * dim):
+        if centre := self.correction.get((0,) * dim):
             diagonal[self.core[inside]] += centre
         return diagonal
 
@@ -159,7 +164,7 @@ class Operator:
     def matrix(self, size: int) -> sparse.csr_array:
         """As the first rows and columns of a matrix with `size` of each."""
         dim = self.domain.grid.dim
-        index = sparse.get_index_dtype(maxval=(2 * dim + 1 + len(self.surplus)) * size)
+        index = sparse.get_index_dtype(maxval=(2 * dim + 1 + len(self.correction)) * size)
         number = np.arange(len(self.domain.nodes), dtype=index)
         parts = [(number, number, self.centre)]
         parts += [(number[rows], number[columns], w) for rows, columns, w in self._couplings()]
@@ -174,8 +179,8 @@ class Operator:
         edges = {offset: self.a * weight for offset, weight in LAPLACIAN.offsets(dim).items()}
         edges[(0,) * dim] += self.mass if isinstance(self.mass, float) else 0
         parts = [(edges, self.domain.spans)]
-        if surplus := self.surplus:
-            whole = {k: edges.get(k, 0) + surplus.get(k, 0) for k in edges | surplus}
+        if correction := self.correction:
+            whole = {k: edges.get(k, 0) + correction.get(k, 0) for k in edges | correction}
             core = Spans.where(self.core)
             parts = [(edges, self.domain.spans.without(core)), (whole, core)]
         return [
@@ -203,7 +208,7 @@ class Operator:
             entry = -self._a_on(axis, lower)
             yield from ((lower, upper, entry), (upper, lower, entry))
         inside = self.domain.inside.ravel()
-        for offset, weight in self.surplus.items():
+        for offset, weight in self.correction.items():
             core = self.core.ravel()
             yield core[inside], np.roll(core, self._shift(offset))[inside], weight
 

@@ -45,7 +45,7 @@ class GridSystem(System):
         self.operator = operator or Operator(domain)
         self.cut_volumes: tuple[Ints, Floats] = np.empty(0, np.intp), np.empty(0)
         # The plain Laplacian tells nothing: a scheme may raise its order through `extra` or `rhs`.
-        self.order = self.operator.interior.order if self.operator.surplus else None
+        self.order = self.operator.interior.order if self.operator.correction else None
 
     @property
     def nodes(self) -> Ints:
@@ -148,18 +148,18 @@ class GridSystem(System):
             anchored = np.concatenate(
                 [anchored, np.flatnonzero(np.broadcast_to(mass, len(domain.nodes)))]
             )
-        self.pieces = NullSpace.find(
+        self.null_space = NullSpace.find(
             label, anchored, self.volumes, lambda i: domain.grid.points(self.nodes[i]), unknowns
         )
-        if self.pieces:
-            pins = np.flatnonzero(self.pieces.pinned)
+        if self.null_space:
+            pins = np.flatnonzero(self.null_space.pinned)
             weight = self.operator.diagonal().take(pins, mode="clip") / (2 * domain.grid.dim)
             self.extra = self._extra_plus(pins, PIN * weight)
             del self.extra_rows
             if terms:
                 gross = np.abs(self.rhs - np.bincount(*terms, self.size))
                 gross += np.bincount(terms[0], np.abs(terms[1]), self.size)
-                self.pieces, self.rhs = self.pieces.balanced(self.rhs, gross)
+                self.null_space, self.rhs = self.null_space.made_compatible(self.rhs, gross)
 
     def _extra_plus(self, unknowns: Ints, diagonal: Floats) -> sparse.csr_array:
         places = (unknowns.astype(self.extra.indices.dtype),) * 2
