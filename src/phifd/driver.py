@@ -132,6 +132,26 @@ class Driver:
             result = prepared[1](rhs)
         return solver.checked(result, system, rhs, options)
 
+    def refinements(
+        self, outcome: Outcome, solve: Callable[[Floats], Result] | None = None
+    ) -> Iterator[Outcome]:
+        """Iterative refinement: yield the outcome after each step x ← x + A⁻¹(b − Ax), without end.
+
+        The caller has the stopping rule. `solve` applies A⁻¹; by default the driver's solver does.
+        See Higham, Accuracy and Stability of Numerical Algorithms, 2nd ed. (2002), chapter 12.
+        """
+        system, result = outcome.system, outcome.result
+        if system is None or result is None:
+            return
+        solve = solve or partial(self.solve_system, system)
+        while True:
+            correction = solve(system.rhs - system.apply(result.x))
+            x = result.x + correction.x
+            iterations = result.iterations and result.iterations + (correction.iterations or 0)
+            residual = system.residual(x, system.rhs)
+            result = replace(result, x=x, iterations=iterations, residual=residual)
+            yield self.outcome(system, result)
+
     def outcome(self, system: System, result: Result) -> Outcome:
         with self._phase("solve", "taking the values at the nodes"):
             x = system.pieces.centred(result.x) if system.pieces else result.x
