@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING
 
-from phifd._util import libc
+from phifd._util import machine
 from phifd.errors import InputError
 from phifd.plugins.parameters import Value
 
@@ -40,7 +40,7 @@ def solver_options(args: argparse.Namespace) -> dict[str, Value]:
 @contextmanager
 def quiet_stdout() -> Iterator[None]:
     """Send what plugins and native libraries print to stderr, so that stdout is ours alone."""
-    with libc.stdout_to(2), redirect_stdout(sys.stderr):
+    with machine.stdout_to(2), redirect_stdout(sys.stderr):
         yield
 
 

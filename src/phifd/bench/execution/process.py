@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from phifd._util import libc
+from phifd._util import machine
 
 _PR_SET_PDEATHSIG = 1
 _CENSUS_SECONDS = 1.0  # looking for descendants reads the whole process table
@@ -78,6 +78,6 @@ def cause_of_death(status: int) -> str:
 
 def _be_expendable() -> None:
     """Never outlive the parent, and be the first to go when memory runs out."""
-    libc.call("prctl", _PR_SET_PDEATHSIG, _SIGKILL)
+    machine.call_libc("prctl", _PR_SET_PDEATHSIG, _SIGKILL)
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")

@@ -11,7 +11,7 @@ import sys
 import traceback
 from pathlib import Path
 
-from phifd._util import files, libc, mpi
+from phifd._util import files, machine, mpi
 from phifd.bench.execution.job import Job, Task
 from phifd.bench.measure.harness import measure
 from phifd.bench.measure.provenance import fingerprint
@@ -69,7 +69,7 @@ def _open_log(job: Job, task: Task) -> None:
 
 def _flush() -> None:
     sys.stdout.flush()
-    libc.flush()
+    machine.flush_native_output()
 
 
 def main(path: str, *indices: str) -> None:

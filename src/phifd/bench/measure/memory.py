@@ -15,7 +15,7 @@ from pathlib import Path
 
 import psutil
 
-from phifd._util import libc
+from phifd._util import machine
 
 _LAUNCHES = frozenset({"subprocess.Popen", "os.fork", "os.posix_spawn", "os.spawn", "os.system"})
 _PAUSE_SECONDS = 0.005
@@ -28,7 +28,7 @@ def restart_peak() -> float:
     Only Linux can restart the count. Elsewhere the peak is that of the whole process.
     """
     gc.collect(1)
-    libc.call("malloc_trim", 0)
+    machine.call_libc("malloc_trim", 0)
     process = psutil.Process()
     _restart(process)
     return (process.memory_info().rss + _children().restart()) / 1e6
