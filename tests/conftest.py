@@ -7,6 +7,17 @@ from phifd.plugins import missing
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "needs(*packages): skipped without them, except in CI")
+    config.addinivalue_line("markers", "long: a file that takes long, and so is started first")
+    # xdist would start the files with the most tests first, and leave one long test for the end.
+    config.option.loadscopereorder = False
+    # An idle thread of BLAS would spin on the core that another test needs. The workers of xdist
+    # start after this, and so inherit it.
+    os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+
+
+def pytest_collection_modifyitems(items):
+    long = {item.path for item in items if item.get_closest_marker("long")}
+    items.sort(key=lambda item: item.path not in long)
 
 
 def pytest_runtest_setup(item):

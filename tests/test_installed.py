@@ -22,6 +22,7 @@ FINITE_ELEMENTS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not os.environ.get("CI"), reason="it takes minutes; set CI=1 to run it")
 def test_the_wheel_runs_the_quick_suite_without_dolfinx(tmp_path):
     venv, folder = tmp_path / "venv", tmp_path / "mes résultats"
@@ -40,7 +41,9 @@ def test_the_wheel_runs_the_quick_suite_without_dolfinx(tmp_path):
     with zipfile.ZipFile(wheel) as archive:
         for name in ("default", "slurm"):
             assert f"phifd/_suite/workflow/profiles/{name}/profile.yaml" in archive.namelist()
-    run(venv / "bin/pip", "install", wheel)
+    # uv installs the dependencies in a fraction of pip's time.
+    run(sys.executable, "-m", "uv", "pip", "install", "--python", venv / "bin/python", wheel)
+    run(venv / "bin/pip", "install", "--force-reinstall", "--no-deps", wheel)
     bench = (venv / "bin/phifd", "bench", "--cores", "2", "--config", "suite=quick")
     output = run(*bench)
 
