@@ -8,7 +8,7 @@ from scipy.spatial import Delaunay
 
 from phifd.errors import PhifdWarning, RunError
 from phifd.geometry import Domain, Field, Grid
-from phifd.geometry.simplex import Simplices
+from phifd.geometry.simplex.simplices import Simplices
 
 pytestmark = pytest.mark.needs("dolfinx", "gmsh", "skimage")
 

@@ -4,14 +4,16 @@ import itertools
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phifd._util.arrays import Floats
+from phifd._util.arrays import Floats, freeze
 from phifd.errors import InputError
 from phifd.geometry.grid import Grid
+
+Function = Callable[..., Floats]  # of (x[, y[, z]])
 
 
 class Field:
@@ -74,6 +76,33 @@ class Nodal:
         if self.degree < 2:
             return self.values
         return spline_filter(self.values, self.degree, mode="nearest")
+
+
+def gradient(function: Function, points: Floats, step: float, order: int = 2) -> Floats:
+    """The gradient of `function` by central differences.
+
+    Parameters
+    ----------
+    points : coordinates, (dim, count); the result has the same shape
+    step : the spacing of the differences, which reach `order`/2 steps to each side
+    order : the order of accuracy, an even number
+    """
+    dim, total = len(points), np.zeros(points.shape)
+    for k, weight in enumerate(central_weights(order), 1):
+        steps = k * step * np.eye(dim)
+        probes = points[:, None] + np.hstack([steps, -steps])[:, :, None]
+        ahead, behind = function(*probes.reshape(dim, -1)).reshape(2, *points.shape)
+        total += weight * (ahead - behind)
+    return total / step
+
+
+@cache
+def central_weights(order: int) -> Floats:
+    """The weights wₖ, k = 1 … order/2, of the central difference u′ ≈ Σ wₖ(uₖ − u₋ₖ)/h."""
+    k = np.arange(1, order // 2 + 1)
+    weights = np.linalg.solve(2.0 * k ** (2 * k[:, None] - 1), k == 1)
+    freeze(weights)
+    return weights
 
 
 def describe(point: ArrayLike) -> str:

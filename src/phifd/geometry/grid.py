@@ -1,5 +1,6 @@
 """The Cartesian grid."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -87,3 +88,13 @@ class Grid:
         """Refuse a grid that cannot fit, before the system has to kill the process."""
         subject = f"a grid of {' × '.join(map(str, self.shape))} nodes"
         machine.require_memory(self.size * BYTES_PER_NODE, subject, "lower n")
+
+
+def cell_corners(dim: int) -> Ints:
+    """The offsets of a cell's corners, (2ᵈ, dim). The last axis is the lowest bit of a row."""
+    return np.array(list(itertools.product((0, 1), repeat=dim)))
+
+
+def neighbour_offsets(dim: int) -> Ints:
+    """The offsets of a node itself and of its neighbours, diagonal ones too, (3ᵈ, dim)."""
+    return np.array(list(itertools.product((-1, 0, 1), repeat=dim)))

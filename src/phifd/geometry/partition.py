@@ -48,7 +48,8 @@ class Slab(Domain):
         # Cut edges up to `reach` planes away touch our rows, and their stencils look as far again.
         halo = 2 * reach + 1
         low, high = max(first - halo, 0), min(last + halo, grid.shape[0])
-        self.share = Partition(ranks, grid, low, range(first - low, last - low), reach)
+        self.partition = Partition(ranks, grid, low, range(first - low, last - low), reach)
+        self.share = self.partition
         self.phi, self.grid = phi, _window(grid, low, high)
         self.grid.require_memory()
         self.inside = negative(phi, self.grid)
@@ -65,13 +66,13 @@ class Slab(Domain):
     def cuts(self) -> tuple[Ints, Ints, Ints]:
         """Those that can touch an owned row, which leaves out the window's own ends."""
         node, axis, sign = super().cuts
-        near = self.share.owns(node, self.share.reach)
+        near = self.partition.owns(node, self.partition.reach)
         return node[near], axis[near], sign[near]
 
 
 def partition_of(domain: Domain) -> Partition:
     if isinstance(domain, Slab):
-        return domain.share
+        return domain.partition
     return Partition(ALONE, domain.grid, 0, range(domain.grid.shape[0]))
 
 

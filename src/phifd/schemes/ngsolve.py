@@ -10,8 +10,8 @@ from phifd._util import libc, threads
 from phifd._util.arrays import Floats
 from phifd.errors import RunError
 from phifd.geometry import Domain, Field
-from phifd.geometry.simplex import Simplices, grid_simplices
-from phifd.geometry.simplex.simplices import compact
+from phifd.geometry.simplex.kuhn import grid_simplices
+from phifd.geometry.simplex.simplices import Simplices, compact
 
 with Path(os.devnull).open("wb") as nowhere, libc.stdout_to(nowhere.fileno()):  # ngsxfem's banner
     import ngsolve as ng

@@ -7,13 +7,12 @@ import numpy as np
 from phifd._util.arrays import Floats, Ints
 from phifd.geometry import Domain
 from phifd.geometry.reconstruction.interpolant import Reconstruction
-from phifd.geometry.reconstruction.quadrature import integral, share
+from phifd.geometry.reconstruction.quadrature import axis_weight, integral
+from phifd.geometry.roots import normal
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import REST
 from phifd.schemes import fd
 from phifd.schemes.answer import BoundaryFluxes
-
-_STEP = 1e-3  # of a cell, for the normal
 
 
 class FluxIntegrator:
@@ -26,11 +25,12 @@ class FluxIntegrator:
     def __init__(self, domain: Domain, problem: Problem | None = None) -> None:
         cut, (dim, h) = fd.cut_edges(domain), (domain.grid.dim, domain.grid.h)
         self._points = points = np.array(cut.point(cut.crossing()))
-        steps = _STEP * h * np.eye(dim)[:, :, None]
-        rise = np.array([domain.phi(*points + s) - domain.phi(*points - s) for s in steps])
+        rise = normal(domain.phi, points, h)
         outwards = np.eye(dim)[:, cut.axis] * cut.sign
         along = (rise * outwards).sum(axis=0)
-        self._areas = rise * share(rise, outwards) / np.where(along > 0, along, 1) * h ** (dim - 1)
+        self._areas = (
+            rise * axis_weight(rise, outwards) / np.where(along > 0, along, 1) * h ** (dim - 1)
+        )
         self._a, self._names, self._part = np.ones(()), [REST], np.zeros(len(cut), dtype=int)
         if problem:
             self._names = [part.name for part in problem.parts]

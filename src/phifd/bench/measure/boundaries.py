@@ -7,9 +7,11 @@ import numpy as np
 from phifd._util.arrays import Floats
 from phifd.errors import catch_warnings
 from phifd.geometry import Domain, Grid
+from phifd.geometry.field import gradient
+from phifd.geometry.masks import label
 from phifd.geometry.partition import partition_of
 from phifd.geometry.reconstruction.interpolant import Reconstruction
-from phifd.geometry.roots import gradient, normal
+from phifd.geometry.roots import normal
 from phifd.problem import Problem
 from phifd.problem.case import Case
 from phifd.schemes import fd
@@ -24,8 +26,6 @@ _known_fluxes: dict[str, Floats | None] = {}
 
 def free_pieces(problem: Problem, domain: Domain) -> NullSpace | None:
     """The pieces of the inside nodes on which the problem leaves a constant free."""
-    from scipy import ndimage
-
     if problem.reaction or not problem.needs & {"neumann", "robin"}:
         return None
     cut, share = fd.cut_edges(domain), partition_of(domain)
@@ -34,11 +34,11 @@ def free_pieces(problem: Problem, domain: Domain) -> NullSpace | None:
     anchored = np.broadcast_to(problem.nodal_c(domain), domain.nodes.shape) != 0
     held = found.dirichlet | found.floating | (found.beta > 0)
     anchored[np.searchsorted(domain.nodes, cut.origin[held])] = True
-    label = ndimage.label(domain.inside, np.ones((3,) * domain.grid.dim))[0][domain.inside]
+    component = label(domain.inside)[0][domain.inside]
     return NullSpace.find(
-        label,
+        component,
         anchored,
-        lambda: np.ones(len(label)),
+        lambda: np.ones(len(component)),
         lambda i: domain.grid.points(domain.nodes[i]),
         Unknowns(share.ranks, share.keys(domain.nodes), share.owns(domain.nodes)),
     )

@@ -8,13 +8,13 @@ drawn with a known chance and weighted by the inverse of it, so the estimate has
 and Thompson's). The chances favour the boundary and large errors, so that no corner is missed.
 """
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
 from phifd._util.arrays import Floats, Ints
 from phifd.geometry import Domain
+from phifd.geometry.grid import cell_corners
 
 GAUSS_POINTS = {1: 5, 2: 5, 3: 4}  # on each axis of a cell, by dimension
 MAX_CELLS = {1: 10_000, 2: 2_000, 3: 800}
@@ -34,7 +34,7 @@ class Quadrature:
 def quadrature(domain: Domain, errors: Floats, max_cells: int | None = None) -> Quadrature:
     """The rule for a function that has the values `errors` at the inside nodes."""
     grid = domain.grid
-    corners = np.array(list(itertools.product((0, 1), repeat=grid.dim))) @ grid.strides
+    corners = cell_corners(grid.dim) @ grid.strides
     cells = grid.distinct(domain.nodes - corner for corner in corners)  # by their lowest corners
     inside, squares = domain.inside.ravel(), domain.spread(errors**2, 0.0).ravel()
     cut, error = np.zeros(len(cells), dtype=bool), np.zeros(len(cells))

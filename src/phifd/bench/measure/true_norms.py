@@ -9,6 +9,7 @@ from phifd.bench.measure.norms import Errors
 from phifd.bench.measure.quadrature import Quadrature, quadrature
 from phifd.errors import RunError
 from phifd.geometry import Domain, Field
+from phifd.geometry.field import gradient
 from phifd.geometry.reconstruction.fit import fit_each
 from phifd.schemes.answer import Evaluate
 
@@ -30,7 +31,7 @@ def true_errors(
     """
     at_nodes = domain.sample(exact)
     rule = quadrature(domain, (values - at_nodes) / np.abs(at_nodes).max())
-    truth = exact(*rule.points), _gradient(exact, rule.points, _STEP * domain.grid.h)
+    truth = exact(*rule.points), gradient(exact, rule.points, _STEP * domain.grid.h, order=4)
 
     def errors(names: tuple[str, str], found: Sampled) -> Errors:
         if not all(np.isfinite(part).all() for part in found):
@@ -53,13 +54,3 @@ def _fitted(fields: list[Floats], degree: int, rule: Quadrature, domain: Domain)
     offsets = (rule.points - grid.points(rule.anchors)) / grid.h
     fits = fit_each(arrays, rule.anchors, degree)
     return [(fit(offsets), fit.gradient(offsets) / grid.h) for fit in fits]
-
-
-def _gradient(field: Field, points: Floats, step: float) -> Floats:
-    """By central differences of order 4, which need no formula and allow kinks elsewhere."""
-
-    def rise(arm: Floats) -> Floats:
-        return field(*points + arm[:, None]) - field(*points - arm[:, None])
-
-    arms = step * np.eye(len(points))
-    return np.array([8 * rise(arm) - rise(2 * arm) for arm in arms]) / (12 * step)

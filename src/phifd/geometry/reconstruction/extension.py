@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats, Ints
-from phifd.geometry import Domain
+from phifd._util.arrays import Floats
+from phifd.geometry.masks import band, dilate  # noqa: F401
 
 # The next value on a line from the last three, two or one.
 _QUADRATIC, _LINEAR, _CONSTANT = (3, -3, 1), (2, -1), (1,)
@@ -20,7 +20,7 @@ def extended(values: Floats, layers: int) -> Floats:
     flat, known = padded.ravel(), ~np.isnan(values)
     steps = np.outer([1, -1], padded.strides).ravel() // padded.itemsize
     for _ in range(layers):
-        wider = grown(known)
+        wider = dilate(known)
         nodes, known = np.flatnonzero(np.pad(wider & ~known, _PAD)), wider
         for rule in (_QUADRATIC, _LINEAR, _CONSTANT):
             for _ in range(values.ndim):  # a diagonal neighbour is reached axis by axis
@@ -34,19 +34,4 @@ def extended(values: Floats, layers: int) -> Floats:
     return padded[(slice(_PAD, -_PAD),) * values.ndim]
 
 
-def grown(mask: Bools, layers: int = 1) -> Bools:
-    """`mask` and its neighbours, diagonal ones included."""
-    mask = mask.copy()
-    for axis in list(range(mask.ndim)) * layers:
-        along = mask.swapaxes(0, axis)
-        along[1:] |= along[:-1]
-        along[:-1] |= along[1:]
-    return mask
-
-
-def band(domain: Domain, within: int, beyond: int) -> Ints:
-    """The nodes that are at most so many layers of cells within the boundary, or beyond it."""
-    window = domain.window(beyond)
-    inside, near = domain.inside[window], np.zeros(domain.grid.shape, dtype=bool)
-    near[window] = grown(inside, beyond) & grown(~inside, within)
-    return np.flatnonzero(near)
+grown = dilate

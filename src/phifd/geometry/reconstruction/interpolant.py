@@ -7,6 +7,8 @@ import numpy as np
 
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.geometry.domain import Domain
+from phifd.geometry.field import central_weights
+from phifd.geometry.grid import cell_corners
 from phifd.geometry.reconstruction.fit import Polynomials, fit
 
 LAYERS = 3  # of cells beyond the inside nodes, into which a sharp corner of the domain may reach
@@ -49,13 +51,13 @@ class Reconstruction:
     def nodal_gradients(self) -> Floats:
         """The gradient at `domain.nodes`: central differences where they fit, else the fits'."""
         grid, nodes, flat = self.domain.grid, self.domain.nodes, self.array.ravel()
-        arms = np.arange(1, (self.degree + 1) // 2 + 1)
-        weights = np.linalg.solve(2.0 * arms ** (2 * arms[:, None] - 1), arms == 1)
+        weights = central_weights(self.degree + self.degree % 2)
         result = np.zeros((grid.dim, len(nodes)))
         for slope, stride in zip(result, grid.strides, strict=True):
-            for step, weight in zip(arms * stride, weights, strict=True):
-                ahead, back = (flat.take(nodes + k, mode="clip") for k in (step, -step))
-                slope += weight * (ahead - back)
+            for k, weight in enumerate(weights, 1):
+                ahead = flat.take(nodes + k * stride, mode="clip")
+                behind = flat.take(nodes - k * stride, mode="clip")
+                slope += weight * (ahead - behind)
         near = np.isnan(result).any(axis=0)
         fitted = self.fits(nodes[near]).gradient(np.zeros((grid.dim, near.sum())))
         result[:, near] = np.where(np.isnan(result[:, near]), fitted, result[:, near])
@@ -76,7 +78,7 @@ class Reconstruction:
         on_grid = (np.abs(position - last / 2) <= last / 2 + _ON_BOUNDARY).all(axis=0)
         position = np.where(on_grid, position, 0)
         cell = position.astype(np.intp).clip(0, last - 1)
-        nodes = (corners(grid.dim) @ grid.strides)[:, None] + np.array(grid.strides) @ cell
+        nodes = (cell_corners(grid.dim) @ grid.strides)[:, None] + np.array(grid.strides) @ cell
         return on_grid, position - cell, nodes
 
     def _slack(self, nodes: Ints) -> Floats:
@@ -86,14 +88,14 @@ class Reconstruction:
         in the cell measures by how much.
         """
         phi, dim = sampled_phi(self.domain, nodes), self.domain.grid.dim
-        plane = np.column_stack([np.ones(len(nodes)), corners(dim)])
+        plane = np.column_stack([np.ones(len(nodes)), cell_corners(dim)])
         twist = phi - plane @ np.linalg.pinv(plane) @ phi
         return _ON_BOUNDARY * np.ptp(phi, axis=0) + np.ptp(twist, axis=0)
 
     def _blend(self, points: Floats) -> Iterator[tuple[Ints, Ints, Floats, Polynomials, Floats]]:
         """By batches: the points served, and each term's point, weight, fit and offset."""
         grid = self.domain.grid
-        bits, origin = corners(grid.dim)[:, :, None], np.array(grid.box)[:, :1]
+        bits, origin = cell_corners(grid.dim)[:, :, None], np.array(grid.box)[:, :1]
         for start in range(0, points.shape[1], _POINTS):
             batch = points[:, start : start + _POINTS]
             on_grid, within, nodes = self._cells(batch)
@@ -128,11 +130,6 @@ class Reconstruction:
                 open_ = open_[domain.phi(*(points + share * way)[:, open_]) <= ceiling[open_]]
             nearest[open_], least[open_] = nodes[open_], length[open_]
         return nearest, np.isfinite(least)
-
-
-def corners(dim: int) -> Ints:
-    """The offsets of a cell's corners. The last axis is the lowest bit of a corner's number."""
-    return np.array(list(itertools.product((0, 1), repeat=dim)))
 
 
 def joined(inside: Bools, first: Ints) -> Bools:

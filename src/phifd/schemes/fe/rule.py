@@ -1,12 +1,12 @@
 """Quadrature in NumPy on parts of cells, which dolfinx cannot integrate over."""
 
-import itertools
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import sparse
 
 from phifd._util.arrays import Floats, Ints
-from phifd.geometry.simplex import lagrange
+from phifd.geometry.simplex import clip, lagrange
 from phifd.schemes.fe.gauss import gauss
 from phifd.schemes.fe.mesh import Mesh
 from phifd.schemes.null_space import linked
@@ -83,37 +83,22 @@ class Rule:
         return linked(corner[:, 0], corner[:, :-1].ravel(), corner[:, 1:].ravel())
 
 
-def cut_rules(mesh: Mesh, cell: Ints, level: Floats) -> tuple[Rule, Rule]:
-    """Rules on {level < 0} and on {level = 0} in these cells, for values at their vertices.
-
-    Let a cell have k vertices inside and m outside. Let P(i, 0) be inside vertex i, and P(i, j)
-    the crossing on its edge to outside vertex j = 1 … m. Each monotone path of indices from (0, 0)
-    to (k − 1, m) is a simplex of the inside, and each from (0, 1) is one of the boundary.
-    """
-    order, counts = np.argsort(level, axis=1), np.count_nonzero(level < 0, axis=1)
-    size = level.shape[1]
-    inside: list[tuple[Ints, Floats]] = []
-    boundary: list[tuple[Ints, Floats]] = []
-    for k in range(1, size + 1):
-        rows = np.flatnonzero(counts == k)
-        values, vertices = np.sort(level[rows], axis=1), np.eye(size)[order[rows]]
-        share = values[:, :k, None] / (values[:, :k, None] - values[:, None, k:])
-        inner, outer = vertices[:, :k, None], vertices[:, None, k:]
-        table = np.concatenate([inner, inner + share[..., None] * (outer - inner)], axis=2)
-        inside += [(rows, table[:, i, j]) for i, j in _paths(k - 1, size - k)]
-        boundary += [(rows, table[:, i, j + 1]) for i, j in _paths(k - 1, size - k - 1)]
-    (rows, corners), (cut, facets) = (
-        map(np.concatenate, zip(*parts, strict=True)) for parts in (inside, boundary)
-    )
-    return Rule(mesh, cell[rows], corners), Rule(mesh, cell[cut], facets, level[cut])
+def cut_rules(mesh: Mesh, cell: Ints, phi: Floats) -> tuple[Rule, Rule]:
+    """Quadrature on {φ < 0} and on {φ = 0} in these cells, for a linear φ, (cell, vertex)."""
+    # With the vertices sorted by φ, the triangulation does not depend on how they are numbered.
+    ascending = np.sort(phi, axis=1).T
+    barycentric = np.eye(phi.shape[1])[np.argsort(phi, axis=1)].T
+    simplices = ascending, ascending < 0, barycentric
+    parent, corners = _concatenate(batch for batch, _ in clip.inside_part(*simplices))
+    cut, facets = _concatenate(clip.zero_set(*simplices))
+    return Rule(mesh, cell[parent], corners), Rule(mesh, cell[cut], facets, phi[cut])
 
 
-def _paths(down: int, across: int) -> list[Ints]:
-    """The monotone paths from (0, 0) to (down, across), each as its rows and its columns."""
-    if across < 0:
-        return []
-    orders = sorted(set(itertools.permutations([(1, 0)] * down + [(0, 1)] * across)))
-    return [np.cumsum([(0, 0), *steps], axis=0).T for steps in orders]
+def _concatenate(batches: Iterable[clip.SubSimplices]) -> tuple[Ints, Floats]:
+    """The parents of all batches, and their corners as `Rule` takes them."""
+    parents, vertices = zip(*batches, strict=True)
+    corners = np.concatenate(vertices, axis=-1).transpose(2, 0, 1)
+    return np.concatenate(parents), np.ascontiguousarray(corners)
 
 
 def _volumes(edges: Floats) -> Floats:
