@@ -39,7 +39,11 @@ def solve_with_cut_cell(problem):
 
 
 def test_a_kind_of_condition_that_no_method_knows_is_refused(monkeypatch):
-    monkeypatch.setattr(boundary_conditions, "KINDS", (*boundary_conditions.KINDS, "radiating"))
+    monkeypatch.setitem(boundary_conditions.CONDITIONS, "radiating", None)  # undone afterwards
+
+    class Radiating(boundary_conditions.Condition):
+        kind = "radiating"
+
     problem = replace(
         load_case("disk").problem(), boundary=(boundary_conditions.Part("wall", "radiating"),)
     )

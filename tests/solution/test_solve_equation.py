@@ -238,6 +238,6 @@ def test_the_command(tmp_path, capsys):
     words = f"-a 1:10,2:2 --voxels {parts} --boundary walls neumann".split()
     assert cli.main(["solve", str(path), *words]) == 0
     assert f"{0.5 / (0.25 / 10 + 0.75 / 2 + 1 / 8):.6g} through in" in capsys.readouterr().out
-    for part, cause in [("air robin", "beta=VALUE is missing"), ("air neuman", "did you mean")]:
+    for part, cause in [("air robin", "'beta' is missing"), ("air neuman", "did you mean")]:
         assert cli.main(["solve", "disk", "--boundary", *part.split()]) == 2
         assert cause in capsys.readouterr().err

@@ -7,12 +7,12 @@ opaque, or else what differs from the border's colour; x runs right and y up.
 
 import argparse
 import re
-from dataclasses import MISSING, asdict, fields
-from typing import TYPE_CHECKING
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
 
-from phifd._util import files, text
+from phifd._util import text
 from phifd.cli import shared
-from phifd.errors import InputError, error_context, unknown
+from phifd.errors import InputError, error_context
 
 if TYPE_CHECKING:
     from phifd import Solution
@@ -118,22 +118,18 @@ def _by_phase(given: str | None) -> object:
 
 
 def _boundary(parts: list[list[str]]) -> dict[str, "Condition"]:
-    from phifd.problem.boundary_conditions import CONDITIONS
+    """The conditions by name, from the words NAME KIND KEY=VALUE… of each --boundary."""
+    from phifd.problem.boundary_conditions import Condition
 
     boundary: dict[str, Condition] = {}
     for name, *words in parts:
         with error_context(f"--boundary {name}"):
             if name in boundary or not words:
                 raise InputError("each part needs a name of its own, and then its kind")
-            if (kind := words[0].lower()) not in CONDITIONS:
-                raise unknown("kind", words[0], CONDITIONS)
-            keys = {key.name: key.default for key in fields(CONDITIONS[kind])}
-            given = files.table(shared.assignments(words[1:]), keys)
-            if missing := [k for k in keys if keys[k] is MISSING and k not in given]:
-                raise InputError(f"{missing[0]}=VALUE is missing")
-            if "q" in given:
-                given["q"] = given["q"].split(";")
-            boundary[name] = CONDITIONS[kind](**given)
+            table: dict[str, Any] = shared.assignments(words[1:])
+            if "q" in table:
+                table["q"] = table["q"].split(";")
+            boundary[name] = Condition.from_table(words[0].lower(), table)
     return boundary
 
 

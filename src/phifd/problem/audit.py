@@ -53,10 +53,10 @@ def _check_boundary(case: Case, points: Floats, scale: float, length: float) -> 
     for number, part in enumerate(problem.parts):
         own = np.flatnonzero(conditions.part == number)
         key = f"boundary: {part.name}: g" if part in problem.boundary else "g"
-        if own.size and part.kind == "dirichlet":
+        if own.size and part.dirichlet:
             there = points[:, own]
             _compare(key, "u on the boundary", there, conditions.g[own], u(*there), scale)
-        elif own.size and part.kind != "floating":
+        elif own.size and not part.essential:
             there, few = points[:, own[:12]], own[:12]
             a = problem.a(*there) if problem.a else 1.0
             flux = a * (_derivatives(case.u, there, 1) * normals[:, few]).sum(axis=0)
@@ -68,7 +68,7 @@ def _left_side(case: Case, points: Floats) -> Floats:
     problem, u = case.problem(), case.exact()(*points)
     total = -_derivatives(case.u, points, 2).sum(axis=0)
     if problem.a:
-        slopes = _derivatives(case.equation.a, points, 1) * _derivatives(case.u, points, 1)
+        slopes = _derivatives(case.a, points, 1) * _derivatives(case.u, points, 1)
         total = problem.a(*points) * total - slopes.sum(axis=0)
     if problem.c:
         total += problem.c(*points) * u

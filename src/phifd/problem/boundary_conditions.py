@@ -1,205 +1,100 @@
-"""Parts of the boundary, and the condition that holds on each. The normal n points outwards."""
+"""Boundary conditions: their kinds, the parts on which they hold, and their values at points.
 
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
+The normal n points outwards. To add a kind, subclass `Condition` here. That makes it known to case
+files, the command line and `SUPPORTS`, and every method that does not declare it refuses it. Other
+modules ask for a kind's traits, such as `essential`, and never for its name.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, MISSING, dataclass, fields
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phifd._util.arrays import Bools, Box, Floats, Ints
+from phifd._util import files
+from phifd._util.arrays import Bools, Floats, Ints
 from phifd._util.mpi import ALONE, Ranks
-from phifd.errors import InputError, error_context, unknown
-from phifd.expressions import parser
-from phifd.expressions.formula import AXES
+from phifd.errors import InputError, unknown
 from phifd.geometry.field import Field, describe
-from phifd.plugins.parameters import convert
 
-KINDS = ("dirichlet", "neumann", "robin", "floating")
 REST = "rest"  # the name of the boundary that no part claims
 Where = Callable[..., ArrayLike]  # coordinates → whether the points belong to a part
-_ON_FACE = 1e-6  # as a share of the box
-
-
-@dataclass(frozen=True, eq=False)
-class Part:
-    """A part of the boundary with its data. Without `where`, it is all that remains."""
-
-    name: str
-    kind: str
-    where: Where | None = None
-    g: Field | None = None
-    q: tuple[Field, ...] = ()  # a vector that adds q·n to the flux that is asked for
-    beta: Field | None = None
-    flux: float = 0.0  # through each piece of a floating part
-
-    def __post_init__(self) -> None:
-        if self.kind not in KINDS:
-            raise unknown("kind", self.kind, KINDS)
-
-    @property
-    def fields(self) -> list[Field]:
-        return [field for field in (self.g, *self.q, self.beta) if field]
-
-    def holds(self, points: Floats) -> Bools:
-        if self.where is None:
-            return np.ones(points.shape[1], dtype=bool)
-        with np.errstate(all="ignore"):
-            answer = np.asarray(self.where(*points))
-        if answer.shape not in ((), points.shape[1:]) or not ((answer == 0) | (answer == 1)).all():
-            raise InputError(f"where of the part {self.name!r} must be true or false at each point")
-        return np.broadcast_to(answer != 0, points.shape[1])
-
-    def normal_flux(self, points: Floats, normals: Floats) -> Floats:
-        """q·n."""
-        terms = (q(*points) * n for q, n in zip(self.q, normals, strict=False))
-        return sum(terms, np.zeros(points.shape[1]))
-
-
-@dataclass(frozen=True, eq=False)
-class BoundaryValues:
-    """What holds at some points of the boundary. Each array has an entry for each point.
-
-    u = g where `dirichlet`; u = g + an unknown constant where `floating`; and everywhere else
-    a∂ₙu + βu = g, with β = 0 for a Neumann condition.
-    """
-
-    parts: tuple[Part, ...]
-    part: Ints  # the place in `parts`
-    beta: Floats
-    g: Floats
-
-    @classmethod
-    def at(cls, parts: Sequence[Part], points: Floats, normals: Floats) -> "BoundaryValues":
-        """Each point gets the first part that holds at it."""
-        chosen = np.full(points.shape[1], -1)
-        for number, part in enumerate(parts):
-            if (free := np.flatnonzero(chosen < 0)).size:
-                chosen[free[part.holds(points[:, free])]] = number
-        found = cls(tuple(parts), chosen, np.empty(0), np.empty(0)).moved(points, normals)
-        if found.beta.min(initial=0) < 0:
-            worst = found.beta.argmin()
-            raise InputError(
-                f"beta of {parts[chosen[worst]].name!r} must not be negative, but at "
-                f"{describe(points[:, worst])} it is {found.beta[worst]:.6g}"
-            )
-        return found
-
-    def __getitem__(self, chosen: Ints | Bools) -> "BoundaryValues":
-        return BoundaryValues(self.parts, self.part[chosen], self.beta[chosen], self.g[chosen])
-
-    def moved(self, points: Floats, normals: Floats) -> "BoundaryValues":
-        """The same part for each point, with its data taken at another one nearby."""
-        beta, g = np.zeros((2, len(self.part)))
-        for number, part in enumerate(self.parts):
-            if not (own := np.flatnonzero(self.part == number)).size:
-                continue
-            there = points[:, own]
-            if part.g:
-                g[own] = part.g(*there)
-            if part.kind != "floating":
-                g[own] += part.normal_flux(there, normals[:, own])
-            if part.beta:
-                beta[own] = part.beta(*there)
-        return BoundaryValues(self.parts, self.part, beta, g)
-
-    @property
-    def dirichlet(self) -> Bools:
-        return self._of_kind("dirichlet")
-
-    @property
-    def floating(self) -> Bools:
-        return self._of_kind("floating")
-
-    def require_every_part(self, ranks: Ranks = ALONE) -> None:
-        """Refuse a part that was chosen and has no point. The points must cover the boundary."""
-        counts = ranks.sum(np.bincount(self.part, minlength=len(self.parts)))
-        for part, count in zip(self.parts, counts, strict=True):
-            if part.where and not count:
-                raise InputError(
-                    f"the part {part.name!r} matches nothing: its where holds at no point of the "
-                    "boundary that the parts before it have left"
-                )
-
-    def _of_kind(self, kind: str) -> Bools:
-        return np.array([part.kind == kind for part in self.parts])[self.part]
-
-
-@dataclass(frozen=True)
-class Face:
-    """The points on one face of the box."""
-
-    axis: int
-    position: float
-    tolerance: float
-
-    def __call__(self, *point: Floats) -> Bools:
-        return np.abs(point[self.axis] - self.position) <= self.tolerance
-
-
-def read_where(source: object, box: Box, scope: parser.Scope | None = None) -> Where | None:
-    """A face of the box such as "xmin", a condition such as "x > 0.9", or a function."""
-    if source is None or callable(source):
-        return source
-    faces = {
-        f"{AXES[axis]}{end}": Face(axis, position, _ON_FACE * (side[1] - side[0]))
-        for axis, side in enumerate(box)
-        for end, position in zip(("min", "max"), side, strict=True)
-    }
-    with error_context("where"):
-        if not isinstance(source, str):
-            raise InputError(f"expected a face of the box or a condition, got {source!r:.60}")
-        if source in faces:
-            return faces[source]
-        if source.isidentifier() and source not in (scope or {}):
-            raise unknown("face of the box", source, faces)
-        return parser.parse_condition(source, scope or parser.coordinates(len(box)))
+CONDITIONS: dict[str, type["Condition"]] = {}  # by kind; each class enters itself
 
 
 @dataclass(frozen=True, eq=False)
 class Condition:
-    """A part as a user states it. Its data take any of the forms of f."""
+    """A boundary condition as a user states it, before its data have been read.
+
+    The fields of a subclass are the keys of its table in a case file. Each has `g` and `where`.
+
+    Attributes
+    ----------
+    kind : its name in case files, on the command line and in `SUPPORTS`
+    title : its name in messages
+    essential : whether it prescribes u. Otherwise it is natural: a∂ₙu + βu = g + q·n
+    floating : whether it prescribes u only up to an unknown constant on each connected piece
+    """
 
     kind: ClassVar[str]
+    title: ClassVar[str]
+    essential: ClassVar[bool] = False
+    floating: ClassVar[bool] = False
 
-    def part(self, name: str, field: Callable[[str, Any], Field], box: Box) -> Part:
-        """The part. `field` reads a datum, given its name and its source."""
-        given = {key: value for key, value in vars(self).items() if value is not None}
-        with error_context(f"the part {name!r}"):
-            q = given.get("q", ())
-            if "q" in given and not (
-                isinstance(q, list | tuple | np.ndarray) and len(q) == len(box)
-            ):
-                raise InputError(f"q must have a component for each of the {len(box)} axes")
-            where = read_where(given.get("where"), box)
-            with error_context("flux"):
-                flux = convert(given.get("flux", 0.0), float)
-        return Part(
-            name,
-            self.kind,
-            where,
-            q=tuple(field(f"q of {name!r}", component) for component in q),
-            flux=flux,
-            **{
-                key: field(f"{key} of {name!r}", given[key]) for key in given.keys() & {"g", "beta"}
-            },
-        )
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls):
+            CONDITIONS[cls.kind] = cls
+
+    @staticmethod
+    def from_table(kind: str, table: Mapping[str, Any]) -> "Condition":
+        """The condition of this kind, from the keys of a case file or of the command line."""
+        if kind not in CONDITIONS:
+            raise unknown("kind", kind, CONDITIONS)
+        defaults = {key.name: key.default for key in fields(CONDITIONS[kind])}
+        given = files.table(table, defaults)
+        for key, default in defaults.items():
+            if default is MISSING and key not in given:
+                raise InputError(f"the key {key!r} is missing")
+        return CONDITIONS[kind](**given)
 
 
 @dataclass(frozen=True, eq=False)
 class Dirichlet(Condition):
-    """u = g."""
+    """The Dirichlet condition u = g.
+
+    Parameters
+    ----------
+    g : number, expression, function of (x[, y[, z]]), nodal array or .npy file
+    where : optional
+        The part of the boundary: a face of the box such as "xmin", a condition such as "x > 0.9",
+        a function that is true on it, an image's label, or a mask. By default, all that remains.
+    """
 
     kind = "dirichlet"
+    title = "Dirichlet conditions"
+    essential = True
+
     g: object = 0
     where: object = None
 
 
 @dataclass(frozen=True, eq=False)
 class Neumann(Condition):
-    """a∂ₙu = g + q·n. A flux that is known as a vector q stays accurate at corners."""
+    """The Neumann condition a∂ₙu = g + q·n, where n is the outward normal.
+
+    Parameters
+    ----------
+    g, where
+        As for `Dirichlet`. g is the inflow through a unit of area, and 0 insulates.
+    q : sequence, optional
+        A vector with a component for each axis, in the forms of g. A flux that is given in this
+        way stays accurate at corners, where n jumps.
+    """
 
     kind = "neumann"
+    title = "Neumann conditions"
+
     g: object = 0
     where: object = None
     _: KW_ONLY
@@ -208,9 +103,19 @@ class Neumann(Condition):
 
 @dataclass(frozen=True, eq=False)
 class Robin(Condition):
-    """a∂ₙu + βu = g + q·n. Cooling towards the temperature T has g = βT."""
+    """The Robin condition a∂ₙu + βu = g + q·n, where n is the outward normal.
+
+    Parameters
+    ----------
+    beta
+        The transfer coefficient β ≥ 0, in the forms of g.
+    g, where, q
+        As for `Neumann`. Cooling towards the temperature T has g = βT.
+    """
 
     kind = "robin"
+    title = "Robin conditions"
+
     beta: object
     g: object = 0
     where: object = None
@@ -220,9 +125,23 @@ class Robin(Condition):
 
 @dataclass(frozen=True, eq=False)
 class Floating(Condition):
-    """On each separate piece, u = g + an unknown constant, and ∫ a∂ₙu = flux + ∫ q·n."""
+    """A floating potential: u = g + an unknown constant, and ∫ a∂ₙu = flux + ∫ q·n.
+
+    Each connected piece of the part has a constant of its own, as an isolated conductor does.
+
+    Parameters
+    ----------
+    flux : number
+        The total flux through each piece, such as its charge.
+    where, g, q
+        As for `Neumann`. By default g = 0, so that u is constant on each piece.
+    """
 
     kind = "floating"
+    title = "floating parts"
+    essential = True
+    floating = True
+
     flux: object = 0
     where: object = None
     _: KW_ONLY
@@ -230,4 +149,137 @@ class Floating(Condition):
     q: object = None
 
 
-CONDITIONS = {condition.kind: condition for condition in (Dirichlet, Neumann, Robin, Floating)}
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A named part of the boundary, with the kind of its condition and the data as fields.
+
+    Without `where`, it is all that the parts before it have left.
+    """
+
+    name: str
+    kind: str
+    where: Where | None = None
+    g: Field | None = None
+    q: tuple[Field, ...] = ()  # a vector that adds q·n to the prescribed flux
+    beta: Field | None = None
+    flux: float = 0.0  # the total through each piece of a floating part
+
+    def __post_init__(self) -> None:
+        if self.kind not in CONDITIONS:
+            raise unknown("kind", self.kind, CONDITIONS)
+
+    @property
+    def essential(self) -> bool:
+        """Whether u is prescribed, perhaps up to a constant. Otherwise the condition is natural."""
+        return CONDITIONS[self.kind].essential
+
+    @property
+    def floating(self) -> bool:
+        """Whether u = g + an unknown constant."""
+        return CONDITIONS[self.kind].floating
+
+    @property
+    def dirichlet(self) -> bool:
+        """Whether u = g."""
+        return self.essential and not self.floating
+
+    @property
+    def fields(self) -> list[Field]:
+        """All its data."""
+        return [field for field in (self.g, *self.q, self.beta) if field]
+
+    def holds(self, points: Floats) -> Bools:
+        """Whether `where` is true at these points, of shape (dim, count)."""
+        if self.where is None:
+            return np.ones(points.shape[1], dtype=bool)
+        with np.errstate(all="ignore"):
+            answer = np.asarray(self.where(*points))
+        if answer.shape not in ((), points.shape[1:]) or not ((answer == 0) | (answer == 1)).all():
+            raise InputError(f"where of the part {self.name!r} must be true or false at each point")
+        return np.broadcast_to(answer != 0, points.shape[1])
+
+    def normal_flux(self, points: Floats, normals: Floats) -> Floats:
+        """q·n at these points."""
+        terms = (q(*points) * n for q, n in zip(self.q, normals, strict=False))
+        return sum(terms, np.zeros(points.shape[1]))
+
+
+def part_at(parts: Sequence[Part], points: Floats) -> Ints:
+    """For each point, the index of the first of `parts` that holds at it, or −1 if none does."""
+    index = np.full(points.shape[1], -1)
+    for number, part in enumerate(parts):
+        unclaimed = np.flatnonzero(index < 0)
+        if unclaimed.size:
+            index[unclaimed[part.holds(points[:, unclaimed])]] = number
+    return index
+
+
+@dataclass(frozen=True, eq=False)
+class BoundaryValues:
+    """The boundary conditions, evaluated at points. Each array has an entry for each point.
+
+    u = g where `dirichlet`; u = g + an unknown constant where `floating`; and everywhere else
+    a∂ₙu + βu = g, with β = 0 for a Neumann condition. There g includes q·n.
+    """
+
+    parts: tuple[Part, ...]
+    part: Ints  # the index into `parts`
+    beta: Floats
+    g: Floats
+
+    @classmethod
+    def at(cls, parts: Sequence[Part], points: Floats, normals: Floats) -> "BoundaryValues":
+        """Evaluate at each point the first part that holds there."""
+        index = part_at(parts, points)
+        found = cls(tuple(parts), index, np.empty(0), np.empty(0)).moved(points, normals)
+        if found.beta.min(initial=0) < 0:
+            worst = found.beta.argmin()
+            raise InputError(
+                f"beta of {parts[index[worst]].name!r} must not be negative, but at "
+                f"{describe(points[:, worst])} it is {found.beta[worst]:.6g}"
+            )
+        return found
+
+    def __getitem__(self, chosen: Ints | Bools) -> "BoundaryValues":
+        return BoundaryValues(self.parts, self.part[chosen], self.beta[chosen], self.g[chosen])
+
+    def moved(self, points: Floats, normals: Floats) -> "BoundaryValues":
+        """The values at other points nearby, each of which keeps its part."""
+        beta, g = np.zeros((2, len(self.part)))
+        for number, part in enumerate(self.parts):
+            own = np.flatnonzero(self.part == number)
+            if not own.size:
+                continue
+            there = points[:, own]
+            if part.g:
+                g[own] = part.g(*there)
+            if not part.essential:
+                g[own] += part.normal_flux(there, normals[:, own])
+            if part.beta:
+                beta[own] = part.beta(*there)
+        return BoundaryValues(self.parts, self.part, beta, g)
+
+    @property
+    def essential(self) -> Bools:
+        """The mask of the points that are `dirichlet` or `floating`."""
+        return np.array([part.essential for part in self.parts])[self.part]
+
+    @property
+    def dirichlet(self) -> Bools:
+        """The mask of the points at which u = g."""
+        return np.array([part.dirichlet for part in self.parts])[self.part]
+
+    @property
+    def floating(self) -> Bools:
+        """The mask of the points at which u = g + an unknown constant."""
+        return np.array([part.floating for part in self.parts])[self.part]
+
+    def require_every_part(self, ranks: Ranks = ALONE) -> None:
+        """Refuse a part that has a `where` and no point. The points must cover the boundary."""
+        counts = ranks.sum(np.bincount(self.part, minlength=len(self.parts)))
+        for part, count in zip(self.parts, counts, strict=True):
+            if part.where and not count:
+                raise InputError(
+                    f"the part {part.name!r} matches nothing: its where holds at no point of the "
+                    "boundary that the parts before it have left"
+                )

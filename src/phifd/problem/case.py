@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,11 @@ from phifd.expressions.csg import level_set
 from phifd.expressions.formula import Formula, number
 from phifd.geometry.field import Field
 from phifd.plugins.parameters import convert
-from phifd.problem.boundary_conditions import Condition
-from phifd.problem.manufactured import Equation, read_boundary
+from phifd.problem import manufactured
+from phifd.problem.boundary_conditions import CONDITIONS, Condition, Where
+from phifd.problem.build import build_problem, parse_where
 from phifd.problem.problem import Problem
+from phifd.problem.reaction import Reaction
 
 FORMAT = 2
 NORMS = ("l2", "linf", "h1")
@@ -27,6 +29,8 @@ _KEYS = ("format", "description", "box", *_FIELDS, "corners", "define", "orders"
 
 @dataclass(frozen=True, eq=False)
 class Case:
+    """A case file with its expressions parsed, and the data that it leaves out derived from u."""
+
     name: str
     path: Path
     description: str
@@ -34,12 +38,14 @@ class Case:
     phi: Formula
     f: Formula
     g: Formula
-    u: Formula | None
-    corners: bool
+    a: Formula
+    c: Formula
+    reaction: Reaction | None
+    boundary: dict[str, Condition]  # in the file's order, with formulas as their data
+    u: Formula | None  # the exact solution
+    corners: bool  # whether the boundary has any
     orders: dict[str, float]  # the most that the solution's regularity allows, by norm
     source: dict[str, Any]  # what the file says of the problem itself
-    equation: Equation = field(default_factory=Equation)
-    boundary: dict[str, Condition] = field(default_factory=dict)
 
     @property
     def dim(self) -> int:
@@ -47,18 +53,20 @@ class Case:
 
     def problem(self) -> Problem:
         """All that a method may know: the exact solution is not part of it."""
-        a, c = self.equation.a, self.equation.c
-        return Problem(
-            Field("φ", self.phi),
-            Field("f", self.f),
-            Field("g", self.g),
-            Field("a", a) if a else None,
-            Field("c", c) if c else None,
-            self.equation.reaction,
-            tuple(given.part(name, Field, self.box) for name, given in self.boundary.items()),
+        # A case may keep a g that no point uses, which the builder would refuse as a datum.
+        plain = Problem(Field("φ", self.phi), Field("f", self.f), Field("g", self.g))
+        return build_problem(
+            _ParsedReader(self.dim),
+            plain.phi,
+            plain,
+            a=self.a,
+            c=self.c,
+            reaction=self.reaction,
+            boundary=self.boundary,
         )
 
     def exact(self) -> Field:
+        """The exact solution, which the case must have."""
         if self.u is None:
             raise InputError(
                 f"{self.path}: errors need the exact solution u; `phifd solve` does without"
@@ -66,7 +74,26 @@ class Case:
         return Field("u", self.u)
 
 
+@dataclass(frozen=True)
+class _ParsedReader:
+    """The reader for a case, whose data have all been parsed already."""
+
+    dim: int
+
+    def source(self, name: str, given: Formula) -> Field:
+        return Field(name, given)
+
+    coefficient = boundary_data = source
+
+    def reaction(self, given: Reaction) -> Reaction:
+        return given
+
+    def where(self, given: Where | None) -> Where | None:
+        return given
+
+
 def catalogue() -> files.Catalogue:
+    """The files of the built-in cases and of those in ./cases, by name."""
     return files.catalogue("cases", ".toml")
 
 
@@ -97,38 +124,31 @@ def _read(path: Path, data: dict[str, Any], overrides: Mapping[str, object]) -> 
     if tables and data.get("format", 1) < 2:
         raise InputError(f"[{next(iter(tables))}] needs the line format = 2 at the top of the file")
     with error_context("define"):
-        define = files.table(data.get("define", {}))
-        if misplaced := sorted(define.keys() & {"box", *_FIELDS}):
-            raise InputError(f"{misplaced[0]} belongs above the line [define]")
-        used = re.findall(r"\w+", " ".join(map(str, overrides.values())))
-        if extra := sorted(overrides.keys() - define.keys() - set(used)):
-            raise unknown("definition", extra[0], define)
-    if missing := [key for key in ("box", "phi") if key not in data]:
-        raise InputError(f"the key {missing[0]!r} is missing")
+        definitions = _definitions(data.get("define", {}), overrides)
+    for key in ("box", "phi"):
+        if key not in data:
+            raise InputError(f"the key {key!r} is missing")
     if "u" not in data and "f" not in data:
         raise InputError("give f, or the exact solution u from which f is derived")
 
-    sources = {**define, **overrides} | {key: data[key] for key in _FIELDS if key in data}
-    with error_context("box"):
-        dim = len(_pairs(data["box"]))
-    scope = parser.parse_all(sources, parser.coordinates(dim))
-    with error_context("box"):
-        box = read_box(data["box"], scope)
-    if scope["phi"].is_condition:  # The other expressions see its level set, as in u*(1 + phi).
-        others = {name: text for name, text in sources.items() if name != "phi"}
-        phi = level_set(scope["phi"], box)
-        scope = parser.parse_all(others, parser.coordinates(dim) | {"phi": phi})
-    for key in scope.keys() & _FIELDS:
-        with error_context(key):
-            parser.check_size(scope[key])
+    expressions = definitions | {key: data[key] for key in _FIELDS if key in data}
+    box, scope = _parse_expressions(expressions, data["box"])
+    u = scope.get("u")
     with error_context("equation"):
-        equation = Equation.read(tables.get("equation", {}), scope)
+        equation = files.table(tables.get("equation", {}), ("a", "c", "reaction"))
+        a = _formula("a", equation.get("a", 1), scope)
+        c = _formula("c", equation.get("c", 0), scope)
+        reaction = reaction_at_u = None
+        if "reaction" in equation:
+            reaction = Reaction.parse(equation["reaction"], scope)
+            reaction_at_u = u and _formula("reaction", equation["reaction"], scope)
     with error_context("u"):
-        f = scope["f"] if "f" in scope else equation.applied_to(scope["u"])
+        f = scope["f"] if "f" in scope else manufactured.source(scope["u"], a, c, reaction_at_u)
+    boundary = {}
     with error_context("boundary"):
-        boundary = read_boundary(tables.get("boundary", {}), scope, box, equation)
-    # The parts' order matters, and a digest sorts the keys of a table.
-    stated = {key: list(table.items()) for key, table in tables.items()}
+        for name, table in files.table(tables.get("boundary", {})).items():
+            with error_context(name):
+                boundary[name] = _condition(files.table(table), scope, box, a)
     with error_context("orders"):
         given = files.table(data.get("orders", {}), NORMS)
         orders = {norm: _constant(order, scope) for norm, order in given.items()}
@@ -136,7 +156,9 @@ def _read(path: Path, data: dict[str, Any], overrides: Mapping[str, object]) -> 
         description = convert(data.get("description", ""), str)
     with error_context("corners"):
         corners = convert(data.get("corners", False), bool)
-    return Case(
+    # The parts' order matters, and a digest sorts the keys of a table.
+    in_order = {key: list(table.items()) for key, table in tables.items()}
+    case = Case(
         name=path.stem,
         path=path,
         description=description,
@@ -144,13 +166,80 @@ def _read(path: Path, data: dict[str, Any], overrides: Mapping[str, object]) -> 
         phi=scope["phi"],
         f=f,
         g=scope.get("g", number(0)),
-        u=scope.get("u"),
+        a=a,
+        c=c,
+        reaction=reaction,
+        boundary=boundary,
+        u=u,
         corners=corners,
         orders=orders,
-        source={"box": box, "expressions": sources, **stated},
-        equation=equation,
-        boundary=boundary,
+        source={"box": box, "expressions": expressions, **in_order},
     )
+    case.problem()  # The builder's checks are made now, while an error can name the file.
+    return case
+
+
+def _definitions(table: object, overrides: Mapping[str, object]) -> dict[str, object]:
+    """The table [define] with the overrides, each of which must replace an entry or be used."""
+    define = files.table(table)
+    misplaced = define.keys() & {"box", *_FIELDS}
+    if misplaced:
+        raise InputError(f"{min(misplaced)} belongs above the line [define]")
+    used = re.findall(r"\w+", " ".join(map(str, overrides.values())))
+    unused = overrides.keys() - define.keys() - set(used)
+    if unused:
+        raise unknown("definition", min(unused), define)
+    return {**define, **overrides}
+
+
+def _parse_expressions(expressions: dict[str, object], sides: object) -> tuple[Box, parser.Scope]:
+    """The box, and a formula for each coordinate, each definition and each of φ, u, f and g."""
+    with error_context("box"):
+        dim = len(_pairs(sides))
+    scope = parser.parse_all(expressions, parser.coordinates(dim))
+    with error_context("box"):
+        box = read_box(sides, scope)
+    if scope["phi"].is_condition:  # The other expressions see its level set, as in u*(1 + phi).
+        others = {name: text for name, text in expressions.items() if name != "phi"}
+        phi = level_set(scope["phi"], box)
+        scope = parser.parse_all(others, parser.coordinates(dim) | {"phi": phi})
+    for key in scope.keys() & _FIELDS:
+        with error_context(key):
+            parser.check_size(scope[key])
+    return box, scope
+
+
+def _condition(table: dict[str, Any], scope: parser.Scope, box: Box, a: Formula) -> Condition:
+    """The condition of one table [boundary.NAME]. If that gives no data, they are those of u."""
+    if "kind" not in table:
+        raise InputError(f"the key 'kind' is missing; choose from {', '.join(CONDITIONS)}")
+    kind = convert(table.pop("kind"), str)
+    condition = Condition.from_table(kind, table)
+    parsed = {key: _datum(key, given, scope, box) for key, given in table.items()}
+    condition = replace(condition, **({"g": number(0)} | parsed))
+    if "u" in scope and not table.keys() & {"g", "q", "flux"}:
+        return replace(condition, **manufactured.boundary_data(condition, scope["u"], a, len(box)))
+    return condition
+
+
+def _datum(key: str, given: object, scope: parser.Scope, box: Box) -> Any:
+    """The parsed value of one key of a boundary condition."""
+    if key == "where":
+        with error_context(key):
+            return parse_where(given, box, scope)
+    if key == "q":  # The builder refuses anything but a list with a component for each axis.
+        return [_formula(key, text, scope) for text in given] if isinstance(given, list) else given
+    formula = _formula(key, given, scope)
+    if key == "flux":
+        if formula.value is None:
+            raise InputError("flux: it is the total through each piece, so it must be a constant")
+        return formula.value
+    return formula
+
+
+def _formula(key: str, given: object, scope: parser.Scope) -> Formula:
+    with error_context(key):
+        return parser.check_size(parser.parse(given, scope))
 
 
 def _pairs(sides: Any) -> list[tuple[object, object]]:

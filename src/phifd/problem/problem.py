@@ -6,12 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from phifd._util.arrays import Floats
+from phifd._util.arrays import Floats, Ints
 from phifd.errors import InputError
 from phifd.expressions.formula import Formula
 from phifd.geometry.domain import Domain
 from phifd.geometry.field import Field, describe
-from phifd.problem.boundary_conditions import REST, BoundaryValues, Part
+from phifd.geometry.roots import crossing, normal
+from phifd.problem.boundary_conditions import (
+    CONDITIONS,
+    REST,
+    BoundaryValues,
+    Dirichlet,
+    Part,
+    part_at,
+)
 from phifd.problem.reaction import Reaction
 
 # What a problem can have beyond Poisson's equation with one function g as its Dirichlet data.
@@ -19,9 +27,11 @@ FEATURES = {
     "a": "a coefficient a",
     "c": "a term cu",
     "reaction": "a reaction term",
-    "neumann": "Neumann conditions",
-    "robin": "Robin conditions",
-    "floating": "floating parts",
+    **{
+        kind: condition.title
+        for kind, condition in CONDITIONS.items()
+        if condition is not Dirichlet
+    },
     "parts": "Dirichlet data by parts",
 }
 # The fields of a `Problem` that are no feature by themselves. Any other is one once it is set.
@@ -30,9 +40,17 @@ _PLAIN_FIELDS = ("phi", "f", "g", "boundary")
 
 @dataclass(frozen=True)
 class Problem:
-    """−∇·(a∇u) + cu + reaction(u) = f in {φ < 0}, and u = g wherever no part of `boundary` holds.
+    """The boundary value problem −∇·(a∇u) + cu + reaction(u) = f in the domain {φ < 0}.
 
-    Methods also use the data just outside. None stands for a = 1, for c = 0 and for no reaction.
+    Attributes
+    ----------
+    phi, f, g
+        Functions of (x[, y[, z]]), which methods also evaluate just outside the domain.
+    a, c, reaction
+        None stands for a = 1, for c = 0 and for no reaction.
+    boundary
+        The named parts of the boundary. A point belongs to the first that holds at it, and u = g
+        wherever none does.
     """
 
     phi: Field
@@ -55,14 +73,53 @@ class Problem:
 
     @cached_property
     def parts(self) -> tuple[Part, ...]:
-        """Those of `boundary`, and then one with u = g if they may leave anything."""
+        """The parts of `boundary`, followed by one with u = g if they may leave anything."""
         if self.boundary and self.boundary[-1].where is None:
             return self.boundary
-        return (*self.boundary, Part(REST, "dirichlet", g=self.g))
+        return (*self.boundary, Part(REST, Dirichlet.kind, g=self.g))
+
+    @property
+    def all_dirichlet(self) -> bool:
+        """Whether u is given on the whole boundary."""
+        return all(part.dirichlet for part in self.boundary)
+
+    @property
+    def has_natural_part(self) -> bool:
+        """Whether some part has a natural condition, such as Neumann's or Robin's."""
+        return not all(part.essential for part in self.boundary)
+
+    @property
+    def has_floating_part(self) -> bool:
+        """Whether on some part u is given only up to an unknown constant."""
+        return any(part.floating for part in self.boundary)
+
+    def part_at(self, points: Floats) -> Ints:
+        """For boundary points of shape (dim, count), the index of each one's part in `parts`."""
+        return part_at(self.parts, points)
 
     def conditions(self, points: Floats, normals: Floats) -> BoundaryValues:
-        """The kind, β and g at points of the boundary. Both arrays have the shape (dim, count)."""
+        """The boundary conditions at points of the boundary.
+
+        Parameters
+        ----------
+        points, normals : arrays of shape (dim, count)
+            The points, and the outward unit normals there.
+
+        Returns
+        -------
+        Each point's part, β and g, and masks for the kinds of condition.
+        """
         return BoundaryValues.at(self.parts, points, normals)
+
+    def on_cut_edges(self, domain: Domain) -> BoundaryValues:
+        """The conditions where the boundary cuts the edges, in the order of `fd.cut_edges`."""
+        grid = domain.grid
+        nodes, axis, sign = domain.cuts
+        inner = np.array(grid.points(nodes))
+        outer = np.array(grid.points(nodes + sign * np.array(grid.strides)[axis]))
+        theta = np.maximum(crossing(domain.phi, inner, outer)[0], np.finfo(float).eps)
+        points = np.where(theta == 1, outer, inner + theta * (outer - inner))
+        return self.conditions(points, normal(domain.phi, points, grid.h))
 
     def nodal_a(self, domain: Domain) -> float | Floats:
         """a at the inside nodes, or one number if they agree. It must be positive."""
@@ -87,8 +144,10 @@ class Problem:
         for "parts" as well.
         """
         terms = {term.name for term in fields(self) if getattr(self, term.name)} - {*_PLAIN_FIELDS}
-        kinds = {part.kind for part in self.boundary}
-        return frozenset(terms | ({"parts"} if kinds == {"dirichlet"} else kinds - {"dirichlet"}))
+        kinds = {part.kind for part in self.boundary} - {Dirichlet.kind}
+        if self.boundary and not kinds:
+            kinds = {"parts"}
+        return frozenset(terms | kinds)
 
     def unmet_needs(self, supports: Iterable[str]) -> list[str]:
         """In words, all that it needs beyond the features `supports`."""

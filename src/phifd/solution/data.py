@@ -1,6 +1,7 @@
 """Sources, coefficients and boundary data in any of the forms that a user may give."""
 
 import numbers
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,17 +10,23 @@ import numpy as np
 
 from phifd._util.arrays import Bools, Floats
 from phifd.errors import InputError, error_context
+from phifd.expressions import parser
 from phifd.expressions.formula import Formula
 from phifd.geometry import Field, Grid, Nodal
 from phifd.geometry.reconstruction.extension import extended
+from phifd.problem.boundary_conditions import Where
+from phifd.problem.build import parse_where
+from phifd.problem.reaction import Reaction
 from phifd.shapes import Shape, Voxels
 from phifd.shapes.clip_to_box import Padded
 from phifd.shapes.formats.npy import read_npy
-from phifd.shapes.functions import as_function
+from phifd.shapes.functions import as_function, as_reaction
 from phifd.shapes.reading import as_path
 from phifd.shapes.remembered import Recording
 from phifd.shapes.samples import MARGIN, as_array, interpolant
 from phifd.shapes.shape import Function, format_shape
+
+_LABEL = r"-?[\d.]+|#[0-9a-fA-F]{6}"  # of a phase: a number or a colour
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +42,10 @@ class Reader:
     recording: Recording = field(default_factory=Recording)
 
     @property
+    def dim(self) -> int:
+        return self.grid.dim
+
+    @property
     def voxels(self) -> Voxels:
         if self.shape.voxels is None:
             raise InputError("only a shape that came as an image or a mask has labels")
@@ -43,7 +54,7 @@ class Reader:
     def kept(self, function: Function) -> Function:
         return function if isinstance(function, Formula) else self.recording.of(function)
 
-    def source(self, given: object, name: str = "f") -> Field:
+    def source(self, name: str, given: object) -> Field:
         """An array may be NaN outside the domain, so one solution can be the data of the next."""
         if isinstance(given, Mapping) or is_formula(given):
             return self.coefficient(name, given)
@@ -74,6 +85,40 @@ class Reader:
             framed = np.pad(values, 1, mode="edge")
             return Field(name, Nodal(framed, Padded.around(self.grid, 1), degree=0))
         return Field(name, Spline(values, self.grid))
+
+    def reaction(self, given: object) -> Reaction:
+        """An expression in u and the coordinates, or a function of (u) or (u, x[, y[, z]])."""
+        if callable(given):
+            return Reaction(as_reaction(given, self.dim))
+        return Reaction.parse(given, parser.coordinates(self.dim))
+
+    def where(self, given: object) -> Where | None:
+        """A function, the label of a phase, a face of the box, a condition or a mask."""
+        if given is None:
+            return None
+        if callable(given):
+            return self.kept(as_function("where", given, self.dim))
+        is_text = isinstance(given, str)
+        if isinstance(given, numbers.Real) or (is_text and re.fullmatch(_LABEL, str(given))):
+            return self.voxels.touching(self.voxels.of_phase(given))
+        path = as_path(given)
+        if path is None and is_text:
+            return parse_where(given, self.shape.box)
+        return self._touching(as_array(read_npy(path) if path else given))
+
+    def _touching(self, mask: Floats) -> Where:
+        """The boundary that touches a mask, which lies on the image's voxels or on the nodes."""
+        if not np.isin(mask, (0, 1)).all():
+            raise InputError("a mask must be true or false at each entry, as labels == 3 is")
+        voxels, grid = self.shape.voxels, self.grid
+        if not voxels or mask.shape != voxels.inside.shape:
+            if mask.shape != grid.shape:
+                raise InputError(
+                    f"the mask is {format_shape(mask.shape)}, "
+                    f"but the grid is {format_shape(grid.shape)}"
+                )
+            voxels = Voxels(mask, self.inside, np.array(grid.box)[:, 0], np.full(grid.dim, grid.h))
+        return voxels.touching(mask != 0)
 
     def _formula(self, name: str, given: object) -> Field:
         return Field(name, self.kept(as_function(name, given, self.grid.dim)))
