@@ -6,21 +6,21 @@ from scipy import ndimage
 
 from phifd.geometry.spans import Spans
 from phifd.solvers.multigrid import level as levels
-from phifd.solvers.multigrid.kernels import Step
+from phifd.solvers.multigrid.kernels.wavefront import Step
 from phifd.solvers.multigrid.lattice import Lattice
-from phifd.solvers.multigrid.level import Level, Pass
+from phifd.solvers.multigrid.level import FusedPass, Level
 
 SHAPES = [(91, 37), (69, 11, 23)]
 OMEGA = 1.2
 
 
 def ragged(shape):
-    """Random nodes off the faces, which gives runs of every length and parity."""
+    """Random nodes off the faces, which gives spans of every length and parity."""
     mask = np.random.default_rng(0).random([side - 2 for side in shape]) < 0.9
     return np.pad(mask, 1)
 
 
-def runs_of(mask):
+def spans_of(mask):
     return Spans.of(np.flatnonzero(mask))
 
 
@@ -42,13 +42,13 @@ def tent(array):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_sets_of_runs(shape):
+def test_erosion_and_coarsening_of_spans(shape):
     mask, lattice = ragged(shape), Lattice(shape)
     core = ndimage.binary_erosion(mask)
-    eroded = runs_of(mask).eroded(lattice.strides)
+    eroded = spans_of(mask).eroded(lattice.strides)
     assert np.array_equal(eroded.nodes(), np.flatnonzero(core))
-    assert np.array_equal(runs_of(mask).without(eroded).nodes(), np.flatnonzero(mask & ~core))
-    coarse = lattice.coarser.index(lattice.coarsen(runs_of(mask)).nodes())
+    assert np.array_equal(spans_of(mask).without(eroded).nodes(), np.flatnonzero(mask & ~core))
+    coarse = lattice.coarser.index(lattice.coarsen(spans_of(mask)).nodes())
     assert np.array_equal(coarse, np.nonzero(mask[(slice(None, None, 2),) * len(shape)]))
 
 
@@ -57,7 +57,7 @@ def test_sets_of_runs(shape):
 def test_one_pass_is_its_steps_in_turn(shape, threads, monkeypatch):
     monkeypatch.setattr(levels, "GRAIN", 1)
     mask, lattice, dim = ragged(shape), Lattice(shape), len(shape)
-    fine = Level(lattice, runs_of(mask), threads)
+    fine = Level(lattice, spans_of(mask), threads)
     coarse = Level(lattice.coarser, lattice.coarsen(fine.inside), threads)
     assert len(fine.seams) == threads - 1
     u, f = randomise(fine, fine.u, 1), randomise(fine, fine.f, 2)
@@ -72,7 +72,7 @@ def test_one_pass_is_its_steps_in_turn(shape, threads, monkeypatch):
     residual = mask * (f + ndimage.laplace(u))
 
     steps = [Step.PROLONG, *[Step.RED, Step.BLACK] * 2, Step.RESTRICT]
-    squares = Pass(fine, coarse, [(step, fine.inside) for step in steps])(OMEGA)
+    squares = FusedPass(fine, coarse, [(step, fine.inside) for step in steps])(OMEGA)
     assert as_box(fine, fine.u) == pytest.approx(u, abs=1e-12)
     assert squares == pytest.approx((residual**2).sum())
     restricted = 4 / 2**dim * tent(residual)[even]

@@ -80,7 +80,9 @@ def solution(system, rtol):
 def gap(system, result):
     """The distance from LU's solution, relative to it, without the constants of free pieces."""
     both = result.x, direct.prepare(system)(system.rhs).x
-    own, lu = (system.to_nodes(system.pieces.centred(x) if system.pieces else x) for x in both)
+    own, lu = (
+        system.to_nodes(system.null_space.centred(x) if system.null_space else x) for x in both
+    )
     return np.abs(own - lu).max() / np.abs(lu).max()
 
 

@@ -1,6 +1,16 @@
 """Geometric multigrid for finite differences, matrix-free away from the boundary.
 
-docs/solvers.md explains the method. `hierarchy` is the place to start reading.
+`prepare` states the algorithm. Its parts are in these modules, in the order in which to read them:
+
+    hierarchy    the cycle on the finest level
+    coarse       the coarse operators, and the V-cycle on them
+    band         the smoother near the boundary
+    weighted     the coarse operators for coefficients and for other conditions than Dirichlet's
+    krylov       GCR
+    accuracy     the stopping rule at the discretisation error
+    level, lattice, huge_pages
+                 one grid, and how its values are stored
+    kernels      the compiled loops: the interior's smoother, restriction and prolongation
 """
 
 import functools
@@ -27,18 +37,40 @@ ACCEPTS = ("grid",)
 NEEDS_MATRIX = False
 REQUIRES = ("numba",)
 
-_SLOW = 0.1  # two cycles that leave more than this of the residual call for Krylov's help
-_TIGHT = 1e-10  # stands in for rtol=None where the errors cannot be estimated
-_TIGHTEST = 1e-13  # likewise at a high order, whose errors can be smaller than that
-_HIDDEN = 1e-6  # the error that a large contrast of a may then hide
-_FEW = 3  # directions that GCR keeps at a high order; more save no step
-_WORTHWHILE = 1e-4  # if GCR leaves more of the residual by a restart, algebraic multigrid is faster
+_SLOW = 0.1  # if two cycles leave more than this fraction of the residual, GCR takes over
+_SLOW_GCR = 1e-4  # if GCR leaves more than this by a restart, algebraic multigrid is faster
+_DEFAULT_RTOL = 1e-10  # ends a solve that has not stopped at the discretisation error
+_HIGH_ORDER_RTOL = 1e-13  # likewise at a high order, whose errors can be smaller than that
+_HIDDEN_ERROR = 1e-6  # the error that a large contrast of a may hide behind the residual
+_HIGH_ORDER_DIRECTIONS = 3  # that GCR keeps at a high order; more save no step
 _LARGEST_EXACT = 200_000  # rows of a band in 3D, whose exact LU may fill in as that of a solid does
-_ENOUGH = ", to the discretisation error"
+_AT_ACCURACY = ", to the discretisation error"
 
 
 def prepare(system: fd.GridSystem, *, rtol: float | None = None) -> Solve:
-    """Cycle until `System.residual` is below `rtol`, or by default to the discretisation error."""
+    """Set up a geometric multigrid for `system`; in 1D, factorise it.
+
+    The smoother is red-black SOR in the interior, and block relaxation by an incomplete LU in a
+    band along the boundary. Restriction is full weighting, and prolongation is multilinear. The
+    coarse operators keep the stencil, with a diagonal that is fitted to a smooth test vector. The
+    first iteration is full multigrid, and the others are V-cycles.
+
+    At a high order, or if two cycles gain less than a digit, the cycle becomes the preconditioner
+    of GCR. If that fails too, the band gets an exact LU.
+
+    Parameters
+    ----------
+    system : fd.GridSystem
+        The equations of any scheme on the grid.
+    rtol : float, optional
+        Stop when ‖W(b − Ax)‖ ≤ rtol·‖Wb‖, or at the rounding floor (see `stopping`). By default,
+        stop at the discretisation error e, when ‖xₖ − xₖ₋₁‖ q/(1 − q) < 0.06 ‖e‖ at the rate of
+        convergence q (see `Accuracy`).
+
+    References
+    ----------
+    Trottenberg, Oosterlee and Schüller, Multigrid, Academic Press (2001).
+    """
     return set_up(system, rtol=rtol)
 
 
@@ -48,43 +80,47 @@ def set_up(system: fd.GridSystem, *, rtol: float | None = None, patient: bool = 
         return direct.prepare(system)
     kind = WeightedHierarchy if traits.weighted(system) else Hierarchy
     hierarchy = kind(system, threads.count(), exact_band=False)
-    # The cycles know the plain Laplacian and take a row's diagonal for its size.
-    high_order, skewed = bool(system.operator.surplus), bool(system.skewed_rows[0].size)
-    tolerance, kept = rtol or (_TIGHTEST if high_order else _TIGHT), _FEW if high_order else STEPS
+    # Cycles alone will not do for a wide stencil, or for rows with huge entries off the diagonal.
+    high_order = bool(system.operator.correction)
+    needs_gcr = high_order or bool(system.skewed_rows[0].size)
+    kept = _HIGH_ORDER_DIRECTIONS if high_order else STEPS
+    tolerance = rtol or (_HIGH_ORDER_RTOL if high_order else _DEFAULT_RTOL)
     accuracy = None
-    if rtol is None and (contrast := traits.contrast(system)) > traits.MILD_CONTRAST:
-        tolerance = min(tolerance, _HIDDEN / contrast)
-    elif rtol is None and system.order:
-        accuracy = Accuracy(hierarchy, system.order)
-    stronger = functools.cache(lambda: kind(system, threads.count(), exact_band=True))
+    if rtol is None:
+        contrast = traits.contrast(system)
+        if contrast > traits.MILD_CONTRAST:
+            tolerance = min(tolerance, _HIDDEN_ERROR / contrast)
+        elif system.order:
+            accuracy = Accuracy(hierarchy, system.order)
+    with_exact_band = functools.cache(lambda: kind(system, threads.count(), exact_band=True))
     one_at_a_time = threading.Lock()  # the levels' arrays serve every solve
 
     def solve(rhs: Floats) -> Result:
         rhs = np.ascontiguousarray(rhs, dtype=float)
         with one_at_a_time:
             result, converged = Result(rhs, "", 0, [(0, 1.0)]), False
-            if not (high_order or skewed):
-                result, converged = _cycle(hierarchy, rhs, tolerance, accuracy)
+            if not needs_gcr:
+                result, converged = _stationary(hierarchy, rhs, tolerance, accuracy)
             elif accuracy:
-                result, converged = _to_accuracy(hierarchy, rhs, tolerance, accuracy, kept)
+                result, converged = _gcr_to_accuracy(hierarchy, rhs, tolerance, accuracy, kept)
             if converged:
                 return result
             try:
                 how = "multigrid + GCR"
-                return _accelerate(hierarchy, rhs, tolerance, result, how, kept, patient=patient)
+                return _restarted_gcr(hierarchy, rhs, tolerance, result, how, kept, patient=patient)
             except RunError:
                 if not patient or (system.dim == 3 and len(hierarchy.band.nodes) > _LARGEST_EXACT):
                     raise
                 how = "multigrid with an exact band + GCR"
-                return _accelerate(stronger(), rhs, tolerance, result, how, STEPS)
+                return _restarted_gcr(with_exact_band(), rhs, tolerance, result, how, STEPS)
 
     return solve
 
 
-def _cycle(
+def _stationary(
     hierarchy: Hierarchy, rhs: Floats, rtol: float, accuracy: Accuracy | None
 ) -> tuple[Result, bool]:
-    """Plain cycles while they pay, and whether they converged."""
+    """Repeat cycles while they converge fast. Returns the result, and whether it is final."""
     if not hierarchy.start(rhs):
         return Result(np.zeros_like(rhs), "multigrid", 0, [(0, 0.0)], rhs.nbytes), True
     residuals, how = [1.0], None
@@ -94,39 +130,42 @@ def _cycle(
         if stopping.converged(now, before, rtol, hierarchy.rounding_floor):
             how = "multigrid"
         elif accuracy and accuracy.reached(residuals, hierarchy.fine.u[accuracy.places]):
-            how = "multigrid" + _ENOUGH
+            how = "multigrid" + _AT_ACCURACY
         elif len(residuals) > 3 and not now < _SLOW * residuals[-3]:
             break
     history = list(enumerate(residuals))
-    x, moved = hierarchy.solution(), hierarchy.bytes_moved
-    return Result(x, how or "", len(history) - 1, history, moved, residuals[-1]), how is not None
+    x = hierarchy.solution()
+    result = Result(x, how or "", len(history) - 1, history, hierarchy.bytes_moved, residuals[-1])
+    return result, how is not None
 
 
-def _to_accuracy(
+def _gcr_to_accuracy(
     hierarchy: Hierarchy, rhs: Floats, rtol: float, accuracy: Accuracy, kept: int
 ) -> tuple[Result, bool]:
-    """GCR without restarts, and whether it got to the discretisation error or to `rtol`."""
+    """GCR without restarts. Returns the result, and whether it meets `accuracy` or `rtol`."""
     system, how = hierarchy.system, None
-    if not (scale := stopping.magnitude(system, rhs)):
+    scale = stopping.magnitude(system, rhs)
+    if not scale:
         return Result(np.zeros_like(rhs), "multigrid + GCR", 0, [(0, 0.0)]), True
     size, residuals = system.rhs_norm(rhs / scale), []
     for x, norm in iterates(system, hierarchy.precondition, rhs / scale, kept):
         residuals.append(norm / size)
         if accuracy.reached(residuals, x[accuracy.unknowns]):
-            how = "multigrid + GCR" + _ENOUGH
+            how = "multigrid + GCR" + _AT_ACCURACY
         elif residuals[-1] <= rtol:
             how = "multigrid + GCR"
         if how:
             break
     x *= scale
-    # The residual that GCR updates falls on where rounding holds the true one up.
-    own, residuals[-1] = residuals[-1], system.residual(x, rhs)
-    converged = how is not None and residuals[-1] <= max(2 * own, stopping.HIGHEST_FLOOR)
+    # The residual that GCR updates keeps falling where rounding has stalled the true one.
+    updated = residuals[-1]
+    residuals[-1] = system.residual(x, rhs)
+    converged = how is not None and residuals[-1] <= max(2 * updated, stopping.HIGHEST_FLOOR)
     history = list(enumerate(residuals))
-    return Result(x, how or "", len(history) - 1, history, tolerance=own), converged
+    return Result(x, how or "", len(history) - 1, history, tolerance=updated), converged
 
 
-def _accelerate(
+def _restarted_gcr(
     hierarchy: Hierarchy,
     rhs: Floats,
     rtol: float,
@@ -136,13 +175,13 @@ def _accelerate(
     *,
     patient: bool = True,
 ) -> Result:
-    """Take the cycle as a preconditioner, and go on from what was `tried` if that has helped."""
+    """Restarted GCR until `rtol`, from the result that was `tried` if that is better than 0."""
     spent, left = tried.history[-1]
     start = tried.x if left < 1 else None
 
     def correct(rhs: Floats, size: float) -> tuple[Floats, list[float]]:
         x, norms = gcr(hierarchy.system, hierarchy.precondition, rhs, size, kept)
-        if not (patient or norms[-1] <= max(size, _WORTHWHILE * norms[0])):
+        if not (patient or norms[-1] <= max(size, _SLOW_GCR * norms[0])):
             raise RunError(f"{how} converges slowly")
         return x, norms
 

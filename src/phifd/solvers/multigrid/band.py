@@ -1,7 +1,11 @@
-"""The band: the unknowns near the boundary, whose rows are the scheme's own.
+"""The smoother near the boundary: block relaxation of a band of unknowns.
 
-Penalties tie these unknowns together so strongly that pointwise relaxation stalls. They are relaxed
-as a block, u += M⁻¹(f − Au), where M is an incomplete or an exact LU of the block.
+The band holds the unknowns whose rows are the scheme's own. Penalties tie them together so strongly
+that pointwise relaxation stalls. They are relaxed as a block, u += M⁻¹(f − Au), where M is an
+incomplete or an exact LU of the block.
+
+On several threads this is restricted additive Schwarz: each solves on an overlapping block, and
+updates only the unknowns of its own slab (Cai and Sarkis, SIAM J. Sci. Comput. 21, 1999).
 """
 
 import itertools
@@ -14,9 +18,10 @@ from phifd._util import threads
 from phifd._util.arrays import Floats, Ints
 from phifd.schemes import fd
 from phifd.solvers import direct
-from phifd.solvers.multigrid import kernels, pages, rows
+from phifd.solvers.multigrid import huge_pages
+from phifd.solvers.multigrid.kernels import ilu, transfer
+from phifd.solvers.multigrid.kernels.ilu import Csr, Indices
 from phifd.solvers.multigrid.level import Level
-from phifd.solvers.multigrid.rows import Indices, Rows
 
 Slab = tuple[int, int]  # planes, from and to
 
@@ -25,16 +30,17 @@ _GRAIN = 15_000  # the fewest rows that repay waking a thread
 # The factors drop entries below this, by dimension; the Laplacian's are 1. In 2D fill is cheap.
 _DROP = {2: 0.01, 3: 0.35}
 _DROP_OUTSIDE = 0.01  # times that: outside unknowns are eliminated all but exactly
-_FILL = 2  # the room for a factor that is tried first, over the entries of the block
-_WIDEST = 60  # entries per row of a factor, at most
-_WEAKEST_PIVOT = 1e-9  # below this, the exact LU decides whether the block is singular
+_FILL = 2  # the capacity for a factor that is tried first, over the entries of the block
+_MAX_ROW_LENGTH = 60  # entries per row of a factor, at most
+_LEAST_PIVOT = 1e-9  # below this, the exact LU decides whether the block is singular
 
 
 class Band:
-    """The band of `system` on `level`, in one overlapping block for each thread.
+    """The band of `system` on the finest `level`, in one overlapping block for each thread.
 
-    `nodes` are its lattice nodes: first those outside, then those inside, each ascending. The
-    level holds the equations divided by `unit`.
+    `nodes` are its lattice nodes: first those outside, then those inside, each ascending. `locate`
+    maps the grid's nodes to the lattice's, and the level holds the equations divided by `unit`.
+    With `exact` there is one block, with an exact LU.
     """
 
     def __init__(
@@ -52,11 +58,11 @@ class Band:
         grid_nodes = np.concatenate([system.outside, domain.nodes[within]])
         self.level, self.nodes = level, locate(grid_nodes)
 
-        largest = max(len(level.u), extra.nnz + _WIDEST * len(unknowns))
+        largest = max(len(level.u), extra.nnz + _MAX_ROW_LENGTH * len(unknowns))
         index = np.promote_types(np.uint32, np.min_scalar_type(largest))
-        place_of = pages.zeros(system.size, index)
+        place_of = huge_pages.zeros(system.size, index)
         place_of[unknowns] = lattice.place(self.nodes)
-        terms = Rows(_unsigned(extra.indptr), _unsigned(extra.indices), extra.data / unit)
+        terms = Csr(_unsigned(extra.indptr), _unsigned(extra.indices), extra.data / unit)
         geometry = domain.inside.ravel(), domain.grid.strides, lattice.strides, lattice.half
         operator = *geometry, level.diagonal, level.edges
         planes = self.nodes // lattice.strides[0]
@@ -64,27 +70,28 @@ class Band:
         def block(slab: Slab) -> Block:
             low, high = slab
             chosen = np.flatnonzero((low - _OVERLAP <= planes) & (planes < high + _OVERLAP))
-            room = (2 * domain.grid.dim + 1) * len(chosen) + extra.nnz
-            matrix = Rows.empty(len(chosen), room, index)
-            rows.assemble(unknowns[chosen], grid_nodes[chosen], terms, place_of, *operator, matrix)
-            leading = int(np.searchsorted(chosen, len(system.outside)))
-            return Block(level, matrix, self.nodes[chosen], leading, slab, exact=exact)
+            capacity = (2 * domain.grid.dim + 1) * len(chosen) + extra.nnz
+            matrix = Csr.empty(len(chosen), capacity, index)
+            ilu.assemble(unknowns[chosen], grid_nodes[chosen], terms, place_of, *operator, matrix)
+            outside_count = int(np.searchsorted(chosen, len(system.outside)))
+            return Block(level, matrix, self.nodes[chosen], outside_count, slab, exact=exact)
 
         seams = [] if exact or len(planes) < 2 * _GRAIN else level.seams
         self._blocks = threads.each(block, list(itertools.pairwise([0, *seams, lattice.shape[0]])))
 
     def load(self) -> float:
-        """Take up the level's f, and give ‖Wf‖² on the band."""
+        """Copy the level's f, and return ‖Wf‖² on the band."""
         return sum(threads.each(Block.load, self._blocks))
 
     def relax(self) -> None:
+        """One block relaxation: u += M⁻¹(f − Au)."""
         threads.each(Block.solve, self._blocks)
         threads.each(Block.update, self._blocks)
         self.level.bytes_moved += sum(b.matrix_bytes + b.factor_bytes for b in self._blocks)
 
     def restrict(self, coarse: Level) -> float:
-        """Restrict W(f − Au) of the band's inside rows, and give its squared norm on all rows."""
-        squares = sum(threads.each(Block.weigh_residual, self._blocks))
+        """Restrict W(f − Au) from the band's inside rows, and return its squared norm on all."""
+        squares = sum(threads.each(Block.weighted_residual, self._blocks))
         # Two blocks reach the coarse plane at their seam, so they go there at different times.
         threads.each(lambda block: block.restrict(coarse, block.at_seam), self._blocks)
         threads.each(lambda block: block.restrict(coarse, block.beyond_seam), self._blocks)
@@ -93,76 +100,101 @@ class Band:
 
 
 class Block:
-    """One thread's rows, the `leading` ones outside. It solves for all, and owns the `slab`."""
+    """One thread's rows of the band, of which the first `outside_count` lie outside the domain.
+
+    It solves for all of them, and owns those in `slab`.
+    """
 
     def __init__(
-        self, level: Level, matrix: Rows, nodes: Ints, leading: int, slab: Slab, *, exact: bool
+        self, level: Level, matrix: Csr, nodes: Ints, outside_count: int, slab: Slab, *, exact: bool
     ) -> None:
         self._level, self._matrix, self._nodes = level, matrix, nodes
-        low, high, plane = *slab, level.lattice.strides[0]
-        self._owned, self._leading = (low * plane <= nodes) & (nodes < high * plane), leading
-        ends = leading + np.searchsorted(nodes[leading:], plane * np.array([low, low + 2, high]))
+        self._outside_count = outside_count
+        low, high = slab
+        plane = level.lattice.strides[0]
+        self._owned = (low * plane <= nodes) & (nodes < high * plane)
+        ends = outside_count + np.searchsorted(
+            nodes[outside_count:], plane * np.array([low, low + 2, high])
+        )
         self.at_seam, self.beyond_seam = slice(*ends[:2]), slice(*ends[1:])  # owned inside rows
-        places, numbers = np.empty_like(matrix.columns), level.lattice.zeros(matrix.first.dtype)
-        self._places = places[: rows.renumber(matrix, places, numbers)].copy()
-        typical, diagonal = 2 * len(level.lattice.shape), np.abs(matrix.values[matrix.first[:-1]])
+
+        places = np.empty_like(matrix.columns)
+        numbers = level.lattice.zeros(matrix.indptr.dtype)
+        self._places = places[: ilu.renumber(matrix, places, numbers)].copy()
+
+        typical = 2 * len(level.lattice.shape)
+        diagonal = np.abs(matrix.values[matrix.indptr[:-1]])
         self._weights = self._owned * typical / np.maximum(diagonal, typical)
         self._sizes: Floats | None = None  # of the rows without the scheme's terms, over `typical`
         if level.diagonal is not None:
             usual = np.minimum(level.diagonal[self._places[: len(nodes)]], diagonal)
-            self._sizes = np.maximum(np.append(diagonal[:leading], usual[leading:]) / typical, 1)
-        self._u, self._f = np.empty(len(self._places)), np.zeros(len(nodes))
+            self._sizes = np.maximum(
+                np.append(diagonal[:outside_count], usual[outside_count:]) / typical, 1
+            )
+
+        self._u = np.empty(len(self._places))
+        self._f = np.zeros(len(nodes))
         self._r = np.empty(len(nodes))
-        self._factors = None if exact else self._incomplete(diagonal)
+        self._factors = None if exact else self._incomplete_lu(diagonal)
         if self._factors is None:
-            self._inverse = self._exact()
+            self._inverse = self._exact_lu()
         self.matrix_bytes = matrix.nbytes
         self.factor_bytes = sum(part.nbytes for part in self._factors or ())
 
     def load(self) -> float:
+        """Copy the level's f, and return ‖Wf‖² on the owned rows."""
         self._f = self._level.f.take(self._places[: len(self._f)])
         return float(np.square(self._weights * self._f).sum())
 
     def solve(self) -> None:
+        """Compute the correction M⁻¹(f − Au)."""
         self._residual()
         if self._factors is None:
             self._r = self._inverse(self._r)
         else:
-            rows.substitute(*self._factors, self._r)
+            ilu.substitute(*self._factors, self._r)
 
     def update(self) -> None:
-        rows.add(self._level.u, self._places, self._r, self._owned)
+        """Add the correction to the owned unknowns."""
+        ilu.scatter_add(self._level.u, self._places, self._r, self._owned)
 
-    def weigh_residual(self) -> float:
+    def weighted_residual(self) -> float:
+        """Compute W(f − Au) on the owned rows, and return its squared norm."""
         self._residual()
         self._r *= self._weights
         return float(np.einsum("i,i", self._r, self._r))
 
     def restrict(self, coarse: Level, part: slice) -> None:
-        strides, below = self._level.lattice.strides, (coarse.f, coarse.lattice.frame)
+        """Restrict that residual from a `part` of the rows."""
+        strides = self._level.lattice.strides
         residual = self._r[part] if self._sizes is None else self._r[part] * self._sizes[part]
-        kernels.restrict_nodes(self._nodes[part], residual, strides, *below)
+        transfer.restrict_nodes(
+            self._nodes[part], residual, strides, coarse.f, coarse.lattice.frame
+        )
 
     def _residual(self) -> None:
-        rows.residual(self._matrix, self._places, self._level.u, self._u, self._f, self._r)
+        ilu.residual(self._matrix, self._places, self._level.u, self._u, self._f, self._r)
 
-    def _incomplete(self, diagonal: Floats) -> tuple[Rows, Rows, Floats] | None:
-        """The factors, unless they fill in without measure or have a weak pivot."""
+    def _incomplete_lu(self, diagonal: Floats) -> tuple[Csr, Csr, Floats] | None:
+        """The factors, or None if they fill in too much or have a tiny pivot."""
         count, index = len(self._nodes), self._places.dtype
         sizes = 1 if self._sizes is None else self._sizes
         negligible = _DROP[len(self._level.lattice.shape)] * np.minimum(diagonal, sizes)
-        negligible[: self._leading] *= _DROP_OUTSIDE
-        most = _WIDEST * count
-        for room in sorted({min(_FILL * int(self._matrix.first[-1]), most), most}):
-            lower, upper = (Rows.empty(count, room, index) for _ in range(2))
-            factors, scratch = (lower, upper, np.empty(count)), (self._r, np.zeros(count, index))
-            if (weakest := rows.factorise(self._matrix, negligible, *factors, *scratch)) >= 0:
+        negligible[: self._outside_count] *= _DROP_OUTSIDE
+        most = _MAX_ROW_LENGTH * count
+        for capacity in sorted({min(_FILL * int(self._matrix.indptr[-1]), most), most}):
+            lower, upper = (Csr.empty(count, capacity, index) for _ in range(2))
+            factors = lower, upper, np.empty(count)
+            scratch = self._r, np.zeros(count, index)
+            least_pivot = ilu.factorise(self._matrix, negligible, *factors, *scratch)
+            if least_pivot >= 0:
                 break
-        return factors if weakest > _WEAKEST_PIVOT else None
+        return factors if least_pivot > _LEAST_PIVOT else None
 
-    def _exact(self) -> Callable[[Floats], Floats]:
-        (first, columns, values), count = self._matrix, len(self._nodes)
-        entries = values[: first[-1]], columns[: first[-1]], first
+    def _exact_lu(self) -> Callable[[Floats], Floats]:
+        indptr, columns, values = self._matrix
+        count = len(self._nodes)
+        entries = values[: indptr[-1]], columns[: indptr[-1]], indptr
         whole = sparse.csr_array(entries, shape=(count, len(self._places)))
         return direct.factorise(whole[:, :count], "superlu")  # PETSc is not for threads
 
@@ -173,7 +205,10 @@ def _unsigned(indices: np.ndarray) -> Indices:
 
 def _near_boundary(system: fd.GridSystem) -> Ints:
     """The inside unknowns that `extra` touches or that have an outside neighbour."""
-    domain, (rows, terms) = system.domain, system.extra_rows
+    domain = system.domain
+    rows, terms = system.extra_rows
     marked = np.zeros(system.size, dtype=bool)
-    marked[rows] = marked[terms.indices] = marked[domain.spans.count_before(domain.cuts[0])] = True
+    marked[rows] = True
+    marked[terms.indices] = True
+    marked[domain.spans.count_before(domain.cuts[0])] = True
     return np.flatnonzero(marked[: len(domain.nodes)])

@@ -1,9 +1,10 @@
-"""The coarse levels: the plain Laplacian, with a diagonal that is fitted to the level above.
+"""The coarse levels: their operators, and the V-cycle on them.
 
-A vector of ones, smoothed a little with f = 0, takes the shape t that smooth errors have near the
-boundary: linear along a wall, logarithmic around a pinhole. The coarse diagonal is chosen so that
-A_coarse t = R A t. So holes and slits keep their effect on grids too coarse to show them, and
-neither φ nor the scheme is consulted. As t > 0 and R A t ≥ 0, A_coarse is positive definite.
+A coarse operator is the Laplacian with a fitted diagonal. A vector of ones, smoothed a little with
+f = 0, takes the shape t that smooth errors have near the boundary: linear along a wall, logarithmic
+around a pinhole. The diagonal is chosen so that the operator agrees with the finer one on this test
+vector, A_coarse t = R A t. So holes and slits keep their effect on grids too coarse to show them,
+and neither φ nor the scheme is consulted. As t > 0 and R A t ≥ 0, A_coarse is positive definite.
 """
 
 from abc import ABC, abstractmethod
@@ -11,74 +12,90 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from phifd._util import threads
-from phifd.solvers.multigrid import kernels
-from phifd.solvers.multigrid.kernels import Step
-from phifd.solvers.multigrid.level import Level, Pass
+from phifd.geometry.spans import Spans
+from phifd.solvers.multigrid.kernels import coarse_operator, transfer
+from phifd.solvers.multigrid.kernels.wavefront import Step
+from phifd.solvers.multigrid.level import FusedPass, Level
 
-OMEGA = {2: 1.15, 3: 1.22}  # over-relaxation, by dimension
-SWEEP = [Step.RED, Step.BLACK]
-_PROBING_SWEEPS = 5
+OMEGA = {2: 1.15, 3: 1.22}  # the smoother's over-relaxation factor, by dimension
+SWEEP = [Step.RED, Step.BLACK]  # one sweep of the smoother
+_TEST_SWEEPS = 5  # that smooth the test vector on each level
 
 
 class CoarseLevel(Level, ABC):
-    """A level below the finest, with all those below it."""
+    """A level below the finest. `coarser` links it to the next, and is None on the last."""
 
-    below: "CoarseLevel | None" = None
+    coarser: "CoarseLevel | None" = None
 
     @abstractmethod
-    def fit(self, above: Level) -> None:
-        """Fit the operators, given t as `above.u` and its restricted residual as `f`."""
+    def fit_operator(self, finer: Level) -> None:
+        """Fit the operators of this level and all coarser ones.
+
+        `finer.u` holds the test vector t, and `f` its restricted residual.
+        """
 
     def levels(self) -> list["CoarseLevel"]:
-        """This level and those below it, as far as they have nodes."""
-        return [self, *(self.below.levels() if self.below else [])] if self.inside.size else []
+        """This level and the coarser ones, as far as they have nodes."""
+        return [self, *(self.coarser.levels() if self.coarser else [])] if self.inside.size else []
 
     def cycle(self, *, full: bool = False) -> None:
-        """Approximate u from f by a V-cycle, or by full multigrid."""
-        if self.below is None:
+        """Approximate the solution of Au = f by a V-cycle from u = 0.
+
+        That is pre-smoothing, restriction of the residual, a cycle on the coarser level,
+        prolongation of its correction, and post-smoothing. With `full` it is full multigrid: the
+        V-cycle starts from a correction that full multigrid has found on the coarser level.
+        """
+        if self.coarser is None:
             return
         omega = OMEGA[len(self.lattice.shape)]
-        self.below.clear(self.below.f)
-        self._down(omega)
+        self.coarser.clear(self.coarser.f)
+        self._smooth_and_restrict(omega)
         if full:
-            self.below.cycle(full=True)
-            self.below.clear(self.below.f)
-            self._turn()  # over-relaxing would leave large residuals at nodes with a large diagonal
-        self.below.cycle()
-        self._up(omega)
+            self.coarser.cycle(full=True)
+            self.coarser.clear(self.coarser.f)
+            # With ω = 1, since over-relaxing leaves large residuals where the diagonal is large.
+            self._prolong_smooth_and_restrict()
+        self.coarser.cycle()
+        self._prolong_and_smooth(omega)
 
-    def _link(self, above: Level, below: "CoarseLevel") -> None:
-        """Plan the passes between this level and the next."""
+    def _link(self, finer: Level, coarser: "CoarseLevel") -> None:
+        """Set the coarser level, and plan the passes between the two."""
 
-        def over(*steps: Step) -> Pass:
-            return Pass(self, below, [(step, self.inside) for step in steps])
+        def fused(*steps: Step) -> FusedPass:
+            return FusedPass(self, coarser, [(step, self.inside) for step in steps])
 
-        self.below = below
+        self.coarser = coarser
         # Deep levels are cheap, and a second sweep there keeps the rate independent of the depth.
-        sweeps = SWEEP * (2 if isinstance(above, CoarseLevel) else 1)
-        self._probe = over(Step.ONE, *SWEEP * _PROBING_SWEEPS, Step.RESTRICT)
-        self._down = over(Step.ZERO, *sweeps, Step.RESTRICT)
-        self._turn = over(Step.PROLONG, *sweeps, *SWEEP, Step.RESTRICT)
-        self._up = over(Step.PROLONG, *sweeps)
+        sweeps = SWEEP * (2 if isinstance(finer, CoarseLevel) else 1)
+        self._smooth_test_vector = fused(Step.ONE, *SWEEP * _TEST_SWEEPS, Step.RESTRICT)
+        self._smooth_and_restrict = fused(Step.ZERO, *sweeps, Step.RESTRICT)
+        self._prolong_smooth_and_restrict = fused(Step.PROLONG, *sweeps, *SWEEP, Step.RESTRICT)
+        self._prolong_and_smooth = fused(Step.PROLONG, *sweeps)
 
 
-class Coarse(CoarseLevel):
-    """The plain level below `above`. The last one has no nodes."""
+class LaplacianLevel(CoarseLevel):
+    """A coarse level of the Laplacian with Dirichlet conditions. The last one has no nodes."""
 
-    def __init__(self, above: Level, thread_count: int) -> None:
-        super().__init__(above.lattice.coarser, above.lattice.coarsen(above.inside), thread_count)
+    def __init__(self, finer: Level, thread_count: int) -> None:
+        super().__init__(finer.lattice.coarser, finer.lattice.coarsen(finer.inside), thread_count)
         self.diagonal = self.lattice.zeros(np.float32)
         if self.inside.size:
-            self._link(above, Coarse(self, thread_count))
+            self._link(finer, LaplacianLevel(self, thread_count))
 
-    def fit(self, above: Level) -> None:
-        if self.below is None:
+    def fit_operator(self, finer: Level) -> None:
+        if self.coarser is None:
             return
-        slabs, strides = self.slabs(self.inside), self.lattice.strides
-        source = above.u, above.lattice.strides
-        threads.each(lambda s: kernels.inject(s.starts, s.stops, self.u, strides, *source), slabs)
-        arrays = self.u, self.f, self.diagonal
-        threads.each(lambda s: kernels.fit_diagonal(s.starts, s.stops, *arrays, strides), slabs)
+        t, strides = self.u, self.lattice.strides
+
+        def inject(slab: Spans) -> None:
+            transfer.inject(slab.starts, slab.stops, t, strides, finer.u, finer.lattice.strides)
+
+        def fit_diagonal(slab: Spans) -> None:
+            coarse_operator.fit_diagonal(slab.starts, slab.stops, t, self.f, self.diagonal, strides)
+
+        slabs = self.slabs(self.inside)
+        threads.each(inject, slabs)
+        threads.each(fit_diagonal, slabs)
         self.clear(self.f)
-        self._probe()
-        self.below.fit(self)
+        self._smooth_test_vector()
+        self.coarser.fit_operator(self)

@@ -1,4 +1,4 @@
-"""The finest level, which carries the scheme's own equations, and the cycle that starts on it."""
+"""The hierarchy of levels, and the cycle on the finest, which has the scheme's own equations."""
 
 import math
 from collections.abc import Callable
@@ -10,26 +10,41 @@ from phifd._util.arrays import Floats, Ints
 from phifd.geometry.spans import Spans
 from phifd.schemes import fd
 from phifd.solvers._support.stopping import EPSILON, magnitude
-from phifd.solvers.multigrid import vectors
 from phifd.solvers.multigrid.band import Band
-from phifd.solvers.multigrid.coarse import OMEGA, SWEEP, Coarse, CoarseLevel
-from phifd.solvers.multigrid.kernels import Step
+from phifd.solvers.multigrid.coarse import OMEGA, SWEEP, CoarseLevel, LaplacianLevel
+from phifd.solvers.multigrid.kernels import vectors
+from phifd.solvers.multigrid.kernels.wavefront import Step
 from phifd.solvers.multigrid.lattice import Lattice
-from phifd.solvers.multigrid.level import Level, Pass
+from phifd.solvers.multigrid.level import FusedPass, Level
 
-# The work of a cycle on the finest level. The band is relaxed between each two groups of steps.
+# Schedules of the work on the finest level. The band is relaxed between each two groups of steps.
 _CYCLE = ([Step.PROLONG, *SWEEP], SWEEP, [Step.RESTRICT])
-_LAST: tuple[list[Step], ...] = (*_CYCLE[:-1], list[Step]())  # where nobody asks for the residual
+_LAST_CYCLE: tuple[list[Step], ...] = (
+    [Step.PROLONG, *SWEEP],
+    SWEEP,
+    [],
+)  # if no residual is needed
 _START = ([Step.ZERO], [Step.RESTRICT])
-_PROBE = ([Step.ONE], [Step.RESTRICT])
-# Where the band holds less than this share of the nodes, the interior goes in one pass.
+_TEST_VECTOR = ([Step.ONE], [Step.RESTRICT])
+# Where the band holds less than this fraction of the nodes, the interior is done in one pass.
 _THIN_BAND = 0.02
 
 
 class Hierarchy:
-    """The levels for one system. It holds one problem at a time: `start`, `cycle`s, `solution`.
+    """The levels for one system. It solves for one right-hand side at a time.
 
-    Equations are multiplied by h²/`unit`, and divided by a power of two that brings f to about 1.
+    Call `start`, then `cycle` as often as needed, then `solution`. The equations are multiplied by
+    h²/`unit`, where `unit` is the least value of a, and divided by a power of two that brings f to
+    about 1.
+
+    Attributes
+    ----------
+    fine : Level
+        The finest level. Its nodes outside the band, the interior, have the standard stencil.
+    band : Band
+        The unknowns near the boundary, with an exact LU if `exact_band`.
+    coarse : CoarseLevel
+        The next level, which links to all others.
     """
 
     unit = 1.0
@@ -41,23 +56,24 @@ class Hierarchy:
         self.coarse, self._corrected = self._coarsen(locate, thread_count)
         self.band = Band(system, self.fine, locate, unit=self.unit, exact=exact_band)
         self._outside = lattice.place(self.band.nodes[: len(system.outside)])
-        self._plain = self.fine.inside.without(Spans.of(self.band.nodes[len(system.outside) :]))
-        self._deep = [self._plain]
+        self._interior = self.fine.inside.without(Spans.of(self.band.nodes[len(system.outside) :]))
+        self._eroded = [self._interior]  # the k-th lacks k layers of nodes
         self._cycle, self._start = self._schedule(_CYCLE), self._schedule(_START)
-        self._fit()
+        self._fit_coarse_operators()
 
     def _coarsen(
         self, locate: Callable[[Ints], Ints], thread_count: int
     ) -> tuple[CoarseLevel, Spans]:
         """The level below the finest, and the nodes that take its correction."""
-        return Coarse(self.fine, thread_count), self.fine.inside
+        return LaplacianLevel(self.fine, thread_count), self.fine.inside
 
-    def _fit(self) -> None:
-        self._run(self._schedule(_PROBE), omega=1.0)
-        self.coarse.fit(self.fine)
+    def _fit_coarse_operators(self) -> None:
+        """Smooth a test vector, and fit the coarse operators to it."""
+        self._run(self._schedule(_TEST_VECTOR), omega=1.0)
+        self.coarse.fit_operator(self.fine)
 
     def laplacian(self, nodes: int) -> tuple[CoarseLevel, int]:
-        """The coarsest level of the Dirichlet Laplacian that has `nodes`, and its depth."""
+        """The coarsest level of the Dirichlet Laplacian with at least `nodes`, and its depth."""
         levels = self.coarse.levels()
         depth = max(sum(level.inside.size >= nodes for level in levels), 1)
         return levels[depth - 1] if levels else self.coarse, depth
@@ -72,40 +88,51 @@ class Hierarchy:
         return sum(level.bytes_moved for level in self.levels)
 
     def start(self, rhs: Floats) -> bool:
-        """Take a right-hand side and start from u = 0. False if that is the solution."""
+        """Set the right-hand side and u = 0. Returns False if that is already the solution."""
         for level in self.levels:
             level.bytes_moved = 0
         band = self._load(rhs, magnitude(self.system, rhs))
-        self._size = math.hypot(self.fine.norm(self.fine.f, self._plain, weighted=True), band)
+        self._rhs_norm = math.hypot(
+            self.fine.norm(self.fine.f, self._interior, weighted=True), band
+        )
         self._run(self._start)
-        return self._size > 0
+        return self._rhs_norm > 0
 
     def precondition(self, residual: Floats) -> Floats:
-        """One cycle from zero, for the residual of a right-hand side whose size is about 1."""
+        """The preconditioner: one cycle from zero, for a residual whose size is about 1."""
         self._load(residual, 1.0)
         self._run(self._start)
         self.coarse.cycle()
-        self._smooth(self._last, OMEGA[self.system.domain.grid.dim])
+        self._smooth(self._last_cycle, OMEGA[self.system.domain.grid.dim])
         return self.solution()
 
     def cycle(self, *, full: bool = False) -> float:
-        """Improve u, and give its `System.residual`. `full` has the coarse levels do more."""
+        """Do one V-cycle, or full multigrid with `full`, and return the `System.residual` of u.
+
+        The residual has already been restricted. The coarse levels solve for a correction, which is
+        prolonged. Two sweeps follow, each with a relaxation of the band, and the new residual is
+        restricted for the next cycle. The finest level thus has no pre-smoothing.
+        """
         self.coarse.cycle(full=full)
-        return self._run(self._cycle, OMEGA[self.system.domain.grid.dim]) / self._size
+        return self._run(self._cycle, OMEGA[self.system.domain.grid.dim]) / self._rhs_norm
 
     def rounding_floor(self) -> float:
         """`stopping.rounding_floor` for the present u."""
         fine = self.fine
-        return 4 * len(fine.lattice.shape) * EPSILON * fine.norm(fine.u, fine.inside) / self._size
+        return (
+            4 * len(fine.lattice.shape) * EPSILON * fine.norm(fine.u, fine.inside) / self._rhs_norm
+        )
 
     def solution(self) -> Floats:
-        x, fine, factor = np.empty(self.system.size), self.fine, 2.0**self._exponent
+        """The present u as a vector of the system's unknowns."""
+        fine, factor = self.fine, 2.0**self._exponent
+        x = np.empty(self.system.size)
         fine.copy(vectors.unload, x, factor, fine.u)
         x[fine.inside.size :] = factor * fine.u[self._outside]
         return x
 
     def _load(self, rhs: Floats, largest: float) -> float:
-        """Set f, and give ‖Wf‖ on the band."""
+        """Set f from `rhs`, whose `largest` entry sets the scale, and return ‖Wf‖ on the band."""
         fine, area = self.fine, self.system.domain.grid.h**2 / self.unit
         self._exponent = min(max(math.frexp(largest)[1] + math.frexp(area)[1], -1000), 1000)
         factor = math.ldexp(area, -self._exponent)
@@ -115,53 +142,54 @@ class Hierarchy:
         return self.band.load() ** 0.5
 
     @cached_property
-    def _last(self) -> list[list[Pass]]:
-        return self._schedule(_LAST)
+    def _last_cycle(self) -> list[list[FusedPass]]:
+        return self._schedule(_LAST_CYCLE)
 
-    def _run(self, passes: list[list[Pass]], omega: float = 1.0) -> float:
-        """Do a schedule, which leaves the restricted residual in the coarse f. Gives its norm."""
+    def _run(self, passes: list[list[FusedPass]], omega: float = 1.0) -> float:
+        """Do a schedule that ends by restricting the residual r to the coarse f. Returns ‖Wr‖."""
         self.coarse.clear(self.coarse.f)
         return math.sqrt(self._smooth(passes, omega) + self.band.restrict(self.coarse))
 
-    def _smooth(self, passes: list[list[Pass]], omega: float) -> float:
+    def _smooth(self, passes: list[list[FusedPass]], omega: float) -> float:
+        """Do the groups of passes, relaxing the band in between. Returns the interior's ‖Wr‖²."""
         squares = 0.0
         for i, group in enumerate(passes):
             if i:
                 self.band.relax()
-            squares += sum(one(omega) for one in group)
+            squares += sum(fused(omega) for fused in group)
         return squares
 
-    def _schedule(self, groups: tuple[list[Step], ...]) -> list[list[Pass]]:
-        """The passes between relaxations of the band.
+    def _schedule(self, groups: tuple[list[Step], ...]) -> list[list[FusedPass]]:
+        """The passes that do each group of steps.
 
         A node k steps away from the band feels nothing of it during the first k steps. So one
-        pass can do all steps in an interior that shrinks by a layer with each, and leave only a rim
-        to wait for the band. The result is the same, and the arrays cross the memory bus once.
+        pass can do all steps on a core that shrinks by a layer with each, and leave only a rim to
+        wait for the band. The result is the same, and the arrays cross the memory bus once.
         """
-        fine, plain, every = self.fine, self._plain, self._corrected
+        fine, interior, corrected = self.fine, self._interior, self._corrected
         plans = [
-            [(step, plain if step in (*SWEEP, Step.RESTRICT) else every) for step in group]
+            [(step, interior if step in (*SWEEP, Step.RESTRICT) else corrected) for step in group]
             for group in groups
         ]
         if len(self.band.nodes) > _THIN_BAND * fine.inside.size:
-            return [[Pass(fine, self.coarse, plan)] if plan else [] for plan in plans]
-        interior: list[tuple[Step, Spans]] = []
+            return [[FusedPass(fine, self.coarse, plan)] if plan else [] for plan in plans]
+        core_plan: list[tuple[Step, Spans]] = []
         passes = []
         for plan in plans:
             rim = []
             for step, nodes in plan:
-                if len(self._deep) == len(interior):
-                    self._deep.append(self._deep[-1].eroded(fine.lattice.strides))
-                deep = self._deep[len(interior)]
-                interior.append((step, deep))
-                rim.append((step, nodes.without(deep)))
-            passes.append([Pass(fine, self.coarse, rim)] if rim else [])
-        passes[0].insert(0, Pass(fine, self.coarse, interior))
+                if len(self._eroded) == len(core_plan):
+                    self._eroded.append(self._eroded[-1].eroded(fine.lattice.strides))
+                core = self._eroded[len(core_plan)]
+                core_plan.append((step, core))
+                rim.append((step, nodes.without(core)))
+            passes.append([FusedPass(fine, self.coarse, rim)] if rim else [])
+        passes[0].insert(0, FusedPass(fine, self.coarse, core_plan))
         return passes
 
 
 def _crop(system: fd.GridSystem) -> tuple[Lattice, Spans, Callable[[Ints], Ints]]:
-    """A lattice around the unknowns, its inside nodes, and the way to it from the grid's nodes."""
+    """A lattice around the unknowns, its inside nodes, and the map from the grid's nodes to it."""
     grid = system.domain.grid
     node, axis, sign = system.domain.cuts
     firsts, lasts = (node[(axis == grid.dim - 1) & (sign == end)] for end in (-1, 1))

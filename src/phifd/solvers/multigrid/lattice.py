@@ -1,8 +1,8 @@
-"""Where a level's values lie in memory.
+"""The red-black storage of a level's values.
 
 Every side of a lattice has an odd number of nodes, so all strides are odd and the parity of a
 node's number is its red-black colour. An array holds the even nodes, then the odd ones: a sweep
-over one colour reads and writes consecutive memory.
+over one colour reads and writes consecutive memory. A node's index in such an array is its place.
 """
 
 import math
@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike
 
 from phifd._util.arrays import Ints
 from phifd.geometry.spans import Spans
-from phifd.solvers.multigrid import pages
+from phifd.solvers.multigrid import huge_pages
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class Lattice:
 
     @cached_property
     def coarser(self) -> "Lattice":
+        """The lattice with twice the spacing."""
         return Lattice(tuple((side + 1) // 2 | 1 for side in self.shape))
 
     @cached_property
@@ -45,24 +46,27 @@ class Lattice:
 
     @cached_property
     def half(self) -> int:
-        """The room for one colour. The transfers work in pairs, and touch one node more."""
+        """The entries for one colour. The transfers work in pairs, and touch one node more."""
         return math.prod(self.shape) // 2 + 2
 
     def zeros(self, dtype: DTypeLike = float) -> np.ndarray:
-        return pages.zeros(2 * self.half, dtype)
+        """An array with a 0 for each node."""
+        return huge_pages.zeros(2 * self.half, dtype)
 
     def number(self, index: Sequence[Ints | int]) -> Ints:
+        """The numbers of the nodes with these indices along the axes."""
         return np.asarray(sum(i * stride for i, stride in zip(index, self.strides, strict=True)))
 
     def index(self, nodes: Ints) -> tuple[Ints, ...]:
+        """The indices of `nodes` along each axis."""
         return np.unravel_index(nodes, self.shape)
 
     def place(self, nodes: Ints) -> Ints:
-        """Where in an array the values at `nodes` are."""
+        """The indices of the values at `nodes` in an array."""
         return (nodes >> 1) + (nodes & 1) * self.half
 
     def coarsen(self, spans: Spans) -> Spans:
-        """The nodes of `coarser` that lie on `runs`."""
+        """The nodes of `coarser` that lie on `spans`."""
         *line, first = self.index(spans.starts)
         start, stop = (first + 1) // 2, (first + spans.stops - spans.starts + 1) // 2
         kept = (start < stop) & (np.bitwise_or.reduce(line) % 2 == 0)

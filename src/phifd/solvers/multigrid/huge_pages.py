@@ -28,6 +28,6 @@ def zeros(count: int, dtype: DTypeLike = float) -> np.ndarray:
 
 
 def empty(count: int, dtype: DTypeLike = float) -> np.ndarray:
-    """Room of which much may stay unused. If it is small, clearing a huge page would not pay."""
+    """`np.empty`, for arrays that may stay mostly unused. Small ones do not repay a huge page."""
     small = count * np.dtype(dtype).itemsize < _HUGE
     return np.empty(count, dtype) if small else zeros(count, dtype)

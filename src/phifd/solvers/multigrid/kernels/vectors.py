@@ -1,16 +1,16 @@
-"""The compiled loops between a system's vectors and the arrays of the finest level."""
+"""Copies between a system's vectors and the arrays of the finest level, and norms."""
 
 from phifd._util.arrays import Floats, Ints
 from phifd._util.jit import at, vector_kernel
-from phifd.solvers.multigrid.places import place, row_weight
+from phifd.solvers.multigrid.kernels.stencil import place, row_weight
 
 
 @vector_kernel
 def load(starts: Ints, stops: Ints, values: Floats, factor: float, array: Floats) -> None:
-    """Copy `values` times `factor` to the nodes of the runs."""
+    """Copy `values` times `factor` to the nodes of the spans."""
     done = 0
-    for run in range(len(starts)):
-        start, count = starts[run], stops[run] - starts[run]
+    for span in range(len(starts)):
+        start, count = starts[span], stops[span] - starts[span]
         a, b = place(array, start), place(array, start + 1)
         for i in range(count >> 1):
             array[at(a + i)] = factor * values[at(done + 2 * i)]
@@ -21,10 +21,10 @@ def load(starts: Ints, stops: Ints, values: Floats, factor: float, array: Floats
 
 @vector_kernel
 def unload(starts: Ints, stops: Ints, values: Floats, factor: float, array: Floats) -> None:
-    """The reverse of `load`."""
+    """Copy `array` at the nodes of the spans, times `factor`, to `values`."""
     done = 0
-    for run in range(len(starts)):
-        start, count = starts[run], stops[run] - starts[run]
+    for span in range(len(starts)):
+        start, count = starts[span], stops[span] - starts[span]
         a, b = place(array, start), place(array, start + 1)
         for i in range(count >> 1):
             values[at(done + 2 * i)] = factor * array[at(a + i)]
@@ -37,11 +37,11 @@ def unload(starts: Ints, stops: Ints, values: Floats, factor: float, array: Floa
 def sum_of_squares(
     starts: Ints, stops: Ints, array: Floats, diagonal: Floats | None, typical: int
 ) -> float:
-    """‖W·array‖² on the runs."""
+    """‖W·array‖² on the spans."""
     total = 0.0
-    for run in range(len(starts)):
-        for first in (starts[run], starts[run] + 1):
-            own = place(array, first)
-            for i in range((stops[run] - first + 1) >> 1):
-                total += (array[at(own + i)] * row_weight(diagonal, at(own + i), typical)) ** 2
+    for span in range(len(starts)):
+        for first in (starts[span], starts[span] + 1):
+            here = place(array, first)
+            for i in range((stops[span] - first + 1) >> 1):
+                total += (array[at(here + i)] * row_weight(diagonal, at(here + i), typical)) ** 2
     return total
