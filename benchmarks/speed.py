@@ -51,7 +51,8 @@ class Row:
 
     @property
     def met(self) -> bool:
-        ratio, (sense, _, bound) = self.over / self.under, self.target.partition(" ")
+        ratio = self.over / self.under
+        sense, _, bound = self.target.partition(" ")
         return not bound or (ratio >= float(bound) if sense == "≥" else ratio <= float(bound))
 
     def cells(self) -> tuple[str, ...]:
@@ -89,43 +90,47 @@ def total(run: Run) -> Timer:
     return lambda: sum(solved(run)[0].seconds.values())
 
 
-class Arrival(NamedTuple):
+class TimeToError(NamedTuple):
     seconds: float
     method: str
     n: int
     extrapolated: bool
 
     def __str__(self) -> str:
-        return f"{self.method} (n = {self.n}{', extrapolated' * self.extrapolated})"
+        note = ", extrapolated" if self.extrapolated else ""
+        return f"{self.method} (n = {self.n}{note})"
 
 
 def accuracy() -> Iterator[Row]:
     """Time to an L2 error: the best second order over the best high order."""
     for case, error in (("disk", 1e-8), ("star", 1e-8), ("ball", 1e-6)):
         low, high = (
-            min(_arrival(error, case, method, 32, SCREENED) for method in methods)
+            min(_time_to_error(error, case, method, 32, SCREENED) for method in methods)
             for methods in (SECOND_ORDER, HIGH_ORDER)
         )
         if low.extrapolated and case != "ball":
-            low = _arrival(error, case, low.method, low.n, math.inf)
+            low = _time_to_error(error, case, low.method, low.n, math.inf)
         yield Row(f"{case} to {error:g}: {low} over {high}", low.seconds, high.seconds, "≥ 100")
 
 
-def _arrival(error: float, case: str, method: str, n: int, most: float) -> Arrival:
+def _time_to_error(error: float, case: str, method: str, n: int, most: float) -> TimeToError:
     """The first grid from `n` on that reaches `error`, or a forecast from `most` unknowns.
 
     The multigrid stops at the discretisation error. On small systems LU competes with it.
     """
     while True:
         attempt = Run(case, method, n, solver="multigrid")
-        setup, (reached, unknowns) = attempt.load(), _error(attempt)
+        setup = attempt.load()
+        reached, unknowns = _error(attempt)
         if reached <= error:
-            rivals = [attempt] + [replace(attempt, solver="direct")] * (unknowns < 2e4)
-            return Arrival(min(in_turns(*map(total, rivals))), method, n, False)
+            attempts = [attempt]
+            if unknowns < 2e4:
+                attempts.append(replace(attempt, solver="direct"))
+            return TimeToError(min(in_turns(*map(total, attempts))), method, n, False)
         finer = 1.02 * (reached / error) ** (1 / setup.method.orders["l2"])
         if unknowns > most:
             seconds = in_turns(total(attempt))[0] * finer**setup.case.dim
-            return Arrival(seconds, method, math.ceil(finer * n), True)
+            return TimeToError(seconds, method, math.ceil(finer * n), True)
         n = math.ceil(n * min(finer, 1.25 if method in HIGH_ORDER else 2))
 
 
@@ -245,8 +250,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--release", type=Path, help="a clone of the release, for `process`")
     args = parser.parse_args(arguments)
-    if strangers := set(args.parts) - set(parts):
-        parser.error(f"unknown part {strangers.pop()!r}; choose from {', '.join(parts)}")
+    if unknown := set(args.parts) - set(parts):
+        parser.error(f"unknown part {unknown.pop()!r}; choose from {', '.join(parts)}")
     logging.getLogger("phifd").setLevel(logging.ERROR)
 
     met = True

@@ -17,7 +17,7 @@ NEEDS_MATRIX = False
 ACCEPTS = ("matrix", "distributed")
 CHOOSES = True
 
-Answer = TypeVar("Answer")
+Returned = TypeVar("Returned")
 
 # Unknowns, by dimension. Up to the first, LU takes less time than loading another solver does.
 _SMALL = {2: 20_000, 3: 5_000}
@@ -25,32 +25,40 @@ _AFFORDABLE = {2: 2_000_000, 3: 200_000}  # by LU, in a few GB
 
 
 def prepare(system: System, *, rtol: float | None = None) -> Solve:
-    """Take the first solver that suits the system, and the next whenever one fails."""
+    """Set up the first solver that suits the system, and the next whenever one fails.
+
+    Small systems get LU. Large ones get geometric multigrid if they are on a grid, then algebraic
+    multigrid, which takes much longer to set up but few steps on pores and large jumps of a, and
+    then LU if it is affordable.
+
+    Parameters
+    ----------
+    rtol : float, optional
+        Passed on to the chosen solver, whose stopping rule and default apply.
+    """
     options = {} if rtol is None else {"rtol": rtol}
     candidates = _suitable(system)
     chosen = next(candidates)
     prepared = functools.cache(lambda: chosen(system, **options))
 
-    def attempt(task: Callable[[Solve], Answer]) -> Answer:
+    def attempt(task: Callable[[Solve], Returned]) -> Returned:
         nonlocal chosen
         while True:
             try:
                 return task(prepared())
             except RunError:
-                if (following := next(candidates, None)) is None:
+                following = next(candidates, None)
+                if following is None:
                     raise
             chosen = following
             prepared.cache_clear()
 
-    attempt(lambda solve: None)
+    attempt(lambda solve: None)  # so that the set-up is done now
     return lambda rhs: attempt(lambda solve: solve(rhs))
 
 
 def _suitable(system: System) -> Iterator[Callable[..., Solve]]:
-    """LU for small systems. Else geometric multigrid, then algebraic, then LU if it is affordable.
-
-    Algebraic multigrid takes much longer to set up, but few steps on pores and large jumps of a.
-    """
+    """The `prepare` of each solver that suits the system, in the order in which to try them."""
     if "distributed" in system.kinds:
         yield load_solver("hypre").prepare
         return

@@ -28,11 +28,26 @@ def prepare(
     max_steps: int = 20_000,
     check_every: int = 10,
 ) -> Solve:
-    """Iterate from zero until the residual r = b − Ax is below `rtol`.
+    """Set up the stabilised biconjugate gradient method, which starts from zero.
 
-    With `stop="residual"` its size is ‖Wr‖/‖Wb‖ (see `System.residual`). With `stop="paper"` it
-    is ‖r on inside rows‖/√Σ|f|, as in the paper's multigrid figure. A check of it
-    costs half a step.
+    Parameters
+    ----------
+    rtol : float
+        The tolerance of the rule that `stop` names.
+    scaled : bool
+        Whether to divide each row by its diagonal first.
+    stop : "residual" or "paper"
+        With r = b − Ax, stop when ‖Wr‖ ≤ rtol·‖Wb‖ (see `stopping`); or, as in the paper's
+        multigrid figure, when ‖r on inside rows‖ ≤ rtol·√Σ|f|.
+    max_steps : int
+        The steps after which it fails.
+    check_every : int
+        The steps between two checks of the rule. A check costs half a step.
+
+    References
+    ----------
+    van der Vorst, Bi-CGSTAB: a fast and smoothly converging variant of Bi-CG for the solution of
+    nonsymmetric linear systems, SIAM J. Sci. Stat. Comput. 13 (1992).
     """
     if check_every < 1:
         raise InputError(f"check_every must be at least 1, got {check_every}")
@@ -57,8 +72,8 @@ def prepare(
             converged(x, steps)
             taken += steps
             if history[-1][1] <= rtol:
-                how, tolerance = "BiCGStab" + ", diagonal scaling" * scaled, system.residual(x, rhs)
-                return Result(x, how, taken, history, tolerance=tolerance)
+                how = "BiCGStab, diagonal scaling" if scaled else "BiCGStab"
+                return Result(x, how, taken, history, tolerance=system.residual(x, rhs))
         raise RunError(
             f"BiCGStab did not converge: residual {history[-1][1]:.1e} after {taken} steps"
         )
@@ -74,7 +89,7 @@ def iterate(
     converged: Callable[[Floats, int], bool] = lambda x, step: False,
     every: int = 10,
 ) -> tuple[Floats, int]:
-    """BiCGStab from `start` until `converged`, a breakdown or `max_steps`; and the steps taken."""
+    """Run BiCGStab until `converged`, a breakdown or `max_steps`. Returns x and the steps taken."""
     residual = rhs - matrix @ start
     scale = np.abs(residual).max()  # SciPy takes a small right-hand side for a breakdown
     if not 0 < scale < np.inf or max_steps < 1:
@@ -95,5 +110,6 @@ def iterate(
 
 
 def _paper_size(system: System, x: Floats, rhs: Floats) -> float:
+    """The paper's measure of the residual, ‖b − Ax on inside rows‖/√Σ|f|."""
     residual = system.to_nodes(rhs - system.apply(x))
     return float(np.linalg.norm(residual) / np.sqrt(np.abs(system.to_nodes(rhs)).sum() or 1))

@@ -38,7 +38,27 @@ def prepare(
     rtol: float | None = None,
     library: Literal["auto", "superlu", "mumps"] = "auto",
 ) -> Solve:
-    """Factorise. `rtol` is accepted, as by every solver, and has no effect."""
+    """Factorise the matrix by sparse LU, after scaling each row to a 1-norm of 1.
+
+    A solve is one forward and one back substitution, so there is no stopping rule. The matrix is
+    refused as singular if the factors enlarge a random vector by 1e13 or more.
+
+    Parameters
+    ----------
+    rtol : float, optional
+        Accepted, as by every solver, and without effect.
+    library : "auto", "superlu" or "mumps"
+        "auto" takes MUMPS from 100,000 entries on, if PETSc has it. SuperLU stands in whenever
+        MUMPS gives up.
+
+    References
+    ----------
+    Demmel, Eisenstat, Gilbert, Li and Liu, A supernodal approach to sparse partial pivoting, SIAM
+    J. Matrix Anal. Appl. 20 (1999).
+
+    Amestoy, Duff, L'Excellent and Koster, A fully asynchronous multifrontal solver using
+    distributed dynamic scheduling, SIAM J. Matrix Anal. Appl. 23 (2001).
+    """
     inverse, name = _factorise(system.matrix, library)
     return lambda rhs: Result(inverse(rhs), f"LU ({name})", tolerance=EPSILON)
 
@@ -49,6 +69,7 @@ def factorise(matrix: sparse.csr_array, library: Library = "auto") -> Callable[.
 
 
 def _factorise(matrix: sparse.csr_array, library: Library) -> tuple[Callable[..., Floats], str]:
+    """`factorise`, and the name of the library that did it."""
     sums = abs(matrix).sum(axis=1)
     if not sums.all():
         raise RunError(SINGULAR)
@@ -81,6 +102,7 @@ def _superlu(matrix: sparse.csr_array) -> Substitute:
 
 
 def _mumps(matrix: sparse.csr_array) -> Substitute | None:
+    """The substitution with MUMPS's factors, or None if it gives up."""
     from phifd.solvers._support import petsc
 
     lu = petsc.PETSc.PC().create(petsc.PETSc.COMM_SELF)

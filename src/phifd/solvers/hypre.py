@@ -41,16 +41,39 @@ def prepare(
     aggressive: int = 1,
     smoother: Literal["sor", "ilu"] = "sor",
 ) -> Solve:
-    """Iterate from zero until `System.residual` is below `rtol`. See `boomeramg` for the rest."""
+    """Set up BoomerAMG as the preconditioner of GMRES, or of CG if the matrix is symmetric.
+
+    It is classical algebraic multigrid with HMIS coarsening, in 3D with extended+i interpolation.
+    Each step does one V-cycle.
+
+    Parameters
+    ----------
+    rtol : float
+        Stop when ‖W(b − Ax)‖ ≤ rtol·‖Wb‖, or at the rounding floor (see `stopping`).
+    aggressive : int
+        The number of levels that coarsen aggressively.
+    smoother : "sor" or "ilu"
+        The smoother of the finest level: symmetric Gauss–Seidel, or an incomplete LU.
+
+    References
+    ----------
+    Henson and Yang, BoomerAMG: a parallel algebraic multigrid solver and preconditioner, Appl.
+    Numer. Math. 41 (2002).
+
+    De Sterck, Yang and Heys, Reducing complexity in parallel algebraic multigrid preconditioners,
+    SIAM J. Matrix Anal. Appl. 27 (2006).
+    """
     require_petsc("solver hypre", "hypre")
     vec: Callable[[Floats], Any]
     if isinstance(system, DistributedSystem):
-        vec, weights, cg, dim = system.vec, system.row_weights, False, max(system.dim or 2, 2)
+        vec, weights, cg = system.vec, system.row_weights, False
+        dim = max(system.dim or 2, 2)
         mat = system.mat.copy()
         mat.diagonalScale(vec(weights))
     else:
         matrix, weights, cg = krylov_form(system)
-        vec, mat, dim = petsc.vec, petsc.mat(matrix), dimension(matrix)
+        vec, mat = petsc.vec, petsc.mat(matrix)
+        dim = dimension(matrix)
     ksp = boomeramg(mat, dim, cg=cg, aggressive=aggressive, smoother=smoother)
 
     def correct(rhs: Floats, size: float) -> tuple[Floats, list[float]]:

@@ -1,8 +1,4 @@
-"""hypre's PFMG, a multigrid for stencils on a box, under CG if A is symmetric, else BiCGStab.
-
-Ashby and Falgout (1996). It suits the schemes that tie each inside node to its neighbours on the
-axes only. The box is the smallest around the domain, with unit rows at the nodes outside.
-"""
+"""hypre's PFMG, a multigrid for stencils on a box, under CG if A is symmetric, else BiCGStab."""
 
 import ctypes
 import math
@@ -40,10 +36,26 @@ def prepare(
     relaxation: Literal["red-black", "jacobi"] = "red-black",
     galerkin: bool = False,
 ) -> Solve:
-    """Iterate from zero until `System.residual` is below `rtol`, with one V(1, 1) cycle a step.
+    """Set up PFMG as the preconditioner of CG if the matrix is symmetric, or else of BiCGStab.
 
-    Unless they are `galerkin`, the coarse operators keep the stencil of the finest. Galerkin's
-    are too wide for two colours, so with those the relaxation is Jacobi's.
+    PFMG is a semicoarsening multigrid, and each application is one V(1, 1) cycle. It suits the
+    schemes that tie each inside node to its neighbours on the axes only. It works on the smallest
+    box around the domain, with unit rows at the nodes outside.
+
+    Parameters
+    ----------
+    rtol : float
+        Stop when ‖W(b − Ax)‖ ≤ rtol·‖Wb‖, or at the rounding floor (see `stopping`).
+    relaxation : "red-black" or "jacobi"
+        The smoother: red-black Gauss–Seidel, or weighted Jacobi.
+    galerkin : bool
+        Whether the coarse operators are RAP, rather than keeping the stencil of the finest. RAP is
+        too wide for two colours, so the smoother is then Jacobi's.
+
+    References
+    ----------
+    Ashby and Falgout, A parallel multigrid preconditioned conjugate gradient algorithm for
+    groundwater flow simulations, Nucl. Sci. Eng. 124 (1996).
     """
     require_petsc("solver pfmg", "hypre")
     if np.dtype(PETSc.IntType) != np.intc:
@@ -91,7 +103,7 @@ def _stencil(system: fd.GridSystem, inside: Bools) -> tuple[dict[Offset, Floats]
         raise InputError(_UNSUITED.format("unknowns outside the domain"))
     if not system.operator.plain:
         raise InputError(_UNSUITED.format("coefficients a or c"))
-    if system.operator.surplus:
+    if system.operator.correction:
         raise InputError(_UNSUITED.format("a wider stencil"))
     domain, terms = system.domain, system.extra.tocoo()
     rows, columns = (np.array(domain.grid.indices(domain.nodes[end])) for end in terms.coords)
@@ -104,7 +116,10 @@ def _stencil(system: fd.GridSystem, inside: Bools) -> tuple[dict[Offset, Floats]
     padded, entries = np.pad(inside, 1), dict[Offset, Any]()
     for offset in [0 * steps[0], *-steps, *([] if symmetric else steps)]:
         there = padded[tuple(map(slice, 1 + offset, 1 + offset + inside.shape))]
-        values = -1.0 * (inside & there) if offset.any() else 1 + (2.0 * inside.ndim - 1) * inside
+        if offset.any():
+            values = np.where(inside & there, -1.0, 0.0)
+        else:
+            values = np.where(inside, 2.0 * inside.ndim, 1.0)
         chosen = (offset == (columns - rows).T).all(axis=1)
         values[tuple(places[:, chosen])] += terms.data[chosen]
         entries[tuple(offset.tolist())] = values

@@ -22,7 +22,23 @@ _COARSEST = 100  # unknowns
 
 
 def prepare(system: System, *, rtol: float = 1e-10) -> Solve:
-    """Iterate from zero until `System.residual` is below `rtol`."""
+    """Set up classical algebraic multigrid as the preconditioner of BiCGStab, or of CG.
+
+    It has Ruge–Stüben coarsening with the strength threshold 0.25, direct interpolation, and
+    PyAMG's default V-cycle. CG is taken if the matrix is symmetric.
+
+    Parameters
+    ----------
+    rtol : float
+        Stop when ‖W(b − Ax)‖ ≤ rtol·‖Wb‖, or at the rounding floor (see `stopping`).
+
+    References
+    ----------
+    Ruge and Stüben, Algebraic multigrid, in McCormick (ed.), Multigrid Methods, SIAM (1987).
+
+    Bell, Olson and Schroder, PyAMG: algebraic multigrid solvers in Python, J. Open Source Softw. 7
+    (2022).
+    """
     matrix, weights, cg = krylov_form(system)
     # PyAMG takes 32-bit indices only, and may sort them in place, so it gets copies.
     matrix.indptr, matrix.indices = (i.astype(np.int32) for i in (matrix.indptr, matrix.indices))
@@ -51,15 +67,15 @@ def prepare(system: System, *, rtol: float = 1e-10) -> Solve:
 def _cg(
     matrix: sparse.csr_array, cycle: linalg.LinearOperator, rhs: Floats, rtol: float
 ) -> tuple[Floats, list[float]]:
-    """SciPy's. PyAMG's own renews its residual, and so never ends if rounding holds that up."""
+    """SciPy's CG. PyAMG's recomputes its residual, and so never ends if rounding stalls that."""
     norms = []
 
     def precondition(residual: Floats) -> Floats:
         norms.append(float(np.linalg.norm(residual)))
         return cycle @ residual
 
-    noting = linalg.LinearOperator(matrix.shape, precondition, dtype=float)
-    x, _ = linalg.cg(matrix, rhs, rtol=rtol, maxiter=MAX_STEPS, M=noting)
+    recording = linalg.LinearOperator(matrix.shape, precondition, dtype=float)
+    x, _ = linalg.cg(matrix, rhs, rtol=rtol, maxiter=MAX_STEPS, M=recording)
     return x, [*norms, np.nan]
 
 

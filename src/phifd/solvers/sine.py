@@ -24,10 +24,26 @@ _ROUNDING = 1e-12  # terms that should cancel may leave this much; the Laplacian
 
 
 def prepare(system: fd.GridSystem, *, rtol: float | None = None) -> Solve:
-    """Find the eigenvalues. `rtol` is accepted, as by every solver, and has no effect."""
+    """Set up the fast Poisson solver x = SΛ⁻¹Sb, which is direct and has no stopping rule.
+
+    S is the orthonormal sine transform of type I, whose basis vectors are the Laplacian's
+    eigenvectors. With mᵢ nodes along axis i, the eigenvalues are
+
+        Λₖ = Σᵢ (2/h)² sin²(πkᵢ/(2mᵢ + 2)).
+
+    Parameters
+    ----------
+    rtol : float, optional
+        Accepted, as by every solver, and without effect.
+
+    References
+    ----------
+    Swarztrauber, The methods of cyclic reduction, Fourier analysis and the FACR algorithm for the
+    discrete solution of Poisson's equation on a rectangle, SIAM Rev. 19 (1977).
+    """
     domain = system.domain
     inside = domain.inside[domain.bounds]
-    plain = not system.operator.surplus and not (np.abs(system.extra.data) > _ROUNDING).any()
+    plain = not system.operator.correction and not (np.abs(system.extra.data) > _ROUNDING).any()
     if not (plain and system.operator.plain and inside.all() and system.size == inside.size):
         raise InputError(
             "solver sine is for the plain Laplacian on a box whose faces lie on the grid, "

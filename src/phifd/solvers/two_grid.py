@@ -28,7 +28,24 @@ _COARSE_STEPS_3D = 80
 def prepare(
     system: fd.GridSystem, *, rtol: float = 1e-4, n_coarse: int | None = None, max_steps: int = 20
 ) -> Solve:
-    """Solve on `n_coarse` cells (half of n by default), then take at most `max_steps` steps."""
+    """Solve on a coarse grid, and interpolate by quadratic splines to start BiCGStab from there.
+
+    This is nested iteration on two grids, with no coarse-grid correction. The coarse solve is by
+    LU, or in 3D by 80 steps of BiCGStab.
+
+    Parameters
+    ----------
+    rtol : float
+        Stop when ‖W(b − Ax)‖ ≤ rtol·‖Wb‖ (see `stopping`).
+    n_coarse : int, optional
+        The cells across the coarse grid; by default, half of n.
+    max_steps : int
+        The steps on the fine grid after which it stops anyway, with a warning.
+
+    References
+    ----------
+    Duprez, Lleras, Lozinski, Vigon and Vuillemot, the φ-FD paper (HAL hal-04731164).
+    """
     problem, domain, fine = system.problem, system.domain, system.domain.grid
     coarse = Grid.over(fine.box, fine.n // 2 if n_coarse is None else n_coarse)
     source = domain.spread(domain.sample(problem.f), fill=0.0)
@@ -46,7 +63,8 @@ def prepare(
         x, steps = iterate(
             system.matrix, rhs, start, max_steps, lambda x, _: system.residual(x, rhs) <= rtol
         )
-        if not (residual := system.residual(x, rhs)) <= rtol:
+        residual = system.residual(x, rhs)
+        if not residual <= rtol:
             warn(f"two_grid stopped short of convergence, at a residual of {residual:.0e}")
         how = f"BiCGStab from a solve with n = {coarse.n}"
         return Result(x, how, steps, [(steps, residual)], tolerance=residual)

@@ -83,7 +83,8 @@ class Box:
 
 def _call(name: str, *arguments: Any) -> None:
     typed = (ctypes.c_double(a) if isinstance(a, float) else a for a in arguments)
-    if flags := getattr(_library(), f"HYPRE_Struct{name}")(*typed):
+    flags = getattr(_library(), f"HYPRE_Struct{name}")(*typed)
+    if flags:
         _library().HYPRE_ClearAllErrors()
     if flags & ~_NO_CONVERGENCE:
         raise RunError(f"HYPRE_Struct{name} failed with hypre's error {flags}")

@@ -8,6 +8,8 @@ from phifd._util.arrays import Floats
 
 @dataclass(frozen=True)
 class Result:
+    """The solution x of one linear system, and how the solver got there."""
+
     x: Floats
     how: str  # what the solver did, in a few words
     iterations: int | None = None

@@ -30,7 +30,7 @@ _USELESS = 1e-3  # a residual that no solver leaves unless it was asked to
 
 @dataclass(frozen=True, eq=False)
 class Solver(Plugin):
-    """docs/add-a-solver.md explains the declarations."""
+    """A solver plugin, with the declarations that docs/add-a-solver.md explains."""
 
     accepts: tuple[str, ...]
     needs_matrix: bool
@@ -56,16 +56,18 @@ class Solver(Plugin):
 
     def resolve(self, given: Mapping[str, object]) -> dict[str, Value]:
         options = super().resolve(given)
-        if isinstance(rtol := options.get("rtol"), float) and not 0 < rtol < 1:
+        rtol = options.get("rtol")
+        if isinstance(rtol, float) and not 0 < rtol < 1:
             raise InputError(f"{self.title}: rtol must lie between 0 and 1, got {rtol:g}")
         return options
 
     def prepare(self, system: System, /, **options: Value) -> Solve:
+        """Do the set-up for `system`, and return the function that solves for a right-hand side."""
         if not self.takes(system):
-            raise InputError(
-                f"{self.title} is for {' and '.join(map(KINDS.__getitem__, self.accepts))} only"
-            )
-        if not callable(solve := self.load()(system, **options)):
+            kinds = " and ".join(KINDS[kind] for kind in self.accepts)
+            raise InputError(f"{self.title} is for {kinds} only")
+        solve = self.load()(system, **options)
+        if not callable(solve):
             raise RunError(f"{self.title}: prepare must return a function of the right-hand side")
 
         def result(rhs: Floats) -> Result:
@@ -84,11 +86,13 @@ class Solver(Plugin):
         if x.shape != rhs.shape or x.dtype.kind not in "fiu":
             got = f"{x.dtype} of shape {x.shape}"
             raise RunError(f"{self.title} gave {got}, not {system.size} real numbers")
+        x = x.astype(float, copy=False)
         with np.errstate(all="ignore"):
-            residual = system.residual(x := x.astype(float, copy=False), rhs)
+            residual = system.residual(x, rhs)
         if not np.isfinite(residual):
             raise RunError("the solution holds NaN or infinity")
-        asked = rtol if isinstance(rtol := options.get("rtol"), float) else 0.0
+        rtol = options.get("rtol")
+        asked = rtol if isinstance(rtol, float) else 0.0
         promised = max(_SLACK * (result.tolerance or asked), HIGHEST_FLOOR)
         if residual > promised:
             if residual <= min(_SLACK * rounding_floor(system, x, rhs), _SLACK * _USELESS):
@@ -126,6 +130,7 @@ def load_solver(reference: str) -> Solver:
 
 
 def _kinds(value: object) -> tuple[str, ...]:
-    if strangers := [name for name in each(value, str) if name not in KINDS]:
-        raise unknown("kind of system", strangers[0], KINDS)
+    for name in each(value, str):
+        if name not in KINDS:
+            raise unknown("kind of system", name, KINDS)
     return each(value, str)

@@ -1,4 +1,14 @@
-"""The residual rule that the iterative solvers share, with its rounding floor."""
+"""The stopping rule that the iterative solvers have in common.
+
+With D the diagonal of A and d its typical size, a solve stops when
+
+    ρ = ‖W(b − Ax)‖ / ‖Wb‖ ≤ rtol,    W = min(1, d/|D|).
+
+W keeps the huge rows of a boundary that grazes a node from hiding the others. A solve also stops at
+the rounding floor: when ρ has shrunk by less than 4 since the last check, and
+
+    ρ ≤ min(2ε ‖WDx‖ / ‖Wb‖, 1e-6).
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -29,12 +39,13 @@ Correct = Callable[[Floats, float], tuple[Floats, list[float]]]
 
 
 def magnitude(system: System, rhs: Floats) -> float:
-    """The largest entry of a right-hand side, which is refused if it cannot be one."""
+    """‖rhs‖∞. A right-hand side with the wrong shape, NaN or infinity is refused."""
     if rhs.shape != (system.size,):
         raise InputError(f"the right-hand side has shape {rhs.shape}, not ({system.size},)")
     chunks = np.array_split(rhs, len(rhs) // _CHUNK + 1)
     ends = threads.over(lambda chunk: (chunk.max(initial=0), -chunk.min(initial=0)), chunks)
-    if not np.isfinite(largest := system.ranks.max(np.max(ends))):
+    largest = system.ranks.max(np.max(ends))
+    if not np.isfinite(largest):
         raise InputError("the right-hand side holds NaN or infinity")
     return float(largest)
 
@@ -59,8 +70,11 @@ def row_sizes(system: System) -> Floats:
 
 
 def krylov_form(system: System) -> tuple[sparse.csr_array, Floats, bool]:
-    """WA, W and False, so that the plain residual is the weighted one; or A, 1 and True if A is
-    symmetric, which CG needs. Its plain residual bounds the weighted one."""
+    """The matrix for a Krylov method, the weights of its rows, and whether it is symmetric.
+
+    That is WA, whose plain residual is the weighted one of A. But a symmetric A is left as it is,
+    for CG; its plain residual bounds the weighted one.
+    """
     cg = symmetric(system.matrix)
     weights = np.ones(system.size) if cg else system.row_weights
     matrix = system.matrix
@@ -71,20 +85,22 @@ def krylov_form(system: System) -> tuple[sparse.csr_array, Floats, bool]:
 def checked(
     system: System, correct: Correct, rtol: float, how: str, start: Floats | None = None
 ) -> Solve:
-    """A solver that repeats `correct` from zero, or `start`, until `converged`.
+    """Iterative refinement: x += `correct`(b − Ax), from 0 or `start`, until `converged`.
 
-    A Krylov method's own residual drifts from the true one, so its word is not taken.
+    A Krylov method's own residual drifts from the true one, so that is computed at each restart.
     """
 
     def solve(rhs: Floats) -> Result:
         x = np.zeros(system.size)
-        if not (scale := magnitude(system, rhs)):
+        scale = magnitude(system, rhs)
+        if not scale:
             return Result(x, how, 0, [(0, 0.0)])
         rhs = remainder = rhs / scale
         size = system.rhs_norm(rhs)
         history = [(0, 1.0)]
         if start is not None:
-            remainder = rhs - system.apply(x := start / scale)
+            x = start / scale
+            remainder = rhs - system.apply(x)
             history = [(0, system.norm(system.row_weights * remainder) / size)]
         for _ in range(_RESTARTS):
             steps, before = history[-1]

@@ -1,4 +1,4 @@
-"""What a system or its matrix tells of itself, for solvers that choose their settings."""
+"""Properties of a system or its matrix, by which solvers choose their settings."""
 
 import numpy as np
 from scipy import sparse
@@ -9,9 +9,9 @@ MILD_CONTRAST = 100
 
 
 def weighted(system: System) -> bool:
-    """Whether it is on a grid and has coefficients, or a boundary that does not hold u fixed."""
+    """Whether it is on a grid, and has coefficients or conditions other than Dirichlet's."""
     return isinstance(system, fd.GridSystem) and not (
-        system.operator.plain and system.problem.needs.isdisjoint({"neumann", "robin", "floating"})
+        system.operator.plain and system.problem.all_dirichlet
     )
 
 
