@@ -1,13 +1,13 @@
-"""Cut cells: finite volumes on the cubes around the nodes, as the boundary cuts them.
+"""Cut cells: vertex-centred finite volumes, with two-point fluxes.
 
-The fluxes out of each cube balance its sources, so the scheme is conservative, and its matrix is
-symmetric. The flux through a face is weighted by the share of it that is open, as in Purvis and
-Burkhalter (1979) and, for Robin conditions, Papac, Gibou and Ratsch (2010).
+Each node has a cell: the cube of side h centred on it, as far as it lies in the domain. The fluxes
+out of a cell balance its sources, so the scheme is conservative, and its matrix is symmetric. The
+flux through a face is weighted by its aperture, the fraction of it that lies in the domain, as in
+Purvis and Burkhalter (1979) and, for Robin conditions, Papac, Gibou and Ratsch (2010).
 
-On a facet at the distance δh from its node, u ≈ uᵢ + δh∂ₙu. That turns a∂ₙu + βu = g into
-a∂ₙu = (g − βuᵢ)/(1 + βδh/a), and u = g into ∂ₙu = (g − uᵢ)/δh. δ is negative for a node outside,
-so the first denominator is kept from falling below ½. A node beyond a Dirichlet facet is no
-unknown. The flux towards it takes ∂ₙu likewise, and the rest of the gradient from g.
+Within a cell the boundary consists of flat facets. On one at the distance δh from the node,
+u ≈ uᵢ + δh∂ₙu, which turns the boundary condition into a flux. Distances are in units of h and
+areas of hᵈ⁻¹, and a flux is −h a∂ₙu times an area. `phifd.schemes.fv` explains the rest.
 """
 
 import numpy as np
@@ -30,15 +30,26 @@ CEILINGS = {
 
 
 def discretise(problem: Problem, domain: Domain) -> System:
-    scheme, h = fv.Scheme(problem, domain), domain.grid.h
+    scheme = fv.Scheme(problem, domain)
 
-    face = scheme.faces
-    scheme.conduct(face, face.aperture * face.a)
+    # Between two cells, the flux is aperture × a(uᵢ − uⱼ).
+    faces = scheme.faces
+    scheme.add_face_flux(faces, weight=faces.aperture * faces.a)
 
-    facet = scheme.natural
-    area = h * facet.area / np.maximum(1 + facet.beta * facet.distance * h / facet.a, 0.5)
-    scheme.exchange(facet, area * facet.beta, area * facet.g)
+    # a∂ₙu + βu = g gives −a∂ₙu = (βuᵢ − g)/(1 + βδh/a). For a node beyond its facet δ is negative,
+    # so the denominator is kept from falling below ½.
+    robin, h = scheme.robin_facets, domain.grid.h
+    factor = h * robin.area / np.maximum(1 + robin.beta * robin.distance * h / robin.a, 0.5)
+    scheme.add_robin_flux(robin, weight=factor * robin.beta, load=factor * robin.g)
 
-    way = scheme.ways
-    scheme.hold(way, way.area * way.a * way.cosine / way.distance, way.area * way.a * way.along)
+    # u = g gives −h∂ₙu = (uᵢ − g)/δ. A cell whose node lies beyond such a facet is eliminated, and
+    # its neighbours reach the boundary through their faces. If they meet it at an angle, only the
+    # cosine of that derivative counts, and the tangential derivative of g supplies the rest.
+    dirichlet = scheme.dirichlet_fluxes
+    factor = dirichlet.area * dirichlet.a
+    scheme.add_dirichlet_flux(
+        dirichlet,
+        weight=factor * dirichlet.cosine / dirichlet.distance,
+        load=factor * dirichlet.tangential,
+    )
     return scheme.system()

@@ -14,6 +14,7 @@ COLOUR = "#56B4E9"
 MARKER = "P"
 DIMENSIONS = (1, 2, 3)
 SUPPORTS = ("a", "c", "reaction")
+NODAL_SOURCE = True
 ORDERS = {"l2": 2, "linf": 2, "h1": 1.5}
 GROWTH = {"cond_scaled": 2}
 CEILINGS = {

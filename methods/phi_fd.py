@@ -13,6 +13,7 @@ COLOUR = "#0072B2"
 MARKER = "o"
 DIMENSIONS = (1, 2, 3)
 SUPPORTS = ("a", "c", "reaction")
+NODAL_SOURCE = True
 ORDERS = {"l2": 2, "linf": 1.5, "h1": 1.5}
 GROWTH = {"cond": 2}
 CEILINGS = {

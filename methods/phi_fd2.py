@@ -16,6 +16,7 @@ COLOUR = "#D55E00"
 MARKER = "s"
 DIMENSIONS = (1, 2, 3)
 SUPPORTS = ("a", "c", "reaction")
+NODAL_SOURCE = True
 ORDERS = {"l2": 2, "linf": 2, "h1": 2}
 GROWTH = {"cond": 2}
 CEILINGS = {

@@ -22,6 +22,7 @@ COLOUR = "#332288"
 MARKER = "p"
 DIMENSIONS = (1, 2, 3)
 SUPPORTS = ("c", "reaction")
+NODAL_SOURCE = True
 ORDERS = {"l2": 4, "linf": 4, "h1": 4}
 GROWTH = {"cond": 2}
 CEILINGS = {

@@ -20,6 +20,7 @@ COLOUR = "#CC6677"
 MARKER = ">"
 DIMENSIONS = (1, 2, 3)
 SUPPORTS = ("a", "c", "reaction", "neumann", "robin", "parts")
+NODAL_SOURCE = True
 ORDERS = {"l2": 2, "linf": 1.5, "h1": 1.5}
 GROWTH = {"cond": 2}
 CEILINGS = {

@@ -14,6 +14,7 @@ COLOUR = "#009E73"
 MARKER = "^"
 DIMENSIONS = (1, 2, 3)
 SUPPORTS = ("a", "c", "reaction")
+NODAL_SOURCE = True
 ORDERS = {"l2": 2, "linf": 2, "h1": 2}
 GROWTH = {"cond_scaled": 2}
 CEILINGS = {

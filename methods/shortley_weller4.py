@@ -15,6 +15,7 @@ COLOUR = "#117733"
 MARKER = "<"
 DIMENSIONS = (1, 2, 3)
 SUPPORTS = ("c", "reaction")
+NODAL_SOURCE = True
 ORDERS = {"l2": 4, "linf": 4, "h1": 4}
 GROWTH = {"cond_scaled": 2}
 CEILINGS = {

@@ -26,6 +26,17 @@ MOVED = {
 # For each class that `keep_old_names` decorates: old attribute → new attribute.
 RENAMED = {
     "phifd.schemes.fd.operator.Operator": {"surplus": "correction"},
+    "phifd.schemes.fe.boundary.Boundary": {"held": "essential"},
+    "phifd.schemes.fv.dirichlet.DirichletFluxes": {"along": "tangential", "cube": "cell"},
+    "phifd.schemes.fv.faces.Faces": {"far": "neighbour", "near": "cell", "turned": "flipped"},
+    "phifd.schemes.fv.faces.RobinFacets": {"cube": "cell"},
+    "phifd.schemes.fv.scheme.Scheme": {
+        "conduct": "add_face_flux",
+        "exchange": "add_robin_flux",
+        "hold": "add_dirichlet_flux",
+        "natural": "robin_facets",
+        "ways": "dirichlet_fluxes",
+    },
     "phifd.schemes.null_space.NullSpace": {
         "balanced": "made_compatible",
         "in_balance": "compatible",

@@ -33,6 +33,7 @@ class Method(Plugin):
     ceilings: dict[str, dict[str, float]]
     growth: dict[str, float]
     grids: dict[int, tuple[int, ...]]  # by dimension, where the usual trial grids are too fine
+    nodal_source: bool = False  # whether f enters only as its values in the inside rows of rhs
     unread: tuple[str, ...] = ()  # why constants were taken for the file's own, not declarations
 
     @property
@@ -126,6 +127,7 @@ def _read(entry: Entry, function: str, declared: Declarations) -> Method:
         ),
         growth=declared("GROWTH", {}, lambda value: _numbers(value, CONDITION_NUMBERS)),
         grids=declared.optional("GRIDS", {}, _grids),
+        nodal_source=declared.optional("NODAL_SOURCE", False, lambda value: convert(value, bool)),
         unread=tuple(declared.unread),
     )
 

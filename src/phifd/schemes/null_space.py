@@ -1,11 +1,13 @@
-"""Pieces of a domain on which u is determined only up to a constant.
+"""The null space of a pure Neumann problem: a constant on each connected piece of the domain.
 
-Such a free piece has no Dirichlet or Robin condition and no term cu. Its equations have a solution
-only if its sources and fluxes balance, which discrete ones do not quite. So we solve Au + λV = b,
-where V holds the volumes and λ is one more unknown, and take the u whose mean is 0.
+A piece with no Dirichlet or Robin condition and no term cu is called *free*. Its equations have a
+solution only if its sources and fluxes sum to 0. That is the compatibility condition, which
+discrete data never quite meet. So we solve Au + λV = b, where V holds the volumes and λ is a
+Lagrange multiplier, and take the u whose mean is 0. See Bochev and Lehoucq, On the finite element
+solution of the pure Neumann problem, SIAM Review 47 (2005).
 
-No solver needs to know. One diagonal entry of each piece, its pin, is raised, which makes A
-regular. With the right λ the solution is 0 at the pin, and so it also solves the system without.
+No solver needs to know. One diagonal entry of each piece, its *pin*, is raised, which makes A
+non-singular. With the right λ the solution is 0 at the pin, and so also solves the system without.
 """
 
 from collections.abc import Callable
@@ -22,15 +24,16 @@ from phifd.errors import InputError, warn
 from phifd.geometry.field import describe
 from phifd.schemes.unknowns import Unknowns
 
-PIN = 0.1  # as a share of an edge's weight; a weak pin disturbs a multigrid least
-# Net source over gross. Beyond the first there is no solution; the second is left to quadrature.
-_IMPOSSIBLE, _HARMLESS = 0.2, 1e-3
+PIN = 0.1  # as a fraction of an edge's weight; a weak pin disturbs a multigrid least
+# Limits on the imbalance of a piece: its net source over the sum of the sources' magnitudes.
+_IMPOSSIBLE = 0.2  # beyond this the problem is refused
+_HARMLESS = 1e-3  # below this it is put down to quadrature, without a warning
+_QUADRATURE = 20  # and so it is below this over m², on a piece that is m cells across
 _ROUNDING = 1e-9  # data that are this small against all the rest count as none
-_QUADRATURE = 20  # on a coarse grid it may leave this over the square of the piece's cells across
 
 
 def linked(label: Ints, first: Ints, second: Ints) -> Ints:
-    """New labels, in which the pieces with the labels `first` and `second` are one."""
+    """Merge connected components: new labels, in which each `first` is one with its `second`."""
     from scipy.sparse.csgraph import connected_components
 
     size = int(max(part.max(initial=0) for part in (label, first, second))) + 1
@@ -46,11 +49,12 @@ class NullSpace:
 
     Attributes
     ----------
+    count : how many free pieces there are, which is the dimension of the null space
     label : for each unknown its piece, counted from 1; 0 if it is on no free piece
     volumes : for each unknown, the factor of f in its equation
     pinned, owned : which unknowns are pins, and which are this rank's own and count in sums
     places : a point of each piece, for messages
-    compatible : whether λV has been taken off the right side yet
+    compatible : whether λV has been subtracted from the right-hand side yet
     """
 
     count: int
@@ -67,35 +71,43 @@ class NullSpace:
     def find(
         cls,
         label: Ints,
-        anchored: Bools | Ints,
+        fixed: Bools | Ints,
         volumes_of: Callable[[], Floats],
         point: Callable[[Ints], ArrayLike],
         unknowns: Unknowns | None = None,
     ) -> "NullSpace | None":
-        """The pieces of `label` that hold no `anchored` unknown, if there are any.
+        """The null space, or None if the matrix is non-singular.
 
-        `point` gives the coordinates of unknowns, as an array (dim, count).
+        Parameters
+        ----------
+        label : the connected component of each unknown
+        fixed : the unknowns with a Dirichlet, Robin or cu term, which leaves no constant free
+        volumes_of : gives `volumes`; it is called only if there is a null space
+        point : gives the coordinates of some unknowns, as an array (dim, count)
+        unknowns : under MPI, which of them this rank owns
         """
         ranks = unknowns.ranks if unknowns else ALONE
         if unknowns and ranks.size > 1:
             label = _across_ranks(label, unknowns)
         size = int(ranks.max(label.max(initial=0))) + 1
-        held = ranks.sum(np.bincount(label[anchored], minlength=size)) > 0
-        if held.all():
+        non_singular = ranks.sum(np.bincount(label[fixed], minlength=size)) > 0
+        if non_singular.all():
             return None
         owned = unknowns.owned if unknowns else np.ones(len(label), dtype=bool)
         volumes = volumes_of() * owned
-        free = ~held & (ranks.sum(np.bincount(label, volumes, size)) > 0)
-        if not (count := int(free.sum())):
+        free = ~non_singular & (ranks.sum(np.bincount(label, volumes, size)) > 0)
+        count = int(free.sum())
+        if not count:
             return None
         label = (free.cumsum() * free)[label]
 
         # The pin is the unknown with the largest volume, and of equals the one nearest the middle.
-        merit = volumes * (1 - 1e-6 * np.abs(np.linspace(-1, 1 - 1e-3, len(label))))
+        score = volumes * (1 - 1e-6 * np.abs(np.linspace(-1, 1 - 1e-3, len(label))))
         best, choice = np.zeros(count + 1), np.zeros(count + 1, dtype=np.intp)
-        np.maximum.at(best, label, merit)
-        tops = np.flatnonzero(merit == best[label])
+        np.maximum.at(best, label, score)
+        tops = np.flatnonzero(score == best[label])
         choice[label[tops]] = tops
+        # Of the ranks that have a part of a piece, the one with the best candidate pins it.
         mine = 1 + np.flatnonzero(np.argmax(ranks.gather(best[1:]), axis=0) == ranks.rank)
         pinned = np.zeros(len(label), dtype=bool)
         pinned[choice[mine]] = True
@@ -123,33 +135,44 @@ class NullSpace:
         return x - self.spread(self.sums(self.volumes * x) / volume)
 
     def made_compatible(
-        self, rhs: Floats, gross: Floats, surplus: Floats | None = None
+        self, rhs: Floats, magnitudes: Floats, multiplier: Floats | None = None
     ) -> tuple["NullSpace", Floats]:
-        """These pieces in balance, and b − λV. λ is `surplus`, or that of a symmetric matrix.
+        """Enforce the compatibility condition on each free piece, by subtracting λV from `rhs`.
 
-        `gross` holds the magnitudes of the terms of b. Data that are far from balance are reported.
+        Data that are far from compatible give a warning or an error.
+
+        Parameters
+        ----------
+        magnitudes : for each unknown, the sum of the magnitudes of the terms in its `rhs`
+        multiplier : λ for each piece; by default Σb/ΣV, which is right for a symmetric matrix
+
+        Returns
+        -------
+        The updated null space and right-hand side.
         """
         volume = self.sums(self.volumes)
-        surplus = self.sums(rhs) / volume if surplus is None else surplus
-        noise = _ROUNDING * self.ranks.sum(gross.sum()) + np.finfo(float).tiny
-        share = np.abs(surplus) * volume / np.maximum(self.sums(gross), noise)
+        if multiplier is None:
+            multiplier = self.sums(rhs) / volume
+        noise = _ROUNDING * self.ranks.sum(magnitudes.sum()) + np.finfo(float).tiny
+        imbalance = np.abs(multiplier) * volume / np.maximum(self.sums(magnitudes), noise)
         across = self.sums(self.volumes > 0) ** (1 / self.dim)
         allowed = np.clip(_QUADRATURE / across**2, _HARMLESS, _IMPOSSIBLE)
-        if (share > allowed).any():
-            worst = np.argmax(np.where(share > allowed, share, 0))
+        if (imbalance > allowed).any():
+            worst = np.argmax(np.where(imbalance > allowed, imbalance, 0))
             cause = (
                 f"the piece of the domain at {self.places[worst]} has no Dirichlet or Robin "
                 "condition and no term cu, so its sources and fluxes must sum to 0, but "
-                f"{min(share[worst], 1):.1%} of them are left over"
+                f"{min(imbalance[worst], 1):.1%} of them are left over"
             )
-            if share[worst] > _IMPOSSIBLE:
+            if imbalance[worst] > _IMPOSSIBLE:
                 raise InputError(f"the problem is singular and has no solution: {cause}")
-            warn(f"the data are incompatible: {cause}; f is shifted by {-surplus[worst]:.3g} there")
-        return replace(self, compatible=True), rhs - self.spread(surplus) * self.volumes
+            shift = -multiplier[worst]
+            warn(f"the data are incompatible: {cause}; f is shifted by {shift:.3g} there")
+        return replace(self, compatible=True), rhs - self.spread(multiplier) * self.volumes
 
 
 def _across_ranks(label: Ints, unknowns: Unknowns) -> Ints:
-    """Labels that all ranks share, from each rank's own."""
+    """Labels that hold on all ranks, from each rank's own."""
     ranks = unknowns.ranks
     starts = np.cumsum([1, *ranks.gather(label.max(initial=0) + 1)])
     own = label + starts[ranks.rank]

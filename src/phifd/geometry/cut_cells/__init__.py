@@ -1,1 +1,11 @@
 """The control volumes around the nodes, as a level set cuts them."""
+
+from phifd.geometry.cut_cells.cells import (
+    CutCells,
+    Facets,
+    StructOfArrays,
+    cut_cells,
+    distance_to_boundary,
+)
+
+__all__ = ["CutCells", "Facets", "StructOfArrays", "cut_cells", "distance_to_boundary"]

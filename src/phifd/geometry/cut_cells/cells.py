@@ -1,28 +1,31 @@
-"""The cubes around the nodes near the boundary, and how the boundary cuts them.
+"""Cut cells: the volume fractions, apertures and boundary facets of vertex-centred finite volumes.
 
-φ is multilinear between the nodes. Where the box closes a domain, the cubes are clipped to it
-exactly. Lengths, areas and volumes are in units of h, so those of a whole cube are 1.
+A cell here is the control volume of a node: the cube of side h centred on it. φ is interpolated
+multilinearly between the nodes. Where the faces of a box, its *walls*, close the domain, the cells
+are clipped to them exactly. Lengths, areas and volumes are in units of h, hᵈ⁻¹ and hᵈ.
 """
 
-import itertools
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
 
 from phifd._util.arrays import Bools, Box, Floats, Ints
-from phifd.geometry import Domain, Grid
-from phifd.geometry.level_set import LevelSet, within_walls
+from phifd.geometry import Domain, Field, Grid
+from phifd.geometry.level_set import LevelSet, is_voxels, within_walls
+from phifd.geometry.masks import dilate
 from phifd.geometry.partition import partition_of
+from phifd.geometry.roots import secant_distance
+from phifd.geometry.simplex.kuhn import axis_orders
 
-_HALO = 3  # planes beyond a rank's own, whose cubes decide which of its neighbours are unknowns
-_SNAP = 1e-6  # of a cell: a wall this near a node or a face lies on it
-_SECANT, _LONGEST = 0.01, 0.2  # of a cell: the secant's base, and the longest step that it takes
-_SLIVER = 1e-12  # an area below which a facet has no normal to speak of
+_HALO = 3  # under MPI, cells this many planes beyond a rank's own still affect its unknowns
+_SNAP = 1e-6  # a wall within this many h of a node or a face lies on it
+_WALL_PROBE = 1e-4  # a facet lies on a wall if this many h ahead of it is outside the box
+_LEAST_AREA = 1e-12  # a smaller facet has no reliable normal, and is dropped
 
 
-class Table:
-    """A dataclass of arrays whose last axes run over the same items."""
+class StructOfArrays:
+    """A dataclass of arrays whose last axes run over the same items. An index selects items."""
 
     def __getitem__(self, chosen: Bools | Ints) -> Self:
         names = (field.name for field in fields(self))  # type: ignore[arg-type]
@@ -30,151 +33,171 @@ class Table:
 
 
 @dataclass(frozen=True, eq=False)
-class Facets(Table):
-    """Flat pieces of the boundary. A cube has one for each way that its boundary faces."""
+class Facets(StructOfArrays):
+    """Flat pieces of the boundary, each within one cell.
 
-    cube: Ints  # the place in `CutCells.nodes`
+    The boundary in a cell is grouped by which of the 2d axis directions is nearest to its normal,
+    and each group makes one facet. So the two sides of a corner or of a thin wall stay apart.
+
+    Attributes
+    ----------
+    cell : the cell that it bounds, as an index into `CutCells.nodes`
+    area : in units of hᵈ⁻¹
+    distance : from the cell's node along the normal, in units of h; negative if the node is beyond
+    centre : the coordinates of its centroid, (dim, count)
+    normal : its outward unit normal, (dim, count)
+    """
+
+    cell: Ints
     area: Floats
-    distance: Floats  # from the cube's node along the normal; negative if the node is beyond
-    centre: Floats  # coordinates, (dim, count)
+    distance: Floats
+    centre: Floats
     normal: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Faces(Table):
-    """Open faces from the cubes `near` to the cubes `far`, which lie `sign` along `axis`."""
-
-    near: Ints
-    far: Ints
-    axis: Ints
-    sign: Ints
-    aperture: Floats
-    a: Floats
-
-    def turned(self, which: Bools) -> "Faces":
-        """The same faces, of which some are seen from the other side."""
-        near, far = np.where(which, [self.far, self.near], [self.near, self.far])
-        return replace(self, near=near, far=far, sign=np.where(which, -self.sign, self.sign))
-
-
-@dataclass(frozen=True, eq=False)
 class CutCells:
-    """All other cubes are whole or empty, as their nodes are inside or outside."""
+    """The cells near the boundary. Any other is whole if its node is inside, and else empty.
 
+    Attributes
+    ----------
+    nodes : the node of each cell in `grid`, ascending
+    inside : whether that node is in the domain
+    volume : the fraction of the cell that lies in the domain
+    aperture : (dim, cells), that fraction of the face towards the upper neighbour on each axis
+    facets : the boundary within these cells
+    """
+
+    grid: Grid
     nodes: Ints
+    inside: Bools
     volume: Floats
-    aperture: Floats  # the open share of the face towards the upper neighbour on each axis
+    aperture: Floats
     facets: Facets
+
+    def points(self, cells: Ints) -> Floats:
+        """The coordinates of the nodes of `cells`, (dim, count)."""
+        return np.array(self.grid.points(self.nodes[cells]))
 
 
 def cut_cells(domain: Domain) -> CutCells:
+    """The geometry of all cells that the boundary of `domain` may cut."""
+    if is_voxels(domain):
+        return _voxel_cells(domain)
     phi, grid = domain.phi, domain.grid
-    if isinstance(phi, LevelSet) and phi.voxels:
-        return _voxels(domain)
-    open_phi, box = phi.walls if isinstance(phi, LevelSet) and phi.walls else (phi, grid.box)
-    negative, near = domain.inside, _mixed(domain.inside)
+    open_phi, box = _without_walls(domain)
+    negative = domain.inside
+    near_boundary = _near_sign_change(negative)
     if open_phi is not phi:
-        # Only beside the walls can the open φ be negative at a node that is not inside.
+        # Only on and beyond the walls can the open φ be negative at a node that is not inside.
         negative = negative.copy()
-        rim = np.flatnonzero(~_within(grid, box))
-        negative.flat[rim] = open_phi(*within_walls(phi, np.array(grid.points(rim)))) < 0
-        near |= _mixed(negative)
-    nodes = np.flatnonzero(near)
+        beyond = np.flatnonzero(~_strictly_within(grid, box))
+        negative.flat[beyond] = open_phi(*within_walls(phi, np.array(grid.points(beyond)))) < 0
+        near_boundary |= _near_sign_change(negative)
+
+    # Away from the boundary only the sign of φ matters.
+    nodes = np.flatnonzero(near_boundary)
     values = np.where(negative, -1.0, 1.0).ravel()
     values[nodes] = open_phi(*within_walls(phi, np.array(grid.points(nodes))))
     # Rounding may have put a node of the boundary outside, and it must be so here too.
     values[nodes] = np.where(negative.flat[nodes], values[nodes], np.maximum(values[nodes], 0))
-
-    sides = _sides(grid, box)
-    return _split(grid, values, nodes[partition_of(domain).owns(nodes, _HALO)], sides)
+    return _measure(domain, values, nodes[partition_of(domain).owns(nodes, _HALO)], box)
 
 
-def to_boundary(domain: Domain, facets: Facets, points: Floats) -> Floats:
-    """How far along the normal φ itself is 0, from a point in each facet's plane.
+def distance_to_boundary(domain: Domain, facets: Facets, points: Floats) -> Floats:
+    """From a point in each facet's plane, the distance along its normal to the true φ = 0.
 
-    That is O(h²) on a smooth boundary, and one step of the secant method finds it. It is taken as 0
-    on walls and voxels, which are exact, and near corners, where the step is long.
+    The gap is O(h²) on a smooth boundary, and one step of the secant method finds it, in units of
+    h. It is taken as 0 on walls and voxels, which are exact, and near corners.
     """
-    phi, step = domain.phi, _SECANT * domain.grid.h * facets.normal
-    if isinstance(phi, LevelSet) and phi.voxels:
+    if is_voxels(domain):
         return np.zeros(points.shape[1])
-    open_phi = phi.walls[0] if isinstance(phi, LevelSet) and phi.walls else phi
-    here, behind = (open_phi(*within_walls(phi, at)) for at in (points, points - step))
-    ahead = facets.centre + _SECANT * step
-    short = _SECANT * np.abs(here) < _LONGEST * (here - behind)
-    short &= (within_walls(phi, ahead) == ahead).all(axis=0)
-    return np.divide(-_SECANT * here, here - behind, out=np.zeros_like(here), where=short)
+    phi, h = domain.phi, domain.grid.h
+    open_phi, _ = _without_walls(domain)
+    distance = secant_distance(
+        lambda *point: open_phi(*within_walls(phi, np.array(point))), points, facets.normal, h
+    )
+    ahead = facets.centre + _WALL_PROBE * h * facets.normal
+    on_wall = (within_walls(phi, ahead) != ahead).any(axis=0)
+    return np.where(on_wall, 0, distance)
 
 
-def _split(grid: Grid, values: Floats, nodes: Ints, sides: Floats) -> CutCells:
+def _without_walls(domain: Domain) -> tuple[Field, Box]:
+    """The *open* level set, as it was before a box closed the domain, and that box."""
+    phi = domain.phi
+    return phi.walls if isinstance(phi, LevelSet) and phi.walls else (phi, domain.grid.box)
+
+
+def _measure(domain: Domain, phi: Floats, nodes: Ints, box: Box) -> CutCells:
+    """The cells of those `nodes` that reach into `box`, from φ at all nodes of the grid."""
     from phifd.geometry.cut_cells.splitting import AREA, CENTRE, DISTANCE, NORMAL, WIDTH, split
 
-    dim, index = grid.dim, np.array(grid.indices(nodes))
-    in_box = sides[..., WIDTH].any(axis=2)[np.arange(dim)[:, None], index].all(axis=0)
+    grid, dim = domain.grid, domain.grid.dim
+    halves, index = _clipped_halves(grid, box), np.array(grid.indices(nodes))
+    in_box = halves[..., WIDTH].any(axis=2)[np.arange(dim)[:, None], index].all(axis=0)
     nodes, index = nodes[in_box], np.ascontiguousarray(index[:, in_box])
-    orders = np.array(list(itertools.permutations(range(dim))))
-    volume, aperture, cube, sums = split(values, nodes, index, grid.strides, sides, orders)
+    volume, aperture, cell, moments = split(
+        phi, nodes, index, grid.strides, halves, axis_orders(dim)
+    )
 
-    area = np.sqrt(np.square(sums[:, NORMAL : NORMAL + dim]).sum(axis=1))
-    cube, area, sums = cube[area > _SLIVER], area[area > _SLIVER], sums[area > _SLIVER].T
-    centre = grid.points(nodes[cube]) + grid.h * sums[CENTRE : CENTRE + dim] / sums[AREA]
-    normal = sums[NORMAL : NORMAL + dim] / area
-    facets = Facets(cube, area, sums[DISTANCE] / sums[AREA], centre, normal)
-    return CutCells(nodes, volume, aperture, facets)
+    # A facet's area and normal are those of ∫n dS, so that each cell's surface is exactly closed.
+    area = np.sqrt(np.square(moments[:, NORMAL : NORMAL + dim]).sum(axis=1))
+    kept = area > _LEAST_AREA
+    cell, area, moments = cell[kept], area[kept], moments[kept].T
+    centre = grid.points(nodes[cell]) + grid.h * moments[CENTRE : CENTRE + dim] / moments[AREA]
+    normal = moments[NORMAL : NORMAL + dim] / area
+    facets = Facets(cell, area, moments[DISTANCE] / moments[AREA], centre, normal)
+    return CutCells(grid, nodes, domain.inside.ravel()[nodes], volume, aperture, facets)
 
 
-def _sides(grid: Grid, box: Box) -> Floats:
-    """How the box clips each half of a cube along each axis, as `splitting.split` takes it."""
+def _clipped_halves(grid: Grid, box: Box) -> Floats:
+    """How the box clips each half of a cell along each axis: the table `halves` of `split`."""
     from phifd.geometry.cut_cells.splitting import START, WALL, WEIGHT, WIDTH
 
-    sides = np.zeros((grid.dim, max(grid.shape), 2, 4))
+    halves = np.zeros((grid.dim, max(grid.shape), 2, 4))
     for axis, size in enumerate(grid.shape):
-        (low, high), index = _walls(grid, box, axis), np.arange(size)
+        low, high = _wall_positions(grid, box, axis)
+        index = np.arange(size)
         for side, sign in enumerate((-1, 1)):
             node, face, neighbour = ((index + sign * k).clip(low, high) for k in (0, 0.5, 1))
-            row, way = sides[axis, :size, side], np.abs(neighbour - node)
-            row[:, START], row[:, WIDTH] = node - index, np.abs(face - node)
-            row[:, WEIGHT] = row[:, WIDTH] / np.where(way > 0, way, 1)
-            row[:, WALL] = face == (high if side else low)
-    return sides
+            half, edge_length = halves[axis, :size, side], np.abs(neighbour - node)
+            half[:, START] = node - index
+            half[:, WIDTH] = np.abs(face - node)
+            half[:, WEIGHT] = half[:, WIDTH] / np.where(edge_length > 0, edge_length, 1)
+            half[:, WALL] = face == (high if side else low)
+    return halves
 
 
-def _walls(grid: Grid, box: Box, axis: int) -> Floats:
-    """The box's two ends on an axis, counted in cells from the first node."""
+def _wall_positions(grid: Grid, box: Box, axis: int) -> Floats:
+    """The box's two ends on an axis, in units of h from the first node."""
     ends = (np.array(box[axis]) - grid.axes[axis][0]) / grid.h
     nearest = np.rint(2 * ends) / 2
     return np.where(np.abs(ends - nearest) < _SNAP, nearest, ends)
 
 
-def _within(grid: Grid, box: Box) -> Bools:
+def _strictly_within(grid: Grid, box: Box) -> Bools:
     """The nodes that are in the box and on none of its faces."""
     within = np.ones(grid.shape, dtype=bool)
     for axis, index in enumerate(np.ix_(*map(np.arange, grid.shape))):
-        low, high = _walls(grid, box, axis)
+        low, high = _wall_positions(grid, box, axis)
         within &= (low < index) & (index < high)
     return within
 
 
-def _mixed(mask: Bools) -> Bools:
-    """The corners of the cells at whose corners `mask` is neither all true nor all false."""
-    return _widened(mask) & _widened(~mask)
+def _near_sign_change(negative: Bools) -> Bools:
+    """The nodes that differ from one of their 3ᵈ − 1 neighbours."""
+    return dilate(negative) & dilate(~negative)
 
 
-def _widened(mask: Bools) -> Bools:
-    for axis in range(mask.ndim):
-        old, mask = mask.swapaxes(0, axis), mask.copy()
-        new = mask.swapaxes(0, axis)
-        new[1:] |= old[:-1]
-        new[:-1] |= old[1:]
-    return mask
-
-
-def _voxels(domain: Domain) -> CutCells:
-    grid, inside, (node, axis, sign) = domain.grid, domain.inside.ravel(), domain.cuts
+def _voxel_cells(domain: Domain) -> CutCells:
+    """The cells of a domain made of voxels: each is whole or empty, and its facets are faces."""
+    grid, inside = domain.grid, domain.inside.ravel()
+    node, axis, sign = domain.cuts
     strides = np.array(grid.strides)
     nodes = grid.distinct([node, node + sign * strides[axis]])
-    aperture = inside[nodes] & inside.take(nodes + strides[:, None], mode="clip")
+    is_whole = inside[nodes]
+    is_open = is_whole & inside.take(nodes + strides[:, None], mode="clip")
     normal, ones = sign * np.eye(grid.dim)[:, axis], np.ones(len(node))
     centre = grid.points(node) + grid.h / 2 * normal
     facets = Facets(np.searchsorted(nodes, node), ones, ones / 2, centre, normal)
-    return CutCells(nodes, inside[nodes].astype(float), aperture.astype(float), facets)
+    return CutCells(grid, nodes, is_whole, is_whole.astype(float), is_open.astype(float), facets)

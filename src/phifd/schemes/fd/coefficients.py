@@ -1,7 +1,8 @@
-"""The coefficient a as the edges of a grid see it.
+"""The coefficient a of −∇·(a∇u), averaged for the flux along an edge of the grid.
 
-Along an edge, materials conduct in series, so it takes their harmonic mean. Across the face that
-the edge passes through they conduct side by side, so it takes their plain mean.
+Along the edge, materials conduct in series, so it takes their harmonic mean (Patankar, Numerical
+Heat Transfer and Fluid Flow, 1980). Across the face that the edge passes through they conduct in
+parallel, so it takes their arithmetic mean.
 """
 
 import itertools
@@ -19,7 +20,12 @@ _HALVINGS = 12  # of an edge, in search of a jump
 
 
 class EdgeCoefficients:
-    """a on the edges of `domain`. One that is the same at all inside nodes counts as constant."""
+    """a on the edges of `domain`. One that is the same at all inside nodes counts as constant.
+
+    Attributes
+    ----------
+    least : the smallest a at any inside node
+    """
 
     def __init__(self, problem: Problem, domain: Domain) -> None:
         self._domain, self._a = domain, problem.a
@@ -29,57 +35,69 @@ class EdgeCoefficients:
     @cached_property
     def edges(self) -> float | Floats:
         """A number, or an array (dim, inside nodes) of a on each node's upper edges, 0 if cut."""
-        if isinstance(nodal := self._nodal, float):
+        domain, nodal = self._domain, self._nodal
+        if isinstance(nodal, float):
             return nodal
-        domain = self._domain
         edges = np.zeros((domain.grid.dim, len(nodal)))
         near_jump, ends = np.zeros(len(nodal), dtype=bool), []
         for axis, row in enumerate(edges):
             lower, upper = domain.edges(axis)
             first, second = nodal[lower], nodal[upper]
             row[lower] = 2 * first * (second / (first + second))
-            if (steep := _steep(first, second)).any():
+            steep = _steep(first, second)
+            if steep.any():
                 low, high = (np.flatnonzero(end)[steep] for end in (lower, upper))
-                row[low] = self._in_series(
-                    *(self._points(domain.nodes[end]) for end in (low, high))
-                )
+                start, end = self._points(domain.nodes[low]), self._points(domain.nodes[high])
+                row[low] = self._harmonic_mean(start, end)
                 near_jump[low] = near_jump[high] = True
             ends.append((lower, upper, steep))
-        for axis, (lower, upper, steep) in enumerate(ends if near_jump.any() else []):
+        if not near_jump.any():
+            return edges
+
+        # An edge that runs beside a jump, and not across it, may have both materials on its face.
+        for axis, (lower, upper, steep) in enumerate(ends):
             beside = np.flatnonzero(lower)[(near_jump[lower] | near_jump[upper]) & ~steep]
             nodes, stride = domain.nodes[beside], domain.grid.strides[axis]
-            edges[axis, beside] = self.along(self._points(nodes), self._points(nodes + stride))
+            edges[axis, beside] = self.on_segments(
+                self._points(nodes), self._points(nodes + stride)
+            )
         return edges
 
     def on_edges(self, first: Ints, second: Ints, axis: Ints) -> Floats:
-        """On the edges between any pairs of neighbours."""
-        if isinstance(edges := self.edges, float):
+        """a on the edge between each two neighbouring nodes along `axis`, inside or not."""
+        edges = self.edges
+        if isinstance(edges, float):
             return np.full(len(first), edges)
         inside, values = self._domain.inside.ravel(), np.empty(len(first))
-        whole, lower = inside[first] & inside[second], np.minimum(first, second)
+        whole = inside[first] & inside[second]
+        lower, upper = np.minimum(first, second), np.maximum(first, second)
         values[whole] = edges[axis[whole], np.searchsorted(self._domain.nodes, lower[whole])]
-        upper = np.maximum(first, second)
-        values[~whole] = self.along(self._points(lower[~whole]), self._points(upper[~whole]))
+        values[~whole] = self.on_segments(self._points(lower[~whole]), self._points(upper[~whole]))
         return values
 
-    def along(self, start: Floats, end: Floats) -> Floats:
-        """a for a flux along each segment. Beside a jump, it is the mean over parallel ones."""
-        a, dim = self._in_series(start, end), len(start)
+    def on_segments(self, start: Floats, end: Floats) -> Floats:
+        """a for a flux along each segment, whose ends are arrays (dim, count).
+
+        It is the harmonic mean along it. Beside a jump, that is averaged over parallel segments.
+        """
+        a, dim = self._harmonic_mean(start, end), len(start)
         if isinstance(self._nodal, float) or dim == 1:
             return a
-        # They pass through the quarters of the face across the segment's main axis.
-        axis, lanes = np.abs(end - start).argmax(axis=0), []
+        # The parallel segments pass through the quarters of the face across the main axis.
+        axis = np.abs(end - start).argmax(axis=0)
+        shifts = []
         for steps in itertools.product((-0.25, 0.25), repeat=dim - 1):
-            turns = np.array([np.roll([0, *steps], k) for k in range(dim)])
-            lanes.append(self._domain.grid.h * turns[axis].T)
-        samples = np.array([self._at((start + end) / 2 + lane) for lane in lanes])
-        if (jumps := _steep(samples.min(axis=0), samples.max(axis=0))).any():
-            ends = (((start + lane)[:, jumps], (end + lane)[:, jumps]) for lane in lanes)
-            a[jumps] = np.mean([self._in_series(*pair) for pair in ends], axis=0)
+            by_axis = np.array([np.roll([0, *steps], k) for k in range(dim)])
+            shifts.append(self._domain.grid.h * by_axis[axis].T)
+        samples = np.array([self._at((start + end) / 2 + shift) for shift in shifts])
+        jumps = _steep(samples.min(axis=0), samples.max(axis=0))
+        if jumps.any():
+            ends = (((start + shift)[:, jumps], (end + shift)[:, jumps]) for shift in shifts)
+            a[jumps] = np.mean([self._harmonic_mean(*pair) for pair in ends], axis=0)
         return a
 
-    def _in_series(self, start: Floats, end: Floats) -> Floats:
-        """The harmonic mean on each segment, which is halved for as long as a is steep on it.
+    def _harmonic_mean(self, start: Floats, end: Floats) -> Floats:
+        """The harmonic mean on each segment, by the adaptive trapezoidal rule for 1/a.
 
         Outside the domain a need not be positive. Such a stretch is left out.
         """
@@ -115,4 +133,5 @@ class EdgeCoefficients:
 
 
 def _steep(first: Floats, second: Floats) -> Bools:
+    """Whether there may be a jump of a between these values."""
     return np.maximum(first, second) > _STEEP * np.minimum(first, second)

@@ -1,18 +1,17 @@
-"""Ghosts, the outside ends of the cut edges, for schemes that give each an equation of its own.
+"""Ghost nodes, the outside ends of the cut edges, for schemes that give each its own equation.
 
-A formula at many nodes is a sparse matrix with a row for each, and a column for each grid node.
+A linear formula is a sparse matrix with a row for each ghost, and a column for each grid node.
 """
-
-import itertools
 
 import numpy as np
 from scipy import sparse
 
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.geometry import Domain
-from phifd.geometry.field import describe
+from phifd.geometry.field import describe, gradient
+from phifd.geometry.grid import neighbour_offsets
 from phifd.geometry.partition import partition_of
-from phifd.geometry.roots import gradient, normal
+from phifd.geometry.roots import normal
 from phifd.problem import Problem
 from phifd.schemes.fd.lines import cut_edges
 
@@ -21,36 +20,42 @@ _STENCILS = ({-1: -1, 1: 1}, {0: -3, 1: 4, 2: -1}, {0: 3, -1: -4, -2: 1})
 
 
 class Ghosts:
-    """Each ghost belongs to the part that cuts an edge to it, and of several to the earliest.
+    """The ghost nodes of a domain, with their boundary conditions and difference formulas.
+
+    Each ghost belongs to the boundary part that cuts an edge to it, and of several to the first.
+
+    Parameters
+    ----------
+    problem, domain : as a method's `discretise` gets them
 
     Attributes
     ----------
-    nodes, conditions : the ghosts of Neumann and Robin parts, ascending, and what holds there
+    nodes, conditions : the ghosts of Neumann and Robin parts, ascending, and β and g for each
     dirichlet : for each Dirichlet part, the edges to its ghosts and its g
-    anchors : the ghosts whose conditions do not hold for u plus a constant too
+    anchors : the ghosts with a Dirichlet condition or β > 0, which leave no constant in u free
     """
 
     def __init__(self, problem: Problem, domain: Domain) -> None:
-        self._domain, cut = domain, cut_edges(domain)
-        points = np.array(cut.point(cut.crossing()))
-        found = problem.conditions(points, normal(domain.phi, points, domain.grid.h))
-        found.require_every_part(partition_of(domain).ranks)
-        order = np.argsort(found.part, kind="stable")
+        self._domain = domain
+        cut, conditions = cut_edges(domain), problem.on_cut_edges(domain)
+        conditions.require_every_part(partition_of(domain).ranks)
+        order = np.argsort(conditions.part, kind="stable")
         nodes, first = np.unique(cut.node(1)[order], return_index=True)
-        found = found[order[first]]
-        self.nodes: Ints = nodes[~found.dirichlet]
-        self.conditions = found[~found.dirichlet]
-        self.anchors: Ints = nodes[found.dirichlet | (found.beta > 0)]
-        part = found.part[np.searchsorted(nodes, cut.node(1))]
+        conditions = conditions[order[first]]
+        self.nodes: Ints = nodes[~conditions.dirichlet]
+        self.conditions = conditions[~conditions.dirichlet]
+        self.anchors: Ints = nodes[conditions.dirichlet | (conditions.beta > 0)]
+        part = conditions.part[np.searchsorted(nodes, cut.node(1))]
         self.dirichlet = [
             (cut[part == number], given.g)
             for number, given in enumerate(problem.parts)
-            if given.kind == "dirichlet"
+            if given.dirichlet
         ]
         self._unknown = domain.inside.copy()
         self._unknown.flat[nodes] = True
 
     def points(self, nodes: Ints) -> Floats:
+        """The coordinates of `nodes`, (dim, count)."""
         return np.array(self._domain.grid.points(nodes))
 
     def nearest_inside(self, depth: Floats | float) -> Ints:
@@ -59,32 +64,37 @@ class Ghosts:
         Distances are compared as they are rounded. Of equals, the one lowest on the last axis wins.
         """
         domain, own = self._domain, self.points(self.nodes)
-        offsets = np.array(list(itertools.product((-1, 0, 1), repeat=domain.grid.dim)))[:, ::-1]
+        offsets = neighbour_offsets(domain.grid.dim)[:, ::-1]
         around, inside = np.array([self._step(self.nodes, k) for k in offsets]).swapaxes(0, 1)
         inside = (inside > 0) & domain.inside.flat[around]
         deep = inside.copy()
         deep[inside] = domain.sample(domain.phi, around[inside]) <= -(inside * depth)[inside]
-        square = ((self.points(around) - own[:, None]) ** 2).sum(axis=0)
-        best = np.where(np.where(deep.any(axis=0), deep, inside), square, np.inf).argmin(axis=0)
+        squared_distance = ((self.points(around) - own[:, None]) ** 2).sum(axis=0)
+        best = np.where(np.where(deep.any(axis=0), deep, inside), squared_distance, np.inf).argmin(
+            axis=0
+        )
         return around[best, np.arange(len(best))]
 
     def value(self, nodes: Ints) -> sparse.csr_array:
-        """u."""
+        """The formula for u at `nodes`, of which there is one for each ghost."""
         return self._matrix(np.arange(len(nodes)), nodes, np.ones(len(nodes)))
 
     def derivative(self, nodes: Ints, along: Floats, otherwise: Ints) -> sparse.csr_array:
-        """`along`·∇ₕu, of second order. On each axis it is centred if the unknowns allow, else
-        one-sided, and else that at the inside nodes `otherwise`."""
+        """The formula for the directional derivative `along`·∇u at `nodes`, of second order.
+
+        On each axis it is centred if the unknowns allow, and else one-sided. If neither fits, it is
+        the centred one at the inside nodes `otherwise`. `along` has the shape (dim, ghosts).
+        """
         grid, entries = self._domain.grid, []
         choices = [(nodes, stencil) for stencil in _STENCILS] + [(otherwise, _STENCILS[0])]
         for step, factor in zip(np.eye(grid.dim, dtype=int), along / (2 * grid.h), strict=True):
-            left = np.arange(len(nodes))
+            pending = np.arange(len(nodes))
             for origins, stencil in choices:
-                reached = [self._step(origins[left], k * step) for k in stencil]
+                reached = [self._step(origins[pending], k * step) for k in stencil]
                 fits = np.all([on_grid & self._unknown.flat[at] for at, on_grid in reached], axis=0)
                 for (at, _), weight in zip(reached, stencil.values(), strict=True):
-                    entries.append((left[fits], at[fits], weight * factor[left[fits]]))
-                left = left[~fits]
+                    entries.append((pending[fits], at[fits], weight * factor[pending[fits]]))
+                pending = pending[~fits]
         return self._matrix(*map(np.concatenate, zip(*entries, strict=True)))
 
     def slope(self, nodes: Ints, step: float = 1.0) -> Floats:

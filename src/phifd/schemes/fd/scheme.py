@@ -39,8 +39,8 @@ class Scheme:
     def __init__(self, problem: Problem, domain: Domain, interior: Interior = LAPLACIAN) -> None:
         self.problem = problem
         self.domain = domain
-        self._material = EdgeCoefficients(problem, domain)
-        self._operator = Operator.of(problem, domain, self._material, interior)
+        self._coefficients = EdgeCoefficients(problem, domain)
+        self._operator = Operator.of(problem, domain, self._coefficients, interior)
         self._terms: list[tuple[Ints, Floats, Ints, Floats]] = []  # rows ⊗ columns, by line
         self._loads: list[tuple[Ints, Floats]] = []
         cut = cut_edges(domain)
@@ -50,11 +50,11 @@ class Scheme:
         """a on the edge from node 0 to node 1, or on the fraction `theta` of it next to node 0."""
         if isinstance(self._operator.a, float):
             return np.full(len(lines), self._operator.a)
-        a = self._material.on_edges(lines.origin, lines.node(1), lines.axis)
+        a = self._coefficients.on_edges(lines.origin, lines.node(1), lines.axis)
         if theta is not None:
             short = theta < 1
             ends = (np.array(lines[short].point(t)) for t in (0, theta[short]))
-            a[short] = self._material.along(*ends)
+            a[short] = self._coefficients.on_segments(*ends)
         return a
 
     def rim(self) -> Lines:
@@ -157,7 +157,7 @@ class Scheme:
         extra = _spread(terms, unknown, len(rhs))
         system = GridSystem(self.problem, domain, outside, extra, rhs, self._operator)
         if anchors is not None and self.problem.boundary:
-            system.pin(count + np.searchsorted(outside, anchors))
+            system.pin_null_space(count + np.searchsorted(outside, anchors))
         return system
 
 

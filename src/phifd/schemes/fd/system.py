@@ -1,4 +1,4 @@
-"""A finite difference system, with its structure kept for solvers that can use it."""
+"""A linear system on a grid, with its structure kept for solvers that can use it."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -17,11 +17,16 @@ from phifd.schemes.unknowns import Unknowns
 
 
 class GridSystem(System):
-    """(`operator` + `extra`) x / h² = `rhs`.
+    """(`operator` + `extra`) x / h² = `rhs`, from finite differences or finite volumes.
 
-    The unknowns are the values at `domain.nodes`, followed by those at the nodes `outside`. The
-    operator acts among the inside nodes, and is stored nowhere. `extra` holds all the rest, and has
-    rows only near the boundary.
+    The unknowns x are the values at `domain.nodes`, followed by those at the nodes `outside`.
+
+    Attributes
+    ----------
+    outside : the nodes outside the domain that have an unknown, ascending
+    operator : the regular stencil among the inside nodes, which is applied without a matrix
+    extra : a sparse matrix with all the rest, which has rows only near the boundary
+    cut_volumes : for finite volumes, the unknowns of the cut cells, and their volume fractions
     """
 
     kinds = frozenset({"matrix", "grid"})
@@ -76,6 +81,7 @@ class GridSystem(System):
         return array
 
     def from_grid(self, array: Floats) -> Floats:
+        """The vector of unknowns from an array of the grid's shape."""
         return np.concatenate([array[self.domain.inside], array.flat[self.outside]])
 
     @cached_property
@@ -88,7 +94,8 @@ class GridSystem(System):
     def apply(self, x: Floats) -> Floats:
         if "matrix" in self.__dict__:
             return self.matrix @ x
-        (rows, terms), scale = self.extra_rows, 1 / self.domain.grid.h**2
+        rows, terms = self.extra_rows
+        scale = 1 / self.domain.grid.h**2
         x, product = np.require(x, float, ["C", "W"]), np.zeros(self.size)
         product[rows] = scale * (terms @ x)
         self.operator.add_product(self.to_nodes(x), self.to_nodes(product), scale)
@@ -107,66 +114,80 @@ class GridSystem(System):
 
     def volumes(self) -> Floats:
         """1 at the inside nodes and 0 at the others, except for the unknowns of `cut_volumes`."""
-        volumes, (cut, shares) = np.zeros(self.size), self.cut_volumes
-        volumes[: len(self.domain.nodes)], volumes[cut] = 1, 0
-        np.add.at(volumes, cut, shares)
+        cut, fractions = self.cut_volumes
+        volumes = np.zeros(self.size)
+        volumes[: len(self.domain.nodes)] = 1
+        volumes[cut] = 0
+        np.add.at(volumes, cut, fractions)
         return volumes
 
     def with_c(self, c: Floats) -> "GridSystem":
         count, mass = len(self.domain.nodes), self.domain.grid.h**2 * c
-        near = self.volumes() * mass
-        near[:count] -= mass[:count]
         operator = replace(self.operator, mass=self.operator.mass + mass[:count])
-        extra = self._extra_plus(cut := np.flatnonzero(near), near[cut])
+        # The operator takes every inside cell as whole, so `extra` corrects the cut ones.
+        correction = self.volumes() * mass
+        correction[:count] -= mass[:count]
+        cut = np.flatnonzero(correction)
+        extra = self._extra_plus(cut, correction[cut])
         system = GridSystem(self.problem, self.domain, self.outside, extra, self.rhs, operator)
-        system.cut_volumes, system.balance, system.order = (
-            self.cut_volumes,
-            self.balance,
-            self.order,
-        )
+        system.cut_volumes = self.cut_volumes
+        system.balance = self.balance
+        system.order = self.order
         return system
 
-    def pin(self, anchored: Ints, terms: tuple[Ints, Floats] | None = None) -> None:
-        """Find and pin the free `pieces`, which hold no unknown that is `anchored` or has c ≠ 0.
+    def pin_null_space(self, fixed: Ints, rhs_terms: tuple[Ints, Floats] | None = None) -> None:
+        """Find the `null_space`, if there is one, and make the matrix non-singular by pinning it.
 
-        With the `terms` of the right side near the boundary, by unknown, the matrix is taken to be
-        symmetric, and the right side is balanced at once.
+        Parameters
+        ----------
+        fixed : the unknowns with a Dirichlet or Robin term; those with c ≠ 0 are added here
+        rhs_terms : the rows and values of the terms of `rhs` near the boundary. With them, the
+            matrix is taken to be symmetric, and `rhs` is made compatible at once.
         """
-        domain, share, mass = self.domain, partition_of(self.domain), self.operator.mass
-        if self.problem.reaction or not share.ranks.max(not np.all(mass)):
+        domain, mass = self.domain, self.operator.mass
+        if self.problem.reaction or not partition_of(domain).ranks.max(not np.all(mass)):
             return
-        label = _labels(domain)
+        if self.problem.c:
+            with_c = np.flatnonzero(np.broadcast_to(mass, len(domain.nodes)))
+            fixed = np.concatenate([fixed, with_c])
+        label, unknowns = self._components()
+        self.null_space = NullSpace.find(
+            label, fixed, self.volumes, lambda i: domain.grid.points(self.nodes[i]), unknowns
+        )
+        if self.null_space is None:
+            return
+
+        pins = np.flatnonzero(self.null_space.pinned)
+        edge_weight = self.operator.diagonal().take(pins, mode="clip") / (2 * domain.grid.dim)
+        self.extra = self._extra_plus(pins, PIN * edge_weight)
+        del self.extra_rows
+        if rhs_terms:
+            rows, values = rhs_terms
+            magnitudes = np.abs(self.rhs - np.bincount(rows, values, self.size))
+            magnitudes += np.bincount(rows, np.abs(values), self.size)
+            self.null_space, self.rhs = self.null_space.made_compatible(self.rhs, magnitudes)
+
+    def _components(self) -> tuple[Ints, Unknowns | None]:
+        """Each unknown's connected component in the matrix's graph; and under MPI, who owns it."""
+        partition, label = partition_of(self.domain), _labels(self.domain)
         label = np.concatenate([label, label.max(initial=0) + 1 + np.arange(len(self.outside))])
         rows, entries = self.extra_rows
         rows, columns = np.repeat(rows, np.diff(entries.indptr)), entries.indices
         unknowns = None
-        if share.ranks.size > 1:
-            unknowns = Unknowns(share.ranks, share.keys(self.nodes), share.owns(self.nodes))
-            rows, columns = rows[unknowns.owned[rows]], columns[unknowns.owned[rows]]
-        label = linked(label, label[rows], label[columns])
-        if self.problem.c:
-            anchored = np.concatenate(
-                [anchored, np.flatnonzero(np.broadcast_to(mass, len(domain.nodes)))]
-            )
-        self.null_space = NullSpace.find(
-            label, anchored, self.volumes, lambda i: domain.grid.points(self.nodes[i]), unknowns
-        )
-        if self.null_space:
-            pins = np.flatnonzero(self.null_space.pinned)
-            weight = self.operator.diagonal().take(pins, mode="clip") / (2 * domain.grid.dim)
-            self.extra = self._extra_plus(pins, PIN * weight)
-            del self.extra_rows
-            if terms:
-                gross = np.abs(self.rhs - np.bincount(*terms, self.size))
-                gross += np.bincount(terms[0], np.abs(terms[1]), self.size)
-                self.null_space, self.rhs = self.null_space.made_compatible(self.rhs, gross)
+        if partition.ranks.size > 1:
+            owned = partition.owns(self.nodes)
+            unknowns = Unknowns(partition.ranks, partition.keys(self.nodes), owned)
+            rows, columns = rows[owned[rows]], columns[owned[rows]]
+        return linked(label, label[rows], label[columns]), unknowns
 
     def _extra_plus(self, unknowns: Ints, diagonal: Floats) -> sparse.csr_array:
+        """`extra` with `diagonal` added in the rows of `unknowns`."""
         places = (unknowns.astype(self.extra.indices.dtype),) * 2
         return self.extra + sparse.csr_array((diagonal, places), shape=self.extra.shape)
 
     def large_rows(self, bound: float) -> tuple[Ints, Floats]:
-        (rows, terms), area = self.extra_rows, self.domain.grid.h**2
+        rows, terms = self.extra_rows
+        area = self.domain.grid.h**2
         chosen, largest = large_rows(terms, bound * area)
         return rows[chosen], largest / area
 
@@ -175,7 +196,7 @@ class GridSystem(System):
 
 
 def _labels(domain: Domain) -> Ints:
-    """The connected piece of each inside node, found among the runs that lie side by side."""
+    """The connected piece of each inside node, found from the spans that lie side by side."""
     spans = domain.spans
     label = np.arange(len(spans.starts))
     for stride in domain.grid.strides[:-1]:

@@ -1,5 +1,31 @@
-"""What finite volume schemes share: the cubes that the boundary cuts, and fluxes between them."""
+"""Vertex-centred finite volumes with two-point fluxes, on cells that the boundary cuts.
 
+Terms
+-----
+cell
+    The control volume of a grid node: the cube of side h centred on it, as far as it lies in the
+    domain. Its value uᵢ belongs to the node, which may lie outside the domain.
+face, aperture
+    The side between two cells, and the fraction of its area that lies in the domain.
+facet
+    A flat piece of the boundary within a cell.
+part
+    A named subset of the boundary with one condition. On a *floating* part, as on an isolated
+    conductor, u is g plus an unknown constant, and the total flux is given.
+eliminated cell
+    One whose node lies beyond a Dirichlet or floating facet. It has no unknown of its own.
+
+Units
+-----
+Distances are in units of h, areas of hᵈ⁻¹ and volumes of hᵈ. A flux is the integral of −a∂ₙu, with
+n pointing out of the cell, in units of hᵈ⁻². So the flux through a whole face is a(uᵢ − uⱼ).
+
+Start with `scheme`. It takes the geometry from `phifd.geometry.cut_cells`, what the fluxes cross
+from `faces` and `dirichlet`, and the rows from `numbering`. `assembler` turns fluxes into entries.
+"""
+
+from phifd.schemes.fv.dirichlet import DirichletFluxes
+from phifd.schemes.fv.faces import Faces, RobinFacets
 from phifd.schemes.fv.scheme import Scheme
 
-__all__ = ["Scheme"]
+__all__ = ["DirichletFluxes", "Faces", "RobinFacets", "Scheme"]

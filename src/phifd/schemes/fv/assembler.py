@@ -1,111 +1,124 @@
-"""The fluxes of a finite volume scheme: its matrix, and afterwards its totals by part."""
+"""From two-point fluxes to matrix entries, and from a solution back to its boundary fluxes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from phifd._util.arrays import Floats, Ints
-from phifd.geometry.cut_cells.cells import Table
+from phifd.geometry.cut_cells import StructOfArrays
 from phifd.problem.boundary_conditions import Part
 from phifd.schemes.answer import BoundaryFluxes
 from phifd.schemes.fd import GridSystem
 
 
 @dataclass(frozen=True, eq=False)
-class Flows(Table):
-    """Each carries weight × (u at `source` − u at `sink`) − load from the one to the other.
+class TwoPointFluxes(StructOfArrays):
+    """Fluxes F = weight × (uᵢ − uⱼ) − load, each of which leaves row i and enters row j.
 
-    It loses flow × (drop + resistance × flow) of energy, where the drop is that difference of u
-    less `level`, and counts only if `level` is not NaN.
+    `offset` and `resistance` serve only the energy ∫a|∇u|², to which a flux adds F times the drop
+    of u along it. That drop is uᵢ − (uⱼ + `offset`) where u is known at both ends. Towards a Robin
+    facet it is not: there `offset` is NaN, and the drop is `resistance` × F.
     """
 
-    source: Ints
-    sink: Ints
+    i: Ints
+    j: Ints
     weight: Floats
     load: Floats
-    level: Floats
+    offset: Floats
     resistance: Floats
 
 
-@dataclass(eq=False)
-class Ledger:
-    """Flows between accounts, in the units of h² times an equation.
+class FluxAssembler:
+    """Assemble two-point fluxes and sources into equations that are scaled by h².
 
-    The first `size` accounts are the unknowns. Then each part of the boundary has one, at which u
-    is 0. What such an account fails to balance is the flux through its part.
+    Rows below `size` are those of the unknowns. Each boundary part has one more row, with u = 0,
+    which collects the fluxes through that part. It is not solved for: its residual is their total.
+
+    Attributes
+    ----------
+    floating_rows : for each floating part by name, the rows of its unknown constants
+    known_energy : the energy of the fluxes between eliminated cells, which no unknown affects
     """
 
-    size: int
-    parts: tuple[Part, ...]
-    conductors: dict[str, Ints]  # the unknowns of each floating part
-    known_energy: float = 0.0
-    _flows: list[Flows] = field(default_factory=list)
-    _income: list[tuple[Ints, Floats]] = field(default_factory=list)
+    def __init__(self, size: int, parts: tuple[Part, ...], floating_rows: dict[str, Ints]) -> None:
+        self.size = size
+        self.parts = parts
+        self.floating_rows = floating_rows
+        self.known_energy = 0.0
+        self._fluxes: list[TwoPointFluxes] = []
+        self._sources: list[tuple[Ints, Floats]] = []
 
-    def flow(
+    def add_flux(
         self,
-        source: Ints,
-        sink: Ints,
+        i: Ints,
+        j: Ints,
         weight: ArrayLike,
         load: ArrayLike = 0,
-        level: ArrayLike = np.nan,
+        offset: ArrayLike = np.nan,
         resistance: ArrayLike = 0,
     ) -> None:
-        numbers = (np.asarray(x, dtype=float) for x in (weight, load, level, resistance))
-        self._flows.append(Flows(*np.broadcast_arrays(source, sink, *numbers)))
+        """Add `TwoPointFluxes`, whose attributes are broadcast against each other."""
+        numbers = (np.asarray(x, dtype=float) for x in (weight, load, offset, resistance))
+        self._fluxes.append(TwoPointFluxes(*np.broadcast_arrays(i, j, *numbers)))
 
-    def earn(self, accounts: Ints, income: Floats) -> None:
-        """Add what comes from no other account: the sources in the cubes."""
-        self._income.append((accounts, income))
+    def add_source(self, rows: Ints, values: Floats) -> None:
+        """Add `values` to the right-hand side of `rows`."""
+        self._sources.append((rows, values))
 
-    def entries(self) -> tuple[Ints, Ints, Floats]:
-        """The rows, columns and values that the flows put in the matrix of all accounts."""
-        flows = [part[part.weight != 0] for part in self._flows]
-        p, q, w = (np.concatenate([getattr(f, key) for f in flows]) for key in _LINK)
-        return np.hstack([p, q, p, q]), np.hstack([p, q, q, p]), np.hstack([w, w, -w, -w])
+    def matrix_entries(self) -> tuple[Ints, Ints, Floats]:
+        """Rows, columns and values. A flux of weight w gives Aᵢᵢ = Aⱼⱼ = w and Aᵢⱼ = Aⱼᵢ = −w."""
+        batches = [fluxes[fluxes.weight != 0] for fluxes in self._fluxes]
+        i = np.concatenate([fluxes.i for fluxes in batches])
+        j = np.concatenate([fluxes.j for fluxes in batches])
+        w = np.concatenate([fluxes.weight for fluxes in batches])
+        return np.hstack([i, j, i, j]), np.hstack([i, j, j, i]), np.hstack([w, w, -w, -w])
 
-    def loads(self) -> tuple[Ints, Floats]:
-        """The terms of the right side, and the account of each."""
-        flows = [part for part in self._flows if part.load.any()]
-        terms = self._income + [(f.source, f.load) for f in flows]
-        terms += [(f.sink, -f.load) for f in flows]
-        return np.hstack([term[0] for term in terms]), np.hstack([term[1] for term in terms])
+    def rhs_entries(self) -> tuple[Ints, Floats]:
+        """Rows and values: the sources, and for each flux bᵢ = load and bⱼ = −load."""
+        batches = [fluxes for fluxes in self._fluxes if fluxes.load.any()]
+        terms = self._sources + [(fluxes.i, fluxes.load) for fluxes in batches]
+        terms += [(fluxes.j, -fluxes.load) for fluxes in batches]
+        rows, values = zip(*terms, strict=True)
+        return np.hstack(rows), np.hstack(values)
 
-    def balance(self, system: GridSystem, x: Floats) -> BoundaryFluxes:
-        """The totals of the solution `x`."""
-        domain, count = system.domain, len(self.parts)
-        h, u = domain.grid.h, np.concatenate([x, np.zeros(count)])
-        rows, columns, values = self.entries()
-        own = (rows >= self.size) & (columns < self.size)
-        matrix = sparse.csr_array(
-            (values[own], (rows[own] - self.size, columns[own])), shape=(count, self.size)
-        )
-        accounts, loads = self.loads()
-        fluxes = matrix @ x - np.bincount(accounts, loads, len(u))[self.size :]
-
-        # Next to a Dirichlet part, a slight error of u is a large one of the flow. The rest of the
-        # cube's equation tells that flow better.
-        held = np.array([part.kind == "dirichlet" for part in self.parts])
-        shares = sparse.diags_array(1.0 * held) @ matrix
-        totals = shares.sum(axis=0)
-        residual = h**2 * (system.apply(x) - system.rhs)
-        fluxes += shares @ np.divide(residual, totals, out=np.zeros(self.size), where=totals != 0)
-
-        energy = self.known_energy + system.operator.energy(system.to_nodes(x))
-        for flows in self._flows:
-            difference = u[flows.source] - u[flows.sink]
-            flow = flows.weight * difference - flows.load
-            drop = np.nan_to_num(difference - flows.level)
-            energy += float(flow @ (drop + flows.resistance * flow))
-
-        unit = h ** (domain.grid.dim - 2)
+    def boundary_fluxes(self, system: GridSystem, x: Floats) -> BoundaryFluxes:
+        """∫a∂ₙu over each part, the energy and the floating constants of the solution `x`."""
+        grid = system.domain.grid
+        unit = grid.h ** (grid.dim - 2)
+        totals = zip(self.parts, unit * self._part_totals(system, x), strict=True)
         return BoundaryFluxes(
-            {part.name: float(unit * flux) for part, flux in zip(self.parts, fluxes, strict=True)},
-            float(unit * energy),
-            {name: x[unknowns] for name, unknowns in self.conductors.items()},
+            fluxes={part.name: float(total) for part, total in totals},
+            energy=float(unit * self._energy(system, x)),
+            constants={name: x[rows] for name, rows in self.floating_rows.items()},
         )
 
+    def _part_totals(self, system: GridSystem, x: Floats) -> Floats:
+        """The residual of each part's row."""
+        size, count = self.size, len(self.parts)
+        rows, columns, values = self.matrix_entries()
+        kept = (rows >= size) & (columns < size)
+        matrix = sparse.csr_array((values[kept], (rows[kept] - size, columns[kept])), (count, size))
+        rhs = np.bincount(*self.rhs_entries(), size + count)[size:]
 
-_LINK = ("source", "sink", "weight")
+        # A Dirichlet flux can have a huge weight, which magnifies the solver's error in u. So each
+        # cell's residual is charged to its Dirichlet fluxes, in proportion to their weights. That
+        # is the same as finding those fluxes from the other terms of the cell's equation.
+        is_dirichlet = np.array([part.dirichlet for part in self.parts], dtype=float)
+        weights = sparse.diags_array(is_dirichlet) @ matrix
+        weight_sums = weights.sum(axis=0)
+        residual = system.domain.grid.h**2 * (system.apply(x) - system.rhs)
+        error = np.divide(residual, weight_sums, out=np.zeros(size), where=weight_sums != 0)
+        return matrix @ x - rhs + weights @ error
+
+    def _energy(self, system: GridSystem, x: Floats) -> float:
+        """∫a|∇u|² in units of hᵈ⁻², as the sum of each flux times the drop of u along it."""
+        u = np.concatenate([x, np.zeros(len(self.parts))])
+        energy = self.known_energy + system.operator.energy(system.to_nodes(x))
+        for fluxes in self._fluxes:
+            difference = u[fluxes.i] - u[fluxes.j]
+            flux = fluxes.weight * difference - fluxes.load
+            drop = np.nan_to_num(difference - fluxes.offset) + fluxes.resistance * flux
+            energy += float(flux @ drop)
+        return energy

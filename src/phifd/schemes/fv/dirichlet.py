@@ -1,126 +1,178 @@
-"""How the cubes reach the facets on which u is given: those of Dirichlet and floating parts."""
+"""The geometry of the fluxes towards facets on which u is given.
+
+Here "Dirichlet" includes floating parts, on which u is given up to an unknown constant.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from phifd._aliases import keep_old_names
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.geometry import Domain
-from phifd.geometry.cut_cells.cells import CutCells, Faces, Table, to_boundary
+from phifd.geometry.cut_cells import CutCells, StructOfArrays, distance_to_boundary
 from phifd.geometry.level_set import within_walls
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import BoundaryValues
 from phifd.schemes.fd import Lines
 from phifd.schemes.fd.coefficients import EdgeCoefficients
+from phifd.schemes.fv.faces import Faces
 
-# The least distance from a node to a Dirichlet part and to a floating one, as a share of h. A huge
-# weight between two unknowns is worse than one on the diagonal, since no scaling removes it.
-_NEAREST, _NEAREST_FLOATING = 1e-6, 1e-3
-_LEAST_COSINE = 1e-3  # keeps an outside unknown tied to the boundary that it leads to
-_LONGEST = 1.5  # cells from a node to the far side of its neighbour's cube
+# Distances to the boundary are kept above these, in units of h, to bound the weights. A floating
+# part needs more, since no scaling of the rows removes a huge weight between two unknowns.
+_LEAST_DISTANCE = 1e-6
+_LEAST_DISTANCE_FLOATING = 1e-3
+_LEAST_COSINE = 1e-3  # keeps the unknown of an outside node coupled to the boundary
+_LONGEST_PATH = 1.5  # a is averaged at most as far as the far side of the neighbouring cell
 
 
+@keep_old_names
 @dataclass(frozen=True, eq=False)
-class Ways(Table):
-    """Out of a cube, through a given facet of its own or through a face towards a held cube.
+class DirichletFluxes(StructOfArrays):
+    """Two-point fluxes from a cell to the Dirichlet boundary, with an entry for each flux.
+
+    Each crosses a Dirichlet facet of the cell, or a face that it shares with an eliminated cell.
+    With e the unit normal of what it crosses,
+
+        h ∂u/∂e ≈ cosine × (g − uᵢ)/distance + tangential.
+
+    Most have cosine = 1 and tangential = 0, since the boundary lies straight ahead along e. For the
+    others, e is split into a component along the boundary's normal and one along the boundary.
 
     Attributes
     ----------
-    distance, g : from the cube's node to the boundary, and u there, up to a floating constant
-    cosine : between the direction of that distance and the way's normal
-    along : h times the derivative of g along what remains of that normal
+    cell : the cell i that the flux leaves, as an index into `CutCells.nodes`
+    facet : the facet at which it ends, as an index into `CutCells.facets`
+    area : of the facet or the open face that it crosses, in units of hᵈ⁻¹
+    a : the coefficient, averaged from the node to the boundary
+    cosine : of the angle between e and the line from the node to the boundary point
+    distance : the length of that line, in units of h
+    g : u at the boundary point, less the unknown constant on a floating part
+    tangential : the change of g over a step of h along e, projected onto the boundary
     """
 
-    cube: Ints
+    cell: Ints
     facet: Ints
     area: Floats
     a: Floats
     cosine: Floats
     distance: Floats
     g: Floats
-    along: Floats
+    tangential: Floats
 
 
-class Given:
-    """The facets with a given u. A cube whose node lies beyond one of them is *held* by it.
+class DirichletFacets:
+    """The facets on which u is given, and the cells that they eliminate.
+
+    A cell whose node lies on or beyond one of its Dirichlet facets has no positive distance to put
+    in a flux. It is merged with the boundary: it takes the value g, and its sources and fluxes
+    count towards that facet's part.
 
     Attributes
     ----------
-    mask : which facets they are
-    holder, value : for each cube, the facet that holds it or −1, and g there or 0
+    mask : for each of `cells.facets`, whether u is given on it
+    eliminated : for each cell, whether it is eliminated
+    eliminated_by : for each cell, the largest facet that eliminates it, or −1
+    value : for each cell, g at that facet, or 0 if it is not eliminated
     """
 
     def __init__(
-        self, problem: Problem, domain: Domain, cubes: CutCells, conditions: BoundaryValues
+        self, problem: Problem, domain: Domain, cells: CutCells, conditions: BoundaryValues
     ) -> None:
-        self._problem, self._domain, self._cubes = problem, domain, cubes
-        self._conditions, self._inside = conditions, domain.inside.ravel()[cubes.nodes]
-        self.mask = conditions.dirichlet | conditions.floating
-        beyond = self.mask & ~self._inside[cubes.facets.cube] & (cubes.facets.distance < _NEAREST)
-        self.holder = self._best(beyond, cubes.facets.area)
-        self.value, held = np.zeros(len(cubes.nodes)), np.flatnonzero(self.holder >= 0)
-        self.value[held] = self._foot(held, self.holder[held])[1]
+        self._problem = problem
+        self._domain = domain
+        self._cells = cells
+        self._conditions = conditions
+        self.mask = conditions.essential
 
-    def ways(self, faces: Faces, material: EdgeCoefficients) -> Ways:
-        """All ways out of the cubes that are not held, given the open `faces`."""
-        facets, held, h = self._cubes.facets, self.holder >= 0, self._domain.grid.h
-        own = np.flatnonzero(self.mask & ~held[facets.cube])
-        faces = faces[held[faces.near] != held[faces.far]]
-        faces = faces.turned(held[faces.near])
-        facing, axes = np.empty_like(faces.near), np.eye(self._domain.grid.dim)
+        facets = cells.facets
+        node_is_beyond = ~cells.inside[facets.cell] & (facets.distance < _LEAST_DISTANCE)
+        self.eliminated_by = self._best_facet(self.mask & node_is_beyond, facets.area)
+        self.eliminated = self.eliminated_by >= 0
+        chosen = np.flatnonzero(self.eliminated)
+        self.value = np.zeros(len(cells.nodes))
+        _, self.value[chosen] = self._project(chosen, self.eliminated_by[chosen])
+
+    def fluxes(self, faces: Faces, coefficients: EdgeCoefficients) -> DirichletFluxes:
+        """The fluxes out of all cells that are not eliminated, given all open `faces`."""
+        facets, grid = self._cells.facets, self._domain.grid
+
+        # Some cross the cell's own facets, along their normals.
+        own = np.flatnonzero(self.mask & ~self.eliminated[facets.cell])
+        own_distance, own_g = self._project(facets.cell[own], own)
+        across_facets = [np.ones(len(own)), own_distance, own_g, np.zeros(len(own))]
+
+        # The others cross a face, and end at a facet of the eliminated cell behind it.
+        faces = faces[self.eliminated[faces.cell] != self.eliminated[faces.neighbour]]
+        faces = faces.flipped(self.eliminated[faces.cell])
+        behind = self._facets_behind(faces)
+        across_faces = self._across_faces(faces, behind)
+
+        cell = np.hstack([facets.cell[own], faces.cell])
+        facet = np.hstack([own, behind])
+        area = np.hstack([facets.area[own], faces.aperture])
+        normal = np.hstack([facets.normal[:, own], faces.sign * np.eye(grid.dim)[:, faces.axis]])
+        cosine, distance, g, tangential = np.hstack([across_facets, across_faces])
+        is_floating = self._conditions.floating[facet]
+        distance = distance.clip(np.where(is_floating, _LEAST_DISTANCE_FLOATING, _LEAST_DISTANCE))
+
+        # Along that normal, the boundary lies at distance/cosine.
+        node = self._cells.points(cell)
+        end = node + grid.h * normal / np.maximum(cosine / distance, 1 / _LONGEST_PATH)
+        a = coefficients.on_segments(node, end)
+        return DirichletFluxes(cell, facet, area, a, cosine, distance, g, tangential)
+
+    def _facets_behind(self, faces: Faces) -> Ints:
+        """For each face, the neighbour's Dirichlet facet whose normal is nearest to the face's."""
+        behind = np.empty_like(faces.cell)
         for axis, sign in set(zip(faces.axis.tolist(), faces.sign.tolist(), strict=True)):
             these = (faces.axis == axis) & (faces.sign == sign)
-            facing[these] = self._best(self.mask, sign * facets.normal[axis])[faces.far[these]]
+            best = self._best_facet(self.mask, sign * self._cells.facets.normal[axis])
+            behind[these] = best[faces.neighbour[these]]
+        return behind
 
-        cube, facet = np.hstack([facets.cube[own], faces.near]), np.hstack([own, facing])
-        direct = [np.ones(len(own)), *self._foot(facets.cube[own], own), np.zeros(len(own))]
-        cosine, distance, g, along = np.hstack([direct, self._through(faces, facing)])
-        nearest = np.where(self._conditions.floating[facet], _NEAREST_FLOATING, _NEAREST)
-        distance = np.maximum(distance, nearest)
+    def _across_faces(self, faces: Faces, behind: Ints) -> Floats:
+        """`cosine`, `distance`, `g` and `tangential` as four rows, with a column for each face."""
+        cells = self._cells
+        result = np.zeros((4, len(behind)))
+        cosine, distance, g, tangential = result  # views of its rows
+        normal = cells.facets.normal[:, behind]
 
-        node = self._points(cube)
-        normal = np.hstack([facets.normal[:, own], faces.sign * axes[:, faces.axis]])
-        a = material.along(node, node + h * normal / np.maximum(cosine / distance, 1 / _LONGEST))
-        area = np.hstack([facets.area[own], faces.aperture])
-        return Ways(cube, facet, area, a, cosine, distance, g, along)
-
-    def _through(self, faces: Faces, facing: Ints) -> Floats:
-        """The cosine, distance, g and `along` of faces that lead to the facets `facing`.
-
-        An edge that crosses that facet's part ends there. Any other way, as at the junction with
-        another part, is split into one along the facet's normal and one in its plane.
-        """
-        found, normal = np.zeros((4, len(facing))), self._cubes.facets.normal[:, facing]
-        cut = np.flatnonzero(self._inside[faces.near])
-        edges = Lines(self._domain, self._cubes.nodes[faces.near], faces.axis, faces.sign)[cut]
+        # Where the edge between the two nodes crosses the facet's part, the flux ends at the
+        # crossing, as in the ghost fluid scheme of Gibou, Fedkiw, Cheng and Kang (2002).
+        cut = np.flatnonzero(cells.inside[faces.cell])
+        edges = Lines(self._domain, cells.nodes[faces.cell], faces.axis, faces.sign)[cut]
         theta = edges.crossing()
-        there = self._problem.conditions(np.array(edges.point(theta)), normal[:, cut])
-        crosses = there.part == self._conditions.part[facing[cut]]
-        found[:3, cut[crosses]] = np.array([np.ones(len(cut)), theta, there.g])[:, crosses]
+        at_crossing = self._problem.conditions(np.array(edges.point(theta)), normal[:, cut])
+        same_part = at_crossing.part == self._conditions.part[behind[cut]]
+        straight = cut[same_part]
+        cosine[straight] = 1
+        distance[straight] = theta[same_part]
+        g[straight] = at_crossing.g[same_part]
 
-        rest = np.flatnonzero(found[0] == 0)
-        faces, facing = faces[rest], facing[rest]
-        cosine = faces.sign * normal[faces.axis, rest]
-        cosine = np.maximum(cosine, np.where(self._inside[faces.near], 0, _LEAST_COSINE))
-        (distance, g), (_, far_g) = (self._foot(end, facing) for end in (faces.near, faces.far))
-        found[:, rest] = cosine, distance, g, far_g - g
-        return found
+        # Elsewhere, as at the junction of two parts, both nodes are projected onto the boundary.
+        oblique = np.flatnonzero(cosine == 0)
+        faces, behind = faces[oblique], behind[oblique]
+        least = np.where(cells.inside[faces.cell], 0, _LEAST_COSINE)
+        cosine[oblique] = np.maximum(faces.sign * normal[faces.axis, oblique], least)
+        distance[oblique], g[oblique] = self._project(faces.cell, behind)
+        _, neighbours_g = self._project(faces.neighbour, behind)
+        tangential[oblique] = neighbours_g - g[oblique]
+        return result
 
-    def _foot(self, cube: Ints, facet: Ints) -> tuple[Floats, Floats]:
-        """From each cube's node to the boundary along a facet's normal: the distance, and g."""
-        facets, h, node = self._cubes.facets[facet], self._domain.grid.h, self._points(cube)
-        offset = (self._points(facets.cube) - node) / h
-        distance = facets.distance + (offset * facets.normal).sum(axis=0)
-        distance += to_boundary(self._domain, facets, node + h * distance * facets.normal)
+    def _project(self, cell: Ints, facet: Ints) -> tuple[Floats, Floats]:
+        """Project each cell's node onto the boundary along a facet's normal: the distance and g."""
+        facets, h = self._cells.facets[facet], self._domain.grid.h
+        node = self._cells.points(cell)
+        to_facets_node = (self._cells.points(facets.cell) - node) / h
+        distance = facets.distance + (to_facets_node * facets.normal).sum(axis=0)
+        distance += distance_to_boundary(self._domain, facets, node + h * distance * facets.normal)
         foot = within_walls(self._domain.phi, node + h * distance * facets.normal)
         return distance, self._conditions[facet].moved(foot, facets.normal).g
 
-    def _best(self, chosen: Bools, merit: Floats) -> Ints:
-        """For each cube, the one of its `chosen` facets that has the most merit, or −1."""
-        order = np.flatnonzero(chosen)[np.argsort(merit[chosen])]
-        best = np.full(len(self._cubes.nodes), -1)
-        best[self._cubes.facets.cube[order]] = order
+    def _best_facet(self, candidates: Bools, score: Floats) -> Ints:
+        """For each cell, the one of its facets among `candidates` with the top score, or −1."""
+        ascending = np.flatnonzero(candidates)[np.argsort(score[candidates])]
+        best = np.full(len(self._cells.nodes), -1)
+        best[self._cells.facets.cell[ascending]] = ascending  # the last assignment stays
         return best
-
-    def _points(self, cubes: Ints) -> Floats:
-        return np.array(self._domain.grid.points(self._cubes.nodes[cubes]))

@@ -1,199 +1,201 @@
-"""Building a finite volume system, flux by flux."""
-
-from dataclasses import dataclass
+"""Building a finite volume system, flux by flux. `phifd.schemes.fv` defines the terms and units."""
 
 import numpy as np
 from scipy import sparse
 
-from phifd._util.arrays import Bools, Floats, Ints
-from phifd.errors import InputError
+from phifd._aliases import keep_old_names
+from phifd._util.arrays import Floats, Ints
 from phifd.geometry import Domain
-from phifd.geometry.cut_cells.cells import Faces, Table, cut_cells
+from phifd.geometry.cut_cells import cut_cells
 from phifd.geometry.level_set import within_walls
 from phifd.geometry.partition import partition_of
 from phifd.problem import Problem
 from phifd.schemes.fd import GridSystem
 from phifd.schemes.fd.coefficients import EdgeCoefficients
 from phifd.schemes.fd.operator import Operator
-from phifd.schemes.fv.assembler import Ledger
-from phifd.schemes.fv.dirichlet import Given, Ways
-from phifd.schemes.fv.floating import conductors
-
-_CLOSED = 1e-9  # an aperture that counts as none
-
-
-@dataclass(frozen=True, eq=False)
-class Natural(Table):
-    """Facets on which a∂ₙu + βu = g. The node is `distance` behind one, or beyond if negative."""
-
-    cube: Ints
-    part: Ints
-    area: Floats
-    distance: Floats
-    a: Floats
-    beta: Floats
-    g: Floats
+from phifd.schemes.fv.assembler import FluxAssembler
+from phifd.schemes.fv.dirichlet import DirichletFacets, DirichletFluxes
+from phifd.schemes.fv.faces import Faces, RobinFacets, open_faces, robin_facets
+from phifd.schemes.fv.numbering import number_unknowns
 
 
+@keep_old_names
 class Scheme:
-    """h²V(cu − f) in each cube, to which a method adds h² times the flux out of it, over hᵈ.
+    """The balance of each cell i, of volume V:  Σ (fluxes out of i) + h²V(cuᵢ − fᵢ) = 0.
 
-    Whole cubes away from the boundary already exchange a(uᵢ − uⱼ). The unknowns are the inside
-    nodes, and the outside ones whose cubes reach into the domain. But a cube whose node lies beyond
-    a Dirichlet or floating facet is *held*: it has that facet's value, and its sources go there.
+    The scheme supplies the volume terms, and the flux a(uᵢ − uⱼ) through the whole faces away from
+    the boundary. A method adds the fluxes near the boundary, one kind for each attribute below,
+    and then calls `system`.
+
+    Parameters
+    ----------
+    problem, domain : as a method's `discretise` gets them
 
     Attributes
     ----------
-    faces : the open faces between unknowns near the boundary
-    natural : the Neumann and Robin facets
-    ways : those from unknowns to Dirichlet and floating parts
+    faces : the open faces between cells near the boundary, of which neither is eliminated
+    robin_facets : the facets with a Neumann or Robin condition
+    dirichlet_fluxes : the geometry of the fluxes to Dirichlet and floating parts
     """
 
     def __init__(self, problem: Problem, domain: Domain) -> None:
-        self.problem, self.domain = problem, domain
-        self._material = EdgeCoefficients(problem, domain)
-        self._operator = Operator.of(problem, domain, self._material)
-        self._cubes = cubes = cut_cells(domain)
-        self._inside, facets = domain.inside.ravel()[cubes.nodes], cubes.facets
-        self._owned = partition_of(domain).owns(cubes.nodes)
-        self._conditions = conditions = problem.conditions(facets.centre, facets.normal)
-        conditions.require_every_part(partition_of(domain).ranks)
+        self.problem = problem
+        self.domain = domain
+        partition = partition_of(domain)
+        coefficients = EdgeCoefficients(problem, domain)
+        self._operator = Operator.of(problem, domain, coefficients)
 
-        given, faces = Given(problem, domain, cubes, conditions), self._open_faces()
-        holder, is_held, self._value = given.holder, given.holder >= 0, given.value
-        is_unknown = self._inside.copy()
-        is_unknown[faces.near] = is_unknown[faces.far] = True
-        self._number(is_unknown & ~is_held)
-        self._account[is_held] = self._facet_account[holder[is_held]]
+        self._cells = cells = cut_cells(domain)
+        faces = open_faces(cells, coefficients)
+        self._conditions = conditions = problem.conditions(cells.facets.centre, cells.facets.normal)
+        conditions.require_every_part(partition.ranks)
+        self._dirichlet = dirichlet = DirichletFacets(problem, domain, cells, conditions)
 
-        near_held, far_held = is_held[faces.near], is_held[faces.far]
-        self.faces = faces[~near_held & ~far_held]
-        counted = self._owned & (self._account >= 0)
-        self.natural = self._natural(np.flatnonzero(counted[facets.cube] & ~given.mask))
-        ways = given.ways(faces, self._material)
-        self.ways = ways[counted[ways.cube]]
-        both = faces[near_held & far_held & (self._account[faces.near] == self._account[faces.far])]
-        steps = self._value[both.near] - self._value[both.far]
-        self._ledger.known_energy = float(both.aperture * both.a @ steps**2)
+        self._numbering = numbering = number_unknowns(domain, cells, faces, conditions, dirichlet)
+        self._assembler = FluxAssembler(numbering.size, conditions.parts, numbering.floating_rows)
+        self._assembler.known_energy = self._energy_between_eliminated_cells(faces)
+        # Under MPI, each rank assembles only the cells that it owns.
+        self._active = (numbering.cell_row >= 0) & partition.owns(cells.nodes)
 
-    def conduct(self, faces: Faces, weight: Floats) -> None:
-        """The flux through each face is weight × (uᵢ − uⱼ)."""
-        already = faces.a * (self._inside[faces.near] & self._inside[faces.far])
-        changed = weight != already
-        near, far = self._account[faces.near[changed]], self._account[faces.far[changed]]
-        self._ledger.flow(near, far, (weight - already)[changed], level=0)
+        eliminated = dirichlet.eliminated
+        self.faces = faces[~eliminated[faces.cell] & ~eliminated[faces.neighbour]]
+        is_robin = ~dirichlet.mask & self._active[cells.facets.cell]
+        self.robin_facets = robin_facets(cells, conditions, coefficients, is_robin)
+        fluxes = dirichlet.fluxes(faces, coefficients)
+        self.dirichlet_fluxes = fluxes[self._active[fluxes.cell]]
 
-    def exchange(self, facets: Natural, weight: Floats, load: Floats) -> None:
-        """The flux out through each facet is weight × uᵢ − load."""
-        load = load - weight * self._value[facets.cube]
+    def add_face_flux(self, faces: Faces, weight: Floats) -> None:
+        """Let the flux from cell i to its neighbour j be weight × (uᵢ − uⱼ).
+
+        Parameters
+        ----------
+        faces : `self.faces`, or some of them; give each face once
+        weight : the transmissibility of each
+        """
+        inside, row = self._cells.inside, self._numbering.cell_row
+        # The interior operator already has a(uᵢ − uⱼ) between inside nodes, so add the difference.
+        extra = weight - np.where(inside[faces.cell] & inside[faces.neighbour], faces.a, 0)
+        differs = extra != 0
+        i, j = row[faces.cell[differs]], row[faces.neighbour[differs]]
+        self._assembler.add_flux(i, j, extra[differs], offset=0)
+
+    def add_robin_flux(self, facets: RobinFacets, weight: Floats, load: Floats) -> None:
+        """Let the flux out of cell i through each facet be weight × uᵢ − load.
+
+        Parameters
+        ----------
+        facets : `self.robin_facets`, or some of them
+        weight, load : for each, what goes on the diagonal and on the right-hand side
+        """
+        i = self._numbering.cell_row[facets.cell]
+        j = self._numbering.size + facets.part
+        load = load - weight * self._dirichlet.value[facets.cell]  # the known uᵢ, if eliminated
         resistance = facets.distance / (facets.a * facets.area)
-        part = self._ledger.size + facets.part
-        self._ledger.flow(self._account[facets.cube], part, weight, load, resistance=resistance)
+        self._assembler.add_flux(i, j, weight, load, resistance=resistance)
 
-    def hold(self, ways: Ways, weight: Floats, load: Floats) -> None:
-        """The flux out by each way is weight × (uᵢ − g) − load."""
-        cube, end = self._account[ways.cube], self._facet_account[ways.facet]
-        self._ledger.flow(cube, end, weight, weight * ways.g + load, level=ways.g)
+    def add_dirichlet_flux(self, fluxes: DirichletFluxes, weight: Floats, load: Floats) -> None:
+        """Let each flux from cell i to the boundary be weight × (uᵢ − g) − load.
+
+        Parameters
+        ----------
+        fluxes : `self.dirichlet_fluxes`, or some of them; on a floating part, g gains its constant
+        weight, load : for each, the transmissibility, and a term that does not depend on u
+        """
+        i = self._numbering.cell_row[fluxes.cell]
+        j = self._numbering.facet_row[fluxes.facet]
+        self._assembler.add_flux(i, j, weight, weight * fluxes.g + load, offset=fluxes.g)
 
     def system(self) -> GridSystem:
-        domain, ledger, h = self.domain, self._ledger, self.domain.grid.h
-        size, count = ledger.size, len(domain.nodes)
-        cut, volume, mass = self._add_sources()
+        """The balances divided by h², as a symmetric linear system. Call it once, at the end.
+
+        Its matrix is (operator + extra)/h². The operator is the usual (2d + 1)-point stencil on the
+        inside nodes, which is never stored. The sparse `extra` corrects it near the boundary.
+        """
+        domain, size = self.domain, self._numbering.size
+        cut_rows, volume, mass = self._add_volume_terms()
         self._add_floating_fluxes()
+        entries = self._assembler.matrix_entries()
+        rhs_rows, rhs_values = self._assembler.rhs_entries()
+        is_unknown = rhs_rows < size
+        rhs_terms = rhs_rows[is_unknown], rhs_values[is_unknown] / domain.grid.h**2
 
-        rhs, (accounts, loads) = np.zeros(size + len(ledger.parts)), ledger.loads()
-        domain.sample(self.problem.f, out=rhs[:count])
-        rhs[cut[cut < count]] = 0
-        np.add.at(rhs, accounts, loads / h**2)
+        # A whole cell has f on the right. A cut one has Vf instead, which is among the terms.
+        rhs = np.zeros(size)
+        domain.sample(self.problem.f, out=rhs[: len(domain.nodes)])
+        rhs[cut_rows[cut_rows < size]] = 0
+        np.add.at(rhs, *rhs_terms)
 
-        # The operator has given each inside node a whole cube, and a for each of its cut edges.
-        node, operator = np.searchsorted(domain.nodes, domain.cuts[0]), self._operator
-        whole = np.broadcast_to(operator.mass, count)[cut[cut < count]]
-        cut_a = np.broadcast_to(operator.a if operator.cut_a is None else operator.cut_a, len(node))
-        on_diagonal = np.hstack([node, cut[cut < count], cut])
-        rows, columns, values = ledger.entries()
-        anchored = rows[(columns >= size) & (rows < size)]
-        rows, columns = np.hstack([rows, on_diagonal]), np.hstack([columns, on_diagonal])
-        values, kept = np.hstack([values, -cut_a, -whole, mass]), (rows < size) & (columns < size)
+        extra = self._extra(entries, cut_rows, mass)
+        outside = self._numbering.outside
+        system = GridSystem(self.problem, domain, outside, extra, rhs, self._operator)
+        system.cut_volumes = cut_rows[cut_rows < size], volume[cut_rows < size]
+        system.balance = self._assembler.boundary_fluxes
+        if not self._conditions.dirichlet.all() or partition_of(domain).ranks.size > 1:
+            # A coupling to a part's row is a Dirichlet or Robin term, which fixes u's constant.
+            rows, columns, _ = entries
+            system.pin_null_space(rows[(rows < size) & (columns >= size)], rhs_terms)
+        return system
+
+    def _extra(
+        self, entries: tuple[Ints, Ints, Floats], cut_rows: Ints, mass: Floats
+    ) -> sparse.csr_array:
+        """The `entries` of the fluxes, plus the diagonal that turns whole cells into cut ones."""
+        domain, operator, size = self.domain, self._operator, self._numbering.size
+        inside_count = len(domain.nodes)
+
+        # The operator takes u as 0 at outside nodes, which puts a on the diagonal for each edge
+        # that leaves the domain. It also has the h²c of a whole cell at each inside node.
+        edge_rows = np.searchsorted(domain.nodes, domain.cuts[0])
+        edge_a = operator.a if operator.cut_a is None else operator.cut_a
+        inside_rows = cut_rows[cut_rows < inside_count]
+        whole_mass = np.broadcast_to(operator.mass, inside_count)[inside_rows]
+        diagonal_rows = np.hstack([edge_rows, inside_rows, cut_rows])
+        diagonal = np.hstack([-np.broadcast_to(edge_a, len(edge_rows)), -whole_mass, mass])
+
+        rows, columns, values = entries
+        rows = np.hstack([rows, diagonal_rows])
+        columns = np.hstack([columns, diagonal_rows])
+        values = np.hstack([values, diagonal])
+        kept = (rows < size) & (columns < size)  # the parts' rows are not solved for
         index = sparse.get_index_dtype(maxval=max(size, len(rows)))
         places = rows[kept].astype(index), columns[kept].astype(index)
         extra = sparse.csr_array((values[kept], places), shape=(size, size))
         extra.eliminate_zeros()
+        return extra
 
-        system = GridSystem(self.problem, domain, self._outside, extra, rhs[:size], operator)
-        system.cut_volumes = cut[cut < size], volume[cut < size]
-        system.balance = ledger.balance
-        if not self._conditions.dirichlet.all() or partition_of(domain).ranks.size > 1:
-            system.pin(anchored, terms=(accounts[accounts < size], loads[accounts < size] / h**2))
-        return system
+    def _add_volume_terms(self) -> tuple[Ints, Floats, Floats]:
+        """Add the source h²Vf of each cell that is not whole. Return their rows, V and h²Vc."""
+        problem, cells, h = self.problem, self._cells, self.domain.grid.h
+        cut = np.flatnonzero(self._active & ((cells.volume != 1) | ~cells.inside))
+        rows, volume = self._numbering.cell_row[cut], cells.volume[cut]
+        points = within_walls(self.domain.phi, cells.points(cut))
+        c = problem.c(*points) if problem.c else np.zeros(len(cut))
 
-    def _open_faces(self) -> Faces:
-        cubes, grid = self._cubes, self.domain.grid
-        axis, near = np.nonzero(cubes.aperture)
-        above = cubes.nodes[near] + np.array(grid.strides)[axis]
-        far = np.searchsorted(cubes.nodes, above).clip(max=len(cubes.nodes) - 1)
-        aperture, inside = cubes.aperture[axis, near], self._inside[near] & self._inside[far]
-        kept = (cubes.nodes[far] == above) & (inside | (aperture > _CLOSED))
-        near, far, axis, aperture = (x[kept] for x in (near, far, axis, aperture))
-        a = self._material.on_edges(cubes.nodes[near], cubes.nodes[far], axis)
-        return Faces(near, far, axis, np.ones_like(axis), aperture.clip(min=_CLOSED), a)
-
-    def _number(self, is_unknown: Bools) -> None:
-        """Give each cube and each facet its account in a new ledger. A cube with none has −1."""
-        domain, cubes, conditions = self.domain, self._cubes, self._conditions
-        ghosts, count = is_unknown & ~self._inside, len(domain.nodes)
-        sites, outside = np.full(len(conditions.part), -1), cubes.nodes[ghosts]
-        floating = {i: p for i, p in enumerate(conditions.parts) if p.kind == "floating"}
-        if floating and partition_of(domain).ranks.size > 1:
-            raise InputError("floating parts cannot be spread over ranks; run without mpiexec")
-        for number in floating:
-            own, taken = conditions.part == number, np.zeros(domain.grid.size, dtype=bool)
-            taken[outside], facets = True, cubes.facets[own]
-            sites[own] = conductors(domain, cubes.nodes[facets.cube], facets, taken)
-            outside = np.union1d(outside, sites[own])
-
-        self._outside, size = outside, count + len(outside)
-        self._account = np.full(len(cubes.nodes), -1)
-        self._account[self._inside] = np.searchsorted(domain.nodes, cubes.nodes[self._inside])
-        self._account[ghosts] = count + np.searchsorted(outside, cubes.nodes[ghosts])
-        own_unknown = count + np.searchsorted(outside, sites)
-        self._facet_account = np.where(sites < 0, size + conditions.part, own_unknown)
-        unknowns = {
-            p.name: np.unique(own_unknown[conditions.part == i]) for i, p in floating.items()
-        }
-        self._ledger = Ledger(size, conditions.parts, unknowns)
-
-    def _natural(self, chosen: Ints) -> Natural:
-        facets, conditions = self._cubes.facets[chosen], self._conditions
-        node = self._points(facets.cube)
-        a = self._material.along(node, node + self.domain.grid.h * facets.distance * facets.normal)
-        part, beta, g = conditions.part[chosen], conditions.beta[chosen], conditions.g[chosen]
-        return Natural(facets.cube, part, facets.area, facets.distance, a, beta, g)
-
-    def _add_sources(self) -> tuple[Ints, Floats, Floats]:
-        """Book h²Vf in the cubes that are not whole. Gives their accounts, V and h²Vc."""
-        problem, cubes, h = self.problem, self._cubes, self.domain.grid.h
-        counted = self._owned & (self._account >= 0) & ((cubes.volume != 1) | ~self._inside)
-        account, volume, value = (x[counted] for x in (self._account, cubes.volume, self._value))
-        points = within_walls(self.domain.phi, self._points(np.flatnonzero(counted)))
-        c = problem.c(*points) if problem.c else np.zeros(len(account))
-        source = problem.f(*points) - c * value
+        # In an eliminated cell u is known, so cu and the reaction move to the right-hand side.
+        known_u = self._dirichlet.value[cut]
+        source = problem.f(*points) - c * known_u
         if problem.reaction:
-            known = account >= self._ledger.size
-            source[known] -= problem.reaction(value[known], *points[:, known])
-        self._ledger.earn(account, h**2 * volume * source)
-        return account, volume, h**2 * volume * c
+            known = rows >= self._numbering.size
+            source[known] -= problem.reaction(known_u[known], *points[:, known])
+        self._assembler.add_source(rows, h**2 * volume * source)
+        return rows, volume, h**2 * volume * c
 
     def _add_floating_fluxes(self) -> None:
-        """Each piece of a floating part takes in the flux that is asked for."""
-        grid, ledger = self.domain.grid, self._ledger
-        for number, part in enumerate(ledger.parts):
-            if part.kind == "floating":
-                own, pieces = self._conditions.part == number, ledger.conductors[part.name]
-                facets, account = self._cubes.facets[own], np.array(ledger.size + number)
-                flux = grid.h * facets.area * part.normal_flux(facets.centre, facets.normal)
-                ledger.flow(self._facet_account[own], account, 0, flux)
-                ledger.flow(pieces, account, 0, part.flux * grid.h ** (2 - grid.dim))
+        """Prescribe ∫a∂ₙu = flux + ∫q·n on each piece of a floating part, in its constant's row."""
+        grid, numbering = self.domain.grid, self._numbering
+        for k, part in enumerate(self._conditions.parts):
+            if not part.floating:
+                continue
+            on_part = self._conditions.part == k
+            facets, part_row = self._cells.facets[on_part], np.array(numbering.size + k)
+            from_q = grid.h * facets.area * part.normal_flux(facets.centre, facets.normal)
+            total = part.flux * grid.h ** (2 - grid.dim)
+            self._assembler.add_flux(numbering.facet_row[on_part], part_row, 0, load=from_q)
+            self._assembler.add_flux(numbering.floating_rows[part.name], part_row, 0, load=total)
 
-    def _points(self, cubes: Ints) -> Floats:
-        return np.array(self.domain.grid.points(self._cubes.nodes[cubes]))
+    def _energy_between_eliminated_cells(self, faces: Faces) -> float:
+        """Σ aperture × a(gᵢ − gⱼ)² over the faces between eliminated cells with the same row."""
+        row, value = self._numbering.cell_row, self._dirichlet.value
+        both = self._dirichlet.eliminated[faces.cell] & self._dirichlet.eliminated[faces.neighbour]
+        faces = faces[both & (row[faces.cell] == row[faces.neighbour])]
+        return float(faces.aperture * faces.a @ (value[faces.cell] - value[faces.neighbour]) ** 2)
