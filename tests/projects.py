@@ -1,5 +1,11 @@
-"""Folders in which a test runs the workflow as a user would."""
+"""Folders in which a test runs the workflow, in one of three ways.
 
+`snakemake` starts it as a user would, which takes seconds. `ask` calls Snakemake in this process,
+for a command that runs no job. `jobs`, `measure` and `due` leave Snakemake out.
+"""
+
+import contextlib
+import io
 import json
 import os
 import shutil
@@ -8,6 +14,15 @@ import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
+
+import pytest
+
+from phifd.bench.execution import launcher, supervisor
+from phifd.bench.suite.plan import make_plan
+from phifd.bench.suite.store import Store
+from phifd.bench.workflow.measuring import MeasuringJobs, job_file
+from phifd.bench.workflow.reporting import Reporting
 
 ROOT = Path(__file__).parents[1]
 SUITE = """
@@ -15,6 +30,7 @@ cases = ["disk"]
 n = [10, 20]
 solver = "direct"
 """
+SPREAD = '[study.spread]\nkind = "convergence"\nsolver = "hypre"\nranks = 2\n'
 # φ-FD, after the code in {before} has run. That sees `n`, and the parameter `mode`.
 PLUGIN = """
 import os, signal, sys, time
@@ -34,15 +50,16 @@ def discretise(problem, domain, *, mode="none"):
 
 @dataclass(frozen=True)
 class Project:
-    """A clone with its own copy of the library, whose suite is config/tiny.toml."""
+    """A folder whose suite is config/tiny.toml."""
 
     root: Path
 
     @classmethod
     def clone(cls, parent, source=ROOT):
+        """With its own copy of the library, and of the caches in that."""
         root = parent / "mes données (2)"
         for folder in ("src", "methods", "cases", "config", "workflow", "envs"):
-            shutil.copytree(source / folder, root / folder)
+            shutil.copytree(source / folder, root / folder, copy_function=_copy_if_there)
         shutil.copy2(source / "Snakefile", root)
         (root / "profiles").symlink_to("workflow/profiles")
         return cls(root)
@@ -89,11 +106,54 @@ class Project:
     def snakemake(self, *arguments, status=0, **config):
         return self.python(*command(*arguments, **config), status=status)
 
-    def measure(self, *arguments, **config):
-        """Run the workflow as far as the records, and give those that it wrote."""
-        before = self.stamps()
-        self.snakemake("--until", "measure", *arguments, **config)
+    def ask(self, *arguments, status=0, **config):
+        return self.in_process(options(*arguments, **config), status=status)
+
+    def in_process(self, arguments, status=0):
+        from snakemake.cli import main
+
+        output = io.StringIO()
+        with (
+            contextlib.chdir(self.root),
+            contextlib.redirect_stdout(output),
+            contextlib.redirect_stderr(output),
+            mock.patch("sys.argv", ["snakemake", *arguments]),
+            mock.patch("sys.path", sys.path.copy()),
+            mock.patch.dict(os.environ),
+            pytest.raises(SystemExit) as ended,
+        ):
+            main(arguments)
+        assert ended.value.code == status, output.getvalue()
+        return output.getvalue()
+
+    def jobs(self, suite="tiny", batch=True):
+        with contextlib.chdir(self.root):
+            plan = make_plan(suite)
+            store = Store.of(plan.suite)
+            return MeasuringJobs(plan, store, store.read(plan), batch)
+
+    def measure(self, template=launcher.LOCAL):
+        """Carry out the measuring jobs that are due, and give the records that they wrote."""
+        before, jobs = self.stamps(), self.jobs()
+        with contextlib.chdir(self.root):
+            for output in jobs.out_of_date():
+                name = Path(output).relative_to(jobs.store.results).as_posix()
+                jobs.prepare(name, forced=False, template=template, attempts=None)
+                assert supervisor.main(job_file(jobs.store, name), os.getppid(), 1, 0, 0) == 0
         return self.written_since(before)
+
+    def due(self):
+        """The number of runs that are out of date, and the names of the outputs that are."""
+        with contextlib.chdir(self.root):
+            plan = make_plan("tiny")
+            store = Store.of(plan.suite)
+            outputs = Reporting(plan, store).out_of_date(store.read(plan))
+        return len(self.jobs().due), {Path(output).name for output in outputs}
+
+    def report(self, step):
+        with contextlib.chdir(self.root):
+            plan = make_plan("tiny")
+            assert Reporting(plan, Store.of(plan.suite)).run(step) == 0
 
     def stamps(self, pattern="results/*/runs/*/*/[!.]*.json"):
         return {path: path.stat().st_mtime_ns for path in self.root.glob(pattern)}
@@ -107,8 +167,12 @@ class Project:
 
 
 def command(*arguments, **config):
+    return ["-m", "snakemake", *options(*arguments, **config)]
+
+
+def options(*arguments, **config):
     pairs = [f"{key}={value}" for key, value in ({"suite": "tiny"} | config).items()]
-    return ["-m", "snakemake", "--cores", "2", *arguments, "--config", *pairs]
+    return ["--cores", "2", *arguments, "--config", *pairs]
 
 
 def wait_until(condition, seconds=120):
@@ -116,3 +180,9 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "it did not happen in time"
         time.sleep(0.01)
+
+
+def _copy_if_there(source, target):
+    """Another process may be writing a cache, under a name that it is about to change."""
+    with contextlib.suppress(FileNotFoundError):
+        shutil.copy2(source, target)

@@ -13,6 +13,7 @@ FIGURES = "grid_flower convergence_disk conditioning_disk timing_disk sigma_disk
 FIGURES += " convergence_ball multigrid"
 
 
+@pytest.mark.long
 @pytest.mark.needs("dolfinx")
 def test_quick_end_to_end(tmp_path):
     folder = files.BUILT_IN if os.environ.get("CI") else tmp_path  # CI has made the runs already

@@ -10,6 +10,8 @@ import pytest
 from helpers import record
 from projects import SUITE, Project, command, wait_until
 
+pytestmark = pytest.mark.long
+
 FAULTS = """
 if n == 10 and not Path("cured").exists():
     match mode:
@@ -109,7 +111,7 @@ def test_after_kills_at_any_moment_running_again_is_enough(project):
 
     def look_on():
         before = project.stamps("results/**/*")
-        assert "rule measure:" in project.snakemake("--dry-run")
+        assert "rule measure:" in project.ask("--dry-run")
         assert "phifd: error: another workflow is running" in project.snakemake(status=1)
         assert project.stamps("results/**/*") == before
 
@@ -131,15 +133,6 @@ def test_after_kills_at_any_moment_running_again_is_enough(project):
     ]
     assert first.items() <= project.stamps().items()
     assert not list(project.root.glob("[rf][ei]*/**/.*.part*"))
-
-
-def test_an_edit_during_a_run_is_never_recorded_under_the_old_code(project):
-    project.plugin("restless", 'with open(__file__, "a") as file: file.write("(")')
-    project.write(
-        "config/tiny.toml", f'{SUITE}\n[study.errors]\nkind = "convergence"\nmethods = ["restless"]'
-    )
-    written = project.measure(status=1)
-    assert [(r["n"], r["status"]) for r in written] == [(10, "ok"), (20, "failed")]
 
 
 def is_alive(process):

@@ -26,7 +26,7 @@ from phifd.bench.report.contents import TABLE_FILES
 from phifd.bench.suite.plan import make_plan
 from phifd.bench.suite.store import Store, origin_of
 from phifd.bench.suite.suite import find_suite
-from phifd.bench.workflow.measuring import Measuring, job_file
+from phifd.bench.workflow.measuring import MeasuringJobs, job_file
 from phifd.bench.workflow.options import check_profile, read_options
 from phifd.bench.workflow.progress import Progress
 from phifd.bench.workflow.reporting import Reporting
@@ -64,7 +64,7 @@ class Invocation:
                     batch = False  # the records are then outputs, which Snakemake deletes
                 self.plan = make_plan(suite)
                 self.points = self.store.read(self.plan)
-                self.measuring = Measuring(self.plan, self.store, self.points, batch)
+                self.measuring = MeasuringJobs(self.plan, self.store, self.points, batch)
                 self.reporting = Reporting(self.plan, self.store)
                 for name, cause in self.plan.broken.items():
                     warn(f"the method {name} is left out: {cause}")
@@ -81,7 +81,7 @@ class Invocation:
         return self._jobs.outputs([]) if self.workflow.is_main_process else []
 
     @cached_property
-    def _jobs(self) -> Measuring:
+    def _jobs(self) -> MeasuringJobs:
         """On first use, Snakemake knows its targets, and can still be told what is out of date."""
         dag, results = self.workflow.dag, self.store.results
         with _plain_messages():

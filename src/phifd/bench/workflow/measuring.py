@@ -20,7 +20,7 @@ from phifd.bench.suite.store import Store
 from phifd.errors import unknown, warn
 
 
-class Measuring:
+class MeasuringJobs:
     def __init__(self, plan: Plan, store: Store, points: list[Point], batch: bool) -> None:
         self.suite, self.store = plan.suite, store
         self.due = {p.setup.run.key for p in points if p["status"] in ("missing", "failed")}
