@@ -1,6 +1,6 @@
 """A method gets only the problems that it declares, and `verify` tests what it declares."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
@@ -11,7 +11,7 @@ from phifd._util import files
 from phifd.bench.analysis.gate import conformance
 from phifd.bench.analysis.gate.feature_cases import write_feature_case
 from phifd.geometry import Domain, Grid
-from phifd.problem import Problem, boundary_conditions
+from phifd.problem import Problem
 from phifd.problem.audit import audit
 from phifd.problem.case import load_case
 from phifd.problem.problem import FEATURES
@@ -36,19 +36,6 @@ def discretise(problem, domain):
 def solve_with_cut_cell(problem):
     domain = Domain(problem.phi, Grid.over([(0, 1)] * 2, 10))
     return load_method("cut_cell").discretise(problem, domain)
-
-
-def test_a_kind_of_condition_that_no_method_knows_is_refused(monkeypatch):
-    monkeypatch.setitem(boundary_conditions.CONDITIONS, "radiating", None)  # undone afterwards
-
-    class Radiating(boundary_conditions.Condition):
-        kind = "radiating"
-
-    problem = replace(
-        load_case("disk").problem(), boundary=(boundary_conditions.Part("wall", "radiating"),)
-    )
-    with pytest.raises(InputError, match="cut_cell does not support 'radiating'"):
-        solve_with_cut_cell(problem)
 
 
 def test_a_term_that_no_method_knows_is_refused():

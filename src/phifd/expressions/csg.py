@@ -1,4 +1,8 @@
-"""Conditions such as `x^2 + y^2 < 1 and y > 0` as level sets."""
+"""Constructive solid geometry: a condition such as `x^2 + y^2 < 1 and y > 0` as a level set.
+
+Unions and intersections are minima and maxima, as in Ricci, A constructive geometry for computer
+graphics, The Computer Journal 16 (1973).
+"""
 
 import numpy as np
 
@@ -7,7 +11,7 @@ from phifd.expressions.formula import Formula, apply, number
 from phifd.expressions.operations import COMPARISONS
 
 _SAMPLES = {1: 1000, 2: 100, 3: 30}  # on each axis of the box
-_NEAREST = 0.02  # the share of the samples that stands for the neighbourhood of a boundary
+_NEAREST = 0.02  # the fraction of the samples that stands for the neighbourhood of a boundary
 
 
 def level_set(formula: Formula, box: Box) -> Formula:
@@ -41,7 +45,8 @@ def _slope(phi: Formula, box: Box) -> float:
         values = phi.plainly(*np.ix_(*axes))
         slopes = np.sqrt(sum(np.gradient(values, x, axis=i) ** 2 for i, x in enumerate(axes)))
         distances = np.abs(values) / slopes
-    if not (known := np.isfinite(distances) & np.isfinite(slopes)).any():
+    known = np.isfinite(distances) & np.isfinite(slopes)
+    if not known.any():
         return 1.0
     near = distances[known] <= np.quantile(distances[known], _NEAREST)
     return float(2 ** np.rint(np.log2(np.median(slopes[known][near]))))

@@ -1,7 +1,8 @@
-"""The gradient and the Laplacian of a formula.
+"""The gradient and the Laplacian of a formula, by forward-mode automatic differentiation.
 
-The chain rule joins the slopes of the single operations. The result is at most a fixed multiple of
-the formula's size. SymPy can take minutes on the whole, and longer to load than most solves take.
+The chain rule joins the partial derivatives of the single operations, so the result is at most a
+fixed multiple of the formula's size (Griewank and Walther, Evaluating Derivatives, SIAM, 2008).
+SymPy can take minutes on a whole formula, and longer to load than most solves take.
 """
 
 import itertools
@@ -17,7 +18,7 @@ _KINKED = ("abs", "sign", "floor", "min", "max")
 _ZERO, _ONE = number(0), number(1)
 
 # The derivative of each operation by its argument a; and by b, if it has two.
-_SLOPES = {
+_DERIVATIVES = {
     "add": "1; 1",
     "sub": "1; -1",
     "mul": "b; a",
@@ -50,7 +51,7 @@ _SLOPES = {
     "besseli": "; (besseli(a - 1, b) + besseli(a + 1, b))/2",
     "besselk": "; -(besselk(a - 1, b) + besselk(a + 1, b))/2",
 }
-# By exponent. These slopes hold at a = 0 too, and cost no general power.
+# By exponent. These derivatives hold at a = 0 too, and cost no general power.
 _POWERS: dict[float | None, str] = {0: "0", 0.5: "0.5/sqrt(a)", 1: "1", 2: "2*a"}
 
 
@@ -91,15 +92,15 @@ def _gradients(formula: Formula) -> dict[Formula, list[Formula]]:
         if step.operation in _KINKED:
             raise InputError(f"{step.operation}() has no second derivative; give f yourself")
         varying = _varying(step)
-        slopes = [_partial(step, i) for i, _ in varying]
+        partials = [_partial(step, i) for i, _ in varying]
         gradients[step] = [
-            _dot(slopes, (gradients[a][axis] for _, a in varying)) for axis in range(len(AXES))
+            _dot(partials, (gradients[a][axis] for _, a in varying)) for axis in range(len(AXES))
         ]
     return gradients
 
 
 def _varying(step: Formula) -> list[tuple[int, Formula]]:
-    """The arguments that are not constant, each with its place."""
+    """The arguments that are not constant, each with its index."""
     return [(i, a) for i, a in enumerate(step.arguments) if a.value is None]
 
 
@@ -107,17 +108,17 @@ def _partial(step: Formula, *by: int) -> Formula:
     """A first or second partial derivative of one operation by its arguments, counted from 0."""
     *first, last = by
     if not first:
-        return _slope(step, last, step.arguments)
-    # The slope is differentiated in turn, with coordinates standing in for what varies.
+        return _first_partial(step, last, step.arguments)
+    # The first derivative is differentiated in turn, with coordinates standing in for what varies.
     pairs = list(zip(AXES, step.arguments, strict=False))
     stand_ins = [variable(axis) if a.value is None else a for axis, a in pairs]
-    second = gradient(_slope(step, first[0], stand_ins))[last]
+    second = gradient(_first_partial(step, first[0], stand_ins))[last]
     operations = {part.operation: partial(apply, part.operation) for part in second.steps}
     return second.evaluate(dict(pairs), operations, number)
 
 
-def _slope(step: Formula, by: int, arguments: Sequence[Formula]) -> Formula:
-    rule = _SLOPES[step.operation].split(";")[by]
+def _first_partial(step: Formula, by: int, arguments: Sequence[Formula]) -> Formula:
+    rule = _DERIVATIVES[step.operation].split(";")[by]
     if step.operation == "pow":
         rule = _POWERS.get(arguments[1].value, rule)
     return parse(rule.strip(), dict(zip("ab", arguments, strict=False)))
@@ -125,9 +126,14 @@ def _slope(step: Formula, by: int, arguments: Sequence[Formula]) -> Formula:
 
 def _dot(left: Iterable[Formula], right: Iterable[Formula]) -> Formula:
     """Σ left × right, without the terms and factors that change nothing."""
-    terms = [
-        b if a is _ONE else a if b is _ONE else apply("mul", a, b)
-        for a, b in zip(left, right, strict=True)
-        if a.value != 0 and b.value != 0
-    ]
+    terms = []
+    for a, b in zip(left, right, strict=True):
+        if a.value == 0 or b.value == 0:
+            continue
+        if a is _ONE:
+            terms.append(b)
+        elif b is _ONE:
+            terms.append(a)
+        else:
+            terms.append(apply("mul", a, b))
     return reduce(partial(apply, "add"), terms) if terms else _ZERO

@@ -1,4 +1,4 @@
-"""Formulas as graphs of operations, evaluated exactly as written.
+"""Formulas as expression graphs, evaluated exactly as written.
 
 Nothing is rearranged: which nodes count as inside can hang on the last bit of φ.
 """
@@ -24,7 +24,11 @@ _precision = threading.Lock()  # mpmath has one for all threads
 
 @dataclass(frozen=True, eq=False)
 class Formula:
-    """A number, a coordinate, or an operation on formulas. Equal formulas are one object."""
+    """A node of an expression graph: a number, a variable, or an operation on formulas.
+
+    Equal formulas are one object (hash consing), so a common subexpression is evaluated once.
+    Make them with `number`, `variable` and `apply`.
+    """
 
     operation: str
     arguments: tuple["Formula", ...] = ()
@@ -37,25 +41,26 @@ class Formula:
 
     @cached_property
     def steps(self) -> list["Formula"]:
-        """Every distinct part, each after its arguments."""
+        """Its distinct subexpressions in topological order: each after its arguments."""
         done: dict[Formula, None] = {}
         stack = [self]
         while stack:
-            if pending := [part for part in stack[-1].arguments if part not in done]:
+            pending = [argument for argument in stack[-1].arguments if argument not in done]
+            if pending:
                 stack.extend(pending)
             else:
                 done[stack.pop()] = None
         return list(done)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Pickled as a flat list, which no depth can make too deep, and shared again on loading."""
+        """Pickle it as a flat list, which needs no recursion. It is interned again on loading."""
         place = {step: i for i, step in enumerate(self.steps)}
         rows = [(s.operation, [place[a] for a in s.arguments], s.value) for s in self.steps]
         return _from_rows, (rows,)
 
     @cached_property
     def last_use(self) -> dict["Formula", "Formula"]:
-        """For each part, the last of `steps` that takes it."""
+        """For each subexpression, the last of `steps` that takes it as an argument."""
         return {argument: step for step in self.steps for argument in step.arguments}
 
     def evaluate(
@@ -79,7 +84,7 @@ class Formula:
         return values[self]
 
     def plainly(self, *point: Floats) -> Floats:
-        """The values at points, as NumPy gives them."""
+        """The values at points as NumPy gives them, with NaN at a removable singularity."""
         shape = np.broadcast_shapes(*(x.shape for x in point))
         values = self.evaluate(dict(zip(AXES, point, strict=False)), NUMPY, float)
         if np.shape(values) != shape or not self.arguments or not shape:
@@ -108,58 +113,57 @@ class Formula:
         return value
 
     def _limit(self, point: Sequence[float]) -> float | None:
-        """The value that approaches from several sides and distances agree on."""
+        """The limit at `point`, if the values from three directions and distances agree."""
         import mpmath
 
         approaches = [(1e-30, (3, 5, 7)), (-1e-40, (3, 5, 7)), (1e-50, (-7, 2, 4))]
+        near = []
         try:
             with _precision, mpmath.workdps(250):
-                near = [
-                    float(
-                        self.precisely(
-                            [mpmath.mpf(x) + step * d for x, d in zip(point, side, strict=False)]
-                        )
-                    )
-                    for step, side in approaches
-                ]
+                for distance, direction in approaches:
+                    offsets = zip(point, direction, strict=False)
+                    nearby = [mpmath.mpf(x) + distance * d for x, d in offsets]
+                    near.append(float(self.precisely(nearby)))
         except (ArithmeticError, TypeError, MemoryError):
             return None  # a pole, or complex values
         return near[-1] if np.allclose(near, near[-1], rtol=1e-12, atol=1e-14) else None
 
 
-_known: WeakValueDictionary[tuple[Any, ...], Formula] = WeakValueDictionary()
+_interned_formulas: WeakValueDictionary[tuple[Any, ...], Formula] = WeakValueDictionary()
 
 
 def number(value: float) -> Formula:
-    return _shared("number", value=float(value))
+    """The formula of a constant."""
+    return _interned("number", value=float(value))
 
 
 def variable(name: str) -> Formula:
-    return _shared(name)
+    """The formula of a coordinate, or of the unknown u."""
+    return _interned(name)
 
 
 def apply(operation: str, *arguments: Formula) -> Formula:
-    """An operation on formulas. On numbers it is carried out at once."""
+    """An operation on formulas. On numbers it is carried out at once (constant folding)."""
     if operation == "where" and arguments[0].value is not None:
         return arguments[1 if arguments[0].value else 2]
     if any(argument.value is None for argument in arguments):
-        return _shared(operation, arguments)
+        return _interned(operation, arguments)
     with np.errstate(all="ignore"):
         value = NUMPY[operation](*(np.float64(argument.value) for argument in arguments))
     if not np.isfinite(value):
         raise InputError(f"a constant part comes to {value}, not to a finite number")
-    return _shared("truth" if operation in _CONDITIONS else "number", value=float(value))
+    return _interned("truth" if operation in _CONDITIONS else "number", value=float(value))
 
 
-def _shared(
+def _interned(
     operation: str, arguments: tuple[Formula, ...] = (), value: float | None = None
 ) -> Formula:
     key = operation, repr(value), *map(id, arguments)
-    return _known.setdefault(key, Formula(operation, arguments, value))
+    return _interned_formulas.setdefault(key, Formula(operation, arguments, value))
 
 
 def _from_rows(rows: list[tuple[str, list[int], float | None]]) -> Formula:
     steps: list[Formula] = []
     for operation, places, value in rows:
-        steps.append(_shared(operation, tuple(steps[i] for i in places), value))
+        steps.append(_interned(operation, tuple(steps[i] for i in places), value))
     return steps[-1]

@@ -1,4 +1,8 @@
-"""From the text of an expression to a formula, through an allow-list. No text is ever run."""
+"""The parser of expressions: from text to a `Formula`.
+
+Python's `ast` gives the syntax tree, and only the nodes on an allow-list become operations. So no
+text is ever run, as it would be by `eval` or by SymPy's parser.
+"""
 
 import ast
 import functools
@@ -10,7 +14,7 @@ import re
 from collections.abc import Collection, Mapping
 
 from phifd.errors import InputError, error_context, unknown, warn
-from phifd.expressions import hints
+from phifd.expressions import hints, spelling
 from phifd.expressions.formula import AXES, Formula, apply, number, variable
 from phifd.expressions.operations import BESSEL, FUNCTIONS
 
@@ -33,14 +37,18 @@ _FIXED_ORDER = {
     for letter in (name[-1], name[-1].upper())
     for order in (0, 1)
 }
-_WITH_TWO = {"log": "log(x)/log(b) for the base b", "atan": "atan2(y, x) for an angle"}
+_WITH_TWO = {  # what to write for a call with two arguments, as other languages have it
+    "log": "log(x)/log(b) for the base b, and decimals with a point",
+    "atan": "atan2(y, x) for an angle, and decimals with a point",
+}
 _ARITY = FUNCTIONS | {"pow": 2} | dict.fromkeys(_FIXED_ORDER, 1)
 _CALLABLE = {*_ARITY, *_SYNONYMS}
 
-Scope = Mapping[str, Formula]
+Scope = Mapping[str, Formula]  # the names that an expression may use
 
 
 def coordinates(dim: int) -> dict[str, Formula]:
+    """The scope of the first `dim` of x, y and z."""
     return {name: variable(name) for name in AXES[:dim]}
 
 
@@ -54,7 +62,8 @@ def parse_function(source: object, dim: int) -> Formula:
 
     What is ambiguous is refused here. A stored file keeps its meaning, with a warning.
     """
-    if isinstance(source, str) and (doubt := hints.ambiguity(source)):
+    doubt = spelling.ambiguity(source) if isinstance(source, str) else None
+    if doubt:
         raise InputError(doubt)
     return check_size(parse(source, coordinates(dim)))
 
@@ -66,15 +75,17 @@ def parse_condition(source: object, scope: Scope) -> Formula:
 
 def parse_all(sources: Mapping[str, object], scope: Scope) -> dict[str, Formula]:
     """`scope` and the formulas for named expressions, which may use each other in any order."""
-    keys = {name: hints.canonical(name.replace("√", "sqrt")) for name in sources}
-    defined, texts, trees = {*scope, *keys.values()}, {}, {}
+    keys = {name: spelling.canonical(name.replace("√", "sqrt")) for name in sources}
+    defined = {*scope, *keys.values()}
+    texts, trees = {}, {}
     for name, key in keys.items():
         with error_context(name):
             if not key.isidentifier():
                 raise InputError("a name is letters, digits and underscores, led by a letter")
             if key in trees or key in (*AXES, "pi"):
                 raise InputError("this name is already taken")
-            texts[key], trees[key] = sources[name], _syntax(sources[name], defined)
+            texts[key] = sources[name]
+            trees[key] = _syntax(sources[name], defined)
     needs = {name: _names(tree) & trees.keys() for name, tree in trees.items()}
     try:
         order = list(graphlib.TopologicalSorter(needs).static_order())
@@ -88,6 +99,7 @@ def parse_all(sources: Mapping[str, object], scope: Scope) -> dict[str, Formula]
 
 
 def check_size(formula: Formula) -> Formula:
+    """Refuse a formula with too many operations, and return any other."""
     if len(formula.steps) > MAX_STEPS:
         raise InputError(f"with its definitions it has more than {MAX_STEPS:,} operations")
     return formula
@@ -111,13 +123,13 @@ def _syntax(source: object, names: Collection[str]) -> ast.expr:
         raise InputError(f"the expression is longer than {MAX_LENGTH:,} characters")
     if "#" in source:
         raise InputError("an expression cannot hold a # comment")
-    if doubt := hints.ambiguity(source):
+    if doubt := spelling.ambiguity(source):
         warn(f"{doubt}; it is read as the product")
     # Python warns of a number that touches a word, and of escapes in strings.
     text = re.sub(
         r"(?<![\w.])([\d.]+(?:[eE][-+]?\d+)?)(?=and|or|i[fns]|else|for|not)",
         r"\1 ",
-        hints.canonical(source, names),
+        spelling.canonical(source, names),
     )
     if "\\" in text:
         raise _refusal(source, names)
@@ -195,7 +207,7 @@ def _unprefixed(node: ast.expr) -> str:
         case ast.Name(id=name):
             return name
         case ast.Attribute(value=ast.Name(id=module) | ast.Attribute(attr=module), attr=name):
-            if re.fullmatch(hints.MODULE, f"{module}."):
+            if re.fullmatch(spelling.MODULE, f"{module}."):
                 return name
     raise _NotMathematics
 
@@ -209,7 +221,7 @@ def _value(name: str, scope: Scope) -> Formula:
         raise InputError(f"there is no coordinate {name!r} here")
     if name in _CALLABLE:
         raise _NotMathematics
-    if advice := hints.instead_of_value(name, [*scope, *CONSTANTS], _ARITY):
+    if advice := hints.instead_of_name(name, [*scope, *CONSTANTS]):
         raise InputError(f"unknown name {name!r}; {advice}")
     raise unknown("name", name, [*scope, *CONSTANTS])
 
@@ -219,20 +231,20 @@ def _function(name: str, scope: Scope) -> str:
         return _SYNONYMS.get(name, name)
     if name in scope or name in CONSTANTS:
         raise _NotMathematics
-    if advice := hints.instead_of_function(name, [*scope, *CONSTANTS], _ARITY):
-        raise InputError(f"unknown function {name!r}; {advice}")
-    raise unknown("function", name, _ARITY)
+    # The nearest name would mislead: cot is not cos, and lg is not log.
+    raise InputError(f"unknown function {name!r}; choose from {', '.join(sorted(_ARITY))}")
 
 
 def _call(name: str, arguments: list[Formula]) -> Formula:
     if name in ("min", "max", "hypot") and len(arguments) > 2:
         return _chain(name, arguments)
-    if len(arguments) != (count := _ARITY[name]):
-        hint = f"write {_WITH_TWO[name]}, and" if name in _WITH_TWO else "write"
-        hint = f"; {hint} decimals with a point" if len(arguments) > count else ""
-        raise InputError(
-            f"{name} takes {count} argument{'s' * (count > 1)}, not {len(arguments)}{hint}"
-        )
+    count = _ARITY[name]
+    if len(arguments) != count:
+        noun = "argument" if count == 1 else "arguments"
+        message = f"{name} takes {count} {noun}, not {len(arguments)}"
+        if len(arguments) > count:
+            message += f"; write {_WITH_TWO.get(name, 'decimals with a point')}"
+        raise InputError(message)
     if name == "where":
         _condition(arguments[0], "the first argument of where")
     if name in _FIXED_ORDER:

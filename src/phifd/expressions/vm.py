@@ -1,7 +1,8 @@
-"""Formulas at millions of nodes, by a compiled interpreter.
+"""A vectorised register machine that evaluates a formula at millions of nodes.
 
-One kernel, compiled once, runs any formula as a list of instructions on short rows of points. Those
-stay in the fastest cache, where NumPy's temporaries do not, and no formula waits for a compiler.
+One kernel, compiled once, runs any formula as a list of instructions on short rows of points, as
+NumExpr does. It is written by hand because NumPy is slower, with temporaries that leave the cache,
+and because compiling each formula with Numba would make every new one wait for the compiler.
 The values are NumPy's but for the last bits, so the sign of φ is never taken from here.
 """
 
@@ -18,7 +19,9 @@ from phifd.expressions.formula import AXES, Formula
 
 _ROW = 256  # points in a register
 # π in three parts, of which the first two times a whole or half number up to `_TURNS` are exact.
-_PI, _TURNS = (3.1415926218032837, 3.1786509424591713e-08, 1.2246467991473532e-16), 1e6
+# That is the argument reduction of Cody and Waite (1980).
+_PI = (3.1415926218032837, 3.1786509424591713e-08, 1.2246467991473532e-16)
+_TURNS = 1e6
 _SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, 0, -1))
 
 
@@ -41,9 +44,10 @@ class Code(IntEnum):
 
 
 class Program(NamedTuple):
-    """Rows of (code, target, first argument, second argument), which number the registers.
+    """A formula as three-address code: rows of (code, target, first argument, second argument).
 
-    The first registers hold the coordinates, and all start with their entry of `constants`.
+    The last three are numbers of registers. The first registers hold the coordinates, and all
+    start with their entry of `constants`.
     """
 
     instructions: Ints
@@ -52,8 +56,10 @@ class Program(NamedTuple):
 
     @classmethod
     def of(cls, formula: Formula) -> "Program | None":
-        """None if the formula has an operation that the interpreter lacks."""
-        constants, register, free = [0.0] * len(AXES), dict[Formula, int](), list[int]()
+        """The program for `formula`, or None if the machine lacks one of its operations."""
+        constants = [0.0] * len(AXES)
+        register: dict[Formula, int] = {}
+        free: list[int] = []  # the registers whose values are no longer needed
         instructions = []
         for step in formula.steps:
             name, arguments = step.operation, step.arguments
@@ -95,19 +101,21 @@ def _run(
     lengths: Ints,
     out: Floats,
 ) -> bool:
-    last, run, used, finite = len(axes) - 1, 0, 0, True
+    last = len(axes) - 1
+    span, used = 0, 0  # the current span, and how many of its nodes are done
+    finite = True
     for done in range(0, len(out), _ROW):
         count, filled = min(_ROW, len(out) - done), 0
-        while filled < count:  # the coordinates, from as many runs as it takes
-            taken = min(count - filled, lengths[run] - used)
+        while filled < count:  # the coordinates, from as many spans as it takes
+            taken = min(count - filled, lengths[span] - used)
             for axis in range(last):
-                registers[axis, filled : filled + taken] = axes[axis, corners[axis, run]]
-            first = corners[last, run] + used
+                registers[axis, filled : filled + taken] = axes[axis, corners[axis, span]]
+            first = corners[last, span] + used
             for i in range(taken):
                 registers[last, at(filled + i)] = axes[last, at(first + i)]
             filled, used = filled + taken, used + taken
-            if used == lengths[run]:
-                run, used = run + 1, 0
+            if used == lengths[span]:
+                span, used = span + 1, 0
         for k in range(len(instructions)):
             code, target, a, b = instructions[k]
             _operate(code, registers[target], registers[a], registers[b])

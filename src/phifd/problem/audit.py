@@ -14,7 +14,7 @@ from phifd.problem.case import Case
 
 _SAMPLES = 4_000
 _TOLERANCE = 1e-6
-_STEP = 1e-3  # stands for h in finding normals, as a share of the box
+_STEP = 1e-3  # stands for h in finding normals, as a fraction of the box
 
 
 def audit(case: Case) -> None:
@@ -47,6 +47,7 @@ def audit(case: Case) -> None:
 
 
 def _check_boundary(case: Case, points: Floats, scale: float, length: float) -> None:
+    """Refuse data that u does not meet at these points. `scale` is the size of u."""
     problem, u = case.problem(), case.exact()
     normals = normal(problem.phi, points, _STEP * length)
     conditions = problem.conditions(points, normals)
@@ -65,6 +66,7 @@ def _check_boundary(case: Case, points: Floats, scale: float, length: float) -> 
 
 
 def _left_side(case: Case, points: Floats) -> Floats:
+    """−∇·(a∇u) + cu + reaction(u) for the exact solution."""
     problem, u = case.problem(), case.exact()(*points)
     total = -_derivatives(case.u, points, 2).sum(axis=0)
     if problem.a:
@@ -76,7 +78,7 @@ def _left_side(case: Case, points: Floats) -> Floats:
 
 
 def _derivatives(formula: Formula | None, points: Floats, order: int) -> Floats:
-    """Along each axis, by differences in high precision, which also work for abs or max."""
+    """The derivatives along each axis, by differences in high precision, which allow kinks."""
     assert formula is not None
     with mpmath.workdps(30):
         rows = [
@@ -99,6 +101,7 @@ def _compare(
 
 
 def _flatters(points: Floats, u: Floats, g: Floats, phi: Floats) -> bool:
+    """Whether (u − g)/φ is a quadratic, which the φ methods reproduce too well."""
     if points.shape[1] < 30:
         return False
     centred = (points - points.mean(axis=1, keepdims=True)) / points.std()

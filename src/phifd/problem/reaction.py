@@ -24,8 +24,9 @@ _UNBOUNDED = 1e4  # times the values at the ends of an interval
 
 @dataclass(frozen=True)
 class Reaction:
-    """A function of `(u, x[, y[, z]])`. Its values may overflow, which Newton's method heeds.
+    """The reaction term, a function of `(u, x[, y[, z]])`.
 
+    Its values are not checked to be finite, since Newton's method shortens a step that overflows.
     With a reaction there may be several solutions. `start` is a guess at the one that is meant.
     """
 
@@ -34,7 +35,7 @@ class Reaction:
 
     @classmethod
     def parse(cls, source: object, scope: parser.Scope) -> "Reaction":
-        """From an expression in the names of `scope`, and in u, which is the unknown."""
+        """The reaction for an expression in the unknown u and the names of `scope`."""
         with error_context("reaction"):
             formula = parser.check_size(parser.parse(source, {**scope, "u": variable("u")}))
         return cls(partial(_evaluate, formula))
@@ -47,37 +48,40 @@ class Reaction:
         return np.broadcast_to(values.astype(float, copy=False), u.shape)
 
     def slope(self, u: Floats, *point: Floats, scale: float = 1.0) -> Floats:
-        """The derivative by u, where `scale` is about as much as u varies.
+        """The derivative with respect to u, where `scale` is about as much as u varies.
 
         At each point, the step of a central difference shrinks until two quotients agree, or until
         rounding drives them apart again (Ridders, 1982). At the very end of the reaction's range,
         as for √u at 0, the difference is one-sided.
         """
-        last_digit = np.spacing(np.abs(u))
-        first = step = np.maximum(_FIRST_STEP * scale, _SHRINK**2 * last_digit)
-        slope, gap = self._quotient(u - step, u + step, *point), np.full(len(u), np.inf)
-        open_ = np.arange(len(u))  # the points whose slope is not settled
+        ulp = np.spacing(np.abs(u))
+        first = step = np.maximum(_FIRST_STEP * scale, _SHRINK**2 * ulp)
+        slope = self._quotient(u - step, u + step, *point)
+        last_change = np.full(len(u), np.inf)
+        unsettled = np.arange(len(u))
         for _ in range(_ROUNDS):
             step = step / _SHRINK
-            open_ = open_[step[open_] >= last_digit[open_]]
-            if not open_.size:
+            unsettled = unsettled[step[unsettled] >= ulp[unsettled]]
+            if not unsettled.size:
                 break
-            ends = u[open_] - step[open_], u[open_] + step[open_]
-            finer = self._quotient(*ends, *(x[open_] for x in point))
+            ends = u[unsettled] - step[unsettled], u[unsettled] + step[unsettled]
+            finer = self._quotient(*ends, *(x[unsettled] for x in point))
             with np.errstate(all="ignore"):
-                change = np.abs(finer - slope[open_])
-            agree, worse = change <= _AGREEMENT * np.abs(finer), change > gap[open_]
-            agree &= np.isfinite(finer)
+                change = np.abs(finer - slope[unsettled])
+            agree = (change <= _AGREEMENT * np.abs(finer)) & np.isfinite(finer)
+            worse = change > last_change[unsettled]
             go_on = ~(agree | worse)
-            open_ = open_[go_on]
-            slope[open_], gap[open_] = finer[go_on], change[go_on]
+            unsettled = unsettled[go_on]
+            slope[unsettled] = finer[go_on]
+            last_change[unsettled] = change[go_on]
         for side in (1, -1):
-            if (unknown := ~np.isfinite(slope)).any():
+            unknown = ~np.isfinite(slope)
+            if unknown.any():
                 slope[unknown] = self._quotient(u, u + side * first, *point)[unknown]
         return np.where(np.isfinite(slope), slope, 0.0)
 
     def poles(self, u: Floats, v: Floats, *point: Floats) -> Floats:
-        """At each point, where between u and v it grows without bound; or else NaN.
+        """At each point, the pole of the reaction between u and v, or NaN if it has none.
 
         Where it is not monotone, bisection finds where it turns, and its size there.
         """
@@ -85,22 +89,22 @@ class Reaction:
         with np.errstate(all="ignore"):
             first = self(u, *point)
             bound = _UNBOUNDED * np.maximum(np.abs(first), np.abs(self(v, *point)))
-            way = np.sign(self(u + _NUDGE * (v - u), *point) - first)
-            suspects = np.flatnonzero(self._turns(u, v, way, *point))
+            trend = np.sign(self(u + _NUDGE * (v - u), *point) - first)
+            suspects = np.flatnonzero(self._turns(u, v, trend, *point))
             if not suspects.size:
                 return found
-            u, v, way, bound, *at = (x[suspects] for x in (u, v, way, bound, *point))
+            u, v, trend, bound, *at = (x[suspects] for x in (u, v, trend, bound, *point))
             for _ in range(_BISECTIONS):
                 middle = (u + v) / 2
-                beyond = self._turns(u, middle, way, *at)
+                beyond = self._turns(u, middle, trend, *at)
                 u, v = np.where(beyond, u, middle), np.where(beyond, middle, v)
             found[suspects] = np.where(np.abs(self(u, *at)) > bound, u, np.nan)
         return found
 
-    def _turns(self, u: Floats, v: Floats, way: Floats, *point: Floats) -> Bools:
-        """Whether it goes against the sign `way`, on the whole from u to v or on arriving."""
+    def _turns(self, u: Floats, v: Floats, trend: Floats, *point: Floats) -> Bools:
+        """Whether it goes against the sign `trend`, on the whole from u to v or on arriving."""
         first, before, last = (self(w, *point) for w in (u, v - _NUDGE * (v - u), v))
-        return (way * (last - first) < 0) | (way * (last - before) < 0)
+        return (trend * (last - first) < 0) | (trend * (last - before) < 0)
 
     def _quotient(self, u: Floats, v: Floats, *point: Floats) -> Floats:
         with np.errstate(all="ignore"):

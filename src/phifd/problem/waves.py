@@ -15,7 +15,7 @@ from phifd.expressions.derivatives import gradient
 from phifd.problem.case import Case
 
 WAVES = 3
-_REACH = 0.25  # of the box's longest side: the length L over which g stays level
+_REACH = 0.25  # the length L in g, as a fraction of the box's longest side
 
 
 @functools.lru_cache(maxsize=256)
@@ -23,8 +23,8 @@ def with_waves(case: Case, wavenumber: float, seed: int) -> Case:
     """The shape of `case` with the solution u = Σ sin(k dᵢ·x + θᵢ).
 
     The seed draws the unit vectors dᵢ and the phases θᵢ. k is `wavenumber` over the box's longest
-    side. The boundary data are g = u − φ ∇φ·∇u / (|∇φ|² + φ²/L²). They are level along the normal,
-    so they tell a method nothing of ∂ₙu, and they stay the same when φ is multiplied by a constant.
+    side. The boundary data are g = u − φ ∇φ·∇u / (|∇φ|² + φ²/L²). Their normal derivative is 0, so
+    they tell a method nothing of ∂ₙu, and they stay the same when φ is multiplied by a constant.
     """
     if case.problem().needs:
         raise InputError(f"{case.name}: waves are for Poisson's equation with Dirichlet data")
@@ -32,8 +32,10 @@ def with_waves(case: Case, wavenumber: float, seed: int) -> Case:
         slopes = {"phi": gradient(case.phi)}
     except InputError:
         raise InputError(f"{case.name}: waves need a smooth φ, and this one has a kink") from None
-    side, random = max(high - low for low, high in case.box), np.random.default_rng(seed)
-    k, axes = wavenumber / side, list(parser.coordinates(case.dim))
+    side = max(high - low for low, high in case.box)
+    k = wavenumber / side
+    axes = list(parser.coordinates(case.dim))
+    random = np.random.default_rng(seed)
 
     def wave() -> str:
         direction = random.normal(size=case.dim)
@@ -45,7 +47,8 @@ def with_waves(case: Case, wavenumber: float, seed: int) -> Case:
     slopes["u"] = gradient(u)
     scope = {f"{name}_{x}": slopes[name][i] for name in slopes for i, x in enumerate(axes)}
     scope |= {"u": u, "phi": case.phi}
-    along, steepness = (" + ".join(f"phi_{x}*{name}_{x}" for x in axes) for name in ("u", "phi"))
+    along = " + ".join(f"phi_{x}*u_{x}" for x in axes)  # ∇φ·∇u
+    steepness = " + ".join(f"phi_{x}*phi_{x}" for x in axes)  # |∇φ|²
     return replace(
         case,
         u=u,

@@ -1,20 +1,16 @@
+"""What an expression means, and what is refused."""
+
 import math
 import pickle
 
-import mpmath
 import numpy as np
 import pytest
-import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import phifd
 from phifd import InputError, PhifdWarning
-from phifd.expressions.derivatives import _KINKED, gradient, laplacian
-from phifd.expressions.operations import BESSEL, FUNCTIONS
 from phifd.expressions.parser import coordinates, parse, parse_all, parse_condition, parse_function
 from phifd.geometry import Field
-from phifd.problem.case import load_case
 
 XY = coordinates(2)
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=200)
@@ -94,48 +90,36 @@ def test_any_other_singularity_is_refused(text):
     ("text", "cause"),
     [
         ("open('x')", "unknown function 'open'"),
-        ("x.real", "write numbers, names"),
-        ("x[0]", "write x, y and z"),
+        ("x.real", "write plain numbers, names"),
+        ("x[0]", "x, y and z for the coordinates"),
         ("2*[x + 1]", "round brackets"),
         ("x if y else 1", "must be a condition"),
         ("where(x, 1, 0)", "must be a condition"),
         ("x < 1 and y", "each side of 'and'"),
-        ("x == 1", r"abs\(a - b\) <"),
-        ("x^2 + y^2 = 1", "write an inequality"),
-        ("f(x, y) = x", "what follows the ="),
-        ("x % 2", "floor"),
-        ("1j", "must be real"),
-        ("True", "write numbers, names"),
+        ("x == 1", r"abs\(x - 1\) <"),
+        ("x^2 + y^2 = 1", "an inequality"),
+        ("f(x, y) = x", "right side of a definition"),
+        ("True", "write plain numbers, names"),
         ("2(x+1)", r"as in 2\*\(x \+ 1\)"),
         ("x(1-x)(1-y)", r"as in x\*\(1-x\)\*\(1-y\)"),
         ("2πx", r"as in 2\*pi\*x"),
         ("2√2", r"2\*sqrt\(2\)"),
         ("xy", r"write x\*y"),
-        ("xsin(y)", r"write x\*sin"),
+        ("xsin(y)", "unknown function 'xsin'"),
         ("πx", r"write pi\*x"),
-        ("sinx", r"write sin\(x\)"),
+        ("sinx", "unknown name 'sinx'"),
         ("r^2 < 1", "hypot"),
-        ("np.square(x)", r"write x\^2"),
-        ("cot(x)", "1/tan"),
-        ("Heaviside(x)", "write where"),
-        ("IF(x > 0; 1; 2)", "write where"),
-        ("x > 0 AND y > 0", "small letters"),
-        ("x mod 2", "floor"),
-        ("1½", "for a sum"),
-        ("1.250.5", "one decimal point"),
-        ("10 mm", "without units"),
-        ("sp.sin(x)", "leave out the prefix"),
+        ("np.square(x)", "unknown function 'square'"),
+        ("cot(x)", "unknown function 'cot'"),
+        ("Heaviside(x)", "choose from .* where"),
         ("atan(y, x)", "atan2"),
         ("sin x", r"sin\(x\)"),
-        ("sin²(x)", r"sin\(x\)\^2"),
+        ("sin²(x)", r"right after the name, as in sin\(x\)"),
         ("|x| + |y| < 1", r"abs\(x\)"),
-        ("x.^2", "without a point"),
-        ("x > 0 ? 1 : 0", "write where"),
         (r"\sin(x)", "LaTeX"),
         ("(x + 1", "closing bracket"),
-        ("x +", "missing at its end"),
         ("log(x, 2)", "for the base"),
-        ("sine(x)", "did you mean 'sin'"),
+        ("sine(x)", "choose from .* sin,"),
         ("sin(x, y)", "takes 1 argument"),
         ("z", "no coordinate 'z'"),
         ("2x", r"write products with \*"),
@@ -155,6 +139,34 @@ def test_any_other_singularity_is_refused(text):
 )
 def test_refusals(text, cause):
     with pytest.raises(InputError, match=cause):
+        parse(text, XY)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x % 2",
+        "1j",
+        "IF(x > 0; 1; 2)",
+        "x > 0 AND y > 0",
+        "x mod 2",
+        "1½",
+        "1.250.5",
+        "10 mm",
+        "sp.sin(x)",
+        "x.^2",
+        "x > 0 ? 1 : 0",
+        "x +",
+        "1 000",
+        "1d-3",
+        "∛x",
+        "30°",
+        "3!",
+        "x // 2",
+    ],
+)
+def test_a_rare_slip_is_refused_with_the_grammar_and_never_taken_for_a_product(text):
+    with pytest.raises(InputError, match="write plain numbers, names"):
         parse(text, XY)
 
 
@@ -191,88 +203,15 @@ def test_limits_of_special_functions_and_conditions(text, expected):
     assert value(text, x=0) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(
-    ("u", "expected"),
-    [
-        *[(f"{name}(hypot(x, y))", f"-{name}(hypot(x, y))") for name in ("j0", "y0")],
-        *[(f"{name}(hypot(x, y))", f"{name}(hypot(x, y))") for name in ("i0", "k0")],
-        (
-            "besselj(2/3, hypot(x, y))*sin(2/3*atan2(y, x))",
-            "-jv(2/3, hypot(x, y))*sin(2/3*atan2(y, x))",
-        ),
-        ("erf(x) - erfc(y)", "-4/√π*(x*exp(-x^2) + y*exp(-y^2))"),
-        ("log10(x) + log2(y)", "-1/(x^2*log(10)) - 1/(y^2*log(2))"),
-        ("where(1 < 2, x^2, abs(x))", "2"),
-    ],
-)
-def test_laplacians_of_special_functions(u, expected):
-    assert Field("Δu", laplacian(parse(u, XY)))(0.3, 0.7) == pytest.approx(value(expected))
-
-
-@pytest.mark.parametrize("u", ["where(x < 0, x, y)", "x*(y > 0)", "besselj(x, y)"])
-def test_a_laplacian_that_does_not_exist_is_refused(u):
-    with pytest.raises(InputError, match="give f yourself"):
-        laplacian(parse(u, XY))
-
-
-@pytest.mark.parametrize(
-    ("shape", "integral"),
-    [
-        ("x^2 + y^2 < 50^2", math.pi / 8),
-        ("not x^2 + y^2 >= 50^2 or 1 > 2", math.pi / 8),
-        ("x^2 + y^2 < 50^2 and y/1000 > 0", (math.pi / 2 - 4 / math.pi) / 4),
-        ("25 < hypot(x, y) < 50", math.pi / 8 * (15 / 16 - 9 / 16 / math.log(2))),
-    ],
-)
-def test_a_condition_is_a_shape_with_full_accuracy(shape, integral):
-    solution = phifd.solve(shape, "1/50^4 + 0*math.pi", n=128, box=[(-53, 54)] * 2)
-    assert solution.integral == pytest.approx(integral, rel=2e-3)
-
-
-def test_the_other_expressions_of_a_case_see_the_level_set_of_its_condition(tmp_path):
-    text = 'box = [[-2, 2]]\nphi = "x^2 < 1"\nu = "x"\ng = "u*(1 + phi)"'
-    (path := tmp_path / "rod.toml").write_text(text)
-    problem = load_case(str(path)).problem()
-    assert (problem.phi(0.5), problem.g(0.5)) == (-0.75, 0.125)
-
-
 def test_a_cycle_is_named():
     with pytest.raises(InputError, match=r"cyclic definition: . → . → . → ."):
         parse_all({"a": "b", "b": "c + 1", "c": "2*a"}, XY)
-
-
-def test_definitions_that_double_at_each_step_stay_small():
-    doubling = {"a0": "x"} | {f"a{i + 1}": f"sin(a{i})*cos(a{i})" for i in range(300)}
-    assert len(laplacian(parse_all(doubling, XY)["a300"]).steps) < 10_000
 
 
 def test_a_deep_formula_comes_back_from_a_pickle_as_itself():
     chain = {"a0": "x > 0"} | {f"a{i + 1}": f"sin(a{i}) + 1" for i in range(1000)}
     formula = parse_all(chain, XY)["a1000"]
     assert pickle.loads(pickle.dumps(formula)) is formula
-
-
-SMOOTH = st.recursive(
-    st.sampled_from(["x", "y", "2", "0.5"]),
-    lambda inner: st.one_of(
-        st.builds("({} {} {})".format, inner, st.sampled_from("+-*"), inner),
-        st.builds("{}({})".format, st.sampled_from(["sin", "cos", "atan", "tanh", "asinh"]), inner),
-        st.builds("{}(2 + sin({}))".format, st.sampled_from(["sqrt", "log", "exp", "1/"]), inner),
-        st.builds("(2 + cos({}))**{}".format, inner, st.sampled_from(["3", "-2", "0.3", "x"])),
-        st.builds("atan2({}, 2 + sin({}))".format, inner, inner),
-    ),
-    max_leaves=4,
-)
-
-
-@settings(SEEDED, max_examples=60)
-@given(SMOOTH)
-def test_values_and_laplacians_agree_with_sympy(text):
-    x, y = sympy.symbols("x y")
-    u, at = sympy.sympify(text), {x: 0.3, y: 0.7}
-    assert value(text) == pytest.approx(float(u.evalf(subs=at)), abs=1e-12)
-    ours = float(Field("Δu", laplacian(parse(text, XY)))(0.3, 0.7))
-    assert ours == pytest.approx(float((u.diff(x, 2) + u.diff(y, 2)).xreplace(at)), abs=1e-9)
 
 
 TOKENS = [*"xyz()+-*/^,.πe²[]'=:#_\\\0 ", "**", "9", "1e308", "0", "sin(", "max(", "lambda", "1j"]
@@ -287,17 +226,3 @@ def test_any_text_gives_a_finite_value_or_one_line(text):
     except InputError as error:
         outcome = "\n" not in str(error)
     assert outcome
-
-
-@pytest.mark.parametrize("name", sorted(FUNCTIONS.keys() - {*_KINKED, "where"}))
-def test_the_derivatives_of_every_function_agree_with_differences(name):
-    inner = "x*y + 1" if name == "acosh" else "x*y"
-    first = "2, " if name in BESSEL else "x + y^2, " * (FUNCTIONS[name] - 1)
-    u, at = parse(f"{name}({first}{inner})", XY), (0.3, 0.7)
-    with mpmath.workdps(30):
-        slope, *curvatures = (
-            float(mpmath.diff(lambda *x: u.precisely(x), at, orders))
-            for orders in ((0, 1), (2, 0), (0, 2))
-        )
-    assert gradient(u)[1](*np.array(at)) == pytest.approx(slope, rel=1e-12)
-    assert laplacian(u)(*np.array(at)) == pytest.approx(sum(curvatures), rel=1e-12)

@@ -1,3 +1,5 @@
+"""Case files: the gallery, the ways in which people save them, and their errors."""
+
 import pickle
 import re
 
