@@ -103,9 +103,14 @@ def main(args: argparse.Namespace) -> int:
             options=shared.solver_options(args),
         )
     values = solution.u[solution.inside]
-    # The integral is worked out while the disk takes the files.
-    tasks = [lambda: list(map(solution.save, outputs)), lambda: _describe(solution, values)]
-    print(threads.each(lambda task: task(), tasks)[1])
+
+    def save() -> None:
+        for output in outputs:
+            solution.save(output)
+
+    # The integral in the summary is worked out while the disk takes the files.
+    _, summary = threads.each(lambda task: task(), [save, lambda: _summary(solution, values)])
+    print(summary)
     return 0
 
 
@@ -133,7 +138,8 @@ def _boundary(parts: list[list[str]]) -> dict[str, "Condition"]:
     return boundary
 
 
-def _describe(solution: "Solution", values: "Floats") -> str:
+def _summary(solution: "Solution", values: "Floats") -> str:
+    """The lines that the command prints. `values` are those of u at the inside nodes."""
     report = solution.report
     nodes = " x ".join(map(str, solution.u.shape))
     span = " x ".join(f"[{axis[0]:.8g}, {axis[-1]:.8g}]" for axis in solution.axes)
