@@ -2,7 +2,7 @@
 
 The method of Burman and Hansbo (2012). The domain is where φ's linear interpolant is negative, and
 the conditions on its boundary come from nearby points of the true one. Where u is prescribed,
-Nitsche's terms with the weight γ hold it to g. σ weighs the ghost penalty, on the jumps of the
+Nitsche's terms with the weight γ impose u = g. σ weighs the ghost penalty, on the jumps of the
 normal derivative across the facets of cut cells. It keeps the matrix well conditioned however
 little of a cell is inside.
 """
@@ -38,7 +38,8 @@ def discretise(
 
     # dolfinx integrates over whole cells and facets, and the rule Ω over the rest of the domain.
     mesh, h = fe.ActiveMesh(domain), domain.grid.h
-    (u, v), dx, n = mesh.arguments(), mesh.dx_uncut, FacetNormal(mesh.dolfinx)
+    u, v = mesh.arguments()
+    dx, n = mesh.dx_uncut, FacetNormal(mesh.dolfinx)
     Ω, surface = mesh.cut_rules()
 
     a_h = mesh.interpolate(problem.a) if problem.a else 1
@@ -48,17 +49,18 @@ def discretise(
     stiffness += sum(Ω.matrix(a_Ω, slope, slope) for slope in Ω.grad)
 
     mass = None
-    if c := problem.c:
+    if problem.c:
+        c = problem.c
         mass = mesh.matrix(mesh.interpolate(c) * u * v * dx) + Ω.matrix(c(*Ω.points), Ω.u, Ω.u)
 
     def load(f: Field) -> Floats:
         return mesh.vector(mesh.interpolate(f) * v * dx) + Ω.vector(f(*Ω.points), Ω.u)
 
-    # The flux is a∂ₙu + γa(g − u)/h where u is held, and g − βu elsewhere.
+    # The flux is a∂ₙu + γa(g − u)/h where the condition is essential, and g − βu elsewhere.
     Γ = mesh.conditions(problem, surface)
-    a = np.where(Γ.held, problem.a(*Γ.points) if problem.a else 1.0, 0.0)
-    weight = np.where(Γ.held, gamma * a / h, Γ.beta)
-    inflow = np.where(Γ.held, weight * Γ.g, Γ.g)
+    a = np.where(Γ.essential, problem.a(*Γ.points) if problem.a else 1.0, 0.0)
+    weight = np.where(Γ.essential, gamma * a / h, Γ.beta)
+    inflow = np.where(Γ.essential, weight * Γ.g, Γ.g)
     terms = Γ.matrix(weight, Γ.u, Γ.u) - Γ.matrix(a, Γ.dn, Γ.u) - Γ.matrix(a, Γ.u, Γ.dn)
     data = Γ.vector(inflow, Γ.u) - Γ.vector(a * Γ.g, Γ.dn)
 

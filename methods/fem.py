@@ -1,8 +1,8 @@
 """Standard finite elements, on a mesh fitted to the boundary.
 
 gmsh makes the mesh, with edges of about `size` × h. For a `degree` above 1, its cells are curved
-to follow the boundary. Where u is prescribed, the degrees of freedom take the value g and are no
-unknowns. Elsewhere the flux a∂ₙu = g − βu enters through the boundary's integral.
+to follow the boundary. Where u is prescribed, the degrees of freedom take the value g and are
+eliminated. Elsewhere the natural condition a∂ₙu = g − βu enters through the boundary integral.
 """
 
 from typing import Literal
@@ -59,7 +59,8 @@ def discretise(
     problem: Problem, domain: Domain, *, size: float = 1.0, degree: Literal[1, 2, 3] = 1
 ) -> System:
     mesh = fe.FittedMesh(domain, size, degree)
-    (u, v), dx = mesh.arguments(), mesh.dx
+    u, v = mesh.arguments()
+    dx = mesh.dx
     a = mesh.sample(problem.a) if problem.a else 1
     stiffness = mesh.matrix(a * dot(grad(u), grad(v)) * dx)
     mass = mesh.matrix(mesh.sample(problem.c) * u * v * dx) if problem.c else None

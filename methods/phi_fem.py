@@ -1,8 +1,8 @@
 """φ-FEM: the boundary condition built into the unknown, u = φw + g with w in P1 or P2.
 
-The direct method of Duprez and Lozinski, on the cells of the grid that meet the domain. Their
-union is larger than the domain, so integrating by parts leaves a term on its boundary. σ weighs
-a ghost penalty on the cut cells: the jumps of the normal derivative, and the equation's residual.
+The direct method of Duprez and Lozinski (2020), on the cells of the grid that meet the domain.
+Their union is larger than the domain, so integrating by parts leaves a term on its boundary.
+σ weighs a ghost penalty on the cut cells: the jumps of the normal derivative, and the residual.
 `project` takes the L2 projection of u onto P1 before sampling it, as the φ-FD paper does.
 """
 
@@ -63,8 +63,9 @@ def discretise(
     f = mesh.interpolate(problem.f, f_degree)
     h, n, σ = CellDiameter(mesh.dolfinx), FacetNormal(mesh.dolfinx), mesh.constant(sigma)
     a = over_a = as_ufl(1)
-    if field := problem.a:
-        a, least = mesh.interpolate(field), np.min(problem.nodal_a(domain))
+    if problem.a:
+        field, least = problem.a, np.min(problem.nodal_a(domain))
+        a = mesh.interpolate(field)
         over_a = mesh.interpolate(lambda *x: 1 / np.maximum(field(*x), least), 1)
     c = mesh.interpolate(problem.c) if problem.c else 0
 
@@ -94,7 +95,9 @@ def discretise(
         at = mesh.at(*point)
         if project:
             return at(mesh.function(projected(w)))
-        (φ, grad_φ), (w, grad_w), (lift, grad_lift) = at(phi), at(mesh.function(w)), at(g)
+        φ, grad_φ = at(phi)
+        w, grad_w = at(mesh.function(w))
+        lift, grad_lift = at(g)
         return φ * w + lift, φ * grad_w + w * grad_φ + grad_lift
 
     w, v = mesh.arguments()

@@ -1,4 +1,4 @@
-"""Dual φ-FEM: u in P1, held to g + φp on the cut edges by a penalty.
+"""Dual φ-FEM: u in P1, with u = g + φp imposed on the cut edges by a penalty.
 
 Section 3 of Duprez, Lleras, Lozinski, Vigon and Vuillemot (hal-04731164), the link between φ-FEM
 and φ-FD. γ weighs ∫(u − g − φp)² on each cut edge E, where p is one number. With u, g and φ linear
@@ -6,7 +6,7 @@ on E, the least value over p is
 
     |E| (φ₁(u − g)₀ − φ₀(u − g)₁)² / 4(φ₀² + φ₀φ₁ + φ₁²),
 
-so p is no unknown. σ weighs the jumps of the normal derivative on the facets of cut cells.
+so p is eliminated. σ weighs the jumps of the normal derivative on the facets of cut cells.
 """
 
 import numpy as np
@@ -51,12 +51,13 @@ def discretise(
 
     edges = mesh.cut_edges()
     ends = mesh.points[edges]
-    (phi0, phi1), (g0, g1) = mesh.phi(*ends.T).T, problem.g(*ends.T).T
+    phi0, phi1 = mesh.phi(*ends.T).T
+    g0, g1 = problem.g(*ends.T).T
     length = np.linalg.norm(ends[1] - ends[0], axis=1)
     # γ/h in 2D. In 3D an edge stands for a strip of the boundary of width h.
     weight = gamma * h ** (mesh.dim - 3) * length / (4 * (phi0**2 + phi0 * phi1 + phi1**2))
     at0, at1 = (sparse.eye_array(len(rhs), format="csr")[end] for end in edges)
-    c = at0 * phi1[:, None] - at1 * phi0[:, None]
-    matrix += c.T @ (c * weight[:, None])
-    rhs += c.T @ (weight * (phi1 * g0 - phi0 * g1))
+    constraint = at0 * phi1[:, None] - at1 * phi0[:, None]
+    matrix += constraint.T @ (constraint * weight[:, None])
+    rhs += constraint.T @ (weight * (phi1 * g0 - phi0 * g1))
     return MatrixSystem(matrix, rhs, mesh.at_nodes, evaluate=mesh.evaluate)

@@ -2,7 +2,7 @@
 
 The method of Main and Scovazzi (2018). The cells whose centroid is `inside` the domain, or all of
 whose vertices are, make a surrogate domain. From a point x of its boundary, the vector d leads to
-the true one. There u ≈ u(x) + ∇u·d, and Nitsche's terms with the weight α hold that to g(x + d).
+the true one. There u ≈ u(x) + ∇u·d, and Nitsche's terms with the weight α set that to g(x + d).
 """
 
 from typing import Literal

@@ -1,4 +1,4 @@
-"""The connected pieces of a domain, found at a cost in proportion to its boundary."""
+"""The connected components of a domain."""
 
 import numpy as np
 from scipy import sparse
@@ -8,29 +8,38 @@ from phifd.geometry import Domain
 
 
 class Components:
-    """Nodal values come in runs along the last axis, and runs that touch are of one piece."""
+    """Connected-component labelling of the inside nodes, with neighbours along the axes joined.
+
+    It labels spans of nodes along the last axis, and joins those that touch. That costs time in
+    proportion to the boundary, whereas `scipy.ndimage.label` visits the whole box.
+
+    Attributes
+    ----------
+    count : the number of components
+    """
 
     def __init__(self, domain: Domain) -> None:
-        (node, axis, sign), grid = domain.cuts, domain.grid
+        node, axis, sign = domain.cuts
+        grid = domain.grid
         firsts = np.sort(node[(axis == grid.dim - 1) & (sign < 0)])
         self._starts = np.searchsorted(domain.nodes, firsts)
         self._lengths = np.diff(self._starts, append=len(domain.nodes))
-        # Of two runs that touch, one begins beside the other.
+        # Of two spans that touch, one begins beside the other.
         beside = firsts[:, None] + np.outer([1, -1], grid.strides[:-1]).astype(int).ravel()
-        run, side = np.nonzero(domain.inside.ravel()[beside])
-        other = np.searchsorted(firsts, beside[run, side], side="right") - 1
-        touching = sparse.coo_array((np.ones(len(run)), (run, other)), shape=(len(firsts),) * 2)
-        self.count, self._piece = sparse.csgraph.connected_components(touching, directed=False)
+        span, side = np.nonzero(domain.inside.ravel()[beside])
+        other = np.searchsorted(firsts, beside[span, side], side="right") - 1
+        touching = sparse.coo_array((np.ones(len(span)), (span, other)), shape=(len(firsts),) * 2)
+        self.count, self._component = sparse.csgraph.connected_components(touching, directed=False)
 
     def ranges(self, values: Floats) -> tuple[Floats, Floats]:
-        """The least and the greatest of the nodal `values` in each piece."""
+        """The least and the greatest of the nodal `values` in each component."""
         low, high = np.full(self.count, np.inf), np.full(self.count, -np.inf)
-        np.minimum.at(low, self._piece, np.minimum.reduceat(values, self._starts))
-        np.maximum.at(high, self._piece, np.maximum.reduceat(values, self._starts))
+        np.minimum.at(low, self._component, np.minimum.reduceat(values, self._starts))
+        np.maximum.at(high, self._component, np.maximum.reduceat(values, self._starts))
         return low, high
 
     def centred(self, values: Floats) -> Floats:
-        """Nodal `values`, less their mean in each piece."""
-        sums = np.bincount(self._piece, np.add.reduceat(values, self._starts))
-        means = sums / np.bincount(self._piece, self._lengths)
-        return values - np.repeat(means[self._piece], self._lengths)
+        """Nodal `values`, minus their mean in each component."""
+        sums = np.bincount(self._component, np.add.reduceat(values, self._starts))
+        means = sums / np.bincount(self._component, self._lengths)
+        return values - np.repeat(means[self._component], self._lengths)

@@ -1,4 +1,4 @@
-"""The domain {φ < 0} as a grid sees it."""
+"""The domain {φ < 0} on a grid: its inside nodes and its cut edges."""
 
 import math
 import time
@@ -23,6 +23,13 @@ COMPILED_FROM = 50_000  # points; so many repay loading the compiled interpreter
 class Domain:
     """The nodes of `grid` at which `phi` is negative.
 
+    An empty domain, or one that reaches the faces of the grid's box, raises an `InputError`.
+
+    Parameters
+    ----------
+    phi : the level set function, of any scale
+    grid : a grid whose box holds the domain
+
     Attributes
     ----------
     inside : boolean array of the grid's shape, false on the faces of the box
@@ -42,8 +49,9 @@ class Domain:
         self._warn_of_gaps()
 
     def sample(self, field: Field, nodes: Ints | None = None, out: Floats | None = None) -> Floats:
-        """`field` at `nodes`, by default the inside ones."""
-        everywhere, nodes = nodes is None, self.nodes if nodes is None else nodes
+        """`field` at `nodes`, by default the inside ones, written to `out` if that is given."""
+        everywhere = nodes is None
+        nodes = self.nodes if nodes is None else nodes
         values = np.empty(len(nodes)) if out is None else out
         if everywhere and len(nodes) >= COMPILED_FROM and self._interpret(field, values):
             return values
@@ -59,7 +67,7 @@ class Domain:
         return array
 
     def window(self, margin: int) -> tuple[slice, ...]:
-        """`bounds` with so many more nodes on each side, as far as the grid has them."""
+        """`bounds` with `margin` more nodes on each side, as far as the grid has them."""
         return tuple(slice(max(s.start - margin, 0), s.stop + margin) for s in self.bounds)
 
     def trimmed(self, margin: int) -> "Domain":
@@ -67,8 +75,9 @@ class Domain:
         window = self.window(margin)
         if self.inside[window].size == self.inside.size:
             return self
-        small, axes = object.__new__(Domain), zip(self.grid.axes, window, strict=True)
-        small.phi, small.grid = self.phi, Grid(tuple(x[s] for x, s in axes), self.grid.h)
+        axes = tuple(x[kept] for x, kept in zip(self.grid.axes, window, strict=True))
+        small = object.__new__(Domain)  # without evaluating φ again
+        small.phi, small.grid = self.phi, Grid(axes, self.grid.h)
         small.inside = self.inside[window].copy()
         small.nodes = small.spans.nodes()
         return small
@@ -85,25 +94,29 @@ class Domain:
 
     @cached_property
     def cuts(self) -> tuple[Ints, Ints, Ints]:
-        """For each edge from an inside to an outside node: that inside node, axis and sign."""
+        """The cut edges, which join an inside node to an outside one: (node, axis, sign).
+
+        Each runs from the inside `node` along `axis`, in the direction `sign`, which is ±1.
+        """
         inside, found = self.inside.ravel(), []
         for axis, stride in enumerate(self.grid.strides):
             last, first = self._ends(axis)
             lower = np.sort(np.concatenate([last, first - stride]), kind="stable")
             leaves = inside[lower]
-            found.append((lower + stride * ~leaves, np.full(len(lower), axis), 2 * leaves - 1))
+            inner = np.where(leaves, lower, lower + stride)
+            found.append((inner, np.full(len(lower), axis), np.where(leaves, 1, -1)))
         node, axes, sign = map(np.concatenate, zip(*found, strict=True))
         freeze(node, axes, sign)
         return node, axes, sign
 
     @cached_property
     def spans(self) -> Spans:
-        """The inside nodes."""
+        """The inside nodes, in run-length encoding."""
         return Spans.where(self.inside)
 
     @cached_property
     def bounds(self) -> tuple[slice, ...]:
-        """The smallest box of the grid that holds the inside nodes."""
+        """The bounding box of the inside nodes, as a slice of each axis."""
         extent = self.grid.indices(self.cuts[0])
         return tuple(slice(int(index.min()), int(index.max()) + 1) for index in extent)
 
@@ -130,7 +143,8 @@ class Domain:
         from phifd.expressions.vm import Program
 
         start = time.perf_counter()
-        if (program := Program.of(field.function)) is None:
+        program = Program.of(field.function)
+        if program is None:
             return False
 
         def run(chunk: tuple[Spans, slice]) -> bool:
@@ -138,7 +152,7 @@ class Domain:
             corners = np.array(self.grid.indices(spans.starts))
             return program.run(self.grid.axes, corners, spans.stops - spans.starts, out[place])
 
-        finite = threads.each(run, self.spans.shares(threads.count()))
+        finite = threads.each(run, self.spans.chunks(threads.count()))
         singular = np.empty(0, np.intp) if all(finite) else np.flatnonzero(~np.isfinite(out))
         field.seconds += time.perf_counter() - start
         out[singular] = self.sample(field, self.nodes[singular])  # which takes limits, or refuses
@@ -172,7 +186,8 @@ class Domain:
         pinched = np.unique((node + step)[inside.take(node + 2 * step, mode="clip")])
         beside = pinched[:, None] + np.outer([1, -1], self.grid.strides).ravel()
         in_the_open = ~inside.take(beside, mode="clip") & ~np.isin(beside, pinched)
-        if (gaps := pinched[~in_the_open.any(axis=1)]).size:
+        gaps = pinched[~in_the_open.any(axis=1)]
+        if gaps.size:
             warn(
                 f"the grid with n = {self.grid.n} is too coarse: a gap in the domain is one node "
                 f"wide near {describe(self.grid.points(gaps[:1]))}, so the order may fall to 1"
@@ -180,7 +195,7 @@ class Domain:
 
 
 def negative(phi: Field, grid: Grid) -> Bools:
-    """φ < 0 at every node, by slabs. The coordinates broadcast, so terms in x alone are cheap."""
+    """The mask φ < 0 on the grid. The coordinates broadcast, so terms in x alone are cheap."""
     inside = np.empty(grid.shape, dtype=bool)
     planes = max(8 * CHUNK // math.prod(grid.shape[1:]), 1)
     x, *rest = np.ix_(*grid.axes)

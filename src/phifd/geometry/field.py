@@ -1,4 +1,4 @@
-"""Functions of position."""
+"""Scalar fields: functions of position, their interpolation and their gradients."""
 
 import itertools
 import time
@@ -17,7 +17,15 @@ Function = Callable[..., Floats]  # of (x[, y[, z]])
 
 
 class Field:
-    """A function of `(x[, y[, z]])`, on arrays that broadcast, whose values are checked."""
+    """A scalar field, called as `field(x[, y[, z]])` on arrays that broadcast.
+
+    Values that are not real and finite, or not of the points' shape, raise an `InputError`.
+
+    Parameters
+    ----------
+    name : what messages call it, such as "f"
+    function : gives the values; it may return a constant, or ignore some coordinates
+    """
 
     def __init__(self, name: str, function: Callable[..., ArrayLike]) -> None:
         self.name = name
@@ -37,7 +45,8 @@ class Field:
             if values.ndim and not all(side in (1, full) and full for side, full in sides):
                 raise InputError(f"{self.name} gave shape {values.shape} for {shape} points")
             values = np.array(np.broadcast_to(values, shape), dtype=float)
-        if not (finite := np.isfinite(values)).all():
+        finite = np.isfinite(values)
+        if not finite.all():
             first = finite.argmin()
             where = describe([np.broadcast_to(x, shape).flat[first] for x in coordinates])
             raise InputError(f"{self.name} is not finite at {where}: it is {values.flat[first]}")
@@ -47,7 +56,13 @@ class Field:
 
 @dataclass(frozen=True, eq=False)
 class Nodal:
-    """A function given by its values on a grid: exactly those at nodes, a spline between them."""
+    """The spline interpolant of values on a grid. At the nodes it gives exactly those values.
+
+    Parameters
+    ----------
+    values : an array of the grid's shape
+    degree : that of the spline, from 0 to 5
+    """
 
     values: Floats
     grid: Grid
@@ -111,7 +126,7 @@ def describe(point: ArrayLike) -> str:
 
 
 def resample(values: Floats, source: Grid, target: Grid, degree: int) -> Floats:
-    """Values on one grid, carried by splines to another with the same first node."""
+    """Spline interpolation from the grid `source` to `target`, which has the same first node."""
     from scipy.ndimage import affine_transform
 
     ratio = np.full(source.dim, target.h / source.h)

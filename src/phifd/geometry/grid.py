@@ -18,7 +18,13 @@ BYTES_PER_NODE = 24  # the least that a solve on a domain that fills much of its
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Nodes with one spacing `h` on all axes. A node's number is its index in C order."""
+    """A uniform Cartesian grid. A node's number is its index in C order.
+
+    Parameters
+    ----------
+    axes : the coordinates of the nodes along each axis
+    h : the spacing, which is the same on all axes
+    """
 
     axes: tuple[Floats, ...]
     h: float
@@ -28,7 +34,10 @@ class Grid:
 
     @classmethod
     def over(cls, box: Box, n: int) -> "Grid":
-        """`n` cells on the longest side of `box`. A shorter side grows to a whole number."""
+        """The grid over `box`, a (low, high) for each axis, with `n` cells on its longest side.
+
+        A shorter side grows at its high end to a whole number of cells.
+        """
         if not 2 <= n <= MAX_CELLS:
             raise InputError(f"n must be between 2 and {MAX_CELLS:,}, got {n}")
         h = max(high - low for low, high in box) / n
@@ -49,7 +58,7 @@ class Grid:
 
     @property
     def n(self) -> int:
-        """Cells on the longest side."""
+        """The number of cells on the longest side."""
         return max(self.shape) - 1
 
     @cached_property

@@ -1,4 +1,4 @@
-"""A level set with what is known of its domain beyond its values: a closing box, or voxels."""
+"""A level set whose domain has exact flat sides: the faces of a box, or of voxels."""
 
 from collections.abc import Callable
 
@@ -11,12 +11,14 @@ from phifd.geometry.field import Field
 
 
 class LevelSet(Field):
-    """A φ that tells more of its domain than its values at the nodes do.
+    """A level set function φ, with what its values at the nodes do not tell of the domain.
 
-    Attributes
+    Parameters
     ----------
-    walls : an open level set and a box, if the domain is the part of the one within the other
-    voxels : whether the domain is exactly the cubes around the inside nodes
+    function : φ, which is negative inside
+    walls : if the domain is clipped to a box, the level set before clipping, and that box.
+        The box's faces are called walls.
+    voxels : whether the domain is exactly the union of the cubes of side h around the inside nodes
     """
 
     def __init__(
@@ -30,11 +32,12 @@ class LevelSet(Field):
 
 
 def within_walls(phi: Field, points: Floats) -> Floats:
-    """`points`, moved into the box that closes the domain, beyond which data may not be defined."""
+    """`points` clamped to the box that clips the domain, if any: data may be undefined beyond."""
     if not (isinstance(phi, LevelSet) and phi.walls):
         return points
     return points.clip(*np.transpose(phi.walls[1])[:, :, None])
 
 
 def is_voxels(domain: Domain) -> bool:
+    """Whether the domain is exactly the union of the cubes around its inside nodes."""
     return isinstance(domain.phi, LevelSet) and domain.phi.voxels

@@ -1,4 +1,4 @@
-"""One rank's slab of a domain: some planes of constant x, and a halo around them."""
+"""Domain decomposition for MPI: each rank has a slab of planes of constant x, and a halo."""
 
 import math
 from dataclasses import dataclass
@@ -17,16 +17,16 @@ _LEAST_REACH = 4
 
 @dataclass(frozen=True)
 class Partition:
-    """Where a domain's grid lies in the `whole` one, and which of its planes the rank owns."""
+    """One rank's part of the `whole` grid: where its local grid lies, and which planes it owns."""
 
     ranks: Ranks
     whole: Grid
-    origin: int  # the plane of the whole grid at which the domain's begins
-    planes: range  # counted from there
+    origin: int  # the plane of the whole grid at which the local grid begins
+    planes: range  # those that the rank owns, counted from `origin`
     reach: int = _LEAST_REACH  # nodes from its cut edge that a stencil may span
 
     def keys(self, nodes: Ints) -> Ints:
-        """The numbers of `nodes` in the whole grid."""
+        """The global numbers of local `nodes`."""
         return nodes + self.origin * self.whole.strides[0]
 
     def owns(self, nodes: Ints, margin: int = 0) -> Bools:
@@ -37,9 +37,10 @@ class Partition:
 
 
 class Slab(Domain):
-    """A `Domain` on a window of the grid, from which any scheme gets the owned rows right.
+    """One rank's `Domain`, with a halo so wide that any scheme gets the owned rows right.
 
-    The ranks' slabs hold about the same number of inside nodes.
+    The ranks' slabs hold about the same number of inside nodes. `order` is that of the scheme, and
+    sets the halo's width.
     """
 
     def __init__(self, phi: Field, grid: Grid, ranks: Ranks, order: float = 2) -> None:
@@ -64,13 +65,14 @@ class Slab(Domain):
 
     @cached_property
     def cuts(self) -> tuple[Ints, Ints, Ints]:
-        """Those that can touch an owned row, which leaves out the window's own ends."""
+        """The cut edges that can touch an owned row, without those at the halo's ends."""
         node, axis, sign = super().cuts
         near = self.partition.owns(node, self.partition.reach)
         return node[near], axis[near], sign[near]
 
 
 def partition_of(domain: Domain) -> Partition:
+    """The domain's partition. Without MPI, one rank owns the whole grid."""
     if isinstance(domain, Slab):
         return domain.partition
     return Partition(ALONE, domain.grid, 0, range(domain.grid.shape[0]))

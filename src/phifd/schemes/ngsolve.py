@@ -1,4 +1,4 @@
-"""The way from NumPy into NGSolve and ngsxfem, and back, for a domain that only φ describes."""
+"""Isoparametric unfitted meshes in NGSolve and ngsxfem, for a domain that only φ describes."""
 
 import os
 from pathlib import Path
@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from phifd._util import libc, threads
+from phifd._util import machine, threads
 from phifd._util.arrays import Floats
 from phifd.errors import RunError
 from phifd.geometry import Domain, Field
 from phifd.geometry.simplex.kuhn import grid_simplices
 from phifd.geometry.simplex.simplices import Simplices, compact
 
-with Path(os.devnull).open("wb") as nowhere, libc.stdout_to(nowhere.fileno()):  # ngsxfem's banner
+# ngsxfem prints a banner when it is imported.
+with Path(os.devnull).open("wb") as nowhere, machine.stdout_to(nowhere.fileno()):
     import ngsolve as ng
     import xfem
     from netgen import meshing
@@ -21,13 +22,16 @@ with Path(os.devnull).open("wb") as nowhere, libc.stdout_to(nowhere.fileno()):  
 __all__ = ["BentMesh", "ng", "xfem"]
 
 _OFF_ZERO = 1e-14  # ngsxfem cannot cut through a vertex, so such a one counts as just outside
-_MOST_BEND = 0.5  # of a cell's size
+_MOST_DISPLACEMENT = 0.5  # of a cell's size
 _HEAP = 10**7  # bytes of scratch memory, enough for a tetrahedron of degree 7
 _RESIDUAL = 1e-8
 
 
 class BentMesh:
-    """The grid's simplices with a vertex inside the domain, bent by polynomials of `degree`.
+    """The active mesh, with the isoparametric deformation of Lehrenfeld (2016) of `degree`.
+
+    Its cells are the grid's simplices with a vertex inside the domain. Source: C. Lehrenfeld,
+    Comput. Methods Appl. Mech. Eng. 300 (2016).
 
     Attributes
     ----------
@@ -48,12 +52,13 @@ class BentMesh:
         mesh.AddElements(grid.dim, mesh.AddRegion("Ω", grid.dim), cells.astype(np.int32), base=0)
         self.ngsolve = ng.Mesh(mesh)
 
-        levels = domain.sample(domain.phi, nodes)
-        depth = -levels.min()
-        levels = np.where(levels < 0, -1, 1) * np.maximum(np.abs(levels) / depth, _OFF_ZERO)
-        self._is_cut = (levels[cells] > 0).any(axis=1)
+        vertex_phi = domain.sample(domain.phi, nodes)
+        depth = -vertex_phi.min()
+        sign = np.where(vertex_phi < 0, -1, 1)
+        vertex_phi = sign * np.maximum(np.abs(vertex_phi) / depth, _OFF_ZERO)
+        self._is_cut = (vertex_phi[cells] > 0).any(axis=1)
         self.phi = ng.GridFunction(ng.H1(self.ngsolve, order=1))
-        _array(self.phi)[:] = levels
+        _array(self.phi)[:] = vertex_phi
         cuts = xfem.CutInfo(self.ngsolve, self.phi)
         self.cut, self.uncut, every = (
             ng.BitArray(cuts.GetElementsOfType(kind)) for kind in (xfem.IF, xfem.NEG, xfem.ANY)
@@ -64,7 +69,9 @@ class BentMesh:
         phi = self.interpolate(domain.phi, degree, cut_only=True)
         _array(phi)[:] /= depth
         search = ng.grad(phi), self.cut, ng.CF(0)
-        xfem.ProjectShift(phi, self.phi, self.bend, *search, threshold=_MOST_BEND, heapsize=_HEAP)
+        xfem.ProjectShift(
+            phi, self.phi, self.bend, *search, threshold=_MOST_DISPLACEMENT, heapsize=_HEAP
+        )
 
     def interpolate(self, field: Field, degree: int, cut_only: bool = False) -> Any:
         """The polynomials that equal `field` at the nodes of the bent cells, or of the cut ones."""

@@ -1,11 +1,12 @@
-"""One rule for the integral of a squared error over the domain, whatever the method.
+"""One quadrature rule for the L2 norm of an error over the domain, whatever the method.
 
-It is Gauss's rule in each cell of the grid that has an inside corner, without the points at which
-φ ≥ 0. That is crude in a cut cell, but a norm of an error needs only a few percent of accuracy.
+It is the tensor Gauss–Legendre rule in each cell that has an inside corner, without the points at
+which φ ≥ 0. That is crude in a cut cell, but a norm of an error needs only a few percent of
+accuracy.
 
-For the same reason a large grid's sum over the cells is estimated from a sample of them. A cell is
-drawn with a known chance and weighted by the inverse of it, so the estimate has no bias (Horvitz
-and Thompson's). The chances favour the boundary and large errors, so that no corner is missed.
+For the same reason, the sum over a large grid's cells is estimated by stratified importance
+sampling, which has no bias (Horvitz and Thompson, J. Am. Stat. Assoc. 47, 1952). The probabilities
+favour the boundary and large errors, so that no corner is missed.
 """
 
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ MAX_CELLS = {1: 10_000, 2: 2_000, 3: 800}
 
 @dataclass(frozen=True)
 class Quadrature:
+    """The points and weights of a quadrature rule over a domain."""
+
     points: Floats  # (dim, count)
     weights: Floats
     anchors: Ints  # for each point, an inside node at a corner of its cell
@@ -42,14 +45,14 @@ def quadrature(domain: Domain, errors: Floats, max_cells: int | None = None) -> 
         cut |= ~inside[cells + corner]
         error += squares[cells + corner]
     importance = 1 + cut / cut.mean() + error / (error.mean() or 1)
-    drawn, stands_for = _draw(importance, max_cells or MAX_CELLS[grid.dim])
+    drawn, multiplicity = _stratified_sample(importance, max_cells or MAX_CELLS[grid.dim])
 
     cells = cells[drawn]
     anchors = cells + corners[inside[cells[:, None] + corners].argmax(axis=1)]
     offsets, weights = _gauss(grid.dim)
     points = np.array(grid.points(cells))[:, :, None] + grid.h * offsets[:, None]
     cell, point = np.nonzero(domain.phi(*points) < 0)
-    volumes = stands_for[cell] * weights[point] * grid.h**grid.dim
+    volumes = multiplicity[cell] * weights[point] * grid.h**grid.dim
     return Quadrature(points[:, cell, point], volumes, anchors[cell])
 
 
@@ -60,8 +63,8 @@ def _gauss(dim: int) -> tuple[Floats, Floats]:
     return (points[index] + 1) / 2, (weights[index] / 2).prod(axis=0)
 
 
-def _draw(importance: Floats, count: int) -> tuple[Ints, Floats]:
-    """At most `count` items, one from each equal stretch of importance, and their weights."""
+def _stratified_sample(importance: Floats, count: int) -> tuple[Ints, Floats]:
+    """At most `count` items, one from each stratum of equal importance, and their weights."""
     if len(importance) <= count:
         return np.arange(len(importance)), np.ones(len(importance))
     expected = count * importance / importance.sum()

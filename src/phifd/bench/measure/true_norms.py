@@ -16,7 +16,7 @@ from phifd.schemes.answer import Evaluate
 TRUE_NORMS = ("true_l2", "true_h1")
 FIT_NORMS = ("fit_l2", "fit_h1")
 _LEAST_DEGREE = 5  # a cubic fit's own error can exceed a second-order scheme's on a coarse grid
-_STEP = 0.01  # of the differences that give the exact gradient, as a share of h
+_STEP = 0.01  # of the differences that give the exact gradient, in units of h
 
 Sampled = tuple[Floats, Floats]  # values and gradients at the points of a rule
 
@@ -36,11 +36,11 @@ def true_errors(
     def errors(names: tuple[str, str], found: Sampled) -> Errors:
         if not all(np.isfinite(part).all() for part in found):
             raise RunError("the solution holds NaN or infinity between the nodes")
-        # A constant u has no gradient to divide by.
-        return {
-            name: rule.norm(part - true) / size if (size := rule.norm(true)) else None
-            for name, part, true in zip(names, found, truth, strict=True)
-        }
+        relative: Errors = {}
+        for name, ours, true in zip(names, found, truth, strict=True):
+            size = rule.norm(true)  # 0 for the gradient of a constant u
+            relative[name] = rule.norm(ours - true) / size if size else None
+        return relative
 
     if evaluate:
         return errors(TRUE_NORMS, evaluate(*rule.points)) | dict.fromkeys(FIT_NORMS)
@@ -50,7 +50,8 @@ def true_errors(
 
 
 def _fitted(fields: list[Floats], degree: int, rule: Quadrature, domain: Domain) -> list[Sampled]:
-    grid, arrays = domain.grid, np.stack([domain.spread(values) for values in fields], axis=-1)
+    grid = domain.grid
+    arrays = np.stack([domain.spread(values) for values in fields], axis=-1)
     offsets = (rule.points - grid.points(rule.anchors)) / grid.h
     fits = fit_each(arrays, rule.anchors, degree)
     return [(fit(offsets), fit.gradient(offsets) / grid.h) for fit in fits]

@@ -1,17 +1,17 @@
-"""Carrying nodal values smoothly across the boundary, so that plain formulas hold up to it."""
+"""Extrapolation of nodal values across the boundary, into layers of ghost nodes."""
 
 import numpy as np
 
 from phifd._util.arrays import Floats
 from phifd.geometry.masks import band, dilate  # noqa: F401
 
-# The next value on a line from the last three, two or one.
+# The weights that extrapolate one step along a line from the last three values, two or one.
 _QUADRATIC, _LINEAR, _CONSTANT = (3, -3, 1), (2, -1), (1,)
 _PAD = len(_QUADRATIC)
 
 
 def extended(values: Floats, layers: int) -> Floats:
-    """`values`, with the NaNs within so many layers of cells of a number filled in.
+    """`values`, with the NaNs up to `layers` nodes from a known value filled in.
 
     Each is the mean of the extrapolations along the grid lines that lead to it: quadratic ones
     wherever the known part is thick enough.
@@ -21,7 +21,8 @@ def extended(values: Floats, layers: int) -> Floats:
     steps = np.outer([1, -1], padded.strides).ravel() // padded.itemsize
     for _ in range(layers):
         wider = dilate(known)
-        nodes, known = np.flatnonzero(np.pad(wider & ~known, _PAD)), wider
+        nodes = np.flatnonzero(np.pad(wider & ~known, _PAD))
+        known = wider
         for rule in (_QUADRATIC, _LINEAR, _CONSTANT):
             for _ in range(values.ndim):  # a diagonal neighbour is reached axis by axis
                 guesses = np.sum(

@@ -1,10 +1,13 @@
-"""A polynomial about each node, fitted to the values that the node can see.
+"""Weighted least-squares reconstruction about each node.
 
-A node sees those that it reaches by steps along the axes, through known values only and without
-ever turning back. So no fit draws on what lies behind a wall. The fit passes through the node's
-own value, and weights a node r cells away by (1 + r²)^(−1 − degree/2), which falls a little faster
-than the error of a Taylor polynomial grows. Where a part is too thin to determine a term, such as
-y² in a slot of two rows, that term is left out.
+The stencil holds only nodes that are joined to the centre by a monotone path along the axes, inside
+the domain. So no fit draws on values across a gap. The polynomial takes the centre's own value, and
+a node r cells away has the weight (1 + r²)^(−1 − degree/2), which falls a little faster than the
+error of a Taylor polynomial grows. Where the domain is too thin to determine a monomial, such as y²
+in a slot of two rows, that monomial is left out.
+
+The problems are solved by QR factorisation, once for each shape of stencil (Golub and Van Loan,
+Matrix Computations, chapter 5).
 """
 
 import functools
@@ -16,15 +19,15 @@ import numpy as np
 from phifd._util.arrays import Bools, Floats, Ints
 
 _RIDGE = 1e-12  # keeps the QR factorisation of dependent terms well defined
-_DEPENDENT = 1e-7  # the share of a term that earlier terms must leave unexplained
+_DEPENDENT = 1e-7  # a column of norm 1 is dropped if its diagonal entry of R is below this
 _ENTRIES = 2_000_000  # of a temporary array
 
 
 @dataclass(frozen=True)
 class Polynomials:
-    """Many polynomials in the offset from their own nodes, which is measured in cells."""
+    """A batch of polynomials, each in the offset from its own node, in units of h."""
 
-    powers: Ints  # (terms, dim)
+    powers: Ints  # the exponents of the monomials, (terms, dim)
     coefficients: Floats  # (terms, count)
 
     def __call__(self, offset: Floats) -> Floats:
@@ -51,29 +54,33 @@ class Polynomials:
 
 
 def fit(values: Floats, nodes: Ints, degree: int) -> Polynomials:
-    """The fits about `nodes` to an array that is NaN where unknown, and on its faces."""
+    """The least-squares polynomials of `degree` about `nodes`.
+
+    `values` has the grid's shape. It is NaN where unknown, which includes the faces of the box.
+    """
     return fit_each(values[..., None], nodes, degree)[0]
 
 
 def fit_each(fields: Floats, nodes: Ints, degree: int) -> list[Polynomials]:
-    """`fit` for arrays with the same NaNs, stacked on a last axis. They share most of the work."""
+    """`fit` for several arrays with the same NaNs, stacked on a last axis, factorised once."""
     *shape, count = fields.shape
-    window, flat = _window(len(shape), degree), fields.reshape(-1, count)
-    steps = window.offsets @ np.cumprod([1, *shape[:0:-1]])[::-1]
+    stencil, flat = _stencil(len(shape), degree), fields.reshape(-1, count)
+    steps = stencil.offsets @ np.cumprod([1, *shape[:0:-1]])[::-1]
     distinct, places = np.unique(nodes, return_inverse=True)
-    coefficients = np.empty((len(window.powers), len(distinct), count))
+    coefficients = np.empty((len(stencil.powers), len(distinct), count))
     coefficients[0] = flat[distinct]
-    for part in _slices(len(distinct), 4 * _ENTRIES // (len(steps) * count)):
-        rises = flat.take(steps[:, None] + distinct[part], 0, mode="clip") - coefficients[0, part]
-        seen = window.seen(~np.isnan(rises[..., 0]))
-        rises[~seen] = 0
-        coefficients[1:, part] = window.solve(seen, rises)
-    return [Polynomials(window.powers, coefficients[:, places, i]) for i in range(count)]
+    for chunk in _chunks(len(distinct), 4 * _ENTRIES // (len(steps) * count)):
+        around = flat.take(steps[:, None] + distinct[chunk], 0, mode="clip")
+        differences = around - coefficients[0, chunk]
+        used = stencil.reachable(~np.isnan(differences[..., 0]))
+        differences[~used] = 0
+        coefficients[1:, chunk] = stencil.solve(used, differences)
+    return [Polynomials(stencil.powers, coefficients[:, places, i]) for i in range(count)]
 
 
 @dataclass(frozen=True)
-class _Window:
-    """The nodes around a centre, nearest first, and the least squares problem on them."""
+class _Stencil:
+    """The nodes around a centre, nearest first, and the least-squares problem on them."""
 
     offsets: Ints
     parents: list[list[int]]  # for each offset, those that are one step nearer the centre
@@ -85,51 +92,52 @@ class _Window:
         """The weighted value of each term but the constant at each offset."""
         return self.weights[:, None] * (self.offsets[:, None] ** self.powers[1:]).prod(axis=2)
 
-    def seen(self, known: Bools) -> Bools:
+    def reachable(self, known: Bools) -> Bools:
+        """Narrow `known`, (offsets, centres), in place to the nodes that each fit uses."""
         for row, parents in zip(known[1:], self.parents[1:], strict=True):
             row &= known[parents].any(axis=0)
-        # Half the window is enough: drop the shells of nodes beyond that many.
+        # Half the stencil is enough: drop the shells of nodes beyond that many.
         enough = np.zeros(known.shape[1], dtype=np.int16)
         for shell in np.split(known, np.flatnonzero(np.diff(self.weights)) + 1):
             shell &= enough < len(known) / 2
             enough += shell.sum(axis=0, dtype=np.int16)
         return known
 
-    def solve(self, seen: Bools, rises: Floats) -> Floats:
-        """The terms beyond the constant. Nodes that see the same pattern share one inverse."""
-        packed = np.ascontiguousarray(np.packbits(seen, axis=0).T)
+    def solve(self, used: Bools, differences: Floats) -> Floats:
+        """The coefficients but the constant. Equal patterns of `used` nodes have one inverse."""
+        packed = np.ascontiguousarray(np.packbits(used, axis=0).T)
         keys = packed.view(f"V{packed.shape[1]}").ravel()
         _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
         members = np.split(np.argsort(pattern), np.bincount(pattern).cumsum()[:-1])
-        rises = rises.T.copy()
-        result = np.empty((*rises.shape[:2], len(self.powers) - 1))
-        for part in _slices(len(first), _ENTRIES // (len(self.offsets) * len(self.powers))):
-            inverses = self._inverses(seen[:, first[part]].T)
-            for inverse, group in zip(inverses, members[part], strict=True):
-                result[:, group] = rises[:, group] @ inverse
+        differences = differences.T.copy()
+        result = np.empty((*differences.shape[:2], len(self.powers) - 1))
+        for chunk in _chunks(len(first), _ENTRIES // (len(self.offsets) * len(self.powers))):
+            inverses = self._inverses(used[:, first[chunk]].T)
+            for inverse, group in zip(inverses, members[chunk], strict=True):
+                result[:, group] = differences[:, group] @ inverse
         return result.T
 
-    def _inverses(self, seen: Bools) -> Floats:
-        """For each pattern, the matrix (offsets, terms) that takes rises to coefficients."""
+    def _inverses(self, used: Bools) -> Floats:
+        """For each pattern, the weighted pseudoinverse, transposed to (offsets, terms)."""
         terms, lengths = self.terms, np.linalg.norm(self.terms, axis=0)
-        rows = np.argsort(~seen, axis=1, kind="stable")[:, : seen.sum(axis=1).max()]
-        design = np.take_along_axis(seen, rows, axis=1)[:, :, None] * (terms / lengths)[rows]
+        rows = np.argsort(~used, axis=1, kind="stable")[:, : used.sum(axis=1).max()]
+        design = np.take_along_axis(used, rows, axis=1)[:, :, None] * (terms / lengths)[rows]
         identity = np.eye(len(lengths))
-        ridge = np.broadcast_to(_RIDGE * identity, (len(seen), *identity.shape))
+        ridge = np.broadcast_to(_RIDGE * identity, (len(used), *identity.shape))
         q, r = np.linalg.qr(np.hstack([design, ridge]))
         dependent = np.abs(np.diagonal(r, axis1=1, axis2=2))[:, None] < _DEPENDENT
         again = dependent.any(axis=(1, 2))
         without = np.hstack([design[again] * ~dependent[again], identity * dependent[again]])
         q[again], r[again] = np.linalg.qr(without)
-        inverses = np.zeros((*seen.shape, len(lengths)))
-        used = q[:, : rows.shape[1]] @ np.linalg.inv(r).swapaxes(1, 2) / lengths
-        inverses[np.arange(len(seen))[:, None], rows] = self.weights[rows, None] * used
+        inverses = np.zeros((*used.shape, len(lengths)))
+        pseudoinverse = q[:, : rows.shape[1]] @ np.linalg.inv(r).swapaxes(1, 2) / lengths
+        inverses[np.arange(len(used))[:, None], rows] = self.weights[rows, None] * pseudoinverse
         return inverses
 
 
 @functools.cache
-def _window(dim: int, degree: int) -> _Window:
-    """The ball has just room for all terms where a grid line grazes the boundary."""
+def _stencil(dim: int, degree: int) -> _Stencil:
+    """A ball of nodes, just large enough for all terms where a grid line grazes the boundary."""
     cube = itertools.product(range(-degree, degree + 1), repeat=dim)
     near = sorted((o for o in cube if np.dot(o, o) <= degree**2 + degree), key=np.linalg.norm)
     number = {offset: i for i, offset in enumerate(near)}
@@ -139,8 +147,8 @@ def _window(dim: int, degree: int) -> _Window:
     ]
     powers = [p for p in itertools.product(range(degree + 1), repeat=dim) if sum(p) <= degree]
     weights = (1.0 + np.square(near).sum(axis=1)) ** (-1 - degree / 2)
-    return _Window(np.array(near), parents, np.array(sorted(powers, key=sum)), weights)
+    return _Stencil(np.array(near), parents, np.array(sorted(powers, key=sum)), weights)
 
 
-def _slices(count: int, size: int) -> list[slice]:
+def _chunks(count: int, size: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, count, size)]

@@ -1,4 +1,4 @@
-"""Values and gradients at any points of a domain, from values at its inside nodes alone."""
+"""Interpolation at any points of a domain, from the values at its inside nodes alone."""
 
 import itertools
 from collections.abc import Iterator
@@ -13,17 +13,18 @@ from phifd.geometry.reconstruction.fit import Polynomials, fit
 
 LAYERS = 3  # of cells beyond the inside nodes, into which a sharp corner of the domain may reach
 _ON_BOUNDARY = 0.05  # of a cell: how far outside a point still belongs to the domain
-_POINTS = 50_000  # that are worked on at once
+_CHUNK = 50_000  # points that are worked on at once
 
 
 class Reconstruction:
-    """A function on `domain` with the nodal `values`, exact for polynomials of `degree`.
+    """An interpolant of the nodal `values` on `domain`, exact for polynomials of `degree`.
 
-    It blends, with multilinear weights, the fits about the inside corners of a point's cell. For
-    smooth values its error is of order `degree` + 1, and its gradient's of order `degree`, up to
-    the boundary. It needs no boundary data, and never draws on values behind a wall.
+    It blends the least-squares fits about the inside corners of a point's cell, with multilinear
+    weights as a partition of unity. For smooth values its error is of order `degree` + 1, and its
+    gradient's of order `degree`, up to the boundary. It needs no boundary data, and never draws on
+    values across a gap in the domain.
 
-    Points are arrays (dim, count). A little way outside the domain, the fits are extrapolated;
+    Points are arrays (dim, count). A little segment outside the domain, the fits are extrapolated;
     `contains` tells where that is so. A point with no inside node within reach gives NaN.
     """
 
@@ -67,7 +68,7 @@ class Reconstruction:
         """Whether the points lie in the domain or on its boundary."""
         result, _, nodes = self._cells(points)
         cut = np.flatnonzero(result & ~self.domain.inside.ravel()[nodes].all(axis=0))
-        result[cut] = self.domain.phi(*points[:, cut]) <= self._slack(nodes[:, cut])
+        result[cut] = self.domain.phi(*points[:, cut]) <= self._tolerance(nodes[:, cut])
         return result
 
     def _cells(self, points: Floats) -> tuple[Bools, Floats, Ints]:
@@ -81,29 +82,30 @@ class Reconstruction:
         nodes = (cell_corners(grid.dim) @ grid.strides)[:, None] + np.array(grid.strides) @ cell
         return on_grid, position - cell, nodes
 
-    def _slack(self, nodes: Ints) -> Floats:
+    def _tolerance(self, nodes: Ints) -> Floats:
         """How far above 0 φ may be on the boundary, in the cells with these corners.
 
-        A φ that is known only at nodes rounds off a corner of the shape. The twist of its values
-        in the cell measures by how much.
+        A φ that is known only at nodes rounds off a corner of the shape. The part of its values
+        in the cell that is not linear measures by how much.
         """
         phi, dim = sampled_phi(self.domain, nodes), self.domain.grid.dim
         plane = np.column_stack([np.ones(len(nodes)), cell_corners(dim)])
-        twist = phi - plane @ np.linalg.pinv(plane) @ phi
-        return _ON_BOUNDARY * np.ptp(phi, axis=0) + np.ptp(twist, axis=0)
+        nonlinear = phi - plane @ np.linalg.pinv(plane) @ phi
+        return _ON_BOUNDARY * np.ptp(phi, axis=0) + np.ptp(nonlinear, axis=0)
 
     def _blend(self, points: Floats) -> Iterator[tuple[Ints, Ints, Floats, Polynomials, Floats]]:
-        """By batches: the points served, and each term's point, weight, fit and offset."""
+        """Chunk by chunk: the points in reach, and each term's point, weight, fit and offset."""
         grid = self.domain.grid
-        bits, origin = cell_corners(grid.dim)[:, :, None], np.array(grid.box)[:, :1]
-        for start in range(0, points.shape[1], _POINTS):
-            batch = points[:, start : start + _POINTS]
+        corners, origin = cell_corners(grid.dim)[:, :, None], np.array(grid.box)[:, :1]
+        for start in range(0, points.shape[1], _CHUNK):
+            batch = points[:, start : start + _CHUNK]
             on_grid, within, nodes = self._cells(batch)
-            weights = np.where(bits, within, 1 - within).prod(axis=1).clip(min=1e-30)
+            weights = np.where(corners, within, 1 - within).prod(axis=1).clip(min=1e-30)
             inside = self.domain.inside.ravel()[nodes] & on_grid
-            weights *= joined(inside, (weights * inside).argmax(axis=0))
-            astray = np.flatnonzero(on_grid & ~inside.any(axis=0))
-            nodes[0, astray], weights[0, astray] = self._nearest(batch[:, astray], nodes[:, astray])
+            weights *= _connected(inside, (weights * inside).argmax(axis=0))
+            isolated = np.flatnonzero(on_grid & ~inside.any(axis=0))
+            nearest, found = self._nearest(batch[:, isolated], nodes[:, isolated])
+            nodes[0, isolated], weights[0, isolated] = nearest, found
 
             served = np.flatnonzero(weights.any(axis=0))
             corner, point = np.nonzero(weights[:, served])
@@ -114,28 +116,32 @@ class Reconstruction:
             yield start + served, point, weight, self.fits(node), offset
 
     def _nearest(self, points: Floats, cells: Ints) -> tuple[Ints, Bools]:
-        """For points in a tip that holds no node: the nearest one that no wall hides, if any."""
+        """For points in a tip that holds no node: the nearest one in the line of sight, if any."""
         domain, grid = self.domain, self.domain.grid
         nearest, least = cells[0].copy(), np.full(cells.shape[1], np.inf)
         if not len(nearest):
             return nearest, np.isfinite(least)
-        ceiling = domain.phi(*points).clip(min=0) + self._slack(cells)
+        ceiling = domain.phi(*points).clip(min=0) + self._tolerance(cells)
         for offset in itertools.product(range(1 - LAYERS, LAYERS + 1), repeat=grid.dim):
             nodes = (cells[0] + np.dot(offset, grid.strides)).clip(0, grid.size - 1)
-            way = np.array(grid.points(nodes)) - points
-            length = np.linalg.norm(way, axis=0)
-            within_reach = np.abs(way).max(axis=0) <= LAYERS * grid.h
-            open_ = np.flatnonzero(domain.inside.ravel()[nodes] & within_reach & (length < least))
-            for share in np.linspace(0, 1, 2 * LAYERS + 2)[1:-1] if len(open_) else ():
-                open_ = open_[domain.phi(*(points + share * way)[:, open_]) <= ceiling[open_]]
-            nearest[open_], least[open_] = nodes[open_], length[open_]
+            segment = np.array(grid.points(nodes)) - points
+            length = np.linalg.norm(segment, axis=0)
+            within_reach = np.abs(segment).max(axis=0) <= LAYERS * grid.h
+            visible = np.flatnonzero(domain.inside.ravel()[nodes] & within_reach & (length < least))
+            if not len(visible):
+                continue
+            for t in np.linspace(0, 1, 2 * LAYERS + 2)[1:-1]:
+                on_the_way = points[:, visible] + t * segment[:, visible]
+                visible = visible[domain.phi(*on_the_way) <= ceiling[visible]]
+            nearest[visible], least[visible] = nodes[visible], length[visible]
         return nearest, np.isfinite(least)
 
 
-def joined(inside: Bools, first: Ints) -> Bools:
+def _connected(inside: Bools, first: Ints) -> Bools:
     """Of each cell's inside corners, a column, those that its edges join to corner `first`."""
     number = np.arange(len(inside))
-    reached, dim = inside & (number[:, None] == first), len(inside).bit_length() - 1
+    dim = len(inside).bit_length() - 1
+    reached = inside & (number[:, None] == first)
     for axis in list(range(dim)) * dim:
         reached |= inside & reached[number ^ (1 << axis)]
     return reached

@@ -14,7 +14,7 @@ from phifd._util.arrays import Floats, Ints
 
 @functools.cache
 def indices(dim: int, degree: int) -> Ints:
-    """degree × λ at each node: the vertices, then the nodes inside edges, faces and the cell."""
+    """The multi-index degree × λ of each node: on vertices, then in edges, faces and the cell."""
 
     def place(index: tuple[int, ...]) -> tuple:
         corners = [-corner for corner, count in enumerate(index) if count]
@@ -29,17 +29,18 @@ def degree_of(dim: int, nodes: int) -> int:
     return [math.comb(dim + degree, dim) for degree in range(nodes)].index(nodes)
 
 
-def basis(degree: int, weights: Floats) -> tuple[Floats, Floats]:
-    """The basis at λ = `weights`, of shape (..., node), and its derivatives, (..., dim, node).
+def basis(degree: int, barycentric: Floats) -> tuple[Floats, Floats]:
+    """The Lagrange basis at λ, of shape (..., node), and its derivatives, (..., dim, node).
 
-    The function of the node α is Π binomial(degree·λᵢ, αᵢ). The derivatives are along the edges
-    from vertex 0. For degree 1 they are constant, and their leading axes have length 1.
+    The function of the node α is Π binomial(degree·λᵢ, αᵢ) (P. Silvester, Int. J. Eng. Sci. 7,
+    1969). The derivatives are along the edges from vertex 0. For degree 1 they are constant, and
+    their leading axes have length 1.
     """
-    dim = weights.shape[-1] - 1
+    dim = barycentric.shape[-1] - 1
     if degree == 1:
         along = np.eye(dim + 1)[1:] - np.eye(dim + 1)[0]
-        return weights, along[(None,) * (weights.ndim - 1)]
-    scaled = degree * np.ascontiguousarray(np.moveaxis(weights, -1, 0))
+        return barycentric, along[(None,) * (barycentric.ndim - 1)]
+    scaled = degree * np.ascontiguousarray(np.moveaxis(barycentric, -1, 0))
     binomials, slopes = [np.ones_like(scaled)], [np.zeros_like(scaled)]
     for j in range(degree):
         slopes.append((slopes[-1] * (scaled - j) + degree * binomials[-1]) / (j + 1))

@@ -1,4 +1,4 @@
-"""Straight or curved cells in NumPy alone: finding points in them, and evaluating polynomials."""
+"""Point location and interpolation in a mesh of straight or curved simplices."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -36,17 +36,18 @@ class Simplices:
         return lagrange.indices(self._dim, degree) / degree
 
     def at(self, *point: Floats) -> Callable[[Floats, Ints], tuple[Floats, Floats]]:
-        """What gives a piecewise polynomial's values and gradient at these points.
+        """An evaluator of piecewise polynomials and their gradients at these points.
 
         It takes the values at the nodes, and a table like `cells` of those that each cell has.
         The polynomial of a nearby cell serves a point beyond the mesh.
         """
-        cell, weights = self.locate(np.column_stack(point))
-        inverse = np.linalg.inv(self.mapped(cell, weights)[1])
+        cell, barycentric = self.locate(np.column_stack(point))
+        inverse = np.linalg.inv(self.mapped(cell, barycentric)[1])
 
         def evaluate(values: Floats, table: Ints) -> tuple[Floats, Floats]:
             degree = lagrange.degree_of(self._dim, table.shape[1])
-            own, (basis, slopes) = values[table[cell]], lagrange.basis(degree, weights)
+            basis, slopes = lagrange.basis(degree, barycentric)
+            own = values[table[cell]]
             return np.vecdot(basis, own), (inverse @ (slopes @ own[..., None]))[..., 0].T
 
         return evaluate
@@ -56,21 +57,19 @@ class Simplices:
 
         That is 0 within the mesh, and beyond it the distance to the nearest node of its cell.
         """
-        cell, weights = self.locate(targets)
+        cell, barycentric = self.locate(targets)
         columns, gaps = self.cells[cell], np.zeros(len(targets))
-        beyond = np.flatnonzero(weights.min(axis=1) < 0)
+        beyond = np.flatnonzero(barycentric.min(axis=1) < 0)
         offsets = self.points[columns[beyond]] - targets[beyond, None]
         gaps[beyond] = np.linalg.norm(offsets, axis=2).min(axis=1)
         rows = np.arange(len(targets)).repeat(columns.shape[1])
-        entries = lagrange.basis(self._degree, weights)[0].ravel(), (rows, columns.ravel())
+        entries = lagrange.basis(self._degree, barycentric)[0].ravel(), (rows, columns.ravel())
         return sparse.csr_array(entries, shape=(len(targets), len(self.points))), gaps
 
-    def mapped(self, cell: Ints, weights: Floats) -> tuple[Floats, Floats]:
+    def mapped(self, cell: Ints, barycentric: Floats) -> tuple[Floats, Floats]:
         """The points with these barycentric coordinates, and the map's derivatives, a row each."""
-        nodes, (basis, slopes) = (
-            self.points[self.cells[cell]],
-            lagrange.basis(self._degree, weights),
-        )
+        nodes = self.points[self.cells[cell]]
+        basis, slopes = lagrange.basis(self._degree, barycentric)
         return (basis[..., None, :] @ nodes)[..., 0, :], slopes @ nodes
 
     def locate(self, targets: Floats) -> tuple[Ints, Floats]:
@@ -79,49 +78,51 @@ class Simplices:
         A target outside the mesh gets the nearby cell in which its least coordinate is greatest,
         which is the one that extrapolates least.
         """
-        cell, weights = self._among_straight(targets)
+        cell, barycentric = self._locate_straight(targets)
         if self._degree == 1:
-            return cell, weights
-        bent = np.flatnonzero(self._bent[cell])
-        weights[bent] = self._pulled_back(cell[bent], weights[bent], targets[bent])
-        # Bending may have carried a cell off its target, and a neighbour onto it.
-        left = bent[weights[bent].min(axis=1) < -1e-9]
-        unbent = (weights[left, None] @ self.points[self._vertices[cell[left]]])[:, 0]
-        cell[left], guess = self._among_straight(unbent)
-        weights[left] = self._pulled_back(cell[left], guess, targets[left])
-        return cell, weights
+            return cell, barycentric
+        curved = np.flatnonzero(self._curved[cell])
+        barycentric[curved] = self._inverse_map(cell[curved], barycentric[curved], targets[curved])
+        # Curving may have carried a cell off its target, and a neighbour onto it.
+        missed = curved[barycentric[curved].min(axis=1) < -1e-9]
+        straight = (barycentric[missed, None] @ self.points[self._vertices[cell[missed]]])[:, 0]
+        cell[missed], guess = self._locate_straight(straight)
+        barycentric[missed] = self._inverse_map(cell[missed], guess, targets[missed])
+        return cell, barycentric
 
-    def _among_straight(self, targets: Floats) -> tuple[Ints, Floats]:
+    def _locate_straight(self, targets: Floats) -> tuple[Ints, Floats]:
+        """`locate` with all cells taken as straight, among ever more of the nearest centroids."""
         cell = np.empty(len(targets), dtype=np.intp)
-        weights = np.full((len(targets), self._dim + 1), -np.inf)
+        barycentric = np.full((len(targets), self._dim + 1), -np.inf)
         tried = 0
         for count in np.unique(np.minimum(_ROUNDS, len(self.cells))):
-            if not len(pending := np.flatnonzero(weights.min(axis=1) < -1e-12)):
+            pending = np.flatnonzero(barycentric.min(axis=1) < -1e-12)
+            if not len(pending):
                 break
             for rows in np.array_split(pending, len(pending) * count // CHUNK + 1):
                 candidates = self._tree.query(targets[rows], range(tried + 1, count + 1))[1]
                 corners = self.points[self._vertices[candidates]]
-                found = _barycentric(corners - targets[rows, None, None])
+                found = _coordinates_of_origin(corners - targets[rows, None, None])
                 best = np.arange(len(rows)), found.min(axis=2).argmax(axis=1)
-                better = found[best].min(axis=1) > weights[rows].min(axis=1)
+                better = found[best].min(axis=1) > barycentric[rows].min(axis=1)
                 cell[rows[better]] = candidates[best][better]
-                weights[rows[better]] = found[best][better]
+                barycentric[rows[better]] = found[best][better]
             tried = count
-        return cell, weights
+        return cell, barycentric
 
-    def _pulled_back(self, cell: Ints, guess: Floats, targets: Floats) -> Floats:
+    def _inverse_map(self, cell: Ints, guess: Floats, targets: Floats) -> Floats:
         """Newton's method on each cell's map. Where it diverges, far from a cell, `guess` stays."""
-        weights, pending = guess.copy(), np.arange(len(cell))
+        barycentric, pending = guess.copy(), np.arange(len(cell))
         for _ in range(_NEWTON_STEPS):
             if not len(pending):
                 break
-            points, derivatives = self.mapped(cell[pending], weights[pending])
-            miss = (targets[pending] - points)[..., None]
-            step = np.linalg.solve(derivatives.mT, miss)[..., 0].clip(-0.5, 0.5)
-            weights[pending] += np.column_stack([-step.sum(axis=1), step])
+            points, derivatives = self.mapped(cell[pending], barycentric[pending])
+            residual = (targets[pending] - points)[..., None]
+            step = np.linalg.solve(derivatives.mT, residual)[..., 0].clip(-0.5, 0.5)
+            barycentric[pending] += np.column_stack([-step.sum(axis=1), step])
             pending = pending[np.abs(step).max(axis=1) > 1e-7]  # which leaves its square
-        weights[pending] = guess[pending]
-        return weights
+        barycentric[pending] = guess[pending]
+        return barycentric
 
     @cached_property
     def _tree(self) -> KDTree:
@@ -129,10 +130,10 @@ class Simplices:
         return KDTree(centres, balanced_tree=False, compact_nodes=False)
 
     @cached_property
-    def _bent(self) -> Bools:
+    def _curved(self) -> Bools:
         nodes = self.points[self.cells] - self.points[self.cells[:, :1]]
-        bend = nodes - self.nodes(self._degree) @ nodes[:, : self._dim + 1]
-        return np.abs(bend).max(axis=(1, 2)) > 1e-12 * np.abs(nodes[:, 1]).max(axis=1)
+        displacement = nodes - self.nodes(self._degree) @ nodes[:, : self._dim + 1]
+        return np.abs(displacement).max(axis=(1, 2)) > 1e-12 * np.abs(nodes[:, 1]).max(axis=1)
 
 
 def compact(cells: Ints) -> tuple[Ints, Ints]:
@@ -142,8 +143,8 @@ def compact(cells: Ints) -> tuple[Ints, Ints]:
     return np.flatnonzero(used), (np.cumsum(used) - 1)[cells]
 
 
-def _barycentric(corners: Floats) -> Floats:
-    """The coordinates of the origin in simplices, whose corners are the rows of the last axes."""
+def _coordinates_of_origin(corners: Floats) -> Floats:
+    """The origin's barycentric coordinates in simplices with these corners, (..., corner, dim)."""
     first, edges = corners[..., 0, :], corners[..., 1:, :] - corners[..., :1, :]
     # Cramer's rule, which is several times as fast as LAPACK on so many small systems.
     if edges.shape[-1] == 2:

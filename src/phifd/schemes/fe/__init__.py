@@ -1,4 +1,4 @@
-"""What finite element schemes share: dolfinx, on cells of the grid or on a fitted mesh."""
+"""Building blocks of finite element methods: dolfinx, on cells of the grid or a fitted mesh."""
 
 from phifd.plugins import backends
 

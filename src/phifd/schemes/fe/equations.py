@@ -1,4 +1,4 @@
-"""From the terms of a weak form with any conditions to a regular system, and to its fluxes."""
+"""From the terms of a weak form to a non-singular linear system, and to its boundary fluxes."""
 
 from collections.abc import Callable
 
@@ -19,7 +19,9 @@ _ONE = Field("1", lambda *point: 1.0)
 
 
 class Equations:
-    """stiffness + mass + boundary terms = load + boundary data, for the unknowns that are free.
+    """The discrete weak form: (stiffness + mass + boundary terms)u = load + boundary data.
+
+    It eliminates the fixed degrees of freedom, and pins u on each pure-Neumann component.
 
     Parameters
     ----------
@@ -45,48 +47,54 @@ class Equations:
         self._mesh, self._stiffness, self._boundary, self._flux = mesh, stiffness, boundary, flux
         fixed = boundary.fixed
         matrix = stiffness if mass is None else stiffness + mass
-        if constants := len(boundary.owners):
+        constants = len(boundary.floating_parts)
+        if constants:
             matrix = sparse.block_diag([matrix, sparse.csr_array((constants,) * 2)], "csr")
         matrix = matrix + terms if terms.nnz else matrix
-        sources = np.concatenate([load(problem.f), boundary.fluxes])
-        rhs, gross = sources + data, np.abs(sources) + np.abs(data)
+        sources = np.concatenate([load(problem.f), boundary.floating_fluxes])
+        rhs, magnitudes = sources + data, np.abs(sources) + np.abs(data)
         self._fixed_rows = matrix[fixed.dofs], rhs[fixed.dofs]
 
-        # Let z hold the unknowns, and g where u − C is fixed. Then u = ties @ z.
-        self._ties = ties = boundary.ties()
+        # Let z hold the unknowns, and g where u − C is fixed. Then u = P @ z.
+        self._prolongation = P = boundary.prolongation()
         if constants:
-            matrix, rhs, gross = (ties.T @ matrix @ ties).tocsr(), rhs @ ties, gross @ ties
+            matrix = (P.T @ matrix @ P).tocsr()
+            rhs, magnitudes = rhs @ P, magnitudes @ P
         self._known, self._free = np.zeros(len(rhs)), np.ones(len(rhs), dtype=bool)
         self._known[fixed.dofs], self._free[fixed.dofs] = fixed.values, False
         free, lift = self._free, matrix @ self._known
 
-        pieces = self._free_pieces(matrix, mass, load)
+        null_space = self._find_null_space(matrix, mass, load)
         matrix, rhs = matrix[free][:, free], (rhs - lift)[free]
-        if pieces:
-            pieces, rhs = pieces.balanced(rhs, (gross + np.abs(lift))[free])
-            matrix += sparse.diags_array(PIN * matrix.diagonal() * pieces.pinned)
-        self._regular = matrix, rhs, pieces
+        if null_space:
+            null_space, rhs = null_space.made_compatible(rhs, (magnitudes + np.abs(lift))[free])
+            matrix += sparse.diags_array(PIN * matrix.diagonal() * null_space.pinned)
+        self._matrix, self._rhs, self._null_space = matrix, rhs, null_space
 
     def system(self) -> MatrixSystem:
-        (matrix, rhs, pieces), mesh, count = self._regular, self._mesh, len(self._mesh.points)
+        """The linear system, which also gives the fluxes of its solution."""
+        mesh, count = self._mesh, len(self._mesh.points)
         system = MatrixSystem(
-            matrix,
-            rhs,
-            lambda x: mesh.at_nodes(self._whole(x)[:count]),
-            None if len(self._boundary.owners) else mesh.unknowns[self._free],
-            lambda x, *point: mesh.evaluate(self._whole(x)[:count], *point),
+            self._matrix,
+            self._rhs,
+            lambda x: mesh.at_nodes(self._full_vector(x)[:count]),
+            None if len(self._boundary.floating_parts) else mesh.unknowns[self._free],
+            lambda x, *point: mesh.evaluate(self._full_vector(x)[:count], *point),
         )
-        system.pieces, system.balance = pieces, lambda _, x: self._balance(x)
+        system.null_space = self._null_space
+        system.balance = lambda _, x: self._boundary_fluxes(x)
         return system
 
-    def _balance(self, x: Floats) -> BoundaryFluxes:
-        """The totals of the solution `x`.
+    def _boundary_fluxes(self, x: Floats) -> BoundaryFluxes:
+        """The consistent boundary fluxes of the solution `x`, its energy and its constants C.
 
-        The flux at a fixed degree of freedom is what its own equation lacks. So the fluxes sum to
-        the sources, and they are accurate to a higher order than ∇u is.
+        The flux at a fixed degree of freedom is the residual of its own equation. So the fluxes sum
+        to the sources, and they are accurate to a higher order than ∇u is (Hughes, Engel, Mazzei
+        and Larson, J. Comput. Phys. 163, 2000).
         """
-        boundary, u = self._boundary, self._whole(x)
-        parts, (rows, rhs) = boundary.conditions.parts, self._fixed_rows
+        boundary, u = self._boundary, self._full_vector(x)
+        parts, floating = boundary.conditions.parts, boundary.floating_parts
+        rows, rhs = self._fixed_rows
         fluxes = np.bincount(
             np.concatenate([boundary.conditions.part, boundary.fixed.parts]),
             np.concatenate([boundary.rule.weights * self._flux(u), rows @ u - rhs]),
@@ -96,42 +104,42 @@ class Equations:
         return BoundaryFluxes(
             {part.name: float(flux) for part, flux in zip(parts, fluxes, strict=True)},
             float(u @ self._stiffness @ u),
-            {parts[owner].name: constants[boundary.owners == owner] for owner in boundary.owners},
+            {parts[number].name: constants[floating == number] for number in floating},
         )
 
-    def _whole(self, x: Floats) -> Floats:
+    def _full_vector(self, x: Floats) -> Floats:
         """All degrees of freedom, and then the floating constants."""
         z = self._known.copy()
         z[self._free] = x
-        return self._ties @ z
+        return self._prolongation @ z
 
-    def _free_pieces(
+    def _find_null_space(
         self,
         matrix: sparse.csr_array,
         mass: sparse.csr_array | None,
         load: Callable[[Field], Floats],
     ) -> NullSpace | None:
-        """The pieces of the domain on which nothing fixes the level of u."""
+        """The constants on the pure-Neumann components, where nothing else determines u."""
         boundary, mesh, ranks = self._boundary, self._mesh, self._mesh.unknowns.ranks
-        anchors = boundary.conditions.dirichlet | (boundary.beta > 0)
-        if not ranks.sum(np.count_nonzero(~anchors)):
+        determines_u = boundary.conditions.dirichlet | (boundary.beta > 0)
+        if not ranks.sum(np.count_nonzero(~determines_u)):
             return None
-        anchored = boundary.rule.vector(anchors.astype(float), abs(boundary.rule.u)) > 0
+        nonsingular = boundary.rule.vector(determines_u.astype(float), abs(boundary.rule.u)) > 0
         if mass is not None:
-            anchored |= mass.diagonal() != 0
-        places = np.vstack([mesh.points, boundary.places])
+            nonsingular |= mass.diagonal() != 0
+        points = np.vstack([mesh.points, boundary.floating_points])
 
         def volumes() -> Floats:
-            every = np.pad(load(_ONE), (0, len(boundary.owners))) @ self._ties
+            every = np.pad(load(_ONE), (0, len(boundary.floating_parts))) @ self._prolongation
             every[boundary.fixed.dofs] = 0
             return every
 
-        shared = mesh.unknowns if ranks.size > 1 else None
-        label = linked(np.arange(len(places)), *matrix.nonzero())
+        distributed = mesh.unknowns if ranks.size > 1 else None
+        label = linked(np.arange(len(points)), *matrix.nonzero())
         found = NullSpace.find(
-            label, np.flatnonzero(anchored), volumes, lambda i: places[i].T, shared
+            label, np.flatnonzero(nonsingular), volumes, lambda i: points[i].T, distributed
         )
-        if found and shared:
+        if found and distributed:
             raise InputError(
                 "finite elements solve pure Neumann problems on one rank; run without mpiexec"
             )

@@ -1,20 +1,21 @@
-"""A mesh whose boundary vertices lie on {φ = 0}."""
+"""A boundary-fitted mesh, whose boundary vertices lie on {φ = 0}."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import sparse
 
 from phifd._util import machine
 from phifd._util.arrays import Floats, Ints
 from phifd.errors import InputError, RunError, warn
 from phifd.geometry import Domain
+from phifd.geometry.masks import label
 from phifd.geometry.partition import partition_of
 from phifd.geometry.simplex import lagrange
 from phifd.geometry.simplex.simplices import Simplices
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import BoundaryValues
-from phifd.schemes.fe.boundary import Boundary, Fixed
+from phifd.schemes.fe.boundary import Boundary, FixedDofs
 from phifd.schemes.fe.mesh import Mesh
 from phifd.schemes.fe.meshing import fill
 from phifd.schemes.fe.meshing.curving import curved
@@ -30,7 +31,11 @@ _FARTHEST = 2  # mesh sizes from a node to a vertex of the cell that gives it it
 class FittedMesh(Mesh):
     """A gmsh mesh of the domain with edges of about `size` × h. It needs gmsh and scikit-image.
 
-    For a `degree` above 1, the cells along the boundary are curved, by polynomials of that degree.
+    Parameters
+    ----------
+    size : the length of an edge, in units of the grid's spacing h
+    degree : that of the elements. Above 1 they are isoparametric: cells along the boundary are
+        curved by polynomials of the same degree.
 
     Attributes
     ----------
@@ -38,16 +43,16 @@ class FittedMesh(Mesh):
     """
 
     def __init__(self, domain: Domain, size: float = 1.0, degree: int = 1) -> None:
-        share = partition_of(domain)
-        ranks, dim = share.ranks, domain.grid.dim
+        partition = partition_of(domain)
+        ranks, dim = partition.ranks, domain.grid.dim
         if ranks.size == 1:
             points, cells, sampling = _generate(domain, size, degree)
         else:  # gmsh is serial, so the first rank meshes the whole domain
             points = np.empty((0, dim))
             cells = np.empty((0, len(lagrange.indices(dim, degree))), dtype=np.intp)
-            messages = ranks.exchange([share.keys(domain.nodes)] + [None] * (ranks.size - 1))
+            messages = ranks.exchange([partition.keys(domain.nodes)] + [None] * (ranks.size - 1))
             if ranks.rank == 0:
-                whole = Domain(domain.phi, share.whole)
+                whole = Domain(domain.phi, partition.whole)
                 points, cells, sampling = _generate(whole, size, degree)
                 messages = [sampling[np.searchsorted(whole.nodes, keys)] for keys in messages]
             sampling = ranks.exchange(messages)[0]
@@ -64,27 +69,29 @@ class FittedMesh(Mesh):
         """
         topology, dim = self.dolfinx.topology, self.dim
         topology.create_connectivity(dim, dim - 1)
-        facets, cells_at = self._facets, topology.connectivity(dim - 1, dim)
+        facets, cells_at = self._boundary_facets, topology.connectivity(dim - 1, dim)
         cell = cells_at.array[cells_at.offsets[facets]]
         sides = topology.connectivity(dim, dim - 1).array.reshape(-1, dim + 1)[cell]
-        opposite, corners = sides == facets[:, None], np.tile(np.eye(dim + 1), (len(cell), 1, 1))
-        corners = corners[~opposite].reshape(-1, dim, dim + 1)
+        opposite = sides == facets[:, None]  # marks the vertex that is not on the facet
+        corners = np.tile(np.eye(dim + 1), (len(cell), 1, 1))[~opposite].reshape(-1, dim, dim + 1)
         rule = Rule(self, cell, corners, -1.0 * opposite)
 
         centres = self.simplices.mapped(cell, corners.mean(axis=1))[0].T
         part = problem.conditions(centres, np.zeros_like(centres)).part
         found = BoundaryValues(problem.parts, part[rule.simplex], *np.zeros((2, len(rule.weights))))
-        holder, known = np.full(len(self.points), -1), np.zeros(len(self.points))
-        for number, one in reversed(list(enumerate(problem.parts))):
-            if one.kind in ("dirichlet", "floating"):
-                fixed = self._on(facets[part == number])
-                holder[fixed], known[fixed] = number, one.g(*self.points[fixed].T) if one.g else 0
+        fixed_by, known = np.full(len(self.points), -1), np.zeros(len(self.points))
+        for number, condition in reversed(list(enumerate(problem.parts))):
+            if condition.kind in ("dirichlet", "floating"):
+                fixed = self._dofs_on(facets[part == number])
+                fixed_by[fixed] = number
+                known[fixed] = condition.g(*self.points[fixed].T) if condition.g else 0
             else:
-                own, everywhere = found.part == number, [replace(one, where=None)]
+                own, everywhere = found.part == number, [replace(condition, where=None)]
                 data = BoundaryValues.at(everywhere, rule.points[:, own], rule.normals[:, own])
                 found.beta[own], found.g[own] = data.beta, data.g
-        fixed = np.flatnonzero(holder >= 0)
-        return Boundary(rule, found, self.unknowns.ranks, Fixed(fixed, holder[fixed], known[fixed]))
+        fixed = np.flatnonzero(fixed_by >= 0)
+        dofs = FixedDofs(fixed, fixed_by[fixed], known[fixed])
+        return Boundary(rule, found, self.unknowns.ranks, dofs)
 
 
 def _generate(domain: Domain, size: float, degree: int) -> tuple[Floats, Ints, sparse.csr_array]:
@@ -94,20 +101,20 @@ def _generate(domain: Domain, size: float, degree: int) -> tuple[Floats, Ints, s
     region = Region(domain, size * grid.h)
     nodes = (np.column_stack(grid.points(domain.nodes)) - region.origin) / region.unit
 
-    pieces: list = polygons(region) if grid.dim == 2 else surfaces(region)
-    if not pieces:
+    components: list = polygons(region) if grid.dim == 2 else surfaces(region)
+    if not components:
         raise region.unresolved(nodes[0])
     if grid.dim == 3:
-        points, cells = fill.tetrahedra(pieces)
+        points, cells = fill.tetrahedra(components)
     else:
-        points, cells = fill.triangles(graded(region, pieces) if degree > 1 else pieces)
+        points, cells = fill.triangles(graded(region, components) if degree > 1 else components)
     if degree > 1:
         points, cells = curved(region, points, cells, degree)
 
     sampling, gaps = Simplices(points, cells).interpolation(nodes)
     if gaps.max() > _FARTHEST:
         raise region.unresolved(nodes[gaps.argmax()])
-    if sum(map(len, pieces)) < _pieces_and_holes(domain):
+    if sum(map(len, components)) < _components_and_holes(domain):
         warn("the mesh misses a piece or a hole that the grid sees; raise n or lower size")
     return region.physical(points), cells, sampling
 
@@ -120,7 +127,6 @@ def _check(size: float, degree: int, domain: Domain) -> None:
         raise InputError(f"a mesh with size = {size:g} does not fit in memory; raise it or lower n")
 
 
-def _pieces_and_holes(domain: Domain) -> int:
+def _components_and_holes(domain: Domain) -> int:
     """How many the grid sees at least: nodes that touch diagonally count as joined."""
-    joined = np.ones((3,) * domain.grid.dim)
-    return sum(ndimage.label(side, joined)[1] for side in (domain.inside, ~domain.inside)) - 1
+    return sum(label(side)[1] for side in (domain.inside, ~domain.inside)) - 1

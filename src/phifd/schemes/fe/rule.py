@@ -7,13 +7,12 @@ from scipy import sparse
 
 from phifd._util.arrays import Floats, Ints
 from phifd.geometry.simplex import clip, lagrange
-from phifd.schemes.fe.gauss import gauss
-from phifd.schemes.fe.mesh import Mesh
+from phifd.schemes.fe.mesh import Mesh, gauss
 from phifd.schemes.null_space import linked
 
 
 class Rule:
-    """Gauss points on simplices that each lie in one cell, with the mesh's basis functions there.
+    """A quadrature rule on simplices that each lie in one cell, with the basis functions on it.
 
     A function in a form is a sparse matrix, from the degrees of freedom to its values at `points`.
 
@@ -21,7 +20,7 @@ class Rule:
     ----------
     cell : the cell of each simplex
     corners : the barycentric coordinates of the simplices' corners, (simplex, corner, dim + 1)
-    level : on a boundary, values at each cell's vertices that rise along the outward normal
+    phi : on a boundary, a linear level set of it, as values at each cell's vertices
 
     Attributes
     ----------
@@ -31,11 +30,9 @@ class Rule:
     normals, dn : on a boundary, the outward unit normals and the derivative along them
     """
 
-    def __init__(
-        self, mesh: Mesh, cell: Ints, corners: Floats, level: Floats | None = None
-    ) -> None:
-        places, weights = gauss(corners.shape[1] - 1, 2 * mesh.degree)
-        barycentric = places @ corners
+    def __init__(self, mesh: Mesh, cell: Ints, corners: Floats, phi: Floats | None = None) -> None:
+        reference, weights = gauss(corners.shape[1] - 1, 2 * mesh.degree)
+        barycentric = reference @ corners
         points, derivatives = mesh.simplices.mapped(cell[:, None], barycentric)
         edges = (corners[:, None, 1:, 1:] - corners[:, None, :1, 1:]) @ derivatives
         self.points = points.reshape(-1, mesh.dim).T
@@ -54,8 +51,8 @@ class Rule:
         inverse = np.linalg.inv(derivatives)
         gradients = inverse @ slopes
         self.u, self.grad = function(values), list(map(function, np.moveaxis(gradients, 2, 0)))
-        if level is not None:
-            rise = level[:, 1:] - level[:, :1]
+        if phi is not None:
+            rise = phi[:, 1:] - phi[:, :1]
             normals = inverse @ (rise / np.abs(rise).max(axis=1, keepdims=True))[:, None, :, None]
             normals /= np.linalg.norm(normals, axis=2, keepdims=True)
             self.dn = function((normals * gradients).sum(axis=2))
@@ -71,15 +68,15 @@ class Rule:
         """The vector of ∫ factor · test."""
         return (self.weights * factor) @ test
 
-    def pieces(self, colour: Ints) -> Ints:
-        """A number for each point, which it shares with those joined to it in its own `colour`.
+    def components(self, part: Ints) -> Ints:
+        """For each point, the label of its connected component within its own `part`.
 
         Simplices are joined at their corners, which are vertices or lie on edges of the mesh.
         """
         ends = np.where(self._corners > 0, self._vertices[:, None], np.nan)[self.simplex]
-        names = np.broadcast_arrays(np.nanmin(ends, 2), np.nanmax(ends, 2), colour[:, None])
-        corner = np.unique(np.reshape(names, (3, -1)), axis=1, return_inverse=True)[1]
-        corner = corner.reshape(len(colour), -1)
+        keys = np.broadcast_arrays(np.nanmin(ends, 2), np.nanmax(ends, 2), part[:, None])
+        corner = np.unique(np.reshape(keys, (3, -1)), axis=1, return_inverse=True)[1]
+        corner = corner.reshape(len(part), -1)
         return linked(corner[:, 0], corner[:, :-1].ravel(), corner[:, 1:].ravel())
 
 

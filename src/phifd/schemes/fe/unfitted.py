@@ -1,4 +1,4 @@
-"""Meshes of the grid's own simplices, on which unfitted methods live."""
+"""Unfitted meshes: subsets of Kuhn's triangulation of the grid, which the boundary cuts."""
 
 import itertools
 from typing import Literal
@@ -17,12 +17,12 @@ from phifd.geometry.roots import project
 from phifd.geometry.simplex.kuhn import grid_simplices
 from phifd.geometry.simplex.simplices import Simplices, compact
 from phifd.problem import Problem
-from phifd.schemes.fe.boundary import Boundary, Fixed
+from phifd.schemes.fe.boundary import Boundary, FixedDofs
 from phifd.schemes.fe.mesh import Mesh
 from phifd.schemes.fe.rule import Rule, cut_rules
 from phifd.schemes.unknowns import Unknowns
 
-# A node is on the boundary if |φ| is below this share of its greatest depth. Otherwise rounding
+# A node is on the boundary if |φ| is below this fraction of |min φ|. Otherwise rounding
 # would decide which cells there are around such a node.
 ON_BOUNDARY = 1e-12
 _UNCUT, _CUT = 0, 1  # the tags of cells, and of the facets of cut ones
@@ -33,12 +33,13 @@ class _GridMesh(Mesh):
     """Some simplices of the grid, each given by the numbers of its nodes, ascending."""
 
     def __init__(self, domain: Domain, simplices: Ints, degree: int = 1) -> None:
-        self._domain, share = domain, partition_of(domain)
+        self._domain = domain
+        partition = partition_of(domain)
         nodes, cells = compact(simplices)
         points = np.column_stack(domain.grid.points(nodes))
 
         # Each rank gives its own vertices, and the cells whose lowest vertex is one of them.
-        vertices = Unknowns(share.ranks, share.keys(nodes), share.owns(nodes))
+        vertices = Unknowns(partition.ranks, partition.keys(nodes), partition.owns(nodes))
         numbers, starts = vertices.numbered()
         local = _sampling(domain, nodes, Simplices(points, cells))
         entries = local.data, numbers[local.indices], local.indptr
@@ -46,7 +47,7 @@ class _GridMesh(Mesh):
             points[vertices.owned],
             numbers[cells[vertices.owned[cells[:, 0]]]],
             sparse.csr_array(entries, shape=(len(domain.nodes), starts[-1])),
-            share.ranks,
+            partition.ranks,
             degree,
         )
 
@@ -57,10 +58,14 @@ class _GridMesh(Mesh):
 
 
 class ActiveMesh(_GridMesh):
-    """The simplices with a vertex inside the domain or on its boundary.
+    """The active mesh: the grid's simplices with a vertex inside the domain or on its boundary.
 
     Each square of the grid is split in two and each cube in six, around the rising diagonal. A
     cell is cut if it also has a vertex outside or on the boundary.
+
+    Parameters
+    ----------
+    degree : that of the elements
 
     Attributes
     ----------
@@ -77,7 +82,7 @@ class ActiveMesh(_GridMesh):
         closure.flat[outer] = self.phi(*grid.points(outer)) <= ON_BOUNDARY
         super().__init__(domain, grid_simplices(grid, closure), degree)
 
-        self._levels = phi = self.phi(*self.points.T)
+        self._vertex_phi = phi = self.phi(*self.points.T)
         self._side = np.where(np.abs(phi) <= ON_BOUNDARY, 0, np.sign(phi)).astype(np.int8)
         tags = np.where((self._side >= 0)[self.cells].any(axis=1), _CUT, _UNCUT).astype(np.int32)
         self._cut = cut = np.flatnonzero(tags == _CUT).astype(np.int32)
@@ -101,18 +106,22 @@ class ActiveMesh(_GridMesh):
     def cut_rules(self) -> tuple[Rule, Rule]:
         """Quadrature in the cut cells: where φ's linear interpolant is negative, and where 0."""
         own = self._cut[self._cut < self.dolfinx.topology.index_map(self.dim).size_local]
-        return cut_rules(self, own, self._levels[self.cells[own]])
+        return cut_rules(self, own, self._vertex_phi[self.cells[own]])
 
     def conditions(self, problem: Problem, rule: Rule) -> Boundary:
         """The conditions on the boundary's `rule`, each from the nearby point of {φ = 0}."""
         found = problem.conditions(self.onto_boundary(rule.points), rule.normals)
-        return Boundary(rule, found, self.unknowns.ranks, Fixed())
+        return Boundary(rule, found, self.unknowns.ranks, FixedDofs())
 
 
 class SurrogateMesh(_GridMesh):
-    """The simplices of the grid whose centroid is inside the domain, or all of whose vertices are.
+    """The surrogate domain of the shifted boundary method, made of whole simplices of the grid.
 
     Its own boundary, a staircase, stands in for the true one.
+
+    Parameters
+    ----------
+    inside : what must lie in the domain for a simplex to be taken: its centroid, or all vertices
     """
 
     def __init__(
@@ -129,6 +138,7 @@ class SurrogateMesh(_GridMesh):
 
 
 def _scaled(domain: Domain) -> Field:
+    """φ divided by the magnitude of its least nodal value."""
     depth = partition_of(domain).ranks.max(-domain.sample(domain.phi).min(initial=0))
     return Field("φ", lambda *point: domain.phi(*point) / depth)
 
@@ -140,7 +150,8 @@ def _sampling(domain: Domain, nodes: Ints, mesh: Simplices) -> sparse.csr_array:
     entries = np.ones(len(rows)), (rows, np.searchsorted(nodes, domain.nodes[rows]))
     matrix = sparse.coo_array(entries, shape=(len(domain.nodes), len(nodes))).tocsr()
     # One more plane than a rank owns enters its norms.
-    if not len(rest := np.flatnonzero(~is_vertex & partition_of(domain).owns(domain.nodes, 1))):
+    rest = np.flatnonzero(~is_vertex & partition_of(domain).owns(domain.nodes, 1))
+    if not len(rest):
         return matrix
     targets = np.column_stack(domain.grid.points(domain.nodes[rest]))
     beyond, gaps = mesh.interpolation(targets)

@@ -1,4 +1,4 @@
-"""Bending the cells of a fitted mesh onto the boundary, for isoparametric elements."""
+"""Curving the cells of a fitted mesh onto the boundary, for isoparametric elements."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from phifd.geometry.simplex import lagrange
 from phifd.schemes.fe.meshing.region import Region, normalised
 
 _REACH = 0.5  # mesh sizes that a node may move
-_LEAST_VOLUME = 0.02  # to which bending may squeeze any part of a cell, as a share
+_LEAST_VOLUME = 0.02  # the least ratio of a curved cell's Jacobian determinant to the straight one
 
 
 def curved(region: Region, vertices: Floats, straight: Ints, degree: int) -> tuple[Floats, Ints]:
@@ -36,7 +36,8 @@ def curved(region: Region, vertices: Floats, straight: Ints, degree: int) -> tup
     shifts[moves] = region.shift(points[moves], normalised(normals[moves]), _REACH)
     bent = cells[moves[cells].any(axis=1)]
     _blend(shifts, bent, index, moves)
-    if (tangled := _tangled(points, shifts, bent, degree)).any():
+    tangled = _tangled(points, shifts, bent, degree)
+    if tangled.any():
         where = region.describe(points[bent[tangled][0, 0]])
         warn(f"the mesh is too coarse to be curved in full near {where}; raise n or lower size")
     while tangled.any():
@@ -49,7 +50,9 @@ def _distinct(tuples: Ints, count: int) -> tuple[Ints, Ints]:
     """Where each distinct tuple first occurs, and each one's number. Entries are below `count`."""
     numbers = tuples[..., 0]
     for entries in np.moveaxis(tuples, -1, 0)[1:]:
-        _, first, numbers = np.unique(numbers * count + entries, True, True)
+        _, first, numbers = np.unique(
+            numbers * count + entries, return_index=True, return_inverse=True
+        )
     return first, numbers
 
 

@@ -1,4 +1,4 @@
-"""Filling polygons with triangles and surfaces with tetrahedra, by gmsh, at size 1."""
+"""Meshing polygons with triangles and surfaces with tetrahedra, by gmsh, at mesh size 1."""
 
 import tempfile
 import threading
@@ -28,13 +28,13 @@ _OPTIONS = {
 _IN_USE = threading.Lock()  # gmsh has one session for the whole process
 
 
-def triangles(pieces: list[list[Floats]]) -> tuple[Floats, Ints]:
-    """Points and cells for pieces that are each an outer polygon and its holes."""
+def triangles(components: list[list[Floats]]) -> tuple[Floats, Ints]:
+    """Points and cells for components that are each an outer polygon and its holes."""
     with _IN_USE, _session() as gmsh:
         geo = gmsh.model.geo
-        for piece in pieces:
+        for component in components:
             loops = []
-            for polygon in piece:
+            for polygon in component:
                 ends = [geo.addPoint(x, y, 0) for x, y in polygon]
                 sides = [geo.addLine(ends[i - 1], end) for i, end in enumerate(ends)]
                 for side in sides:
@@ -44,13 +44,13 @@ def triangles(pieces: list[list[Floats]]) -> tuple[Floats, Ints]:
         return _generate(gmsh, 2, _TRIANGLE)
 
 
-def tetrahedra(pieces: list[list[Surface]]) -> tuple[Floats, Ints]:
-    """Points and cells for pieces that are each an outer surface and those of its cavities."""
+def tetrahedra(components: list[list[Surface]]) -> tuple[Floats, Ints]:
+    """Points and cells for components that are each an outer surface and its cavities."""
     with _IN_USE, _session() as gmsh:
         model, first = gmsh.model, 1
-        for piece in pieces:
+        for component in components:
             shells = []
-            for points, faces in piece:
+            for points, faces in component:
                 tag = model.addDiscreteEntity(2)
                 model.mesh.addNodes(2, tag, first + np.arange(len(points)), points.ravel())
                 model.mesh.addElementsByType(tag, _TRIANGLE, [], first + faces.ravel())

@@ -6,44 +6,43 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from phifd._util.arrays import Bools, Floats, Ints
-from phifd.schemes.fe.meshing.raster import Raster
-from phifd.schemes.fe.meshing.region import Region, normalised
+from phifd.schemes.fe.meshing.region import Region, TracingGrid, normalised
 
-_STEP = 0.5  # of the raster on which the boundary is traced
+_STEP = 0.5  # of the grid on which the boundary is traced
 _CORNER = np.radians(30)  # the least turn that counts as a corner
 _CLOSE = 0.05  # points nearer to each other than this are one
-_SHARP = 0.1  # a bend is sharp if its radius is below this share of its piece's width
-_BULGE = 0.06  # the most that the boundary may depart from a side, as a share of its length
+_SHARP = 0.1  # a bend is sharp if its radius is below this fraction of its component's width
+_BULGE = 0.06  # the most that the boundary may depart from a side, relative to its length
 _SPLITS = 6
 
 
 def polygons(region: Region) -> list[list[Floats]]:
-    """For each piece of the region, the vertices of its outer polygon and then of its holes."""
+    """For each connected component, its outer polygon and then its holes, by marching squares."""
     from skimage.measure import find_contours
 
-    raster = Raster(region, _STEP)
-    pieces: dict[int, list[Floats]] = {}
-    for contour in find_contours(raster.labels > 0, 0.5):
-        trace, piece = raster.crossings(contour[1:])
+    grid = TracingGrid(region, _STEP)
+    components: dict[int, list[Floats]] = {}
+    for contour in find_contours(grid.labels > 0, 0.5):
+        trace, component = grid.crossings(contour[1:])
         trace = trace[np.linalg.norm(_sides(trace), axis=1) > _CLOSE]
         if len(trace) >= 3:
             polygon = _resampled(region, *_with_corners(region, trace))
-            pieces.setdefault(piece[0], []).append(polygon)
-    if pieces:
-        _refuse_crossings(region, list(itertools.chain(*pieces.values())))
-    return [sorted(loops, key=lambda loop: -np.ptp(loop[:, 0])) for loops in pieces.values()]
+            components.setdefault(component[0], []).append(polygon)
+    if components:
+        _refuse_crossings(region, list(itertools.chain(*components.values())))
+    return [sorted(loops, key=lambda loop: -np.ptp(loop[:, 0])) for loops in components.values()]
 
 
-def graded(region: Region, pieces: list[list[Floats]]) -> list[list[Floats]]:
+def graded(region: Region, components: list[list[Floats]]) -> list[list[Floats]]:
     """The polygons with shorter sides in sharp bends, so that curved cells can follow those.
 
     A side is halved while the boundary departs from it by more than the least sharp bend would
     from a side of length 1. That grading is the same for any mesh size, so it keeps the order.
     """
-    finer = [
-        [_split(region, loop, 1 / (8 * _SHARP * np.ptp(loops[0], axis=0).max())) for loop in loops]
-        for loops in pieces
-    ]
+    finer = []
+    for loops in components:
+        radius = _SHARP * np.ptp(loops[0], axis=0).max()
+        finer.append([_split(region, loop, 1 / (8 * radius)) for loop in loops])
     _refuse_crossings(region, list(itertools.chain(*finer)))
     return finer
 
@@ -54,7 +53,8 @@ def _split(region: Region, polygon: Floats, most: float) -> Floats:
         middles, lengths = polygon + sides / 2, np.linalg.norm(sides, axis=1)
         shifts = region.shift(middles, normalised(sides)[:, ::-1] * [1, -1], reach=1)
         gaps = np.linalg.norm(shifts, axis=1)
-        if not len(at := np.flatnonzero(gaps > np.minimum(most, _BULGE * lengths))):
+        at = np.flatnonzero(gaps > np.minimum(most, _BULGE * lengths))
+        if not len(at):
             break
         polygon = np.insert(polygon, at + 1, (middles + shifts)[at], axis=0)
     return polygon
@@ -111,7 +111,8 @@ def _refuse_crossings(region: Region, loops: list[Floats]) -> None:
         start = starts[side] - starts[line]
         return _cross(sides[line], start) * _cross(sides[line], start + sides[side]) < -1e-12
 
-    if (crossed := straddles(a, b) & straddles(b, a)).any():
+    crossed = straddles(a, b) & straddles(b, a)
+    if crossed.any():
         raise region.unresolved(starts[a[crossed][0]])
 
 

@@ -5,11 +5,14 @@ another mesh if a vertex moves by a rounding error, and the sign keeps φ's scal
 """
 
 import numpy as np
+from scipy import ndimage
 
-from phifd._util.arrays import Bools, Floats
+from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import RunError
 from phifd.geometry import Domain
+from phifd.geometry.domain import CHUNK
 from phifd.geometry.field import describe
+from phifd.geometry.grid import cell_corners
 from phifd.geometry.roots import crossing
 
 _TOLERANCE = 2.0**-36  # of the mesh size: about 1e-11
@@ -29,7 +32,7 @@ class Region:
 
     def contains(self, *point: Floats) -> Bools:
         """Whether points are inside, for coordinates that broadcast."""
-        return self._level(*point) < 0
+        return self._boxed_phi(*point) < 0
 
     def between(self, inner: Floats, outer: Floats) -> Floats:
         """A point of the boundary between each point inside and its partner outside."""
@@ -47,13 +50,13 @@ class Region:
         return snapped, found
 
     def shift(self, points: Floats, normals: Floats, reach: float) -> Floats:
-        """The way along ±`normals` from each of `points` to the boundary, or 0 beyond `reach`.
+        """The displacement of `points` along ±`normals` onto the boundary, or 0 beyond `reach`.
 
         φ's values speed up the search. The result is rounded, so that their scale leaves no trace.
         """
         inner, outer, found = self._brackets(points, normals, reach)
         shifts = np.zeros_like(points)
-        shifts[found] = crossing(self._level, inner.T, outer.T)[1].T - points[found]
+        shifts[found] = crossing(self._boxed_phi, inner.T, outer.T)[1].T - points[found]
         return np.round(shifts / _TOLERANCE) * _TOLERANCE
 
     def describe(self, point: Floats) -> str:
@@ -65,7 +68,7 @@ class Region:
             f"{self.describe(point)}; raise n or lower size"
         )
 
-    def _level(self, *point: Floats) -> Floats:
+    def _boxed_phi(self, *point: Floats) -> Floats:
         """φ, which is only used in the box, and counts as positive beyond it."""
         boxed = [
             np.minimum(np.maximum(x, 0), end) for x, end in zip(point, self.extent, strict=True)
@@ -74,7 +77,8 @@ class Region:
             *(low + self.unit * x for low, x in zip(self.origin, boxed, strict=True))
         )
         for x, clipped in zip(point, boxed, strict=True):
-            if (beyond := x != clipped).any():
+            beyond = x != clipped
+            if beyond.any():
                 values = np.where(beyond, np.abs(values), values)
         return values
 
@@ -93,6 +97,34 @@ class Region:
             across[rest[crossed]], found[rest[crossed]] = probes[crossed], True
         inner, outer = np.where(inside[:, None], [points, across], [across, points])[:, found]
         return inner, outer, found
+
+
+class TracingGrid:
+    """The grid on which marching squares or cubes traces the boundary. It is not the domain's.
+
+    Its points are (index − ½)·step, of which the outermost are beyond the box.
+
+    Attributes
+    ----------
+    labels : 0 outside the region, and inside it the number of the component, joined along edges
+    """
+
+    def __init__(self, region: Region, step: float) -> None:
+        self._region, self._step = region, step
+        x, *rest = np.ix_(*(self.points(np.arange(end / step + 2)) for end in region.extent))
+        slabs = np.array_split(x, int(np.prod(region.extent / step)) // (8 * CHUNK) + 1)
+        self.labels, _ = ndimage.label(np.concatenate([region.contains(s, *rest) for s in slabs]))
+
+    def points(self, index: Floats) -> Floats:
+        return (index - 0.5) * self._step
+
+    def crossings(self, index: Floats) -> tuple[Floats, Ints]:
+        """For fractional indices in cut edges or cells: a boundary point, and its component."""
+        upper = cell_corners(index.shape[1]) == 1
+        corners = np.where(upper[:, None], np.ceil(index), np.floor(index))
+        labels, each = self.labels[*corners.astype(int).T], np.arange(len(index))
+        inner, outer = corners[labels.argmax(axis=1), each], corners[labels.argmin(axis=1), each]
+        return self._region.between(self.points(inner), self.points(outer)), labels.max(axis=1)
 
 
 def normalised(vectors: Floats) -> Floats:

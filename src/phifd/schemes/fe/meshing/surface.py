@@ -7,43 +7,45 @@ from scipy.spatial import KDTree
 
 from phifd._util.arrays import Floats, Ints
 from phifd.geometry.simplex.simplices import compact
-from phifd.schemes.fe.meshing.raster import Raster
-from phifd.schemes.fe.meshing.region import Region, normalised
+from phifd.schemes.fe.meshing.region import Region, TracingGrid, normalised
 
 Surface = tuple[Floats, Ints]  # points, and the triangles among them
 
-# On a raster of this step, marching cubes makes as many triangles as equilateral ones of side 1.
+# On a grid of this step, marching cubes makes as many triangles as equilateral ones of side 1.
 _STEP = 1.14
 _SWEEPS = 3
 _THIN = 1.5  # a wall or a gap narrower than this keeps the triangles of marching cubes
 
 
 def surfaces(region: Region) -> list[list[Surface]]:
-    """For each piece of the region, its outer surface and then those of its cavities."""
+    """For each connected component, its outer surface and then those of its cavities.
+
+    They come from marching cubes (Lorensen and Cline, 1987), and are then smoothed.
+    """
     from skimage.measure import marching_cubes
 
-    raster = Raster(region, _STEP)
-    if not raster.labels.any():
+    grid = TracingGrid(region, _STEP)
+    if not grid.labels.any():
         return []
     # Below ½, marching cubes joins inside points only along edges, as the labels do.
-    index, triangles, *_ = marching_cubes(raster.labels == 0, 0.45)
-    points, piece = raster.crossings(index.astype(float))
+    index, triangles, *_ = marching_cubes(grid.labels == 0, 0.45)
+    points, component = grid.crossings(index.astype(float))
     edges = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
     neighbours = sparse.csr_array((np.ones(triangles.size), edges))
-    points = _relaxed(region, points, triangles, neighbours, _areas(index, triangles))
+    points = _smoothed(region, points, triangles, neighbours, _areas(index, triangles))
 
-    pieces: dict[int, list[Surface]] = {}
+    components: dict[int, list[Surface]] = {}
     count, sheet = connected_components(neighbours, directed=False)
     for number in range(count):
         vertices, own = compact(triangles[sheet[triangles[:, 0]] == number])
-        pieces.setdefault(piece[vertices[0]], []).append((points[vertices], own))
-    return [sorted(sheets, key=lambda s: -np.ptp(s[0][:, 0])) for sheets in pieces.values()]
+        components.setdefault(component[vertices[0]], []).append((points[vertices], own))
+    return [sorted(sheets, key=lambda s: -np.ptp(s[0][:, 0])) for sheets in components.values()]
 
 
-def _relaxed(
+def _smoothed(
     region: Region, points: Floats, triangles: Ints, neighbours: sparse.csr_array, facing: Floats
 ) -> Floats:
-    """Even out the triangles: slide each vertex along the boundary, towards its neighbours' mean.
+    """Tangential Laplacian smoothing: slide each vertex towards its neighbours' mean.
 
     A vertex stays where it would lose the boundary, turn a triangle away from its `facing`, or
     might pass through the other side of a thin part.
