@@ -1,4 +1,4 @@
-"""Fluxes and energy from nodal values alone, for a method that keeps no account of its own."""
+"""Boundary fluxes and energy from nodal values alone, for methods that are not conservative."""
 
 from collections.abc import Callable
 
@@ -16,35 +16,43 @@ from phifd.schemes.answer import BoundaryFluxes
 
 
 class FluxIntegrator:
-    """Takes all that it needs of `problem` at once. Without one, a = 1 and there are no parts.
+    """Integrate a∂ₙu over each boundary part, with the edges' cut points as quadrature points.
 
-    The boundary is summed over the points where it cuts the edges. Those on any one axis cover
-    its whole projection, so the axes share it by the weights of the integral.
+    The cut points along one axis make a trapezoidal rule on the boundary's projection along it.
+    `axis_weight` blends the rules of the axes.
+
+    Parameters
+    ----------
+    problem : gives a and the parts, which are sampled at once. Without it, a = 1 and the whole
+        boundary is one part.
     """
 
     def __init__(self, domain: Domain, problem: Problem | None = None) -> None:
-        cut, (dim, h) = fd.cut_edges(domain), (domain.grid.dim, domain.grid.h)
+        dim, h = domain.grid.dim, domain.grid.h
+        cut = fd.cut_edges(domain)
         self._points = points = np.array(cut.point(cut.crossing()))
-        rise = normal(domain.phi, points, h)
+        normals = normal(domain.phi, points, h)
         outwards = np.eye(dim)[:, cut.axis] * cut.sign
-        along = (rise * outwards).sum(axis=0)
-        self._areas = (
-            rise * axis_weight(rise, outwards) / np.where(along > 0, along, 1) * h ** (dim - 1)
-        )
-        self._a, self._names, self._part = np.ones(()), [REST], np.zeros(len(cut), dtype=int)
+        cosine = (normals * outwards).sum(axis=0)
+        areas = axis_weight(normals, outwards) * h ** (dim - 1) / np.where(cosine > 0, cosine, 1)
+        self._weights = normals * areas  # a n dS at each point
+
+        self._a = np.ones(())
+        self._names, self._part = [REST], np.zeros(len(cut), dtype=int)
         if problem:
             self._names = [part.name for part in problem.parts]
-            self._part = owners(problem, points)
+            self._part = problem.part_at(points)
         if problem and problem.a:
             self._a = domain.sample(problem.a)
-            self._areas *= problem.a(*points)
+            self._weights *= problem.a(*points)
 
     def fluxes(self, gradient: Callable[[Floats], Floats]) -> Floats:
         """∫ a∂ₙu over each part, for the u with this gradient."""
-        through = (gradient(self._points) * self._areas).sum(axis=0)
+        through = (gradient(self._points) * self._weights).sum(axis=0)
         return np.bincount(self._part, through, len(self._names)).astype(float)
 
     def __call__(self, u: Reconstruction) -> BoundaryFluxes:
+        """The fluxes of `u`, and its energy ∫ a|∇u|²."""
         fluxes = self.fluxes(u.gradients).tolist()
         density = self._a * np.square(u.nodal_gradients()).sum(axis=0)
         energy = integral(Reconstruction(u.domain, density, u.degree))

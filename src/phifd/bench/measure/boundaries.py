@@ -1,4 +1,4 @@
-"""What a case's own equation or boundary parts add to its scoring: free constants and fluxes."""
+"""Scoring of a case with boundary parts: its null space, and the errors of its fluxes."""
 
 from collections.abc import Callable
 
@@ -11,10 +11,8 @@ from phifd.geometry.field import gradient
 from phifd.geometry.masks import label
 from phifd.geometry.partition import partition_of
 from phifd.geometry.reconstruction.interpolant import Reconstruction
-from phifd.geometry.roots import normal
 from phifd.problem import Problem
 from phifd.problem.case import Case
-from phifd.schemes import fd
 from phifd.schemes.null_space import NullSpace
 from phifd.schemes.unknowns import Unknowns
 
@@ -25,22 +23,21 @@ _known_fluxes: dict[str, Floats | None] = {}
 
 
 def free_pieces(problem: Problem, domain: Domain) -> NullSpace | None:
-    """The pieces of the inside nodes on which the problem leaves a constant free."""
-    if problem.reaction or not problem.needs & {"neumann", "robin"}:
+    """The constants on the pure-Neumann components of the inside nodes, if there are any."""
+    if problem.reaction or not problem.has_natural_part:
         return None
-    cut, share = fd.cut_edges(domain), partition_of(domain)
-    points = np.array(cut.point(cut.crossing()))
-    found = problem.conditions(points, normal(domain.phi, points, domain.grid.h))
-    anchored = np.broadcast_to(problem.nodal_c(domain), domain.nodes.shape) != 0
-    held = found.dirichlet | found.floating | (found.beta > 0)
-    anchored[np.searchsorted(domain.nodes, cut.origin[held])] = True
+    found = problem.on_cut_edges(domain)
+    determines_u = found.essential | (found.beta > 0)
+    nonsingular = np.broadcast_to(problem.nodal_c(domain), domain.nodes.shape) != 0
+    nonsingular[np.searchsorted(domain.nodes, domain.cuts[0][determines_u])] = True
     component = label(domain.inside)[0][domain.inside]
+    partition = partition_of(domain)
     return NullSpace.find(
         component,
-        anchored,
+        nonsingular,
         lambda: np.ones(len(component)),
         lambda i: domain.grid.points(domain.nodes[i]),
-        Unknowns(share.ranks, share.keys(domain.nodes), share.owns(domain.nodes)),
+        Unknowns(partition.ranks, partition.keys(domain.nodes), partition.owns(domain.nodes)),
     )
 
 
@@ -51,15 +48,18 @@ def fitted_fluxes(problem: Problem, domain: Domain, values: Floats, degree: int)
 
 def flux_error(fluxes: Floats, case: Case) -> float | None:
     """Σ |error| over Σ |flux|, over the parts. It is None if no part has a net flux."""
-    if (key := repr(case.source)) not in _known_fluxes:
+    key = repr(case.source)
+    if key not in _known_fluxes:
         _known_fluxes[key] = _exact_fluxes(case)
-    if (exact := _known_fluxes[key]) is None:
+    exact = _known_fluxes[key]
+    if exact is None:
         return None
     return float(np.abs(fluxes - exact).sum() / np.abs(exact).sum())
 
 
 def _exact_fluxes(case: Case) -> Floats | None:
-    problem, u, length = case.problem(), case.exact(), np.ptp(case.box, axis=1).max()
+    problem, u = case.problem(), case.exact()
+    length = np.ptp(case.box, axis=1).max()
     with catch_warnings():  # what is said of this grid is not true of the run's
         domain = Domain(problem.phi, Grid.over(case.box, _REFERENCE_N[case.dim]))
     fluxes = _fluxes(problem, domain, lambda points: gradient(u, points, _STEP * length))

@@ -77,11 +77,11 @@ class FittedMesh(Mesh):
         rule = Rule(self, cell, corners, -1.0 * opposite)
 
         centres = self.simplices.mapped(cell, corners.mean(axis=1))[0].T
-        part = problem.conditions(centres, np.zeros_like(centres)).part
+        part = problem.part_at(centres)
         found = BoundaryValues(problem.parts, part[rule.simplex], *np.zeros((2, len(rule.weights))))
         fixed_by, known = np.full(len(self.points), -1), np.zeros(len(self.points))
         for number, condition in reversed(list(enumerate(problem.parts))):
-            if condition.kind in ("dirichlet", "floating"):
+            if condition.essential:
                 fixed = self._dofs_on(facets[part == number])
                 fixed_by[fixed] = number
                 known[fixed] = condition.g(*self.points[fixed].T) if condition.g else 0

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from phifd.errors import RunError
-from phifd.geometry.roots import crossing, normal, project
+from phifd.geometry.roots import crossing, newton_distance, normal, project, secant_distance
 
 H = 0.05
 LEVELS = {
@@ -39,15 +39,15 @@ def around(dim, low, high, seed=0):
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_roots_are_found_to_rounding(level, dim):
     inner, outer, calls = around(dim, -1, 0, 1), around(dim, 0.3, 1, 2) + H / 9, []
-    share, points = crossing(circle(level, calls), inner, outer)
+    theta, points = crossing(circle(level, calls), inner, outer)
     assert np.linalg.norm(points, axis=0) == pytest.approx(0.7, abs=2e-14)
-    assert inner + share * (outer - inner) == pytest.approx(points, abs=1e-14)
+    assert inner + theta * (outer - inner) == pytest.approx(points, abs=1e-14)
     assert len(calls) <= (10 if level in ("smooth", "huge", "tiny") else 105)
 
 
 def test_a_point_on_the_boundary_is_the_root():
-    share, _ = crossing(lambda x: x**2 - 0.25, np.array([[0.4]]), np.array([[0.5]]))
-    assert share.tolist() == [1]
+    theta, _ = crossing(lambda x: x**2 - 0.25, np.array([[0.4]]), np.array([[0.5]]))
+    assert theta.tolist() == [1]
 
 
 def test_ends_on_one_side_are_refused():
@@ -74,3 +74,18 @@ def test_a_point_far_from_a_boundary_without_slope_is_refused():
 def test_the_normal_points_outwards(level):
     points = around(3, 0, 0)
     assert normal(circle(level), points, H) == pytest.approx(points / 0.7, abs=1e-8)
+
+
+def test_one_secant_step_is_taken_only_near_the_boundary():
+    normals = around(2, 0, 0) / 0.7
+    near, far = ((0.7 - gap * H) * normals for gap in (0.01, 0.5))
+    assert secant_distance(circle("smooth"), near, normals, H) == pytest.approx(0.01, rel=2e-3)
+    assert not secant_distance(circle("smooth"), far, normals, H).any()
+
+
+def test_newton_on_a_line_gives_0_for_a_root_out_of_reach():
+    roots = np.array([-0.3, 0.2, 50])
+    found = newton_distance(
+        lambda s: (np.expm1((s - roots) / 9), np.exp((s - roots) / 9) / 9), 3, 3
+    )
+    assert found == pytest.approx([-0.3, 0.2, 0], abs=1e-12)

@@ -24,7 +24,7 @@ from phifd.solvers import load_solver
 pytestmark = pytest.mark.needs("dolfinx", "gmsh", "skimage")
 every_method = pytest.mark.parametrize("method", ["phi_fem", "phi_fem_dual", "fem", "sbm"])
 NGSXFEM = pytest.param("ngsxfem", marks=pytest.mark.needs("ngsolve", "xfem"))
-RIVALS = ["cutfem", "sbm", "fem_p2", "fem_p3", "phi_fem_p2", NGSXFEM]
+OTHER_METHODS = ["cutfem", "sbm", "fem_p2", "fem_p3", "phi_fem_p2", NGSXFEM]
 every_dimension = pytest.mark.parametrize("dim", [2, 3])
 
 BOX = [(-1.0, 1.0), (2.0, 3.3), (-0.9, 0.6)]
@@ -93,12 +93,13 @@ def test_phi_fem_is_exact_on_phi_times_a_plane():
 
 @every_method
 @every_dimension
-@pytest.mark.parametrize("scale", [1e-100, 1e100])
-def test_the_scale_of_phi_changes_nothing(method, dim, scale):
-    setting = {"g": plane, "n": 12, "box": BOX[:dim]}
-    _, expected = solved(method, ellipsoid, **setting)
-    _, values = solved(method, lambda *x: scale * ellipsoid(*x), **setting)
-    assert values == pytest.approx(expected, abs=1e-10)
+def test_the_scale_of_phi_changes_nothing(method, dim):
+    def values(scale):
+        return solved(method, lambda *x: scale * ellipsoid(*x), g=plane, n=12, box=BOX[:dim])[1]
+
+    expected = values(1)
+    assert values(1e-100) == pytest.approx(expected, abs=1e-10)
+    assert values(1e100) == pytest.approx(expected, abs=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -165,7 +166,7 @@ def errors_between_nodes(method, name, n):
     return [np.sqrt(np.mean((ours - np.array(true)) ** 2)) for ours, true in pairs]
 
 
-@pytest.mark.parametrize("method", ["fem", "phi_fem", "phi_fem_dual", *RIVALS])
+@pytest.mark.parametrize("method", ["fem", "phi_fem", "phi_fem_dual", *OTHER_METHODS])
 def test_the_declared_order_holds_between_the_nodes(method):
     sizes, declared = (20, 30, 45), load_method(method).orders["l2"]
     values, slopes = np.transpose([errors_between_nodes(method, "annulus", n) for n in sizes])
@@ -179,8 +180,8 @@ def test_the_declared_order_holds_in_3d(method, sizes):
     assert order(sizes, errors) > load_method(method).orders["l2"] - 0.2
 
 
-@pytest.mark.parametrize("method", RIVALS)
-def test_the_rivals_ignore_the_scale_of_phi(method):
+@pytest.mark.parametrize("method", OTHER_METHODS)
+def test_the_other_methods_ignore_the_scale_of_phi(method):
     plain, scaled = (answer(method, load_case("ellipse"), 17, s)[1].values for s in (1, 100))
     assert scaled == pytest.approx(plain, abs=1e-10)
 

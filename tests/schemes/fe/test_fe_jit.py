@@ -38,18 +38,16 @@ def expected(n=10, sigma=0.1):
     return pytest.approx(record("disk", "phi_fem_dual", n, params={"sigma": sigma})["l2"])
 
 
-def test_two_cold_jobs_share_one_compilation(cache):
-    first, second = start(cache), start(cache, n=16, sigma=1)
-    assert error_of(first) == expected()
-    assert error_of(second) == expected(n=16, sigma=1)
-    assert len(list(cache.rglob("*.c.cached"))) == 2  # one bilinear and one linear form
-
-
-def test_a_killed_compilation_is_done_again(cache):
+def test_two_jobs_redo_a_killed_compilation_and_compile_each_form_once(cache):
+    """Both jobs find one form half compiled, and the other not begun."""
     with start(cache) as job:
         while job.poll() is None and not any(cache.rglob("*.c")):
             time.sleep(0.01)
         os.killpg(job.pid, signal.SIGKILL)
     assert any(cache.rglob("*.c"))
     assert not any(cache.rglob("*.c.cached"))
-    assert error_of(start(cache)) == expected()
+
+    first, second = start(cache), start(cache, n=16, sigma=1)
+    assert error_of(first) == expected()
+    assert error_of(second) == expected(n=16, sigma=1)
+    assert len(list(cache.rglob("*.c.cached"))) == 2  # one bilinear and one linear form

@@ -66,7 +66,7 @@ def test_mixed_conditions_in_3d(solve, method):
 
 
 @both
-def test_pure_neumann_has_mean_0_on_each_piece(solve, method):
+def test_pure_neumann_has_mean_0_on_each_component(solve, method):
     sizes, errors = (24, 48, 96), []
     for n in sizes:
         error, answer, domain = solve(DISKS + WAVE + part("all", "neumann"), method, n)
@@ -104,9 +104,10 @@ def test_a_charged_core_floats(solve, method):
 
 @both
 @pytest.mark.parametrize("insulated", [False, True])
-def test_each_piece_of_a_floating_part_has_its_own_constant(solve, method, insulated):
+def test_each_component_of_a_floating_part_has_its_own_constant(solve, method, insulated):
     text = HOLES + WAVE + part("holes", "floating", "x^2 + y^2 < 0.5")
-    text += part("rim", "neumann") * insulated
+    if insulated:
+        text += part("rim", "neumann")
     assert converges(solve, text, method, (24, 48, 96), centred=insulated) > 1.8
     assert len(solve(text, method, 24)[1].balance().constants["holes"]) == 2
 
