@@ -1,5 +1,7 @@
 """Sections given by their vertices, in arrays and in text files."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ import phifd
 from phifd import InputError, PhifdWarning
 from phifd.shapes import Placement, read_shape
 from phifd.shapes.formats.vertex_table import read_vertex_table
+from phifd.shapes.planar import boundary_of
 
 
 def rectangle(left, right, bottom, top):
@@ -54,6 +57,54 @@ def test_a_shared_edge_is_no_boundary(pieces):
     np.testing.assert_allclose(phifd.solve(pieces, **grid).u, whole.u, atol=1e-8)
 
 
+def turned(ring, angle):
+    return np.array(ring) @ [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
+
+
+def perimeter(rings):
+    segments = boundary_of([np.array(ring, dtype=float) for ring in rings])
+    return np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1).sum()
+
+
+@pytest.mark.parametrize(
+    "rounded",
+    [
+        lambda ring: ring.round(4),
+        lambda ring: ring.round(2),
+        lambda ring: ring.astype(np.float32),
+        lambda ring: np.strings.mod("%g", ring).astype(float),
+    ],
+    ids=["4 decimals", "2 decimals", "single precision", "6 digits"],
+)
+def test_plates_that_touch_to_within_their_rounding(rounded):
+    plates = [rectangle(0, 100, 0, 100), rectangle(100, 150, 25, 75), rectangle(100, 150, 75, 110)]
+    for angle in np.random.default_rng(0).uniform(0, 2 * np.pi, 25):
+        rings = [rounded(turned(plate, angle)) for plate in plates]
+        assert perimeter(rings) == pytest.approx(520, abs=0.1)
+
+
+@pytest.mark.parametrize("angle", [0, 0.5])
+def test_a_narrow_gap_that_is_no_rounding_stays(angle):
+    plates = [rectangle(0, 100, 0, 100), rectangle(100.001, 150, 25, 75)]
+    assert perimeter([turned(plate, angle) for plate in plates]) == pytest.approx(599.998)
+
+
+def test_a_slit_may_lead_to_a_hole():
+    keyhole = [*OUTER, OUTER[0], HOLE[0], *HOLE[::-1]]
+    assert perimeter([keyhole, rectangle(4.5, 5, 0, 1)]) == pytest.approx(17 + 5 + 1)
+
+
+def test_long_parallel_edges_take_little_memory():
+    fins = [vertex for i in range(600) for vertex in rectangle(2 * i, 2 * i + 1, 1, 1000)[::-1]]
+    comb = np.roll(np.reshape(fins, (-1, 4, 2)), 1, axis=1).reshape(-1, 2)
+    tracemalloc.start()
+    length = perimeter([[*comb, (1199, 0), (0, 0)]])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert length == pytest.approx(1200 * 999 + 2 * 1199 + 2)
+    assert peak < 1000 * len(comb)
+
+
 @pytest.mark.parametrize(
     ("rings", "cause"),
     [
@@ -62,6 +113,7 @@ def test_a_shared_edge_is_no_boundary(pieces):
         ([rectangle(0, 2, 0, 1), rectangle(1, 3, 0, 1)], "overlap"),
         ([OUTER, HOLE[:2]], "polygon 2 has fewer than three"),
         ([(0, 0), (1, 1), (2, 2)], "no area"),
+        ([(1, 1)] * 3, "fewer than three"),
         ([(0, 0), (1, np.nan), (2, 2)], "NaN"),
     ],
 )
@@ -81,6 +133,7 @@ TABLES = {
     "double spaced": table(end="\n\n"),
     "NaN": table("{:e} {:e} 0", "nan nan nan\n"),
     "columns": table("{1},{0},7", top="y,x,id\n"),
+    "pandas": table("7,{},{}", top=",x,y\n").replace("7", "{}").format(*range(8)),
     "savetxt": table("{1:e} {0:e}", top="# y x\n"),
     "remark": table(top="# y is up, x is right\n"),
     "units": table("{1} {0}", top="y [mm] x [mm]\n"),

@@ -1,4 +1,4 @@
-"""The domain of a shape on a grid, closed where it reaches its box."""
+"""The domain of a shape on a grid: its intersection with its box, which closes it there."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -49,8 +49,12 @@ def locate(shape: Shape, grid: Grid) -> Domain:
         return _snapped(LevelSet(phi.function, voxels=voxels), grid)
     bounds = np.hstack([shape.box, grid.box])
     first, last = bounds.min(axis=1), bounds.max(axis=1)  # φ need not be defined beyond these
-    open_ = Field("φ", lambda *point: phi(*map(np.clip, point, first, last)))
-    closed = LevelSet(_closed(open_, shape.box, grid, first, last), (open_, shape.box), voxels)
+    unclipped = Field("φ", lambda *point: phi(*map(np.clip, point, first, last)))
+    closed = LevelSet(
+        _intersection_with_box(unclipped, shape.box, grid, first, last),
+        (unclipped, shape.box),
+        voxels,
+    )
     return _snapped(closed, Padded.around(grid, _PADDING))
 
 
@@ -76,7 +80,7 @@ def _snapped(phi: LevelSet, grid: Grid) -> Domain:
     Rounding scatters those among inside and outside, and one that is left alone inside says nothing
     of its neighbours, so that the matrix of a φ method is singular.
     """
-    with catch_warnings() as said:
+    with catch_warnings() as messages:
         domain = Domain(phi, grid)
     if phi.voxels:  # They are exact, however narrow their gaps.
         return domain
@@ -84,12 +88,13 @@ def _snapped(phi: LevelSet, grid: Grid) -> Domain:
     around = nodes + np.outer([1, -1], grid.strides).reshape(-1, 1)
     depth = -domain.sample(phi, nodes)
     slope = np.abs(domain.sample(phi, around.ravel())).reshape(around.shape).max(axis=0)
-    share = max(_ROUNDING, 8 * np.finfo(float).eps * np.abs(grid.box).max() / grid.h)
-    if not (doubtful := depth < share * slope).any():
-        for message in said:
+    tolerance = max(_ROUNDING, 8 * np.finfo(float).eps * np.abs(grid.box).max() / grid.h)
+    on_boundary = depth < tolerance * slope
+    if not on_boundary.any():
+        for message in messages:
             warn(message)
         return domain
-    noise = min(8 * depth[doubtful].max(), 2 * share * slope[doubtful].max())
+    noise = min(8 * depth[on_boundary].max(), 2 * tolerance * slope[on_boundary].max())
 
     def snapped(level_set: Field, *point: Floats) -> Floats:
         values = level_set(*point)
@@ -105,13 +110,16 @@ def _sides_reached(phi: Field, box: Box, grid: Grid) -> dict[str, Floats]:
     for axis, name in enumerate(AXES[: grid.dim]):
         for side, face in zip(box[axis], grid.box[axis], strict=True):
             planes = [*grid.axes[:axis], np.array([side, face]), *grid.axes[axis + 1 :]]
-            if (found := (phi(*np.ix_(*planes)) < 0).any(axis, keepdims=True)).any():
+            found = (phi(*np.ix_(*planes)) < 0).any(axis, keepdims=True)
+            if found.any():
                 points = [x[i] for x, i in zip(planes, np.nonzero(found), strict=True)]
                 sides[f"{name} = {side:.6g}"] = np.clip(points, *np.transpose(box)[..., None])
     return sides
 
 
-def _closed(phi: Field, box: Box, grid: Grid, first: Floats, last: Floats) -> Function:
+def _intersection_with_box(
+    phi: Field, box: Box, grid: Grid, first: Floats, last: Floats
+) -> Function:
     """max(φ, s·ψ), with ψ the signed distance to the box and s about the slope of φ.
 
     A plain max(φ, ψ) would misplace the boundary by O(h) unless φ happened to be a distance.

@@ -14,10 +14,11 @@ from phifd.expressions import parser
 from phifd.expressions.formula import AXES, Formula, variable
 from phifd.shapes.shape import Function
 
-_SPOTS = np.array([0.13, 0.5, 0.81])  # where among the points single calls are compared
+_PROBES = np.array([0.13, 0.5, 0.81])  # where among the points single calls check a vector call
 
 
 def as_function(name: str, source: object, dim: int) -> Function:
+    """`source` as a function of `dim` coordinate arrays. Messages call it `name`."""
     if isinstance(source, Formula):
         return source
     with error_context(name):
@@ -25,7 +26,7 @@ def as_function(name: str, source: object, dim: int) -> Function:
             return parser.parse_function(source, dim)
         if not _takes(source, dim):
             raise InputError(f"in {dim}D the function must take ({', '.join(AXES[:dim])})")
-    return _OnArrays(name, source)
+    return _Vectorised(name, source)
 
 
 def as_reaction(function: Callable[..., Any], dim: int) -> Function:
@@ -33,9 +34,9 @@ def as_reaction(function: Callable[..., Any], dim: int) -> Function:
     if isinstance(function, np.ufunc) or not _takes(function, dim + 1):
         if not _takes(function, 1):
             raise InputError(f"reaction must take (u) or (u, {', '.join(AXES[:dim])})")
-        of_u = _OnArrays("reaction", function)
+        of_u = _Vectorised("reaction", function)
         return lambda u, *point: of_u(u)
-    return _OnArrays("reaction", function)
+    return _Vectorised("reaction", function)
 
 
 def dimension(source: object) -> int:
@@ -55,28 +56,31 @@ def _takes(function: Callable[..., Any], count: int) -> bool:
     return True
 
 
-class _OnArrays:
-    """`function`, given flat arrays of one length or, if it is not written for those, points.
+class _Vectorised:
+    """A user's function, called on whole arrays if it is written for them, else point by point.
 
-    That it takes arrays is no proof: `x * np.linalg.norm([x, y])` means something else for them.
-    So a few of its values are always compared with those of single calls.
+    That it accepts arrays proves nothing: `x * np.linalg.norm([x, y])` means something else for
+    them. So a few of its values are always compared with those of single calls.
     """
 
     def __init__(self, name: str, function: Callable[..., Any]) -> None:
-        self._name, self._function, self._pointwise = name, function, False
+        self._name = name
+        self._function = function
+        self._pointwise = False
 
     def __call__(self, *point: Floats) -> Floats:
-        whole = np.broadcast_arrays(*point)
-        flat = [x.ravel() for x in whole]
+        broadcast = np.broadcast_arrays(*point)
+        flat = [x.ravel() for x in broadcast]
         if not flat[0].size:
-            return np.empty(whole[0].shape)
-        if self._pointwise or (values := self._at_once(flat)) is None:
+            return np.empty(broadcast[0].shape)
+        values = None if self._pointwise else self._at_once(flat)
+        if values is None:
             values = self._one_by_one(flat)
         if values.size != flat[0].size:
             raise InputError(f"{self._name} gave {values.size} values for {flat[0].size} points")
         if values.dtype == bool and self._name != "φ":
             values = values.astype(float)
-        return values.reshape(whole[0].shape)
+        return values.reshape(broadcast[0].shape)
 
     def _at_once(self, flat: list[Floats]) -> NDArray[Any] | None:
         """The values from one call, or None if they are not those of single calls."""
@@ -87,14 +91,14 @@ class _OnArrays:
         fits = values.size == flat[0].size
         if values.dtype.kind not in "biuf":
             return values
-        spots = (_SPOTS * flat[0].size).astype(int)
+        probes = (_PROBES * flat[0].size).astype(int)
         if fits:
-            spots = np.append(spots, [values.argmin(), values.argmax()])
+            probes = np.append(probes, [values.argmin(), values.argmax()])
         try:
-            singles = self._one_by_one([x[spots] for x in flat]).astype(float).reshape(len(spots))
+            singles = self._one_by_one([x[probes] for x in flat]).astype(float).reshape(len(probes))
         except Exception:  # it takes arrays only
             return values
-        self._pointwise = not (fits and _agree(values[spots], singles))
+        self._pointwise = not (fits and _agree(values[probes], singles))
         return None if self._pointwise else values
 
     def _one_by_one(self, flat: list[Floats]) -> NDArray[Any]:

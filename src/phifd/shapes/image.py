@@ -12,8 +12,8 @@ from phifd._util.arrays import Bools
 from phifd.errors import InputError, error_context, warn
 from phifd.shapes.formats.raster import Raster, Values
 from phifd.shapes.formats.slices import read_raster
-from phifd.shapes.samples import Sampling, as_array, check_samples
-from phifd.shapes.selection import LISTED, Selection, spelled
+from phifd.shapes.masks import MAX_LISTED, Selection, format_labels
+from phifd.shapes.samples import SampleReader, as_array, check_samples
 from phifd.shapes.shape import Placement, Shape, format_shape
 
 _FEW = 0.02  # of the pixels: so few transparent ones yield to a larger pattern of colours
@@ -26,30 +26,33 @@ Coverage = NDArray[np.float32]
 def from_image(
     paths: Sequence[Path], placement: Placement, flip: bool, selection: Selection
 ) -> Shape:
-    """x runs to the right, y upwards, and z through the pages or files of a stack."""
+    """The shape in an image: x runs to the right, y upwards, and z through a stack."""
     raster = read_raster(paths)
     name = paths[0].name if len(paths) == 1 else f"{paths[0].name} to {paths[-1].name}"
     with error_context(paths[0] if len(paths) == 1 else name):
-        sampling = Sampling(_placed(raster, placement), flip, selection, pixels=True)
+        reader = SampleReader(_placed(raster, placement), flip, selection, pixels=True)
         if selection.makes_mask:
-            return sampling.shape(_values(raster, selection))
+            return reader.shape(_values(raster, selection))
         channels = raster.channels(selection.channel)
-        check_samples(first := as_array(channels[0]))
+        first = as_array(channels[0])
+        check_samples(first)
         if len(channels) == 1 and first.dtype.kind == "f" and first.min() < 0 < first.max():
             warn(
                 f"{name} holds floats of both signs, so the {'positive' if flip else 'negative'} "
                 "ones are inside, as for a level set; a threshold would choose others"
             )
-            return sampling.shape(first)
+            return reader.shape(first)
         coverage, rule = _coverage(raster, channels, selection.channel)
         try:
             labels = raster.labels(selection.channel)
         except InputError:  # Colours of over 8 bits name no phases.
             labels = coverage > 0.5
-        shape = sampling.mask(coverage, labels)
+        shape = reader.mask(coverage, labels)
     inside = (coverage > 0.5) != flip
     colours = len(channels) > 1 and raster.palette is None
-    described = (rule is _BY_COLOUR and _phases(labels, inside, colours=colours)) or rule[flip]
+    described = rule[1] if flip else rule[0]
+    if rule is _BY_COLOUR:
+        described = _phases(labels, inside, colours=colours) or described
     warn(
         f"the shape is the {inside.mean():.0%} of {name} that is {described}; "
         "flip chooses the other part, and phase or threshold any other"
@@ -78,9 +81,10 @@ def _placed(raster: Raster, placement: Placement) -> Placement:
 def _phases(labels: Values, inside: Bools, *, colours: bool) -> str | None:
     """The labels in and around the shape, for an image with a few of them but more than two."""
     within, around = np.unique(labels[inside]), np.unique(labels[~inside])
-    if not 2 < len(within) + len(around) <= LISTED:
+    if not 2 < len(within) + len(around) <= MAX_LISTED:
         return None
-    return f"labelled {spelled(within, colours=colours)}, not {spelled(around, colours=colours)}"
+    named = [format_labels(side, colours=colours) for side in (within, around)]
+    return f"labelled {named[0]}, not {named[1]}"
 
 
 def _values(raster: Raster, selection: Selection) -> Values:
@@ -95,14 +99,14 @@ def _values(raster: Raster, selection: Selection) -> Values:
 def _coverage(
     raster: Raster, channels: list[Values], channel: object
 ) -> tuple[Coverage, tuple[str, str]]:
-    """The part of each pixel that is shape, and in words what is shape and what is not."""
+    """The area fraction of each pixel that is inside, and words for the inside and outside."""
     tone = max(channels, key=np.var)
     if str(channel).lower() == "alpha":
-        return _stretched(tone), _BY_ALPHA
+        return _normalised(tone), _BY_ALPHA
     alpha = raster.alpha() if channel is None else None
     if alpha is not None and (clear := alpha < alpha.max() / 2).any():
         if clear.mean() > _FEW:
-            return _stretched(alpha), _BY_ALPHA
+            return _normalised(alpha), _BY_ALPHA
         # The colour of an invisible pixel is arbitrary, so it takes that of the nearest one.
         nearest = ndimage.distance_transform_edt(
             alpha == 0, return_distances=False, return_indices=True
@@ -110,13 +114,14 @@ def _coverage(
         tone = max((values[tuple(nearest)] for values in channels), key=np.var)
         light = np.mean(tone > (float(tone.min()) + float(tone.max())) / 2)
         if min(light, 1 - light) <= clear.mean():
-            return _stretched(alpha), _BY_ALPHA
-    shade = _stretched(tone)
+            return _normalised(alpha), _BY_ALPHA
+    shade = _normalised(tone)
     border = np.concatenate([shade.take([0, -1], axis).ravel() for axis in range(shade.ndim)])
     return (1 - shade if np.mean(border > 0.5) > 0.5 else shade), _BY_COLOUR
 
 
-def _stretched(values: Values) -> Coverage:
+def _normalised(values: Values) -> Coverage:
+    """`values` scaled to run from 0 to 1."""
     low, high = float(values.min()), float(values.max())
     if low == high:
         raise InputError("the image has one colour only, so the mask is empty or full")

@@ -1,4 +1,4 @@
-"""Telling the kinds of geometry apart."""
+"""`read_shape`, which tells the kinds of geometry apart and passes each to its reader."""
 
 import numbers
 import os
@@ -17,9 +17,9 @@ from phifd.problem.audit import audit
 from phifd.shapes.formats import npy
 from phifd.shapes.formats.limits import MAX_SURFACE_BYTES, reading
 from phifd.shapes.functions import as_function, dimension
+from phifd.shapes.masks import Selection
 from phifd.shapes.polygons import as_rings, from_polygons
-from phifd.shapes.samples import Sampling, as_array
-from phifd.shapes.selection import Selection
+from phifd.shapes.samples import SampleReader, as_array
 from phifd.shapes.shape import Placement, Shape
 
 IMAGES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp")
@@ -31,7 +31,19 @@ SUFFIXES = (".toml", ".npy", ".npz", *IMAGES, *SURFACES, *POLYGONS)
 def read_shape(
     source: object, placement: Placement, flip: bool = False, selection: Selection | None = None
 ) -> Shape:
-    """The shape for files, a case's name, an expression, a number, a function or an array."""
+    """The shape that the first argument of `phifd.solve` describes. See docs/shapes.md.
+
+    Parameters
+    ----------
+    source
+        A path or a list of them, a case's name, an expression, a number, a function or an array.
+    placement
+        The box, or the spacing and origin of the samples.
+    flip
+        Whether to swap inside and outside.
+    selection
+        Which entries of an image or array are the shape.
+    """
     selection = selection or Selection()
     if isinstance(source, Iterator):  # such as folder.glob("*.png"), or zip(xs, ys)
         source = list(source)
@@ -95,7 +107,8 @@ def _as_folder(source: object) -> Path | None:
     if not isinstance(source, str | os.PathLike) or source in ("", *AXES):
         return None
     try:
-        is_folder = (folder := Path(source).expanduser()).is_dir()
+        folder = Path(source).expanduser()
+        is_folder = folder.is_dir()
     except (OSError, RuntimeError):  # a long expression, or one that begins with ~
         return None
     return folder if is_folder and source not in case.catalogue() else None
@@ -127,7 +140,7 @@ def _from_file(path: Path, placement: Placement) -> Shape:
             raise UnavailableError(
                 f"reading {path.name} {reason}: in a clone, pip install '.[stl]'"
             )
-        from phifd.shapes.polyhedron import from_surface
+        from phifd.shapes.surfaces import from_surface
 
         return from_surface(path, placement)
     if not suffix and not path.exists():
@@ -137,7 +150,8 @@ def _from_file(path: Path, placement: Placement) -> Shape:
 
 def _from_entries(source: object, placement: Placement, flip: bool, selection: Selection) -> Shape:
     """An array is a list of vertices, a level set or a mask, or what a mask is selected from."""
-    if (rings := as_rings(source)) is not None:
+    rings = as_rings(source)
+    if rings is not None:
         selection.refuse()
         shape = from_polygons(rings, placement)
         return shape.flipped() if flip else shape
@@ -147,7 +161,7 @@ def _from_entries(source: object, placement: Placement, flip: bool, selection: S
         raise InputError(f"two rows are too few for a level set, and {rows}")
     if values.ndim == 2 and values.shape[1] == 3 and values.dtype != bool:
         warn(f"the array of three columns is taken for values on a grid; {rows}, without z")
-    return Sampling(placement, flip, selection).shape(values)
+    return SampleReader(placement, flip, selection).shape(values)
 
 
 def _from_formula(source: object, placement: Placement) -> Shape:
@@ -160,7 +174,8 @@ def _from_formula(source: object, placement: Placement) -> Shape:
 def _from_case(reference: str, placement: Placement) -> Shape:
     found = case.load_case(reference)
     audit(found)
-    if len(box := placement.box_or(found.box)) != found.dim:
+    box = placement.box_or(found.box)
+    if len(box) != found.dim:
         raise InputError(f"the box is {len(box)}D, but the case {found.name} is {found.dim}D")
     return Shape(box, lambda grid: found.phi, case=found)
 
@@ -170,14 +185,16 @@ def _stored_array(path: Path, placement: Placement) -> tuple[object, Placement]:
     if path.suffix.lower() == ".npy":
         return npy.read_npy(path), placement
     names = npy.names_in(path)
-    rest = [name for name in names if name not in ("box", "spacing", "origin")]
-    if len(chosen := [name for name in rest if name in ("phi", "mask")] or rest) != 1:
+    arrays = [name for name in names if name not in ("box", "spacing", "origin")]
+    chosen = [name for name in arrays if name in ("phi", "mask")] or arrays
+    if len(chosen) != 1:
         raise InputError(f"{path}: expected one array named phi or mask, got {names!r:.100}")
     values = npy.read_npz(path, chosen[0])
-    stored = {name: npy.read_npz(path, name).tolist() for name in {*names} - {*rest}}
-    if not stored and rest != chosen and all(v is None for v in vars(placement).values()):
+    stored = {name: npy.read_npz(path, name).tolist() for name in names if name not in arrays}
+    ignored = [name for name in arrays if name not in chosen]
+    if ignored and not stored and all(v is None for v in vars(placement).values()):
         raise InputError(
-            f"{path}: it has no spacing or box, and {min({*rest} - {*chosen})!r} is not "
+            f"{path}: it has no spacing or box, and {min(ignored)!r} is not "
             "read; store or give the spacing"
         )
-    return values, placement.over(Placement(**stored))
+    return values, placement.with_defaults(Placement(**stored))

@@ -10,17 +10,15 @@ from phifd._util.arrays import Box, Floats
 from phifd.errors import InputError, warn
 from phifd.geometry import Grid, Nodal
 from phifd.shapes.formats.limits import check_mask
-from phifd.shapes.mask import mask_distance
-from phifd.shapes.selection import Selection
+from phifd.shapes.masks import Selection, Voxels, smoothed_distance
 from phifd.shapes.shape import Function, Placement, Shape, format_shape
-from phifd.shapes.voxels import Voxels
 
 MARGIN = 4  # nodes beyond an array at which it has values: a cell of the coarsest grid in use
 
 
 @dataclass(frozen=True)
-class Sampling:
-    """How an array of samples becomes a shape."""
+class SampleReader:
+    """Makes a `Shape` of an array of samples, as the user's keywords ask."""
 
     placement: Placement
     flip: bool
@@ -29,7 +27,8 @@ class Sampling:
 
     def shape(self, source: object) -> Shape:
         """A mask if one is selected or there are only two values, or else a level set."""
-        check_samples(values := as_array(source))
+        values = as_array(source)
+        check_samples(values)
         if self.selection.makes_mask:
             return self.mask(self.selection.mask(values), values)
         low, high = values.min(), values.max()
@@ -53,18 +52,19 @@ class Sampling:
         return Shape(box, lambda grid: spline, native)
 
     def mask(self, coverage: NDArray[Any], labels: NDArray[Any]) -> Shape:
-        """`coverage` is the part of each entry, from 0 to 1, that lies in the shape."""
+        """The shape of a mask. `coverage` is the volume fraction of each entry that is inside."""
         check_mask(coverage.shape)
         coverage = coverage.astype(np.float32)
         coverage = 1 - coverage if self.flip else coverage
-        if not (inside := coverage > 0.5).any():
+        inside = coverage > 0.5
+        if not inside.any():
             raise InputError("the mask is empty: no entry is inside")
         box, native, first, spacing = self._lattice(inside.shape)
         plain = self.selection.voxels or bool(inside.all() and self.selection.phase is not None)
         voxels = Voxels(labels.copy(), inside, first, spacing, plain)
         phi: Function = voxels.distance
         if not plain:
-            phi = interpolant(mask_distance(coverage), first, spacing)
+            phi = interpolant(smoothed_distance(coverage), first, spacing)
             warn(
                 "a mask fixes the boundary to about half a pixel, which limits the accuracy "
                 "whatever n; the gradient within three pixels of it cannot be trusted"
@@ -73,12 +73,13 @@ class Sampling:
 
     def _lattice(self, counts: tuple[int, ...]) -> tuple[Box, Grid, Floats, Floats]:
         """The box, the default grid, the place of the first entry, and the spacings."""
-        fills = self.pixels or self.selection.voxels
-        cells = np.array(counts) - (not fills)
-        box = self.placement.around(cells.tolist())
+        cell_centred = self.pixels or self.selection.voxels
+        cells = np.array(counts) if cell_centred else np.array(counts) - 1
+        box = self.placement.box_of_samples(cells.tolist())
         low, high = np.transpose(box)
         spacing = (high - low) / cells
-        first, last = low + fills * spacing / 2, high - fills * spacing / 2
+        inset = spacing / 2 if cell_centred else 0
+        first, last = low + inset, high - inset
         if np.allclose(spacing, spacing[0], rtol=1e-6, atol=0):
             native = Grid(tuple(map(np.linspace, first, last, counts)), float(spacing[0]))
         else:
@@ -87,6 +88,7 @@ class Sampling:
 
 
 def as_array(source: object) -> NDArray[Any]:
+    """`source` as an array of real numbers, with NaN for masked entries."""
     try:
         values = np.asarray(source)
     except ValueError:
@@ -99,12 +101,14 @@ def as_array(source: object) -> NDArray[Any]:
 
 
 def check_samples(values: NDArray[Any]) -> None:
+    """Refuse an array that cannot be values on a grid."""
     if not 1 <= values.ndim <= 3 or min(values.shape) < 3:
         raise InputError(
             f"expected 1 to 3 axes of at least 3 entries each, "
             f"got {format_shape(values.shape) or 'a number'}"
         )
-    if not (finite := np.isfinite(values)).all():
+    finite = np.isfinite(values)
+    if not finite.all():
         first = [int(i) for i in np.unravel_index(finite.argmin(), values.shape)]
         raise InputError(f"the array holds NaN or infinity, first at index {first}")
 
@@ -113,7 +117,8 @@ def interpolant(values: Floats, origin: Floats, spacing: Floats | float) -> Func
     """The cubic spline through `values`, continued a little beyond them with its slope."""
     padded = np.pad(values, MARGIN, mode="reflect", reflect_type="odd")
     indices = tuple(np.arange(size, dtype=float) - MARGIN for size in padded.shape)
-    spline, steps = Nodal(padded, Grid(indices, 1.0)), np.broadcast_to(spacing, values.ndim)
+    spline = Nodal(padded, Grid(indices, 1.0))
+    steps = np.broadcast_to(spacing, values.ndim)
     return lambda *point: spline(
         *((x - x0) / step for x, x0, step in zip(point, origin, steps, strict=True))
     )

@@ -10,7 +10,7 @@ from phifd.errors import InputError, error_context
 from phifd.geometry import Grid
 from phifd.plugins.parameters import convert
 from phifd.problem.case import Case, read_box
-from phifd.shapes.voxels import Voxels
+from phifd.shapes.masks import Voxels
 
 Function = Callable[..., Floats]
 DEFAULT_N = {1: 256, 2: 256, 3: 128}
@@ -19,7 +19,7 @@ _MARGIN = 0.02  # around a surface or a polygon, in units of its size
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """The part of `box` where φ < 0."""
+    """A domain before it meets a grid: the part of `box` where φ < 0."""
 
     box: Box
     level_set: Callable[[Grid], Function]  # φ, which need be accurate only near this grid's cuts
@@ -28,6 +28,10 @@ class Shape:
     voxels: Voxels | None = None  # of a shape that came as a mask
 
     def grid(self, n: int | None) -> Grid:
+        """The grid with `n` cells on the longest side of the box, or else the shape's own.
+
+        Unsmoothed voxels get nodes at the cells' centres, if they are then made of whole cells.
+        """
         if n is None:
             return self.native or Grid.over(self.box, DEFAULT_N[len(self.box)])
         with error_context("n"):
@@ -39,6 +43,8 @@ class Shape:
         return grid
 
     def flipped(self) -> "Shape":
+        """The complement within the box."""
+
         def negated(grid: Grid) -> Function:
             phi = self.level_set(grid)
             return lambda *point: -phi(*point)
@@ -58,7 +64,7 @@ class Placement:
     def spacing_from_file(self) -> bool:
         return np.array(self.spacing, dtype=object).ravel().tolist() == ["file"]
 
-    def over(self, stored: "Placement") -> "Placement":
+    def with_defaults(self, stored: "Placement") -> "Placement":
         """This placement, completed by the one that a file holds."""
         if self.box is not None:
             return self
@@ -74,12 +80,12 @@ class Placement:
         with error_context("box"):
             return read_box(default if self.box is None else self.box)
 
-    def around(self, cells: Sequence[int]) -> Box:
+    def box_of_samples(self, cells: Sequence[int]) -> Box:
         """The box of samples that span so many `cells` on each axis."""
         if self.box is not None:
             if self.spacing is not None or self.origin is not None:
                 raise InputError("give either a box, or spacing and origin")
-            return _fitting(self.box_or([]), cells)
+            return _with_square_cells(self.box_or([]), cells)
         if self.spacing_from_file:
             raise InputError("the array comes with no spacing; give it in numbers")
         spacing = _per_axis("spacing", self.spacing, 1 / max(cells), len(cells))
@@ -90,12 +96,13 @@ class Placement:
 
 
 def box_around(vertices: Floats) -> Box:
+    """The bounding box of `vertices`, with a margin."""
     low, high = vertices.min(axis=0), vertices.max(axis=0)
     margin = _MARGIN * max(high - low)
     return list(zip(low - margin, high + margin, strict=True))
 
 
-def _fitting(box: Box, cells: Sequence[int]) -> Box:
+def _with_square_cells(box: Box, cells: Sequence[int]) -> Box:
     if len(box) != len(cells):
         raise InputError(f"the box is {len(box)}D, but the array is {len(cells)}D")
     spacing = np.ptp(box, axis=1) / cells

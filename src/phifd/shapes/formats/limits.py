@@ -21,7 +21,8 @@ def reading(path: Path, limit: int = MAX_FILE_BYTES) -> Iterator[None]:
     with error_context(path):
         if not path.is_file():
             raise InputError("no such file")
-        if not (size := path.stat().st_size):
+        size = path.stat().st_size
+        if not size:
             raise InputError("the file is empty")
         if size > limit:
             raise InputError(f"the file is larger than the limit of {limit:,} bytes")

@@ -33,8 +33,11 @@ def read_npz(path: Path, name: str) -> NDArray[Any]:
 
 
 def _read(stream: IO[bytes]) -> NDArray[Any]:
-    first = npy.read_magic(stream) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)
+    """The array, once its header has shown it to be numbers of a size that is allowed."""
+    if npy.read_magic(stream) == (1, 0):
+        shape, _, dtype = npy.read_array_header_1_0(stream)
+    else:
+        shape, _, dtype = npy.read_array_header_2_0(stream)
     if dtype.hasobject:
         raise InputError("the array holds Python objects, which are never unpickled; save numbers")
     if dtype.kind not in "biuf":

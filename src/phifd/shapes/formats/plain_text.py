@@ -19,9 +19,9 @@ def lines_of(data: bytes) -> list[str]:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         text = data.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
-    return re.split(
-        r"\r*\n|\r", text if text.isascii() and "\x1a" not in text else text.translate(_PLAIN)
-    )
+    if not text.isascii() or "\x1a" in text:
+        text = text.translate(_PLAIN)
+    return re.split(r"\r*\n|\r", text)
 
 
 def rows_of(data: bytes) -> list[tuple[int, list[str]]]:

@@ -1,10 +1,13 @@
-"""PLY files, as text or binary. trimesh cannot read binary ones that mix triangles and quads."""
+"""PLY (Stanford polygon) files, as text or binary.
+
+The reader is our own, because trimesh cannot read binary files that mix triangles and quads.
+"""
 
 import functools
 import itertools
 import re
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,15 +19,15 @@ from phifd.shapes.formats.plain_text import rows_of
 _TYPES = {"char": "b", "uchar": "B", "short": "h", "ushort": "H", "int": "i", "uint": "I"}
 _TYPES |= {"float": "f", "double": "d"}
 _BYTE_ORDERS = {"binary_little_endian": "<", "binary_big_endian": ">"}
+_BINARY_HEADER = re.compile(rb"(?s)format\s+(binary_\w+).*?end_header[ \t]*(\r\n|\n|\r)")
+_MAX_HEADER_BYTES = 100_000
 
-Take = Callable[[str, int], Sequence[Any]]  # gives the next so many numbers of a type
+NextNumbers = Callable[[str, int], Sequence[Any]]  # gives the next so many numbers of a type
 
 
 def read_ply(data: bytes) -> tuple[Floats, Sequence[Sequence[int]]]:
     """The vertices, and the corners of each face."""
-    if binary := re.search(
-        rb"(?s)format\s+(binary_\w+).*?end_header[ \t]*(\r\n|\n|\r)", data[:99_999]
-    ):
+    if binary := _BINARY_HEADER.search(data[:_MAX_HEADER_BYTES]):
         header = [words for _, words in rows_of(data[: binary.end()])]
         take = _from_bytes(data[binary.end() :], _BYTE_ORDERS[binary[1].decode()])
     else:
@@ -57,7 +60,7 @@ def _code(name: str) -> str:
     return _TYPES[name]
 
 
-def _table(count: int, properties: dict[str, list[str]], take: Take) -> dict[str, list[Any]]:
+def _table(count: int, properties: dict[str, list[str]], take: NextNumbers) -> dict[str, list[Any]]:
     """The values of each property. A list has two types: that of its length, and its own."""
     columns: dict[str, list[Any]] = {name: [] for name in properties}
     try:
@@ -70,21 +73,26 @@ def _table(count: int, properties: dict[str, list[str]], take: Take) -> dict[str
     return columns
 
 
-def _from_bytes(body: bytes, order: str) -> Take:
+def _from_bytes(body: bytes, order: str) -> NextNumbers:
     position = 0
     layout = functools.cache(lambda code, count: struct.Struct(f"{order}{count}{code}"))
 
     def take(code: str, count: int) -> Sequence[Any]:
         nonlocal position
-        start, position = position, position + layout(code, count).size
+        start = position
+        position += layout(code, count).size
         return layout(code, count).unpack_from(body, start)
 
     return take
 
 
-def _from_words(words: "itertools.chain[str]") -> Take:
+def _from_words(words: Iterator[str]) -> NextNumbers:
     def take(code: str, count: int) -> Sequence[Any]:
         kind = float if code in "fd" else int
-        return [kind(next(words).replace(",", ".")) for _ in range(count)]
+        texts = [next(words) for _ in range(count)]
+        for text in texts:
+            if "," in text:
+                raise InputError(f"{text!r:.40} has a comma; write decimals with a point")
+        return [kind(text) for text in texts]
 
     return take

@@ -38,6 +38,11 @@ class Raster:
     def dim(self) -> int:
         return 2 if len(self.stored) == 1 else 3
 
+    @property
+    def size(self) -> tuple[int, int]:
+        """The width and the height, in pixels."""
+        return self.stored.shape[2], self.stored.shape[1]
+
     def upright(self, orientation: object) -> "Raster":
         """Turned as a viewer turns it. An entry that is no orientation is ignored."""
         if not isinstance(orientation, int) or orientation not in _ORIENTATIONS:
@@ -92,11 +97,13 @@ class Raster:
         in_colour = count - self.has_alpha == len(_COLOURS) and not self.separate
         names = dict(zip(_COLOURS, range(3), strict=True)) if in_colour else {}
         names |= {"alpha": count - 1} if self.has_alpha else {}
-        if (name := str(channel).lower()) in names:
+        name = str(channel).lower()
+        if name in names:
             return names[name]
         if not name.isalpha():
             with error_context("channel"):
-                if 0 <= (index := convert(channel, int)) < count:
-                    return index
+                index = convert(channel, int)
+            if 0 <= index < count:
+                return index
         choices = ", ".join([f"0 to {count - 1}" if count > 1 else "0", *names])
         raise InputError(f"there is no channel {channel!r}; choose from {choices}")

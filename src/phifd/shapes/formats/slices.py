@@ -20,7 +20,7 @@ def read_raster(paths: Sequence[Path]) -> Raster:
     first = _read(paths[0])
     if len(paths) == 1:
         return first
-    size = first.stored.shape[2:0:-1]
+    size = first.size
     check_entries([*size, len(paths)])
     check_mask([*size, len(paths)])
     slices = [first, *map(_read, paths[1:])]
@@ -28,9 +28,9 @@ def read_raster(paths: Sequence[Path]) -> Raster:
         with error_context(path):
             if raster.dim == 3:
                 raise InputError(f"a slice must be one image, not {len(raster.stored)} pages")
-            if (other := raster.stored.shape[2:0:-1]) != size:
+            if raster.size != size:
                 raise InputError(
-                    f"it has {format_shape(other)} pixels, "
+                    f"it has {format_shape(raster.size)} pixels, "
                     f"but {paths[0].name} has {format_shape(size)}"
                 )
     if len(set(map(_encoding, slices))) > 1:
@@ -52,7 +52,8 @@ def in_order(paths: Sequence[Path], *, listed: bool) -> list[Path]:
         warn(f"the slices are not one numbered series; all {len(paths)} are stacked, {span}")
     elif len(paths) > 2:
         steps = np.diff(np.array([numbers[path] for path in ordered], dtype=object), axis=0)
-        if (uneven := (steps != steps[0]).any(axis=1)).any():
+        uneven = (steps != steps[0]).any(axis=1)
+        if uneven.any():
             after = ordered[uneven.argmax()].name
             warn(f"the slices' numbers change their step after {after}; one may be missing")
     return ordered

@@ -64,10 +64,10 @@ def _check_whole(tiff: tifffile.TiffFile) -> None:
     planes = sum(part.size // part.keyframe.size for part in tiff.series)
     pages: list[Any] = [page for part in tiff.series if part.dataoffset is None for page in part]
     if (
-        not _links_end(tiff)
+        not _ifd_chain_ends(tiff)
         or planes < (tiff.imagej_metadata or {}).get("images", 1)
         or any(page is None for page in pages)
-        or sum(part.size for part in tiff.series) < _promised(tiff)
+        or sum(part.size for part in tiff.series) < _declared_entries(tiff)
     ):
         raise InputError("the file is truncated: pages are missing")
     for page in pages:
@@ -76,8 +76,8 @@ def _check_whole(tiff: tifffile.TiffFile) -> None:
             raise InputError("the file is truncated: pixels are missing")
 
 
-def _links_end(tiff: tifffile.TiffFile) -> bool:
-    """Whether the last page that was found says that it is the last."""
+def _ifd_chain_ends(tiff: tifffile.TiffFile) -> bool:
+    """Whether the last image file directory (IFD) that was found links to no further one."""
     handle, layout = tiff.filehandle, tiff.tiff
     handle.seek(tiff.pages[len(tiff.pages) - 1].offset)
     (tags,) = struct.unpack(layout.tagnoformat, handle.read(layout.tagnosize))
@@ -86,7 +86,7 @@ def _links_end(tiff: tifffile.TiffFile) -> bool:
     return tags > 0 and handle.read(layout.offsetsize) == bytes(layout.offsetsize)
 
 
-def _promised(tiff: tifffile.TiffFile) -> int:
+def _declared_entries(tiff: tifffile.TiffFile) -> int:
     """The entries that a file written by tifffile says it has."""
     return sum(math.prod(about["shape"]) for about in tiff.shaped_metadata or ())
 
@@ -96,7 +96,8 @@ def _without_previews(series: list[Series]) -> list[Series]:
     parts = [s for s in series if not (s.keyframe.is_reduced or s.keyframe.is_mask)] or series
     areas = [part.keyframe.imagewidth * part.keyframe.imagelength for part in parts]
     small = [part for part, area in zip(parts, areas, strict=True) if 4 * area <= max(areas)]
-    if len(small) == 1 and small[0].size == (page := small[0].keyframe).size:
+    if len(small) == 1 and small[0].size == small[0].keyframe.size:
+        page = small[0].keyframe
         size = format_shape([page.imagewidth, page.imagelength])
         warn(f"a page of only {size} pixels is taken for a preview, and left out")
         return [part for part in parts if part is not small[0]]

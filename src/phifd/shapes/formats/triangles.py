@@ -24,7 +24,8 @@ def read_triangles(path: Path) -> Floats:
     if suffix == ".stl":
         triangles = _stl(data)
     else:
-        triangles = _fans(*{".obj": _obj, ".off": _off, ".ply": read_ply}[suffix](data))
+        read = {".obj": _obj, ".off": _off, ".ply": read_ply}[suffix]
+        triangles = _fans(*read(data))
     if not len(triangles):
         raise InputError("the file holds no triangles")
     if not np.isfinite(triangles).all():
@@ -33,7 +34,7 @@ def read_triangles(path: Path) -> Floats:
 
 
 def _fans(vertices: Floats, faces: Faces) -> Floats:
-    """Each polygon as the triangles from its first corner."""
+    """The fan triangulation of each polygon, from its first corner."""
     fans = [(face[0], face[i - 1], face[i]) for face in faces for i in range(2, len(face))]
     corners = np.array(fans, dtype=np.intp).reshape(-1, 3)
     if ((corners < 0) | (corners >= len(vertices))).any():
@@ -60,11 +61,13 @@ def _whole_stl(data: bytes) -> bytes:
     text = re.sub(rb"solid.*", b"solid", text)  # a name can hold any keyword
     if b"vertex" in text.rpartition(b"endsolid")[2]:
         raise InputError("the file is truncated: it does not end with endsolid")
-    return text.replace(b",", b".")  # Some exporters follow the locale.
+    if comma := re.search(rb"(vertex|normal).*,.*", text):
+        raise InputError(f"{comma[0].decode()!r:.60} has a comma; write decimals with a point")
+    return text
 
 
 def _obj(data: bytes) -> tuple[Floats, Faces]:
-    """Indices count from 1, and a negative one back from the last vertex read so far."""
+    """Wavefront OBJ. Indices count from 1, and negative ones back from the latest vertex."""
     vertices: list[list[float]] = []
     faces = []
     begun: list[str] = []  # a line that ends in a backslash goes on
@@ -72,7 +75,8 @@ def _obj(data: bytes) -> tuple[Floats, Faces]:
         if words[-1].endswith("\\") and (begun or words[0].lower() in ("v", "f")):
             begun += " ".join(words)[:-1].split()
             continue
-        (keyword, *values), begun = begun + words, []
+        keyword, *values = begun + words
+        begun = []
         if keyword.lower() == "v":
             vertices.append(_point(values, line))
         elif keyword.lower() == "f":
@@ -82,9 +86,10 @@ def _obj(data: bytes) -> tuple[Floats, Faces]:
 
 
 def _off(data: bytes) -> tuple[Floats, Faces]:
-    """After the counts come the vertices and then the faces, a line each, maybe with a colour."""
+    """OFF: the counts, the vertices and then the faces, a line each, maybe with a colour."""
     (line, first), *rows = rows_of(data)
-    if not (counts := re.sub("^(ST)?C?N?OFF", "", " ".join(first).upper()).split()):
+    counts = re.sub("^(ST)?C?N?OFF", "", " ".join(first).upper()).split()
+    if not counts:  # They stand on a line of their own.
         (line, counts), *rows = rows
     points, polygons = _integers(counts[:2], line)
     if len(rows) != points + polygons:
@@ -101,9 +106,11 @@ def _off(data: bytes) -> tuple[Floats, Faces]:
 
 def _point(words: list[str], line: int) -> list[float]:
     try:
-        x, y, z = (float(word.replace(",", ".")) for word in words[:3])
+        x, y, z = (float(word) for word in words[:3])
     except ValueError:
-        raise InputError(f"line {line}: expected x y z, got {' '.join(words)!r:.60}") from None
+        raise InputError(
+            f"line {line}: expected x y z with decimal points, got {' '.join(words)!r:.60}"
+        ) from None
     return [x, y, z]
 
 

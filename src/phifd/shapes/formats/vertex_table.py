@@ -5,14 +5,15 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.path import Path
 
 from phifd._util.arrays import Floats
 from phifd.errors import InputError, warn
 from phifd.shapes.formats.plain_text import lines_of
+from phifd.shapes.planar import outermost
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_QUOTED_CSV = re.compile(r'\s*("[^"]*"|[^",]*)(,("[^"]*"|[^",]*))+\s*')
 _CELL_ERROR = r"#(?:[A-Z/0]+[!?]|N/?[AV]\b)"  # a spreadsheet's #DIV/0! or #N/A is no comment
 _POLYGON = "ring|loop|polygon|contour|part|hole|outline|outer|inner"  # words that announce one
 _DECORATION = str.maketrans(dict.fromkeys("\"'()[]{}", " ") | {"|": ";"})
@@ -20,52 +21,59 @@ _DECORATION = str.maketrans(dict.fromkeys("\"'()[]{}", " ") | {"|": ";"})
 Ring = list[tuple[float, float]]
 
 
-class Row(NamedTuple):
-    line: int
+class Line(NamedTuple):
+    """A line of the file, without its comment, and the fields that it splits into."""
+
+    number: int
     text: str
     fields: list[str]
 
     def error(self, cause: str) -> InputError:
-        return InputError(f"line {self.line}: {cause}")
+        return InputError(f"line {self.number}: {cause}")
 
 
 def read_vertex_table(data: bytes) -> list[Floats]:
     """The polygons. One ends at a blank line, a caption, a row of NaN, or back at its start."""
     header, body = _header_and_body(_rows(lines_of(data)))
     places = [place for place, row in enumerate(body) if _is_vertex(row)]
-    if not (vertices := [body[place] for place in places]):
+    vertices = [body[place] for place in places]
+    if not vertices:
         raise InputError("expected a vertex on each line, as two numbers x and y")
     x, y, names = _columns(header, vertices)
-    _check_marks([(row, row.fields[column]) for row in vertices for column in (x, y)])
+    _check_decimal_marks([(row, row.fields[column]) for row in vertices for column in (x, y)])
     # In a file with a blank line after every vertex, it takes two to end a polygon.
     steps = np.diff(places, prepend=-len(body))
-    usual, name = steps[1:].min(initial=len(body)), None
+    usual_step = steps[1:].min(initial=len(body))
     rings: dict[int, Ring] = {}  # by the line on which each begins
     ring: Ring = []
+    last_name = None
     for row, step in zip(vertices, steps, strict=True):
-        last, name = name, [row.fields[column].casefold() for column in names]
-        if not ring or (name != last if names else step > usual) or _is_closed(ring):
-            ring = rings[row.line] = []
+        name = [row.fields[column].casefold() for column in names]
+        interrupted = name != last_name if names else step > usual_step
+        if not ring or interrupted or _is_closed(ring):
+            ring = rings[row.number] = []
+        last_name = name
         ring.append((_number(row, x), _number(row, y)))
-    _check_pieces(rings)
+    _check_rings(rings)
     return [np.array(ring) for ring in rings.values()]
 
 
-def _rows(lines: list[str]) -> list[Row]:
+def _rows(lines: list[str]) -> list[Line]:
     """The fields of each line. A comment is no row, unless it announces a polygon or columns."""
     rows = []
     for number, line in enumerate(lines, 1):
         text, *comment = re.split(rf"(?!{_CELL_ERROR})#|//|^\s*%", line, maxsplit=1)
         if text.strip() or not comment or re.search(rf"(?i)\b({_POLYGON})\b", comment[0]):
-            rows.append(Row(number, text, _fields(text)))
+            rows.append(Line(number, text, _fields(text)))
         elif re.fullmatch(r"(?i)(\W*[xyz]\b){2,3}\s*", comment[0]):  # as NumPy's savetxt writes it
-            rows.append(Row(number, text, _fields(comment[0])))
+            rows.append(Line(number, text, _fields(comment[0])))
     return rows
 
 
 def _fields(text: str) -> list[str]:
     """A comma parts the fields, unless something else does and it can be a decimal comma."""
-    if quoted := re.fullmatch(r'\s*("[^"]*"|[^",]*)(,("[^"]*"|[^",]*))+\s*', text) and '"' in text:
+    quoted = '"' in text and _QUOTED_CSV.fullmatch(text)
+    if quoted:
         text = re.sub(r'("[^"]*")|,', lambda found: found[1] or ";", text)
     text = text.translate(_DECORATION).strip()
     # The spaces within a title or a name, such as `X (mm)`, part nothing.
@@ -77,7 +85,7 @@ def _fields(text: str) -> list[str]:
     return [] if {field.lower() for field in fields} <= {"", "nan"} else list(filter(None, fields))
 
 
-def _header_and_body(rows: list[Row]) -> tuple[list[str], list[Row]]:
+def _header_and_body(rows: list[Line]) -> tuple[list[str], list[Line]]:
     """The titles of the columns, if there are any, and the rows below all titles."""
     top = list(itertools.takewhile(_may_be_title, rows))
     for place, row in reversed(list(enumerate(top))):
@@ -86,7 +94,7 @@ def _header_and_body(rows: list[Row]) -> tuple[list[str], list[Row]]:
     return [], rows[len(top) :]
 
 
-def _may_be_title(row: Row) -> bool:
+def _may_be_title(row: Line) -> bool:
     """Such as `NACA 0012` or `Section 12, rev. 3`, but not a vertex whose x is mistyped."""
     if not _is_vertex(row):
         return True
@@ -94,11 +102,12 @@ def _may_be_title(row: Row) -> bool:
     return row.fields[0] in words and 2 * len(words) >= len(row.fields)
 
 
-def _is_vertex(row: Row) -> bool:
+def _is_vertex(row: Line) -> bool:
     """Whether it is meant for one. A mistyped vertex must not pass for a caption."""
     cells = [*row.fields[:-1], *re.split(r"(?<=\D),", "".join(row.fields[-1:]))]
     numbers = sum(bool(re.match(rf"[-+]?[.,]?\d|{_CELL_ERROR}", cell)) for cell in cells)
-    return numbers > bool(re.match(rf"(?i)\W*({_POLYGON})\w*[\s#:]", row.text))
+    like_a_caption = re.match(rf"(?i)\W*({_POLYGON})\w*[\s#:]", row.text)  # such as `hole 1`
+    return numbers > (1 if like_a_caption else 0)
 
 
 def _is_header(fields: list[str]) -> bool:
@@ -110,12 +119,12 @@ def _title(field: str) -> str:
     return re.split(r"[\W_]", field.lower())[0]
 
 
-def _columns(header: list[str], vertices: list[Row]) -> tuple[int, int, list[int]]:
+def _columns(header: list[str], vertices: list[Line]) -> tuple[int, int, list[int]]:
     """The columns of x and y, and those that name the polygon."""
     first, width = vertices[0], len(vertices[0].fields)
     for row in vertices:
         if len(row.fields) != width or width < 2:
-            wanted = f"{width} values as on line {first.line}" if width > 1 else "x and y"
+            wanted = f"{width} values as on line {first.number}" if width > 1 else "x and y"
             raise row.error(f"expected {wanted}, got {' '.join(row.fields)!r:.60}")
     columns = [set(column) for column in zip(*(row.fields for row in vertices), strict=True)]
     titles = list(map(_title, header))
@@ -134,7 +143,7 @@ def _columns(header: list[str], vertices: list[Row]) -> tuple[int, int, list[int
     return titles.index("x"), titles.index("y"), names
 
 
-def _check_marks(numbers: list[tuple[Row, str]]) -> None:
+def _check_decimal_marks(numbers: list[tuple[Line, str]]) -> None:
     """1,250 has a decimal comma only if another number shows that the file uses one.
 
     In such a file, it is 1.250 that is in doubt.
@@ -146,19 +155,23 @@ def _check_marks(numbers: list[tuple[Row, str]]) -> None:
             raise row.error(f"{text} is ambiguous; write {decimal} or {re.sub('[.,]', '', text)}")
 
 
-def _number(row: Row, column: int) -> float:
-    if not _NUMBER.fullmatch(text := row.fields[column]):
+def _number(row: Line, column: int) -> float:
+    text = row.fields[column]
+    if not _NUMBER.fullmatch(text):
         raise row.error(f"{text!r:.40} is not a plain number such as -1250.5")
     if f"({text})" in row.text:
         raise row.error(f"({text}) is ambiguous; write -{text} or {text}")
-    return float(text.lower().replace(",", ".").replace("d", "e"))
+    number = float(text.lower().replace(",", ".").replace("d", "e"))
+    if not np.isfinite(number):
+        raise row.error(f"{text:.40} is too large")
+    return number
 
 
 def _is_closed(ring: Ring) -> bool:
     return len(ring) > 3 and ring[0] == ring[-1]
 
 
-def _check_pieces(rings: dict[int, Ring]) -> None:
+def _check_rings(rings: dict[int, Ring]) -> None:
     """A stray blank line cuts an outline in two, neither of which is a hole in the other."""
     for line, ring in rings.items():
         if len(ring) < 3:
@@ -166,12 +179,8 @@ def _check_pieces(rings: dict[int, Ring]) -> None:
                 f"line {line}: the polygon that begins here has fewer than three vertices; "
                 "a blank line, a caption or a new name ends it"
             )
-    outlines = [Path(ring) for ring in rings.values()]
-    free = [
-        ring
-        for ring, own in zip(rings.values(), outlines, strict=True)
-        if not any(o is not own and o.contains_points(ring).all() for o in outlines)
-    ]
+    polygons = list(rings.values())
+    free = [polygons[index] for index in outermost([np.array(ring) for ring in polygons])]
     if len(free) > 1 and not all(map(_is_closed, free)):
         warn(
             f"the file holds {len(free)} separate outlines; if a blank line is not meant to end "

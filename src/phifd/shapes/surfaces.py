@@ -22,6 +22,7 @@ _CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))
 
 
 def from_surface(path: Path, placement: Placement) -> Shape:
+    """The solid that an STL, OBJ, OFF or PLY file bounds."""
     with reading(path, MAX_SURFACE_BYTES):
         vertices, faces, gap = watertight(read_triangles(path))
     surface = Polyhedron(vertices, faces, gap)
@@ -32,7 +33,12 @@ def from_surface(path: Path, placement: Placement) -> Shape:
 
 
 class Polyhedron:
-    """Inside is where the surface winds around a point, in either sense."""
+    """The solid within a closed triangle mesh: where its winding number is not zero.
+
+    libigl gives distances by a bounding volume hierarchy, and winding numbers by the method of
+    Barill, Dickson, Schmidt, Levin and Jacobson, "Fast winding numbers for soups and clouds",
+    ACM Trans. Graph. 37 (2018). The mesh is kept centred and scaled to size 1.
+    """
 
     def __init__(self, vertices: Floats, faces: Ints, gap: float) -> None:
         low, high = vertices.min(axis=0), vertices.max(axis=0)
@@ -45,14 +51,15 @@ class Polyhedron:
         self._winding.init(*self._mesh)
 
     def level_set(self, grid: Grid) -> Nodal:
-        """The signed distance at the nodes, cut off beyond the band."""
+        """The narrow-band signed distance at the nodes. Beyond the band it is constant."""
         grid.require_memory()
         if self._gap > _SEAM * grid.h:
             raise InputError(
                 f"the surface is open: it has gaps of up to {self._gap:.3g}, and on this grid "
                 f"only those below {_SEAM * grid.h:.3g} count as seams"
             )
-        first, h = (np.transpose(grid.box)[0] - self.centre) / self.size, grid.h / self.size
+        first = (np.transpose(grid.box)[0] - self.centre) / self.size
+        h = grid.h / self.size
         index, distance = self._band(grid.shape, first, h)
         phi = np.full(grid.shape, _BAND * h)
         phi[tuple(index.T)] = np.maximum(distance, np.finfo(float).eps)
@@ -63,11 +70,11 @@ class Polyhedron:
         region, count = ndimage.label(phi > h / 2 + _TOUCHING)
         member = np.zeros(count + 1, dtype=np.intp)
         member[region.ravel()] = np.arange(grid.size)
-        turns = self._turns(first + h * np.transpose(grid.indices(member[1:])))
-        _warn_of_overlap(turns)
-        inside = np.append(False, turns != 0)[region]
+        windings = self._winding_numbers(first + h * np.transpose(grid.indices(member[1:])))
+        _warn_of_overlap(windings)
+        inside = np.append(False, windings != 0)[region]
         inside[tuple(index[near].T)] = self._encloses(first + h * index[near], distance[near])
-        if self._several_bodies or np.abs(turns).max(initial=0) > 1:
+        if self._several_bodies or np.abs(windings).max(initial=0) > 1:
             nodes = index[inside[tuple(index.T)]]
             nodes = nodes[self._next_to_buried_face(first + h * nodes)]
             there = tuple(nodes.T)
@@ -75,8 +82,9 @@ class Polyhedron:
         return Nodal(np.negative(phi, out=phi, where=inside), grid, degree=1)
 
     def _band(self, shape: tuple[int, ...], first: Floats, h: float) -> tuple[Ints, Floats]:
-        """The indices and distances of the nodes in the band, by halving blocks that meet it."""
-        index, width = np.zeros((1, 3), dtype=np.intp), 1 << max(shape).bit_length()
+        """The indices and distances of the nodes in the band, by descent of an octree."""
+        index = np.zeros((1, 3), dtype=np.intp)  # the lowest node of each block
+        width = 1 << max(shape).bit_length()
         while width > 1:
             width //= 2
             index = (index[:, None] + width * _CORNERS).reshape(-1, 3)
@@ -84,15 +92,20 @@ class Polyhedron:
             half = (width - 1) / 2
             squares, *_ = self._tree.squared_distance(*self._mesh, first + h * (index + half))
             meets = np.sqrt(squares) <= h * (_BAND + np.sqrt(3) * half)
-            if not (index := index[meets]).size:
+            index = index[meets]
+            if not index.size:
                 break
         return index, np.sqrt(squares[meets])
 
     def _encloses(self, points: Floats, distance: Floats) -> Bools:
         """A point on the surface is inside if all around it is, as where two bodies touch."""
-        inside, on = self._turns(points) != 0, distance < _TOUCHING
+        inside = self._winding_numbers(points) != 0
+        on = distance < _TOUCHING
+        # The box around it has unequal sides, so that its corners miss diagonal faces too.
         around = points[on, None] + _TOUCHING * (_CORNERS - 0.5) * (13, 17, 23)
-        inside[on] = self._turns(around.reshape(-1, 3)).reshape(-1, len(_CORNERS)).all(axis=1)
+        inside[on] = (
+            self._winding_numbers(around.reshape(-1, 3)).reshape(-1, len(_CORNERS)).all(axis=1)
+        )
         return inside
 
     def _next_to_buried_face(self, points: Floats) -> Bools:
@@ -102,9 +115,9 @@ class Polyhedron:
         squares, _, nearest = self._tree.squared_distance(*self._mesh, np.ascontiguousarray(points))
         distance = np.sqrt(squares).clip(_TOUCHING)
         beyond = nearest + 10 * _TOUCHING * (nearest - points) / distance[:, None]
-        return (distance == _TOUCHING) | (self._turns(beyond) != 0)
+        return (distance == _TOUCHING) | (self._winding_numbers(beyond) != 0)
 
-    def _turns(self, points: Floats) -> Floats:
+    def _winding_numbers(self, points: Floats) -> Floats:
         if not len(points):
             return np.empty(0)
         return np.rint(self._winding.winding_number(np.ascontiguousarray(points)))
@@ -120,11 +133,11 @@ def _depth(nodes: Ints, distance: Floats, inside: Bools, h: float) -> Floats:
     return depth
 
 
-def _warn_of_overlap(turns: Floats) -> None:
-    if np.abs(turns).max(initial=0) > 1:
+def _warn_of_overlap(windings: Floats) -> None:
+    if np.abs(windings).max(initial=0) > 1:
         warn(
             "bodies of the surface overlap, and the shape is their union; "
             "a body is a cavity only if its normals oppose those of the body around it"
         )
-    if turns.min(initial=0) < 0 < turns.max(initial=0):
+    if windings.min(initial=0) < 0 < windings.max(initial=0):
         warn("the normals of some bodies point inwards; where one overlaps another, both are cut")

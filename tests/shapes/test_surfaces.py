@@ -56,10 +56,10 @@ def ply(kind, order=None):
     return header + b"".join(rows)
 
 
-def cut(triangle, *shares):
+def cut(triangle, *fractions):
     """The triangle in pieces, whose new corners hang on its neighbour's edge."""
     a, b, c = triangle
-    points = [a, *(a + share * (b - a) + 1e-5 for share in shares), b]
+    points = [a, *(a + fraction * (b - a) + 1e-5 for fraction in fractions), b]
     return [(p, q, c) for p, q in itertools.pairwise(points)]
 
 
@@ -144,6 +144,12 @@ def test_relative_indices_count_from_the_vertices_read_so_far(stored):
 def test_a_file_that_is_cut_short(name, stored):
     with pytest.raises(InputError, match="truncated"):
         phifd.prepare(stored(CUBES[name][:-22], name), n=10)
+
+
+@pytest.mark.parametrize("name", ["text.stl", "quads.obj", "colours.off", "text.ply"])
+def test_decimal_commas_are_refused(name, stored):
+    with pytest.raises(InputError, match=r"1,0.*point|point.*1,0"):
+        phifd.prepare(stored(CUBES[name].replace(b"1.0", b"1,0"), name), n=10)
 
 
 @pytest.mark.parametrize(("radius", "centre"), [(1e-4, 0), (250, 4000)])
