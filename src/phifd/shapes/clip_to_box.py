@@ -11,6 +11,7 @@ from phifd.expressions.formula import AXES
 from phifd.geometry import Domain, Field, Grid
 from phifd.geometry.level_set import LevelSet
 from phifd.problem import Problem
+from phifd.problem.boundary_conditions import part_at
 from phifd.shapes.shape import Function, Shape
 
 _PADDING = 2  # nodes
@@ -65,7 +66,7 @@ def warn_of_closing(problem: Problem, grid: Grid) -> None:
     sides = [
         side
         for side, points in _sides_reached(*problem.phi.walls, grid).items()
-        if not np.any([part.holds(points) for part in problem.boundary], axis=0).all()
+        if (part_at(problem.boundary, points) < 0).any()
     ]
     if sides:
         warn(

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError, error_context, warn
 from phifd.geometry import Grid
+from phifd.geometry.masks import dilate
 from phifd.plugins.parameters import convert
 from phifd.shapes.formats.raster import Values
 
@@ -102,8 +103,7 @@ class Voxels:
     def touching(self, chosen: Bools) -> Callable[..., Bools]:
         """Whether a point of the boundary has a chosen entry as its nearest, inside or outside."""
         inside, marked = np.pad(self.inside, 1), np.pad(chosen, 1)
-        around = np.ones((3,) * inside.ndim, dtype=bool)
-        layers = [side & scipy.ndimage.binary_dilation(~side, around) for side in (inside, ~inside)]
+        layers = [side & dilate(~side) for side in (inside, ~inside)]
         sides = [
             (
                 scipy.spatial.KDTree(self.first + self.spacing * (np.argwhere(layer) - 1)),

@@ -9,7 +9,7 @@ from pathlib import Path
 from phifd.errors import InputError, UnavailableError, error_context, unknown, warn
 from phifd.expressions.csg import level_set
 from phifd.expressions.formula import AXES, Formula
-from phifd.expressions.hints import MODULE
+from phifd.expressions.spelling import MODULE
 from phifd.geometry import Field
 from phifd.plugins import missing
 from phifd.problem import case

@@ -10,6 +10,7 @@ from scipy import ndimage
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError, warn
 from phifd.geometry import Grid, Nodal
+from phifd.geometry.grid import cell_corners
 from phifd.shapes.formats.limits import MAX_SURFACE_BYTES, reading
 from phifd.shapes.formats.triangles import read_triangles
 from phifd.shapes.shape import Placement, Shape, box_around
@@ -18,7 +19,7 @@ from phifd.shapes.watertight import watertight
 _BAND = 2.0  # cells; no stencil looks at φ farther from the surface
 _SEAM = 0.1  # cells; a wider gap is an opening
 _TOUCHING = 1e-6  # of the surface's size; libigl's winding numbers are in single precision
-_CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))
+_CORNERS = cell_corners(3)
 
 
 def from_surface(path: Path, placement: Placement) -> Shape:
