@@ -28,7 +28,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     from phifd.bench.analysis.gate import changes, gate, shortfalls
-    from phifd.bench.report.checks import junit
+    from phifd.bench.report.summary import junit
     from phifd.bench.suite.plan import make_plan
     from phifd.bench.suite.store import Store
 

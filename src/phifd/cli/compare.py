@@ -90,9 +90,9 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _table(curve: "Curve") -> str:
-    from phifd.bench.report.tables import error_cells
+    from phifd.bench.report.tables import formatted_errors
 
-    cells, done = error_cells(curve), [point["status"] == "ok" for point in curve.points]
+    cells, done = formatted_errors(curve), [point["status"] == "ok" for point in curve.points]
     rows = [cells.head, *itertools.compress(cells.body, done), cells.foot]
     lines = [f"{curve.method.label}  {text.settings(curve.points[0]['params'])}"]
     lines += [text.columns(rows, indent="  ")] * any(done)

@@ -46,7 +46,7 @@ def quiet_stdout() -> Iterator[None]:
 
 def print_checks(checks: Sequence["Check"]) -> int:
     """Print a table with the failures last, and give the exit status."""
-    from phifd.bench.report.checks import listing
+    from phifd.bench.report.summary import listing
 
     print(listing(checks))
     return 0 if all(check.passed for check in checks) else 1

@@ -1,4 +1,4 @@
-"""Verdicts and races, on records that are made up so that the answer is known."""
+"""Verdicts and work–precision, on records that are made up so that the answer is known."""
 
 from dataclasses import replace
 
@@ -77,7 +77,7 @@ def test_a_verdict_changes_when_the_records_do(unchanged, words, change, after):
     assert verdict(changed(unchanged, change), words) == after
 
 
-def test_a_tie_leaves_a_race_open(plans):
+def test_a_tie_leaves_a_claim_open(plans):
     def level(point):
         return {"l2": point.setup.run.n**-2.0, "seconds": {"total": 1.05 * point.setup.run.n**2}}
 
@@ -127,21 +127,26 @@ def test_time_to_an_error_is_interpolated(plans):
     by_method = {
         curve.method.name: curve for curve in curves(invented(plans["paper"]), Analysis.METHOD_RACE)
     }
-    assert work_precision.targets(by_method.values())["all"] == pytest.approx(3 / 320**2)
-    assert work_precision.arrival(by_method["phi_fd"], 1 / 30**2).seconds == pytest.approx(30**2)
-    assert work_precision.arrival(by_method["phi_fd"], 1e-9) is None
+    assert work_precision.reached_errors(by_method.values())["all"] == pytest.approx(3 / 320**2)
+    assert work_precision.time_to_error(by_method["phi_fd"], 1 / 30**2).seconds == pytest.approx(
+        30**2
+    )
+    assert work_precision.time_to_error(by_method["phi_fd"], 1e-9) is None
 
 
 def test_the_time_of_a_run_far_more_accurate_than_the_target_is_a_bound(plans):
     def far_ahead(seconds):
         return only(lambda p: {"l2": 1e-12, "seconds": {"total": seconds}}, "fem", study="timing")
 
-    assert not tables.race_table(invented(plans["paper"]))["bound"].any()
+    assert not tables.work_precision_table(invented(plans["paper"]))["bound"].any()
     slower = invented(plans["paper"], far_ahead(1e9))
-    table = tables.race_table(slower)
+    table = tables.work_precision_table(slower)
     assert set(table[table["bound"].astype(bool)]["seconds"]) == {1e9}
     assert verdict(slower, "faster") == claims.UNDECIDED
-    assert sum("no clear win" in finding.text for finding in findings(slower)) == 2
+    assert (
+        sum("other grids might favour Standard FEM" in finding.text for finding in findings(slower))
+        == 2
+    )
     assert verdict(invented(plans["paper"], far_ahead(1e-9)), "faster") == claims.FAILS
 
 
@@ -158,7 +163,7 @@ def test_a_solver_that_was_only_run_to_convergence_has_a_bound(plans):
     assert list(table["seconds_to_error_ratio"]) == pytest.approx([1, 10])
 
 
-def test_a_method_races_with_its_fastest_solver(plans):
+def test_a_method_is_timed_with_its_fastest_solver(plans):
     def change(point):
         return {"seconds": {"total": 1.0}} if point.series.solver == "multigrid" else {}
 

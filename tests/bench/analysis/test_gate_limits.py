@@ -7,7 +7,7 @@ import pytest
 from invented import invented
 
 from phifd.bench.analysis.gate import gate
-from phifd.bench.analysis.gate.checks import Outcome
+from phifd.bench.analysis.gate.checks import CheckOutcome
 from phifd.bench.measure.record import new_record
 from phifd.bench.report.summary import summarise
 from phifd.bench.suite.plan import make_plan
@@ -91,8 +91,8 @@ def with_skips(plan):
 def test_checks_that_lack_a_package_are_not_run_and_fail_in_ci(monkeypatch, capsys):
     plan = planned(RATES.replace('"mine"', '"mine", "absent"'))
     points = with_skips(plan)
-    (note,) = (check for check in gate.checks(plan, points) if check.outcome is not Outcome.OK)
-    assert (note.outcome, note.name) == (Outcome.NOT_RUN, "runs absent")
+    (note,) = (check for check in gate.checks(plan, points) if check.outcome is not CheckOutcome.OK)
+    assert (note.outcome, note.name) == (CheckOutcome.NOT_RUN, "runs absent")
     assert note.detail == "4 runs skipped: absent needs no_such_package"
     summary, _ = summarise(plan, points, Store.of(plan.suite))
     assert "absent were not run. To get them, install" in summary

@@ -13,7 +13,7 @@ from helpers import measured
 import phifd
 from phifd._util import files
 from phifd.bench.analysis.tables import TABLES
-from phifd.bench.report.contents import TABLE_FILES
+from phifd.bench.report.outputs import TABLE_FILES
 from phifd.bench.report.tables import write_tables
 
 LABEL = "=Θ₂ & 5% |"

@@ -15,9 +15,9 @@ from PIL import Image
 from phifd import InputError
 from phifd._util import files
 from phifd.bench.analysis.paper.reproduction import published_rows
-from phifd.bench.report import draw
-from phifd.bench.report.contents import figures_of
 from phifd.bench.report.figures import compose, write_figure
+from phifd.bench.report.outputs import figures_of
+from phifd.bench.report.render.figure import draw, styled
 from phifd.bench.suite import schema
 from phifd.bench.suite.appearance import Appearance
 from phifd.bench.suite.plan import make_plan
@@ -41,8 +41,8 @@ def planned(suite):
 
 def drawn(plan, name, change=lambda point: {}):
     figure = figures_of(plan)[name]
-    with draw.styled(figure.study.figure):
-        canvas = draw.draw(compose(figure, invented(plan, change)), figure.study.figure)
+    with styled(figure.study.figure):
+        canvas = draw(compose(figure, invented(plan, change)), figure.study.figure)
         canvas.draw_without_rendering()
     return canvas
 
@@ -172,25 +172,22 @@ def test_control_characters_in_a_label_are_drawn_as_breaks_and_spaces(setting):
     assert any(text.endswith("one\ntwo\nthree four five") for text in written)
 
 
-def test_many_methods_are_grouped_and_a_newcomer_joins_its_nearest_rival():
+def test_many_methods_are_grouped_and_a_newcomer_is_drawn_in_every_group():
     files.write_text(Path("methods/mine.py"), "def discretise(problem, domain): ...")
-
-    def change(point):
-        order = 4 if point.setup.method.name == "mine" else point.setup.method.order
-        return {"l2": point.setup.run.n ** -float(order)}
-
     plan = planned(STUDY)
-    panels = compose(figures_of(plan)["rates_disk"], invented(plan, change)).panels
+    panels = compose(figures_of(plan)["rates_disk"], invented(plan)).panels
     groups = {p.group: [t.style.method.name for t in p.traces] for p in panels if p.key == "l2"}
     names = {point.setup.method.name for point in plan.points}
     assert len(names) > 15
-    assert sorted(name for group in groups.values() for name in group) == sorted(names)
+    declared = [name for group in groups.values() for name in group if name != "mine"]
+    assert sorted(declared) == sorted(names - {"mine"})
     assert max(map(len, groups.values())) <= 9
     assert any({"phi_fd", "phi_fd2", "shortley_weller"} <= set(g) for g in groups.values())
-    assert "high order" in next(title for title, group in groups.items() if "mine" in group)
+    assert "high order" in next(title for title, group in groups.items() if "phi_fd4" in group)
+    assert all("mine" in group and len(group) > 2 for group in groups.values())
 
 
-def test_a_bound_of_a_race_is_marked_in_its_figure():
+def test_a_bound_on_a_time_is_marked_in_its_figure():
     def change(point):
         return {"l2": 1e-12} if point.setup.method.name == "fem" else {}
 

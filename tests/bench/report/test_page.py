@@ -9,7 +9,7 @@ from browsing import DESKTOP, PHONE, browser, opened  # noqa: F401
 from invented import invented
 
 from phifd.bench.analysis.paper.reproduction import published_rows
-from phifd.bench.report.page import write_page
+from phifd.bench.report.html.page import write_page
 from phifd.bench.suite.plan import make_plan
 from phifd.bench.suite.store import Store
 

@@ -10,10 +10,10 @@ from helpers import measured
 
 from phifd._util import files
 from phifd.bench.analysis.curves import curves
-from phifd.bench.report.contents import figures_of
 from phifd.bench.report.figures import compose, write_figure
-from phifd.bench.report.page import write_page
-from phifd.bench.report.style import Palette
+from phifd.bench.report.html.page import write_page
+from phifd.bench.report.outputs import figures_of
+from phifd.bench.report.studies.palette import Palette
 from phifd.bench.report.tables import write_tables
 from phifd.bench.suite.kinds import KINDS
 

@@ -14,9 +14,9 @@ from phifd.bench.analysis.curves import curves
 from phifd.bench.analysis.gate import gate
 from phifd.bench.analysis.rankings import beats, rankings
 from phifd.bench.measure.record import new_record
-from phifd.bench.report.comparisons import overview as overview_chart
-from phifd.bench.report.conclusions import conclusions
-from phifd.bench.report.style import Palette
+from phifd.bench.report.findings import findings
+from phifd.bench.report.studies.palette import Palette
+from phifd.bench.report.studies.work_precision import overview as overview_chart
 from phifd.bench.suite.plan import make_plan
 from phifd.problem.audit import audit
 from phifd.problem.case import load_case
@@ -116,8 +116,9 @@ def test_ranks_are_shared_and_taken_among_equal_orders(suite):
     assert ranks[2, 2] == {"shortley_weller": 1, "phi_fd2": 1, "phi_fd": 3}
     assert set(ranks[2, 20].values()) == {1}
     assert ranks[4, 2] == {"phi_fd4": 1}
-    (said,) = conclusions(points)
-    assert "At wavenumber 2, Shortley–Weller and φ-FD2 tie" in said.text
+    (said,) = findings(points)
+    assert "3 methods of order 2 on disk at n = 10, over 6 sums of waves" in said.text
+    assert "tie for the smallest nodal L2 error" in said.text
 
 
 def test_orders_are_fitted_over_all_shifts(suite):
@@ -173,22 +174,22 @@ def test_the_overview_goes_by_true_norms_and_classes_of_cases(suite):
     ]
     assert table["seconds"].tolist() == pytest.approx([100 * 10**2.5, 1e5, 1.05e5])
     assert overview.profile(curves(points))["φ-FD4"] == pytest.approx([1, 1, 100, 100])
-    said = " ".join(finding.text for finding in conclusions(points))
+    said = " ".join(finding.text for finding in findings(points))
     assert "to 1e-5, φ-FD and φ-FD2 tie" in said
-    assert "to 1e-20, no method arrives" in said
+    assert "to 1e-20, no method reaches it" in said
 
 
-def test_a_rival_that_stopped_early_leaves_the_race_unsettled(suite):
-    def unsettled(seconds):
+def test_a_method_that_stopped_early_may_be_faster(suite):
+    def possibly_faster(seconds):
         runs = {"phi_fd": (1e-4, 1.0), "phi_fd2": (1e-3, seconds)}
         points = invented(
             suite('study.a = { kind="costs", cases="disk", methods=["phi_fd", "phi_fd2"], n=10 }'),
             lambda run: {"l2": runs[run.method][0], "seconds": {"total": runs[run.method][1]}},
         )
-        return [curve.label for curve in work_precision.unsettled(curves(points), 1e-4)]
+        return [curve.label for curve in work_precision.possibly_faster(curves(points), 1e-4)]
 
-    assert unsettled(0.09) == ["φ-FD2"]
-    assert unsettled(0.11) == []
+    assert possibly_faster(0.09) == ["φ-FD2"]
+    assert possibly_faster(0.11) == []
 
 
 def test_the_overview_draws_eight_methods_and_always_ones_own(suite, tmp_path):

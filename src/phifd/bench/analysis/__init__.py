@@ -1,1 +1,1 @@
-"""What the records say: orders, the reproduction, races, verdicts and the regression gate."""
+"""What the records say: orders, work–precision, ranks, the paper's values, and the gate."""

@@ -61,7 +61,7 @@ class Curve:
 
     @property
     def error(self) -> str:
-        """The field that holds the L2 error by which it races."""
+        """The field that holds the L2 error by which it is compared with others."""
         return self.study.key("l2")
 
     def having(self, *keys: str) -> list[Point]:
@@ -137,6 +137,7 @@ def smoothness(case: Case) -> str:
 
 
 def slope(x: Sequence[float], y: Sequence[float]) -> float | None:
+    """The least-squares slope of log y against log x, or None if all x are equal."""
     return float(np.polyfit(np.log(x), np.log(y), 1)[0]) if len(set(x)) > 1 else None
 
 
@@ -158,7 +159,7 @@ def _note(point: Point) -> str:
 
 def _in_order(points: list[Point]) -> list[Point]:
     kind = points[0].study.kind
-    if kind.races_methods:  # on each grid, a method races with its best solver
+    if kind.races_methods:  # on each grid, a method's fastest solver counts
         slowest_first = sorted(points, key=lambda p: p["seconds.total"] or math.inf, reverse=True)
         points = list({point.setup.run.n: point for point in slowest_first}.values())
     return sorted(points, key=_effort if kind.along is Along.EFFORT else _place)

@@ -1,64 +1,71 @@
-"""Which method to use: races to a few errors, summed up over many cases."""
+"""Which method to use: the times to a few target errors, summed up over many cases."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import geometric_mean
 
-from phifd.bench.analysis import work_precision
 from phifd.bench.analysis.curves import Curve, by_case, grouped, smoothness
-from phifd.bench.analysis.work_precision import Arrival
+from phifd.bench.analysis.work_precision import (
+    TimeToError,
+    fastest,
+    possibly_faster,
+    times_to_error,
+)
 
 COARSE_TO_FINE = (1e-3, 1e-5, 1e-7)  # the L2 errors of a study that states no targets
-_CLASSES = {"smooth": "smooth", "corners": "convex corners", "singular": "singular solution"}
+_SMOOTHNESS = {"smooth": "smooth", "corners": "convex corners", "singular": "singular solution"}
 
 
 @dataclass(frozen=True)
-class Heat:
-    """The race to one error on the cases of one dimension and smoothness."""
+class CaseClass:
+    """The cases of one dimension and smoothness, with the curves of all methods on them."""
 
     title: str
-    cases: list[str]
-    error: float
-    arrivals: list[Arrival]  # geometric means, of those that reach it on all the cases, in order
-    unsettled: list[str]  # the labels of the others that other grids might favour on some case
+    curves: list[Curve]
+
+    @property
+    def cases(self) -> list[str]:
+        return list(dict.fromkeys(curve.case.name for curve in self.curves))
+
+    def mean_times(self, error: float) -> list[TimeToError]:
+        """Geometric means, for the methods that reach the error on every case, fastest first."""
+        by_label = grouped(times_to_error(self.curves, error), lambda time: time.curve.label)
+        means = [_mean(times) for times in by_label.values() if len(times) == len(self.cases)]
+        return sorted(means, key=lambda time: time.seconds)
+
+    def possibly_faster(self, error: float) -> list[str]:
+        """The labels of the slower methods that other grids might favour on some case."""
+        each_case = by_case(self.curves).values()
+        labels = {c.label for methods in each_case for c in possibly_faster(methods, error)}
+        return sorted(labels - {time.curve.label for time in fastest(self.mean_times(error))})
 
 
-def targets(rivals: list[Curve]) -> list[float]:
-    return sorted(rivals[0].study.targets or COARSE_TO_FINE, reverse=True)
+def targets(curves: list[Curve]) -> list[float]:
+    """The L2 errors of an overview, from coarse to fine."""
+    return sorted(curves[0].study.targets or COARSE_TO_FINE, reverse=True)
 
 
-def heats(rivals: list[Curve]) -> Iterator[Heat]:
-    classes = grouped(rivals, lambda c: (c.case.dim, list(_CLASSES).index(smoothness(c.case))))
-    for _, members in sorted(classes.items()):
-        cases, case = list(dict.fromkeys(c.case.name for c in members)), members[0].case
-        for error in targets(rivals):
-            by_label = grouped(work_precision.race(members, error), lambda found: found.curve.label)
-            means = [_mean(found) for found in by_label.values() if len(found) == len(cases)]
-            means.sort(key=lambda found: found.seconds)
-            ahead = {found.curve.label for found in work_precision.leaders(means)}
-            doubts = (
-                c.label
-                for own in by_case(members).values()
-                for c in work_precision.unsettled(own, error)
-            )
-            title = f"{case.dim}D, {_CLASSES[smoothness(case)]}"
-            yield Heat(title, cases, error, means, sorted(set(doubts) - ahead))
+def case_classes(curves: list[Curve]) -> Iterator[CaseClass]:
+    """The classes of a study's cases, by dimension, and then from smooth to singular."""
+    classes = grouped(curves, lambda c: (c.case.dim, list(_SMOOTHNESS).index(smoothness(c.case))))
+    for (dim, _), members in sorted(classes.items()):
+        yield CaseClass(f"{dim}D, {_SMOOTHNESS[smoothness(members[0].case)]}", members)
 
 
-def profile(rivals: list[Curve]) -> dict[str, list[float]]:
-    """Dolan and Moré's performance ratios, by the curves' labels, with the best method first.
+def profile(curves: list[Curve]) -> dict[str, list[float]]:
+    """The performance ratios of each method, sorted, by its label and with the best method first.
 
-    A race is a case with a target that some method reaches. A ratio is a method's time in a race
-    over the winner's, and infinite if it does not arrive. The best is the one that is most often
-    within 2, 10 and 100 times the winner's time.
+    A problem is a case with a target error that some method reaches. A ratio is a method's time on
+    a problem over the least time, and infinite if it misses the target. The best method is the one
+    whose ratios are most often within 2, 10 and 100. See Dolan and Moré, Benchmarking optimization
+    software with performance profiles, Math. Program. 91 (2002).
     """
-    ratios: dict[str, list[float]] = {curve.label: [] for curve in rivals}
-    for group in by_case(rivals).values():
-        for error in targets(rivals):
-            if seconds := {
-                found.curve.label: found.seconds for found in work_precision.race(group, error)
-            }:
+    ratios: dict[str, list[float]] = {curve.label: [] for curve in curves}
+    for methods in by_case(curves).values():
+        for error in targets(curves):
+            seconds = {time.curve.label: time.seconds for time in times_to_error(methods, error)}
+            if seconds:
                 for label, own in ratios.items():
                     own.append(seconds.get(label, math.inf) / min(seconds.values()))
 
@@ -68,7 +75,7 @@ def profile(rivals: list[Curve]) -> dict[str, list[float]]:
     return {label: sorted(ratios[label]) for label in sorted(ratios, key=score, reverse=True)}
 
 
-def _mean(arrivals: list[Arrival]) -> Arrival:
-    rows = [(found.seconds, *found.spread) for found in arrivals]
+def _mean(times: list[TimeToError]) -> TimeToError:
+    rows = [(time.seconds, *time.spread) for time in times]
     seconds, low, high = map(geometric_mean, zip(*rows, strict=True))
-    return Arrival(arrivals[0].curve, seconds, any(found.bound for found in arrivals), (low, high))
+    return TimeToError(times[0].curve, seconds, any(time.bound for time in times), (low, high))

@@ -1,4 +1,4 @@
-"""Who has the smaller error, over a sample of exact solutions and shifts of the grid.
+"""Which method has the smaller error, over a sample of exact solutions and shifts of the grid.
 
 Methods are compared run by run, on the same solution and grid. One beats another if the mean
 logarithm of the ratio of their errors exceeds both its standard deviation and log 1.1. Otherwise
@@ -20,7 +20,9 @@ Sample = tuple[float | None, int | None, int | None]  # wavenumber, seed and shi
 
 
 @dataclass(frozen=True)
-class Entry:
+class RankedMethod:
+    """One method's place in a ranking."""
+
     curve: Curve
     rank: int
     error: float  # the geometric mean over the sample
@@ -37,10 +39,10 @@ class Ranking:
     order: float | None
     norm: str
     samples: int
-    entries: list[Entry]
+    entries: list[RankedMethod]
 
     @property
-    def leaders(self) -> list[Entry]:
+    def leaders(self) -> list[RankedMethod]:
         return [entry for entry in self.entries if entry.rank == 1]
 
 
@@ -50,41 +52,43 @@ def rankings(found: Iterable[Curve]) -> Iterator[Ranking]:
     On one grid a higher order wins as a matter of course, so only equals are compared.
     """
     for group in by_case(curve for curve in found if curve.study.kind.sampled).values():
-        for order, rivals in grouped(group, lambda curve: curve.expected_order("l2")).items():
+        for order, methods in grouped(group, lambda curve: curve.expected_order("l2")).items():
             for norm in RANKED_NORMS:
-                yield from _rankings(rivals, order, norm)
+                yield from _rankings(methods, order, norm)
 
 
 def beats(errors: Floats, others: Floats) -> bool:
+    """Whether `errors` are clearly smaller than `others`, which are from the same runs."""
     gains = np.log(others / errors)
     return bool(gains.mean() > max(gains.std(), np.log(1 + CLOSE)))
 
 
-def _rankings(rivals: list[Curve], order: float | None, norm: str) -> Iterator[Ranking]:
+def _rankings(methods: list[Curve], order: float | None, norm: str) -> Iterator[Ranking]:
     """On the finest grid that all have, over the runs in which all have a result."""
-    key = rivals[0].study.key(norm)
-    rivals = [curve for curve in rivals if curve.having(key)]
-    grids = [{point["n"] for point in curve.having(key)} for curve in rivals]
-    if not grids or not (n := max(set.intersection(*grids), default=None)):
+    key = methods[0].study.key(norm)
+    methods = [curve for curve in methods if curve.having(key)]
+    grids = [{point["n"] for point in curve.having(key)} for curve in methods]
+    n = max(set.intersection(*grids), default=None) if grids else None
+    if n is None:
         return
     errors: list[dict[Sample, float]] = [
         {(p["wavenumber"], p["seed"], p["shift"]): p[key] for p in c.having(key) if p["n"] == n}
-        for c in rivals
+        for c in methods
     ]
-    shared = [sample for sample in errors[0] if all(sample in each for each in errors)]
-    parts = {None: shared} | grouped(shared, lambda sample: sample[0])
-    for wavenumber, samples in parts.items() if shared else ():
+    common = [sample for sample in errors[0] if all(sample in each for each in errors)]
+    parts = {None: common} | grouped(common, lambda sample: sample[0])
+    for wavenumber, samples in parts.items() if common else ():
         table = np.array([[each[sample] for sample in samples] for each in errors])
-        yield Ranking(n, wavenumber, order, norm, len(samples), _entries(rivals, table))
+        yield Ranking(n, wavenumber, order, norm, len(samples), _entries(methods, table))
 
 
-def _entries(rivals: list[Curve], table: Floats) -> list[Entry]:
-    """`table` has a row of errors for each rival."""
+def _entries(methods: list[Curve], table: Floats) -> list[RankedMethod]:
+    """`table` has a row of errors for each method."""
     means = np.exp(np.log(table).mean(axis=1))
     ratios = table / table[means.argmin()]
     return [
-        Entry(
-            rivals[i],
+        RankedMethod(
+            methods[i],
             rank=1 + sum(beats(other, table[i]) for other in table),
             error=float(means[i]),
             ratio=float(means[i] / means.min()),

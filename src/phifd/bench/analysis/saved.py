@@ -44,7 +44,7 @@ def results(source: str | os.PathLike[str] = "paper", table: str = "runs") -> pd
             f"with `phifd bench --config suite={reference}`, or read the tables as they were "
             f"saved with phifd.results({store.results.as_posix()!r})"
         )
-    return as_saved(TABLES[table](points)).reset_index(drop=True)
+    return as_saved(TABLES[table].build(points)).reset_index(drop=True)
 
 
 def read_table(path: Path, table: str) -> pd.DataFrame:

@@ -1,9 +1,13 @@
-"""A suite's tables, as pandas DataFrames. docs/results.md describes their columns."""
+"""A suite's tables, as pandas DataFrames. docs/results.md describes their columns.
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+`TABLES` is the one list of them: the CSV files, `phifd.results` and report.html all follow it.
+"""
 
-import pandas as pd
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 from phifd._util import text
 from phifd.bench.analysis import overview, rankings, work_precision
@@ -14,9 +18,32 @@ from phifd.bench.suite.kinds import Analysis
 from phifd.bench.suite.plan import Point
 from phifd.problem.case import NORMS
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Row = dict[str, Any]
 _CURVE = ["study", "case", "method", "label"]
 _COSTS = ["seconds_to_error", "seconds_to_residual", "solver_mb"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """How one column of a table is printed."""
+
+    key: str
+    heading: str
+    format: str = ""  # of a number; text has none
+    bounded: bool = False  # it is an upper bound in the rows whose `bound` is true
+
+
+@dataclass(frozen=True)
+class TableDefinition:
+    """How a table is built, and what of it the page shows under a figure, if anything."""
+
+    build: Callable[[list[Point]], pd.DataFrame]
+    title: str = ""
+    note: str = ""
+    columns: Sequence[Column] = ()
 
 
 def run_table(points: list[Point]) -> pd.DataFrame:
@@ -24,7 +51,8 @@ def run_table(points: list[Point]) -> pd.DataFrame:
     records: dict[str, Record] = {}
     studies: dict[str, dict[str, None]] = {}
     for point in points:
-        records[key := point.setup.run.key] = point.record
+        key = point.setup.run.key
+        records[key] = point.record
         studies.setdefault(key, {})[point.study.name] = None
     rows = [{"study": " ".join(studies[key]), **_flat(record)} for key, record in records.items()]
     table = _frame(rows, None if rows else ["study"]).set_axis(list(records))
@@ -73,54 +101,51 @@ def reproduction_table(points: list[Point]) -> pd.DataFrame:
     )
 
 
-def race_table(points: list[Point]) -> pd.DataFrame:
+def work_precision_table(points: list[Point]) -> pd.DataFrame:
     """Each method's time to each target error, fastest first."""
     rows = [
-        {"study": study, "case": case, "reached_by": share, "l2": error}
-        | {"method": found.curve.label, "seconds": found.seconds, "bound": found.bound}
-        for (study, case), rivals in by_case(curves(points, Analysis.METHOD_RACE)).items()
-        for share, error in _targets(rivals)
-        for found in work_precision.race(rivals, error)
+        {"study": study, "case": case, "reached_by": reached_by, "l2": error}
+        | {"method": time.curve.label, "seconds": time.seconds, "bound": time.bound}
+        for (study, case), methods in by_case(curves(points, Analysis.METHOD_RACE)).items()
+        for reached_by, error in work_precision.targets(methods)
+        for time in work_precision.times_to_error(methods, error)
     ]
-    race = ["study", "case", "reached_by"]
-    table = _frame(rows, [*race, "l2", "method", "seconds", "ratio", "bound"])
-    table["ratio"] = _against_the_least(table, "seconds", race)
+    target = ["study", "case", "reached_by"]
+    table = _frame(rows, [*target, "l2", "method", "seconds", "ratio", "bound"])
+    table["ratio"] = _against_the_least(table, "seconds", target)
     return table
-
-
-def _targets(rivals: list[Curve]) -> list[tuple[str, float]]:
-    """Those that the study states, or else those that the rivals reach."""
-    stated = [("target", error) for error in reversed(rivals[0].study.targets)]
-    return stated or list(work_precision.targets(rivals).items())
 
 
 def overview_table(points: list[Point]) -> pd.DataFrame:
     """Each method's mean time to each target error, on each class of cases, fastest first."""
-    rows = [
-        {"study": study, "class": heat.title, "cases": " ".join(heat.cases), "l2": heat.error}
-        | {"method": found.curve.label, "seconds": found.seconds, "bound": found.bound}
-        | {"ratio": found.seconds / heat.arrivals[0].seconds}
-        | {"leads": found in work_precision.leaders(heat.arrivals)}
-        for study, rivals in by_study(curves(points, Analysis.OVERVIEW)).items()
-        for heat in overview.heats(rivals)
-        for found in heat.arrivals
-    ]
-    heat = ["study", "class", "cases", "l2"]
-    return _frame(rows, [*heat, "method", "seconds", "ratio", "bound", "leads"])
+    rows: list[Row] = []
+    for study, found in by_study(curves(points, Analysis.OVERVIEW)).items():
+        for group in overview.case_classes(found):
+            for error in overview.targets(found):
+                times = group.mean_times(error)
+                rows += [
+                    {"study": study, "class": group.title, "cases": " ".join(group.cases)}
+                    | {"l2": error, "method": time.curve.label, "seconds": time.seconds}
+                    | {"ratio": time.seconds / times[0].seconds, "bound": time.bound}
+                    | {"leads": time in work_precision.fastest(times)}
+                    for time in times
+                ]
+    target = ["study", "class", "cases", "l2"]
+    return _frame(rows, [*target, "method", "seconds", "ratio", "bound", "leads"])
 
 
 def ranking_table(points: list[Point]) -> pd.DataFrame:
     """Each method's rank over seeds and shifts, among the methods of its order."""
-    contest = ["n", "wavenumber", "order", "norm", "samples"]
+    sample = ["n", "wavenumber", "order", "norm", "samples"]
     rows = [
         _place(entry.curve)
-        | {key: getattr(ranking, key) for key in contest}
+        | {key: getattr(ranking, key) for key in sample}
         | {"rank": entry.rank, "error": entry.error, "ratio": entry.ratio}
         | dict(zip(("ratio_min", "ratio_max"), entry.spread, strict=True))
         for ranking in rankings.rankings(curves(points))
         for entry in ranking.entries
     ]
-    return _frame(rows, [*_CURVE, *contest, "rank", "error", "ratio", "ratio_min", "ratio_max"])
+    return _frame(rows, [*_CURVE, *sample, "rank", "error", "ratio", "ratio_min", "ratio_max"])
 
 
 def shifted_order_table(points: list[Point]) -> pd.DataFrame:
@@ -140,8 +165,8 @@ def solver_table(points: list[Point]) -> pd.DataFrame:
     """Each solver's time and memory, beside the best on the same system."""
     rows = [
         {"study": study, "case": case} | row
-        for (study, case), rivals in by_case(curves(points, Analysis.SOLVER_RACE)).items()
-        for row in work_precision.solver_race(rivals)
+        for (study, case), solvers in by_case(curves(points, Analysis.SOLVER_RACE)).items()
+        for row in work_precision.solver_costs(solvers)
     ]
     ratios = [f"{cost}_ratio" for cost in _COSTS]
     table = _frame(rows, ["study", "case", "solver", "l2", "seconds", *_COSTS, *ratios, "bound"])
@@ -150,16 +175,83 @@ def solver_table(points: list[Point]) -> pd.DataFrame:
     return table
 
 
-TABLES: dict[str, Callable[[list[Point]], pd.DataFrame]] = {
-    "runs": run_table,
-    "errors": lambda points: error_table(curves(points, Analysis.ORDERS)),
-    "orders": order_table,
-    "reproduction": reproduction_table,
-    "races": race_table,
-    "solvers": solver_table,
-    "rankings": ranking_table,
-    "shifted_orders": shifted_order_table,
-    "overview": overview_table,
+METHOD = Column("label", "Method")
+ERRORS_AND_ORDERS = [
+    column
+    for norm in NORMS
+    for column in (
+        Column(norm, text.NORM_NAMES[norm], ".3e"),
+        Column(f"{norm}_order", "order", ".2f"),
+    )
+]
+_TIMES = [
+    Column("l2", "L2 error", ".1e"),
+    Column("method", "Method"),
+    Column("seconds", "Seconds", ".3g", bounded=True),
+    Column("ratio", "Over the least", ".3g"),
+]
+_TIMES_NOTE = (
+    "Times count sampling, meshing, assembly and the solve. One marked ≤ is an upper bound: even "
+    "that method's fastest run was more accurate than asked. A ratio to it is a bound too."
+)
+TABLES = {
+    "runs": TableDefinition(run_table),
+    "errors": TableDefinition(
+        lambda points: error_table(curves(points, Analysis.ORDERS)),
+        "Errors and pairwise orders",
+        "Each order is that from the grid before.",
+        [METHOD, Column("n", "n", "d"), Column("unknowns", "Unknowns", ","), *ERRORS_AND_ORDERS],
+    ),
+    "orders": TableDefinition(order_table),
+    "reproduction": TableDefinition(reproduction_table),
+    "races": TableDefinition(work_precision_table, "Time to an error", _TIMES_NOTE, _TIMES),
+    "solvers": TableDefinition(
+        solver_table,
+        "Solvers on one system",
+        "Times count the solver's set-up and solve, without sampling and assembly. One marked ≤ is "
+        "an upper bound: that solver went on after its error had settled.",
+        [
+            Column("case", "Case"),
+            Column("solver", "Solver"),
+            Column("l2", "Best L2 error", ".3e"),
+            Column("seconds", "Seconds for that", ".3g"),
+            Column("seconds_to_error", "To 10% of the converged error", ".3g", bounded=True),
+            Column("seconds_to_residual", "To a residual of 1e-10", ".3g"),
+            Column("solver_mb", "MB", ",.0f"),
+        ],
+    ),
+    "rankings": TableDefinition(
+        ranking_table,
+        "Ranks among the methods of each order",
+        "Ratios are to the best method's error, run by run. Methods of equal rank tie.",
+        [
+            Column("norm", "Norm"),
+            Column("wavenumber", "Wavenumber", "g"),
+            Column("order", "Order", ".3g"),
+            Column("rank", "Rank", "d"),
+            METHOD,
+            Column("error", "Mean error", ".2e"),
+            Column("ratio", "Ratio", ".3g"),
+            Column("ratio_min", "Least", ".3g"),
+            Column("ratio_max", "Greatest", ".3g"),
+        ],
+    ),
+    "shifted_orders": TableDefinition(
+        shifted_order_table,
+        "Orders over shifted grids",
+        "The least and the greatest are those of one shift alone.",
+        [
+            METHOD,
+            Column("norm", "Norm"),
+            Column("order", "Order", ".2f"),
+            Column("expected", "Expected", ".3g"),
+            Column("order_min", "Least", ".2f"),
+            Column("order_max", "Greatest", ".2f"),
+        ],
+    ),
+    "overview": TableDefinition(
+        overview_table, "Time to an error", _TIMES_NOTE, [Column("class", "Cases"), *_TIMES]
+    ),
 }
 
 
@@ -170,6 +262,8 @@ def rows_of(table: pd.DataFrame) -> list[Row]:
 
 def _frame(rows: list[Row], columns: list[str] | None) -> pd.DataFrame:
     """The cells keep their own types, so that a gap turns no column of counts into floats."""
+    import pandas as pd  # it is slow to import, and the workflow reads `TABLES` at each start
+
     return pd.DataFrame(rows, columns=columns, dtype=object)
 
 

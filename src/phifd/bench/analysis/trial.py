@@ -36,7 +36,8 @@ def trial(curves: Sequence[list[Setup]], time_limit: float, *, persist: bool = T
         job = Job(tasks, Resources.of(setups, time_limit), time_limit)
         job.write(path := Path(folder, "job.json"))
         for task, failure in Supervisor(job, path).run():
-            task.give_up(failure.cause + "; --time-limit sets another" * failure.timed_out)
+            advice = "; --time-limit sets another" if failure.timed_out else ""
+            task.give_up(failure.cause + advice)
             if failure.timed_out or not persist:
                 break
         untried = {"message": "not tried, since an earlier run had to be stopped"}

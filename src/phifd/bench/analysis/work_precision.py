@@ -1,4 +1,8 @@
-"""Who gets there first: methods to a given error, and solvers on one system."""
+"""Work–precision comparisons: the time that a method or a solver needs for a given error.
+
+The name is that of Hairer, Nørsett and Wanner's diagrams (Solving Ordinary Differential
+Equations I). Throughout, `methods` holds one curve for each method, all on one case.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -10,23 +14,29 @@ import numpy as np
 from phifd.bench.analysis.curves import Curve
 from phifd.bench.suite.plan import Point
 
-CLOSE = 0.1  # an error within this share of a target counts as that error
+CLOSE = 0.1  # two errors, or two times, that differ by less than this fraction count as equal
 RESIDUAL = 1e-10
 _CONVERGED = 100 * RESIDUAL  # from this residual on, the error no longer changes
 
 
 @dataclass(frozen=True)
-class Arrival:
-    """When a curve reaches an error."""
+class TimeToError:
+    """The total time in which a method reaches a target error."""
 
     curve: Curve
     seconds: float
     bound: bool  # even its fastest run was more accurate than asked, so it may need less time
     spread: tuple[float, float]  # the seconds of the fastest and the slowest repeat
 
+    def __str__(self) -> str:
+        return f"at most {self.seconds:.2g} s" if self.bound else f"{self.seconds:.2g} s"
 
-def arrival(curve: Curve, error: float) -> Arrival | None:
-    """The least total time for an L2 error of at most `error`, between grids by interpolation."""
+
+def time_to_error(curve: Curve, error: float) -> TimeToError | None:
+    """The least total time for an L2 error of at most `error`, or None if no run reaches it.
+
+    Between two grids, log time is interpolated linearly in log error.
+    """
     key = curve.error
     runs = sorted(curve.having(key), key=lambda point: point["seconds.total"])
     for i, point in enumerate(runs):
@@ -34,78 +44,80 @@ def arrival(curve: Curve, error: float) -> Arrival | None:
             seconds = own = point["seconds.total"]
             if i:
                 before = min(runs[:i], key=lambda point: point[key])
-                share = np.log(before[key] / error) / np.log(before[key] / point[key])
-                seconds = float(before["seconds.total"] ** (1 - share) * own**share)
+                weight = np.log(before[key] / error) / np.log(before[key] / point[key])
+                seconds = float(before["seconds.total"] ** (1 - weight) * own**weight)
             low, high = (each * seconds / own for each in point["seconds_range"] or (own, own))
-            return Arrival(curve, seconds, not i and point[key] < (1 - CLOSE) * error, (low, high))
+            bound = i == 0 and point[key] < (1 - CLOSE) * error
+            return TimeToError(curve, seconds, bound, (low, high))
     return None
 
 
-def race(rivals: Iterable[Curve], error: float) -> list[Arrival]:
-    """The rivals that reach the error, fastest first."""
-    arrivals = filter(None, (arrival(curve, error) for curve in rivals))
-    return sorted(arrivals, key=lambda found: found.seconds)
+def times_to_error(methods: Iterable[Curve], error: float) -> list[TimeToError]:
+    """The times of the methods that reach the error, fastest first."""
+    times = filter(None, (time_to_error(curve, error) for curve in methods))
+    return sorted(times, key=lambda time: time.seconds)
 
 
-def contenders(arrivals: Sequence[Arrival]) -> list[Curve]:
-    """Those who may have won a race: the fastest, and any whose time is only an upper bound."""
-    return [found.curve for place, found in enumerate(arrivals) if place == 0 or found.bound]
-
-
-def leaders(arrivals: Sequence[Arrival]) -> list[Arrival]:
-    """The fastest, and those who tie with it: within 10%, or within the spread of the repeats."""
+def fastest(times: Sequence[TimeToError]) -> list[TimeToError]:
+    """The first of the sorted times, and its ties: within 10%, or the spread of the repeats."""
     return [
-        found
-        for found in arrivals
-        if found.seconds <= (1 + CLOSE) * arrivals[0].seconds
-        or found.spread[0] <= arrivals[0].spread[1]
+        time
+        for time in times
+        if time.seconds <= (1 + CLOSE) * times[0].seconds or time.spread[0] <= times[0].spread[1]
     ]
 
 
-def unsettled(rivals: Iterable[Curve], error: float) -> list[Curve]:
-    """The rivals that other grids might bring ahead of the leaders.
+def possibly_faster(methods: Sequence[Curve], error: float) -> list[Curve]:
+    """The methods that are not the fastest to the error, but might be on other grids.
 
-    Such a one was never run coarsely enough. Or it stopped short, and so early that at its expected
-    order, and at a cost in proportion to its nodes, it would still have arrived first.
+    Such a one was never run coarsely enough. Or it stopped short of the error, and so early that at
+    its expected order, and at a cost in proportion to its nodes, it would still be the fastest.
     """
-    if not (arrivals := race(rivals := list(rivals), error)):
+    times = times_to_error(methods, error)
+    if not times:
         return []
-    ahead, arrived = leaders(arrivals), [found.curve for found in arrivals]
 
-    def could_win(curve: Curve) -> bool:
+    def extrapolated_seconds(curve: Curve) -> float:
+        best = min(curve.having(curve.error), key=lambda point: point[curve.error], default=None)
+        if best is None:
+            return math.inf
         power = curve.case.dim / (curve.expected_order("l2") or 2)
-        points = sorted(curve.having(curve.error), key=lambda point: point[curve.error])
-        needs = (p["seconds.total"] * (p[curve.error] / error) ** power for p in points)
-        return next(needs, math.inf) < arrivals[0].seconds
+        return best["seconds.total"] * (best[curve.error] / error) ** power
 
-    too_fine = [found.curve for found in arrivals if found.bound and found not in ahead]
-    return too_fine + [curve for curve in rivals if curve not in arrived and could_win(curve)]
+    too_fine = [time.curve for time in times if time.bound and time not in fastest(times)]
+    too_coarse = [curve for curve in methods if curve not in [time.curve for time in times]]
+    return too_fine + [c for c in too_coarse if extrapolated_seconds(c) < times[0].seconds]
 
 
-def targets(rivals: Iterable[Curve]) -> dict[str, float]:
-    """The smallest L2 error that "all" the rivals with any result reach, and that "half" do.
+def reached_errors(methods: Iterable[Curve]) -> dict[str, float]:
+    """The smallest L2 error that "all" the methods with any result reach, and that "half" do.
 
     The first can be so coarse that it times little but the methods' fixed costs.
     """
-    least = sorted(min(p[c.error] for p in got) for c in rivals if (got := c.having(c.error)))
+    errors = [[point[curve.error] for point in curve.having(curve.error)] for curve in methods]
+    least = sorted(map(min, filter(None, errors)))
     return {"all": least[-1], "half": least[len(least) // 2]} if least else {}
 
 
-def on_finest_grid(rivals: list[Curve]) -> list[tuple[Curve, Point]]:
-    """The rivals that have a result, each with its point on the finest grid that all share."""
-    grids = [
-        (c, {point["n"]: point for point in found}) for c in rivals if (found := c.having("l2"))
-    ]
-    shared = set.intersection(*(set(grid) for _, grid in grids)) if grids else set()
-    return [(curve, grid[max(shared)]) for curve, grid in grids] if shared else []
+def targets(methods: Sequence[Curve]) -> list[tuple[str, float]]:
+    """The errors that the study states, each after the word "target"; else `reached_errors`."""
+    stated = [("target", error) for error in reversed(methods[0].study.targets)]
+    return stated or list(reached_errors(methods).items())
 
 
-def solver_race(rivals: list[Curve]) -> list[dict[str, Any]]:
+def on_finest_grid(methods: list[Curve]) -> list[tuple[Curve, Point]]:
+    """The methods that have a result, each with its point on the finest grid that all have."""
+    grids = [(c, {p["n"]: p for p in c.having("l2")}) for c in methods if c.having("l2")]
+    common = set.intersection(*(set(grid) for _, grid in grids)) if grids else set()
+    return [(curve, grid[max(common)]) for curve, grid in grids] if common else []
+
+
+def solver_costs(solvers: list[Curve]) -> list[dict[str, Any]]:
     """Each solver's best time and memory, set-up included, if all solve the same system.
 
     The converged error is that of the run with the smallest residual.
     """
-    runs = {curve.label: [p for p in curve.having("l2") if not p["score_n"]] for curve in rivals}
+    runs = {curve.label: [p for p in curve.having("l2") if not p["score_n"]] for curve in solvers}
     runs = {label: [p for p in found if p["residual"] is not None] for label, found in runs.items()}
     everything = [point for found in runs.values() for point in found]
     if len({point["n"] for point in everything}) != 1:
@@ -114,7 +126,7 @@ def solver_race(rivals: list[Curve]) -> list[dict[str, Any]]:
     if converged["residual"] > _CONVERGED:
         return []
     return [
-        {"solver": label, **_bests(found, converged["l2"])}
+        {"solver": label, **_least_costs(found, converged["l2"])}
         for label, found in runs.items()
         if found
     ]
@@ -132,7 +144,7 @@ def parallel_pairs(points: Iterable[Point]) -> list[tuple[Point, Point]]:
     return list(pairs.values())
 
 
-def _bests(runs: list[Point], converged: float) -> dict[str, Any]:
+def _least_costs(runs: list[Point], converged: float) -> dict[str, Any]:
     close = [point for point in runs if abs(point["l2"] / converged - 1) <= CLOSE]
     tight = [point for point in runs if point["residual"] <= RESIDUAL]
     best = min(runs, key=lambda point: point["residual"] if tight else point["l2"])

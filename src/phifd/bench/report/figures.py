@@ -1,85 +1,112 @@
-"""Make a figure, and write it as PNG, PDF and a table for pgfplots."""
+"""A study's figure: composed as the suite asks, checked before any solve, and written."""
 
-import itertools
-import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+
+import matplotlib.style
+from matplotlib.figure import Figure as Canvas
 
 from phifd._util import files
 from phifd.bench.analysis.curves import curves
-from phifd.bench.report import draw, grouping
-from phifd.bench.report.chart import Chart, Panel
-from phifd.bench.report.charts import CHARTS
-from phifd.bench.report.contents import Figure
-from phifd.bench.report.pictures import PICTURES, Picture
-from phifd.bench.report.style import Palette
+from phifd.bench.report import escape
+from phifd.bench.report.model import Chart, Panel, Picture
+from phifd.bench.report.outputs import StudyFigure
+from phifd.bench.report.render.export import pgfplots_table, save
+from phifd.bench.report.render.figure import draw, styled
+from phifd.bench.report.studies import CHARTS, PICTURES, grouping
+from phifd.bench.report.studies.fields import GRID_KEYS
+from phifd.bench.report.studies.palette import Palette
 from phifd.bench.suite.plan import Point
 from phifd.bench.suite.store import Store
-from phifd.errors import unknown
-
-_ASCII = {"φ": "phi", "σ": "sigma", "γ": "gamma", "∞": "inf"}
+from phifd.errors import InputError, error_context, one_line, unknown
 
 
-def compose(figure: Figure, points: list[Point]) -> Chart | Picture:
+def write_figure(figure: StudyFigure, points: list[Point], store: Store) -> None:
+    """Write a figure as PNG and PDF, and its numbers for pgfplots."""
+    made, appearance = compose(figure, points), figure.study.figure
+    with styled(appearance):
+        canvas = made.canvas if isinstance(made, Picture) else draw(made, appearance)
+        for suffix in ("png", "pdf"):
+            save(canvas, store.figures / f"{figure.name}.{suffix}")
+    files.write_text(store.results / "data" / f"{figure.name}.dat", pgfplots_table(made))
+
+
+def compose(figure: StudyFigure, points: list[Point]) -> Chart | Picture:
     """The figure's chart or picture, with the panels, title and caption that the suite asks for."""
     study = figure.study
     made: Chart | Picture
     if study.kind.name in PICTURES:
-        with draw.styled(study.figure):
+        with styled(study.figure):
             made = PICTURES[study.kind.name](figure, curves(figure.select(points)))
     else:
-        made = grouping.split(chart_of(figure, points))
+        made = _chart(figure, points)
     caption = f"{made.caption} {study.caption}".strip()
     return replace(made, caption=caption, title=study.figure.title or made.title)
 
 
-def chart_of(figure: Figure, points: list[Point]) -> Chart:
-    if not (found := curves(figure.select(points))):
+def check_settings(figures: Iterable[StudyFigure], points: list[Point]) -> None:
+    """Refuse figure settings that cannot be met. `points` need no results.
+
+    A label must replace some text in one of the figures that it is given for.
+    """
+    styles = matplotlib.style.available
+    texts: dict[str, set[str]] = {}
+    for figure in figures:
+        with error_context(f"study.{figure.study.name}.figure"):
+            own = set(_texts(figure, points))
+            for style in figure.study.figure.style:
+                if style not in styles and not Path(style).is_file():
+                    raise InputError(f"style: {unknown('style or file', style, styles)}")
+            for key, label in figure.study.figure.labels.items():
+                if key not in texts:
+                    _check_mathematics(label)
+                texts.setdefault(key, set()).update(own)
+    for key, known in texts.items():
+        if key not in known:
+            raise InputError(f"figure.labels: {unknown('text', key, known - {''})}")
+
+
+def _chart(figure: StudyFigure, points: list[Point]) -> Chart:
+    found = curves(figure.select(points))
+    if not found:
         return Chart("No method could run.", [Panel("", "", [])], title=figure.study.name)
     chart = CHARTS[figure.study.kind.name](found, Palette(point.setup.method for point in points))
-    keys = [panel.key for panel in chart.panels]
-    if not (chosen := figure.study.figure.panels):
-        return chart
-    if strangers := [key for key in chosen if key not in keys]:
-        raise unknown("panel", strangers[0], keys)
-    return replace(chart, panels=[p for key in chosen for p in chart.panels if p.key == key])
+    keys, chosen = [panel.key for panel in chart.panels], figure.study.figure.panels
+    for key in chosen:
+        if key not in keys:
+            raise unknown("panel", key, keys)
+    panels = [panel for key in chosen for panel in chart.panels if panel.key == key]
+    return grouping.split(replace(chart, panels=panels or chart.panels))
 
 
-def write_figure(figure: Figure, points: list[Point], store: Store) -> None:
-    made, appearance = compose(figure, points), figure.study.figure
-    with draw.styled(appearance):
-        canvas = made.canvas if isinstance(made, Picture) else draw.draw(made, appearance)
-        for suffix in ("png", "pdf"):
-            draw.save(canvas, store.figures / f"{figure.name}.{suffix}")
-    files.write_text(store.results / "data" / f"{figure.name}.dat", pgfplots_table(made))
+def _texts(figure: StudyFigure, points: list[Point]) -> Iterator[str]:
+    """All that `labels` can replace in a figure."""
+    asked = figure.study.figure
+    for curve in curves(figure.select(points)):
+        yield from (curve.label, curve.method.label, curve.method.name)
+    if figure.study.kind.name in PICTURES:
+        if asked.panels or asked.x:
+            raise InputError("a picture has no panels or x axis to choose")
+        yield from GRID_KEYS
+        return
+    cases = (point.setup.case for point in points if point.study is figure.study)
+    if "flux" in asked.panels and not any(case.problem().needs for case in cases):
+        raise InputError("panels: flux is measured only on a case with its own equation or parts")
+    chart = _chart(figure, points)
+    if asked.x and all(panel.x_label != asked.x for panel in chart.panels):
+        raise InputError(
+            f"x: a study of the kind {figure.study.kind.name} cannot change its x axis"
+        )
+    yield from ("published", "published (another machine)")
+    for panel in chart.panels:
+        yield from (panel.x_label, panel.y_label, panel.title, panel.group, *panel.categories)
 
 
-def pgfplots_table(made: Chart | Picture) -> str:
-    """Columns of numbers under ASCII names, padded with nan: an x and a y for each curve."""
-    notes, columns = [], list[tuple[str, Any]]()
-    if isinstance(made, Picture):
-        columns += made.data.items()
-    else:
-        for letter, panel in zip(_letters(), made.panels, strict=False):
-            notes.append(f"{letter}: x is {panel.x_label}, y is {panel.y_label}. {panel.title}")
-            for trace in panel.traces:
-                name = f"{letter} {trace.label}" + " published" * trace.published
-                columns += [(f"{name} x", trace.x), (f"{name} y", trace.y)]
-    rows = itertools.zip_longest(*(values for _, values in columns), fillvalue=float("nan"))
-    lines = [
-        *(f"# {' '.join(note.split())}" for note in notes),
-        " ".join(_column_names([name for name, _ in columns])),
-        *(" ".join(f"{value:.9g}" for value in row) for row in rows),
-    ]
-    return "\n".join(lines) + "\n"
-
-
-def _letters() -> list[str]:
-    return [chr(ord("a") + i % 26) * (1 + i // 26) for i in range(260)]
-
-
-def _column_names(labels: Sequence[str]) -> list[str]:
-    ascii_only = str.maketrans(_ASCII)
-    names = [re.sub("[^a-z0-9]+", "_", label.translate(ascii_only).lower()) for label in labels]
-    return [name + f"_{i}" * (name in names[:i]) for i, name in enumerate(names)]
+def _check_mathematics(label: str) -> None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            Canvas().text(0, 0, escape.printable(label)).get_window_extent()
+    except ValueError as error:
+        raise InputError(f"labels: cannot typeset {label!r}: {one_line(error)}") from None

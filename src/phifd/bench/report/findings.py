@@ -1,30 +1,45 @@
-"""What a suite found, in sentences that are computed from its records."""
+"""What a suite found, in sentences that are computed from its records.
+
+Each comparison gets one sentence, which says what is best and on what. The tables have the rest.
+"""
 
 import math
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from phifd._util import text
-from phifd.bench.analysis import tables, work_precision
-from phifd.bench.analysis.curves import Curve, by_case, curves, grouped
+from phifd.bench.analysis import overview, work_precision
+from phifd.bench.analysis.curves import Curve, by_case, by_study, curves, grouped
 from phifd.bench.analysis.paper import claims, reproduction
-from phifd.bench.report.conclusions import conclusions
-from phifd.bench.report.finding import Finding
+from phifd.bench.analysis.rankings import rankings
 from phifd.bench.suite.kinds import Analysis
 from phifd.bench.suite.plan import Point
 
-_SHARES = {"all": "all", "half": "at least half of the"}
-_MOST_NAMED = 3  # in the headlines: values that differ, or methods with no rival
+_REACHED_BY = {"all": "all", "half": "at least half of the"}
+_MOST_NAMED = 3  # in the headlines: values that differ, or methods that are run alone
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One or two whole sentences, with the way to their evidence."""
+
+    text: str
+    # The figures that show it, each by its study and its case. A case of None takes them all.
+    figures: Sequence[tuple[str, str | None]] = ()
+    section: str = ""  # the part of the report that has its table
+    headline: bool = False  # it answers the suite's question, so the report opens with it
 
 
 def findings(points: list[Point]) -> list[Finding]:
-    """The headlines among them say whether the paper reproduces, and who wins where."""
-    broad = conclusions(points) if any(point["status"] == "ok" for point in points) else []
-    narrow = [*_most_accurate(points), *_fastest(points), *_solvers(points), *_parallel(points)]
-    if any(finding.headline for finding in broad):
+    """The headlines among them say whether the paper reproduces, and which method is best where."""
+    found = [*_incomplete(points), *_reproduced(points), *_claims(points)]
+    broad = list(_overviews(points))
+    narrow = [*_most_accurate(points), *_work_precision(points), *_ranks(points)]
+    narrow += [*_solvers(points), *_parallel(points), *_fits(points)]
+    if broad:
         narrow = [replace(finding, headline=False) for finding in narrow]
-    found = [*_incomplete(points), *_reproduced(points), *_claims(points), *broad, *narrow]
+    found += broad + narrow
     if not any(finding.headline for finding in found):
         found[:3] = [replace(finding, headline=True) for finding in found[:3]]
     return found
@@ -43,13 +58,13 @@ def _reproduced(points: list[Point]) -> Iterator[Finding]:
     if not match + differ:
         return
     if not differ:
-        said = "The paper reproduces" + " as far as this suite repeats it" * bool(absent)
+        said = "The paper reproduces" + (" as far as this suite repeats it" if absent else "")
     elif differ <= 0.05 * match:
         said = f"The paper reproduces, except for {text.counted(differ, 'value')}"
     else:
         said = "These runs do not reproduce the paper"
     matches = sorted((one for one in found if one.verdict == reproduction.MATCH), key=_looseness)
-    classes = Counter(f"{'orders ' * (not one.point)}within {one.within}" for one in matches)
+    classes = Counter(f"{'' if one.point else 'orders '}within {one.within}" for one in matches)
     within = text.listed(f"{count} {words}" for words, count in classes.items())
     said += f". Of the {match + differ} published values that were compared, {match} match"
     said += f": {within}." if match else "."
@@ -85,44 +100,104 @@ def _claims(points: list[Point]) -> Iterator[Finding]:
     yield Finding(" ".join(said), section="claims", headline=reproduces)
 
 
+def _overviews(points: list[Point]) -> Iterator[Finding]:
+    for study, found in by_study(curves(points, Analysis.OVERVIEW)).items():
+        profile, errors = overview.profile(found), overview.targets(found)
+        best, ratios = next(iter(profile.items()))
+        if len(profile) < 2 or not ratios:
+            continue
+        yield Finding(
+            f"Of {len(profile)} methods, {best} has the best performance profile. It takes at most "
+            f"twice the least time in {sum(ratio <= 2 for ratio in ratios)} of "
+            f"{text.counted(len(ratios), 'comparison')}, to a {_norm(found[0])} error of "
+            f"{text.listed(map(_power, errors), 'or')} on "
+            f"{text.counted(len(by_case(found)), 'case')}.",
+            [(study, None)],
+            headline=True,
+        )
+        for group in overview.case_classes(found):
+            results = "; ".join(
+                f"to {_power(error)}, "
+                + _fastest(group.mean_times(error), group.possibly_faster(error))
+                for error in errors
+            )
+            said = f"On {text.listed(group.cases)} ({group.title}): {results}."
+            yield Finding(said, [(study, None)], headline=True)
+
+
+def _work_precision(points: list[Point]) -> Iterator[Finding]:
+    for (study, case), methods in by_case(curves(points, Analysis.METHOD_RACE)).items():
+        if len(methods) < 2 or not any(curve.having(curve.error) for curve in methods):
+            continue
+        # Where all and half of the methods reach the same error, it is stated once, as for all.
+        targets = {error: by for by, error in reversed(work_precision.targets(methods))}
+        for place, (error, reached_by) in enumerate(targets.items()):
+            scope = f"To a {_norm(methods[0])} error of {_power(error)} on {case} (study {study})"
+            if reached_by in _REACHED_BY:
+                scope += f", which {_REACHED_BY[reached_by]} {len(methods)} methods reach"
+            doubts = [curve.label for curve in work_precision.possibly_faster(methods, error)]
+            result = _fastest(work_precision.times_to_error(methods, error), doubts)
+            yield Finding(
+                f"{scope}, {result}.",
+                [(study, case)],
+                headline=place == 0 and reached_by in _REACHED_BY,
+            )
+
+
+def _fastest(times: list[work_precision.TimeToError], possibly_faster: list[str]) -> str:
+    """Such as "A and B tie with 0.2 s, though other grids might favour C"."""
+    if not times:
+        return "no method reaches it on these grids"
+    names = [time.curve.label for time in work_precision.fastest(times)]
+    said = f"{text.listed(names)} {'tie' if len(names) > 1 else 'is fastest'} with {times[0]}"
+    if len(possibly_faster) > 2:
+        possibly_faster = [f"{len(possibly_faster)} others"]
+    if possibly_faster:
+        said += f", though other grids might favour {text.listed(possibly_faster)}"
+    return said
+
+
 def _most_accurate(points: list[Point]) -> Iterator[Finding]:
-    contests: dict[str, list[tuple[Curve, Point]]] = {}  # each case counts once
-    for (_, case), rivals in by_case(found := curves(points, Analysis.ORDERS)).items():
-        if len(finalists := work_precision.on_finest_grid(rivals)) > 1:
-            contests.setdefault(case, finalists)
-    if not contests:
+    found = curves(points, Analysis.ORDERS)
+    finest: dict[str, list[tuple[Curve, Point]]] = {}  # each case counts once
+    for (_, case), methods in by_case(found).items():
+        compared = work_precision.on_finest_grid(methods)
+        if len(compared) > 1:
+            finest.setdefault(case, compared)
+    if not finest:
         yield from _orders(found)
         return
-    sizes = sorted(map(len, contests.values()))
+
+    sizes = sorted(map(len, finest.values()))
     count = " to ".join(map(str, dict.fromkeys([sizes[0], sizes[-1]])))
     for norm in ("l2", "h1"):
-        winners = {}
-        for case, field in contests.items():
-            errors = {curve.label: point[norm] or 0 for curve, point in field}
-            least = min(errors.values())
-            winners[case] = [
-                name for name, e in errors.items() if e <= (1 + work_precision.CLOSE) * least
-            ]
         yield Finding(
-            f"Among {count} methods, on the finest grid that they share, the "
-            f"smallest {text.NORM_NAMES[norm]} error at the nodes is {_whose(winners)}.",
-            _figures(*(field[0][0] for field in contests.values())),
+            f"Among {count} methods, on the finest grid that they all have, the smallest "
+            f"{text.NORM_NAMES[norm]} error at the nodes is {_smallest(finest, norm)}.",
+            _figures(*(compared[0][0] for compared in finest.values())),
             headline=norm == "l2",
         )
 
 
-def _whose(winners: dict[str, list[str]]) -> str:
-    """Such as "that of A on disk and ball, and that of B and C (tied within 10%) on star"."""
-    clauses = [
-        f"that of {text.listed(names)}{' (tied within 10%)' * (len(names) > 1)} on "
-        + text.listed(cases)
-        for names, cases in grouped(winners, lambda case: tuple(winners[case])).items()
-    ]
-    return "; ".join(clauses[:-1]) + "; and " * (len(clauses) > 1) + clauses[-1]
+def _smallest(finest: dict[str, list[tuple[Curve, Point]]], norm: str) -> str:
+    """Such as "that of A on disk and ball; and that of B and C (tied within 10%) on star"."""
+
+    def best(case: str) -> tuple[str, ...]:
+        errors = {curve.label: point[norm] or 0 for curve, point in finest[case]}
+        limit = (1 + work_precision.CLOSE) * min(errors.values())
+        return tuple(label for label, error in errors.items() if error <= limit)
+
+    clauses = []
+    for names, cases in grouped(finest, best).items():
+        tie = " (tied within 10%)" if len(names) > 1 else ""
+        clauses.append(f"that of {text.listed(names)}{tie} on {text.listed(cases)}")
+    if len(clauses) > 1:
+        clauses[-1] = f"and {clauses[-1]}"
+    return "; ".join(clauses)
 
 
 def _orders(found: list[Curve]) -> Iterator[Finding]:
-    """Where a method has no rival, its own rates are the news."""
+    """Where no two methods are run on one case, each method's own orders are the finding."""
     fitted = [curve for curve in found if curve.order("l2") is not None]
     for place, (label, own) in enumerate(grouped(fitted, lambda curve: curve.label).items()):
         orders = text.listed(f"{curve.order('l2'):.2f} on {curve.case.name}" for curve in own)
@@ -130,73 +205,72 @@ def _orders(found: list[Curve]) -> Iterator[Finding]:
         yield Finding(said, _figures(*own), headline=place < _MOST_NAMED)
 
 
-def _fastest(points: list[Point]) -> Iterator[Finding]:
-    for (_, case), rivals in by_case(curves(points, Analysis.METHOD_RACE)).items():
-        if len(rivals) < 2 or rivals[0].study.targets:  # stated targets are for `conclusions`
+def _ranks(points: list[Point]) -> Iterator[Finding]:
+    for ranking in rankings(curves(points)):
+        if ranking.norm != "l2" or ranking.wavenumber or len(ranking.entries) < 2:
             continue
-        said, norm = [], text.NORM_NAMES[rivals[0].error]
-        for error, share in {
-            e: s for s, e in reversed(work_precision.targets(rivals).items())
-        }.items():
-            arrivals = work_precision.race(rivals, error)
-            leaders, first = work_precision.leaders(arrivals), arrivals[0]
-            names = text.listed(found.curve.label for found in leaders)
-            said.append(
-                f"To the {norm} error {error:.1e} on {case}, which {_SHARES[share]} {len(rivals)} "
-                f"methods reach, {names} {'tie for' if len(leaders) > 1 else 'has'} the least "
-                f"total time, {'at most ' * first.bound}{first.seconds:.2g} s."
-            )
-            if doubts := [one.curve.label for one in arrivals if one.bound and one not in leaders]:
-                said[-1] += (
-                    f" That is no clear win, since every run of {text.listed(doubts)} was more "
-                    "accurate than asked; coarser grids would decide."
-                )
-        for place, sentence in enumerate(said):
-            yield Finding(sentence, _figures(rivals[0]), headline=place == 0)
+        curve, names = ranking.entries[0].curve, [entry.curve.label for entry in ranking.leaders]
+        order = f" of order {ranking.order:.3g}" if ranking.order else ""
+        sample = "sums of waves" if curve.series.wavenumber else "shifts of the grid"
+        best = "all" if len(names) == len(ranking.entries) else text.listed(names)
+        yield Finding(
+            f"Among {len(ranking.entries)} methods{order} on {curve.case.name} at n = {ranking.n}, "
+            f"over {ranking.samples} {sample}, {best} {'tie for' if len(names) > 1 else 'has'} "
+            f"the smallest {_norm(curve)} error.",
+            _figures(curve),
+        )
 
 
 def _solvers(points: list[Point]) -> Iterator[Finding]:
-    for (study, case), table in tables.solver_table(points).groupby(["study", "case"], sort=False):
-        if len(rows := tables.rows_of(table)) < 2:
-            continue
-        said = [
-            *_solver_race(rows, "error", f"To within 10% of the converged error on {case}"),
-            *_solver_race(rows, "residual", "To a residual of 1e-10"),
+    for (study, case), solvers in by_case(curves(points, Analysis.SOLVER_RACE)).items():
+        rows = work_precision.solver_costs(solvers)
+        close = [row for row in rows if row["seconds_to_error"]]
+        times = [
+            f"“{row['solver']}” takes {'at most ' if row['bound'] else ''}"
+            f"{row['seconds_to_error']:.2g} s"
+            for row in sorted(close, key=lambda row: row["seconds_to_error"])
         ]
-        best = min(row["l2"] for row in rows)
-        said += [
-            f"“{row['solver']}” stops after {row['seconds']:.2g} s, with "
-            f"{row['l2'] / best:.2g} times the smallest error."
-            for row in rows
-            if not row["seconds_to_error"]
-        ]
-        said.append("These times count the solver's set-up and solve.")
-        yield Finding(" ".join(said), [(str(study), str(case))])
-
-
-def _solver_race(rows: list[tables.Row], goal: str, words: str) -> Iterator[str]:
-    key = f"seconds_to_{goal}"
-    times = [
-        f"“{row['solver']}” takes {'at most ' * (row['bound'] and goal == 'error')}{row[key]:.2g} s"
-        for row in sorted((row for row in rows if row[key]), key=lambda row: row[key])
-    ]
-    if times:
-        yield f"{words}, {text.listed(times)}."
+        if len(rows) > 1 and times:
+            said = f"To within 10% of the converged error on {case}, {text.listed(times)}"
+            yield Finding(f"{said}, for the set-up and the solve.", [(study, case)])
 
 
 def _parallel(points: list[Point]) -> Iterator[Finding]:
-    for alone, shared in work_precision.parallel_pairs(points):
-        where = f"With {shared.setup.solver.label} on {shared['case']} at n = {shared['n']}"
-        if shared["ranks"] > 1:
-            time, memory = (shared[key] / alone[key] for key in ("seconds.total", "peak_mb"))
+    for serial, parallel in work_precision.parallel_pairs(points):
+        where = f"With {parallel.setup.solver.label} on {parallel['case']} at n = {parallel['n']}"
+        if parallel["ranks"] > 1:
+            time, memory = (parallel[key] / serial[key] for key in ("seconds.total", "peak_mb"))
             said = (
-                f"{shared['ranks']} ranks take {time:.2f} of one rank's total time, and each "
+                f"{parallel['ranks']} ranks take {time:.2f} of one rank's total time, and each "
                 f"takes {memory:.2f} of its peak memory"
             )
         else:
-            gain = alone["seconds.solve"] / shared["seconds.solve"]
-            said = f"{shared['threads']} threads solve {gain:.2f} times as fast as one"
-        yield Finding(f"{where}, {said}.", [(shared.study.name, shared["case"])])
+            gain = serial["seconds.solve"] / parallel["seconds.solve"]
+            said = f"{parallel['threads']} threads solve {gain:.2f} times as fast as one"
+        yield Finding(f"{where}, {said}.", [(parallel.study.name, parallel["case"])])
+
+
+def _fits(points: list[Point]) -> Iterator[Finding]:
+    """How far the true norms of nodal methods can be trusted."""
+    fitted = {p.setup.run.key: p for p in points if p["fit_l2"] and p["true_l2"]}.values()
+    if fitted:
+        large = [point for point in fitted if point["fit_l2"] > point["true_l2"] / 2]
+        cases = text.listed(dict.fromkeys(point["case"] for point in large))
+        yield Finding(
+            "For their true norms, values at the nodes are fitted by polynomials. The fit's own "
+            f"error is over half of the L2 error in {len(large)} of "
+            f"{text.counted(len(fitted), 'such run')}{f', on {cases}' if large else ''}."
+        )
+
+
+def _norm(curve: Curve) -> str:
+    return "true L2" if curve.study.true_norms else "nodal L2"
+
+
+def _power(error: float) -> str:
+    """1e-6 for 0.000001, and 2.5e-3 for 0.0025."""
+    digits, exponent = f"{error:.1e}".split("e")
+    return f"{float(digits):g}e{int(exponent)}"
 
 
 def _figures(*shown: Curve) -> list[tuple[str, str | None]]:

@@ -1,25 +1,44 @@
-"""The lines with which the workflow ends."""
+"""How a suite ended: its closing lines, its failed runs, and its checks as text and JUnit XML."""
 
+import xml.etree.ElementTree as ET
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from phifd._util import text
 from phifd.bench.analysis.gate import gate
-from phifd.bench.analysis.gate.checks import Outcome
-from phifd.bench.report.checks import not_run
-from phifd.bench.report.failures import failures
+from phifd.bench.analysis.gate.checks import Check, CheckOutcome
 from phifd.bench.report.findings import findings
 from phifd.bench.suite.plan import Plan, Point
 from phifd.bench.suite.store import Store
 
+_JUNIT_TAGS = {
+    CheckOutcome.FAILED: "failure",
+    **dict.fromkeys((CheckOutcome.KNOWN, CheckOutcome.UNCHECKED, CheckOutcome.NOT_RUN), "skipped"),
+}
+
+
+@dataclass(frozen=True)
+class FailureGroup:
+    """Runs that gave no result, or gave one with a warning, for one cause."""
+
+    status: str
+    method: str
+    cause: str
+    count: int
+    where: str  # the log of the first of them
+
 
 def summarise(plan: Plan, points: list[Point], store: Store) -> tuple[str, bool]:
-    """The text, and whether every run either succeeded or was skipped."""
+    """The lines with which the workflow ends, and whether every run succeeded or was skipped."""
     statuses = Counter({point.setup.run.key: point["status"] for point in points}.values())
     lines = [f"Runs: {', '.join(f'{n} {status}' for status, n in statuses.items()) or 'none'}."]
     lines += [finding.text for finding in findings(points) if finding.headline]
     checks = gate.checks(plan, points)
     lines += [
-        f"Known shortfall in {c.name}: {c.detail}" for c in checks if c.outcome is Outcome.KNOWN
+        f"Known shortfall in {c.name}: {c.detail}"
+        for c in checks
+        if c.outcome is CheckOutcome.KNOWN
     ]
     if failed := sum(not check.passed for check in checks):
         lines.append(
@@ -29,7 +48,7 @@ def summarise(plan: Plan, points: list[Point], store: Store) -> tuple[str, bool]
 
     trouble = failures(plan, points, store)
     for failure in (failure for failure in trouble if failure.status != "warning"):
-        runs = f", {text.counted(failure.count, 'run')}" * (failure.count > 0)
+        runs = f", {text.counted(failure.count, 'run')}" if failure.count else ""
         lines.append(f"{failure.status}: {failure.method}{runs}: {failure.cause}")
         if failure.status == "failed" and failure.where:
             lines.append(f"  log: {failure.where}")
@@ -39,3 +58,58 @@ def summarise(plan: Plan, points: list[Point], store: Store) -> tuple[str, bool]
     where = f"Figures: {store.figures}/   Tables and report.html: {store.results}/"
     passed = all(failure.status in ("warning", "skipped") for failure in trouble)
     return f"Suite {store.name}\n{body}{where}\n", passed
+
+
+def failures(plan: Plan, points: list[Point], store: Store) -> list[FailureGroup]:
+    """The methods that could not be loaded, and the runs with no result or a warning, by cause."""
+    groups: dict[tuple[str, str, str], dict[str, Point]] = {}
+    for point in points:
+        causes = [("warning", cause) for cause in point["warnings"]]
+        if point["status"] != "ok":
+            causes.append((point["status"], point["message"]))
+        for status, cause in causes:
+            groups.setdefault((status, point["method"], cause), {})[point.setup.run.key] = point
+    broken = [FailureGroup("failed", name, cause, 0, "") for name, cause in plan.broken.items()]
+    return broken + [
+        FailureGroup(*key, len(group), str(store.log(next(iter(group.values())).setup)))
+        for key, group in sorted(groups.items())
+    ]
+
+
+def listing(checks: Sequence[Check]) -> str:
+    """A line for each check, with the failures last, and then their count."""
+    ordered = sorted(checks, key=lambda check: list(CheckOutcome).index(check.outcome))
+    rows = [(check.outcome, check.kind, check.subject, check.detail) for check in ordered]
+    counts = Counter(check.outcome for check in checks)
+    total = f"{counts[CheckOutcome.OK]} checks hold, {counts[CheckOutcome.FAILED]} do not"
+    if known := counts[CheckOutcome.KNOWN]:
+        total += f", beside {text.counted(known, 'known shortfall')}"
+    return "\n".join([text.columns(rows), "", total, *not_run(checks)])
+
+
+def not_run(checks: Sequence[Check]) -> list[str]:
+    """A line on the checks that this machine lacks the packages for, if there are any."""
+    methods = [check.subject for check in checks if check.outcome is CheckOutcome.NOT_RUN]
+    if not methods:
+        return []
+    return [
+        f"The checks on the skipped runs of {text.listed(methods)} were not run. To get them, "
+        "install the packages that those runs name, and run the suite again."
+    ]
+
+
+def junit(name: str, checks: Sequence[Check]) -> str:
+    """The checks as JUnit XML, for a CI service."""
+    tags = Counter(_JUNIT_TAGS.get(check.outcome) for check in checks)
+    counts = {"tests": len(checks), "failures": tags["failure"], "skipped": tags["skipped"]}
+    suite = ET.Element("testsuite", {"name": name} | {k: str(n) for k, n in counts.items()})
+    for check in checks:
+        case = ET.SubElement(suite, "testcase", classname=check.kind, name=_xml(check.subject))
+        if tag := _JUNIT_TAGS.get(check.outcome):
+            ET.SubElement(case, tag, message=_xml(check.detail))
+    ET.indent(suite)
+    return ET.tostring(suite, encoding="unicode", xml_declaration=True) + "\n"
+
+
+def _xml(value: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in value)

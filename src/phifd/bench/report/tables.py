@@ -1,39 +1,64 @@
-"""A suite's tables as CSV files, and those of errors and orders as Markdown and LaTeX too."""
+"""Tables as they are printed: in CSV, Markdown and LaTeX files, on the page and in the terminal."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+import pandas as pd
+
 from phifd._util import files, text
-from phifd.bench.analysis.curves import Curve, curves
+from phifd.bench.analysis import work_precision
+from phifd.bench.analysis.curves import Curve, by_case, curves, grouped
 from phifd.bench.analysis.saved import to_csv
-from phifd.bench.analysis.tables import TABLES, error_table, rows_of
+from phifd.bench.analysis.tables import (
+    ERRORS_AND_ORDERS,
+    METHOD,
+    TABLES,
+    Column,
+    Row,
+    error_table,
+    rows_of,
+)
 from phifd.bench.report import escape
 from phifd.bench.suite.kinds import Analysis
 from phifd.bench.suite.plan import Point
 from phifd.bench.suite.store import Store
 from phifd.problem.case import NORMS
 
+_NORMS = {norm: text.NORM_NAMES[norm] for norm in NORMS}
+
 
 @dataclass(frozen=True)
-class Cells:
-    """A table as it is printed: columns of names, and then columns of numbers."""
+class FormattedTable:
+    """Rows, and the columns of them to print. For Markdown and LaTeX, those of text come first."""
 
-    head: list[str]
-    body: list[list[str]]
-    names: int = 0  # how many columns hold names
+    columns: Sequence[Column]
+    rows: list[Row]
     title: str = ""
+    note: str = ""
     foot: Sequence[str] = ()
 
+    @property
+    def head(self) -> list[str]:
+        return [column.heading for column in self.columns]
 
-def csv_tables(points: list[Point]) -> dict[str, str]:
-    return {f"{name}.csv": to_csv(table(points)) for name, table in TABLES.items()}
+    @property
+    def body(self) -> list[list[str]]:
+        return [
+            [text.figure(row[c.key], c.format) if c.format else row[c.key] for c in self.columns]
+            for row in self.rows
+        ]
+
+    @property
+    def text_columns(self) -> int:
+        return sum(not column.format for column in self.columns)
 
 
 def write_tables(points: list[Point], store: Store) -> None:
+    """Write the files that `outputs.TABLE_FILES` names."""
     found = curves(points, Analysis.ORDERS)
-    contents = csv_tables(points)
+    contents = {f"{name}.csv": to_csv(table.build(points)) for name, table in TABLES.items()}
     for suffix, typeset in _TYPESETTERS.items():
-        contents[f"orders{suffix}"] = typeset(order_cells(found))
+        contents[f"orders{suffix}"] = typeset(_formatted_orders(found))
         contents[f"errors{suffix}"] = errors_as(suffix, found)
     for name, content in contents.items():
         files.write_text(store.results / name, content)
@@ -43,60 +68,91 @@ def errors_as(suffix: str, found: list[Curve]) -> str:
     """The errors and pairwise orders, for a file with this suffix. Each curve is typeset apart."""
     if suffix == ".csv":
         return to_csv(error_table(found))
-    return "\n".join(_TYPESETTERS[suffix](error_cells(curve)) for curve in found)
+    return "\n".join(_TYPESETTERS[suffix](formatted_errors(curve)) for curve in found)
 
 
-def error_cells(curve: Curve) -> Cells:
-    head, foot, styles = ["n", "unknowns"], ["fit", ""], {"n": "d", "unknowns": "d"}
+def formatted_errors(curve: Curve) -> FormattedTable:
+    """A curve's errors and pairwise orders on each grid, over its fitted orders."""
+    columns = [Column("n", "n", "d"), Column("unknowns", "unknowns", "d"), *ERRORS_AND_ORDERS]
+    foot = ["fit", ""]
     for norm in NORMS:
-        head += [text.NORM_NAMES[norm], "order"]
         foot += ["", text.figure(curve.order(norm), ".2f")]
-        styles |= {norm: ".3e", f"{norm}_order": ".2f"}
-    body = [
-        [text.figure(row[key], style) for key, style in styles.items()]
-        for row in rows_of(error_table([curve]))
-    ]
     study = f" (study {curve.study.name})" if curve.study.name else ""
     title = f"Relative errors of {curve.label} on {curve.case.name}{study}"
-    return Cells(head, body, title=title, foot=foot)
+    return FormattedTable(columns, rows_of(error_table([curve])), title, foot=foot)
 
 
-def order_cells(found: list[Curve]) -> Cells:
-    body = [
-        [curve.study.name, curve.case.name, curve.label]
-        + [text.figure(curve.order(norm), ".2f") for norm in NORMS]
-        for curve in found
+def page_tables(
+    points: list[Point], frames: Mapping[str, pd.DataFrame]
+) -> Iterator[tuple[str, str | None, FormattedTable]]:
+    """The tables under the page's figures, each after its study and its case.
+
+    `frames` holds the built `TABLES`. A case of None stands for all cases of the study.
+    """
+    for (study, case), methods in by_case(curves(points, Analysis.ORDERS)).items():
+        if finest := work_precision.on_finest_grid(methods):
+            yield study, case, _finest_grid(finest)
+    for name, table in TABLES.items():
+        rows = rows_of(frames[name].replace({"norm": text.NORM_NAMES})) if table.columns else []
+        for place, own in grouped(rows, lambda row: (row["study"], row.get("case"))).items():
+            yield *place, FormattedTable(table.columns, own, table.title, table.note)
+
+
+def _finest_grid(finest: list[tuple[Curve, Point]]) -> FormattedTable:
+    columns = [
+        METHOD,
+        *(Column(norm, f"{name} error", ".2e") for norm, name in _NORMS.items()),
+        *(Column(f"{norm}_order", f"{name} order", ".2f") for norm, name in _NORMS.items()),
+        Column("unknowns", "Unknowns", ","),
     ]
-    return Cells(["Study", "Case", "Method", *map(text.NORM_NAMES.__getitem__, NORMS)], body, 3)
+    rows = [point.record | _fitted_orders(curve) for curve, point in finest]
+    rows.sort(key=lambda row: row["l2"])
+    title = f"Errors at n = {rows[0]['n']}, and fitted orders"
+    note = "This is the finest grid that all methods have. Orders are fitted over all grids."
+    return FormattedTable(columns, rows, title, note)
 
 
-def markdown(cells: Cells) -> str:
+def _formatted_orders(found: list[Curve]) -> FormattedTable:
+    columns = [Column("study", "Study"), Column("case", "Case"), METHOD]
+    columns += [Column(f"{norm}_order", name, ".2f") for norm, name in _NORMS.items()]
+    return FormattedTable(columns, list(map(_fitted_orders, found)))
+
+
+def _fitted_orders(curve: Curve) -> Row:
+    place: Row = {"study": curve.study.name, "case": curve.case.name, "label": curve.label}
+    return place | {f"{norm}_order": curve.order(norm) for norm in NORMS}
+
+
+def _markdown(table: FormattedTable) -> str:
     def line(row: Sequence[str]) -> str:
         return "| " + " | ".join(map(escape.markdown, row)) + " |"
 
-    lines = [f"**{escape.markdown(cells.title)}**", ""] if cells.title else []
-    lines.append(line(cells.head))
-    lines.append("|" + "---|" * cells.names + "--:|" * (len(cells.head) - cells.names))
-    lines += map(line, filter(None, [*cells.body, cells.foot]))
+    lines = [f"**{escape.markdown(table.title)}**", ""] if table.title else []
+    lines.append(line(table.head))
+    lines.append(
+        "|" + "---|" * table.text_columns + "--:|" * (len(table.head) - table.text_columns)
+    )
+    lines += map(line, filter(None, [*table.body, table.foot]))
     return "\n".join(lines) + "\n"
 
 
-def latex(cells: Cells) -> str:
+def _latex(table: FormattedTable) -> str:
     """A tabular that needs no package."""
 
     def line(row: Sequence[str]) -> str:
-        names, numbers = row[: cells.names], row[cells.names :]
+        names, numbers = row[: table.text_columns], row[table.text_columns :]
         return " & ".join([*map(escape.latex, names), *map(escape.latex_number, numbers)]) + r" \\"
 
-    width, rule = len(cells.head), r"\hline\noalign{\smallskip}"  # or exponents would touch it
-    lines = [rf"\begin{{tabular}}{{{'l' * cells.names}{'r' * (width - cells.names)}}}"]
-    if cells.title:
-        lines.append(rf"\multicolumn{{{width}}}{{l}}{{{escape.latex(cells.title)}}} \\")
-    lines += [rule, line(cells.head), rule, *map(line, cells.body), rule]
-    if cells.foot:
-        lines += [line(cells.foot), rule]
+    width, rule = len(table.head), r"\hline\noalign{\smallskip}"  # or exponents would touch it
+    alignment = ("l" * table.text_columns).ljust(width, "r")
+    lines = [rf"\begin{{tabular}}{{{alignment}}}"]
+    if table.title:
+        lines.append(rf"\multicolumn{{{width}}}{{l}}{{{escape.latex(table.title)}}} \\")
+    lines += [rule, line(table.head), rule, *map(line, table.body), rule]
+    if table.foot:
+        lines += [line(table.foot), rule]
     return "\n".join([*lines, r"\end{tabular}\medskip", ""])
 
 
-_TYPESETTERS: dict[str, Callable[[Cells], str]] = {".md": markdown, ".tex": latex}
+_TYPESETTERS: dict[str, Callable[[FormattedTable], str]] = {".md": _markdown, ".tex": _latex}
 SUFFIXES = (".csv", *_TYPESETTERS)

@@ -22,7 +22,7 @@ from phifd._util import files
 from phifd.bench.execution import launcher
 from phifd.bench.execution.job import Job, Task
 from phifd.bench.execution.resources import Resources
-from phifd.bench.report.contents import TABLE_FILES
+from phifd.bench.report.outputs import TABLE_FILES
 from phifd.bench.suite.plan import make_plan
 from phifd.bench.suite.store import Store, origin_of
 from phifd.bench.suite.suite import find_suite

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from phifd._util import files
 from phifd.bench.measure.provenance import package_digest
-from phifd.bench.report.contents import TABLE_FILES, figures_of
+from phifd.bench.report.outputs import TABLE_FILES, figures_of
 from phifd.bench.suite.appearance import Appearance
 from phifd.bench.suite.plan import Plan, Point
 from phifd.bench.suite.store import Store
@@ -27,7 +27,7 @@ class Reporting:
         self._shared = _shared_digest(plan)
         self._cases = {name: files.digest_of([path]) for name, path in plan.case_files.items()}
         if chosen := [f for f in self.figures.values() if f.study.figure != Appearance()]:
-            from phifd.bench.report.settings import check_settings  # Matplotlib is slow to import
+            from phifd.bench.report.figures import check_settings  # Matplotlib is slow to import
 
             with error_context(plan.suite.path):
                 check_settings(chosen, store.read(plan))
@@ -72,7 +72,7 @@ class Reporting:
 
                 write_tables(points, store)
             case ["page"]:
-                from phifd.bench.report.page import write_page
+                from phifd.bench.report.html.page import write_page
 
                 write_page(plan, points, store)
             case ["summary"]:

@@ -12,8 +12,8 @@ GROWTH_MARGIN = 0.3
 _ROUNDING = 1e-9  # a relative error this small need not fall any further
 
 
-class Outcome(StrEnum):
-    """In the order in which they are printed."""
+class CheckOutcome(StrEnum):
+    """How a check ended. The members are in the order in which they are printed."""
 
     OK = "ok"
     UNCHECKED = "unchecked"
@@ -24,6 +24,8 @@ class Outcome(StrEnum):
 
 @dataclass(frozen=True)
 class Check:
+    """One condition on a suite's records, and whether they meet it."""
+
     kind: str
     subject: str
     passed: bool
@@ -32,18 +34,19 @@ class Check:
     measured: float | None = None
     limit: float = 0.0
     judged: Sequence[Point] = field(default=(), repr=False)  # the runs whose errors it bounds
-    caveat: Outcome | None = None  # why it passes, if not on its merits
+    caveat: CheckOutcome | None = None  # why it passes, if not on its merits
 
     @property
     def name(self) -> str:
         return f"{self.kind} {self.subject}"
 
     @property
-    def outcome(self) -> Outcome:
-        return (self.caveat or Outcome.OK) if self.passed else Outcome.FAILED
+    def outcome(self) -> CheckOutcome:
+        return (self.caveat or CheckOutcome.OK) if self.passed else CheckOutcome.FAILED
 
 
 def order_checks(curve: Curve) -> Iterator[Check]:
+    """Each declared order against the fitted one."""
     for norm in curve.method.orders if len(curve.points) > 1 else ():
         expected = curve.expected_order(norm)
         assert expected is not None
@@ -67,6 +70,7 @@ def convergence_checks(curve: Curve) -> Iterator[Check]:
 
 
 def ceiling_checks(curve: Curve) -> Iterator[Check]:
+    """The errors against the bounds C hᵖ that the method declares for this case."""
     for norm, ceiling in curve.method.ceilings.get(curve.case.name, {}).items():
         power = curve.expected_order(norm) or 0
         if points := curve.resolved(norm):
@@ -77,6 +81,7 @@ def ceiling_checks(curve: Curve) -> Iterator[Check]:
 
 
 def growth_checks(curve: Curve) -> Iterator[Check]:
+    """The growth of the condition numbers against the declared powers of 1/h."""
     for key, power in curve.method.growth.items():
         if (order := curve.order(key, finest=3)) is not None:
             most = power + GROWTH_MARGIN

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from phifd._util import files
 from phifd.bench.analysis.curves import ORDER_MARGIN, Curve, is_rounding
-from phifd.bench.analysis.gate.checks import Check, Outcome, ceiling_checks, order_checks
+from phifd.bench.analysis.gate.checks import Check, CheckOutcome, ceiling_checks, order_checks
 from phifd.bench.analysis.gate.feature_cases import write_feature_case
 from phifd.bench.analysis.trial import SIZES, refinements, trial
 from phifd.bench.measure.run import Run, Setup
@@ -42,7 +42,7 @@ def conformance(method: Method, time_limit: float) -> Iterator[Check]:
     yield Check("declarations", "dimensions", known, f"{method.dimensions}, among 1, 2 and 3")
     for reason in method.unread:
         detail = f"{reason}; so it counts as a constant of the file's own"
-        yield Check("declarations", "not read", True, detail, caveat=Outcome.UNCHECKED)
+        yield Check("declarations", "not read", True, detail, caveat=CheckOutcome.UNCHECKED)
     if SIZES.keys() & method.dimensions:
         with tempfile.TemporaryDirectory(prefix="phifd-") as folder:
             yield from _carry_out(list(_tests(method, Path(folder))), time_limit)
@@ -139,7 +139,8 @@ def _orders(curve: Curve, topic: str) -> Iterator[Check]:
     sizes = {point["n"] for point in trusted}
     if len(sizes) > 1:
         note = ""
-        if (positions := len({point["shift"] for point in trusted})) > 1:
+        positions = len({point["shift"] for point in trusted})
+        if positions > 1:
             note += f", over {positions} positions of the grids"
         if left_out := sorted({point["n"] for point in curve.points} - sizes):
             listed = ", ".join(map(str, left_out))
@@ -158,4 +159,5 @@ def _trusted(curve: Curve) -> list[Point]:
     solved = [point for point in curve.points if not is_rounding(point)]
     if curve.method.solves_itself:
         return solved
-    return [p for p in solved if (e := p["solver_effect"]) is not None and e <= ALLOWED_EFFECT]
+    known = [point for point in solved if point["solver_effect"] is not None]
+    return [point for point in known if point["solver_effect"] <= ALLOWED_EFFECT]

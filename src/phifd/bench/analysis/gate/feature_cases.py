@@ -8,6 +8,7 @@ import json
 from pathlib import Path
 
 from phifd._util import files
+from phifd.problem.boundary_conditions import CONDITIONS
 from phifd.problem.case import FORMAT
 
 Keys = dict[str, object]
@@ -36,7 +37,8 @@ FEATURE_CASES: dict[str, Keys] = {
     "a": {"equation.a": "2 + sin(3*x + Y - Z)"},
     "c": {"equation.c": "30*(1 + x + Y*Z)"},
     "reaction": {"equation.reaction": "5*(1 + x)*u**3"},
-    "neumann": _SHELL | {"boundary.hole.kind": "neumann"},
+    # A kind of boundary condition needs a row of its own only if it needs more keys.
+    **{kind: _SHELL | {"boundary.hole.kind": kind} for kind in CONDITIONS},
     "robin": _SHELL | {"boundary.hole.kind": "robin", "boundary.hole.beta": "5 + 4*x"},
     # The constant that has to be found is −1.
     "floating": _SHELL

@@ -8,7 +8,7 @@ from phifd.bench.analysis.curves import Curve, curves, grouped
 from phifd.bench.analysis.gate import shortfalls
 from phifd.bench.analysis.gate.checks import (
     Check,
-    Outcome,
+    CheckOutcome,
     ceiling_checks,
     convergence_checks,
     growth_checks,
@@ -53,7 +53,7 @@ def _not_run(skipped: list[Point]) -> Iterator[Check]:
     for method, group in grouped(skipped, lambda point: point["method"]).items():
         count = text.counted(len({point.setup.run.key for point in group}), "run")
         causes = "; ".join(dict.fromkeys(point["message"] for point in group))
-        yield Check("runs", method, True, f"{count} skipped: {causes}", caveat=Outcome.NOT_RUN)
+        yield Check("runs", method, True, f"{count} skipped: {causes}", caveat=CheckOutcome.NOT_RUN)
 
 
 def _statuses(points: list[Point]) -> Iterator[Check]:
@@ -69,10 +69,12 @@ def _curve_checks(curve: Curve) -> Iterator[Check]:
     kind = curve.study.kind
     # What a method declares, it declares of its defaults.
     fitted = kind.analysis in (Analysis.ORDERS, Analysis.SHIFTED_ORDERS)
-    if as_declared := fitted and curve.has_defaults:
+    as_declared = fitted and curve.has_defaults
+    if as_declared:
         yield from order_checks(curve)
         # A ceiling is declared for a case's own solution.
-        yield from () if curve.series.wavenumber else ceiling_checks(curve)
+        if not curve.series.wavenumber:
+            yield from ceiling_checks(curve)
     # A sweep tries bad values on purpose, and a study of solvers may stop them early.
     refines = kind.along is Along.GRID and not kind.compares_solvers
     if refines and not (as_declared and "l2" in curve.method.orders):
@@ -115,7 +117,7 @@ def _unchecked(points: list[Point], found: list[Check]) -> Iterator[Check]:
     for subject, group in _by_method([p for p in points if p["status"] == "ok"]).items():
         if left := sum(point.setup.run.key not in judged for point in group):
             detail = f"no check bounds the errors of {left} of {text.counted(len(group), 'run')}"
-            yield Check("errors", subject, True, detail, caveat=Outcome.UNCHECKED)
+            yield Check("errors", subject, True, detail, caveat=CheckOutcome.UNCHECKED)
 
 
 def _by_method(points: list[Point]) -> dict[str, list[Point]]:

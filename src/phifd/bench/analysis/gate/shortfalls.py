@@ -4,10 +4,10 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from phifd.bench.analysis.gate.checks import Check, Outcome
+from phifd.bench.analysis.gate.checks import Check, CheckOutcome
 from phifd.bench.suite.suite import Shortfall
 
-SLACK = 0.01  # a declared value has three digits, so one within this share of it has not grown
+SLACK = 0.01  # a declared value has three digits, so a relative change this small is no growth
 
 
 def excuse(checks: Sequence[Check], declared: Sequence[Shortfall]) -> list[Check]:
@@ -17,7 +17,7 @@ def excuse(checks: Sequence[Check], declared: Sequence[Shortfall]) -> list[Check
     names = {check.name for check in checks}
     absent = "it is declared, but this suite made no check of that name"
     return found + [
-        Check("shortfall", shortfall.check, True, absent, caveat=Outcome.UNCHECKED)
+        Check("shortfall", shortfall.check, True, absent, caveat=CheckOutcome.UNCHECKED)
         for shortfall in declared
         if shortfall.check not in names and not shortfall.inherited
     ]
@@ -43,4 +43,6 @@ def _judge(check: Check, shortfall: Shortfall) -> Check:
         detail = f"{check.detail}; the shortfall has grown from {declared} to {check.measured:.3g}"
         return replace(check, detail=detail)
     detail = f"{check.detail}; measured {check.measured:.3g}, declared {declared}"
-    return replace(check, passed=True, caveat=Outcome.KNOWN, detail=f"{detail}: {shortfall.reason}")
+    return replace(
+        check, passed=True, caveat=CheckOutcome.KNOWN, detail=f"{detail}: {shortfall.reason}"
+    )

@@ -29,6 +29,8 @@ Claim = dict[str, Any]
 
 @dataclass(frozen=True)
 class Evidence:
+    """What one case says of a claim."""
+
     curve: Curve  # whose study and case have the figure that shows it
     holds: bool | None  # None: the measurements leave it open
     detail: str
@@ -40,6 +42,8 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Verdict:
+    """What all the evidence says of a claim, with the defaults and the published settings."""
+
     claim: str
     criterion: str
     verdict: str
@@ -92,7 +96,8 @@ def _orders(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:
         for name, least in claim["at_least"].items():
             if smoothness(case) != claim["shape"] or name not in group or (case.name, name) in seen:
                 continue
-            orders = {norm: o for norm in least if (o := group[name].order(norm)) is not None}
+            fitted = {norm: group[name].order(norm) for norm in least}
+            orders = {norm: order for norm, order in fitted.items() if order is not None}
             if len(orders) == len(least):
                 seen.add((case.name, name))
                 each = listed(f"{order:.2f} in {NORM_NAMES[k]}" for k, order in orders.items())
@@ -121,7 +126,8 @@ def _ill_conditioned(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:
     for _, group in _groups(found, Analysis.GROWTH, Analysis.CUTS):
         if {claim["method"], claim["against"]} <= group.keys():
             other = {_place(point): point for point in group[claim["against"]].having("cond")}
-            for point in (curve := group[claim["method"]]).having("cond", "cond_scaled"):
+            curve = group[claim["method"]]
+            for point in curve.having("cond", "cond_scaled"):
                 if peer := other.get(_place(point)):
                     worst.append((point["cond"] / peer["cond"], curve, point, peer))
     if worst:
@@ -139,34 +145,33 @@ def _place(point: Point) -> str:
     return repr((point["n"], point["define"]))
 
 
-def _race(claimed: Curve, rivals: list[Curve]) -> Iterator[Evidence]:
-    field = [claimed, *rivals]
-    if not rivals or not all(curve.having(curve.error) for curve in field):
+def _is_fastest(claimed: Curve, others: list[Curve]) -> Iterator[Evidence]:
+    """To the least error that all reach. A tie, or a time that is only a bound, leaves it open."""
+    methods = [claimed, *others]
+    if not others or not all(curve.having(curve.error) for curve in methods):
         return
-    error = work_precision.targets(field)["all"]
-    arrivals = work_precision.race(field, error)
-    each = listed(
-        f"{found.curve.label} takes {'at most ' * found.bound}{found.seconds:.2g} s"
-        for found in arrivals
-    )
-    tied = [found.curve for found in work_precision.leaders(arrivals)]
-    may_win = [curve is claimed for curve in [*tied, *work_precision.contenders(arrivals)]]
-    holds = None if any(may_win) and not all(may_win) else may_win[0]
+    error = work_precision.reached_errors(methods)["all"]
+    times = work_precision.times_to_error(methods, error)
+    each = listed(f"{time.curve.label} takes {time}" for time in times)
+    candidates = work_precision.fastest(times) + [time for time in times if time.bound]
+    is_claimed = [time.curve is claimed for time in candidates]
+    holds = None if any(is_claimed) and not all(is_claimed) else is_claimed[0]
     yield Evidence(claimed, holds, f"to the {NORM_NAMES[claimed.error]} error {error:.1e}, {each}")
 
 
 def _faster(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:
     for _, group in _groups(found, Analysis.METHOD_RACE):
         if {claim["method"], *claim["than"]} <= group.keys():
-            yield from _race(group[claim["method"]], [group[name] for name in claim["than"]])
+            yield from _is_fastest(group[claim["method"]], [group[name] for name in claim["than"]])
 
 
 def _faster_solver(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:
-    racing = [curve for curve in found if curve.study.kind.analysis is Analysis.SOLVER_RACE]
-    for group in by_case(racing).values():
+    solvers = [curve for curve in found if curve.study.kind.analysis is Analysis.SOLVER_RACE]
+    for group in by_case(solvers).values():
         series = {curve.series.published: curve for curve in group}
         if claimed := series.get(claim["series"]):
-            yield from _race(claimed, [series[name] for name in claim["than"] if name in series])
+            others = [series[name] for name in claim["than"] if name in series]
+            yield from _is_fastest(claimed, others)
 
 
 def _more_accurate(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:

@@ -25,6 +25,8 @@ _SETTINGS = {"n": "n", "n_coarse": "coarse n", "sigma": "σ", "gamma": "γ"}
 
 @dataclass(frozen=True)
 class Comparison:
+    """One published value beside ours."""
+
     row: Row
     published: float
     ours: float | None
@@ -35,7 +37,7 @@ class Comparison:
     distance: float = 0.0  # from the published value, in the terms of the tolerance
     allowed: float = 0.0
     within: str = ""  # the tolerance in words: "0.2%", "a factor 2"
-    share: float = 0.0  # of the tolerance that the value uses
+    tolerance_used: float = 0.0  # the distance as a fraction of what is allowed
     point: Point | None = None  # our run, unless the value is an order
     curve: Curve | None = None  # of which that run is part, or that has this order
     label: str = ""  # of the method or the solver, as in the figures
@@ -95,7 +97,8 @@ def compare(points: list[Point]) -> list[Comparison]:
     methods = {point.setup.method.name: point.setup.method.label for point in points}
     comparisons = []
     for row in published_values():
-        quantity, fit = row["quantity"], fits.get(key := (row["case"], row["method"]), {})
+        quantity, key = row["quantity"], (row["case"], row["method"])
+        fit = fits.get(key, {})
         ours, absent, curve = None, "this suite has no such run", None
         if quantity.startswith("order_"):
             ours = fit.get(quantity.removeprefix("order_"), (None, None))[1]
@@ -169,7 +172,7 @@ def _judge(
         orders = f"; fitted order {fit[1]:.2f}, published {fit[0]:.2f}" if fit else ""
         return Comparison(row, published, ours, NOT_COMPARABLE, rule["reason"] + orders, deviation)
     verdict, reason = (MATCH, "") if distance <= allowed else (DIFFERS, rule.get("reason", ""))
-    share = math.log(distance, allowed) if "factor" in rule else distance / allowed
+    tolerance_used = math.log(distance, allowed) if "factor" in rule else distance / allowed
     return Comparison(
         row,
         published,
@@ -181,5 +184,5 @@ def _judge(
         distance,
         allowed,
         within,
-        share,
+        tolerance_used,
     )

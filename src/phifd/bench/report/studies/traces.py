@@ -1,4 +1,4 @@
-"""From curves to traces: what the charts of all kinds of study share."""
+"""From curves to traces: what the charts of all kinds of study have in common."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -9,8 +9,8 @@ import numpy as np
 from phifd._util import text
 from phifd.bench.analysis.curves import Curve, swept
 from phifd.bench.analysis.paper.reproduction import published_value
-from phifd.bench.report.chart import Chart, Trace
-from phifd.bench.report.style import Palette
+from phifd.bench.report.model import Chart, Panel, Trace
+from phifd.bench.report.studies.palette import Palette
 from phifd.bench.suite.kinds import Along
 from phifd.bench.suite.plan import Point
 
@@ -61,9 +61,24 @@ def timed(chart: Chart, curves: list[Curve]) -> Chart:
     )
 
 
+def abscissa(curves: list[Curve], default: str = "h") -> tuple[str, float]:
+    """The x that the suite has chosen, and the power of it that h is."""
+    x = curves[0].study.figure.x or default
+    return x, {"h": 1, "n": -1, "unknowns": -1 / curves[0].case.dim}[x]
+
+
+def with_bounds(panel: Panel, bounds: dict[str, list[tuple[float, float]]]) -> Panel:
+    """The panel with these upper bounds (x, y) on its traces, which are given by label."""
+    marked = [
+        t if t.published else replace(t, bounds=bounds.get(t.label, ())) for t in panel.traces
+    ]
+    return replace(panel, traces=marked)
+
+
 def _repeats(points: list[Point]) -> str:
     counts = sorted(point["repeats"] or 1 for point in points)
-    if not (repeated := [count for count in counts if count > 1]):
+    repeated = [count for count in counts if count > 1]
+    if not repeated:
         return "Each time is that of a single run."
     span = " to ".join(map(str, dict.fromkeys([repeated[0], repeated[-1]])))
     if single := counts.count(1):

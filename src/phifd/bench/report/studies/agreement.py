@@ -1,9 +1,9 @@
-"""The picture of how closely a suite reproduces the paper."""
+"""The chart of how closely a suite reproduces the paper."""
 
 from phifd.bench.analysis.curves import grouped
 from phifd.bench.analysis.paper.reproduction import DIFFERS, Comparison
-from phifd.bench.report.chart import Chart, Panel, Style, Trace
-from phifd.bench.report.style import Palette
+from phifd.bench.report.model import Chart, Panel, Style, Trace
+from phifd.bench.report.studies.palette import Palette
 
 _EXACT = 1e-16  # where a value that agrees to the last digit is drawn
 
@@ -11,17 +11,17 @@ _EXACT = 1e-16  # where a value that agrees to the last digit is drawn
 def agreement(comparisons: list[Comparison], palette: Palette) -> Chart:
     """`comparisons` are those that have a tolerance."""
     columns = grouped(comparisons, lambda one: one.label)
-    deviations, shares = [], []
+    deviations, tolerances = [], []
     for column, (label, own) in enumerate(columns.items()):
         look = palette.styles([next(one.curve for one in own if one.curve)])[0]
         x = [column + 0.7 * ((i + 0.5) / len(own) - 0.5) for i in range(len(own))]
         places = [one.description for one in own]
-        notes = [DIFFERS * (one.verdict == DIFFERS) for one in own]
+        notes = [DIFFERS if one.verdict == DIFFERS else "" for one in own]
         relative = [max(abs((one.ours or 0) / one.published - 1), _EXACT) for one in own]
         style = Style(look.colour, "o")
         deviations.append(Trace(label, style, x, relative, joined=False, places=places))
-        used = [100 * min(one.share, 10) for one in own]
-        shares.append(Trace(label, style, x, used, notes, joined=False, places=places))
+        used = [100 * min(one.tolerance_used, 10) for one in own]
+        tolerances.append(Trace(label, style, x, used, notes, joined=False, places=places))
     names = list(columns)
     return Chart(
         "Each point is one published value. The first panel shows how far ours lies from it, and "
@@ -32,7 +32,7 @@ def agreement(comparisons: list[Comparison], palette: Palette) -> Chart:
             Panel(
                 "",
                 "% of the tolerance",
-                shares,
+                tolerances,
                 log_x=False,
                 log_y=False,
                 categories=names,

@@ -1,4 +1,4 @@
-"""Where a panel's notes and slope triangles go: by their curves, and over nothing else.
+"""A panel's notes and slope triangles, each in the first free place beside its curve.
 
 All lengths here are in points on the paper.
 """
@@ -13,15 +13,16 @@ from matplotlib.transforms import Affine2D, Bbox
 
 from phifd._util.arrays import Floats
 from phifd.bench.analysis.curves import slope
-from phifd.bench.report.chart import Trace
+from phifd.bench.report.model import Trace
 
 _MARKER = 3.0  # the radius that a marker takes
-_SAME_SLOPE = 0.15  # a triangle describes a curve whose slope is within this share of its own
-_STRANGER = 12.0  # the distance that it is worth going, not to sit by a curve of another slope
+_SAME_SLOPE = 0.15  # a triangle describes a curve whose slope differs by at most this fraction
 _AROUND = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (-1, 1), (1, -1))
 
 
-class Placer:
+class Annotator:
+    """Writes on one panel, and remembers which places are taken."""
+
     def __init__(self, axes: Axes, traces: Sequence[Trace]) -> None:
         self.axes, self.traces = axes, traces
         self._from_pixels = Affine2D().scale(72 / axes.figure.dpi)
@@ -75,43 +76,34 @@ class Placer:
         run, rise = np.diff(self._from_data.transform([(1, 1), (2, 2**value)]), axis=0)[0]
         width = min(0.17 * self._frame.width, 0.2 * self._frame.height * abs(run / rise))
         step = np.array([width, width * rise / run])
-        ours = [i for i, trace in enumerate(self.traces) if not trace.published]
-        lines = np.vstack([*self._lines, *self._bars])
-        options = []
-        for cost, corners, label in self._spots([*curves.values()], step, half):
-            if not self._is_free(whole := Bbox.union([label, _around(corners)])):
-                continue
-            near = lines[((lines > whole.p0 - 6) & (lines < whole.p1 + 6)).all(axis=1)]
-            outline = _sampled(np.vstack([corners, corners[:1]]))
-            if _gap(outline, near) > _MARKER + 1 and not label.padded(2).count_contains(near):
-                middle = corners[::2].mean(axis=0, keepdims=True)
-                gaps = {i: _gap(middle, self._lines[i]) for i in ours}
-                stranger = min(gaps, key=gaps.__getitem__) not in curves
-                options.append((cost + _STRANGER * stranger, corners, label))
-        if not options:
+        places = (place for place in _beside([*curves.values()], step, half) if self._fits(*place))
+        first = next(places, None)
+        if first is None:
             text.remove()
             return
-        _, corners, label = min(options, key=lambda option: option[0])
+        # It should not seem to describe a curve of another slope.
+        clear = (p for p in itertools.chain([first], places) if self._nearest(p[0]) in curves)
+        corners, label = next(clear, first)
         x, y = self._from_data.inverted().transform(corners).T
         self.axes.fill(x, y, fill=False, edgecolor="0.35", linewidth=0.6, label=text.get_text())
         self._taken.append(_around(corners))
         self._put(text, label)
 
-    def _spots(
-        self, stretches: list[Floats], step: Floats, half: Floats
-    ) -> Iterator[tuple[float, Floats, Bbox]]:
-        """Places beside these stretches of curves: a cost, the corners, and the label's box."""
-        normal = np.array([step[1], -step[0]]) / np.linalg.norm(step)  # downwards
-        for line, share, side, gap in itertools.product(
-            stretches, (0.6, 0.35, 0.1), (1, -1), (5, 7.5, 11, 16)
-        ):
-            middle = line[int(share * len(line))] + side * gap * normal
-            low, high = sorted([middle - step / 2, middle + step / 2], key=lambda end: end[1])
-            near, far = (low, high) if side > 0 else (high, low)
-            corner = np.array([far[0], near[1]])
-            centre = corner[0] + np.sign(far[0] - near[0]) * (half[0] + 1.5), middle[1]
-            label = Bbox([centre - half, centre + half])
-            yield gap - 4 * share - side / 2, np.array([near, corner, far]), label
+    def _fits(self, corners: Floats, label: Bbox) -> bool:
+        """Whether a triangle and its label would touch nothing."""
+        whole = Bbox.union([label, _around(corners)])
+        if not self._is_free(whole):
+            return False
+        lines = np.vstack([*self._lines, *self._bars])
+        near = lines[((lines > whole.p0 - 6) & (lines < whole.p1 + 6)).all(axis=1)]
+        outline = _sampled(np.vstack([corners, corners[:1]]))
+        return _gap(outline, near) > _MARKER + 1 and not label.padded(2).count_contains(near)
+
+    def _nearest(self, corners: Floats) -> int:
+        """The index of the trace that lies nearest to a triangle's hypotenuse."""
+        middle = corners[::2].mean(axis=0, keepdims=True)
+        ours = [i for i, trace in enumerate(self.traces) if not trace.published]
+        return min(ours, key=lambda i: _gap(middle, self._lines[i]))
 
     def _text(self, words: str, colour: str) -> tuple[Text, Floats]:
         """A text that is yet to be put somewhere, and half its size."""
@@ -129,11 +121,30 @@ class Placer:
         return inside and not any(map(box.overlaps, self._taken))
 
 
+def _beside(stretches: list[Floats], step: Floats, half: Floats) -> Iterator[tuple[Floats, Bbox]]:
+    """Places for a triangle, nearest first: its corners, and the box of its label.
+
+    `step` is its hypotenuse, and `half` is half the size of the label.
+    """
+    normal = np.array([step[1], -step[0]]) / np.linalg.norm(step)  # downwards
+    for gap, along, side, line in itertools.product(
+        (5, 7.5, 11, 16), (0.6, 0.35, 0.1), (1, -1), stretches
+    ):
+        middle = line[int(along * len(line))] + side * gap * normal
+        low, high = sorted([middle - step / 2, middle + step / 2], key=lambda end: end[1])
+        near, far = (low, high) if side > 0 else (high, low)
+        corner = np.array([far[0], near[1]])
+        centre = corner[0] + np.sign(far[0] - near[0]) * (half[0] + 1.5), middle[1]
+        yield np.array([near, corner, far]), Bbox([centre - half, centre + half])
+
+
 def _finest_stretch(trace: Trace, slopes: Sequence[float]) -> tuple[float, slice] | None:
     """The last three points in a row that have one of the slopes, with no sharp bend between."""
     for start in range(max(len(trace.x) - 3, 0), -1, -1) if slopes else ():
-        x, y = trace.x[stretch := slice(start, start + 3)], trace.y[stretch]
-        if (whole := slope(x, y)) is not None:
+        stretch = slice(start, start + 3)
+        x, y = trace.x[stretch], trace.y[stretch]
+        whole = slope(x, y)
+        if whole is not None:
             nearest = slopes[int(np.argmin(np.abs(np.subtract(slopes, whole))))]
             bend = (slope(x[:2], y[:2]) or 0) - whole
             if max(abs(whole - nearest), abs(bend) / 2) <= _SAME_SLOPE * abs(nearest):

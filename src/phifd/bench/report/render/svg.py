@@ -14,8 +14,9 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.transforms import Affine2D
 
 from phifd.bench.analysis.curves import grouped
-from phifd.bench.report import axes, draw
-from phifd.bench.report.chart import Chart, Panel, Trace
+from phifd.bench.report.model import Chart, Panel, Trace
+from phifd.bench.report.render.figure import styled, worded
+from phifd.bench.report.render.panel import DASHES, fill, frame
 from phifd.bench.suite.appearance import Appearance
 
 _WIDTH, _HEIGHT = 3.6, 3.05  # inches; a phone shows that at about its true size
@@ -30,14 +31,14 @@ _ON_SCREEN: Any = {
 
 
 @dataclass(frozen=True)
-class Plot:
+class SvgPanel:
     svg: Markup
     description: str
     data: dict[str, Any]  # for report.js
 
 
 @dataclass(frozen=True)
-class Key:
+class LegendEntry:
     """An entry of a legend, with its line and marker in SVG's terms."""
 
     series: int
@@ -49,56 +50,62 @@ class Key:
 
 
 @dataclass(frozen=True)
-class Group:
+class SvgGroup:
+    """The panels that have one heading and one legend."""
+
     heading: str
-    plots: list[Plot]
-    keys: list[Key]
+    plots: list[SvgPanel]
+    keys: list[LegendEntry]
     has_published: bool
 
 
-def groups(chart: Chart, name: str) -> list[Group]:
+def svg_groups(chart: Chart, name: str) -> list[SvgGroup]:
     """The chart's panels and legends. `name` keeps its SVG ids apart from other charts'."""
     labels = dict.fromkeys(trace.label for panel in chart.panels for trace in panel.traces)
     series = {label: number for number, label in enumerate(labels)}
     found = []
     for heading, panels in grouped(chart.panels, lambda panel: panel.group).items():
         traces = [trace for panel in panels for trace in panel.traces]
-        keys = {t.label: _key(t, series[t.label]) for t in traces if not t.published}
-        plots = [_plot(p, series, f"{name} {heading} {i}") for i, p in enumerate(panels)]
-        found.append(Group(heading, plots, [*keys.values()], any(t.published for t in traces)))
+        keys = {t.label: _legend_entry(t, series[t.label]) for t in traces if not t.published}
+        plots = [_svg_panel(p, series, f"{name} {heading} {i}") for i, p in enumerate(panels)]
+        found.append(SvgGroup(heading, plots, [*keys.values()], any(t.published for t in traces)))
     return found
 
 
-def _plot(panel: Panel, series: dict[str, int], salt: str) -> Plot:
-    with draw.styled(Appearance()), matplotlib.rc_context(_ON_SCREEN | {"svg.hashsalt": salt}):
-        frame = (canvas := Canvas((_WIDTH, _HEIGHT))).add_subplot()
-        axes.frame(frame, shown := draw.worded(panel, {}), (_WIDTH, _HEIGHT))
-        frame.minorticks_off()
+def _svg_panel(panel: Panel, series: dict[str, int], salt: str) -> SvgPanel:
+    with styled(Appearance()), matplotlib.rc_context(_ON_SCREEN | {"svg.hashsalt": salt}):
+        canvas = Canvas((_WIDTH, _HEIGHT))
+        axes, shown = canvas.add_subplot(), worded(panel, {})
+        frame(axes, shown, (_WIDTH, _HEIGHT))
+        axes.minorticks_off()
         # Fixed margins keep the panels of a row in line, and take far less time than a layout.
         below = 0.5
         if panel.categories:
-            names = frame.get_xticklabels()
+            names = axes.get_xticklabels()
             below = 0.2 + max(name.get_window_extent().height for name in names) / canvas.dpi
-        canvas.set_figheight(height := _HEIGHT - 0.5 + below)
-        frame.set_position((0.205, below / height, 0.765, (_HEIGHT - 0.78) / height))
-        for trace, artists in zip(panel.traces, axes.fill(frame, shown), strict=True):
+        height = _HEIGHT - 0.5 + below
+        canvas.set_figheight(height)
+        axes.set_position((0.205, below / height, 0.765, (_HEIGHT - 0.78) / height))
+        for trace, artists in zip(panel.traces, fill(axes, shown), strict=True):
+            gid = f"series{series[trace.label]}" + (" published" if trace.published else "")
             for artist in artists:
-                artist.set_gid(f"series{series[trace.label]}" + " published" * trace.published)
-        canvas.savefig(file := io.StringIO(), format="svg")
+                artist.set_gid(gid)
+        file = io.StringIO()
+        canvas.savefig(file, format="svg")
     data = {
         "title": panel.title,
         "x": panel.x_label,
         "y": panel.y_label,
-        "traces": [_hover(t, series[t.label], panel, frame) for t in panel.traces],
+        "traces": [_hover(t, series[t.label], panel, axes) for t in panel.traces],
     }
     description = " ".join(
         filter(None, [panel.y_label, panel.x_label and "against", panel.x_label])
     )
-    return Plot(_inline(file.getvalue()), description, data)
+    return SvgPanel(_inline(file.getvalue()), description, data)
 
 
 def _inline(document: str) -> Markup:
-    """Matplotlib's SVG, which has escaped all text, as an element that can share a page."""
+    """Matplotlib's SVG, which has escaped all text, as an element to put inside the page."""
     start = re.search(r'<svg [^>]*(viewBox="[^"]*")[^>]*>', document)
     assert start
     body = re.sub(r"<(metadata|style)\b.*?</\1>", "", document[start.end() :], flags=re.S)
@@ -113,12 +120,12 @@ def _shorter(tag: str) -> str:
     return " ".join(re.sub(r"(\.\d\d\d)\d+", r"\1", tag).split())
 
 
-def _hover(trace: Trace, series: int, panel: Panel, frame: Axes) -> dict[str, Any]:
+def _hover(trace: Trace, series: int, panel: Panel, axes: Axes) -> dict[str, Any]:
     """Each point as its position in the SVG, its place in the study, and its x and y as text."""
-    left, up = frame.transData.transform(np.column_stack([trace.x, trace.y])).T
+    left, up = axes.transData.transform(np.column_stack([trace.x, trace.y])).T
     xs = [panel.categories[round(x)] if panel.categories else _number(x) for x in trace.x]
     ys = list(map(_number, trace.y))
-    down = frame.figure.bbox.height - up
+    down = axes.figure.bbox.height - up
     columns = left.round(1).tolist(), down.round(1).tolist(), trace.places or xs, xs, ys
     return {
         "series": series,
@@ -133,11 +140,11 @@ def _number(value: float) -> str:
     return f"{value:.4g}" if 1e-3 <= abs(value) < 1e4 or not value else f"{value:.3e}"
 
 
-def _key(trace: Trace, series: int) -> Key:
+def _legend_entry(trace: Trace, series: int) -> LegendEntry:
     style = trace.style
     marker = MarkerStyle(style.marker)
     path = marker.get_path().transformed(marker.get_transform() + Affine2D().scale(8, -8))
     outlines = map(np.asarray, path.to_polygons(closed_only=False))
     outline = "".join("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in part) for part in outlines)
-    dashes = " ".join(f"{1.5 * dash:g}" for dash in axes.DASHES[style.variant % len(axes.DASHES)])
-    return Key(series, trace.label, style.colour, dashes, outline, bool(style.variant % 2))
+    dashes = " ".join(f"{1.5 * dash:g}" for dash in DASHES[style.variant % len(DASHES)])
+    return LegendEntry(series, trace.label, style.colour, dashes, outline, bool(style.variant % 2))

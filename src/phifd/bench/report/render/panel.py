@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from phifd.bench.report.chart import Panel, Style, Trace
-from phifd.bench.report.placement import Placer
+from phifd.bench.report.model import Panel, Style, Trace
+from phifd.bench.report.render.annotations import Annotator
 
 DASHES = ((), (4, 1.6), (5, 1.4, 1, 1.4), (1, 1.4))  # by variant, in units of the line's width
 FAINT: Any = {"alpha": 0.22, "markersize": 9, "markeredgewidth": 0, "linewidth": 3.2}
@@ -46,7 +46,7 @@ def frame(axes: Axes, panel: Panel, inches: tuple[float, float]) -> None:
     if panel.log_y:
         axes.set_ylim(_limits(ys, True, 0.12 if panel.slopes else pad, pad))
     else:
-        axes.set_ylim(_limits([0, *ys], False, pad * (min(ys) < 0), pad))
+        axes.set_ylim(_limits([0, *ys], False, pad if min(ys) < 0 else 0, pad))
 
     ems = 72 * np.array(inches) / matplotlib.rcParams["font.size"]
     if names := panel.categories:
@@ -68,18 +68,19 @@ def fill(axes: Axes, panel: Panel) -> list[list[Artist]]:
         axes.axvline(x, **_GUIDE)
     for y in panel.y_guides:
         axes.axhline(y, **_GUIDE)
-    placer = Placer(axes, panel.traces)
+    annotator = Annotator(axes, panel.traces)
     artists = [
-        _trace(axes, trace, *_stacking(i, panel.traces, placer))
+        _trace(axes, trace, *_stacking(i, panel.traces, annotator))
         for i, trace in enumerate(panel.traces)
     ]
     for i, own in enumerate(artists):
-        own += placer.notes(i)
-    placer.triangles(panel.slopes)
+        own += annotator.notes(i)
+    annotator.triangles(panel.slopes)
     return artists
 
 
-def look(style: Style) -> dict[str, Any]:
+def line_style(style: Style) -> dict[str, Any]:
+    """A style as the keywords of Matplotlib's `plot`."""
     dashes = DASHES[style.variant % len(DASHES)]
     return {
         "color": style.colour,
@@ -89,13 +90,13 @@ def look(style: Style) -> dict[str, Any]:
     }
 
 
-def _stacking(index: int, traces: Sequence[Trace], placer: Placer) -> tuple[int, int]:
+def _stacking(index: int, traces: Sequence[Trace], annotator: Annotator) -> tuple[int, int]:
     """How many of the curves that coincide with this one lie under it, and how many over it."""
 
     def coincides(other: int) -> bool:
         if traces[other].published or other == index or not traces[other].joined:
             return False
-        ours, theirs = placer.marks[index], placer.marks[other]
+        ours, theirs = annotator.marks[index], annotator.marks[other]
         gaps = np.linalg.norm(ours[:, None] - theirs, axis=2)
         return bool(np.sum(gaps < _COINCIDE) >= min(2, *gaps.shape))  # more than a crossing
 
@@ -105,7 +106,7 @@ def _stacking(index: int, traces: Sequence[Trace], placer: Placer) -> tuple[int,
 
 def _trace(axes: Axes, trace: Trace, under: int, over: int) -> list[Artist]:
     """Where curves coincide, each lower marker shows as a rim, and each upper line has gaps."""
-    style, colour = look(trace.style), trace.style.colour
+    style, colour = line_style(trace.style), trace.style.colour
     if trace.published:
         style |= FAINT | {"linestyle": "-", "markerfacecolor": colour, "zorder": 1.8}
         return [*axes.plot(trace.x, trace.y, **style)]
@@ -137,7 +138,8 @@ def _trace(axes: Axes, trace: Trace, under: int, over: int) -> list[Artist]:
 def _limits(values: Sequence[float], log: bool, below: float, above: float) -> tuple[float, float]:
     scaled = np.log10([value for value in values if value > 0]) if log else np.array(values)
     low, high = scaled.min(), scaled.max()
-    if (lack := (0.3 if log else 1e-9) - (high - low)) > 0:  # flat curves should look flat
+    lack = (0.3 if log else 1e-9) - (high - low)
+    if lack > 0:  # flat curves should look flat
         low, high = low - lack / 2, high + lack / 2
     low, high = low - below * (high - low), high + above * (high - low)
     return (10**low, 10**high) if log else (low, high)
@@ -151,7 +153,8 @@ def _ticks(axis: Axis, room: float) -> None:
     low, high = axis.get_view_interval()
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)))
     for steps in ((1,), (1, 3), (1, 2, 5), (1, 1.5, 2, 3, 4, 6, 8)):
-        values = [v for power in powers for step in steps if low <= (v := step * 10**power) <= high]
+        values = [step * 10**power for power in powers for step in steps]
+        values = [value for value in values if low <= value <= high]
         if len(values) > 2 or (len(values) == 2 and room < 4):
             break
     kept = values[:1]

@@ -11,7 +11,7 @@ from matplotlib.markers import MarkerStyle
 
 from phifd._util import files
 from phifd.bench.analysis.curves import Curve
-from phifd.bench.report.chart import Style
+from phifd.bench.report.model import Style
 from phifd.plugins import Plugin
 
 _SPARE_COLOURS = ("#999933", "#44AA99", "#AA4499", "#332288", "#CC6677", "#117733")
@@ -19,6 +19,8 @@ _SPARE_MARKERS = ("*", "<", ">", "p", "h", "X", "P")
 
 
 class Palette:
+    """The colours and markers of a suite's methods."""
+
     def __init__(self, methods: Iterable[Plugin]) -> None:
         self._methods = _looks(methods)
 
@@ -33,6 +35,9 @@ class Palette:
         ]
         methods = [None if c.study.kind.compares_solvers else c.method for c in curves]
         return [Style(*look, looks[:i].count(look), methods[i]) for i, look in enumerate(looks)]
+
+    def by_label(self, curves: list[Curve]) -> dict[str, Style]:
+        return dict(zip((curve.label for curve in curves), self.styles(curves), strict=True))
 
 
 def _looks(plugins: Iterable[Plugin]) -> dict[str, tuple[str, str]]:

@@ -1,7 +1,6 @@
 """The figures that are pictures of a domain: the grid, and maps of the error."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.colors import ListedColormap
@@ -12,8 +11,9 @@ from matplotlib.ticker import ScalarFormatter
 
 from phifd._util.arrays import Floats
 from phifd.bench.analysis.curves import Curve
-from phifd.bench.report.contents import Figure
-from phifd.bench.report.draw import word
+from phifd.bench.report.model import Picture
+from phifd.bench.report.outputs import StudyFigure
+from phifd.bench.report.render.figure import word
 from phifd.geometry import Domain, Grid
 from phifd.problem.case import load_case
 from phifd.schemes import fd
@@ -21,15 +21,7 @@ from phifd.schemes import fd
 GRID_KEYS = "inside node", "active outside node", "boundary, φ = 0", "cell with an inside corner"
 
 
-@dataclass(frozen=True)
-class Picture:
-    title: str
-    caption: str
-    canvas: Canvas
-    data: dict[str, Floats]  # columns of the pgfplots table
-
-
-def grid(figure: Figure, _: list[Curve]) -> Picture:
+def grid(figure: StudyFigure, _: list[Curve]) -> Picture:
     series = next(series for series in figure.study.series if figure.case in series.cases)
     define = {key: values[0] for key, values in series.define.items()}
     case, n = load_case(str(figure.case), define), series.n[0]
@@ -62,7 +54,7 @@ def grid(figure: Figure, _: list[Curve]) -> Picture:
     return Picture("The grid", caption, canvas, data)
 
 
-def maps(figure: Figure, curves: list[Curve]) -> Picture:
+def maps(figure: StudyFigure, curves: list[Curve]) -> Picture:
     shown = [(curve, point) for curve in curves for point in curve.points if point["error_map"]]
     asked = figure.study.figure
     fitting = int(asked.width / 1.7) if asked.width else 4
@@ -94,6 +86,3 @@ def maps(figure: Figure, curves: list[Curve]) -> Picture:
         "The error at the nodes over the largest |u|, each on its own scale (in 3D, at 5/8 up)."
     )
     return Picture("Maps of the error", caption, canvas, data)
-
-
-PICTURES = {picture.__name__: picture for picture in (grid, maps)}

@@ -7,17 +7,17 @@ import jinja2
 from phifd import __version__
 from phifd._util import files, text
 from phifd.bench.analysis.gate import gate
-from phifd.bench.analysis.gate.checks import Outcome
+from phifd.bench.analysis.gate.checks import CheckOutcome
 from phifd.bench.analysis.paper import claims, reproduction
 from phifd.bench.analysis.saved import to_csv
 from phifd.bench.analysis.tables import TABLES
-from phifd.bench.report.agreement import agreement
-from phifd.bench.report.contents import figures_of
-from phifd.bench.report.exhibits import Exhibits, data_address
-from phifd.bench.report.failures import failures
 from phifd.bench.report.findings import findings
-from phifd.bench.report.listings import listings
-from phifd.bench.report.style import Palette
+from phifd.bench.report.html.figures import HtmlFigures, data_url
+from phifd.bench.report.outputs import figures_of
+from phifd.bench.report.studies.agreement import agreement
+from phifd.bench.report.studies.palette import Palette
+from phifd.bench.report.summary import failures
+from phifd.bench.report.tables import page_tables
 from phifd.bench.suite.plan import Plan, Point
 from phifd.bench.suite.store import Store
 
@@ -37,14 +37,14 @@ def write_page(plan: Plan, points: list[Point], store: Store) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"figure": text.figure, "download": data_address}
+    environment.filters |= {"figure": text.figure, "download": data_url}
     environment.filters |= {"listed": text.listed, "counted": text.counted}
 
-    tables = {name: table(points) for name, table in TABLES.items()}
+    tables = {name: table.build(points) for name, table in TABLES.items()}
     comparisons = reproduction.compare(points)
     judged = [one for one in comparisons if one.within]
     opening = agreement(judged, Palette(p.setup.method for p in points)) if judged else None
-    exhibits = Exhibits(figures_of(plan).values(), points, [*listings(points, tables)], opening)
+    figures = HtmlFigures(figures_of(plan).values(), points, page_tables(points, tables), opening)
     verdicts, checks = claims.verdicts(points), gate.checks(plan, points)
     records = {point.setup.run.key: point.record for point in points}.values()
     dates = sorted(record["date"][:10] for record in records if record.get("date"))
@@ -55,14 +55,15 @@ def write_page(plan: Plan, points: list[Point], store: Store) -> None:
         methods=len({point.setup.method.name for point in points}),
         dates=" to ".join(dict.fromkeys(dates[:1] + dates[-1:])),
         findings=findings(points),
-        exhibits=exhibits,
+        figures=figures,
         tested=[one for one in verdicts if one.verdict != claims.NOT_TESTED],
         untested=[one for one in verdicts if one.verdict == claims.NOT_TESTED],
         comparisons=sorted(comparisons, key=lambda one: _FIRST_LISTED.index(one.verdict)),
         tally=reproduction.tally(comparisons),
-        held=sum(check.outcome is Outcome.OK for check in checks),
-        known=[check for check in checks if check.outcome is Outcome.KNOWN],
-        failed=[check for check in checks if check.outcome is Outcome.FAILED],
+        held=sum(check.outcome is CheckOutcome.OK for check in checks),
+        known=[check for check in checks if check.outcome is CheckOutcome.KNOWN],
+        failed=[check for check in checks if check.outcome is CheckOutcome.FAILED],
+        not_run=[check for check in checks if check.outcome is CheckOutcome.NOT_RUN],
         failures=failures(plan, points, store),
         provenance=_provenance(points),
         tables={f"{name}.csv": to_csv(table) for name, table in tables.items() if len(table)},

@@ -4,20 +4,20 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from phifd._util import files
+from phifd.bench.analysis.tables import TABLES
 from phifd.bench.suite.plan import Plan, Point
 from phifd.bench.suite.suite import Study
 from phifd.errors import InputError
 
 TABLE_FILES = (
-    *(f"{name}.csv" for name in ("runs", "errors", "orders", "reproduction", "races", "solvers")),
-    *(f"{name}.csv" for name in ("rankings", "shifted_orders", "overview")),
+    *(f"{name}.csv" for name in TABLES),
     *("errors.md", "errors.tex", "orders.md", "orders.tex"),
 )
 
 
 @dataclass(frozen=True)
-class Figure:
-    """A study on one of its cases, or on all of them."""
+class StudyFigure:
+    """The figure of a study on one of its cases, or on all of them."""
 
     study: Study
     case: str | None  # as the suite names it
@@ -35,17 +35,19 @@ class Figure:
         return study == self.study.name and (case is None or self.case_name in (None, case))
 
     def select(self, points: list[Point]) -> list[Point]:
+        """Those of a suite's points that it shows."""
         return [
             p for p in points if p.study is self.study and self.case in (None, p.setup.run.case)
         ]
 
 
-def figures_of(plan: Plan) -> dict[str, Figure]:
-    found: dict[str, Figure] = {}
+def figures_of(plan: Plan) -> dict[str, StudyFigure]:
+    """A suite's figures, by the stems of their files."""
+    found: dict[str, StudyFigure] = {}
     for study in plan.suite.studies:
         cases = dict.fromkeys(case for series in study.series for case in series.cases)
         for case in cases if study.kind.figure_per_case else [None]:
-            figure = Figure(study, case)
+            figure = StudyFigure(study, case)
             if found.setdefault(figure.name, figure) is not figure:
                 raise InputError(f"{plan.suite.path}: two figures would be named {figure.name}")
     return found

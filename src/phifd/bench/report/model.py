@@ -3,11 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from matplotlib.figure import Figure as Canvas
+
+from phifd._util.arrays import Floats
 from phifd.schemes.method import Method
+
+MOST_CURVES = 8  # that one panel can show legibly
 
 
 @dataclass(frozen=True)
 class Style:
+    """The colour, marker and dashes of a curve."""
+
     colour: str
     marker: str  # Matplotlib's letter
     variant: int = 0  # tells curves of one colour apart, by their dashes
@@ -16,6 +23,8 @@ class Style:
 
 @dataclass(frozen=True)
 class Trace:
+    """One curve of a panel, or one cloud of points."""
+
     label: str
     style: Style
     x: Sequence[float]
@@ -32,6 +41,8 @@ class Trace:
 
 @dataclass(frozen=True)
 class Panel:
+    """One pair of axes with its traces."""
+
     x_label: str
     y_label: str
     traces: list[Trace]
@@ -48,9 +59,21 @@ class Panel:
 
 @dataclass(frozen=True)
 class Chart:
+    """The panels and the caption of one figure."""
+
     caption: str
     panels: list[Panel] = field(default_factory=list)
     columns: int = 3
     published_label: str = "published"
     title: str = ""  # such as "Convergence"; the report adds the number and the case
     overview: bool = False  # the report opens with it
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure that is drawn at once, since it is no chart of curves."""
+
+    title: str
+    caption: str
+    canvas: Canvas
+    data: dict[str, Floats]  # columns of the pgfplots table

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -13,10 +12,10 @@ from matplotlib.figure import Figure as Canvas
 from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 
-from phifd._util import files
 from phifd.bench.analysis.curves import grouped
-from phifd.bench.report import axes, escape
-from phifd.bench.report.chart import Chart, Panel, Trace
+from phifd.bench.report import escape
+from phifd.bench.report.model import Chart, Panel, Trace
+from phifd.bench.report.render.panel import FAINT, fill, frame, line_style
 from phifd.bench.suite.appearance import Appearance
 
 _HOUSE_STYLE: Any = {
@@ -48,11 +47,12 @@ def styled(appearance: Appearance) -> AbstractContextManager[None]:
 
 
 def draw(chart: Chart, appearance: Appearance) -> Canvas:
+    """Lay out a chart's panels in rows, with a heading and a legend for each group."""
     groups = grouped((worded(p, appearance.labels) for p in chart.panels), lambda p: p.group)
     most = max(map(len, groups.values()))
     fitting = max(int(appearance.width / _NARROWEST), 1) if appearance.width else most
     columns = min(appearance.per_row or min(chart.columns, fitting), most)
-    width = appearance.width or max(_PANEL * columns, 5.0) + 1.6 * (columns == 2)
+    width = appearance.width or max(_PANEL * columns, 5.0) + (1.6 if columns == 2 else 0)
     size = width / columns, max(min(0.95 * width / columns, 2.3 if appearance.width else 3.1), 1.7)
     published = word(chart.published_label, appearance.labels)
 
@@ -63,26 +63,19 @@ def draw(chart: Chart, appearance: Appearance) -> Canvas:
         rows = math.ceil(len(panels) / columns)
         for place, panel in enumerate(panels, 1):
             placed.append((part.add_subplot(rows, columns, place), panel))
-            axes.frame(*placed[-1], size)
+            frame(*placed[-1], size)
         if heading:
             part.suptitle(heading, weight="bold")
-        lines = 2 * bool(heading) + _legend(part, panels, published, width)
+        lines = (2 if heading else 0) + _legend(part, panels, published, width)
         longest = max((len(name) for panel in panels for name in panel.categories), default=0)
         em = matplotlib.rcParams["font.size"] / 72
         heights.append(rows * (size[1] + 0.4 * longest * em) + 1.6 * lines * em)
     canvas.set_size_inches(width, max(heights) * len(heights))
     canvas.get_layout_engine().execute(canvas)  # type: ignore[union-attr]
     canvas.set_layout_engine("none")
-    for frame, panel in placed:
-        axes.fill(frame, panel)
+    for axes, panel in placed:
+        fill(axes, panel)
     return canvas
-
-
-def save(canvas: Canvas, path: Path) -> None:
-    """Write a PNG or a PDF whose bytes depend on the figure alone."""
-    metadata = {"CreationDate": None} if path.suffix == ".pdf" else {"Software": None}
-    with files.atomic(path) as scratch:
-        canvas.savefig(scratch, metadata=metadata)
 
 
 def word(text: str, labels: Mapping[str, str]) -> str:
@@ -116,9 +109,9 @@ def _name(trace: Trace, labels: Mapping[str, str]) -> str:
 def _legend(part: SubFigure, panels: list[Panel], published: str, width: float) -> int:
     """Put a legend under the panels, with as many columns as fit, and give its number of lines."""
     traces = [t for panel in panels for t in panel.traces if t.label not in panel.categories]
-    keys = {t.label: Line2D([], [], **axes.look(t.style)) for t in traces if not t.published}
+    keys = {t.label: Line2D([], [], **line_style(t.style)) for t in traces if not t.published}
     if any(trace.published for trace in traces):
-        keys[published] = Line2D([], [], color="black", marker="o", **axes.FAINT)
+        keys[published] = Line2D([], [], color="black", marker="o", **FAINT)
     for lines in range(1, len(keys) + 1):
         across = math.ceil(len(keys) / lines)
         legend = part.legend([*keys.values()], [*keys], loc="outside lower center", ncols=across)

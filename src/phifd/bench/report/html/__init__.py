@@ -1,0 +1,1 @@
+"""report.html, from its Jinja templates."""

@@ -1,0 +1,102 @@
+"""Charts of the condition number: against h, a parameter, a small cut, and shifts of the grid."""
+
+from dataclasses import replace
+
+from phifd.bench.analysis.curves import Curve, swept
+from phifd.bench.report.model import Chart, Panel
+from phifd.bench.report.studies.palette import Palette
+from phifd.bench.report.studies.traces import ERROR_LABELS, abscissa, traces
+from phifd.bench.suite.plan import Point
+
+_GREEK = {"sigma": "σ", "gamma": "γ"}
+_CUT_PANELS = {  # two rows of three, with each panel above its partner
+    "l2": ERROR_LABELS["l2"],
+    "cond": "condition number",
+    "krylov_plain": "BiCGStab steps",
+    "h1": ERROR_LABELS["h1"],
+    "cond_scaled": "condition number, rows scaled",
+    "krylov_scaled": "BiCGStab steps, rows scaled",
+}
+_KRYLOV = "Steps are those to a residual of 1e-8; a run that needs over 5,000 has no point."
+
+
+def conditioning(curves: list[Curve], palette: Palette) -> Chart:
+    x, power = abscissa(curves)
+    titles = {
+        "cond_box": "on the whole box",
+        "cond": "on the unknowns",
+        "cond_scaled": "rows divided by their diagonal",
+    }
+    panels = []
+    for key, title in titles.items():
+        found = traces(curves, palette, x, key, (None, key))
+        panels.append(Panel(x, "condition number", found, title, [-2 * power], key=key))
+    return Chart(
+        "Condition numbers in the 2-norm. The matrix on the whole box has a unit row for each "
+        "unused node, and only finite differences have one. The paper plots that number for "
+        "finite differences, and the one on the unknowns for finite elements.",
+        panels,
+        title="Conditioning",
+    )
+
+
+def sweep(curves: list[Curve], palette: Palette) -> Chart:
+    parameter = swept(curves[0].points[0])[0]
+    name = _GREEK.get(parameter, parameter)
+    panels = []
+    for method in dict.fromkeys(curve.method for curve in curves):
+        own = [curve for curve in curves if curve.method is method]
+        on_the_box = any(curve.having("cond_box") for curve in own)
+        cond, where = ("cond_box", "whole box") if on_the_box else ("cond", "unknowns")
+        for key, y, label in (
+            ("l2", "l2", ERROR_LABELS["l2"]),
+            ("cond", cond, f"condition number, {where}"),
+        ):
+            found = traces(own, palette, _swept_value, y, (None, y))
+            panels.append(Panel(name, label, found, method.label, key=key))
+    return Chart(
+        f"Each curve is one grid, on which only {name} changes.",
+        panels,
+        2,
+        title=f"The effect of {name}",
+    )
+
+
+def cut(curves: list[Curve], palette: Palette) -> Chart:
+    name = swept(curves[0].points[0])[0]
+    panels = [
+        Panel(name, label, traces(curves, palette, _swept_value, key), key=key)
+        for key, label in _CUT_PANELS.items()
+    ]
+    caption = f"The boundary comes ever closer to a node. {_KRYLOV}"
+    return Chart(caption, panels, title="Small cuts")
+
+
+def shifts(curves: list[Curve], palette: Palette) -> Chart:
+    columns = {point: column for column, curve in enumerate(curves) for point in curve.points}
+
+    def place(point: Point) -> float:
+        """The curve's column, and across it the shift's number."""
+        return columns[point] + 0.6 * ((point["shift"] or 0) / (point.series.shifts or 1) - 0.5)
+
+    panels = [
+        Panel(
+            "",
+            label,
+            [replace(trace, joined=False) for trace in traces(curves, palette, place, key)],
+            log_x=False,
+            categories=[curve.label for curve in curves],
+            key=key,
+        )
+        for key, label in _CUT_PANELS.items()
+    ]
+    caption = f"One point for each seeded shift of the grid, by up to h/2 on each axis. {_KRYLOV}"
+    return Chart(caption, panels, title="Shifts of the grid")
+
+
+def _swept_value(point: Point) -> float | None:
+    """The swept value, where it has a place on a logarithmic axis."""
+    try:
+        return max(float(swept(point)[1]), 0) or None
+    except ValueError:
+        return None
