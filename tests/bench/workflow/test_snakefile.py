@@ -143,7 +143,7 @@ def test_an_edit_of_the_numerics_reruns_all(project, edit_library):
 
 
 def test_a_plot_or_a_reordered_list_reruns_no_solve(project, edit_library):
-    edit_library("bench/report/style.py")
+    edit_library("bench/report/studies/palette.py")
     assert planned(project) == (0, 2)
     project.write("config/tiny.toml", project.read("config/tiny.toml") + "\n[figure]\nwidth = 1")
     project.edit("config/tiny.toml", "[1, 10]", "[10, 1]")
