@@ -33,6 +33,8 @@ _THIN = 0.1  # of the cut edges; a few such are normal at a sharp corner
 
 @dataclass(frozen=True)
 class Settings:
+    """A method with its parameters, and a linear solver with its options."""
+
     method: Method
     params: dict[str, Value]
     solver: Solver
@@ -41,7 +43,10 @@ class Settings:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The values, and how they came about. A method that solves by itself shows no system."""
+    """The method's `answer`, with the linear `system` and the solver's `result` behind it.
+
+    A method that solves by itself shows neither.
+    """
 
     answer: Answer
     system: System | None = None
@@ -49,7 +54,14 @@ class Outcome:
 
 
 class Driver:
-    """Solves any number of problems on the domain that `locate` finds.
+    """Assembles and solves any number of problems on one domain, and times the phases.
+
+    Parameters
+    ----------
+    settings : the method and the solver
+    locate : finds the domain; it is called at once, and timed as sampling
+    watch : gives a context for each phase
+    ranks : the MPI processes that solve together
 
     Attributes
     ----------
@@ -65,13 +77,13 @@ class Driver:
     ) -> None:
         self.settings, self._watch, self._ranks = settings, watch, ranks
         self.seconds: dict[Phase, float] = Counter()  # type: ignore[assignment]
-        self._prepared: tuple[object, Solve] | None = None
+        self._set_up: tuple[object, Solve] | None = None  # a matrix's signature, and its solver
         with self._phase("sample", "finding the shape on the grid"):
             self.domain = locate()
         _check_thickness(self.domain)
 
     def solve(self, problem: Problem, system: System | None = None) -> Outcome:
-        """`system` is that of `problem`, if the caller has it already."""
+        """Assemble and solve `problem`. `system` is its system, if the caller has it already."""
         method = self.settings.method
         if method.solves_itself:
             problem.nodal_a(self.domain)  # refuses an a that is not positive
@@ -87,7 +99,8 @@ class Driver:
         try:
             return self.outcome(system, self._solve_linear(system))
         except RunError as error:
-            if cause := self._ill_posed(problem, "singular" in str(error)):
+            cause = self._ill_posed(problem, singular="singular" in str(error))
+            if cause:
                 raise RunError(f"{str(error).partition(';')[0]}; {cause}") from None
             raise
 
@@ -95,41 +108,50 @@ class Driver:
         """How the problem itself may have made a solver fail, or find its matrix singular."""
         if np.min(problem.nodal_c(self.domain), initial=0) < 0:
             return "c is negative, and −c may be at or near an eigenvalue of the problem"
-        if singular and problem.needs & {"neumann", "robin"}:
+        if singular and problem.has_natural_part:
             return "on a piece with no Dirichlet part, c and β may be too small to fix u's level"
         return None
 
     def _solve_linear(self, system: System) -> Result:
-        """Solve, and find the λ of any free pieces whose matrix is not symmetric."""
-        result, pieces = self.solve_system(system, system.rhs), system.pieces
-        if pieces is None or pieces.in_balance:
+        """Solve, and enforce the compatibility condition where assembly could not.
+
+        A pure-Neumann component is solvable only for b − λV, with V the cell volumes. If the matrix
+        is not symmetric, λ comes from a second solve: it makes the pinned unknown vanish.
+        """
+        result = self.solve_system(system, system.rhs)
+        null_space = system.null_space
+        if null_space is None or null_space.compatible:
             return result
-        unit = self.solve_system(system, pieces.volumes * (pieces.label > 0)).x
-        surplus = pieces.sums(result.x * pieces.pinned) / pieces.sums(unit * pieces.pinned)
-        system.pieces, system.rhs = pieces.balanced(system.rhs, np.abs(system.rhs), surplus)
-        return replace(result, x=result.x - pieces.spread(surplus) * unit)
+        response = self.solve_system(system, null_space.volumes * (null_space.label > 0)).x
+        pinned = null_space.pinned
+        multiplier = null_space.sums(result.x * pinned) / null_space.sums(response * pinned)
+        system.null_space, system.rhs = null_space.made_compatible(
+            system.rhs, np.abs(system.rhs), multiplier
+        )
+        return replace(result, x=result.x - null_space.spread(multiplier) * response)
 
     def discretise(self, problem: Problem) -> System:
+        """Call the method, which assembles the linear system."""
         method = self.settings.method
         with self._phase("assemble", f"assembling {method.name}", problem):
             system = method.discretise(problem, self.domain, **self.settings.params)
-            if not isinstance(system, fd.GridSystem):  # whose operator has done so already
-                problem.nodal_a(self.domain)
+            if not isinstance(system, fd.GridSystem):  # whose operator has checked a already
+                problem.nodal_a(self.domain)  # refuses an a that is not positive
             if isinstance(self.domain, Slab):
-                return joined(system, self.domain.share)
+                return joined(system, self.domain.partition)
             if self.settings.solver.needs_matrix:
-                _ = system.matrix
+                _ = system.matrix  # is built now, so that it is timed as assembly
             return system
 
     def solve_system(self, system: System, rhs: Floats) -> Result:
         """Solve, and check the residual. The set-up is reused while the matrix stays the same."""
         solver, options, signature = self.settings.solver, self.settings.options, system.signature
         with self._phase("solve", f"solving for {system.size:,} unknowns"):
-            prepared = self._prepared if solver.reusable else None
-            if prepared is None or prepared[0] != signature:
-                prepared = self._prepared = None  # two set-ups may not fit in memory
-                prepared = self._prepared = signature, solver.prepare(system, **options)
-            result = prepared[1](rhs)
+            set_up = self._set_up if solver.reusable else None
+            if set_up is None or set_up[0] != signature:
+                set_up = self._set_up = None  # two set-ups may not fit in memory
+                set_up = self._set_up = signature, solver.prepare(system, **options)
+            result = set_up[1](rhs)
         return solver.checked(result, system, rhs, options)
 
     def refinements(
@@ -153,8 +175,9 @@ class Driver:
             yield self.outcome(system, result)
 
     def outcome(self, system: System, result: Result) -> Outcome:
+        """The nodal values of a solved system, with mean 0 on each pure-Neumann component."""
         with self._phase("solve", "taking the values at the nodes"):
-            x = system.pieces.centred(result.x) if system.pieces else result.x
+            x = system.null_space.centred(result.x) if system.null_space else result.x
             values = system.to_nodes(x)
         answer = Answer(
             values,
@@ -178,7 +201,8 @@ class Driver:
     def _phase(self, phase: Phase, doing: str, problem: Problem | None = None) -> Iterator[None]:
         """Time a phase. What it spends in evaluating the problem's data counts as sampling."""
         with self._watch(phase, doing):
-            start, sampled = self._clock(), problem.seconds if problem else 0.0
+            start = self._clock()
+            sampled = problem.seconds if problem else 0.0
             before = self.seconds[phase]  # an inner phase of the same name is not counted twice
             yield
             sampling = problem.seconds - sampled if problem else 0.0
@@ -191,12 +215,13 @@ class Driver:
 
 
 def _check_thickness(domain: Domain) -> None:
-    """Walls thinner than a cell show as scattered nodes, even without a second grid."""
-    share, cut = partition_of(domain), fd.cut_edges(domain)
-    cut = cut[share.owns(cut.origin)]
+    """Warn of a shape that is one node thick along much of its boundary."""
+    partition, cut = partition_of(domain), fd.cut_edges(domain)
+    cut = cut[partition.owns(cut.origin)]
     thin = ~cut[~cut.inside(-1)].beside(-1, 0, 1)  # and not just on a line that grazes the shape
-    if (part := share.ranks.sum(np.count_nonzero(thin)) / share.ranks.sum(len(cut))) > _THIN:
+    fraction = partition.ranks.sum(np.count_nonzero(thin)) / partition.ranks.sum(len(cut))
+    if fraction > _THIN:
         warn(
-            f"the grid does not resolve the shape: along {part:.0%} of its boundary it is one "
-            "node thick, and thinner parts may be missing; raise n"
+            f"the grid does not resolve the shape: along {fraction:.0%} of its boundary it is "
+            "one node thick, and thinner parts may be missing; raise n"
         )

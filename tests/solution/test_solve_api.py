@@ -1,12 +1,18 @@
 """The forms of the arguments, and the prepared solver."""
 
+import inspect
 import logging
 import math
+import pickle
 import queue
+import re
 import subprocess
 import sys
 import time
+from collections import deque
+from functools import partial
 from logging.handlers import QueueHandler
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -97,7 +103,8 @@ def test_refusals(change, cause):
 
 @pytest.mark.parametrize("solver", ["direct", "multigrid"])
 def test_a_prepared_solver_is_set_up_once(solver, monkeypatch):
-    sampled, set_ups, prepare = [], [], Solver.prepare
+    sampled = deque()  # `prepare` would give φ its own copy of a list
+    set_ups, prepare = [], Solver.prepare
     monkeypatch.setattr(Solver, "prepare", lambda *a, **k: set_ups.append(1) or prepare(*a, **k))
 
     def phi(x, y):
@@ -106,6 +113,7 @@ def test_a_prepared_solver_is_set_up_once(solver, monkeypatch):
 
     prepared = phifd.prepare(phi, n=200, solver=solver, rtol=1e-10)
     first = prepared.solve(0)
+    assert sum(sampled) >= first.u.size
     sampled.clear()
     second = prepared.solve(4, "x")
     assert sum(sampled) < first.u.size / 10
@@ -145,6 +153,78 @@ def test_a_method_may_use_f_as_it_likes(change, tmp_path):
     prepared = phifd.prepare(DISK, n=16, method=method)
     *_, last = (prepared.solve(f) for f in (0, 0, "x + y"))
     np.testing.assert_array_equal(last.u, phifd.solve(DISK, "x + y", n=16, method=method).u)
+
+
+@pytest.mark.parametrize("method", ["shortley_weller", "phi_fd2", "cut_cell"])
+def test_preparing_changes_nothing(method):
+    def square(x, y):
+        return np.maximum(abs(x - 0.51), abs(y - 0.48)) - 0.3
+
+    settings = {"n": 40, "method": method, "a": lambda x, y: 1 + x}
+    later = phifd.prepare(square, **settings).solve(1)
+    at_once = phifd.solve(square, 1, **settings)
+    np.testing.assert_array_equal(later.u, at_once.u)
+    assert later.integral == at_once.integral
+
+
+def circle(radius, x, y):
+    return (x - 0.5) ** 2 + (y - 0.5) ** 2 - np.ravel(radius)[0] ** 2
+
+
+class Circle:
+    radius = None
+
+    def __call__(self, x, y):
+        return circle(self.radius, x, y)
+
+
+CIRCLE = Circle()
+
+
+def test_a_prepared_problem_keeps_what_its_functions_read():
+    radius = CIRCLE.radius = np.array([0.4])
+    forms = [
+        lambda x, y: circle(radius, x, y),
+        lambda x, y, radii=(radius,): circle(radii[0], x, y),
+        lambda x, y: CIRCLE(x, y),
+        np.vectorize(lambda x, y: circle(radius, x, y)),
+        partial(circle, radius),
+        CIRCLE,
+        CIRCLE.__call__,
+    ]
+    prepared = [phifd.prepare(phi, n=16) for phi in forms]
+    radius[0] = 0.2
+    assert [each.solve(4).at(0.5, 0.5) for each in prepared] == pytest.approx([0.16] * len(forms))
+
+
+def test_a_change_that_cannot_be_copied_away_is_named():
+    settings = ModuleType("settings")
+    settings.a = 2
+    prepared = phifd.prepare(DISK, n=16, a=lambda x, y: settings.a)
+    np.testing.assert_allclose(prepared.solve(8).u, phifd.solve(DISK, 8, n=16, a=2).u, atol=1e-12)
+    settings.a = 3
+    with pytest.warns(PhifdWarning, match="a gives other values than when"):
+        prepared.solve(8)
+
+
+def test_a_solution_calls_no_function_again():
+    sizes = {"radius": 0.4, "a": 2}
+    s = phifd.solve(lambda x, y: circle(sizes["radius"], x, y), 8, n=64, a=lambda x, y: sizes["a"])
+    sizes.clear()
+    assert s.at(0.9, 0.5) == pytest.approx(0, abs=1e-9)
+    assert s.integral == pytest.approx(np.pi * 0.4**4 / 2, rel=2e-3)
+    assert s.flux("rest") == pytest.approx(-8 * np.pi * 0.4**2, rel=2e-3)
+    assert pickle.loads(pickle.dumps(s)).integral == s.integral
+
+
+def test_help_explains_every_parameter():
+    classes = phifd.Prepared, phifd.Solution
+    methods = [f for c in classes for name, f in vars(c).items() if name[0] != "_" and callable(f)]
+    for function in (phifd.solve, phifd.prepare, phifd.load, *methods):
+        section = inspect.getdoc(function).partition("Parameters\n")[2].partition("\n\n")[0]
+        heads = re.findall(r"^\*?(\w[\w, ]*?)(?: :.*)?$", section, re.MULTILINE)
+        parameters = inspect.signature(function).parameters.keys() - {"self"}
+        assert set(", ".join(heads).split(", ")) == parameters, function
 
 
 def test_two_grid_starts_again_for_new_data():

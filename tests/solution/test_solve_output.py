@@ -3,9 +3,8 @@
 import doctest
 import re
 import shlex
-import subprocess
-import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,7 +12,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import phifd
-from phifd import InputError, PhifdWarning, RunError
+from phifd import InputError, PhifdWarning, RunError, cli
 from phifd.solution.formats import vti
 
 PAGE = Path(__file__).parents[2] / "docs" / "solve.md"
@@ -29,9 +28,14 @@ def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def command(line):
-    words = [sys.executable, "-m", "phifd", *shlex.split(line)]
-    return subprocess.run(words, capture_output=True, encoding="utf-8", check=False)
+@pytest.fixture
+def command(capsys):
+    def run(line):
+        status = cli.main(shlex.split(line))
+        out, err = capsys.readouterr()
+        return SimpleNamespace(returncode=status, stdout=out, stderr=err)
+
+    return run
 
 
 def solved(dim):
@@ -45,7 +49,8 @@ def test_vtk_reads_the_vti(dim):
     from vtkmodules.util.numpy_support import vtk_to_numpy
     from vtkmodules.vtkIOXML import vtkXMLImageDataReader
 
-    (s := solved(dim)).save("u.vti")
+    s = solved(dim)
+    s.save("u.vti")
     reader = vtkXMLImageDataReader()
     reader.SetFileName("u.vti")
     reader.Update()
@@ -62,7 +67,8 @@ def test_vtk_reads_the_vti(dim):
 
 @pytest.mark.parametrize("dim", SHAPES)
 def test_a_picture(dim):
-    (s := solved(dim)).save("u.PNG")
+    s = solved(dim)
+    s.save("u.PNG")
     with Image.open("u.PNG") as picture:
         assert picture.format == "PNG"
     panel = s.plot(Figure()).axes[0]
@@ -109,7 +115,7 @@ def test_a_failed_write_leaves_the_old_file(monkeypatch):
     assert [path.read_text() for path in Path().iterdir()] == ["old"]
 
 
-def test_the_command_takes_negative_numbers_and_expressions():
+def test_the_command_takes_negative_numbers_and_expressions(command):
     line = "solve x**2+y**2-1e-6 --box -2e-3 2e-3 -2e-3 2e-3 -f -4e6 -g -x -n 20 -o u.npz"
     assert "21 x 21 nodes on [-0.002, 0.002]" in command(line).stdout
     assert phifd.load("u.npz").at(4e-4, 0) == pytest.approx(-0.84 - 4e-4)
@@ -124,7 +130,7 @@ def test_the_command_takes_negative_numbers_and_expressions():
         ("--box 0 1 0", "a low and a high end"),
     ],
 )
-def test_the_command_refuses_before_it_reads_the_shape(arguments, cause):
+def test_the_command_refuses_before_it_reads_the_shape(arguments, cause, command):
     Path("sub").mkdir()
     Path("in.npz").write_text("not even an array")
     done = command(f"solve in.npz -f 1 {arguments}")
@@ -154,7 +160,7 @@ def test_the_examples_draw_their_pictures():
     assert drawn == {path.name for path in PAGE.with_name("examples").iterdir()}
 
 
-def test_the_commands_of_the_page():
+def test_the_commands_of_the_page(command):
     x, y = np.ogrid[-60:60, -80:80]
     Image.fromarray(np.hypot(x, y) > 50.2).save("section.png")
     line, wall = re.findall(r"```sh\nphifd (.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)

@@ -152,7 +152,7 @@ def _summary(solution: "Solution", values: "Floats") -> str:
         ("u", f"from {values.min():.6g} to {values.max():.6g}"),
         ("integral", f"{solution.integral:.6g}"),
     ]
-    if solution._account:
+    if solution._flux_evaluator:
         rows.append(("energy", f"{solution.energy:.6g}"))
         rows += [("flux", f"{flux:.6g} through {name}") for name, flux in solution.fluxes.items()]
         for name, constants in solution.floating.items():

@@ -1,4 +1,7 @@
-"""Solving on the user's own shape, and what can be done with the answer."""
+"""Solving on the user's own shape, and what can be read off the solution.
+
+Start at `api.solve`. It leads through `prepared` and `discretisation` to `phifd.driver`.
+"""
 
 from phifd.problem.boundary_conditions import Dirichlet, Floating, Neumann, Robin
 from phifd.solution.api import prepare, solve

@@ -3,7 +3,7 @@
 import numbers
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,6 @@ import numpy as np
 from phifd._util.arrays import Bools, Floats
 from phifd.errors import InputError, error_context
 from phifd.expressions import parser
-from phifd.expressions.formula import Formula
 from phifd.geometry import Field, Grid, Nodal
 from phifd.geometry.reconstruction.extension import extended
 from phifd.problem.boundary_conditions import Where
@@ -22,7 +21,6 @@ from phifd.shapes.clip_to_box import Padded
 from phifd.shapes.formats.npy import read_npy
 from phifd.shapes.functions import as_function, as_reaction
 from phifd.shapes.reading import as_path
-from phifd.shapes.remembered import Recording
 from phifd.shapes.samples import MARGIN, as_array, interpolant
 from phifd.shapes.shape import Function, format_shape
 
@@ -39,7 +37,6 @@ class Reader:
     shape: Shape
     grid: Grid
     inside: Bools
-    recording: Recording = field(default_factory=Recording)
 
     @property
     def dim(self) -> int:
@@ -50,9 +47,6 @@ class Reader:
         if self.shape.voxels is None:
             raise InputError("only a shape that came as an image or a mask has labels")
         return self.shape.voxels
-
-    def kept(self, function: Function) -> Function:
-        return function if isinstance(function, Formula) else self.recording.of(function)
 
     def source(self, name: str, given: object) -> Field:
         """An array may be NaN outside the domain, so one solution can be the data of the next."""
@@ -97,7 +91,7 @@ class Reader:
         if given is None:
             return None
         if callable(given):
-            return self.kept(as_function("where", given, self.dim))
+            return as_function("where", given, self.dim)
         is_text = isinstance(given, str)
         if isinstance(given, numbers.Real) or (is_text and re.fullmatch(_LABEL, str(given))):
             return self.voxels.touching(self.voxels.of_phase(given))
@@ -121,7 +115,7 @@ class Reader:
         return voxels.touching(mask != 0)
 
     def _formula(self, name: str, given: object) -> Field:
-        return Field(name, self.kept(as_function(name, given, self.grid.dim)))
+        return Field(name, as_function(name, given, self.grid.dim))
 
     def _inside_of(self, values: Floats) -> Floats:
         if not np.isfinite(inside := values[self.inside]).all():

@@ -6,6 +6,10 @@ describes their sum. The second is harmonic, which lets one more coarse solve te
 That is done for Poisson's equation with Dirichlet data; any other error is taken as a whole.
 
 Plain voxels would lose their shape on a coarser grid, so they are compared with a finer one.
+
+See Richardson and Gaunt, The deferred approach to the limit, Phil. Trans. R. Soc. A 226 (1927),
+and for the observed order Roache, Verification and Validation in Computational Science and
+Engineering (1998).
 """
 
 from dataclasses import dataclass, replace
@@ -19,10 +23,10 @@ from phifd.geometry import Field, Nodal
 from phifd.geometry.level_set import is_voxels
 from phifd.problem import Problem
 from phifd.shapes import locate
-from phifd.solution.contents import Estimate, cropped
 from phifd.solution.discretisation import Discretisation
+from phifd.solution.report import Estimate
 from phifd.solution.resolution import check_resolution, unresolved
-from phifd.solution.solution import Solution
+from phifd.solution.solution import Solution, cropped
 
 _ROUNDING = 1e-11  # of the size of u
 _LOWEST_ORDER = 0.5  # that of a crack
@@ -41,7 +45,7 @@ def estimate_error(fine: Discretisation, problem: Problem, u: Solution) -> Estim
     try:
         with catch_warnings():  # what other grids warn of is not true of this one
             errors = (_by_refining if voxels else _by_coarsening)(fine, problem, u)
-            given = None if voxels else _as_given(fine)
+            native = None if voxels else _native_mask(fine)
     except PhifdError as error:
         if voxels:
             warn(f"there is no estimate, since a finer grid fails: {error}")
@@ -49,7 +53,7 @@ def estimate_error(fine: Discretisation, problem: Problem, u: Solution) -> Estim
             unresolved(f"a coarser one fails ({str(error).partition(';')[0]})")
         return None
     estimate = errors.relative_to(fine, u)
-    check_resolution(estimate, u.inside, errors.coarse, given)
+    check_resolution(estimate, u.inside, errors.coarse, native)
     return estimate
 
 
@@ -77,7 +81,7 @@ class _Errors:
 
 
 @dataclass(frozen=True)
-class _Change:
+class _Difference:
     """u₂ₕ − uₕ at the inside nodes of the coarser grid, and its two parts."""
 
     total: Floats
@@ -87,12 +91,12 @@ class _Change:
     @classmethod
     def between(
         cls, fine: Solution, coarse: Solution, discrete: Discretisation, problem: Problem
-    ) -> "_Change":
+    ) -> "_Difference":
         from scipy.ndimage import laplace
 
-        shared = fine.u[(slice(None, None, 2),) * fine.u.ndim]
-        missing = [(0, size) for size in np.subtract(coarse.u.shape, shared.shape)]
-        total = coarse.u - np.pad(shared, missing, constant_values=np.nan)
+        common = fine.u[(slice(None, None, 2),) * fine.u.ndim]
+        missing = [(0, size) for size in np.subtract(coarse.u.shape, common.shape)]
+        total = coarse.u - np.pad(common, missing, constant_values=np.nan)
         interior = np.zeros_like(total)
         if not problem.needs:
             source = np.nan_to_num(-laplace(total, mode="constant", cval=np.nan)) / coarse.h**2
@@ -106,7 +110,8 @@ def _by_coarsening(fine: Discretisation, problem: Problem, u: Solution) -> _Erro
     """An error C·hᵖ changes by (2ᵖ − 1)·C·hᵖ from h to 2h, and by 2ᵖ times that from 2h to 4h."""
     middle, coarse, p = fine.coarser, fine.coarser.coarser, fine.order
     u2, u4 = middle.solve(problem), coarse.solve(problem)
-    last, before = _Change.between(u, u2, middle, problem), _Change.between(u2, u4, coarse, problem)
+    last = _Difference.between(u, u2, middle, problem)
+    before = _Difference.between(u2, u4, coarse, problem)
     size, span, _ = _scales(fine, u.u[u.inside])
     noise = max(10 * tolerance(p), 1e-3 * _ROUNDING * size / span)
 
@@ -115,14 +120,16 @@ def _by_coarsening(fine: Discretisation, problem: Problem, u: Solution) -> _Erro
         return float(np.log2(large / small)) if min(small, large) > noise else None
 
     observed = order(last.total, before.total)
-    lowest, highest = np.clip(observed or p, _LOWEST_ORDER, p), p if problem.needs else p + 1
+    lowest = np.clip(observed or p, _LOWEST_ORDER, p)
+    highest = p if problem.needs else p + 1
     q = np.clip(order(last.boundary, before.boundary) or p, lowest, highest)
     error = last.interior / (2**p - 1) + last.boundary / (2**q - 1)
 
     # A sum errs by an amount that depends on how the cells are cut. So the change before the last,
     # scaled down, guards against a last one that is small by chance.
     near, far = abs(u.integral - u2.integral), abs(u2.integral - u4.integral)
-    integral, flux = max(near, far / 2**p) / (2**p - 1), None
+    integral = max(near, far / 2**p) / (2**p - 1)
+    flux = None
     if problem.boundary:
         near, far = _flux_change(u, u2), _flux_change(u2, u4)
         gain = np.clip(far / near, 2**_LOWEST_ORDER, 2**p) if near else 2**p
@@ -132,7 +139,8 @@ def _by_coarsening(fine: Discretisation, problem: Problem, u: Solution) -> _Erro
 
 def _by_refining(discrete: Discretisation, problem: Problem, u: Solution) -> _Errors:
     """Each cell is compared with the mean of its halves."""
-    finer, gain = discrete.finer.solve(problem), 1 / (1 - 2**-_VOXEL_ORDER)
+    finer = discrete.finer.solve(problem)
+    gain = 1 / (1 - 2**-_VOXEL_ORDER)
     halves = finer.u.reshape([k for size in u.u.shape for k in (size, 2)])
     change = u.u - halves.mean(axis=tuple(range(1, halves.ndim, 2)))
     flux = gain * _flux_change(u, finer) if problem.boundary else None
@@ -144,14 +152,16 @@ def _flux_change(one: Solution, other: Solution) -> float:
 
 
 def _scales(discrete: Discretisation, values: Floats) -> tuple[float, float, float]:
-    """The size of u; its widest span within a piece; and its spread, as a share of that."""
-    size, (low, high) = np.abs(values).max() or 1.0, discrete.components.ranges(values)
-    if (span := (high - low).max()) <= _ROUNDING * size:  # u is constant on each piece
+    """The size of u; its widest range in a component; and its RMS deviation over that range."""
+    size = np.abs(values).max() or 1.0
+    low, high = discrete.components.ranges(values)
+    span = (high - low).max()
+    if span <= _ROUNDING * size:  # u is constant on each connected component
         return size, size, 1.0
     return size, span, _rms(discrete.components.centred(values) / span)
 
 
-def _as_given(fine: Discretisation) -> Bools | None:
+def _native_mask(fine: Discretisation) -> Bools | None:
     """The shape on the samples that it came as, unless the grid is the coarser of the two."""
     native = fine.shape.native
     if native is None or native.h < 1.01 * fine.grid.h:

@@ -1,18 +1,16 @@
 """A shape on a grid with its equation and solver set up, for any number of right-hand sides."""
 
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phifd.errors import InputError, PhifdError, catch_warnings
+from phifd.errors import InputError
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Condition
+from phifd.problem.build import build_problem
 from phifd.schemes import System
-from phifd.shapes.reading import as_path
-from phifd.solution import build_problem
+from phifd.shapes.snapshot import Snapshots
 from phifd.solution.data import Reader
 from phifd.solution.discretisation import Discretisation
 from phifd.solution.estimate import estimate_error
@@ -23,27 +21,33 @@ Boundary = Mapping[str, Condition]
 
 
 class Prepared:
-    """`phifd.prepare` makes one. The first `solve` sets the solver up, and later ones reuse it.
+    """A problem that lacks only f and g. `phifd.prepare` makes one.
+
+    The first `solve` sets the solver up, and later ones reuse its factors or grids.
 
     Attributes
     ----------
     inside : boolean array, indexed [x, y, z]
-    axes, h : the coordinates of the nodes on each axis, and their spacing
+        The nodes in the domain. Arrays for f and g have this shape.
+    axes : tuple of arrays
+        The coordinates of the nodes on each axis.
+    h : float
+        Their spacing.
     """
 
     def __init__(
-        self, read: Reader, stated: Problem, discrete: Discretisation, estimate: bool
+        self,
+        read: Reader,
+        problem: Problem,
+        discrete: Discretisation,
+        estimate: bool,
+        snapshots: Snapshots,
     ) -> None:
-        self._read, self._stated, self._discrete = read, stated, discrete
-        self._estimates = estimate
-        self._last: tuple[object, Problem] | None = None  # a g, and the problem with it
+        self._read, self._base, self._discrete = read, problem, discrete
+        self._estimate, self._snapshots = estimate, snapshots
         self.inside = read.inside.copy()
-        self.axes, self.h = tuple(axis.copy() for axis in read.grid.axes), read.grid.h
-        if read.recording.count:  # a rehearsal takes the values of the user's functions
-            with catch_warnings(), suppress(PhifdError):  # a real solve will tell
-                self.solve(0)
-            self._last = None
-        read.recording.running = False
+        self.axes = tuple(axis.copy() for axis in read.grid.axes)
+        self.h = read.grid.h
 
     def solve(
         self,
@@ -53,38 +57,62 @@ class Prepared:
         *,
         start: object = None,
     ) -> Solution:
-        """Solve for this f and g, from this `start`. They take the forms of `phifd.solve`.
+        """Solve for this source and these boundary data.
 
-        `boundary` gives parts new conditions. A part whose `where` is left out keeps its own.
+        Parameters
+        ----------
+        f, g : number, expression, function of (x[, y[, z]]), nodal array or .npy file
+            The source, and the value of u wherever no part of the boundary holds. A case brings
+            its own. Otherwise g is 0, and f is required unless the boundary has parts.
+        boundary : {name: Dirichlet, Neumann, Robin or Floating}
+            New conditions for some of the parts, in this solve only. A part whose `where` is left
+            out keeps its own.
+        start : in the forms of f
+            With a reaction, the u from which Newton's method starts.
         """
-        problem = self._problem(f, g, boundary)
-        if start is not None:
-            problem = build_problem.started(self._read, problem, start)
+        problem = self._problem(f, g, boundary, start)
         solution = self._discrete.solve(problem)
-        if self._estimates:
+        if self._estimate:
             solution.estimate = estimate_error(self._discrete, problem, solution)
         return solution
 
     def system(self, f: object = None, g: object = None) -> System:
-        """The linear system, unsolved: `matrix` is a SciPy array and `rhs` a vector."""
-        if self._stated.reaction:
+        """The linear system, unsolved: `matrix` is a SciPy sparse array and `rhs` a vector.
+
+        Parameters
+        ----------
+        f, g
+            As for `solve`.
+        """
+        if self._base.reaction:
             raise InputError("a problem with a reaction term is not a linear system")
-        return self._discrete.system(self._problem(f, g, None))
+        return self._discrete.system(self._problem(f, g))
 
     def solution(self, system: System, x: ArrayLike) -> Solution:
-        """The solution for an `x` with `system.matrix @ x = system.rhs`, found by other means."""
-        if (x := np.asarray(x, dtype=float)).shape != system.rhs.shape:
-            raise InputError(f"x has shape {x.shape}, but the system has {system.size} unknowns")
-        result = Result(x.copy(), "the user's solver", residual=system.residual(x, system.rhs))
-        outcome = self._discrete.driver.outcome(system, result)
-        return self._discrete.solution(self._stated, outcome, "external")
+        """The solution for a vector that your own solver has found.
 
-    def _problem(self, f: object, g: object, boundary: Boundary | None) -> Problem:
-        """Boundary data that have not changed stay the same objects, which spares work."""
-        fixed = boundary is None and isinstance(g, int | float | str | None) and not as_path(g)
-        if fixed and (last := self._last) and last[0] == g:
-            problem = last[1]
-        else:
-            problem = build_problem.completed(self._read, self._stated, g, boundary)
-            self._last = (g, problem) if fixed else None
-        return replace(problem, f=build_problem.source(self._read, problem, f))
+        Parameters
+        ----------
+        system
+            What the method `system` returned.
+        x : array of the shape of `system.rhs`
+            The solution of `system.matrix @ x = system.rhs`.
+        """
+        x = np.array(x, dtype=float)
+        if x.shape != system.rhs.shape:
+            raise InputError(f"x has shape {x.shape}, but the system has {system.size} unknowns")
+        result = Result(x, "the user's solver", residual=system.residual(x, system.rhs))
+        outcome = self._discrete.driver.outcome(system, result)
+        return self._discrete.solution(self._base, outcome, "external")
+
+    def _problem(
+        self, f: object, g: object, boundary: Boundary | None = None, start: object = None
+    ) -> Problem:
+        self._snapshots.check()
+        base = self._base
+        problem = build_problem(
+            self._read, base.phi, base, f=f, g=g, start=start, new_conditions=boundary
+        )
+        if f is None and not (self._read.shape.case or base.boundary):
+            raise InputError("f is missing: give the right-hand side of −Δu = f")
+        return problem

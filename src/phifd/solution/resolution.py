@@ -6,10 +6,10 @@ from phifd._util.arrays import Bools
 from phifd.errors import warn
 from phifd.geometry import Domain
 from phifd.geometry.field import describe
-from phifd.geometry.reconstruction.extension import grown
+from phifd.geometry.masks import dilate, label
 from phifd.schemes import fd
 from phifd.schemes.fd.lines import Lines
-from phifd.solution.contents import Estimate
+from phifd.solution.report import Estimate
 
 _LARGE_ERROR = 0.05
 _NOTABLE_ERROR = 0.01  # below this, an erratic order is no cause for alarm
@@ -22,14 +22,19 @@ _CORNERS = 32  # cut edges that the corners of a plain shape spoil, in 2D
 def check_level_set(domain: Domain, order: int) -> None:
     """Warn if φ is not smooth where a method of this order reads it."""
     cut, grid = fd.cut_edges(domain), domain.grid
-    index, last = np.choose(cut.axis, grid.indices(cut.origin)), np.array(grid.shape)[cut.axis] - 1
+    index = np.choose(cut.axis, grid.indices(cut.origin))
+    last = np.array(grid.shape)[cut.axis] - 1
     clear = (np.abs(index + 2 * cut.sign - last / 2) <= last / 2) & ~cut.inside(2)
     cut = cut[clear & cut.inside(-1) & cut.inside(-2)]
     corners = (0, _CORNERS, _CORNERS * np.sqrt(len(cut)) / 2)[grid.dim - 1]
     allowed = np.clip(corners, _ROUGH * len(cut), len(cut) / 2)
-    if len(bad := _misplaced(cut)) > allowed:
+    misplaced = _misplaced(cut)
+    cut_off = _cut_off(cut, order) if order > 2 else cut[np.arange(0)]
+    if len(misplaced) > allowed:
+        bad = misplaced
         fault, cure = "has a kink, a jump or no slope", "that crosses 0 smoothly"
-    elif order > 2 and len(bad := _cut_off(cut, order)) > allowed:
+    elif len(cut_off) > allowed:
+        bad = cut_off
         fault, cure = f"is cut off within {order} cells", "that is smooth so far in"
     else:
         return
@@ -55,21 +60,28 @@ def _misplaced(cut: Lines) -> Lines:
 
 
 def _cut_off(cut: Lines, depth: int) -> Lines:
-    """The edges behind which φ is level before so many inside nodes have passed."""
+    """The edges behind which φ is constant before so many inside nodes have passed."""
     deep = cut[cut.reversed().run(depth) == depth]
     return deep[np.equal(*deep.phi(1 - depth, -depth))]
 
 
-def check_resolution(estimate: Estimate, fine: Bools, coarse: Bools, given: Bools | None) -> None:
-    """`given` is the shape on the samples that it came as, if those are coarser than the grid."""
+def check_resolution(estimate: Estimate, fine: Bools, coarse: Bools, native: Bools | None) -> None:
+    """Warn of the first sign that the grid, or the input itself, does not resolve the shape.
+
+    `fine` and `coarse` are the inside nodes at the spacings h and 2h. `native` is the shape on the
+    samples that it came as, if those are coarser than the grid.
+    """
     error = max(estimate.l2, estimate.integral or 0)
-    if given is not None and (share := _narrow(given)) > _NARROW:
+    narrow_input = 0.0 if native is None else _narrow(native)
+    narrow = _narrow(fine)
+    if narrow_input > _NARROW:
         warn(
-            f"the input does not resolve the shape: along {share:.0%} of its boundary, parts or "
-            "pores are under five pixels wide; the estimate leaves that error out, whatever n"
+            f"the input does not resolve the shape: along {narrow_input:.0%} of its boundary, "
+            "parts or pores are under five pixels wide; the estimate leaves that error out, "
+            "whatever n"
         )
-    elif (share := _narrow(fine)) > _NARROW:
-        unresolved(f"along {share:.0%} of its boundary, parts or pores are under five cells wide")
+    elif narrow > _NARROW:
+        unresolved(f"along {narrow:.0%} of its boundary, parts or pores are under five cells wide")
     elif _topology(fine) != _topology(coarse):
         unresolved("with half as many cells it has other pieces or holes")
     elif error > _LARGE_ERROR:
@@ -79,32 +91,26 @@ def check_resolution(estimate: Estimate, fine: Bools, coarse: Bools, given: Bool
 
 
 def unresolved(sign: str) -> None:
+    """Warn that the grid is too coarse, for the reason `sign`."""
     warn(f"the grid does not resolve the shape: {sign}; raise n before you trust an estimate")
 
 
 def _narrow(inside: Bools) -> float:
-    """The share of the boundary, on its worse side, that no ball five nodes wide comes near."""
-    padded, shares = np.pad(inside, 5), []
+    """The fraction of the boundary, on its worse side, that no ball five nodes wide comes near.
+
+    That is the part which a morphological opening by the ball removes.
+    """
+    padded = np.pad(inside, 5)
+    fractions = []
     for side in (padded, ~padded):
-        centres = ~_dilated(grown(~side))
-        rim = side & _dilated(~side)
-        shares.append(np.mean(~grown(_dilated(centres), 2)[rim]))
-    return float(max(shares))
-
-
-def _dilated(mask: Bools) -> Bools:
-    """`mask` and its neighbours along the axes."""
-    wider = mask.copy()
-    for axis in range(mask.ndim):
-        along, source = wider.swapaxes(0, axis), mask.swapaxes(0, axis)
-        along[1:] |= source[:-1]
-        along[:-1] |= source[1:]
-    return wider
+        centres = ~dilate(dilate(~side), diagonals=False)
+        rim = side & dilate(~side, diagonals=False)
+        reached = dilate(dilate(centres, diagonals=False), 2)
+        fractions.append(np.mean(~reached[rim]))
+    return float(max(fractions))
 
 
 def _topology(inside: Bools) -> list[int]:
-    """How many pieces the domain has, and how many what is around it."""
-    from scipy import ndimage
-
-    touching, padded = np.ones((3,) * inside.ndim), np.pad(inside, 1)
-    return [ndimage.label(part, touching)[1] for part in (padded, ~padded)]
+    """The numbers of connected components of the domain and of its complement."""
+    padded = np.pad(inside, 1)
+    return [label(side)[1] for side in (padded, ~padded)]

@@ -2,9 +2,10 @@
 
 import json
 import os
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,23 +14,25 @@ from phifd.errors import InputError, catch_warnings, error_context, one_line
 from phifd.expressions.formula import AXES
 from phifd.geometry import Domain, Grid, Nodal
 from phifd.geometry.level_set import LevelSet, is_voxels
-from phifd.geometry.reconstruction.extension import band
+from phifd.geometry.masks import band
 from phifd.geometry.reconstruction.interpolant import LAYERS
 from phifd.schemes.answer import BoundaryFluxes
 from phifd.shapes.clip_to_box import Padded
 from phifd.shapes.formats.npy import names_in, read_npz
-from phifd.solution.contents import MAX_ORDER, Account, Contents, Estimate, Report
+from phifd.solution.report import MAX_ORDER, Estimate, Report
+
+if TYPE_CHECKING:
+    from phifd import Solution
 
 FORMAT = 1
-Kind = TypeVar("Kind", bound=Contents)
 
 
-def write(solution: Contents, path: Path) -> None:
+def write(solution: "Solution", path: Path) -> None:
     with path.open("wb") as stream:  # given a path, NumPy would add .npz to .NPZ
         np.savez(stream, **stored(solution))
 
 
-def stored(solution: Contents) -> dict[str, Any]:
+def stored(solution: "Solution") -> dict[str, Any]:
     """The arrays from which `restore` makes the solution again."""
     domain, order = solution._domain, solution._order
     # Above second order, the integral fits polynomials to φ.
@@ -43,7 +46,7 @@ def stored(solution: Contents) -> dict[str, Any]:
         "estimate": dict(errors[:3]) or None,
         "more_errors": dict(errors[3:]),
     }
-    if solution._account:
+    if solution._flux_evaluator:
         about |= {name: getattr(solution, name) for name in ("fluxes", "energy", "floating")}
     return {
         "format": FORMAT,
@@ -58,21 +61,23 @@ def stored(solution: Contents) -> dict[str, Any]:
     }
 
 
-def read(kind: type[Kind], path: str | os.PathLike[str]) -> Kind:
+def read(cls: type["Solution"], path: str | os.PathLike[str]) -> "Solution":
     source = Path(path).expanduser()
-    if "format" not in (names := names_in(source)):
+    names = names_in(source)
+    if "format" not in names:
         raise InputError(f"{source}: it is not a solution that phifd wrote")
     version = read_npz(source, "format").tolist()
     with error_context(source):
         files.check_format({"format": version}, FORMAT)
     arrays = {name: read_npz(source, name) for name in names}
     try:
-        return restore(kind, arrays)
+        return restore(cls, arrays)
     except (LookupError, TypeError, ValueError) as error:
         raise InputError(f"{source}: the solution is damaged ({one_line(error)})") from None
 
 
-def restore(kind: type[Kind], arrays: dict[str, Any]) -> Kind:
+def restore(cls: type["Solution"], arrays: dict[str, Any]) -> "Solution":
+    """The solution that `stored` made these arrays of. Pickles call this function by name."""
     u, inside, padding = arrays["u"], arrays["inside"], int(arrays["padding"])
     grid = Grid(tuple(arrays[name] for name in AXES[: u.ndim]), float(arrays["h"]))
     if not u.shape == inside.shape == grid.shape or not 0 <= padding <= LAYERS:
@@ -84,17 +89,19 @@ def restore(kind: type[Kind], arrays: dict[str, Any]) -> Kind:
     with catch_warnings():
         level_set = LevelSet(Nodal(phi, padded, degree=1), voxels=about.get("voxels", False))
         domain = Domain(level_set, padded)
-    if (order := about.get("order", 2)) not in range(2, MAX_ORDER + 1):
+    order = about.get("order", 2)
+    if order not in range(2, MAX_ORDER + 1):
         raise ValueError(f"its order is {order}")
-    solution = kind(grid, domain, u[inside], Report(**about["report"]), order, _account(about))
+    fluxes = _stored_fluxes(about)
+    solution = cls(grid, domain, u[inside], Report(**about["report"]), order, fluxes)
     if about["estimate"]:
         solution.estimate = Estimate(**about["estimate"], **about.get("more_errors", {}))
     return solution
 
 
-def _account(about: dict[str, Any]) -> Account | None:
+def _stored_fluxes(about: dict[str, Any]) -> Callable[[object], BoundaryFluxes] | None:
     if "fluxes" not in about:
         return None
     constants = {name: np.array(values) for name, values in about["floating"].items()}
-    balance = BoundaryFluxes(about["fluxes"], about["energy"], constants)
-    return lambda _: balance
+    fluxes = BoundaryFluxes(about["fluxes"], about["energy"], constants)
+    return lambda _: fluxes

@@ -3,11 +3,14 @@
 import importlib
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from phifd._util import files
 from phifd.errors import InputError, RunError, error_context
-from phifd.solution.contents import Contents
 from phifd.solution.progress import step
+
+if TYPE_CHECKING:
+    from phifd import Solution
 
 _WRITERS = {".npz": "npz", ".vti": "vti", ".png": "picture"}  # each has write(solution, path)
 
@@ -26,7 +29,7 @@ def writable(path: str | os.PathLike[str]) -> Path:
     return target
 
 
-def save(solution: Contents, path: str | os.PathLike[str]) -> None:
+def save(solution: "Solution", path: str | os.PathLike[str]) -> None:
     target = writable(path)
     writer = importlib.import_module(f"{__package__}.{_WRITERS[target.suffix.lower()]}")
     try:

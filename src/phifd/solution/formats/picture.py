@@ -1,7 +1,7 @@
 """A picture of u: a curve, a map, or three slices."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,23 +10,25 @@ from matplotlib.image import AxesImage
 
 from phifd._util.arrays import Bools, Floats
 from phifd.expressions.formula import AXES
-from phifd.solution.contents import Contents
+
+if TYPE_CHECKING:
+    from phifd import Solution
 
 _INCHES = {1: (6.4, 4), 2: (6.4, 5.2), 3: (13, 4.2)}
 
 
-def write(solution: Contents, path: Path) -> None:
+def write(solution: "Solution", path: Path) -> None:
     figure = Figure(_INCHES[solution.u.ndim], layout="compressed")
     draw(solution, figure).savefig(path, format="png", dpi=150, bbox_inches="tight")
 
 
-def new_figure(solution: Contents) -> Figure:
+def new_figure(solution: "Solution") -> Figure:
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=_INCHES[solution.u.ndim], layout="compressed")
 
 
-def draw(solution: Contents, figure: Figure) -> Figure:
+def draw(solution: "Solution", figure: Figure) -> Figure:
     u = solution.u
     if u.ndim == 1:
         figure.add_subplot(xlabel="x", ylabel="u").plot(solution.axes[0], u)
@@ -44,7 +46,7 @@ def draw(solution: Contents, figure: Figure) -> Figure:
     return figure
 
 
-def _map(panel: Axes, solution: Contents, values: Floats, shown: tuple[int, int]) -> AxesImage:
+def _map(panel: Axes, solution: "Solution", values: Floats, shown: tuple[int, int]) -> AxesImage:
     (x, y), half = (solution.axes[axis] for axis in shown), solution.h / 2
     panel.set(xlabel=AXES[shown[0]], ylabel=AXES[shown[1]], facecolor="0.8")
     extent = x[0] - half, x[-1] + half, y[0] - half, y[-1] + half
@@ -56,7 +58,8 @@ def _map(panel: Axes, solution: Contents, values: Floats, shown: tuple[int, int]
 def _colours(u: Floats) -> dict[str, Any]:
     """Two hues about zero if u has much of both signs."""
     low, high = np.nanmin(u), np.nanmax(u)
-    if min(-low, high) > 0.1 * (most := max(-low, high)):
+    most = max(-low, high)
+    if min(-low, high) > 0.1 * most:
         return {"cmap": "RdBu_r", "vmin": -most, "vmax": most}
     return {"cmap": "viridis", "vmin": low, "vmax": high}
 

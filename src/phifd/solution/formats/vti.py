@@ -1,10 +1,13 @@
 """VTK's XML image data, which ParaView opens."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from phifd.solution.contents import Contents
+if TYPE_CHECKING:
+    from phifd import Solution
+
 
 _HEAD = """<?xml version="1.0"?>
 <VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">
@@ -21,7 +24,7 @@ _TAIL = "\n</AppendedData>\n</VTKFile>\n"
 _COUNT_BYTES = 8
 
 
-def write(solution: Contents, path: Path) -> None:
+def write(solution: "Solution", path: Path) -> None:
     u, absent = solution.u, 3 - solution.u.ndim
     # VTK runs through x fastest, and its vectors have three components in any dimension.
     gradient = np.zeros((*u.T.shape, 3), dtype="<f4")

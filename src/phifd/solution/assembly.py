@@ -1,0 +1,141 @@
+"""The cache of `phifd.solve`: what problems that differ only in f have in common on one grid."""
+
+import copy
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from phifd._util.arrays import Floats, Ints
+from phifd.driver import Driver
+from phifd.errors import catch_warnings
+from phifd.expressions.formula import Formula, number
+from phifd.geometry import Field
+from phifd.problem import Problem
+from phifd.problem.boundary_conditions import Part
+from phifd.schemes import System
+from phifd.schemes.fd import GridSystem
+from phifd.solution.boundary_data import BoundaryData
+from phifd.solution.data import Spline
+from phifd.solution.fluxes import FluxIntegrator
+
+# The ratio of the size of u to its variation up to which one plain solve is accurate enough.
+SIZE_TO_VARIATION = 10
+
+
+class AssemblyCache:
+    """The boundary data of `problem` as the methods read them, and the systems assembled from them.
+
+    Attributes
+    ----------
+    offset : a constant that dominates g, or 0
+    unshifted : gives the systems for u
+    shifted : gives the systems for u − `offset`
+    """
+
+    def __init__(self, driver: Driver, problem: Problem, boundary_data: BoundaryData) -> None:
+        self._domain, self._problem, self._boundary_data = driver.domain, problem, boundary_data
+        g, low, high = self._continued(problem.g, len(problem.boundary))
+        parts = tuple(self._continued_part(index) for index in range(len(problem.boundary)))
+        on_grid = replace(problem, phi=driver.domain.phi, g=g, boundary=parts)
+        self.offset = 0.0
+        self.unshifted = self.shifted = RhsUpdater(driver, on_grid)
+        if can_shift(problem) and not parts and abs(low) > SIZE_TO_VARIATION * (high - low):
+            self.offset = low
+            self.shifted = RhsUpdater(driver, shifted(on_grid, low))
+
+    def serves(self, problem: Problem) -> bool:
+        """Whether `problem` has the same boundary data. Equal formulas are one object."""
+        own = self._problem
+        return own.g.function is problem.g.function and own.boundary is problem.boundary
+
+    @cached_property
+    def flux_integrator(self) -> FluxIntegrator:
+        return FluxIntegrator(self._domain, self._problem)
+
+    def _continued_part(self, index: int) -> Part:
+        part = self._problem.boundary[index]
+        g = part.g and self._continued(part.g, index)[0]
+        beta = part.beta and self._continued(part.beta, index)[0]
+        return replace(part, g=g, beta=beta)
+
+    def _continued(self, g: Field, index: int) -> tuple[Field, float, float]:
+        """Data of one part, continued across the boundary, with their least and greatest value."""
+        if (constant := _constant(g)) is not None:
+            return g, constant, constant
+        field, values = self._boundary_data.continued(
+            g, applies=lambda points: self._problem.part_at(points) == index
+        )
+        return field, float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+
+
+class RhsUpdater:
+    """The systems of `problem` for any f, without reassembly where the method allows it.
+
+    A method that declares `NODAL_SOURCE` has the right-hand side b(f) = b(0) + f at the inside
+    nodes, and a matrix that does not depend on f.
+    """
+
+    def __init__(self, driver: Driver, problem: Problem) -> None:
+        self._driver, self.problem = driver, problem
+        self._system: GridSystem | None = None  # the latest, if only its rhs depends on f
+
+    def system(self, f: Field) -> System:
+        problem = replace(self.problem, f=f)
+        if self._system is not None:
+            updated = copy.copy(self._system)  # with all that it has worked out about its matrix
+            updated.problem, updated.rhs = problem, self._rhs(f, updated.size)
+            self._system = updated
+            return updated
+        system = self._driver.discretise(problem)
+        # Newton's method changes a system, and fluxes or a null space hold more of f than the rhs.
+        only_rhs = not (problem.reaction or system.balance or system.null_space)
+        declared = self._driver.settings.method.nodal_source
+        if declared and only_rhs and isinstance(system, GridSystem):
+            self._system = system
+        return system
+
+    @cached_property
+    def _boundary_terms(self) -> tuple[Ints, Floats]:
+        """The rows in which b(0) is not zero, and its values there."""
+        with catch_warnings():  # the first assembly has given them
+            rhs = self._driver.discretise(replace(self.problem, f=Field("f", number(0)))).rhs
+        rows = np.flatnonzero(rhs)
+        return rows, rhs[rows]
+
+    def _rhs(self, f: Field, size: int) -> Floats:
+        domain, rhs = self._driver.domain, np.zeros(size)
+        inside = rhs[: len(domain.nodes)]
+        if (constant := _constant(f)) is not None:
+            inside[:] = constant
+        elif isinstance(f.function, Spline) and f.function.grid.h == domain.grid.h:
+            inside[:] = f.function.inside
+        else:
+            domain.sample(f, out=inside)
+        rows, terms = self._boundary_terms
+        rhs[rows] += terms
+        return rhs
+
+
+def can_shift(problem: Problem) -> bool:
+    """Whether a constant added to u changes only the boundary data."""
+    return not (problem.c or problem.reaction)
+
+
+def shifted(problem: Problem, offset: float) -> Problem:
+    """The problem that u − `offset` solves: g − offset for Dirichlet, g − β·offset for Robin."""
+
+    def minus_offset(g: Field, beta: Field | None = None) -> Field:
+        return Field(g.name, lambda *point: g(*point) - offset * (beta(*point) if beta else 1))
+
+    parts = tuple(
+        replace(part, g=minus_offset(part.g, part.beta))
+        if part.g and (part.beta or part.dirichlet)
+        else part
+        for part in problem.boundary
+    )
+    return replace(problem, g=minus_offset(problem.g), boundary=parts)
+
+
+def _constant(field: Field) -> float | None:
+    return field.function.value if isinstance(field.function, Formula) else None
