@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from phifd._aliases import keep_old_names
 from phifd._util.arrays import Floats, Ints
 from phifd._util.mpi import Ranks
 from phifd.errors import InputError
@@ -20,6 +21,7 @@ class FixedDofs(NamedTuple):
     values: Floats = np.empty(0)
 
 
+@keep_old_names
 class Boundary:
     """The boundary's quadrature rule, with the conditions at its points.
 
@@ -45,7 +47,7 @@ class Boundary:
         conditions.require_every_part(ranks)
         self.rule, self.points, self.conditions = rule, rule.points, conditions
         self.matrix, self.vector, self.fixed = rule.matrix, rule.vector, fixed
-        self.essential = self.held = conditions.essential
+        self.essential = conditions.essential
         self.beta, self.g = conditions.beta, conditions.g
 
         parts, floating = conditions.parts, np.flatnonzero(conditions.floating)
