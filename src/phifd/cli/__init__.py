@@ -51,13 +51,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("PHIFD_DEBUG"):
             traceback.print_exc()
-        return _report(error, shared=bool(argv) and argv[0] == "run")
+        return _report(error, on_all_ranks=bool(argv) and argv[0] == "run")
 
 
-def _report(error: Exception, *, shared: bool) -> int:
+def _report(error: Exception, *, on_all_ranks: bool) -> int:
     """Print the cause once, however many ranks met it, and leave none of them waiting."""
-    status, world = 2 if isinstance(error, InputError) else 1, mpi.ALONE
-    if shared:  # no other command may start MPI, which aborts if the ranks do not all arrive
+    status = 2 if isinstance(error, InputError) else 1
+    world = mpi.ALONE
+    if on_all_ranks:  # no other command may start MPI, which aborts if the ranks do not all arrive
         with suppress(PhifdError):
             world = mpi.world()
     if not world.all_failed():

@@ -38,7 +38,8 @@ def main(args: argparse.Namespace) -> int:
     baseline = []
     if args.baseline:
         with error_context("--baseline"):
-            if args.baseline.resolve() in (own := store.results.resolve(), own / "runs.csv"):
+            own = store.results.resolve()
+            if args.baseline.resolve() in (own, own / "runs.csv"):
                 raise InputError(
                     f"{args.baseline} would be compared with itself, since the workflow rewrites "
                     "it; copy runs.csv elsewhere before you make a change"

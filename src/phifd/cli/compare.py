@@ -2,7 +2,6 @@
 
 import argparse
 import itertools
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,17 +27,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
         help="write the table there too, as .tex, .md or .csv; repeat it for several",
     )
     shared.add_settings(parser)
-    add_time_limit(parser, 600)
-
-
-def add_time_limit(parser: argparse.ArgumentParser, default: int) -> None:
-    def seconds(given: str) -> float:
-        if not (number := float(given)) > 0 or math.isinf(number):
-            raise argparse.ArgumentTypeError(f"expected a positive number of seconds, got {given}")
-        return number
-
-    about = f"seconds after which a run is stopped; default: {default}"
-    parser.add_argument("--time-limit", type=seconds, default=default, metavar="S", help=about)
+    shared.add_time_limit(parser, 600)
 
 
 def main(args: argparse.Namespace) -> int:
@@ -52,14 +41,17 @@ def main(args: argparse.Namespace) -> int:
     for path in args.output:
         if path.suffix.lower() not in SUFFIXES:
             raise InputError(f"{path}: a table's file must end in {text.listed(SUFFIXES, 'or')}")
-    audit(case := load_case(args.case))
+    case = load_case(args.case)
+    audit(case)
     methods = {reference: load_method(reference) for reference in args.methods}
     affordable = [method.grids.get(case.dim, SIZES[case.dim]) for method in methods.values()]
-    sizes, options = args.n or min(affordable, key=max), shared.solver_options(args)
+    sizes = args.n or min(affordable, key=max)
+    options = shared.solver_options(args)
     # Each --set goes to the methods that have such a parameter.
     given = shared.assignments(args.set)
     declared = {reference: method.parameters for reference, method in methods.items()}
-    if strays := sorted(given.keys() - (known := set().union(*declared.values()))):
+    known = set().union(*declared.values())
+    if strays := sorted(given.keys() - known):
         raise unknown("parameter", strays[0], known)
     runs = [
         Run(
@@ -72,11 +64,11 @@ def main(args: argparse.Namespace) -> int:
         )
         for name, own in declared.items()
     ]
-    ladders = [refinements(run, sizes) for run in runs]
+    sequences = [refinements(run, sizes) for run in runs]
 
     found = []
-    for ladder in ladders:
-        [curve] = trial([ladder], args.time_limit)
+    for sequence in sequences:
+        [curve] = trial([sequence], args.time_limit)
         for point in curve.points:
             if point["bad_input"]:
                 raise InputError(point["message"])
@@ -95,7 +87,8 @@ def _table(curve: "Curve") -> str:
     cells, done = formatted_errors(curve), [point["status"] == "ok" for point in curve.points]
     rows = [cells.head, *itertools.compress(cells.body, done), cells.foot]
     lines = [f"{curve.method.label}  {text.settings(curve.points[0]['params'])}"]
-    lines += [text.columns(rows, indent="  ")] * any(done)
+    if any(done):
+        lines.append(text.columns(rows, indent="  "))
     lines += [
         f"  n = {p['n']} {p['status']}: {p['message']}" for p in curve.points if p["status"] != "ok"
     ]

@@ -32,7 +32,8 @@ def main(args: argparse.Namespace) -> int:
     }[kind]
     if not re.fullmatch(r"[^\W_][\w-]{0,59}", name):
         raise InputError(f"a name is up to 60 letters, digits, _ and -, which {name!r} is not")
-    if name in (known := catalogue()):
+    known = catalogue()
+    if name in known:
         raise InputError(f"there is a {kind} named {name!r} already: {known[name][0]}")
     path = Path(f"{kind}s", name + suffix)
     if path.exists():

@@ -78,18 +78,18 @@ def _describe(record: dict[str, Any]) -> str:
     unknowns = "" if record["unknowns"] is None else f", {record['unknowns']:,} unknowns"
     points = f"  (at {record['own_points']:,} points of its own)" if "own_points" in record else ""
     timing = f"median of {record['repeats']}" if record["timed"] else "not warmed up"
-    solver, share = "the method's own", ""
+    solver, solver_memory = "the method's own", ""
     if record["solver"]:
         steps = "" if record["iterations"] is None else f", {record['iterations']} iterations"
         solver = f"{record['how']}{steps}, residual {record['residual']:.1e}"
-        share = f", of which the solver {record['solver_mb']:.0f}"
+        solver_memory = f", of which the solver {record['solver_mb']:.0f}"
     rows = [
         ("run", f"{record['case']}, {record['method']} {text.settings(record['params'])}"),
         ("grid", f"n = {record['n']}, h = {record['h']:.4g}{unknowns}"),
         ("solver", solver),
         ("errors", figures(["l2", "linf", "h1"], record, ".4e") + points),
         ("seconds", f"{figures(list(record['seconds']), record['seconds'], '.3g')}  ({timing})"),
-        ("peak MB", f"{record['peak_mb']:.0f}{share}"),
+        ("peak MB", f"{record['peak_mb']:.0f}{solver_memory}"),
     ]
     if "cond_box" in record:
         rows.append(("condition", figures(["cond", "cond_box", "cond_scaled"], record, ".4e")))

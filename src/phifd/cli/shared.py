@@ -1,6 +1,7 @@
-"""Arguments that several commands take."""
+"""The arguments and the output that several commands have in common."""
 
 import argparse
+import math
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
@@ -23,7 +24,21 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--option", help="an option of the solver", **pairs)  # type: ignore[arg-type]
 
 
+def add_time_limit(parser: argparse.ArgumentParser, default: int) -> None:
+    """The option --time-limit, in seconds."""
+
+    def seconds(given: str) -> float:
+        number = float(given)
+        if not 0 < number < math.inf:
+            raise argparse.ArgumentTypeError(f"expected a positive number of seconds, got {given}")
+        return number
+
+    about = f"seconds after which a run is stopped; default: {default}"
+    parser.add_argument("--time-limit", type=seconds, default=default, metavar="S", help=about)
+
+
 def assignments(pairs: list[str]) -> dict[str, Value]:
+    """The values of arguments of the form KEY=VALUE, still as text."""
     found: dict[str, Value] = {}
     for pair in pairs:
         key, equals, value = pair.partition("=")

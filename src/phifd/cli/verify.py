@@ -2,13 +2,13 @@
 
 import argparse
 
-from phifd.cli import compare, shared
+from phifd.cli import shared
 from phifd.errors import UnavailableError
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("method", help="a name, or the path of a .py file")
-    compare.add_time_limit(parser, 120)
+    shared.add_time_limit(parser, 120)
 
 
 def main(args: argparse.Namespace) -> int:

@@ -75,17 +75,17 @@ def test_an_offset_is_an_error_unless_the_problem_leaves_it_free():
     assert error() == pytest.approx(0, abs=1e-14)
 
 
-@pytest.mark.parametrize("share", [0.009, 0.011])
-def test_the_solvers_effect_is_the_largest_change_of_a_norm(share):
+@pytest.mark.parametrize("fraction", [0.009, 0.011])
+def test_the_solvers_effect_is_the_largest_change_of_a_norm(fraction):
     """A solver that adds a constant to the solution changes L2 most, and H1 not at all."""
     Path("quartic.toml").write_text(QUARTIC, "utf-8")
     x = np.arange(1, 32) / 32
     error = x * (1 - x) / 32**2
-    bias = share * (error @ error) / error.sum()  # to first order, L2 then rises by that share
+    bias = fraction * (error @ error) / error.sum()  # L2 then rises by that, to first order
     Path("biased.py").write_text(BIASED.format(bias=bias), "utf-8")
     made = record("quartic.toml", "shortley_weller", 64, "biased.py", timed=True)
-    assert made["solver_effect"] == pytest.approx(share, rel=2e-3)
-    assert any("more than 1%" in warning for warning in made["warnings"]) == (share > 0.01)
+    assert made["solver_effect"] == pytest.approx(fraction, rel=2e-3)
+    assert any("more than 1%" in warning for warning in made["warnings"]) == (fraction > 0.01)
 
 
 def test_errors_at_a_methods_own_points():

@@ -38,7 +38,7 @@ class Task:
 
     @property
     def log(self) -> Path:
-        """It appears when the measuring begins."""
+        """The run's log file, which appears when the measuring begins."""
         return Path(self.record).with_suffix(".log")
 
     def result(self) -> dict[str, Any] | None:
@@ -50,11 +50,13 @@ class Task:
         return None
 
     def finish(self, record: dict[str, Any]) -> None:
+        """Store the record, under the fingerprint that the task was made with."""
         from phifd.bench.measure.record import write_record
 
         write_record(Path(self.record), record | {"fingerprint": self.fingerprint})
 
     def give_up(self, cause: str, status: str = "failed", **notes: Any) -> None:
+        """Store a record of a run that failed or was skipped, and put the cause in its log."""
         from phifd.bench.measure.provenance import machine, stamp
 
         self.log.parent.mkdir(parents=True, exist_ok=True)

@@ -12,7 +12,7 @@ import psutil
 from phifd._util import machine
 
 _PR_SET_PDEATHSIG = 1
-_CENSUS_SECONDS = 1.0  # looking for descendants reads the whole process table
+_SEARCH_SECONDS = 1.0  # looking for descendants reads the whole process table
 _GRACE_SECONDS = 2.0
 _SIGKILL = 9  # Windows has no name for it
 # The statuses of a process that the system has ended for want of memory, also through a launcher.
@@ -20,7 +20,7 @@ KILLED = (-_SIGKILL, _SIGKILL, 128 + _SIGKILL)
 _WINDOWS_FAULTS = 0xC0000000  # the statuses from here on are its counterpart of fatal signals
 
 
-class Child:
+class ProcessTree:
     """A command and all its descendants, which end with the `with` block."""
 
     def __init__(self, command: list[str], environment: dict[str, str]) -> None:
@@ -28,19 +28,20 @@ class Child:
             command,
             stdin=subprocess.DEVNULL,
             env=environment,
-            preexec_fn=_be_expendable if sys.platform == "linux" else None,
+            preexec_fn=_prepare_child if sys.platform == "linux" else None,
         )
         self._root = psutil.Process(self._process.pid)
-        self._family, self._counted = {self._root}, time.monotonic()
+        self._members = {self._root}
+        self._searched = time.monotonic()
 
-    def __enter__(self) -> "Child":
+    def __enter__(self) -> "ProcessTree":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._count()
+        self._find_members()
         self._process.terminate()  # a launcher passes this on to ranks on other nodes
         self.wait(_GRACE_SECONDS)
-        for member in self._family:
+        for member in self._members:
             with suppress(psutil.Error):
                 member.kill()
         self._process.wait()
@@ -53,22 +54,23 @@ class Child:
 
     def megabytes(self) -> float:
         """The resident memory of all of them on this machine."""
-        if time.monotonic() > self._counted + _CENSUS_SECONDS:
-            self._count()
+        if time.monotonic() > self._searched + _SEARCH_SECONDS:
+            self._find_members()
         total = 0
-        for member in self._family:
+        for member in self._members:
             with suppress(psutil.Error):
                 total += member.memory_info().rss
         return total / 1e6
 
-    def _count(self) -> None:
-        self._family = {member for member in self._family if member.is_running()}
+    def _find_members(self) -> None:
+        self._members = {member for member in self._members if member.is_running()}
         with suppress(psutil.Error):
-            self._family.update(self._root.children(recursive=True))
-        self._counted = time.monotonic()
+            self._members.update(self._root.children(recursive=True))
+        self._searched = time.monotonic()
 
 
 def cause_of_death(status: int) -> str:
+    """What an exit status says of a worker that ended before its run was done."""
     if status < 0:
         return f"the process crashed: {signal.strsignal(-status)}"
     if status >= _WINDOWS_FAULTS:
@@ -76,7 +78,7 @@ def cause_of_death(status: int) -> str:
     return f"the process ended with status {status} before the run was done"
 
 
-def _be_expendable() -> None:
+def _prepare_child() -> None:
     """Never outlive the parent, and be the first to go when memory runs out."""
     machine.call_libc("prctl", _PR_SET_PDEATHSIG, _SIGKILL)
     with suppress(OSError):

@@ -16,11 +16,11 @@ _TIMED_PASSES = 4  # a warm-up and the repeats
 
 @dataclass(frozen=True)
 class Resources:
-    """Memory and time are those of the first attempt. Each further one doubles them."""
+    """The cores, memory and time of a job's first attempt. Each retry doubles the last two."""
 
     threads: int  # of each rank
     ranks: int
-    alone: bool
+    alone: bool  # nothing else may run beside it, since it is timed
     megabytes: int  # of each rank
     minutes: int
 
@@ -42,23 +42,25 @@ class Resources:
         )
 
     def request(self, attempt: int, given: Container[str] = ()) -> dict[str, int | str | None]:
-        """Under the names that Snakemake's SLURM executor reads. 0 and None ask for nothing.
+        """The resources as Snakemake's SLURM executor reads them. 0 and None ask for nothing.
 
         `given` holds the names that the user has set. SLURM takes memory either by the node or by
         the core, so the user's figure for one of them silences ours for the other.
         """
-        factor, spread = 2 ** (attempt - 1), self.ranks > 1
+        factor = 2 ** (attempt - 1)
+        distributed = self.ranks > 1
         # Ranks may span nodes, so their memory goes by the core, except on nodes of their own,
         # where it would count for every idle core too.
-        by_core = spread and not self.alone and "mem_mb" not in given
-        by_node = not spread and "mem_mb_per_cpu" not in given
+        by_core = distributed and not self.alone and "mem_mb" not in given
+        by_node = not distributed and "mem_mb_per_cpu" not in given
         megabytes = factor * self.megabytes
         return {
             "mem_mb": megabytes if by_node else 0,
             "mem_mb_per_cpu": math.ceil(megabytes / self.threads) if by_core else None,
             "runtime": factor * self.minutes,
             "tasks": self.ranks,
-            "mpi": "launcher" if spread else None,  # the executor then starts no job step itself
+            # With this set, the executor starts no job step itself.
+            "mpi": "launcher" if distributed else None,
         }
 
 
@@ -70,7 +72,7 @@ def estimate(setup: "Setup") -> tuple[float, float]:
     seconds = 1 + 3e-5 * nodes
     if setup.solver.factorises or run.cond:
         # Nested dissection leaves factors of N log N entries in 2D, and of N^(4/3) in 3D.
-        solid = setup.case.dim == 3
-        megabytes += 2e-4 * nodes ** (4 / 3) if solid else 6e-5 * nodes * math.log2(nodes)
-        seconds += 2e-9 * nodes**2 if solid else 2e-8 * nodes**1.5
+        is_3d = setup.case.dim == 3
+        megabytes += 2e-4 * nodes ** (4 / 3) if is_3d else 6e-5 * nodes * math.log2(nodes)
+        seconds += 2e-9 * nodes**2 if is_3d else 2e-8 * nodes**1.5
     return megabytes, seconds * (_TIMED_PASSES if run.timed or run.cond else 1)

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from phifd._util import machine
 from phifd.bench.execution.job import Job, Task
-from phifd.bench.execution.process import KILLED, Child, cause_of_death
+from phifd.bench.execution.process import KILLED, ProcessTree, cause_of_death
 from phifd.bench.execution.resources import OVERHEAD_MEGABYTES
 
 TRY_AGAIN = 75  # EX_TEMPFAIL
@@ -28,7 +28,7 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 
 
 @dataclass(frozen=True)
-class Failure:
+class Abort:
     """Why a worker did not get through a run."""
 
     cause: str
@@ -38,6 +38,8 @@ class Failure:
 
 @dataclass
 class Supervisor:
+    """Starts the workers of a job, and holds each run to its limits of time and memory."""
+
     job: Job
     path: Path  # of the job's file, which the workers read
     parent: int | None = None  # the process with which the job must end
@@ -48,8 +50,8 @@ class Supervisor:
         if not self.job.memory_limit:
             self.megabytes = min(self.megabytes, 0.85 * machine.memory() / 1e6)
 
-    def run(self) -> Iterator[tuple[Task, Failure]]:
-        """Measure the runs that have no record, and give each one that cost its worker's life."""
+    def run(self) -> Iterator[tuple[Task, Abort]]:
+        """Measure the runs that have no record, and yield each one whose worker did not survive."""
         tasks = self.job.tasks
         queue = [index for index, task in enumerate(tasks) if not task.result()]
         for index in queue:
@@ -58,48 +60,55 @@ class Supervisor:
             if failure := self._watch(queue):
                 yield tasks[queue.pop(0)], failure
 
-    def _watch(self, queue: list[int]) -> Failure | None:
+    def _watch(self, queue: list[int]) -> Abort | None:
         """Start a worker, and drop runs from the queue as their records appear."""
         # An error on one rank ends them all, so ranks start anew for each run.
-        mine = queue[:1] if self.job.launcher else queue[:]
+        assigned = queue[:1] if self.job.launcher else queue[:]
         command = [sys.executable, "-P", "-m", "phifd.bench.execution.worker", str(self.path)]
+        command += map(str, assigned)
         try:
-            worker = Child([*self.job.launcher, *command, *map(str, mine)], self._environment())
+            worker = ProcessTree([*self.job.launcher, *command], self._environment())
         except OSError as error:
-            return Failure(f"cannot start {error.filename}: {error.strerror}")
+            return Abort(f"cannot start {error.filename}: {error.strerror}")
         with worker:
-            for index in mine:
+            for index in assigned:
                 if failure := self._await(self.job.tasks[index], worker):
                     return failure
                 queue.pop(0)
             worker.wait(_END_SECONDS if self.job.launcher else 0)
         return None
 
-    def _await(self, task: Task, worker: Child) -> Failure | None:
+    def _await(self, task: Task, worker: ProcessTree) -> Abort | None:
+        """Wait until the task has a record, or else say why it will get none from this worker."""
         job, begun = self.job, False
         deadline = time.monotonic() + _START_SECONDS + job.time_limit
         while not task.result():
-            status, now = worker.wait(_POLL_SECONDS), time.monotonic()
+            status = worker.wait(_POLL_SECONDS)
+            now = time.monotonic()
             if self.parent and os.getppid() != self.parent:
                 raise SystemExit("the workflow has been killed")
-            if not begun and (begun := task.log.exists()):
+            if not begun and task.log.exists():
+                begun = True
                 deadline = now + job.time_limit
             if task.result():
                 break
             if status in KILLED:
-                return Failure("the process was killed, most likely for want of memory", True)
+                cause = "the process was killed, most likely for want of memory"
+                return Abort(cause, outgrown=True)
             if status is not None:
                 # Until a run has a log, the worker and its launcher write to that of the job.
                 hint = f"; see {job.log}" if job.log and not begun else ""
-                return Failure(cause_of_death(status) + hint)
+                return Abort(cause_of_death(status) + hint)
             if now > deadline:
-                return Failure(f"stopped at the time limit of {job.time_limit:g} s", timed_out=True)
+                return Abort(f"stopped at the time limit of {job.time_limit:g} s", timed_out=True)
             if now > self.deadline:
-                return Failure("stopped at the end of the job's allocated time", True)
-            if (used := worker.megabytes()) > (job.memory_limit or math.inf):
-                return Failure(f"out of memory: stopped at the limit of {job.memory_limit:,.0f} MB")
+                return Abort("stopped at the end of the job's allocated time", outgrown=True)
+            used = worker.megabytes()
+            if used > (job.memory_limit or math.inf):
+                return Abort(f"out of memory: stopped at the limit of {job.memory_limit:,.0f} MB")
             if used > self.megabytes:
-                return Failure(f"out of memory: over the {self.megabytes:,.0f} MB at hand", True)
+                cause = f"out of memory: over the {self.megabytes:,.0f} MB at hand"
+                return Abort(cause, outgrown=True)
         return None
 
     def _environment(self) -> dict[str, str]:
@@ -113,13 +122,15 @@ class Supervisor:
 
 def main(path: str, parent: str, attempt: str, minutes: str, megabytes: str) -> int:
     """The job's exit status, which is 0 once every run has a record, failed or not."""
-    job, deadline, room, status = Job.read(Path(path)), math.inf, math.inf, 0
+    job = Job.read(Path(path))
+    deadline = limit = math.inf
+    status = 0
     if job.attempts:
         # Stop short of the cluster's own limits, at which it would end the whole job.
         seconds = 60 * float(minutes)
         deadline = time.monotonic() + max(seconds - 60, seconds / 2)
-        room = (float(megabytes) or math.inf) - OVERHEAD_MEGABYTES
-    for task, failure in Supervisor(job, Path(path), int(parent), deadline, room).run():
+        limit = (float(megabytes) or math.inf) - OVERHEAD_MEGABYTES
+    for task, failure in Supervisor(job, Path(path), int(parent), deadline, limit).run():
         print(f"{task.record}: {failure.cause}", flush=True)
         if failure.outgrown and int(attempt) < (job.attempts or 1):
             status = TRY_AGAIN

@@ -37,10 +37,10 @@ def carry_out(job: Job, task: Task) -> None:
         _open_log(job, task)
         if job.log or os.environ.get("PHIFD_DEBUG"):
             traceback.print_exc()
-        together = world.all_failed()
-        if world.rank == 0 or not together:
+        all_failed = world.all_failed()
+        if world.rank == 0 or not all_failed:
             _give_up(task, error, setup.method.path if setup else None)
-        if not together:
+        if not all_failed:
             world.abort(1)
 
 

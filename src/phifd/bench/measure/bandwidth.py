@@ -12,10 +12,11 @@ _REPEATS = 7
 
 
 def bandwidth(threads: int) -> float:
-    """Bytes per second of a += b on long arrays, shared among `threads`; the best of a few runs.
+    """Bytes per second of a += b on long arrays, split among `threads`; the best of a few runs.
 
     An element counts as 24 bytes, two reads and a write. The write goes to a line that was just
-    read, so no hidden read is left out of the count.
+    read, so no hidden read is left out of the count. It is the "add" kernel of McCalpin's STREAM
+    benchmark (1995), done in place.
     """
     length = min(_ARRAY_BYTES, machine.free_memory() // 8) // (8 * threads)
     best = np.inf

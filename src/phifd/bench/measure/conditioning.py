@@ -14,10 +14,11 @@ from phifd.solvers.direct import factorise
 
 
 def condition_numbers(system: System) -> dict[str, float | None]:
-    """`cond` of the matrix, `cond_scaled` of it with unit diagonal, and the paper's `cond_box`.
+    """The spectral condition numbers σ_max / σ_min, under the names of a record's fields.
 
-    `cond_box` is that of the matrix on the whole box, where each unused node has a unit row. Only
-    finite differences have one.
+    `cond` is that of the matrix, and `cond_scaled` that after Jacobi scaling to a unit diagonal.
+    The paper's `cond_box` is that of the matrix on the whole box, where each unused node has a unit
+    row. Only finite differences have one.
     """
     matrix, diagonal = system.matrix, system.diagonal()
     low, high = extreme_singular_values(matrix)
@@ -43,7 +44,7 @@ def krylov_steps(system: System) -> dict[str, int | None]:
 
 
 def extreme_singular_values(matrix: sparse.csr_array) -> tuple[float, float]:
-    """σ_min and σ_max, by Lanczos on (AᵀA)⁻¹ and on AᵀA.
+    """σ_min and σ_max, by the Lanczos method (ARPACK) on (AᵀA)⁻¹ and on AᵀA.
 
     A⁻¹ comes from the LU factors of A with scaled rows, so σ_min keeps its digits even where
     uneven rows alone put the condition number beyond 1e16.

@@ -12,6 +12,7 @@ from phifd._util import threads
 from phifd._util.mpi import ALONE, Ranks, world
 from phifd.bench.measure import timing
 from phifd.bench.measure.bandwidth import bandwidth
+from phifd.bench.measure.memory import MemoryMeter
 from phifd.bench.measure.record import Record, new_record
 from phifd.bench.measure.run import Setup
 from phifd.bench.measure.scoring import Scorer
@@ -28,7 +29,7 @@ _bandwidth = functools.cache(bandwidth)
 
 
 @dataclass(frozen=True)
-class Repeat:
+class MeteredSolve:
     """One solve of a run, from the start, with what it took."""
 
     driver: Driver
@@ -38,23 +39,29 @@ class Repeat:
 
 
 def measure(setup: Setup) -> Record:
-    """The record of a run that succeeds. One that does not raises."""
+    """Solve a run, score its errors, time it, and return its record.
+
+    A timed run is warmed up first and then repeated. A run that must be skipped raises
+    `UnavailableError`, and one that fails raises whatever stopped it.
+    """
     if setup.obstacle:
         raise UnavailableError(setup.obstacle)
-    run, ranks, cautions = setup.run, _ranks(setup), list[str]()
-    with _noting(cautions, setup):
+    run = setup.run
+    ranks = _ranks(setup)
+    cautions: list[str] = []
+    with _collect_warnings(cautions, setup):
         for plugin in setup.plugins:
             plugin.load()
     with threads.pinned(run.threads):
         if run.timed:
             _warm_up(setup)
-        with _noting(cautions, setup):
+        with _collect_warnings(cautions, setup):
             first = solve_once(setup)
             measured: Record = Scorer(setup, first.driver).score(first.outcome) | first.megabytes
         samples = [first.seconds]
         del first
         with warnings.catch_warnings(action="ignore"):
-            while run.timed and timing.wants_more(samples):
+            while run.timed and timing.needs_another(samples):
                 again = solve_once(setup)
                 samples.append(again.seconds)
                 measured |= again.megabytes  # by now nothing is left to import
@@ -62,30 +69,31 @@ def measure(setup: Setup) -> Record:
     if measured["peak_mb"] > 100:
         gc.collect()  # too slow to follow every small run
     measured |= timing.summary(samples)
-    if run.timed and (moved := measured.get("bytes_moved") or 0) > _BEYOND_CACHE:
+    moved = measured.get("bytes_moved") or 0
+    if run.timed and moved > _BEYOND_CACHE:
         measured["bandwidth"] = _bandwidth(run.threads)
         measured["bandwidth_share"] = moved / measured["seconds"]["solve"] / measured["bandwidth"]
-    said = dict.fromkeys(itertools.chain(*ranks.gather(cautions)))
-    return new_record(setup, "ok", **measured, warnings=list(said))
+    distinct = dict.fromkeys(itertools.chain(*ranks.gather(cautions)))
+    return new_record(setup, "ok", **measured, warnings=list(distinct))
 
 
-def solve_once(setup: Setup) -> Repeat:
-    run, problem, grid, ranks = setup.run, setup.case.problem(), setup.grid(), _ranks(setup)
+def solve_once(setup: Setup) -> MeteredSolve:
+    """Sample φ, assemble and solve, with the time and the memory of each phase."""
+    run, problem = setup.run, setup.case.problem()
+    grid, ranks = setup.grid(), _ranks(setup)
 
-    def locate() -> Domain:
+    def make_domain() -> Domain:
         if ranks.size == 1:
             return Domain(problem.phi, grid)
         return Slab(problem.phi, grid, ranks, setup.method.order or 2)
 
     if ranks.size > 1:
         release(ranks)
-    settings, meter = (
-        Settings(setup.method, run.params, setup.solver, run.options),
-        timing.MemoryMeter(),
-    )
-    driver = Driver(settings, locate, meter, ranks)
+    settings = Settings(setup.method, run.params, setup.solver, run.options)
+    meter = MemoryMeter()
+    driver = Driver(settings, make_domain, meter, ranks)
     outcome = driver.solve(problem)
-    return Repeat(driver, outcome, timing.seconds_of(driver, ranks), meter.megabytes(ranks))
+    return MeteredSolve(driver, outcome, timing.seconds_of(driver, ranks), meter.megabytes(ranks))
 
 
 def _ranks(setup: Setup) -> Ranks:
@@ -111,7 +119,7 @@ def _warm_up(setup: Setup) -> None:
 
 
 @contextmanager
-def _noting(cautions: list[str], setup: Setup) -> Iterator[None]:
+def _collect_warnings(cautions: list[str], setup: Setup) -> Iterator[None]:
     """Add all warnings to `cautions`, but for those that one library has for another's authors."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         yield

@@ -10,12 +10,16 @@ import re
 import sys
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import psutil
 
 from phifd._util import machine
+from phifd._util.mpi import Ranks
+from phifd.driver import Phase
 
 _LAUNCHES = frozenset({"subprocess.Popen", "os.fork", "os.posix_spawn", "os.spawn", "os.system"})
 _PAUSE_SECONDS = 0.005
@@ -39,6 +43,28 @@ def peak() -> float:
     return (_own_peak() + _children().stop()) / 1e6
 
 
+@dataclass
+class MemoryMeter:
+    """A `Watch` that takes the resident memory at the start of each phase, and at its peak."""
+
+    starts: dict[Phase, float] = field(default_factory=dict)
+    peaks: dict[Phase, float] = field(default_factory=dict)
+
+    @contextmanager
+    def __call__(self, phase: Phase, doing: str) -> Iterator[None]:
+        self.starts.setdefault(phase, restart_peak())
+        yield
+        self.peaks[phase] = max(self.peaks.get(phase, 0.0), peak())
+
+    def megabytes(self, ranks: Ranks) -> dict[str, float | None]:
+        """The record's fields on memory: the rise over the whole run, and over the solver alone."""
+        solver = ranks.max(self.peaks["solve"] - self.starts["solve"])
+        return {
+            "peak_mb": ranks.max(max(self.peaks.values()) - self.starts["sample"]),
+            "solver_mb": solver if "assemble" in self.peaks else None,
+        }
+
+
 class _Children:
     """The most bytes that this process's descendants have held together."""
 
@@ -55,7 +81,8 @@ class _Children:
         alive = psutil.Process().children(recursive=True) if self._launched else []
         for child in alive:
             _restart(child)
-        self._counting, self._launched = True, False
+        self._counting = True
+        self._launched = False
         self._most = held = self._bytes_of(alive)
         if alive:
             self._on_launch()
@@ -75,7 +102,8 @@ class _Children:
 
     def _on_launch(self) -> None:
         if self._counting and not self._launched:
-            self._launched, self._inherited = True, psutil.Process().memory_info().rss
+            self._launched = True
+            self._inherited = psutil.Process().memory_info().rss
             self._stopped = threading.Event()
             self._sampler = threading.Thread(target=self._sample, daemon=True)
             self._sampler.start()
@@ -83,7 +111,8 @@ class _Children:
     def _sample(self) -> None:
         pause, last = _PAUSE_SECONDS, False
         while not last:
-            last, start = self._stopped.wait(pause), time.thread_time()
+            last = self._stopped.wait(pause)
+            start = time.thread_time()
             self._most = max(self._most, self._bytes_of(psutil.Process().children(recursive=True)))
             pause = max(_PAUSE_SECONDS, _PAUSE_PER_SAMPLE * (time.thread_time() - start))
 

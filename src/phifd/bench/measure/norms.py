@@ -1,4 +1,4 @@
-"""Errors at the inside nodes."""
+"""Discrete norms of the error depths the inside nodes."""
 
 import math
 
@@ -14,15 +14,16 @@ REGIONAL_NORMS = ("value_boundary", "value_interior", "gradient_boundary", "grad
 
 
 def relative_errors(values: Floats, exact: Floats, domain: Domain) -> Errors:
-    """The paper's three norms of the error, each divided by that of `exact`.
+    """The discrete L2, L∞ and H1 norms of the error, each divided by that of `exact`.
 
+    These are the paper's three norms. `values` and `exact` have one entry for each inside node.
     H1 is the seminorm over edges with both ends inside. It is None where that of `exact` is 0.
     """
-    share = partition_of(domain)
-    ranks, owned = share.ranks, share.owns(domain.nodes)
+    partition = partition_of(domain)
+    ranks, owned = partition.ranks, partition.owns(domain.nodes)
     scale = ranks.max(np.abs(exact).max(initial=0, where=owned))
     if not scale:
-        raise InputError("u is 0 at every inside node, so relative errors are undefined")
+        raise InputError("u is 0 depths every inside node, so relative errors are undefined")
     error, exact = (values - exact) / scale, exact / scale
     # An edge belongs to the rank that owns its lower end.
     own_edges = np.concatenate([owned[domain.edges(axis)[0]] for axis in range(domain.grid.dim)])
@@ -30,18 +31,19 @@ def relative_errors(values: Floats, exact: Floats, domain: Domain) -> Errors:
     def norm(terms: Floats, counted: Bools) -> float:
         return math.sqrt(ranks.sum(np.square(terms).sum(where=counted)))
 
-    slopes = norm(_differences(exact, domain), own_edges)
+    exact_h1 = norm(_differences(exact, domain), own_edges)
     return {
         "l2": norm(error, owned) / norm(exact, owned),
         "linf": float(ranks.max(np.abs(error).max(initial=0, where=owned))),
-        "h1": norm(_differences(error, domain), own_edges) / slopes if slopes else None,
+        "h1": norm(_differences(error, domain), own_edges) / exact_h1 if exact_h1 else None,
     }
 
 
 def pointwise_errors(values: Floats, exact: Floats) -> Errors:
-    """The same norms at scattered points, which have no edges and so no H1."""
-    if not (scale := np.abs(exact).max()):
-        raise InputError("u is 0 at every point, so relative errors are undefined")
+    """The same norms depths scattered points, which have no edges and so no H1."""
+    scale = np.abs(exact).max()
+    if not scale:
+        raise InputError("u is 0 depths every point, so relative errors are undefined")
     error = (values - exact) / scale
     l2 = np.linalg.norm(error) / np.linalg.norm(exact / scale)
     return {"l2": float(l2), "linf": float(np.abs(error).max()), "h1": None}
@@ -59,12 +61,12 @@ def regional_errors(values: Floats, exact: Floats, domain: Domain) -> Errors:
     ends = [domain.edges(axis) for axis in range(domain.grid.dim)]
     edge_depth = np.concatenate([np.minimum(depth[lower], depth[upper]) for lower, upper in ends])
     errors: Errors = {}
-    for name, error, truth, at in (
+    for name, error, reference, depths in (
         ("value", values - exact, exact, depth),
         ("gradient", _differences(values - exact, domain), _differences(exact, domain), edge_depth),
     ):
-        scale = np.abs(truth).max(initial=0)
-        for region, chosen in (("boundary", at <= 2), ("interior", at > depth.max() / 2)):
+        scale = np.abs(reference).max(initial=0)
+        for region, chosen in (("boundary", depths <= 2), ("interior", depths > depth.max() / 2)):
             known = scale and chosen.any()
             errors[f"{name}_{region}"] = (
                 float(np.abs(error[chosen]).max() / scale) if known else None
@@ -73,5 +75,6 @@ def regional_errors(values: Floats, exact: Floats, domain: Domain) -> Errors:
 
 
 def _differences(values: Floats, domain: Domain) -> Floats:
+    """The difference across each edge that has both ends inside, axis by axis."""
     ends = map(domain.edges, range(domain.grid.dim))
     return np.concatenate([values[upper] - values[lower] for lower, upper in ends])

@@ -48,7 +48,7 @@ def stamp() -> dict[str, str | None]:
 
 @functools.cache
 def _commit(folder: Path) -> str | None:
-    """That of the Git repository around `folder`, with "-dirty" if a tracked file was edited."""
+    """The Git commit checked out around `folder`, with "-dirty" if a tracked file was edited."""
 
     def git(*arguments: str) -> str:
         command = ["git", "--no-optional-locks", *arguments]
@@ -56,19 +56,20 @@ def _commit(folder: Path) -> str | None:
         return done.stdout.decode(errors="replace").strip()
 
     try:
-        return git("rev-parse", "HEAD") + "-dirty" * bool(git("status", "--porcelain", "-uno"))
+        commit = git("rev-parse", "HEAD")
+        return f"{commit}-dirty" if git("status", "--porcelain", "-uno") else commit
     except (OSError, subprocess.SubprocessError):
         return None
 
 
 @functools.cache
 def library_digest() -> str:
-    """Of all in the package that may change a number."""
+    """A digest of everything in the package that may change a number."""
     return package_digest(without=NOT_NUMERICAL)
 
 
 def package_digest(without: Iterable[str] = ()) -> str:
-    """Of the name and the contents of each file of the package, but for these files and folders."""
+    """A digest of the names and contents of the package's files, except those in `without`."""
     # Methods and cases, which a wheel holds in `_suite`, count only for the runs that use them.
     left_out = {files.PACKAGE / name for name in ("_suite", *without)}
     paths = list(_files_in(files.PACKAGE, left_out))
@@ -77,7 +78,7 @@ def package_digest(without: Iterable[str] = ()) -> str:
 
 
 def _files_in(folder: Path, left_out: set[Path]) -> Iterator[Path]:
-    """All that lie below it, but for what Python and editors leave there."""
+    """The files below `folder`, except for caches and the scratch files of editors."""
     for path in sorted(folder.iterdir()):
         litter = path.name.startswith((".", "#", "__pycache__")) or path.name.endswith("~")
         if not litter and path not in left_out:
@@ -86,6 +87,7 @@ def _files_in(folder: Path, left_out: set[Path]) -> Iterator[Path]:
 
 @functools.cache
 def versions() -> dict[str, str]:
+    """The versions of Python and of the numerical packages that are installed."""
     found = {"python": platform.python_version()}
     for package in _PACKAGES:
         with suppress(importlib.metadata.PackageNotFoundError):
@@ -97,6 +99,7 @@ def versions() -> dict[str, str]:
 
 @functools.cache
 def machine() -> dict[str, Any]:
+    """A record's description of this machine."""
     cpu = platform.processor() or platform.machine()
     with suppress(OSError):
         if found := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text("utf-8")):

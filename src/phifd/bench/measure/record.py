@@ -26,6 +26,7 @@ def new_record(
     /,
     **measured: Any,
 ) -> Record:
+    """A record of the run with these measured fields. Those that are not given are None."""
     required = {name: v for plugin in setup.plugins for name, v in plugin.versions.items() if v}
     solver: Record = (
         {"solver": None, "options": {}}
@@ -52,6 +53,7 @@ def new_record(
 
 
 def write_record(path: Path, record: Record) -> None:
+    """Write it whole or not at all, with a checksum if it has a fingerprint."""
     if "fingerprint" in record:  # it will stand in for its run, but only while it is intact
         record = files.with_checksum(record)
     text = json.dumps(record, ensure_ascii=False, allow_nan=False)

@@ -50,7 +50,7 @@ class Run:
 
     @cached_property
     def key(self) -> str:
-        """What names its record. A field that is added later counts only off its default."""
+        """The digest that names its record. A newer field counts only if it is not the default."""
         defaults = type(self)(self.case, self.method, self.n)
         values = {item.name: getattr(self, item.name) for item in fields(self)}
         return files.digest(
@@ -58,7 +58,7 @@ class Run:
         )
 
     def load(self) -> "Setup":
-        """The files and names of this run, read and checked."""
+        """Read and check the case, the method and the solver that this run names."""
         case, method = load_case(self.case, self.define), load_method(self.method)
         return Setup.of(self, case, method, load_solver(self.solver))
 
@@ -74,6 +74,7 @@ class Setup:
 
     @classmethod
     def of(cls, run: Run, case: Case, method: Method, solver: Solver) -> "Setup":
+        """Fill in the defaults, and raise `InputError` if the four do not go together."""
         if case.dim not in method.dimensions:
             raise InputError(f"{method.name} does not work in {case.dim}D, as {case.name} needs")
         if run.threads < 1:
@@ -98,7 +99,7 @@ class Setup:
 
     @property
     def plugins(self) -> list[Plugin]:
-        """Those that the run calls."""
+        """The method, and the solver unless the method solves by itself."""
         return [self.method] if self.method.solves_itself else [self.method, self.solver]
 
     @cached_property
@@ -117,6 +118,7 @@ class Setup:
         return self.solver.reusable and not self.run.timed and not loose
 
     def grid(self, n: int | None = None) -> Grid:
+        """The run's grid, or one with `n` cells on the longest side, shifted if the run says so."""
         grid = Grid.over(self.case.box, self.run.n if n is None else n)
         if self.run.shift is None:
             return grid

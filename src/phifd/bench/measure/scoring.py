@@ -1,7 +1,7 @@
-"""The errors of a run, kept apart from those of its solver."""
+"""The discretisation error of a run, kept apart from the algebraic error of its solver."""
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -25,9 +25,9 @@ from phifd.geometry import Domain
 from phifd.geometry.field import resample
 from phifd.problem import Problem
 from phifd.problem.case import NORMS
-from phifd.schemes import System, fd
+from phifd.schemes import fd
 from phifd.schemes.null_space import NullSpace
-from phifd.solvers import DEFAULT, load_solver
+from phifd.solvers import DEFAULT, Result, load_solver
 
 # Every error that a record can hold. `phifd diff` compares them all.
 ERRORS_ON_REQUEST = (*TRUE_NORMS, *FIT_NORMS, *REGIONAL_NORMS)
@@ -45,16 +45,21 @@ class Scorer:
 
     def score(self, outcome: Outcome) -> dict[str, Any]:
         """The record's fields on errors, on the solver, and on whatever the run asks for."""
-        run, system, measured = self._setup.run, outcome.system, dict[str, Any]()
-        if system and (result := outcome.result):
+        run, system, result = self._setup.run, outcome.system, outcome.result
+        measured: dict[str, Any] = {}
+        if system and result:
             outcome, measured["solver_effect"] = self._refined(outcome)
             measured |= {"how": result.how, "iterations": result.iterations}
             measured |= {"residual": result.residual, "history": result.history}
-            measured |= {"bytes_moved": result.bytes_moved} if result.bytes_moved else {}
-            measured |= condition_numbers(system) if run.cond else {}
-            measured |= krylov_steps(system) if run.krylov else {}
+            if result.bytes_moved:
+                measured["bytes_moved"] = result.bytes_moved
+            if run.cond:
+                measured |= condition_numbers(system)
+            if run.krylov:
+                measured |= krylov_steps(system)
         measured |= {"unknowns": outcome.answer.unknowns, **self._errors(outcome)}
-        measured |= self._true_errors(outcome) if run.true_norms else {}
+        if run.true_norms:
+            measured |= self._true_errors(outcome)
         if outcome.answer.points is not None:
             return measured | {"own_points": len(outcome.answer.points)}
         if self._problem.needs and run.ranks == 1 and not run.timed:
@@ -67,23 +72,27 @@ class Scorer:
         return measured
 
     def _refined(self, outcome: Outcome) -> tuple[Outcome, float | None]:
-        """The outcome to score, and the share by which an exact solve would change its errors.
+        """The outcome to score, and the fraction by which an exact solve would change its errors.
 
         That is found by a step of iterative refinement. A run that is there to measure the method
         keeps such steps for as long as they matter. Any other is left as its solver gave it.
         """
-        errors, keep = self._errors(outcome), self._setup.measures_the_method
+        errors = self._errors(outcome)
+        keep = self._setup.measures_the_method
+        steps = self._driver.refinements(outcome, self._inner_solver(outcome))
         for _ in range(_REFINEMENTS if keep else 1):
             try:
                 with catch_warnings():
-                    better = self._corrected(outcome)
+                    better = next(steps)
             except RunError:
                 warn("the solver's share of the error could not be found, and may not be small")
                 return outcome, None
             before, errors = errors, self._errors(better)
-            if (effect := _change(before, errors)) <= ALLOWED_EFFECT:
+            effect = _change(before, errors)
+            if effect <= ALLOWED_EFFECT:
                 return outcome, effect
-            outcome = better if keep else outcome
+            if keep:
+                outcome = better
         warn(
             "the error is so small that rounding in the solver changes it by more than 1%"
             if keep
@@ -91,17 +100,14 @@ class Scorer:
         )
         return outcome, effect
 
-    def _corrected(self, outcome: Outcome) -> Outcome:
+    def _inner_solver(self, outcome: Outcome) -> Callable[[Floats], Result] | None:
+        """The solver of the residual equations. None stands for the run's own, if it will do."""
         system, result = outcome.system, outcome.result
         assert system is not None
         assert result is not None
-        correction = self._inverse(system, system.rhs - system.apply(result.x), result.residual)
-        return self._driver.outcome(system, replace(result, x=result.x + correction))
-
-    def _inverse(self, system: System, rhs: Floats, reached: float | None) -> Floats:
-        if self._setup.solver.reusable and (reached or 0) <= _CONVERGED:
-            return self._driver.solve_system(system, rhs).x
-        return load_solver(DEFAULT).prepare(system, rtol=1e-6)(rhs).x
+        if self._setup.solver.reusable and (result.residual or 0) <= _CONVERGED:
+            return None
+        return lambda rhs: load_solver(DEFAULT).prepare(system, rtol=1e-6)(rhs)
 
     def _errors(self, outcome: Outcome) -> Errors:
         answer = outcome.answer
@@ -118,36 +124,41 @@ class Scorer:
             return {}
         values, exact = driver.nodal_values(answer), setup.case.exact()
         evaluate = answer.evaluate
-        if self._free:
+        if self._null_space:
             values, evaluate = values - self._offsets(values - driver.domain.sample(exact)), None
         return true_errors(values, evaluate, setup.method.order, exact, driver.domain)
 
     def _fluxes(self, outcome: Outcome) -> Floats:
-        """By part: those that the method has booked itself, or else those of a fit."""
+        """The flux through each boundary part: the method's own, or else that of a fit."""
         answer, order = outcome.answer, self._setup.method.order or 2
         if answer.balance:
-            booked = answer.balance().fluxes
-            return np.array([booked[part.name] for part in self._problem.parts])
+            own = answer.balance().fluxes
+            return np.array([own[part.name] for part in self._problem.parts])
         return fitted_fluxes(self._problem, self._driver.domain, answer.values, math.ceil(order))
 
     def _offsets(self, errors: Floats, points: Floats | None = None) -> Floats | float:
-        """The mean error on each free piece, which is no error: at the nodes, or at `points`."""
-        if (pieces := self._free) is None:
+        """The error's component in the null space, at the nodes or at `points`.
+
+        On a pure-Neumann component u is known only up to a constant, so the mean error there does
+        not count.
+        """
+        null_space = self._null_space
+        if null_space is None:
             return 0.0
         if points is not None:
             from scipy.spatial import KDTree
 
             domain = self._driver.domain
             nearest = KDTree(np.transpose(domain.grid.points(domain.nodes))).query(points)[1]
-            pieces = pieces[nearest]
-        return errors - pieces.centred(errors)
+            null_space = null_space[nearest]
+        return errors - null_space.centred(errors)
 
     def _values(self, outcome: Outcome) -> Floats:
-        """At the nodes of the grid on which the run is scored."""
+        """The solution at the inside nodes of the grid on which the run is scored."""
         if self._domain is self._driver.domain:
             values = outcome.answer.values
-            return values - self._offsets(values - self._exact) if self._free else values
-        if not isinstance(outcome.system, fd.GridSystem) or not outcome.result or self._free:
+            return values - self._offsets(values - self._exact) if self._null_space else values
+        if not isinstance(outcome.system, fd.GridSystem) or not outcome.result or self._null_space:
             raise InputError("score_n is for finite differences only, with no free constant")
         array, grid = outcome.system.to_grid(outcome.result.x), self._driver.domain.grid
         return resample(array, grid, self._domain.grid, 1)[self._domain.inside]
@@ -162,7 +173,7 @@ class Scorer:
         return self._setup.case.problem()
 
     @cached_property
-    def _free(self) -> NullSpace | None:
+    def _null_space(self) -> NullSpace | None:
         return free_pieces(self._problem, self._driver.domain)
 
     @cached_property

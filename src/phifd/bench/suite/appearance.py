@@ -13,10 +13,11 @@ _INCHES = {"mm": 1 / 25.4, "cm": 1 / 2.54, "in": 1, "pt": 1 / 72.27}
 
 
 def _width(value: object) -> float:
-    """In inches."""
+    """A figure's width in inches, from a number of columns or a length with its unit."""
     given = str(value).strip()
     if found := re.fullmatch(r"(\d+\.?\d*) *(mm|cm|in|pt)", _COLUMNS.get(given, given)):
-        if 2 <= (inches := float(found[1]) * _INCHES[found[2]]) <= 40:
+        inches = float(found[1]) * _INCHES[found[2]]
+        if 2 <= inches <= 40:
             return inches
         raise InputError(f"expected between 51 mm and 1 m, got {given}")
     raise InputError(f'expected 1 or 2 columns, or a length such as "120 mm", got {value!r}')
@@ -28,6 +29,8 @@ def _labels(value: object) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Appearance:
+    """The keys of a `figure` table."""
+
     width: Annotated[float | None, _width] = None
     per_row: Annotated[int | None, schema.count] = None
     style: Annotated[list[str], schema.references] = field(default_factory=list)
@@ -38,11 +41,12 @@ class Appearance:
 
 
 def of_study(value: object) -> dict[str, object]:
+    """Read the `figure` table of a study."""
     return schema.read(value, schema.keys_of(Appearance))
 
 
 def of_suite(value: object) -> dict[str, object]:
-    """The keys that mean the same in every figure."""
+    """Read a suite's `figure` table, which has the keys that mean the same in every figure."""
     given = of_study(value)
     if own := sorted(given.keys() & {"title", "panels", "x"}):
         raise InputError(f"{own[0]} belongs to one study; put it in [study.NAME.figure]")

@@ -1,7 +1,7 @@
 """The kinds of study. Other code reads what a kind declares here, and never tests its name.
 
 To add a kind, give it an entry in `KINDS`, a function of the same name that draws it (in
-report/charts.py, comparisons.py or pictures.py), and a row in docs/suites.md.
+report/studies/), and a row in docs/suites.md.
 """
 
 from dataclasses import dataclass
@@ -31,6 +31,8 @@ class Analysis(StrEnum):
 
 @dataclass(frozen=True)
 class Kind:
+    """What a kind of study measures, and how its curves are formed and analysed."""
+
     name: str
     analysis: Analysis | None = None
     along: Along = Along.GRID

@@ -52,6 +52,8 @@ class Point:
 
 @dataclass
 class Plan:
+    """A suite, expanded into its points."""
+
     suite: Suite
     points: list[Point] = field(default_factory=list)
     case_files: dict[str, Path] = field(default_factory=dict)  # by the suite's reference
@@ -59,12 +61,16 @@ class Plan:
 
 
 def make_plan(reference: str) -> Plan:
-    planner = _Planner(Plan(suite := load_suite(reference)))
+    """Load the suite with this name or path, check it, and list its runs."""
+    suite = load_suite(reference)
+    planner = _Planner(Plan(suite))
     # The cheaper checks go first, over the whole suite, so that a refusal comes at once.
     for step in (planner.check, planner.load_cases, planner.add):
         for study in suite.studies:
             for series in study.series:
-                place = f"study.{study.name}" + f".series.{series.name}" * bool(series.name)
+                place = f"study.{study.name}"
+                if series.name:
+                    place += f".series.{series.name}"
                 with error_context(f"{suite.path}: {place}"):
                     step(study, series)
     return planner.plan
@@ -72,6 +78,7 @@ def make_plan(reference: str) -> Plan:
 
 @functools.cache
 def published_values() -> list[dict[str, str]]:
+    """The rows of config/published/values.csv: the paper's numbers, for comparing with."""
     with (PUBLISHED / "values.csv").open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
 
@@ -116,7 +123,7 @@ class _Planner:
 
     def load_cases(self, study: Study, series: Series) -> None:
         """Refuse bad cases, and grids that cannot be."""
-        for reference, define in itertools.product(series.cases, _each(series.define)):
+        for reference, define in itertools.product(series.cases, _product(series.define)):
             with error_context("cases"):
                 case = self._case(reference, define)
             if study.kind.dimension not in (None, case.dim):
@@ -129,10 +136,12 @@ class _Planner:
                         grid.require_memory()
 
     def add(self, study: Study, series: Series) -> None:
-        if not study.kind.solves or not (chosen := self._chosen(series)):
+        """Add the points of a series to the plan."""
+        chosen = self._chosen(series)
+        if not study.kind.solves or not chosen:
             return
         before = len(self.plan.points)
-        for reference, define in itertools.product(series.cases, _each(series.define)):
+        for reference, define in itertools.product(series.cases, _product(series.define)):
             case = self._case(reference, define)
             self.plan.points += self._points(study, series, reference, case, define, chosen)
         if len(self.plan.points) == before:
@@ -150,7 +159,7 @@ class _Planner:
         solver = self._solver(series.solver)
         requests: dict[str, Any] = dict.fromkeys(study.kind.requests, True)
         requests |= {"true_norms": study.true_norms}
-        # Only a race against the clock may stop at the discretisation error.
+        # Only a timed run may stop at the discretisation error.
         tight = {} if study.kind.timed else {key: [v] for key, v in solver.tight.items()}
         asked = _typed(series.options, solver.parameters)
         shifts = range(series.shifts) if series.shifts else [None]
@@ -160,7 +169,11 @@ class _Planner:
                 continue
             given = _typed(series.params.get(method.name, {}), method.parameters)
             for params, options, waves, n, shift in itertools.product(
-                _each(given), _each(tight | asked), _each(_waves(series)), series.n, shifts
+                _product(given),
+                _product(tight | asked),
+                _product(_waves(series)),
+                series.n,
+                shifts,
             ):
                 run = Run(
                     case=reference,
@@ -194,8 +207,8 @@ class _Planner:
         names = {*self.known, *(entry.name for entry in entries.values())}
         names |= {name for kind, name in self.owners if kind == "method"}
         for key in ("built_in", "exclude", "params"):
-            if strangers := sorted(set(getattr(series, key) or ()) - names):
-                raise InputError(f"{key}: {unknown('method', strangers[0], names)}")
+            if unknown_names := sorted(set(getattr(series, key) or ()) - names):
+                raise InputError(f"{key}: {unknown('method', unknown_names[0], names)}")
         found = {
             name: self._method(entry)
             for name, entry in entries.items()
@@ -221,7 +234,8 @@ class _Planner:
         return self.solvers[reference]
 
     def _case(self, reference: str, define: dict[str, Any]) -> Case:
-        if (key := repr((reference, sorted(define.items())))) not in self.cases:
+        key = repr((reference, sorted(define.items())))
+        if key not in self.cases:
             case = self.cases[key] = load_case(reference, define)
             self._claim("case", case.name, case.path)
             self.plan.case_files[reference] = case.path
@@ -229,7 +243,9 @@ class _Planner:
         return self.cases[key]
 
     def _claim(self, kind: str, name: str, path: Path) -> None:
-        if (owner := self.owners.setdefault((kind, name), path)) != path:
+        """Refuse a second file with the same name, whose records would mix with the first's."""
+        owner = self.owners.setdefault((kind, name), path)
+        if owner != path:
             raise files.clash(kind, name, [owner, path])
 
 
@@ -253,7 +269,8 @@ def _waves(series: Series) -> Choices:
     return waves if series.wavenumber else {}
 
 
-def _each(choices: Choices) -> Iterator[dict[str, Any]]:
+def _product(choices: Choices) -> Iterator[dict[str, Any]]:
+    """Every combination of one value from each list."""
     for values in itertools.product(*choices.values()):
         yield dict(zip(choices, values, strict=True))
 

@@ -19,6 +19,7 @@ Choices = dict[str, list[Any]]  # each key takes every value of its list in turn
 
 
 def keys_of(schema: type) -> dict[str, Reader]:
+    """The reader of each key of a dataclass."""
     hints = get_type_hints(schema, include_extras=True)
     return {
         key: hint.__metadata__[0] for key, hint in hints.items() if hasattr(hint, "__metadata__")
@@ -42,7 +43,8 @@ def number(value: object, kind: type = float) -> Any:
 
 
 def positive(value: object, kind: type = float) -> Any:
-    if (result := number(value, kind)) <= 0:
+    result = number(value, kind)
+    if result <= 0:
         raise InputError(f"expected a positive number, got {value!r}")
     return result
 
@@ -92,6 +94,7 @@ def one_of(what: str, known: Iterable[str]) -> Reader:
 
 
 def choices(value: object, convert_item: Reader = lambda item: item) -> Choices:
+    """A table whose values are lists of alternatives. A single value is a list of one."""
     lists = {key: _listed(item) for key, item in files.table(value).items()}
     for key, items in lists.items():
         if not items or not all(isinstance(item, bool | int | float | str) for item in items):

@@ -15,6 +15,8 @@ _MISSING = "not run, or out of date"
 
 @dataclass(frozen=True)
 class Store:
+    """The folders results/NAME and figures/NAME of a suite."""
+
     name: str
 
     @classmethod
@@ -24,12 +26,12 @@ class Store:
     @classmethod
     def at(cls, path: Path) -> "Store":
         """The folders named after a suite file, with a suffix if another file has that name."""
-        name, mine = files.slug(path.stem), origin_of(path)
-        plain, suffixed = cls(name), cls(f"{name}-{files.digest(mine)[:6]}")
+        name, origin = files.slug(path.stem), origin_of(path)
+        plain, suffixed = cls(name), cls(f"{name}-{files.digest(origin)[:6]}")
         owner = plain.origin.read_text("utf-8") if plain.origin.exists() else None
-        if owner == mine:
+        if owner == origin:
             return plain
-        reserved = mine != path.stem and path.stem in suites.catalogue()
+        reserved = origin != path.stem and path.stem in suites.catalogue()
         taken = reserved or (owner and Path(owner).is_file()) or suffixed.origin.exists()
         return suffixed if taken else plain
 
@@ -65,8 +67,8 @@ class Store:
 
     def fill(self, point: Point) -> Point:
         """The point with its record, whose status is "missing" if there is no current one."""
-        record = self.current(setup := point.setup)
-        return replace(point, record=record or new_record(setup, "missing", _MISSING))
+        record = self.current(point.setup) or new_record(point.setup, "missing", _MISSING)
+        return replace(point, record=record)
 
 
 def origin_of(path: Path) -> str:

@@ -53,12 +53,14 @@ class Series:
         """Whether a method that is listed in `methods`, or found where there is no list, runs."""
         if self.methods is not None:
             return True
-        invited = not is_built_in or self.built_in is None or method in self.built_in
-        return invited and method not in self.exclude
+        wanted = not is_built_in or self.built_in is None or method in self.built_in
+        return wanted and method not in self.exclude
 
 
 @dataclass(frozen=True)
 class Study:
+    """Series of runs that are analysed and drawn together, in the way that `kind` says."""
+
     name: str
     kind: Annotated[Kind, schema.one_of("kind", KINDS)]
     caption: Annotated[str, schema.text] = ""
@@ -68,7 +70,7 @@ class Study:
     targets: Annotated[list[float], schema.positives] = field(default_factory=list)  # L2 errors
 
     def key(self, norm: str) -> str:
-        """The field of a record by which this study ranks and races in the norm "l2" or "h1"."""
+        """The field of a record by which this study compares methods in the norm "l2" or "h1"."""
         return f"true_{norm}" if self.true_norms else norm
 
 
@@ -84,6 +86,8 @@ class Shortfall:
 
 @dataclass(frozen=True)
 class Suite:
+    """A suite file, with all that it inherits."""
+
     path: Path
     studies: list[Study]
     shortfalls: list[Shortfall]
@@ -123,6 +127,7 @@ def find_suite(reference: str) -> Path:
 
 
 def load_suite(reference: str) -> Suite:
+    """Read and check the suite with this name or path."""
     path = find_suite(reference)
     with error_context(path):
         own = _read_file(path)
@@ -165,22 +170,23 @@ def _read_file(path: Path) -> Table:
     return top
 
 
-def _inherit(top: Table, lineage: list[Path]) -> Table:
-    """The tables of the last file of `lineage`, laid over those of the suite that it extends."""
+def _inherit(top: Table, chain: list[Path]) -> Table:
+    """The tables of the last file of `chain`, laid over those of the suite that it extends."""
     if "extends" not in top:
         return top
     with error_context("extends"):
-        base = find_suite(_beside(lineage[-1], top["extends"]))
-        if base in lineage:
+        base = find_suite(_beside(chain[-1], top["extends"]))
+        if base in chain:
             raise InputError(f"{base.name} extends itself")
         with error_context(base):
-            inherited = _inherit(_read_file(base), [*lineage, base])
-            if (retired := base.parent / "retired" / base.name).is_file():
+            inherited = _inherit(_read_file(base), [*chain, base])
+            retired = base.parent / "retired" / base.name
+            if retired.is_file():
                 inherited["retired"] = _read_file(retired)["study"]
-    return _merge(inherited, _revived(top, inherited))
+    return _merge(inherited, _with_retired(top, inherited))
 
 
-def _revived(top: Table, inherited: Table) -> Table:
+def _with_retired(top: Table, inherited: Table) -> Table:
     """`top`, completed by the studies and series that it overrides and its base has dropped."""
     studies = dict(top.get("study", {}))
     for name in studies.keys() & inherited.get("retired", {}).keys():
@@ -218,16 +224,17 @@ def _fields(owner: type, table: Table) -> Table:
     return {key: table[key] for key in schema.keys_of(owner) if key in table}
 
 
-def _extended(lineage: list[str], studies: Table) -> Table:
-    """The table of the last study of `lineage`, laid over that of the study that it extends."""
-    own = studies[lineage[-1]]
-    if (base := own.get("extends")) is None:
+def _extended(chain: list[str], studies: Table) -> Table:
+    """The table of the last study of `chain`, laid over that of the study that it extends."""
+    own = studies[chain[-1]]
+    base = own.get("extends")
+    if base is None:
         return own
     if base not in studies:
         raise InputError(f"extends: {unknown('study', base, studies)}")
-    if base in lineage:
+    if base in chain:
         raise InputError(f"extends: {base} extends itself")
-    return _merge(_extended([*lineage, base], studies) | {"caption": ""}, own)
+    return _merge(_extended([*chain, base], studies) | {"caption": ""}, own)
 
 
 def _study(name: str, top: Table) -> Study:

@@ -40,13 +40,15 @@ _MOST_LISTED = 12
 
 
 class Invocation:
-    """What the rules ask. Nothing is written before `start`, so a dry run disturbs no one.
+    """A suite as the Snakefile's rules see it: their inputs, resources and hooks.
 
+    Nothing is written before `start`, so a dry run disturbs no one.
     A cluster's node makes no plan. It goes by its job's file, whatever has been edited since.
     """
 
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
-        self.workflow, self._resources = workflow, dict[str, Resources]()
+        self.workflow = workflow
+        self._resources: dict[str, Resources] = {}
         self._tasks: list[Task] = []
         self._progress: Progress | None = None
         with _plain_messages():
@@ -74,6 +76,7 @@ class Invocation:
         return self._jobs.outputs(self.reporting.select(step, self.points))
 
     def selected(self, name: str) -> list[str]:
+        """The inputs of a target such as runs/CASE/METHOD/nN.jsonl."""
         return self._jobs.outputs(self._jobs.selections[name])
 
     def inputs(self, wildcards: Any) -> list[str]:
@@ -113,10 +116,13 @@ class Invocation:
         return _EVERY_CORE if needs.alone else needs.threads * needs.ranks
 
     def resource(self, name: str) -> Callable[[Any, int], int | str | None]:
+        """The function by which the rule `measure` finds one of a job's resources."""
         given = self.workflow.resource_settings.overwrite_resources.get("measure", {}).keys()
-        return lambda wildcards, attempt: self.resources(wildcards.job).request(
-            attempt, set(given)
-        )[name]
+
+        def request(wildcards: Any, attempt: int) -> int | str | None:
+            return self.resources(wildcards.job).request(attempt, set(given))[name]
+
+        return request
 
     def keep_timed_jobs_alone(self, rule: Any) -> None:
         """Add to the site's `slurm_extra`, which one in the rule would replace or yield to."""
@@ -133,8 +139,10 @@ class Invocation:
                 rulename=rulename,
                 async_run=async_run,
             )
-            options = [given.value, self.resources(wildcards.job).alone and "--exclusive"]
-            return " ".join(str(option) for option in options if option) or None
+            options = [str(given.value)] if given.value else []
+            if self.resources(wildcards.job).alone:
+                options.append("--exclusive")
+            return " ".join(options) or None
 
         rule.resources["slurm_extra"] = extra
 

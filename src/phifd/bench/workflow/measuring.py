@@ -5,13 +5,13 @@ interrupted. The output of a job of one run is that run's record.
 """
 
 import difflib
+import itertools
 import shutil
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from phifd._util import files, machine
 from phifd.bench.execution import launcher
-from phifd.bench.execution.batches import make_batches
 from phifd.bench.execution.job import Job, Task
 from phifd.bench.execution.resources import Resources
 from phifd.bench.measure.run import Setup
@@ -19,8 +19,17 @@ from phifd.bench.suite.plan import Plan, Point
 from phifd.bench.suite.store import Store
 from phifd.errors import unknown, warn
 
+Batch = list[Setup]  # runs of one method in one dimension that need the same threads and ranks
+
+_NODES_PER_BATCH = 20_000_000
+
 
 class MeasuringJobs:
+    """Which job measures each run, which jobs are out of date, and what each needs.
+
+    `points` are the plan's, with their records. Without `batch`, each run is a job of its own.
+    """
+
     def __init__(self, plan: Plan, store: Store, points: list[Point], batch: bool) -> None:
         self.suite, self.store = plan.suite, store
         self.due = {p.setup.run.key for p in points if p["status"] in ("missing", "failed")}
@@ -59,8 +68,13 @@ class MeasuringJobs:
         return Resources.of(setups, self.suite.time_limit, self.suite.memory_limit)
 
     def prepare(self, name: str, *, forced: bool, template: str, attempts: int | None) -> Job:
-        """Write the file of a job, with those of its runs that must be measured."""
-        setups, resources = list(self._setups(name, forced)), self.resources(name)
+        """Write the file of a job, with those of its runs that are due, or all if `forced`.
+
+        `template` is the MPI launcher's. `attempts` are those that a cluster grants a job, and
+        None on this machine.
+        """
+        setups = list(self._setups(name, forced))
+        resources = self.resources(name)
         for setup in setups:
             self.store.log(setup).unlink(missing_ok=True)
             if self.store.current(setup):  # a stale record stays until it is replaced
@@ -68,13 +82,13 @@ class MeasuringJobs:
         cores = resources.threads * resources.ranks
         if resources.alone and not attempts and cores > machine.cores():
             warn(f"runs timed on {cores} cores share {machine.cores()}")
-        spread = resources.ranks > 1 and not all(setup.obstacle for setup in setups)
+        needs_mpi = resources.ranks > 1 and not all(setup.obstacle for setup in setups)
         job = Job(
             [Task.of(setup, self.store.record(setup)) for setup in setups],
             resources,
             self.suite.time_limit,
             self.suite.memory_limit,
-            launcher.command(template, resources.ranks) if spread else [],
+            launcher.command(template, resources.ranks) if needs_mpi else [],
             attempts,
             str(self.store.results / "logs" / "measure" / f"{name}.log"),
         )
@@ -107,4 +121,35 @@ class MeasuringJobs:
 
 
 def job_file(store: Store, name: str) -> Path:
+    """Where the description of the job with this output is written, for its supervisor."""
     return store.results / "jobs" / f"{Path(name).stem}.json"
+
+
+def make_batches(plan: Plan) -> dict[str, Batch]:
+    """Group the runs into jobs, so that starting a process does not cost more than the work.
+
+    The batches and their names do not depend on the order of anything in the suite file.
+    """
+    distinct = {point.setup.run.key: point.setup for point in plan.points}.values()
+    ordered = sorted(distinct, key=lambda s: (_batch_group(s), s.run.n, s.run.key))
+    batches: list[Batch] = []
+    for _, group in itertools.groupby(ordered, _batch_group):
+        nodes = _NODES_PER_BATCH
+        for setup in group:
+            size = setup.grid().size
+            nodes += size
+            if nodes > _NODES_PER_BATCH:
+                batches.append([])
+                nodes = size
+            batches[-1].append(setup)
+    return {_batch_name(batch): batch for batch in batches}
+
+
+def _batch_group(setup: Setup) -> tuple[object, ...]:
+    run = setup.run
+    return setup.method.name, setup.case.dim, run.timed, run.threads, run.ranks
+
+
+def _batch_name(batch: Batch) -> str:
+    first, keys = batch[0], [setup.run.key for setup in batch]
+    return f"{files.slug(first.method.name)}-{first.case.dim}d-{files.digest(keys)[:8]}"

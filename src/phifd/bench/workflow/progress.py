@@ -18,8 +18,9 @@ _LOG_SECONDS = 10  # between the lines of a log, and six times that while nothin
 
 
 class Progress(logging.Filter):
-    """It learns from Snakemake's messages which jobs are active, and watches only their records.
+    """The progress line, as a filter of Snakemake's log.
 
+    It learns from Snakemake's messages which jobs are active, and watches only their records.
     On a terminal the line is rewritten in place. Snakemake's own log file keeps every message.
     """
 
@@ -33,10 +34,15 @@ class Progress(logging.Filter):
     ) -> None:
         """`runs` holds the tasks of each measuring job, and `steps` counts the other jobs."""
         self._queues = {name: deque(tasks) for name, tasks in runs.items()}
-        self._runs, self._steps, self._made = sum(map(len, runs.values())), steps, 0
+        self._runs = sum(map(len, runs.values()))
+        self._steps = steps
+        self._made = 0
         self._active: dict[int, str] = {}
-        self._handler, self._terminal, self._verbose = handler, handler.terminal, verbose
-        self._start, self._ended = time.monotonic(), threading.Event()
+        self._handler = handler
+        self._terminal = handler.terminal
+        self._verbose = verbose
+        self._start = time.monotonic()
+        self._ended = threading.Event()
         handler.progress = self
         self._thread = threading.Thread(target=self._watch, daemon=True)
         self._thread.start()
@@ -61,14 +67,16 @@ class Progress(logging.Filter):
                     self._queues[name] = deque()
                 else:
                     self._made += 1
-        if shown := self._verbose or record.levelno >= logging.WARNING:
+        shown = self._verbose or record.levelno >= logging.WARNING
+        if shown:
             self._write("")
         return shown
 
     def line(self) -> str:
         running = []
         for name in list(self._active.values()):
-            if (queue := self._queues.get(name)) is None:
+            queue = self._queues.get(name)
+            if queue is None:
                 running.append(name)
                 continue
             while queue and queue[0].result():
@@ -82,16 +90,16 @@ class Progress(logging.Filter):
         if len(running) > 3:
             running[3:] = [f"{len(running) - 3} more"]
         elapsed = timedelta(seconds=int(time.monotonic() - self._start))
-        return f"[{elapsed}] {', '.join(counts) or 'All'} done" + (
-            f"; now {', '.join(running)}" if running else ""
-        )
+        line = f"[{elapsed}] {', '.join(counts) or 'All'} done"
+        return f"{line}; now {', '.join(running)}" if running else line
 
     def _watch(self) -> None:
         last, unchanged = "", 0
         while not self._ended.wait(_POLL_SECONDS if self._terminal else _LOG_SECONDS):
             line = self.line()
             news = line.partition(" ")[2]
-            last, unchanged = news, unchanged + 1 if news == last else 0
+            unchanged = unchanged + 1 if news == last else 0
+            last = news
             if self._terminal:
                 self._write(line[: shutil.get_terminal_size().columns - 1])
             elif unchanged % 6 == 0:

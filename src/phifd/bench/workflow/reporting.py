@@ -20,6 +20,8 @@ from phifd.errors import error_context
 
 
 class Reporting:
+    """The steps that make a suite's figures, tables and report, and which are out of date."""
+
     def __init__(self, plan: Plan, store: Store) -> None:
         self.plan, self.store, self.figures = plan, store, figures_of(plan)
         self.file = store.results / "jobs" / "plan.pickle"
@@ -53,6 +55,7 @@ class Reporting:
         ]
 
     def save(self) -> None:
+        """Pickle it for the processes that run the steps."""
         with files.atomic(self.file, durable=False) as scratch:
             scratch.write_bytes(pickle.dumps(self))
 
@@ -91,7 +94,7 @@ class Reporting:
         return self.store.results / "stamps" / step
 
     def _digest(self, step: str, points: list[Point]) -> str:
-        """It takes whole studies, so that any new setting of a figure counts by itself."""
+        """A digest of a step's inputs. It takes whole studies, so that new settings count too."""
         figure = self.figures.get(step.partition("/")[2])
         studies = [figure.study] if figure else self.plan.suite.studies
         cases = {case for study in studies for series in study.series for case in series.cases}
@@ -109,7 +112,7 @@ class Reporting:
 
 
 def _shared_digest(plan: Plan) -> str:
-    """Of the code, the published values, the suite's own keys, and the methods of the palette."""
+    """A digest of what all steps use: code, published values, the suite's keys and its methods."""
     published = files.digest_of(sorted(PUBLISHED.glob("[!.]*")))
     methods = {(p.setup.method.name, p.setup.method.digest) for p in plan.points}
     settings = asdict(replace(plan.suite, studies=[])) | {"path": None}
