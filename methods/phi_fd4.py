@@ -58,8 +58,9 @@ def discretise(
     scheme = fd.Scheme(problem, domain, fd.Interior(_on_nodes(-p // 2, p // 2), order=p))
     cut = fd.cut_edges(domain)
     depth = 1 + cut.reversed().run(p)  # the chord's nodes, counted up to p + 1
-    thick = np.isin(cut.node(0), cut[depth > p].node(0))
+    thick = np.isin(cut.node(0), cut[depth > p].node(0))  # some chord of the node is long enough
 
+    # Where the central stencil does not fit, it is shifted to the p + 1 nearest unknowns.
     rim = scheme.rim()
     first, last = -1 - rim.reversed().run(p), 1 + rim.run(p)  # the chord, with its outside ends
     grazes = (last - first < p) & np.isin(rim.node(0), cut[thick].node(0))
@@ -69,6 +70,7 @@ def discretise(
     for (low, high), i in fd.groups(first, np.minimum(last, first + p)):
         scheme.replace(rim[i], _on_nodes(low, high))
 
+    # The boundary penalty takes the highest order that the chord allows.
     for (q,), i in fd.groups(np.minimum(depth + thick, p)):
         scheme.penalise(gamma, cut[i], fd.unit(_boundary(cut[i], q)), minus_g=True)
 
@@ -81,6 +83,7 @@ def discretise(
 
 
 def _on_nodes(low: int, high: int) -> dict[int, Floats]:
+    """The stencil for −u″ on the nodes `low` to `high`."""
     return fd.minus_second_derivative({k: k for k in range(low, high + 1)})
 
 

@@ -1,10 +1,11 @@
 """φ-FD for Neumann conditions, from its authors' note (PhiFEM/publication_PhiFD_Neumann).
 
-The inside nodes keep the usual stencil. B = a∇u·∇φ + (βu − g)|∇φ| vanishes on the boundary, so near
-it B is a multiple of φ. Between a ghost p and an inside node b nearby, that gives the ghost's
-equation: φ(p)B(b) − φ(b)B(p) = 0. b lies at least `depth` × h inside, or two ghosts that share it
-would have nearly the same equation. The note measures that depth by φ itself, and `by_distance` by
-φ/|∇φ|. β, a and 3D are phifd's extensions. A Dirichlet part gets the penalties of φ-FD.
+The inside nodes keep the usual stencil, which reaches their outside neighbours, the ghost nodes.
+B = a∇u·∇φ + (βu − g)|∇φ| vanishes on the boundary, so near it B is a multiple of φ. Between a ghost
+p and an inside node b nearby, that gives the ghost's equation: φ(p)B(b) − φ(b)B(p) = 0. b lies at
+least `depth` × h inside, or two ghosts with the same b would have nearly the same equation. The
+note measures that depth by φ itself, and `by_distance` by φ/|∇φ|. β, a and 3D are phifd's
+extensions. A Dirichlet part gets the penalties of φ-FD.
 
 The scheme is unstable where the boundary is concave on the scale of a cell.
 """
@@ -44,7 +45,7 @@ def discretise(
     steepness = np.hypot.reduce(np.abs(ghosts.slope(p))) if by_distance else 1
     b = ghosts.nearest_inside(depth * domain.grid.h * steepness)
 
-    def mismatch(nodes: Ints) -> tuple[sparse.csr_array, Floats]:
+    def residual(nodes: Ints) -> tuple[sparse.csr_array, Floats]:
         """B at `nodes`, as a matrix that acts on u, less a vector."""
         points, slope = ghosts.points(nodes), ghosts.slope(nodes, step=1e-3)
         length = np.hypot.reduce(np.abs(slope))
@@ -53,7 +54,8 @@ def discretise(
         flux = ghosts.derivative(nodes, a * ghosts.slope(nodes), otherwise=b)
         return flux + ghosts.value(nodes) * (data.beta * length)[:, None], data.g * length
 
-    (at_p, data_p), (at_b, data_b) = mismatch(p), mismatch(b)
+    at_p, data_p = residual(p)
+    at_b, data_b = residual(b)
     phi_p, phi_b = (domain.sample(domain.phi, nodes) for nodes in (p, b))
     of_b, of_p = phi_p / (phi_p - phi_b), phi_b / (phi_p - phi_b)
     scheme.equate(p, at_b * of_b[:, None] - at_p * of_p[:, None], of_b * data_b - of_p * data_p)
@@ -63,7 +65,8 @@ def discretise(
         scheme.penalise(gamma, cut, fd.unit({0: far, 1: -near}), minus_g=g)
         scheme.penalise(sigma, cut.once_per_axis(), {-1: -1, 0: 2, 1: -1})
 
-    if place := ghosts.concavity(most=0.5):
+    place = ghosts.concavity(most=0.5)
+    if place:
         warn(
             f"φ-FD can be unstable near {place}, where a Neumann or Robin boundary is concave on "
             "the scale of a cell; raise n, or use cut_cell"

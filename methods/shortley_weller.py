@@ -1,7 +1,8 @@
 """Shortley–Weller: the three-point Laplacian with its arms shortened to end on the boundary.
 
-With arms θ₊h and θ₋h, −(au′)′ ≈ Σ± 2a±(u₀ − u±) / (θ±(θ₊ + θ₋)h²); u± is g where an arm was cut.
-The textbook method finds the crossing exactly; the φ-FD paper's numbers come from "linear".
+Shortley and Weller (1938). With arms θ₊h and θ₋h, −(au′)′ ≈ Σ± 2a±(u₀ − u±) / (θ±(θ₊ + θ₋)h²),
+where u± is g if that arm was cut. The textbook method finds the crossing exactly; the φ-FD paper's
+numbers come from "linear".
 """
 
 from typing import Literal
@@ -33,7 +34,8 @@ def discretise(
     span = sum(theta for _, theta in arms)
 
     for arm, theta in arms:
-        weight, whole = 2 * scheme.a(arm, theta) / (theta * span), arm.inside(1)
+        weight = 2 * scheme.a(arm, theta) / (theta * span)
+        whole = arm.inside(1)
         scheme.detach(arm)
         scheme.add(arm, {0: weight, 1: -weight * whole})
         cut = arm[~whole]

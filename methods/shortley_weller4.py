@@ -5,9 +5,11 @@ which are its inside nodes and its two exact crossings, where u is g. A node tha
 `closest` × h of a crossing is left out of the other nodes' stencils, which it would blow up.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from phifd.schemes import Domain, Problem, System, fd
+from phifd.schemes import Bools, Domain, Floats, Ints, Problem, System, fd
 
 LABEL = "Shortley–Weller 4"
 FAMILY = "finite differences"
@@ -29,21 +31,34 @@ def discretise(problem: Problem, domain: Domain, *, closest: float = 0.3) -> Sys
     central = fd.minus_second_derivative({k: k for k in range(-2, 3)})
     scheme = fd.Scheme(problem, domain, fd.Interior(central, order=4))
     rim = scheme.rim()
-    ends = []
-    for arm in (rim.reversed(), rim):
-        inside = arm.run(5)
-        edge = arm.advanced(inside)
-        theta = edge.crossing()
-        g = np.zeros(len(arm))
-        g[inside < 5] = problem.g(*edge[inside < 5].point(theta[inside < 5]))
-        ends.append((inside + 1, inside + theta, g, (theta < closest) & (inside > 0)))
-    (back, back_x, back_g, back_skips), (ahead, ahead_x, ahead_g, ahead_skips) = ends
+    back, ahead = (_chord_end(problem, lines, closest) for lines in (rim.reversed(), rim))
 
-    for (low, high, skip_low, skip_high), i in fd.groups(-back, ahead, back_skips, ahead_skips):
-        skipped = [low + 1] * skip_low + [high - 1] * skip_high
-        nodes = sorted((k for k in range(low, high + 1) if k not in skipped), key=abs)[:5]
-        x = {k: k for k in range(low, high + 1)} | {low: -back_x[i], high: ahead_x[i]}
-        c = fd.minus_second_derivative({k: x[k] for k in nodes})
-        scheme.load(rim[i], -c.pop(low, 0) * back_g[i] - c.pop(high, 0) * ahead_g[i])
+    keys = -back.node, ahead.node, back.too_close, ahead.too_close
+    for (low, high, skip_low, skip_high), i in fd.groups(*keys):
+        x = {k: k for k in range(low, high + 1)} | {low: -back.distance[i], high: ahead.distance[i]}
+        if skip_low:
+            del x[low + 1]
+        if skip_high:
+            del x[high - 1]
+        c = fd.minus_second_derivative({k: x[k] for k in sorted(x, key=abs)[:5]})
+        scheme.load(rim[i], -c.pop(low, 0) * back.g[i] - c.pop(high, 0) * ahead.g[i])
         scheme.replace(rim[i], c)
     return scheme.system()
+
+
+class _ChordEnd(NamedTuple):
+    """Where each line leaves the domain, if that is near enough to matter."""
+
+    node: Ints  # the first one outside, whose place in the stencil the crossing takes
+    distance: Floats  # from node 0 to the crossing, in units of h
+    g: Floats
+    too_close: Bools  # whether the last node inside is left out
+
+
+def _chord_end(problem: Problem, lines: fd.Lines, closest: float) -> _ChordEnd:
+    inside = lines.run(5)
+    edge = lines.advanced(inside)
+    theta = edge.crossing()
+    g, leaves = np.zeros(len(lines)), inside < 5
+    g[leaves] = problem.g(*edge[leaves].point(theta[leaves]))
+    return _ChordEnd(inside + 1, inside + theta, g, (theta < closest) & (inside > 0))

@@ -66,11 +66,11 @@ def phifd(line, cwd=None):
 def test_the_errors_do_not_depend_on_the_ranks(ranks):
     done = launch(ranks, "-c", MEASURE_ALL)
     assert done.returncode == 0, done.stderr
-    for (case, method, n, params), shared in zip(RUNS, json.loads(done.stdout), strict=True):
+    for (case, method, n, params), parallel in zip(RUNS, json.loads(done.stdout), strict=True):
         alone = record(case, method, n, params=params)
         for key in ("unknowns", "l2", "linf", "h1"):
             expected = alone[key] and pytest.approx(alone[key], rel=1e-6)
-            assert shared[key] == expected, (case, method, key)
+            assert parallel[key] == expected, (case, method, key)
 
 
 def test_slabs_are_balanced_and_none_is_the_whole_grid():
@@ -81,7 +81,7 @@ from phifd.geometry.partition import Slab
 
 phi = Field("φ", lambda x, y: (x - 0.3) ** 2 + (y - 0.5) ** 2 - 0.06)
 slab = Slab(phi, Grid.over([(0, 1)] * 2, 400), mpi.world())
-sizes = mpi.world().gather((int(slab.share.owns(slab.nodes).sum()), slab.grid.shape[0]))
+sizes = mpi.world().gather((int(slab.partition.owns(slab.nodes).sum()), slab.grid.shape[0]))
 if mpi.world().rank == 0:
     print([list(size) for size in sizes])
 """
@@ -109,9 +109,9 @@ if mpi.world().rank == 0:
 
 def test_one_record_is_printed():
     done = phifd("run disk phi_fd -n 40 --solver hypre --json")
-    shared = json.loads(done.stdout)
-    assert (shared["ranks"], shared["status"]) == (2, "ok")
-    assert shared["l2"] == pytest.approx(record("disk", "phi_fd", 40)["l2"], rel=1e-6)
+    parallel = json.loads(done.stdout)
+    assert (parallel["ranks"], parallel["status"]) == (2, "ok")
+    assert parallel["l2"] == pytest.approx(record("disk", "phi_fd", 40)["l2"], rel=1e-6)
 
 
 @pytest.mark.parametrize(

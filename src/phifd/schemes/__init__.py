@@ -1,4 +1,8 @@
-"""What a method's file imports. `fd` serves finite differences; `fe` needs dolfinx."""
+"""What a method's file imports.
+
+The subpackages serve one family each: `fd` finite differences, `fv` finite volumes, and `fe`
+finite elements, for which it needs dolfinx.
+"""
 
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError, warn

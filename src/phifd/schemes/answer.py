@@ -1,4 +1,4 @@
-"""The values that a method arrives at, and the contract that they are held to."""
+"""The discrete solution that a method arrives at, and the checks on it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ Evaluate = Callable[..., tuple[Floats, Floats]]
 
 @dataclass(frozen=True, eq=False)
 class BoundaryFluxes:
-    """The totals that a conservative method finds with its solution."""
+    """The integrals that a conservative method finds from its own discrete fluxes."""
 
     fluxes: dict[str, float]  # ∫ a∂ₙu over each part of the boundary
     energy: float  # ∫ a|∇u|²
@@ -27,13 +27,13 @@ class BoundaryFluxes:
 class Answer:
     """What a method that solves by itself may return, in place of bare values.
 
-    Attributes
+    Parameters
     ----------
     values : u at `points`, or else at `domain.nodes`
     points : the method's own points, a row for each; it is scored at those in the domain
     unknowns : how many it solved for
     evaluate : gives u and its gradient at any points of the domain
-    balance : gives the fluxes and the energy
+    balance : for a conservative method, gives its `BoundaryFluxes`
     """
 
     values: Floats
@@ -57,7 +57,8 @@ def checked_answer(given: object, domain: Domain, source: str) -> Answer:
             )
     else:
         points = _rows(_real(answer.points, source), values, domain.grid.dim, source)
-        if not (within := domain.phi(*points.T) < 0).any():
+        within = domain.phi(*points.T) < 0
+        if not within.any():
             raise RunError(f"none of the points that {source} gave is in the domain")
         points, values = points[within], values[within]
     if not np.isfinite(values).all():
@@ -66,7 +67,8 @@ def checked_answer(given: object, domain: Domain, source: str) -> Answer:
 
 
 def _real(given: object, source: str) -> Floats:
-    if (array := np.asarray(given)).dtype.kind not in "fiub":
+    array = np.asarray(given)
+    if array.dtype.kind not in "fiub":
         raise RunError(f"{source} gave a {type(given).__name__}, not an array of real numbers")
     return array.astype(float, copy=False)
 

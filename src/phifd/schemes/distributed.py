@@ -19,26 +19,26 @@ from phifd.schemes.system import SKEW, MatrixSystem, System, checksums, large_ro
 from phifd.schemes.unknowns import Unknowns
 
 
-def joined(system: System, share: Partition) -> "DistributedSystem":
-    """The one system of which each rank's method has made its part."""
-    dim = share.whole.dim
+def joined(system: System, partition: Partition) -> "DistributedSystem":
+    """The global system, from the local `system` that the method has made on each rank."""
+    dim = partition.whole.dim
     if isinstance(system, MatrixSystem) and system.unknowns:
         return DistributedSystem(system.matrix, system.rhs, system.to_nodes, system.unknowns, dim)
     if not isinstance(system, GridSystem):
         raise InputError("this method cannot run on several ranks; run it without mpiexec")
 
     nodes, inside = system.nodes, len(system.domain.nodes)
-    rows, columns = (nodes[ends] // share.whole.strides[0] for ends in system.extra.nonzero())
-    if np.abs(rows - columns).max(initial=0) > share.reach:
+    rows, columns = (nodes[ends] // partition.whole.strides[0] for ends in system.extra.nonzero())
+    if np.abs(rows - columns).max(initial=0) > partition.reach:
         raise InputError(
-            f"on several ranks, a stencil may span at most {share.reach} cells; a method that "
+            f"on several ranks, a stencil may span at most {partition.reach} cells; a method that "
             "declares an order above 2 may span two more than that order"
         )
     # A slab's own rows are complete, so it has nothing to add to those of the others.
-    owned, matrix = share.owns(nodes), system.matrix
+    owned, matrix = partition.owns(nodes), system.matrix
     matrix.data *= np.repeat(owned, np.diff(matrix.indptr))
     matrix.eliminate_zeros()
-    unknowns = Unknowns(share.ranks, share.keys(nodes), owned)
+    unknowns = Unknowns(partition.ranks, partition.keys(nodes), owned)
     whole = DistributedSystem(matrix, system.rhs * owned, lambda x: x[:inside], unknowns, dim)
     whole.null_space = system.null_space[owned] if system.null_space else None
     if system.problem.reaction:
@@ -71,9 +71,12 @@ class DistributedSystem(System):
         dim: int,
     ) -> None:
         PETSc = _petsc()
-        self.ranks, self._unknowns, self._to_nodes = unknowns.ranks, unknowns, to_nodes
+        self.ranks = unknowns.ranks
+        self._unknowns = unknowns
+        self._to_nodes = to_nodes
         self.dim = dim
-        owned, (numbers, starts) = unknowns.owned, unknowns.numbered()
+        owned = unknowns.owned
+        numbers, starts = unknowns.numbered()
         if starts[-1] > np.iinfo(PETSc.IntType).max:
             raise InputError(f"{starts[-1]:,} unknowns need a PETSc with 64-bit indices")
         numbers = numbers.astype(PETSc.IntType)
@@ -83,17 +86,16 @@ class DistributedSystem(System):
             (matrix.data, numbers[matrix.indices], matrix.indptr), (len(numbers), starts[-1])
         )
         rows, self.rhs = wide[owned], rhs[owned]
+        # What this rank has assembled in rows that it does not own is sent to their owners.
         owners = np.searchsorted(starts, numbers, side="right") - 1
-        lent = ~owned & ((np.diff(wide.indptr) > 0) | (rhs != 0))
-        picks = [np.flatnonzero(lent & (owners == rank)) for rank in range(self.ranks.size)]
-        for theirs, part, load in self.ranks.exchange(
-            [(numbers[i], wide[i], rhs[i]) for i in picks]
-        ):
+        off_rank = ~owned & ((np.diff(wide.indptr) > 0) | (rhs != 0))
+        picks = [np.flatnonzero(off_rank & (owners == rank)) for rank in range(self.ranks.size)]
+        received = self.ranks.exchange([(numbers[i], wide[i], rhs[i]) for i in picks])
+        for theirs, part, load in received:
             if len(theirs):
                 places = theirs - first, np.arange(len(theirs))
-                rows += (
-                    sparse.csr_array((np.ones(len(theirs)), places), (count, len(theirs))) @ part
-                )
+                scatter = sparse.csr_array((np.ones(len(theirs)), places), (count, len(theirs)))
+                rows += scatter @ part
                 self.rhs[theirs - first] += load
         rows.sort_indices()
         self._diagonal = rows.diagonal(first)
@@ -124,7 +126,8 @@ class DistributedSystem(System):
         return self._to_nodes(self._unknowns.complete(x))
 
     def apply(self, x: Floats) -> Floats:
-        self.mat.mult(self.vec(x), self.vec(product := np.empty_like(x)))
+        product = np.empty_like(x)
+        self.mat.mult(self.vec(x), self.vec(product))
         return product
 
     def diagonal(self) -> Floats:

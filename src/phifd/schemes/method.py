@@ -26,6 +26,8 @@ METHODS = Registry("method", ("discretise", "solve"), variant_keys=_VARIANT_KEYS
 
 @dataclass(frozen=True, eq=False)
 class Method(Plugin):
+    """A discretisation, read from its file. Each field holds the declaration of its name."""
+
     dimensions: tuple[int, ...]
     supports: tuple[str, ...]
     family: str | None
@@ -55,6 +57,7 @@ class Method(Plugin):
         return "; ".join([f"{self.name} does not support {' or '.join(lacking)}", *causes])
 
     def discretise(self, problem: Problem, domain: Domain, /, **params: Value) -> System:
+        """The method's linear system, with `params` in the place of its defaults."""
         if self.solves_itself:
             raise InputError(f"{self.name} solves by itself, and gives no linear system")
         system = self._call(problem, domain, params)
@@ -65,12 +68,14 @@ class Method(Plugin):
         return system
 
     def solve(self, problem: Problem, domain: Domain, /, **params: Value) -> Answer:
+        """The checked solution of a method that solves by itself."""
         return checked_answer(self._call(problem, domain, params), domain, self.name)
 
     def _call(self, problem: Problem, domain: Domain, params: dict[str, Value]) -> object:
         if domain.grid.dim not in self.dimensions:
             raise InputError(f"{self.name} does not work in {domain.grid.dim}D")
-        if reason := self.refusal(problem):
+        reason = self.refusal(problem)
+        if reason:
             raise InputError(reason)
         return self.load()(problem, domain, **(self.resolve({}) | params))
 
@@ -84,6 +89,7 @@ def load_method(reference: str) -> Method:
 
 
 def read_method(entry: Entry) -> Method:
+    """The method of a registry entry, from its declarations. The file is not run."""
     with error_context(entry.path):
         source = Source.read(entry.path)
         function = next(filter(source.defines, METHODS.functions), METHODS.functions[0])
@@ -104,8 +110,8 @@ def read_method(entry: Entry) -> Method:
 def _variant(base: Method, source: Source, name: str, table: object) -> Method:
     """`base` with other defaults, and with what is declared for those."""
     with error_context(name):
-        lowered = {str(key).lower(): value for key, value in files.table(table).items()}
-        given = files.table(lowered, _VARIANT_KEYS)
+        lower_case = {str(key).lower(): value for key, value in files.table(table).items()}
+        given = files.table(lower_case, _VARIANT_KEYS)
         with error_context("params"):
             defaults = resolve(base.parameters, files.table(given.pop("params", {})))
         replaced = _NOT_INHERITED | {"LABEL": name} | {k.upper(): v for k, v in given.items()}
@@ -133,9 +139,11 @@ def _read(entry: Entry, function: str, declared: Declarations) -> Method:
 
 
 def _features(value: object) -> tuple[str, ...]:
-    if strangers := [name for name in each(value, str) if name not in FEATURES]:
-        raise unknown("feature", strangers[0], FEATURES)
-    return each(value, str)
+    names = each(value, str)
+    for name in names:
+        if name not in FEATURES:
+            raise unknown("feature", name, FEATURES)
+    return names
 
 
 def _grids(value: object) -> dict[int, tuple[int, ...]]:

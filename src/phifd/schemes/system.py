@@ -20,17 +20,17 @@ from phifd.schemes.answer import BoundaryFluxes
 from phifd.schemes.null_space import NullSpace
 from phifd.schemes.unknowns import Unknowns
 
-# A row's diagonal tells its size, unless another of its entries is more than this times larger.
+# A row is skewed if an entry off the diagonal is more than this many times the diagonal one.
 SKEW = 16
 
 
 @keep_old_names
 class System(ABC):
-    """`matrix @ x = rhs`."""
+    """The linear system Ax = b, as `matrix @ x = rhs`, with the norms by which solvers stop."""
 
     rhs: Floats
     ranks: Ranks = ALONE
-    kinds = frozenset({"matrix"})  # what a solver must accept one of
+    kinds = frozenset({"matrix"})  # the forms in which a solver can take it
     dim: int | None = None  # of the domain
     order: float | None = None  # of the discretisation, where it is declared
     # (x, coordinates...) → u and its gradient there, for a method that is defined between nodes.
@@ -55,21 +55,22 @@ class System(ABC):
 
     @property
     def signature(self) -> object:
-        """Equal for two systems on one domain if their matrices are."""
+        """A checksum: it is equal for two systems on one domain if their matrices are."""
         return checksums(self.matrix)
 
     def apply(self, x: Floats) -> Floats:
+        """The product Ax, which a subclass may find without forming the matrix."""
         return self.matrix @ x
 
     def diagonal(self) -> Floats:
         return self.matrix.diagonal()
 
     def cells(self) -> tuple[Floats, Floats]:
-        """For each unknown, the factor of f and of cu in its equation, and its coordinates."""
+        """The control volume of each unknown: the factor of f and cu in its row, and its point."""
         raise InputError("a reaction term needs a finite difference or finite volume method")
 
     def with_c(self, c: Floats) -> "System":
-        """The same system with this much more c at each unknown."""
+        """The same system with `c` added to the equation's c at each unknown: a Jacobian."""
         raise NotImplementedError
 
     def large_rows(self, bound: float) -> tuple[Ints, Floats]:
@@ -77,6 +78,7 @@ class System(ABC):
         return large_rows(self.matrix, bound)
 
     def typical_diagonal(self) -> float:
+        """The size of the diagonal away from the boundary."""
         return float(np.median(np.abs(self.diagonal())))
 
     @cached_property
@@ -100,22 +102,24 @@ class System(ABC):
         return rows[skewed], weights[skewed]
 
     def rhs_norm(self, rhs: Floats, scale: float = 1.0) -> float:
-        """‖Wb‖ / `scale`, in which no row counts for much more than a typical one."""
-        (rows, lesser), weights = self.skewed_rows, self.row_weights
+        """‖Wb‖ / `scale`, with W = `row_weights`, or the smaller weights of `skewed_rows`."""
+        weights = self.row_weights
+        rows, smaller_weights = self.skewed_rows
         if rows.size:
             weights = weights.copy()
-            weights[rows] = lesser
+            weights[rows] = smaller_weights
         return self._weighted_norm(weights, rhs, scale)
 
     def residual(self, x: Floats, rhs: Floats) -> float:
         """‖W(b − Ax)‖ / ‖Wb‖ with W = `row_weights`: what `rtol` bounds in every solver."""
         scale = self.ranks.max(max(rhs.max(initial=0), -rhs.min(initial=0))) or 1.0
-        remainder = self.apply(x)
-        remainder -= rhs
+        residual = self.apply(x)
+        residual -= rhs
         size = self.rhs_norm(rhs, scale) or 1.0
-        return self._weighted_norm(self.row_weights, remainder, scale) / size
+        return self._weighted_norm(self.row_weights, residual, scale) / size
 
     def norm(self, vector: Floats) -> float:
+        """The Euclidean norm, over all ranks."""
         return float(np.sqrt(self.ranks.sum(vector @ vector)))
 
     def _weighted_norm(self, weights: Floats, vector: Floats, scale: float) -> float:
@@ -126,10 +130,14 @@ class System(ABC):
 
 
 class MatrixSystem(System):
-    """Any sparse system. `to_nodes` takes its solution to the values at `domain.nodes`.
+    """Any square sparse system, for a method that assembles its own matrix.
 
-    `evaluate(x, *point)` gives u and its gradient between the nodes.
-    With `unknowns` from an `fe.Mesh` it can run on several ranks, whose parts are then added up.
+    Parameters
+    ----------
+    matrix, rhs : A in any of SciPy's sparse formats, and b
+    to_nodes : takes the solution x to the values at `domain.nodes`
+    unknowns : those of an `fe.Mesh`; with them it runs under MPI, and the ranks' parts are summed
+    evaluate : `evaluate(x, *point)` gives u and its gradient between the nodes
     """
 
     def __init__(
@@ -157,12 +165,14 @@ class MatrixSystem(System):
 
 
 def checksums(matrix: sparse.csr_array) -> list[int]:
+    """CRC-32 of each of the matrix's three arrays."""
     matrix.sum_duplicates()  # which a solver might otherwise do later, in place
     parts = (matrix.data, matrix.indices, matrix.indptr)
     return [zlib.crc32(np.ascontiguousarray(part).data) for part in parts]
 
 
 def large_rows(matrix: sparse.csr_array, bound: float) -> tuple[Ints, Floats]:
+    """The rows that have an entry beyond `bound`, and the largest magnitude in each."""
     entries = np.flatnonzero(np.abs(matrix.data) > bound)
     rows, first = np.unique(matrix.indptr.searchsorted(entries, "right") - 1, return_index=True)
     return rows, np.maximum.reduceat(np.abs(matrix.data[entries]), first)

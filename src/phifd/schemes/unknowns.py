@@ -1,4 +1,4 @@
-"""Unknowns that several ranks know, and the exchange of their values."""
+"""Owned and halo unknowns under MPI: their global numbering, and the halo exchange."""
 
 from dataclasses import dataclass
 
@@ -20,12 +20,13 @@ class Unknowns:
         return Unknowns(self.ranks, self.keys[chosen], self.owned[chosen])
 
     def numbered(self) -> tuple[Ints, Ints]:
-        """Consecutive numbers, rank after rank; and where each rank's begin, then the total."""
+        """Global numbers, rank after rank; and where each rank's begin, followed by the total."""
         starts = np.cumsum([0, *self.ranks.gather(np.count_nonzero(self.owned))])
-        return self.complete(np.arange(*starts[self.ranks.rank :][:2])), starts
+        own = np.arange(starts[self.ranks.rank], starts[self.ranks.rank + 1])
+        return self.complete(own), starts
 
     def complete(self, values: np.ndarray) -> np.ndarray:
-        """Values of the owned unknowns, with those of the others fetched from their owners."""
+        """The halo exchange: `values` of the owned unknowns, and the others' from their owners."""
         everything = np.empty(len(self.keys), dtype=values.dtype)
         everything[self.owned] = values
         everything[~self.owned] = fetch(
@@ -41,8 +42,8 @@ def fetch(ranks: Ranks, keys: Ints, values: np.ndarray, wanted: Ints) -> np.ndar
     """
     order = np.argsort(keys, kind="stable")
     keys, values = keys[order], values[order]
-    spans = ranks.gather((keys[0], keys[-1]) if len(keys) else (0, -1))
-    asked = [np.flatnonzero((wanted >= low) & (wanted <= high)) for low, high in spans]
+    ranges = ranks.gather((keys[0], keys[-1]) if len(keys) else (0, -1))
+    asked = [np.flatnonzero((wanted >= low) & (wanted <= high)) for low, high in ranges]
     answers = []
     for request in ranks.exchange([wanted[places] for places in asked]):
         found = np.searchsorted(keys, request)

@@ -1,4 +1,4 @@
-"""What finite difference schemes share: lines through the boundary, and terms on them."""
+"""Finite differences: grid lines through the boundary, and the stencils to put on them."""
 
 from phifd.schemes.fd.differences import difference, minus_second_derivative
 from phifd.schemes.fd.ghosts import Ghosts

@@ -11,12 +11,23 @@ from phifd._util.arrays import Floats
 
 
 def difference(order: int, start: int) -> dict[int, float]:
-    """The undivided difference of that order, on the nodes from `start` downwards."""
+    """The undivided backward difference, as a stencil {node: coefficient}.
+
+    Parameters
+    ----------
+    order : the order of the difference, which takes `order` + 1 nodes
+    start : the highest of them
+    """
     return {start - j: (-1.0) ** j * math.comb(order, j) for j in range(order + 1)}
 
 
 def minus_second_derivative(positions: Mapping[int, ArrayLike]) -> dict[int, Floats]:
-    """The stencil for −u″(0), from the polynomial through the values at `positions`, by node."""
+    """The stencil for −u″(0) on unevenly spaced points, from Lagrange's interpolating polynomial.
+
+    Parameters
+    ----------
+    positions : for each node its position in units of h: a number, or one for each line
+    """
     x: dict[int, Any] = {
         k: p if isinstance(p, int) else np.asarray(p) for k, p in positions.items()
     }

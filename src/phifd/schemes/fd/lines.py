@@ -21,7 +21,13 @@ Place = int | tuple[int, ...]
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """Many lines at once. On each, node 0 is `origin` and node k is k steps of `sign` on `axis`."""
+    """Directed grid lines, many at once. On each, node k lies k steps from node 0.
+
+    Attributes
+    ----------
+    origin : for each line, the number of its node 0 in the grid
+    axis, sign : for each line, its axis, and +1 or −1 for its direction on it
+    """
 
     domain: Domain
     origin: Ints
@@ -41,11 +47,12 @@ class Lines:
         return Lines(self.domain, self.origin[chosen], self.axis[chosen], self.sign[chosen])
 
     def reversed(self) -> "Lines":
+        """The lines from the same node 0 in the opposite direction."""
         return Lines(self.domain, self.origin, self.axis, -self.sign)
 
     def advanced(self, steps: Ints | int) -> "Lines":
         """The same lines, with node 0 moved to what was node `steps`."""
-        return Lines(self.domain, self.origin + self._room[0] * steps, self.axis, self.sign)
+        return Lines(self.domain, self.origin + self._steps[0] * steps, self.axis, self.sign)
 
     def once_per_axis(self) -> "Lines":
         """Cut edges, less the second of two that leave one node in opposite directions."""
@@ -53,23 +60,23 @@ class Lines:
 
     def node(self, k: Place) -> Ints:
         """The number of node k."""
-        nodes, on_grid = self._walk(k)
+        nodes, on_grid = self._locate(k)
         if not on_grid.all():
             raise InputError("a stencil reaches beyond the grid; enlarge the box")
         return nodes
 
     def inside(self, k: Place) -> Bools:
         """Whether node k is in the domain."""
-        return self._holds(*self._walk(k))
+        return self._is_inside(*self._locate(k))
 
     def run(self, most: int) -> Ints:
         """How many of the nodes 1 to `most` are inside, up to the first that is not."""
-        return _leading(self._holds(*self._along(range(1, most + 1))))
+        return _leading(self._is_inside(*self._along(range(1, most + 1))))
 
     def ghosts(self, most: int) -> Ints:
-        """Likewise, how many are outside but have an inside neighbour on another axis."""
+        """How many of the nodes 1 to `most` in a row are outside, but beside an inside node."""
         ks = range(1, most + 1)
-        return _leading(~self._holds(*self._along(ks)) & self._beside(ks).any(axis=0))
+        return _leading(~self._is_inside(*self._along(ks)) & self._beside(ks).any(axis=0))
 
     def beside(self, *ks: int) -> Bools:
         """Whether these nodes are all inside on one of the neighbouring parallel lines."""
@@ -93,7 +100,9 @@ class Lines:
     def crossing(self, kind: Literal["exact", "linear"] = "exact") -> Floats:
         """The fraction θ in (0, 1] of the edge from node 0 to node 1 that lies inside.
 
-        "exact" finds the root of φ, and "linear" that of its linear interpolant.
+        Parameters
+        ----------
+        kind : "exact" finds the root of φ, and "linear" that of its linear interpolant
         """
         if kind not in ("exact", "linear"):
             raise unknown("crossing", kind, ("exact", "linear"))
@@ -107,37 +116,37 @@ class Lines:
             theta[leaves] = crossing(self.domain.phi, inner, outer)[0]
         return np.maximum(theta, _EPSILON)
 
-    def _holds(self, nodes: Ints, on_grid: Bools) -> Bools:
+    def _is_inside(self, nodes: Ints, on_grid: Bools) -> Bools:
         return self.domain.inside.ravel().take(nodes, mode="clip") & on_grid
 
     def _along(self, ks: Sequence[int]) -> tuple[Ints, Bools]:
-        """`_walk` to several nodes of the lines, with a row for each."""
+        """`_locate` to several nodes of the lines, with a row for each."""
         shift, on_grid = self._shift(np.array(ks, dtype=np.intp)[:, None])
         return self.origin + shift, on_grid
 
     def _beside(self, ks: Sequence[int]) -> Bools:
         """Whether these nodes are inside on each neighbouring parallel line: [side, node, line]."""
         nodes, on_grid = self._along(ks)
-        sides = [across._shift(way) for across in self._across for way in (1, -1)]
-        found = [self._holds(nodes + shift, on_grid & still) for shift, still in sides]
+        sides = [across._shift(sign) for across in self._across for sign in (1, -1)]
+        found = [self._is_inside(nodes + shift, on_grid & fits) for shift, fits in sides]
         return np.array(found, dtype=bool).reshape(len(sides), *nodes.shape)
 
-    def _walk(self, place: Place) -> tuple[Ints, Bools]:
+    def _locate(self, place: Place) -> tuple[Ints, Bools]:
         """The number of a node, which means nothing unless it is on the grid; and whether it is."""
         k, *aside = place if isinstance(place, tuple) else (place,)
         if len(aside) >= self.domain.grid.dim:
             raise InputError(f"the node {place} has more steps than there are axes")
         shift, on_grid = self._shift(k)
         nodes = self.origin + shift
-        for turn, steps in enumerate(aside):
+        for later, steps in enumerate(aside):
             if steps:
-                shift, still = self._across[turn]._shift(steps)
-                nodes, on_grid = nodes + shift, on_grid & still
+                shift, fits = self._across[later]._shift(steps)
+                nodes, on_grid = nodes + shift, on_grid & fits
         return nodes, on_grid
 
     def _shift(self, k: int | Ints) -> tuple[Ints, Bools]:
         """What k steps add to a node's number, and whether they stay on the grid."""
-        step, behind, ahead = self._room
+        step, behind, ahead = self._steps
         return k * step, (-behind <= k) & (k <= ahead)
 
     @cached_property
@@ -145,12 +154,12 @@ class Lines:
         """The lines from node 0 along each of the following axes."""
         dim, upwards = self.domain.grid.dim, abs(self.sign)
         return [
-            Lines(self.domain, self.origin, (self.axis + turn) % dim, upwards)
-            for turn in range(1, dim)
+            Lines(self.domain, self.origin, (self.axis + later) % dim, upwards)
+            for later in range(1, dim)
         ]
 
     @cached_property
-    def _room(self) -> tuple[Ints, Ints, Ints]:
+    def _steps(self) -> tuple[Ints, Ints, Ints]:
         """The change of a node's number with each step, and the steps to the grid's two ends."""
         grid = self.domain.grid
         stride, size = np.array(grid.strides)[self.axis], np.array(grid.shape)[self.axis]
@@ -165,9 +174,16 @@ def cut_edges(domain: Domain) -> Lines:
 
 
 def groups(*keys: Ints | Bools, where: Bools | None = None) -> Iterator[tuple[list[int], Ints]]:
-    """Each combination of keys that occurs, and the indices of the lines that have it.
+    """Group lines by their keys, so that those of a group can take the same nodes in a stencil.
 
-    The lines of a group can then share the nodes of one stencil.
+    Parameters
+    ----------
+    *keys : arrays with an integer for each line
+    where : a mask of the lines to consider; by default all
+
+    Yields
+    ------
+    Each combination of keys that occurs, and the indices of the lines that have it.
     """
     chosen = np.arange(len(keys[0])) if where is None else np.flatnonzero(where)
     table = np.array(keys, dtype=np.intp)[:, chosen]

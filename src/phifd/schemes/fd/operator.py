@@ -1,4 +1,4 @@
-"""The rows of a finite difference system that are stored nowhere: its interior operator."""
+"""The matrix-free part of a system on a grid: the regular stencil among the inside nodes."""
 
 import zlib
 from collections.abc import Iterator, Mapping
@@ -22,15 +22,20 @@ SECOND_DIFFERENCE = {-1: -1.0, 0: 2.0, 1: -1.0}
 
 @dataclass(frozen=True)
 class Interior:
-    """A stencil for −Δu in units of 1/h², and its order.
+    """A stencil for −Δu, to take the place of the second-order Laplacian away from the boundary.
 
-    A key k stands for k steps along each axis in turn, and a tuple for one offset.
+    Parameters
+    ----------
+    stencil : coefficients in units of 1/h². A key k stands for k steps along each axis in turn, and
+        a tuple for one offset.
+    order : its order of accuracy
     """
 
     stencil: Mapping[int, float | Floats] | Mapping[Offset, float]
     order: float
 
     def offsets(self, dim: int) -> dict[Offset, float]:
+        """The stencil in `dim` dimensions, by offset."""
         found: dict[Offset, float] = {}
         for key, weight in self.stencil.items():
             steps = [key] if isinstance(key, tuple) else (key * np.eye(dim, dtype=int)).tolist()
@@ -47,17 +52,17 @@ LAPLACIAN = Interior(SECOND_DIFFERENCE, order=2)
 @keep_old_names
 @dataclass(frozen=True, eq=False)
 class Operator:
-    """h² times the equation's left side, among the inside nodes.
+    """h²(−∇·(a∇u) + cu) among the inside nodes, with u taken as 0 at all others.
 
-    `interior` holds on the `core`, the nodes at which all of its stencil is inside. On the rest,
-    the rim, the row is that of edges: a on the diagonal for each of the 2d, and −a for each inside
-    neighbour. Only the plain Laplacian as `interior` goes with an a other than 1.
+    The stencil `interior` holds on the `core`, the nodes at which all of it is inside. The other
+    inside nodes, the `rim`, have the (2d + 1)-point stencil: Σ a(uᵢ − uⱼ) over their 2d edges. Only
+    the plain Laplacian as `interior` goes with an a other than 1.
 
     Attributes
     ----------
     a : a number; or an array (dim, inside nodes) of a on each node's upper edges, 0 if cut
-    cut_a : with such an array, a on each of `domain.cuts`
-    mass : h²c, which is added to the diagonal: a number, or one for each inside node
+    cut_a : with such an array, a on each of the cut edges `domain.cuts`
+    mass : h²c, the lumped mass term on the diagonal: a number, or one for each inside node
     """
 
     domain: Domain
@@ -71,13 +76,15 @@ class Operator:
         cls,
         problem: Problem,
         domain: Domain,
-        material: EdgeCoefficients,
+        coefficients: EdgeCoefficients,
         interior: Interior = LAPLACIAN,
     ) -> "Operator":
-        a, cut_a = material.edges, None
+        """The operator of `problem`, whose a is given by `coefficients`."""
+        a, cut_a = coefficients.edges, None
         if not isinstance(a, float):
             node, axis, sign = domain.cuts
-            cut_a = material.on_edges(node, node + sign * np.array(domain.grid.strides)[axis], axis)
+            neighbour = node + sign * np.array(domain.grid.strides)[axis]
+            cut_a = coefficients.on_edges(node, neighbour, axis)
         operator = cls(domain, interior, a, domain.grid.h**2 * problem.nodal_c(domain), cut_a)
         if problem.a and operator.correction:
             raise InputError("an interior stencil of a method's own cannot take a coefficient a")
@@ -104,7 +111,7 @@ class Operator:
 
     @cached_property
     def core(self) -> Bools:
-        """A mask of the grid's shape."""
+        """The nodes at which all of `interior` is inside, as a mask of the grid's shape."""
         inside = self.domain.inside
         core = inside.copy()
         for offset in self.interior.offsets(inside.ndim):
@@ -120,6 +127,7 @@ class Operator:
 
     @property
     def rim(self) -> Ints:
+        """The numbers of the inside nodes that are not in the `core`."""
         return np.flatnonzero(self.domain.inside ^ self.core)
 
     @property
@@ -134,7 +142,8 @@ class Operator:
     def diagonal(self) -> Floats:
         dim, inside = self.domain.grid.dim, self.domain.inside
         diagonal = np.full(len(self.domain.nodes), self.centre)
-        if centre := self.correction.get((0,) * dim):
+        centre = self.correction.get((0,) * dim)
+        if centre:
             diagonal[self.core[inside]] += centre
         return diagonal
 
@@ -179,7 +188,8 @@ class Operator:
         edges = {offset: self.a * weight for offset, weight in LAPLACIAN.offsets(dim).items()}
         edges[(0,) * dim] += self.mass if isinstance(self.mass, float) else 0
         parts = [(edges, self.domain.spans)]
-        if correction := self.correction:
+        correction = self.correction
+        if correction:
             whole = {k: edges.get(k, 0) + correction.get(k, 0) for k in edges | correction}
             core = Spans.where(self.core)
             parts = [(edges, self.domain.spans.without(core)), (whole, core)]
@@ -190,7 +200,7 @@ class Operator:
 
     @cached_property
     def centre(self) -> float | Floats:
-        """The diagonal that the edges and the mass give."""
+        """The diagonal of the (2d + 1)-point stencil, with the mass term."""
         if isinstance(self.a, float):
             return 2 * self.domain.grid.dim * self.a + self.mass
         centre = self.a.sum(axis=0) + self.mass

@@ -22,7 +22,7 @@ Stencil = Mapping[int, ArrayLike] | Mapping[Place, ArrayLike]
 
 
 def unit(stencil: Stencil) -> Stencil:
-    """`stencil` scaled to length 1 on each line. A zero stencil stays zero."""
+    """`stencil` scaled to Euclidean length 1 on each line. A zero stencil stays zero."""
     length = np.sqrt(sum(np.square(c) for c in stencil.values()))
     return {k: np.asarray(c) / np.where(length > 0, length, 1) for k, c in stencil.items()}
 
@@ -33,7 +33,10 @@ class Scheme:
     Every coefficient is in units of 1/h², so the Laplacian is (−1, 2, −1) on each axis. The
     unknowns are the inside nodes, and the outside nodes on which some equation still depends.
 
-    Another `interior` stencil takes the Laplacian's place wherever all of its nodes are inside.
+    Parameters
+    ----------
+    problem, domain : as a method's `discretise` gets them
+    interior : a stencil that takes the Laplacian's place wherever all of its nodes are inside
     """
 
     def __init__(self, problem: Problem, domain: Domain, interior: Interior = LAPLACIAN) -> None:
@@ -41,8 +44,11 @@ class Scheme:
         self.domain = domain
         self._coefficients = EdgeCoefficients(problem, domain)
         self._operator = Operator.of(problem, domain, self._coefficients, interior)
-        self._terms: list[tuple[Ints, Floats, Ints, Floats]] = []  # rows ⊗ columns, by line
+        # On each line a term is an outer product: row nodes and their factors, times column nodes
+        # and theirs. All four arrays have a column for each line.
+        self._terms: list[tuple[Ints, Floats, Ints, Floats]] = []
         self._loads: list[tuple[Ints, Floats]] = []
+        # The operator takes u as 0 outside, so the coupling to the outside neighbours is a term.
         cut = cut_edges(domain)
         self.add(cut, {1: -self.a(cut)})
 
@@ -63,11 +69,17 @@ class Scheme:
         return Lines.through(self.domain, nodes[partition_of(self.domain).owns(nodes, 1)])
 
     def add(self, lines: Lines, stencil: Stencil, *, row: Place = 0) -> None:
-        """Add `stencil`·u to the left side of the equation of node `row`."""
+        """Add `stencil`·u to the left-hand side of one equation on each line.
+
+        Parameters
+        ----------
+        stencil : {node: coefficient}, each a number or one for each line
+        row : the node whose equation it is
+        """
         self._terms.append((*_expand(lines, {row: 1}), *_expand(lines, stencil)))
 
     def load(self, lines: Lines, values: ArrayLike, *, row: Place = 0) -> None:
-        """Add `values` to the right side of the equation of node `row`."""
+        """Add `values`/h² to the right-hand side of the equation of node `row` of each line."""
         self._loads.append(_expand(lines, {row: values}))
 
     def detach(self, lines: Lines) -> None:
@@ -88,11 +100,16 @@ class Scheme:
         *,
         minus_g: bool | Field | None = False,
     ) -> None:
-        """Add weight × a × cᵀc for the stencil c of each line, acting on u, or on u − g.
+        """Add the penalty weight × a × (c·u)(c·v) on each line, whose matrix is weight × a × cᵀc.
 
-        `minus_g` is true for the problem's g, or another function.
+        Parameters
+        ----------
+        weight : a number, or one for each line; not negative
+        stencil : the coefficients c
+        minus_g : true to penalise u − g in the place of u, or another function to take for g
         """
-        if ((weight := np.asarray(weight, dtype=float)) < 0).any():
+        weight = np.asarray(weight, dtype=float)
+        if (weight < 0).any():
             raise InputError(f"a penalty's weight must not be negative, got {np.min(weight):g}")
         nodes, c = _expand(lines, stencil)
         weighted = weight * self.a(lines) * c
@@ -103,7 +120,13 @@ class Scheme:
             self._loads.append((nodes, weighted * (c * g).sum(axis=0)))
 
     def equate(self, nodes: Ints, left: sparse.csr_array, right: Floats) -> None:
-        """Give the ghosts `nodes` the equations `left`·u = `right`, with a as the largest entry."""
+        """Give ghost nodes their equations `left`·u = `right`, scaled so that the top entry is a.
+
+        Parameters
+        ----------
+        nodes : the ghosts, ascending
+        left, right : a row for each of them; `left` has a column for each node of the grid
+        """
         entries = sparse.coo_array(left)
         largest = np.zeros(len(nodes))
         np.maximum.at(largest, entries.row, np.abs(entries.data))
@@ -118,9 +141,12 @@ class Scheme:
         self._loads.append((nodes, scale * right))
 
     def system(self, anchors: Ints | None = None) -> GridSystem:
-        """Number the unknowns and add up the terms.
+        """Number the unknowns, and sum the terms into a linear system.
 
-        With `anchors`, which are outside nodes, u is free up to a constant on each piece without.
+        Parameters
+        ----------
+        anchors : for Neumann conditions, `Ghosts.anchors`. On each connected piece of the domain
+            that has none of these nodes, u is determined only up to a constant.
         """
         domain, count = self.domain, len(self.domain.nodes)
         rows, left, columns, right = zip(*self._terms, strict=True)
@@ -134,12 +160,14 @@ class Scheme:
         terms = (_stack(rows, left, place, size).T @ _stack(columns, right, place, size)).tocsr()
         terms.eliminate_zeros()
 
+        # An outside node is an unknown if an equation uses it, and then needs one of its own.
         used = np.bincount(terms.indices, minlength=size)[len(near) :] > 0
         has_row = np.diff(terms.indptr[len(near) :]) > 0
-        if (odd := outside[(used != has_row) & partition_of(domain).owns(outside)]).size:
+        unmatched = outside[(used != has_row) & partition_of(domain).owns(outside)]
+        if unmatched.size:
             raise RunError(
                 "the matrix is singular: the outside node at "
-                f"{describe(domain.grid.points(odd[:1]))} lacks an equation or appears in none"
+                f"{describe(domain.grid.points(unmatched[:1]))} lacks an equation or appears in none"
             )
         unknown = np.concatenate([domain.spans.count_before(near), count + used.cumsum() - 1])
         kept = np.concatenate([np.ones(len(near), dtype=bool), used])
@@ -154,7 +182,7 @@ class Scheme:
                     "the method gave a right side to an outside node that has no equation"
                 )
             np.add.at(rhs, unknown[loaded], values[values != 0] / domain.grid.h**2)
-        extra = _spread(terms, unknown, len(rhs))
+        extra = _renumbered(terms, unknown, len(rhs))
         system = GridSystem(self.problem, domain, outside, extra, rhs, self._operator)
         if anchors is not None and self.problem.boundary:
             system.pin_null_space(count + np.searchsorted(outside, anchors))
@@ -177,8 +205,8 @@ def _stack(
     )
 
 
-def _spread(matrix: sparse.csr_array, numbers: Ints, size: int) -> sparse.csr_array:
-    """`matrix` with row and column i moved to `numbers[i]`. Only empty rows may share a number."""
+def _renumbered(matrix: sparse.csr_array, numbers: Ints, size: int) -> sparse.csr_array:
+    """`matrix` with row and column i moved to `numbers[i]`. Only empty rows may repeat a number."""
     index = sparse.get_index_dtype(maxval=max(size, matrix.nnz))
     indptr = np.repeat(matrix.indptr.astype(index), np.diff(numbers, prepend=-1, append=size))
     indices = numbers.astype(index)[matrix.indices]
