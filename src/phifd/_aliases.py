@@ -37,11 +37,6 @@ RENAMED = {
         "natural": "robin_facets",
         "ways": "dirichlet_fluxes",
     },
-    "phifd.schemes.null_space.NullSpace": {
-        "balanced": "made_compatible",
-        "in_balance": "compatible",
-    },
-    "phifd.schemes.system.System": {"pieces": "null_space"},
 }
 
 

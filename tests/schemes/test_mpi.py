@@ -62,15 +62,19 @@ def phifd(line, cwd=None):
     return launch(2, "-m", "phifd", *line.split(), cwd=cwd)
 
 
+@pytest.fixture(scope="module")
+def serial_records():
+    return [record(case, method, n, params=params) for case, method, n, params in RUNS]
+
+
 @pytest.mark.parametrize("ranks", [1, 2, 3])
-def test_the_errors_do_not_depend_on_the_ranks(ranks):
+def test_the_errors_do_not_depend_on_the_ranks(ranks, serial_records):
     done = launch(ranks, "-c", MEASURE_ALL)
     assert done.returncode == 0, done.stderr
-    for (case, method, n, params), parallel in zip(RUNS, json.loads(done.stdout), strict=True):
-        alone = record(case, method, n, params=params)
+    for run, alone, parallel in zip(RUNS, serial_records, json.loads(done.stdout), strict=True):
         for key in ("unknowns", "l2", "linf", "h1"):
             expected = alone[key] and pytest.approx(alone[key], rel=1e-6)
-            assert parallel[key] == expected, (case, method, key)
+            assert parallel[key] == expected, (run, key)
 
 
 def test_slabs_are_balanced_and_none_is_the_whole_grid():

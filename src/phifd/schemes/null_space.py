@@ -17,7 +17,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from phifd._aliases import keep_old_names
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd._util.mpi import ALONE, Ranks
 from phifd.errors import InputError, warn
@@ -42,7 +41,6 @@ def linked(label: Ints, first: Ints, second: Ints) -> Ints:
     return connected_components(graph, directed=False)[1][label]
 
 
-@keep_old_names
 @dataclass(frozen=True, eq=False)
 class NullSpace:
     """The free pieces among a system's unknowns. On several ranks, each holds its own unknowns.

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from phifd._aliases import keep_old_names
 from phifd._util.arrays import Floats, Ints
 from phifd._util.mpi import ALONE, Ranks
 from phifd.errors import InputError, RunError
@@ -24,7 +23,6 @@ from phifd.schemes.unknowns import Unknowns
 SKEW = 16
 
 
-@keep_old_names
 class System(ABC):
     """The linear system Ax = b, as `matrix @ x = rhs`, with the norms by which solvers stop."""
 

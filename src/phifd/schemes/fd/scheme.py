@@ -165,9 +165,10 @@ class Scheme:
         has_row = np.diff(terms.indptr[len(near) :]) > 0
         unmatched = outside[(used != has_row) & partition_of(domain).owns(outside)]
         if unmatched.size:
+            where = describe(domain.grid.points(unmatched[:1]))
             raise RunError(
-                "the matrix is singular: the outside node at "
-                f"{describe(domain.grid.points(unmatched[:1]))} lacks an equation or appears in none"
+                f"the matrix is singular: the outside node at {where} lacks an equation or "
+                "appears in none"
             )
         unknown = np.concatenate([domain.spans.count_before(near), count + used.cumsum() - 1])
         kept = np.concatenate([np.ones(len(near), dtype=bool), used])
