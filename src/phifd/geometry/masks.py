@@ -1,7 +1,7 @@
 """Dilation and labelling of boolean arrays over the nodes of a grid.
 
 Dilation is written by hand, as shifts along one axis after another, because
-`scipy.ndimage.binary_dilation` is several times slower on a large grid.
+`scipy.ndimage.binary_dilation` is over ten times slower on a 3D grid.
 """
 
 import numpy as np

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from phifd._util.arrays import Floats, Ints
+from phifd._util.arrays import Floats
 from phifd.geometry import Domain
 from phifd.geometry.reconstruction.interpolant import Reconstruction
 from phifd.geometry.reconstruction.quadrature import axis_weight, integral
@@ -57,8 +57,3 @@ class FluxIntegrator:
         density = self._a * np.square(u.nodal_gradients()).sum(axis=0)
         energy = integral(Reconstruction(u.domain, density, u.degree))
         return BoundaryFluxes(dict(zip(self._names, fluxes, strict=True)), energy, {})
-
-
-def owners(problem: Problem, points: Floats) -> Ints:
-    """For each point of the boundary, the place of its part in `problem.parts`."""
-    return np.argmax([part.holds(points) for part in problem.parts], axis=0)

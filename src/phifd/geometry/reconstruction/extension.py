@@ -3,7 +3,7 @@
 import numpy as np
 
 from phifd._util.arrays import Floats
-from phifd.geometry.masks import band, dilate  # noqa: F401
+from phifd.geometry.masks import dilate
 
 # The weights that extrapolate one step along a line from the last three values, two or one.
 _QUADRATIC, _LINEAR, _CONSTANT = (3, -3, 1), (2, -1), (1,)
@@ -33,6 +33,3 @@ def extended(values: Floats, layers: int) -> Floats:
                 flat[nodes[found]] = np.nansum(guesses, axis=0)[found] / count[found]
                 nodes = nodes[~found]
     return padded[(slice(_PAD, -_PAD),) * values.ndim]
-
-
-grown = dilate

@@ -40,9 +40,9 @@ def axis_weight(gradient: Floats, outwards: Floats) -> Floats:
     """A smooth partition of unity over the axes, at points of the boundary.
 
     The result is the weight of the axis along the unit vector `outwards`, where ∇φ is `gradient`.
-    Both are (dim, count). It vanishes where that axis grazes the boundary. Source: J. Wilson's
-    method, as in J. T. Beale, W. Ying and J. R. Wilson, Commun. Comput. Phys. 20 (2016), here with
-    a polynomial in place of their bump function.
+    Both are (dim, count). It vanishes where that axis grazes the boundary. Source: Beale, Ying
+    and Wilson, A simple method for computing singular or nearly singular integrals on closed
+    surfaces (2016), here with a polynomial in place of their bump function.
     """
     normal = gradient / np.abs(gradient).max(axis=0).clip(min=np.finfo(float).tiny)
     weights = (normal**2 - _GRAZING**2).clip(min=0) ** 6
