@@ -55,12 +55,13 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one."""
     names, typed = sorted(known), str(name)[:80]
 
-    def likeness(choice: str) -> list[float]:
-        """With case ignored; and, to break ties, with it."""
+    def similarity(choice: str) -> list[float]:
+        """From 0 to 1: first with case ignored, and then, to break ties, with it."""
         pairs = (typed.lower(), choice.lower()), (typed, choice)
         return [difflib.SequenceMatcher(None, *pair).ratio() for pair in pairs]
 
-    if names and likeness(nearest := max(names, key=likeness))[0] >= 0.6:
+    nearest = max(names, key=similarity, default=None)
+    if nearest is not None and similarity(nearest)[0] >= 0.6:
         return InputError(f"unknown {kind} {name!r}; did you mean {nearest!r}?")
     choices = f"choose from {', '.join(names)}" if names else "there are none"
     return InputError(f"unknown {kind} {name!r}; {choices}")

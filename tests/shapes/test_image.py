@@ -1,5 +1,9 @@
 """What image files say of themselves, and the choice of a shape from their values."""
 
+import struct
+import zlib
+from pathlib import Path
+
 import numpy as np
 import pytest
 import tifffile
@@ -126,7 +130,25 @@ def test_floats_of_both_signs_are_a_level_set():
         assert phifd.solve("a.tif", 4, spacing=1).at(22.5, 14.5) == pytest.approx(109.5, rel=1e-3)
 
 
+def jpeg(path, tags):
+    exif = Image.Exif()
+    exif.update(tags)
+    Image.fromarray(PAGE).save(path, exif=exif, quality=100)
+
+
+def in_units(path, unit, zunit, depth):
+    about = {"spacing": depth, "unit": unit, "zunit": zunit}
+    imagej(path, STACK, "ZYX", resolution=(2, 1), about=about)
+
+
+ANGSTROMS = {"PhysicalSizeX": 0.5, "PhysicalSizeY": 0.1, "PhysicalSizeZ": 1.5e-4}
+ANGSTROMS |= {"PhysicalSizeXUnit": "Å", "PhysicalSizeYUnit": "nm"}
 SPACINGS = {
+    "exif.jpg": lambda path: jpeg(path, {282: 20, 283: 10, 296: 3}),
+    "exif_in_inches.jpg": lambda path: jpeg(path, {282: 50.8, 283: 25.4}),
+    "angstroms.tif": lambda path: in_units(path, r"\u00C5", "nm", 0.15),
+    "microns.tif": lambda path: in_units(path, "microns", r"\u03BCm", 1.5),
+    "angstroms.ome.tif": lambda path: write(path, STACK, metadata={"axes": "ZYX", **ANGSTROMS}),
     "imagej.tif": lambda path: imagej(
         path, STACK, "ZYX", resolution=(2, 1), about={"spacing": 1500, "unit": "um", "zunit": "nm"}
     ),
@@ -148,6 +170,58 @@ def test_unequal_spacings_are_told_and_can_be_used(name):
     sides = [axis[-1] for axis in phifd.prepare(name, spacing="file").axes]
     assert sides == pytest.approx([8, 20, 18][: len(sides)])
     assert phifd.prepare(name, spacing=2).h == 2
+
+
+def test_no_resolution_is_made_up():
+    jpeg("a.jpg", {271: "a camera"})
+    with pytest.raises(InputError, match="states no spacing"):
+        phifd.prepare("a.jpg", spacing="file")
+    Image.fromarray(PAGE).save("a.jpg", dpi=(254, 254))
+    assert phifd.prepare("a.jpg", spacing="file").h == pytest.approx(0.1)
+
+
+def test_units_that_cannot_be_compared_are_told():
+    in_units("a.tif", "pixel", "nm", 3)
+    with pytest.raises(InputError, match="1 pixel × 3 nm, whose units cannot be compared"):
+        phifd.prepare("a.tif", spacing="file")
+    with pytest.warns(PhifdWarning, match="taken as equal"):
+        phifd.prepare("a.tif")
+    assert phifd.prepare("a.tif", spacing=2).h == 2
+
+
+def deep_png(samples, *more_chunks):
+    """A 16-bit PNG, which Pillow cannot write. Each row has the filter Sub."""
+    height, width, channels = samples.shape
+    rows = samples.astype(">u2").view(np.uint8)
+    filtered = np.diff(rows, axis=1, prepend=np.uint8(0)).reshape(height, -1)
+    chunks = [
+        b"IHDR" + struct.pack(">IIBB3x", width, height, 16, {2: 4, 3: 2, 4: 6}[channels]),
+        *more_chunks,
+        b"IDAT" + zlib.compress(np.insert(filtered, 0, 1, axis=1).tobytes()),
+        b"IEND",
+    ]
+    packed = [struct.pack(f">I{len(c)}sI", len(c) - 4, c, zlib.crc32(c)) for c in chunks]
+    (path := Path("deep.png")).write_bytes(b"\x89PNG\r\n\x1a\n" + b"".join(packed))
+    return path
+
+
+@pytest.mark.parametrize("channels", [2, 3, 4])
+def test_all_16_bits_of_a_png_are_read(channels):
+    samples = np.random.default_rng(0).integers(65536, size=(5, 7, channels))
+    raster = read_raster([deep_png(samples)])
+    np.testing.assert_array_equal(raster.stored[0], samples)
+    assert raster.has_alpha == (channels != 3)
+
+
+def test_the_colours_of_a_16_bit_png():
+    labels = LABELS[5]
+    samples = 257 * COLOURS[labels].astype(int)
+    assert_shape(deep_png(samples), labels == 1, phase="#ff0000")
+    assert_shape(deep_png(samples, b"tRNS" + b"\xff" * 6), labels, channel="alpha")
+    faint = deep_png(np.dstack([labels, 0 * labels, 0 * labels]))
+    assert_shape(faint, labels == 2, channel="red", phase=2)
+    with pytest.raises(InputError, match="choose a channel"):
+        phifd.prepare(faint, phase="#000000")
 
 
 def test_phases_and_thresholds():

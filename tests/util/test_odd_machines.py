@@ -74,7 +74,7 @@ def step():
         os.close(end)
 
 
-RANKS = "from phifd import ranks; print(ranks.launched())"
+RANKS = "from phifd._util import mpi; print(mpi.launched())"
 
 
 @pytest.mark.needs("mpi4py")

@@ -38,6 +38,7 @@ def catalogue(folder: str, suffix: str) -> Catalogue:
 
 
 def listing(folder: str, suffix: str) -> list[Path]:
+    """The files with `suffix` in the built-in `folder`, and then in the working directory's."""
     here = Path.cwd().resolve()
     # In a clone, its folders are the built-in ones, from wherever the package was installed.
     in_a_clone = (here / "src" / "phifd" / "__init__.py").is_file()
@@ -75,6 +76,7 @@ def find(kind: str, reference: str, suffix: str, known: Catalogue) -> Path:
 
 
 def clash(kind: str, name: str, paths: Iterable[Path]) -> InputError:
+    """The error for a name that several files claim."""
     places = " and ".join(map(str, paths))
     return InputError(f"the {kind} name {name!r} is taken twice, by {places}; rename one")
 
@@ -111,7 +113,7 @@ def check_format(data: Mapping[str, Any], newest: int) -> None:
     """Refuse a file whose `format` key says that a later release wrote it."""
     if data.get("format", 1) not in range(1, newest + 1):
         known = " or ".join(map(str, range(1, newest + 1)))
-        hint = "; write it without quotes" * isinstance(data["format"], str)
+        hint = "; write it without quotes" if isinstance(data["format"], str) else ""
         raise InputError(f"format: this release reads format {known}, not {data['format']!r}{hint}")
 
 
@@ -134,6 +136,7 @@ def atomic(path: Path, *, durable: bool = True) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str, *, durable: bool = True) -> None:
+    """Write a UTF-8 file whole or not at all. See `atomic`."""
     with atomic(path, durable=durable) as scratch:
         scratch.write_text(text, encoding="utf-8")
 
@@ -155,6 +158,7 @@ def is_intact(data: object) -> bool:
 
 
 def digest_of(paths: Iterable[Path]) -> str:
+    """A short hash of the contents of these files, in this order."""
     return digest([hashlib.sha256(path.read_bytes()).hexdigest() for path in paths])
 
 

@@ -1,4 +1,4 @@
-"""How the loops are compiled. Numba is slow to load, so import this only where it is used."""
+"""Numba's decorators for our kernels. Numba is slow to load, so import this only where needed."""
 
 import hashlib
 import inspect
@@ -13,8 +13,8 @@ Strides = tuple[int, ...]
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
-def _jit(*liberties: str, **options: bool) -> Decorator:
-    njit = numba.njit(error_model="numpy", fastmath={"contract", *liberties}, **options)  # type: ignore[call-overload]
+def _jit(*fastmath_flags: str, **options: bool) -> Decorator:
+    njit = numba.njit(error_model="numpy", fastmath={"contract", *fastmath_flags}, **options)  # type: ignore[call-overload]
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         if options.get("cache"):
@@ -37,8 +37,9 @@ def _digest(namespace: dict[str, Any]) -> str:
     for module in modules:  # the list grows on the way
         digest.update(Path(module["__file__"]).read_bytes())
         for name, value in module.items():
-            if (other := _namespace_of(value)) is None:
-                digest.update(b"" if name.startswith("__") else _frozen(value))
+            other = _namespace_of(value)
+            if other is None:
+                digest.update(b"" if name.startswith("__") else _constant_bytes(value))
             elif other.get("__name__", "").partition(".")[0] in packages and all(
                 other is not seen for seen in modules
             ):
@@ -54,10 +55,10 @@ def _namespace_of(value: object) -> dict[str, Any] | None:
     return function.__globals__ if inspect.isfunction(function) else None
 
 
-def _frozen(value: object) -> bytes:
+def _constant_bytes(value: object) -> bytes:
     """The bytes of a global that Numba would take as a constant."""
     if isinstance(value, tuple):
-        return b"(" + b",".join(map(_frozen, value)) + b")"
+        return b"(" + b",".join(map(_constant_bytes, value)) + b")"
     if isinstance(value, np.ndarray) and value.dtype != object:
         return f"{value.dtype}{value.shape}".encode() + value.tobytes()
     return repr(value).encode() if np.isscalar(value) else b""

@@ -1,4 +1,4 @@
-"""The processes that share one solve. MPI is imported only if there are several."""
+"""The MPI ranks that run one solve. MPI is imported only if there are several."""
 
 import functools
 import os
@@ -49,10 +49,13 @@ class Ranks:
         """After an error: whether all the others met one too. If not, they wait for us in vain."""
         if not self.comm:
             return True
-        arrival, deadline = self._alarm.Ibarrier(), time.monotonic() + _GRACE_SECONDS
-        while not (arrived := arrival.Test()) and time.monotonic() < deadline:
+        arrival = self._alarm.Ibarrier()
+        deadline = time.monotonic() + _GRACE_SECONDS
+        while not arrival.Test():
+            if time.monotonic() > deadline:
+                return False
             time.sleep(0.01)
-        return arrived
+        return True
 
     def abort(self, status: int) -> NoReturn:
         """End every rank at once."""

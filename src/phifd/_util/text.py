@@ -13,7 +13,7 @@ def columns(rows: Iterable[Sequence[object]], indent: str = "") -> str:
 
 
 def figure(value: float | None, style: str = ".3e") -> str:
-    """A number, or a dash where there is none."""
+    """A number, or a dash for None and for NaN, which alone is unequal to itself."""
     return "–" if value is None or value != value else format(value, style)
 
 

@@ -17,14 +17,9 @@ _FEWEST_CHUNKS = 4  # that repay waking a thread
 _pinned: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
-def available() -> int:
-    """The cores that this process may use."""
-    return machine.cores()
-
-
 def count() -> int:
     """The threads that a solver should use now: the pinned number, or else every core."""
-    return _pinned.get() or available()
+    return _pinned.get() or machine.cores()
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """Whether the PETSc and the dolfinx that are installed are builds that phifd can use.
 
-A question loads the library, so ask only when it is about to be used.
+Each check imports its library, which is slow, so call it only just before the library is used.
 """
 
 import numpy as np
@@ -18,7 +18,8 @@ def petsc_unfit(package: str | None = None) -> str | None:
     except ImportError:
         return f"needs petsc4py; {_REMEDY}"
     # Any other build would copy the arrays that we share with it, and leave ours unwritten.
-    if (scalar := np.dtype(PETSc.ScalarType)) != np.float64:
+    scalar = np.dtype(PETSc.ScalarType)
+    if scalar != np.float64:
         return f"needs a PETSc built for float64, and this one is for {scalar}; {_REMEDY}"
     if package and not PETSc.Sys.hasExternalPackage(package):
         return f"needs a PETSc built with {package}, and this one is not; {_REMEDY}"
@@ -26,11 +27,13 @@ def petsc_unfit(package: str | None = None) -> str | None:
 
 
 def require_petsc(subject: str, package: str | None = None) -> None:
+    """Refuse to run `subject`, such as a solver's name, unless PETSc can serve it."""
     if reason := petsc_unfit(package):
         raise UnavailableError(f"{subject} {reason}")
 
 
 def require_dolfinx() -> None:
+    """Refuse to go on unless dolfinx is the release and the build that phifd is written for."""
     import dolfinx
 
     version, scalar = dolfinx.__version__, np.dtype(dolfinx.default_scalar_type)

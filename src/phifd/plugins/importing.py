@@ -13,7 +13,7 @@ from phifd._util import files
 from phifd.errors import InputError
 from phifd.plugins.parameters import Source
 
-_one_at_a_time = threading.RLock()
+_import_lock = threading.RLock()
 _imported_helpers: set[Path] = set()
 
 
@@ -29,32 +29,33 @@ def helpers(path: Path) -> list[Path]:
 
 def import_file(path: Path) -> ModuleType:
     """The module in `path`. It is run again once it or one of its helpers has been edited."""
-    with _one_at_a_time:
+    with _import_lock:
         return _import(path, files.digest_of([path, *helpers(path)]))
 
 
 @functools.cache
 def _import(path: Path, digest: str) -> ModuleType:
+    """Run the file in a package of its own, so that plugins with one name do not collide."""
     package = ModuleType(f"_phifd_plugin_{files.digest([str(path), digest])}")
     package.__path__ = [str(path.parent)]  # for relative imports
     module = ModuleType(f"{package.__name__}.plugin")
     module.__file__, module.__package__ = str(path), package.__name__
-    if shared := helpers(path):
-        _offer(shared, _roots(path))
+    if own_helpers := helpers(path):
+        _make_importable(own_helpers, _roots(path))
     sys.modules |= {package.__name__: package, module.__name__: module}
     exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
     return module
 
 
-def _offer(shared: list[Path], roots: list[Path]) -> None:
+def _make_importable(paths: list[Path], roots: list[Path]) -> None:
     """Let `import` find these helpers, as they are now, and after all installed packages."""
-    _imported_helpers.update(shared)
+    _imported_helpers.update(paths)
     for name, module in list(sys.modules.items()):
         if Path(getattr(module, "__dict__", {}).get("__file__") or "") in _imported_helpers:
             del sys.modules[name]
             parent, _, child = name.rpartition(".")
             vars(sys.modules.get(parent, module)).pop(child, None)
-    for folder in map(str, {*roots, *(helper.parent for helper in shared)}):
+    for folder in map(str, {*roots, *(helper.parent for helper in paths)}):
         sys.path_importer_cache[folder] = _Finder(folder, (_SourceOnly, [".py"]))
     elsewhere = [p for p in sys.path if not isinstance(sys.path_importer_cache.get(p), _Finder)]
     sys.path[:] = dict.fromkeys([*elsewhere, *map(str, roots), *sys.path])
@@ -76,6 +77,7 @@ def _roots(path: Path) -> list[Path]:
 
 
 def _imported_by(path: Path, roots: list[Path]) -> Iterator[Path]:
+    """The files below `roots`, or relative to `path`, that its import statements can mean."""
     try:
         names = Source.read(path).imports
     except InputError:

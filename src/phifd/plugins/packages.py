@@ -10,7 +10,7 @@ from pathlib import Path
 
 from phifd._util import files
 
-# Asking which distribution holds a module reads every installed one, so these are spared that.
+# Asking which distribution holds a module reads every installed one, so these are listed.
 _DISTRIBUTIONS = {"dolfinx": "fenics-dolfinx", "skimage": "scikit-image"}
 _distributions = functools.cache(importlib.metadata.packages_distributions)
 _CONDA = "from conda-forge, which ./run installs in a clone"
@@ -36,7 +36,8 @@ def distribution(package: str) -> str:
 def version(package: str) -> str | None:
     """The version of the module `package`; for one that was not installed, a digest of its code."""
     top = package.split(".")[0]
-    if (spec := importlib.util.find_spec(top)) is None:
+    spec = importlib.util.find_spec(top)
+    if spec is None:
         return None
     with suppress(importlib.metadata.PackageNotFoundError):
         return importlib.metadata.version(distribution(top))
@@ -44,9 +45,9 @@ def version(package: str) -> str | None:
         return importlib.metadata.version(names[0])
     folders = spec.submodule_search_locations or []
     code = sorted(path for folder in folders for path in Path(folder).rglob("*.py"))
-    return files.digest_of(
-        code or ([Path(spec.origin)] if spec.origin and spec.has_location else [])
-    )
+    if not code and spec.origin and spec.has_location:  # a single module
+        code = [Path(spec.origin)]
+    return files.digest_of(code)
 
 
 def hypre_version() -> str | None:

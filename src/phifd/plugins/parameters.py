@@ -21,6 +21,8 @@ _KINDS: dict[str, type] = {"bool": bool, "int": int, "float": float, "str": str}
 
 @dataclass(frozen=True)
 class Parameter:
+    """A keyword-only argument of a plugin's function: its types, default and allowed values."""
+
     kinds: tuple[type, ...]  # several, if it is annotated with a union
     default: Value
     choices: tuple[Value, ...] = ()
@@ -90,6 +92,7 @@ class Source:
 
     @property
     def summary(self) -> str:
+        """The first line of the file's docstring."""
         return (ast.get_docstring(self.tree) or "").partition("\n")[0]
 
     def constant(self, name: str, default: Any) -> Any:

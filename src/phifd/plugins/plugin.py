@@ -1,4 +1,4 @@
-"""What methods and solvers have in common."""
+"""A plugin, which is a method or a solver: where it is, what it declares, and its function."""
 
 import importlib
 from collections.abc import Callable, Mapping
@@ -46,6 +46,7 @@ class Declarations:
     unread: list[str] = field(default_factory=list)  # why `optional` passed over a constant
 
     def __call__(self, key: str, default: object, read: Callable[[Any], Any]) -> Any:
+        """The constant `key`, or else `default`, as `read` checks and converts it."""
         with error_context(key):
             replaced = key in self.replaced
             value = self.replaced[key] if replaced else self.source.constant(key, default)
@@ -66,6 +67,7 @@ class Declarations:
             return default
 
     def scalar(self, key: str, default: object, kind: type = str) -> Any:
+        """A constant that is one bool, int, float or str."""
         return self(key, default, lambda value: convert(value, kind))
 
     def common(self, entry: Entry, function: str) -> dict[str, Any]:
@@ -124,13 +126,17 @@ class Plugin:
 
     @cached_property
     def versions(self) -> dict[str, str | None]:
+        """The version of each package that it requires."""
         return {packages.distribution(name): packages.version(name) for name in self.requires}
 
     @cached_property
     def digest(self) -> str:
-        """Of its code: its file and helpers, or all of the package that registered it."""
+        """A hash of its file and helpers, or of all of the package that registered it."""
         module = "" if self.built_in else self.entry.module or ""
-        if module and (depth := module.count(".") + (self.path.name == "__init__.py")):
+        depth = module.count(".")  # of the file below the folder that holds its top package
+        if module and self.path.name == "__init__.py":
+            depth += 1
+        if depth:
             return files.digest_of(sorted(self.path.parents[depth - 1].rglob("*.py")))
         return files.digest_of([self.path, *([] if self.entry.module else helpers(self.path))])
 

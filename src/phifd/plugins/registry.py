@@ -25,7 +25,7 @@ class Registry:
 
     def catalogue(self) -> files.Catalogue:
         """The file of every plugin and variant, by name."""
-        named = [(module.rpartition(".")[2], path) for path, module in self._own().items()]
+        named = [(module.rpartition(".")[2], path) for path, module in self._in_package().items()]
         named += [(path.stem, path) for path in self._in_folders()]
         named += [(name, path) for path, (name, _) in _entry_points(self._folder).items()]
         variants = [
@@ -53,7 +53,7 @@ class Registry:
                 if faulty := sorted(path for path in paths if reference in _variants(path)):
                     known = {reference: faulty}
             name, path = reference, files.find(self.kind, reference, ".py", known)
-        if module := self._own().get(path):
+        if module := self._in_package().get(path):
             return Entry(module.rpartition(".")[2], path, module)
         plain, module = _entry_points(self._folder).get(path, (path.stem, None))
         return Entry(name or plain, path, module, is_variant=name not in ("", plain))
@@ -63,13 +63,19 @@ class Registry:
         return f"{self.kind}s"
 
     def _in_folders(self) -> list[Path]:
-        """All but helpers, and files that merely share the name of one of phifd's own modules."""
+        """The files in the built-in folder and in the user's, even those that are broken.
+
+        One that lacks the plugin's function is left out if it is a helper of another, or if one of
+        phifd's own plugins has its name.
+        """
         paths = files.listing(self._folder, ".py")
-        if doubtful := {path for path in paths if not self._is_plugin(path)}:
-            taken = {module.rpartition(".")[2] for module in self._own().values()}
-            imported = {helper for path in paths for helper in helpers(path)}
-            return [p for p in paths if p not in doubtful or not (p in imported or p.stem in taken)]
-        return paths
+        others = {path for path in paths if not self._is_plugin(path)}
+        if not others:
+            return paths
+        taken = {module.rpartition(".")[2] for module in self._in_package().values()}
+        imported = {helper for path in paths for helper in helpers(path)}
+        left_out = {path for path in others if path in imported or path.stem in taken}
+        return [path for path in paths if path not in left_out]
 
     def _is_variant(self, table: object) -> bool:
         """Whether an item of VARIANTS has a variant's form. If not, it may be the file's own."""
@@ -82,7 +88,7 @@ class Registry:
         return False
 
     @functools.cache  # noqa: B019 (there are two registries, which live as long as the process)
-    def _own(self) -> dict[Path, str]:
+    def _in_package(self) -> dict[Path, str]:
         """The module in each file of `package` that is a plugin."""
         if not self.package:
             return {}

@@ -45,7 +45,7 @@ def from_image(
         coverage, rule = _coverage(raster, channels, selection.channel)
         try:
             labels = raster.labels(selection.channel)
-        except InputError:  # Colours of over 8 bits name no phases.
+        except InputError:  # Colours that 8 bits do not tell apart name no phases.
             labels = coverage > 0.5
         shape = reader.mask(coverage, labels)
     inside = (coverage > 0.5) != flip
@@ -62,8 +62,19 @@ def from_image(
 
 def _placed(raster: Raster, placement: Placement) -> Placement:
     """The placement with the file's spacings if it asks for them, or a notice if it should."""
-    spacing = raster.spacing[: raster.dim]
-    stated = f"{format_shape(spacing)} {raster.unit}".strip()
+    lengths = raster.spacing[: raster.dim]
+    unit = lengths[0].unit if lengths else ""
+    converted = [length.to(unit) for length in lengths]
+    spacing = tuple(value for value in converted if value is not None)
+    if len(spacing) < len(lengths):
+        stated = " × ".join(f"{value:g} {unit}".strip() for value, unit in lengths)
+        fault = f"the file states spacings of {stated}, whose units cannot be compared"
+        if placement.spacing_from_file:
+            raise InputError(f"{fault}; give the spacing in numbers")
+        if placement.spacing is None:
+            warn(f"{fault}, so they are taken as equal; give the spacing in numbers")
+        return placement
+    stated = f"{format_shape(spacing)} {unit}".strip()
     if placement.spacing_from_file:
         if not spacing:
             raise InputError("the file states no spacing; give it in numbers")

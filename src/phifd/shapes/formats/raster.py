@@ -1,7 +1,8 @@
 """The values that an image stores, before any of them is taken for a shape."""
 
+import unicodedata
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,37 @@ _ORIENTATIONS = {
     7: (True, -1, -1),
     8: (True, -1, 1),
 }
+# By the names of OME and ImageJ, in lower case and without a plural's s.
+_METRES = {
+    **dict.fromkeys(["pm", "picometer", "picometre"], 1e-12),
+    **dict.fromkeys(["å", "a", "angstrom", "ångström"], 1e-10),
+    **dict.fromkeys(["nm", "nanometer", "nanometre"], 1e-9),
+    **dict.fromkeys(["μm", "um", "micron", "micrometer", "micrometre"], 1e-6),
+    **dict.fromkeys(["mm", "millimeter", "millimetre"], 1e-3),
+    **dict.fromkeys(["cm", "centimeter", "centimetre"], 1e-2),
+    **dict.fromkeys(["in", "inch", "inche"], 0.0254),
+    **dict.fromkeys(["m", "meter", "metre"], 1.0),
+}
+
+
+class Length(NamedTuple):
+    """A length as a file states it. The unit may be empty, or one that we do not know."""
+
+    value: float
+    unit: str
+
+    def to(self, unit: str) -> float | None:
+        """Its value in another unit, or None if the two cannot be compared."""
+        # Unicode has two signs each for micro and for ångström, which this makes one.
+        own, other = (
+            unicodedata.normalize("NFKC", name).strip().lower().removesuffix("s")
+            for name in (self.unit, unit)
+        )
+        if own == other:
+            return self.value
+        if own in _METRES and other in _METRES:
+            return self.value * (_METRES[own] / _METRES[other])
+        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +63,7 @@ class Raster:
     has_alpha: bool = False  # The last channel is then the opacity.
     palette: Values | None = None  # the colour of each stored value
     separate: str = ""  # what the channels are, such as "2 time steps", if they are not colours
-    spacing: tuple[float, ...] = ()  # along x, y and z, as far as the file states them
-    unit: str = ""
+    spacing: tuple[Length, ...] = ()  # along x, y and z, as far as the file states them
 
     @property
     def dim(self) -> int:
@@ -84,9 +115,14 @@ class Raster:
         first, *rest = self.channels(channel)
         if not rest:
             return first
-        if len(rest) != 2 or first.dtype != np.uint8:
-            raise InputError("its colours are not 8-bit RGB; choose a channel")
-        return first.astype(np.int32) << 16 | rest[0].astype(np.int32) << 8 | rest[1]
+        if len(rest) == 2 and first.dtype == np.uint8:
+            return _packed([first, *rest], 8, np.int32)
+        if len(rest) == 2 and first.dtype == np.uint16:
+            # The upper bytes name the colours, unless that would merge two of them.
+            labels = _packed([values >> 8 for values in (first, *rest)], 8, np.int32)
+            if len(np.unique(labels)) == len(np.unique(_packed([first, *rest], 16, np.int64))):
+                return labels
+        raise InputError("its colours are not 8-bit RGB; choose a channel")
 
     def _plane(self, index: int) -> Values:
         values = self.stored[:, ::-1, :, index].T
@@ -107,3 +143,9 @@ class Raster:
                 return index
         choices = ", ".join([f"0 to {count - 1}" if count > 1 else "0", *names])
         raise InputError(f"there is no channel {channel!r}; choose from {choices}")
+
+
+def _packed(colours: list[Values], bits: int, kind: type) -> Values:
+    """Red, green and blue, of so many bits each, in one integer."""
+    red, green, blue = colours
+    return red.astype(kind) << 2 * bits | green.astype(kind) << bits | blue

@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import re
 import struct
 from contextlib import suppress
 from dataclasses import replace
@@ -16,14 +17,13 @@ from PIL import Image
 
 from phifd.errors import InputError, UnavailableError, warn
 from phifd.shapes.formats.limits import check_entries, check_mask
-from phifd.shapes.formats.raster import Raster, Values
+from phifd.shapes.formats.raster import Length, Raster, Values
 from phifd.shapes.shape import format_shape
 
 _UNNAMED = "IQ"  # tifffile's letters for an axis of which the file says nothing
 _AXIS_NAMES = {"C": "channels", "S": "channels", "T": "time steps"}
 _MAX_CHANNELS = 7  # that ImageJ can show together
 _ORIENTATION, _X_RESOLUTION = 274, 282
-_METRES = {"nm": 1e-9, "µm": 1e-6, "um": 1e-6, "micron": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
 _MM = {tifffile.RESUNIT.INCH: 25.4, tifffile.RESUNIT.CENTIMETER: 10}
 
 # What tifffile would print of a damaged file is found below, and raised as one error.
@@ -53,9 +53,9 @@ def read_tiff(path: Path) -> Raster:
         palette = _palette(first.colormap) if indexed and first.colormap is not None else None
         raster = Raster(stored, has_alpha, palette, separate[0])
         with suppress(ArithmeticError, LookupError, SyntaxError, TypeError, ValueError):
-            spacing, unit = _spacing(tiff, first)  # A damaged entry states no spacing.
-            if all(0 < step < math.inf for step in spacing):
-                raster = replace(raster, spacing=spacing, unit=unit)
+            spacing = _spacing(tiff, first)  # A damaged entry states no spacing.
+            if all(0 < step.value < math.inf for step in spacing):
+                raster = replace(raster, spacing=spacing)
         return raster.upright(first.tags.valueof(_ORIENTATION))
 
 
@@ -189,25 +189,24 @@ def _palette(colormap: Values) -> Values:
     return (colormap.T >> (8 if colormap.max() > 255 else 0)).astype(np.uint8)
 
 
-def _spacing(tiff: tifffile.TiffFile, page: Any) -> tuple[tuple[float, ...], str]:
+def _spacing(tiff: tifffile.TiffFile, page: Any) -> tuple[Length, ...]:
+    """The size of a voxel by the OME or ImageJ description, or else by the resolution tags."""
     if tiff.ome_metadata:
         about = ElementTree.fromstring(tiff.ome_metadata).findall(".//{*}Pixels")[0].attrib
         keys = [key for key in map("PhysicalSize{}".format, "XYZ") if key in about]
-        steps = [float(about[key]) for key in keys]
-        units = [about.get(f"{key}Unit", "µm") for key in keys]
         if keys[:2] == ["PhysicalSizeX", "PhysicalSizeY"]:
-            return _in_one_unit(steps, units)
+            return tuple(Length(float(about[key]), about.get(f"{key}Unit", "µm")) for key in keys)
     steps = [1 / density for density in page.resolution]
     imagej: dict[str, Any] = tiff.imagej_metadata or {}
-    if "unit" in imagej or "spacing" in imagej:  # ImageJ leaves out a spacing of 1.
+    if "unit" in imagej or "spacing" in imagej:
+        depth = abs(float(imagej.get("spacing", 1)))  # ImageJ leaves out a spacing of 1.
         units = [imagej.get(f"{axis}unit", imagej.get("unit", "")) for axis in ("", "y", "z")]
-        units = [str(unit).replace("\\u00B5", "µ") for unit in units]
-        return _in_one_unit([*steps, abs(float(imagej.get("spacing", 1)))], units)
-    if _X_RESOLUTION in page.tags and (mm := _MM.get(page.resolutionunit)):
-        return tuple(mm * step for step in steps), "mm"
-    return (() if steps == [1, 1] else tuple(steps)), ""
+        return tuple(map(Length, [*steps, depth], map(_unescaped, units)))
+    if _X_RESOLUTION in page.tags and page.resolutionunit in _MM:
+        return tuple(Length(_MM[page.resolutionunit] * step, "mm") for step in steps)
+    return () if steps == [1, 1] else tuple(Length(step, "") for step in steps)
 
 
-def _in_one_unit(steps: list[float], units: list[str]) -> tuple[tuple[float, ...], str]:
-    ratios = [1 if unit == units[0] else _METRES[unit] / _METRES[units[0]] for unit in units]
-    return tuple(step * ratio for step, ratio in zip(steps, ratios, strict=True)), units[0]
+def _unescaped(unit: object) -> str:
+    """ImageJ writes µ and Å by their code points, as Java does."""
+    return re.sub(r"\\u([0-9a-fA-F]{4})", lambda code: chr(int(code[1], 16)), str(unit))
