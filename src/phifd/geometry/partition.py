@@ -50,7 +50,6 @@ class Slab(Domain):
         halo = 2 * reach + 1
         low, high = max(first - halo, 0), min(last + halo, grid.shape[0])
         self.partition = Partition(ranks, grid, low, range(first - low, last - low), reach)
-        self.share = self.partition
         self.phi, self.grid = phi, _window(grid, low, high)
         self.grid.require_memory()
         self.inside = negative(phi, self.grid)
