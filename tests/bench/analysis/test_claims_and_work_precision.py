@@ -15,13 +15,13 @@ from phifd.bench.suite.plan import make_plan
 
 
 @pytest.fixture(scope="module")
-def plans():
-    return {name: make_plan(name) for name in ("extended", "paper")}
+def paper():
+    return invented(make_plan("paper"))
 
 
 @pytest.fixture(scope="module")
-def unchanged(plans):
-    return invented(plans["extended"])
+def extended():
+    return invented(make_plan("extended"))
 
 
 def verdict(points, words):
@@ -72,61 +72,59 @@ def first_order(point):
         ("In 3D", only(lambda p: {"l2": 1e-9}, "phi_fem"), claims.FAILS),
     ],
 )
-def test_a_verdict_changes_when_the_records_do(unchanged, words, change, after):
-    assert verdict(unchanged, words) == claims.HOLDS
-    assert verdict(changed(unchanged, change), words) == after
+def test_a_verdict_changes_when_the_records_do(extended, words, change, after):
+    assert verdict(extended, words) == claims.HOLDS
+    assert verdict(changed(extended, change), words) == after
 
 
-def test_a_tie_leaves_a_claim_open(plans):
+def test_a_tie_leaves_a_claim_open(paper):
     def level(point):
         return {"l2": point.setup.run.n**-2.0, "seconds": {"total": 1.05 * point.setup.run.n**2}}
 
-    assert verdict(invented(plans["paper"], only(level, "fem")), "faster") == claims.UNDECIDED
+    assert verdict(changed(paper, only(level, "fem")), "faster") == claims.UNDECIDED
 
 
-def test_the_two_grid_claim(plans):
+def test_the_two_grid_claim(paper, extended):
     def slow(point):
         return {"seconds": {"total": 1e12}, "l2": 1} if point.series.solver == "two_grid" else {}
 
-    assert verdict(invented(plans["extended"]), "two-grid") == claims.NOT_TESTED
-    assert verdict(invented(plans["paper"]), "two-grid") == claims.HOLDS
-    assert verdict(invented(plans["paper"], slow), "two-grid") == claims.FAILS
+    assert verdict(extended, "two-grid") == claims.NOT_TESTED
+    assert verdict(paper, "two-grid") == claims.HOLDS
+    assert verdict(changed(paper, slow), "two-grid") == claims.FAILS
 
 
-def test_a_claim_that_a_suite_cannot_settle_names_the_suite_that_does(plans):
-    found = {name: claims.verdicts(invented(plan)) for name, plan in plans.items()}
+def test_a_claim_that_a_suite_cannot_settle_names_the_suite_that_does(paper, extended):
+    found = {"paper": claims.verdicts(paper), "extended": claims.verdicts(extended)}
     for place, one in enumerate(found["paper"]):
         assert bool(one.missing) == (one.verdict in (claims.PARTLY, claims.NOT_TESTED))
         assert found[one.suite][place].verdict == claims.HOLDS
-    assert verdict(invented(plans["paper"]), "whatever the cut") == claims.PARTLY
+    assert verdict(paper, "whatever the cut") == claims.PARTLY
 
 
-def test_errors_within_a_tenth_are_a_tie(plans):
+def test_errors_within_a_tenth_are_a_tie(paper):
     def headline(factor):
         change = only(lambda p: {"l2": factor / p.setup.run.n**2}, "phi_fd2")
-        found = findings(invented(plans["paper"], change))
+        found = findings(changed(paper, change))
         return next(one.text for one in found if "smallest L2 error" in one.text)
 
     assert "is that of φ-FD and φ-FD2 (tied within 10%) on disk and ball." in headline(1.05)
     assert "is that of φ-FD on disk and ball." in headline(1.2)
 
 
-def test_without_results_nothing_is_claimed(plans):
-    failed = [replace(p, record=new_record(p.setup, "failed")) for p in plans["extended"].points]
+def test_without_results_nothing_is_claimed(extended):
+    failed = [replace(p, record=new_record(p.setup, "failed")) for p in extended]
     assert {found.verdict for found in claims.verdicts(failed)} == {claims.NOT_TESTED}
     assert len(findings(failed)) == 1
 
 
-def test_orders_are_fitted_and_pairwise(plans):
-    rows = tables.rows_of(tables.order_table(invented(plans["paper"])))
+def test_orders_are_fitted_and_pairwise(paper):
+    rows = tables.rows_of(tables.order_table(paper))
     assert [row["order"] for row in rows] == pytest.approx([2] * 30)
     assert rows[0]["pairwise"] == "2.00 2.00 2.00 2.00 2.00"
 
 
-def test_time_to_an_error_is_interpolated(plans):
-    by_method = {
-        curve.method.name: curve for curve in curves(invented(plans["paper"]), Analysis.METHOD_RACE)
-    }
+def test_time_to_an_error_is_interpolated(paper):
+    by_method = {curve.method.name: curve for curve in curves(paper, Analysis.METHOD_RACE)}
     assert work_precision.reached_errors(by_method.values())["all"] == pytest.approx(3 / 320**2)
     assert work_precision.time_to_error(by_method["phi_fd"], 1 / 30**2).seconds == pytest.approx(
         30**2
@@ -134,12 +132,12 @@ def test_time_to_an_error_is_interpolated(plans):
     assert work_precision.time_to_error(by_method["phi_fd"], 1e-9) is None
 
 
-def test_the_time_of_a_run_far_more_accurate_than_the_target_is_a_bound(plans):
+def test_the_time_of_a_run_far_more_accurate_than_the_target_is_a_bound(paper):
     def far_ahead(seconds):
         return only(lambda p: {"l2": 1e-12, "seconds": {"total": seconds}}, "fem", study="timing")
 
-    assert not tables.work_precision_table(invented(plans["paper"]))["bound"].any()
-    slower = invented(plans["paper"], far_ahead(1e9))
+    assert not tables.work_precision_table(paper)["bound"].any()
+    slower = changed(paper, far_ahead(1e9))
     table = tables.work_precision_table(slower)
     assert set(table[table["bound"].astype(bool)]["seconds"]) == {1e9}
     assert verdict(slower, "faster") == claims.UNDECIDED
@@ -147,15 +145,15 @@ def test_the_time_of_a_run_far_more_accurate_than_the_target_is_a_bound(plans):
         sum("other grids might favour Standard FEM" in finding.text for finding in findings(slower))
         == 2
     )
-    assert verdict(invented(plans["paper"], far_ahead(1e-9)), "faster") == claims.FAILS
+    assert verdict(changed(paper, far_ahead(1e-9)), "faster") == claims.FAILS
 
 
-def test_a_solver_that_was_only_run_to_convergence_has_a_bound(plans):
+def test_a_solver_that_was_only_run_to_convergence_has_a_bound(paper):
     def change(point):
         residual = 1e-3 if point.series.solver == "two_grid" else 1e-12
         return {"residual": residual, "iterations": 9}
 
-    table = tables.solver_table(invented(plans["paper"], change)).query("case == 'disk'")
+    table = tables.solver_table(changed(paper, change)).query("case == 'disk'")
     assert dict(zip(table["solver"], table["bound"], strict=True)) == {
         "Two-grid": False,
         "Multigrid, converged": True,
@@ -163,10 +161,10 @@ def test_a_solver_that_was_only_run_to_convergence_has_a_bound(plans):
     assert list(table["seconds_to_error_ratio"]) == pytest.approx([1, 10])
 
 
-def test_a_method_is_timed_with_its_fastest_solver(plans):
+def test_a_method_is_timed_with_its_fastest_solver(extended):
     def change(point):
         return {"seconds": {"total": 1.0}} if point.series.solver == "multigrid" else {}
 
-    found = curves(invented(plans["extended"], change), Analysis.METHOD_RACE)
+    found = curves(changed(extended, change), Analysis.METHOD_RACE)
     curve = next(c for c in found if (c.case.name, c.method.name) == ("disk", "phi_fd"))
     assert [point["solver"] for point in curve.points][:3] == ["direct", "multigrid", "multigrid"]

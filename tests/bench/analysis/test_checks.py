@@ -9,6 +9,7 @@ from invented import invented
 from phifd.bench.analysis.gate import gate
 from phifd.bench.analysis.gate.checks import CheckOutcome
 from phifd.bench.measure.record import new_record
+from phifd.bench.report.html.page import write_page
 from phifd.bench.report.summary import summarise
 from phifd.bench.suite.plan import make_plan
 from phifd.bench.suite.store import Store
@@ -97,6 +98,10 @@ def test_checks_that_lack_a_package_are_not_run_and_fail_in_ci(monkeypatch, caps
     summary, _ = summarise(plan, points, Store.of(plan.suite))
     assert "absent were not run. To get them, install" in summary
     assert "The gate fails" not in summary
+    write_page(plan, points, Store("any"))
+    page = Path("results/any/report.html").read_text("utf-8")
+    assert "the checks on 1 method were not run" in page
+    assert "<code>runs absent</code> 4 runs skipped" in page
 
     monkeypatch.setattr(Store, "read", lambda store, plan: points)
     check = ["check", "--suite", "suite.toml"]
