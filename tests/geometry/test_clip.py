@@ -51,7 +51,7 @@ def test_the_vertices_span_the_stated_fractions_and_the_zero_set(dim):
 
 @every_dimension
 def test_the_compiled_cut_cells_agree(dim):
-    """A node's cube is 2ᵈ octants, on which φ is sampled multilinearly at the corners."""
+    """A node's control volume is 2ᵈ octants, on which φ is sampled multilinearly at the corners."""
     grid = Grid.over([(0, 8)] * dim, 8)
     nodal = np.pad(np.random.default_rng(2).normal(size=(5,) * dim), 2, constant_values=1)
     phi = Field("φ", Nodal(nodal, grid, degree=1))
@@ -72,7 +72,7 @@ def test_the_compiled_cut_cells_agree(dim):
                 area_vector[parent] += volumes(vertices)[:, None] * normal
 
     compiled = np.zeros_like(area_vector)
-    np.add.at(compiled, cells.facets.cube, (cells.facets.area * cells.facets.normal).T)
+    np.add.at(compiled, cells.facets.cell, (cells.facets.area * cells.facets.normal).T)
     assert ((volume > 0) & (volume < 1)).any()
     assert cells.volume == pytest.approx(volume, abs=1e-12)
     assert compiled == pytest.approx(area_vector, abs=1e-9)
