@@ -252,7 +252,8 @@ def _prepare(
     snapshots.watch(np.array(domain.grid.points(domain.nodes[watched])))
 
     read = Reader(shape, grid, cropped(domain.inside, grid.shape))
-    problem = build_problem(read, domain.phi, shape.case and shape.case.problem(), **equation)
+    defaults = shape.case.problem() if shape.case else None
+    problem = build_problem(read, domain.phi, defaults, **equation)
     warn_of_closing(problem, grid)
 
     method = method or _default_method(problem, shape, a_jumps=not (a is None or is_formula(a)))
