@@ -1,4 +1,4 @@
-"""Sources, coefficients and boundary data in any of the forms that a user may give."""
+"""The reader for `build_problem` of the data that come from Python and the command line."""
 
 import numbers
 import re
@@ -31,7 +31,8 @@ _LABEL = r"-?[\d.]+|#[0-9a-fA-F]{6}"  # of a phase: a number or a colour
 class Reader:
     """Reads a number, an expression, a function, a nodal array or an .npy file as a field.
 
-    f, a and c may also be a table with a value for each phase of an image.
+    f, a and c may also be a table with a value for each phase of an image. A nodal array is
+    indexed [x, y, z], and has the shape of `grid`, as the mask `inside` does.
     """
 
     shape: Shape
@@ -49,7 +50,7 @@ class Reader:
         return self.shape.voxels
 
     def source(self, name: str, given: object) -> Field:
-        """An array may be NaN outside the domain, so one solution can be the data of the next."""
+        """f, or a first iterate. An array may be NaN outside the domain, as a solution is."""
         if isinstance(given, Mapping) or is_formula(given):
             return self.coefficient(name, given)
         with error_context(name):
@@ -57,7 +58,7 @@ class Reader:
             return Field(name, Spline(values, self.grid, self._inside_of(values)))
 
     def coefficient(self, name: str, given: object) -> Field:
-        """An array may jump, so each entry holds for its whole cell. Only those inside count."""
+        """a or c. An array is constant on each node's cell, and only its inside nodes count."""
         if is_formula(given):
             return self._formula(name, given)
         from scipy.ndimage import distance_transform_edt
@@ -70,7 +71,7 @@ class Reader:
         return Field(name, Nodal(values[tuple(nearest)], self.grid, degree=0))
 
     def boundary_data(self, name: str, given: object) -> Field:
-        """An array may be NaN on either side of the boundary."""
+        """g, β or a component of q. An array may be NaN on either side of the boundary."""
         if is_formula(given):
             return self._formula(name, given)
         with error_context(name):
@@ -118,13 +119,15 @@ class Reader:
         return Field(name, as_function(name, given, self.grid.dim))
 
     def _inside_of(self, values: Floats) -> Floats:
-        if not np.isfinite(inside := values[self.inside]).all():
+        """The values at the inside nodes, which must be finite."""
+        inside = values[self.inside]
+        if not np.isfinite(inside).all():
             first = np.argwhere(self.inside & ~np.isfinite(values))[0].tolist()
             raise InputError(f"the array holds NaN or infinity inside, at {first}")
         return inside
 
     def _nodal(self, given: object) -> Floats:
-        """A copy of the array."""
+        """A copy of an array, or the contents of an .npy file, with a value for each node."""
         path, shape = as_path(given), self.grid.shape
         if path and path.suffix.lower() != ".npy":
             raise InputError(f"{path}: nodal values must come in an .npy file")
@@ -140,6 +143,7 @@ class Reader:
 
 
 def is_formula(given: object) -> bool:
+    """Whether it is a number, an expression or a function, rather than values at nodes."""
     return as_path(given) is None and (callable(given) or isinstance(given, str | numbers.Real))
 
 
@@ -158,7 +162,11 @@ def _painted_frame(values: Floats, inside: Bools) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Spline:
-    """Through `values`, carried on where they are NaN. It is made only if the nodes do not do."""
+    """The spline through nodal values, which are extrapolated where they are NaN.
+
+    At nodes it looks the values up, so its coefficients are computed only once another point is
+    asked for.
+    """
 
     values: Floats
     grid: Grid
@@ -169,12 +177,12 @@ class Spline:
         for x, axis in zip(point, self.grid.axes, strict=True):
             index.append(np.rint((x - axis[0]) / self.grid.h).astype(np.intp))
             if not (axis.take(index[-1], mode="clip") == x).all():
-                return self._everywhere(*point)
+                return self._interpolant(*point)
         found = self.values[tuple(index)]
-        return found if np.isfinite(found).all() else self._everywhere(*point)
+        return found if np.isfinite(found).all() else self._interpolant(*point)
 
     @cached_property
-    def _everywhere(self) -> Function:
+    def _interpolant(self) -> Function:
         values, finite = self.values, np.isfinite(self.values)
         if not finite.all():
             values = np.nan_to_num(extended(np.where(finite, values, np.nan), MARGIN))
