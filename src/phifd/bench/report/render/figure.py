@@ -72,7 +72,11 @@ def draw(chart: Chart, appearance: Appearance) -> Canvas:
         heights.append(rows * (size[1] + 0.4 * longest * em) + 1.6 * lines * em)
     canvas.set_size_inches(width, max(heights) * len(heights))
     canvas.get_layout_engine().execute(canvas)  # type: ignore[union-attr]
-    canvas.set_layout_engine("none")
+    # With any engine, even "none", Matplotlib would draw the figure twice for each file.
+    with matplotlib.rc_context(
+        {"figure.autolayout": False, "figure.constrained_layout.use": False}
+    ):
+        canvas.set_layout_engine(None)
     for axes, panel in placed:
         fill(axes, panel)
     return canvas
