@@ -1,5 +1,7 @@
 """Newton's method: units and offsets of u, its starts, and the check of F."""
 
+import functools
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_bvp
@@ -18,6 +20,17 @@ def solve(reaction, f=0, g=None, n=16, **more):
     return phifd.solve(DISK, f, g, n=n, box=BOX, reaction=reaction, **more)
 
 
+@functools.cache
+def values(reaction, f, g, kind, unit, offset):
+    """U = (u − offset)/unit at the inside nodes, from the problem as it is written for u."""
+    term = f"({unit})*({reaction})".replace("U", f"((u - ({offset}))/({unit}))")
+    level = unit * g + offset
+    walls = {"robin": Robin(2, 2 * level), "neumann": Neumann(0)}
+    data = {"boundary": {"wall": walls[kind]}} if kind in walls else {"g": level}
+    s = solve(term, unit * f, **data)
+    return (s.u[s.inside] - offset) / unit
+
+
 @pytest.mark.parametrize(("unit", "offset"), [(1e-7, 0), (1e9, 0), (1, 1e5), (1, -3), (-1e-3, 300)])
 @pytest.mark.parametrize(
     ("reaction", "f", "g", "kind"),
@@ -33,15 +46,8 @@ def solve(reaction, f=0, g=None, n=16, **more):
     ],
 )
 def test_the_unit_and_the_offset_of_u_change_nothing(reaction, f, g, kind, unit, offset):
-    def values(unit, offset):
-        term = f"({unit})*({reaction})".replace("U", f"((u - ({offset}))/({unit}))")
-        level = unit * g + offset
-        walls = {"robin": Robin(2, 2 * level), "neumann": Neumann(0)}
-        data = {"boundary": {"wall": walls[kind]}} if kind in walls else {"g": level}
-        s = solve(term, unit * f, **data)
-        return (s.u[s.inside] - offset) / unit
-
-    assert values(unit, offset) == pytest.approx(values(1, 0), abs=1e-8)
+    plain = values(reaction, f, g, kind, 1, 0)
+    assert values(reaction, f, g, kind, unit, offset) == pytest.approx(plain, abs=1e-8)
 
 
 @pytest.mark.parametrize("method", ["phi_fd", "phi_fd2", "cut_cell"])

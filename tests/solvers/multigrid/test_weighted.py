@@ -78,7 +78,7 @@ def solution(system, rtol):
 
 
 def gap(system, result):
-    """The distance from LU's solution, relative to it, without the constants of free pieces."""
+    """The relative distance from LU's solution, without the null space's constants."""
     both = result.x, direct.prepare(system)(system.rhs).x
     own, lu = (
         system.to_nodes(system.null_space.centred(x) if system.null_space else x) for x in both
@@ -95,7 +95,7 @@ NATURAL = {
     "junction": problem_of(ball, part("neumann", lambda x, *rest: x < 0.1)),
     "mixed with a": problem_of(shell, part("neumann", inner), a=lambda x, *rest: np.exp(11 * x)),
 }
-HELD = {
+DIRICHLET = {
     "a": problem_of(shell, a=lambda x, *rest: np.exp(11 * x)),
     "small a": problem_of(shell, a=1e-4),
     "large c": problem_of(shell, c=lambda *x: 1e5 * square(x)),
@@ -128,15 +128,15 @@ def test_few_steps_on_an_insulated_star():
 
 
 @pytest.mark.parametrize("method", ["phi_fd", "phi_fd2", "shortley_weller", "ghost_fluid"])
-@pytest.mark.parametrize("name", HELD)
+@pytest.mark.parametrize("name", DIRICHLET)
 def test_few_steps_with_coefficients(name, method):
-    assert_few_steps(HELD[name], method, SIZES[2:4])
+    assert_few_steps(DIRICHLET[name], method, SIZES[2:4])
 
 
 @pytest.mark.parametrize("method", ["phi_fd4", "phi_fd6", "shortley_weller4"])
 @pytest.mark.parametrize("name", ["large c", "negative c"])
 def test_few_steps_at_a_high_order(name, method):
-    assert_few_steps(HELD[name], method, [(2, 200)])
+    assert_few_steps(DIRICHLET[name], method, [(2, 200)])
 
 
 def test_a_scheme_that_is_not_built_in():

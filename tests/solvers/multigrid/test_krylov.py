@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import record
-from test_multigrid import (
+from multigrid_problems import (
     annulus,
     assert_agrees_with_direct,
     flower,
