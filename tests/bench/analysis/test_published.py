@@ -8,6 +8,8 @@ from phifd._util import files
 from phifd.bench.suite.plan import published_values
 from phifd.bench.suite.suite import PUBLISHED
 
+pytestmark = pytest.mark.long
+
 SETTINGS = files.read_toml(PUBLISHED / "settings.toml")
 SINGULAR = {("ball", "phi_fd2", "20"), ("ball", "phi_fd2", "40")}
 

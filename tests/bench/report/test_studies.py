@@ -17,6 +17,8 @@ from phifd.bench.report.studies.palette import Palette
 from phifd.bench.report.tables import write_tables
 from phifd.bench.suite.kinds import KINDS
 
+pytestmark = pytest.mark.long
+
 LABEL = r"=<script>alert(1)</script> $\oops_ & 5% |"
 SUITE = """
 cases = ["disk"]
