@@ -38,4 +38,6 @@ def test_compare(tmp_path):
 
 def test_new_and_verify(tmp_path):
     phifd("new method mine", tmp_path)
+    method = tmp_path / "methods" / "mine.py"  # One dimension makes all the same system calls.
+    method.write_text(method.read_text("utf-8").replace("(1, 2, 3)", "(1,)"), "utf-8")
     assert ", 0 do not" in phifd("verify mine", tmp_path)

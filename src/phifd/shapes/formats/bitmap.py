@@ -90,7 +90,8 @@ def _spacing(image: Image.Image, exif: dict[int, Any]) -> tuple[Length, ...]:
     info, tags = image.info, ExifTags.Base
     made_up = image.format in ("JPEG", "MPO") and info.get("jfif_unit") not in (1, 2)
     jfif = info.get("jfif_density", ())
-    statements = [
+    # Each statement is pixels per unit along x and y, and the unit in millimetres if it has one.
+    statements: list[tuple[Any, float | None]] = [
         (() if made_up else info.get("dpi", ()), _MM[_INCH]),
         (
             (exif.get(tags.XResolution), exif.get(tags.YResolution)),
