@@ -250,7 +250,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--release", type=Path, help="a clone of the release, for `process`")
     args = parser.parse_args(arguments)
-    if unknown := set(args.parts) - set(parts):
+    unknown = set(args.parts) - set(parts)
+    if unknown:
         parser.error(f"unknown part {unknown.pop()!r}; choose from {', '.join(parts)}")
     logging.getLogger("phifd").setLevel(logging.ERROR)
 
