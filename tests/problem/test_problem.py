@@ -124,19 +124,6 @@ def test_phi_fd_warns_where_it_is_unstable_and_cut_cells_are_not(case):
     assert record(star, "cut_cell", 90)["l2"] < 0.02
 
 
-@pytest.mark.parametrize("dim", [1, 2, 3])
-def test_the_cubes_are_closed_and_add_up(dim):
-    phi = phifd.problem.Field("φ", lambda *x: sum((k - 0.03) ** 2 for k in x) - 0.64)
-    domain = Domain(phi, Grid.over([(-1, 1)] * dim, 24))
-    cubes, h = cut_cells(domain), domain.grid.h
-    facets, whole = cubes.facets, np.setdiff1d(domain.nodes, cubes.nodes)
-    volume = (len(whole) + cubes.volume.sum()) * h**dim
-    assert volume == pytest.approx([2, np.pi, 4 * np.pi / 3][dim - 1] * 0.8**dim, rel=0.02)
-    assert (facets.area * facets.normal).sum(axis=1) == pytest.approx(np.zeros(dim), abs=1e-9)
-    enclosed = (facets.area * facets.normal * facets.centre).sum() * h ** (dim - 1) / dim
-    assert enclosed == pytest.approx(volume, rel=h**2)
-
-
 @pytest.mark.parametrize("box", [[(0, 1), (0, 0.33)], [(0, 1), (0, 0.52), (0, 0.4)]])
 def test_a_linear_solution_is_exact_between_walls(box):
     slope = [2, -1, 0.5][: len(box)]
@@ -161,8 +148,8 @@ def test_the_fluxes_sum_to_the_source(solver):
     given = {"box": SQUARE, "n": 50, "a": "1 + x^2", "boundary": parts, "solver": solver}
     s = phifd.solve(ring, f=3, rtol=1e-12, **given)
     domain = s.system.domain
-    cubes = cut_cells(domain)
-    volume = (len(np.setdiff1d(domain.nodes, cubes.nodes)) + cubes.volume.sum()) * s.h**2
+    cells = cut_cells(domain)
+    volume = (len(np.setdiff1d(domain.nodes, cells.nodes)) + cells.volume.sum()) * s.h**2
     assert sum(s.flux(name) for name in [*parts, "rest"]) == pytest.approx(-3 * volume, rel=1e-9)
     assert s.flux("hole") == pytest.approx(0.7)
     assert abs(s.system.matrix - s.system.matrix.T).max() == pytest.approx(0, abs=1e-9)

@@ -9,7 +9,7 @@ from helpers import record
 
 from phifd._util import files
 
-pytestmark = pytest.mark.needs("dolfinx", "mpi4py", "petsc4py")
+pytestmark = [pytest.mark.needs("dolfinx", "mpi4py", "petsc4py"), pytest.mark.long]
 
 RUNS = [
     ("ellipse", "phi_fd2", 30, {}),

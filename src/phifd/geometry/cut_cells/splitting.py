@@ -49,9 +49,8 @@ def split(
     facet_cells = np.empty(4 * dim * count, np.intp)
     facets = np.empty((4 * dim * count, MOMENTS))
     found = 0
-    moments = np.zeros(
-        (4 * dim, MOMENTS)
-    )  # of the facets of one cell: 2d of φ = 0, then 2d of walls
+    # One cell has up to 2d facets of φ = 0, followed by 2d on walls.
+    moments = np.zeros((4 * dim, MOMENTS))
     # Of one octant: φ at its vertices, the open fractions of its far faces, and its extent.
     values, faces = np.empty(1 << dim), np.empty(dim)
     start, span = np.zeros(3), np.ones(3)
@@ -79,9 +78,8 @@ def split(
                 side = octant >> k & 1
                 area = faces[k] * abs(span[(k + 1) % 3] * span[(k + 2) % 3])
                 if halves[k, index[k, cell], side, WALL]:
-                    _add_wall(
-                        moments[2 * dim + 2 * k + side], area, k, 2 * side - 1, start, span, dim
-                    )
+                    wall = moments[2 * dim + 2 * k + side]
+                    _add_wall(wall, area, k, 2 * side - 1, start, span, dim)
                 elif side:
                     apertures[k, cell] += area
         for group in range(4 * dim):
