@@ -124,7 +124,7 @@ def test_orders_are_fitted_and_pairwise(paper):
 
 
 def test_time_to_an_error_is_interpolated(paper):
-    by_method = {curve.method.name: curve for curve in curves(paper, Analysis.METHOD_RACE)}
+    by_method = {curve.method.name: curve for curve in curves(paper, Analysis.WORK_PRECISION)}
     assert work_precision.reached_errors(by_method.values())["all"] == pytest.approx(3 / 320**2)
     assert work_precision.time_to_error(by_method["phi_fd"], 1 / 30**2).seconds == pytest.approx(
         30**2
@@ -165,6 +165,6 @@ def test_a_method_is_timed_with_its_fastest_solver(extended):
     def change(point):
         return {"seconds": {"total": 1.0}} if point.series.solver == "multigrid" else {}
 
-    found = curves(changed(extended, change), Analysis.METHOD_RACE)
+    found = curves(changed(extended, change), Analysis.WORK_PRECISION)
     curve = next(c for c in found if (c.case.name, c.method.name) == ("disk", "phi_fd"))
     assert [point["solver"] for point in curve.points][:3] == ["direct", "multigrid", "multigrid"]

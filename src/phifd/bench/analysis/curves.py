@@ -159,7 +159,7 @@ def _note(point: Point) -> str:
 
 def _in_order(points: list[Point]) -> list[Point]:
     kind = points[0].study.kind
-    if kind.races_methods:  # on each grid, a method's fastest solver counts
+    if kind.is_work_precision:  # on each grid, a method's fastest solver counts
         slowest_first = sorted(points, key=lambda p: p["seconds.total"] or math.inf, reverse=True)
         points = list({point.setup.run.n: point for point in slowest_first}.values())
     return sorted(points, key=_effort if kind.along is Along.EFFORT else _place)

@@ -106,7 +106,7 @@ def work_precision_table(points: list[Point]) -> pd.DataFrame:
     rows = [
         {"study": study, "case": case, "reached_by": reached_by, "l2": error}
         | {"method": time.curve.label, "seconds": time.seconds, "bound": time.bound}
-        for (study, case), methods in by_case(curves(points, Analysis.METHOD_RACE)).items()
+        for (study, case), methods in by_case(curves(points, Analysis.WORK_PRECISION)).items()
         for reached_by, error in work_precision.targets(methods)
         for time in work_precision.times_to_error(methods, error)
     ]
@@ -165,7 +165,7 @@ def solver_table(points: list[Point]) -> pd.DataFrame:
     """Each solver's time and memory, beside the best on the same system."""
     rows = [
         {"study": study, "case": case} | row
-        for (study, case), solvers in by_case(curves(points, Analysis.SOLVER_RACE)).items()
+        for (study, case), solvers in by_case(curves(points, Analysis.SOLVER_COSTS)).items()
         for row in work_precision.solver_costs(solvers)
     ]
     ratios = [f"{cost}_ratio" for cost in _COSTS]

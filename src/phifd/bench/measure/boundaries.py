@@ -22,7 +22,7 @@ _NO_FLUX = 1e-6  # of a·u·length^(d − 2): a net flux this small gives nothin
 _known_fluxes: dict[str, Floats | None] = {}
 
 
-def free_pieces(problem: Problem, domain: Domain) -> NullSpace | None:
+def null_space_of(problem: Problem, domain: Domain) -> NullSpace | None:
     """The constants on the pure-Neumann components of the inside nodes, if there are any."""
     if problem.reaction or not problem.has_natural_part:
         return None

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from phifd._util.arrays import Floats
-from phifd.bench.measure.boundaries import fitted_fluxes, flux_error, free_pieces
+from phifd.bench.measure.boundaries import fitted_fluxes, flux_error, null_space_of
 from phifd.bench.measure.conditioning import condition_numbers, krylov_steps
 from phifd.bench.measure.norms import (
     REGIONAL_NORMS,
@@ -174,7 +174,7 @@ class Scorer:
 
     @cached_property
     def _null_space(self) -> NullSpace | None:
-        return free_pieces(self._problem, self._driver.domain)
+        return null_space_of(self._problem, self._driver.domain)
 
     @cached_property
     def _exact(self) -> Floats:

@@ -126,7 +126,7 @@ def _overviews(points: list[Point]) -> Iterator[Finding]:
 
 
 def _work_precision(points: list[Point]) -> Iterator[Finding]:
-    for (study, case), methods in by_case(curves(points, Analysis.METHOD_RACE)).items():
+    for (study, case), methods in by_case(curves(points, Analysis.WORK_PRECISION)).items():
         if len(methods) < 2 or not any(curve.having(curve.error) for curve in methods):
             continue
         # Where all and half of the methods reach the same error, it is stated once, as for all.
@@ -222,7 +222,7 @@ def _ranks(points: list[Point]) -> Iterator[Finding]:
 
 
 def _solvers(points: list[Point]) -> Iterator[Finding]:
-    for (study, case), solvers in by_case(curves(points, Analysis.SOLVER_RACE)).items():
+    for (study, case), solvers in by_case(curves(points, Analysis.SOLVER_COSTS)).items():
         rows = work_precision.solver_costs(solvers)
         close = [row for row in rows if row["seconds_to_error"]]
         times = [

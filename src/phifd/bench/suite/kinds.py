@@ -24,9 +24,9 @@ class Analysis(StrEnum):
     SHIFTED_ORDERS = auto()  # orders fitted over all shifts of the grids at once
     GROWTH = auto()  # of the condition numbers, as the grid is refined
     CUTS = auto()  # how the condition numbers depend on where the boundary cuts the grid
-    METHOD_RACE = auto()  # the time to an error, each method with its fastest solver
+    WORK_PRECISION = auto()  # the time to an error, each method with its fastest solver
     OVERVIEW = auto()  # the same, over many cases
-    SOLVER_RACE = auto()  # the time to an error or a residual, on one system
+    SOLVER_COSTS = auto()  # the time to an error or a residual, on one system
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,8 @@ class Kind:
         return "timed" in self.requests
 
     @property
-    def races_methods(self) -> bool:
-        return self.analysis in (Analysis.METHOD_RACE, Analysis.OVERVIEW)
+    def is_work_precision(self) -> bool:
+        return self.analysis in (Analysis.WORK_PRECISION, Analysis.OVERVIEW)
 
 
 _ALL = (
@@ -63,12 +63,12 @@ _ALL = (
     Kind("wavenumber", along=Along.LIST, sampled=True),
     Kind("regions", requests=("regions",)),
     Kind("maps", requests=("error_map",)),
-    Kind("timing", Analysis.METHOD_RACE, requests=("timed",)),
-    Kind("costs", Analysis.METHOD_RACE, requests=("timed",)),
+    Kind("timing", Analysis.WORK_PRECISION, requests=("timed",)),
+    Kind("costs", Analysis.WORK_PRECISION, requests=("timed",)),
     Kind("overview", Analysis.OVERVIEW, requests=("timed",), figure_per_case=False),
     Kind(
         "solvers",
-        Analysis.SOLVER_RACE,
+        Analysis.SOLVER_COSTS,
         Along.EFFORT,
         requests=("timed",),
         compares_solvers=True,

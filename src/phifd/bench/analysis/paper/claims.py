@@ -160,13 +160,13 @@ def _is_fastest(claimed: Curve, others: list[Curve]) -> Iterator[Evidence]:
 
 
 def _faster(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:
-    for _, group in _groups(found, Analysis.METHOD_RACE):
+    for _, group in _groups(found, Analysis.WORK_PRECISION):
         if {claim["method"], *claim["than"]} <= group.keys():
             yield from _is_fastest(group[claim["method"]], [group[name] for name in claim["than"]])
 
 
 def _faster_solver(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:
-    solvers = [curve for curve in found if curve.study.kind.analysis is Analysis.SOLVER_RACE]
+    solvers = [curve for curve in found if curve.study.kind.analysis is Analysis.SOLVER_COSTS]
     for group in by_case(solvers).values():
         series = {curve.series.published: curve for curve in group}
         if claimed := series.get(claim["series"]):
