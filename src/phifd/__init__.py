@@ -10,6 +10,7 @@ from phifd.errors import InputError, PhifdError, PhifdWarning, RunError
 if TYPE_CHECKING:
     from phifd.bench.analysis.saved import results
     from phifd.problem.boundary_conditions import Dirichlet, Floating, Neumann, Robin
+    from phifd.problem.materials import Interface, Material
     from phifd.solution import Prepared, Solution, load, prepare, solve
 
 __version__ = "0.2.0"
@@ -17,6 +18,8 @@ __all__ = [
     "Dirichlet",
     "Floating",
     "InputError",
+    "Interface",
+    "Material",
     "Neumann",
     "PhifdError",
     "PhifdWarning",
@@ -29,6 +32,11 @@ __all__ = [
     "results",
     "solve",
 ]
+_HOMES = {  # of the names that are not in phifd.solution
+    "Interface": "phifd.problem.materials",
+    "Material": "phifd.problem.materials",
+    "results": "phifd.bench.analysis.saved",
+}
 
 # Numba, Matplotlib and MPI read the environment when they load, so these come first.
 caches.relocate()
@@ -40,8 +48,7 @@ def __getattr__(name: str) -> object:
     """The numerics load on first use, which keeps `import phifd` instant."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    home = "phifd.bench.analysis.saved" if name == "results" else "phifd.solution"
-    return getattr(importlib.import_module(home), name)
+    return getattr(importlib.import_module(_HOMES.get(name, "phifd.solution")), name)
 
 
 def __dir__() -> list[str]:

@@ -4,9 +4,11 @@ Unions and intersections are minima and maxima, as in Ricci, A constructive geom
 graphics, The Computer Journal 16 (1973).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from phifd._util.arrays import Box
+from phifd._util.arrays import Box, Floats
 from phifd.expressions.formula import Formula, apply, number
 from phifd.expressions.operations import COMPARISONS
 
@@ -29,7 +31,9 @@ def level_set(formula: Formula, box: Box) -> Formula:
         if part.operation in COMPARISONS:
             low, high = part.arguments if part.operation in ("lt", "le") else part.arguments[::-1]
             gap = apply("sub", low, high)
-            levels[part] = apply("truediv", gap, number(_slope(gap, box))) if joined else gap
+            if joined:
+                gap = apply("truediv", gap, number(slope(gap.plainly, box)))
+            levels[part] = gap
         elif part.arguments:
             operation = {"and": "max", "or": "min", "not": "neg"}[part.operation]
             levels[part] = apply(operation, *(levels[argument] for argument in part.arguments))
@@ -38,11 +42,11 @@ def level_set(formula: Formula, box: Box) -> Formula:
     return levels[formula]
 
 
-def _slope(phi: Formula, box: Box) -> float:
+def slope(phi: Callable[..., Floats], box: Box) -> float:
     """The typical |∇φ| near φ = 0, as a power of 2 so that dividing by it rounds nothing."""
     axes = [np.linspace(low, high, _SAMPLES[len(box)]) for low, high in box]
     with np.errstate(all="ignore"):
-        values = phi.plainly(*np.ix_(*axes))
+        values = phi(*np.ix_(*axes))
         slopes = np.sqrt(sum(np.gradient(values, x, axis=i) ** 2 for i, x in enumerate(axes)))
         distances = np.abs(values) / slopes
     known = np.isfinite(distances) & np.isfinite(slopes)

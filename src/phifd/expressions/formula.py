@@ -155,6 +155,23 @@ def apply(operation: str, *arguments: Formula) -> Formula:
     return _interned("truth" if operation in _CONDITIONS else "number", value=float(value))
 
 
+def substitute(formula: Formula, replacements: Mapping[Formula, Formula]) -> Formula:
+    """`formula` with some subexpressions replaced. A product with a new factor 0 becomes 0."""
+    done: dict[Formula, Formula] = {}
+    for step in formula.steps:
+        arguments = tuple(done[argument] for argument in step.arguments)
+        if step in replacements or arguments == step.arguments:
+            done[step] = replacements.get(step, step)
+        elif step.operation == "mul" and any(argument.value == 0 for argument in arguments):
+            done[step] = number(0)
+        else:
+            try:
+                done[step] = apply(step.operation, *arguments)
+            except InputError:  # a constant such as 1/0, which a `where` may yet leave out
+                done[step] = _interned(step.operation, arguments)
+    return done[formula]
+
+
 def _interned(
     operation: str, arguments: tuple[Formula, ...] = (), value: float | None = None
 ) -> Formula:

@@ -73,6 +73,12 @@ def parse_condition(source: object, scope: Scope) -> Formula:
     return check_size(_condition(parse(source, scope), f"{source!r:.60}"))
 
 
+def parse_key(key: str, source: object, scope: Scope) -> Formula:
+    """The formula for the value of a key in a file. An error names the key."""
+    with error_context(key):
+        return check_size(parse(source, scope))
+
+
 def parse_all(sources: Mapping[str, object], scope: Scope) -> dict[str, Formula]:
     """`scope` and the formulas for named expressions, which may use each other in any order."""
     keys = {name: spelling.canonical(name.replace("√", "sqrt")) for name in sources}

@@ -33,11 +33,12 @@ def audit(case: Case) -> None:
         _, boundary = crossing(problem.phi, inside, np.resize(outside.T, inside.T.shape).T)
         length = max(high - low)
         _check_boundary(case, boundary, scale, length)
-        if "f" in case.source["expressions"]:
-            few = inside[:, :12]
-            what = "the equation's left side" if "equation" in case.source else "−Δu"
+        if "f" in case.source["expressions"] or case.composite:
+            material = problem.material_at(inside)
+            few = np.hstack([inside[:, material == k][:, :12] for k in np.unique(material)])
+            what = "the equation's left side" if problem.a or "equation" in case.source else "−Δu"
             _compare("f", what, few, problem.f(*few), _left_side(case, few), scale / length**2)
-        if not case.boundary and _flatters(
+        if not (case.boundary or case.composite) and _flatters(
             inside, u(*inside), problem.g(*inside), problem.phi(*inside)
         ):
             warn(
@@ -70,7 +71,8 @@ def _left_side(case: Case, points: Floats) -> Floats:
     problem, u = case.problem(), case.exact()(*points)
     total = -_derivatives(case.u, points, 2).sum(axis=0)
     if problem.a:
-        slopes = _derivatives(case.a, points, 1) * _derivatives(case.u, points, 1)
+        a = case.composite.scalar(lambda material: material.a) if case.composite else case.a
+        slopes = _derivatives(a, points, 1) * _derivatives(case.u, points, 1)
         total = problem.a(*points) * total - slopes.sum(axis=0)
     if problem.c:
         total += problem.c(*points) * u

@@ -5,7 +5,7 @@
 `Problem`, and a new form of data is a matter for a reader alone.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -15,11 +15,14 @@ from phifd._util.arrays import Bools, Box, Floats
 from phifd.errors import InputError, error_context, unknown
 from phifd.expressions import parser
 from phifd.expressions.formula import AXES, Formula, number
-from phifd.geometry.field import Field
+from phifd.geometry.field import Field, Function
 from phifd.plugins.parameters import convert
-from phifd.problem.boundary_conditions import CONDITIONS, Condition, Part, Where
+from phifd.problem.boundary_conditions import CONDITIONS, REST, Condition, Part, Where
+from phifd.problem.layout import Layout, Region
+from phifd.problem.materials import Interface, InterfaceCondition, Material
 from phifd.problem.problem import Problem
 from phifd.problem.reaction import Reaction
+from phifd.problem.splitting import TERMS, Terms, region_level_set, split
 
 _ON_FACE = 1e-6  # the distance within which a point is on a face, as a fraction of the box's side
 
@@ -28,7 +31,7 @@ class Reader(Protocol):
     """Turns data, as they were given, into functions of position. `name` is for messages."""
 
     @property
-    def dim(self) -> int: ...
+    def box(self) -> Box: ...
 
     def source(self, name: str, given: Any) -> Field:
         """A smooth function in the domain, such as f."""
@@ -45,6 +48,9 @@ class Reader(Protocol):
     def where(self, given: Any) -> Where | None:
         """The indicator function of a part."""
 
+    def region(self, given: Any) -> Function:
+        """Where a material is: a level set, or a formula that is a condition."""
+
 
 def build_problem(
     read: Reader,
@@ -59,6 +65,8 @@ def build_problem(
     start: object = None,
     boundary: object = None,
     new_conditions: object = None,
+    materials: object = None,
+    interfaces: object = None,
 ) -> Problem:
     """Read the data of −∇·(a∇u) + cu + reaction(u) = f in {φ < 0}, and check them.
 
@@ -79,6 +87,8 @@ def build_problem(
         {name: Condition} for all parts of the boundary, in their order.
     new_conditions
         {name: Condition} for some of those parts. One without `where` stays where it is.
+    materials, interfaces
+        {name: Material} in their order, and {name: Interface}. f, a and c are those of the rest.
     """
     if base is None:
         base = Problem(phi, Field("f", number(0)), Field("g", number(0)))
@@ -98,15 +108,100 @@ def build_problem(
             f"g would hold nowhere, since the part {parts[-1].name!r} takes all the "
             "boundary that remains; give each part its own g"
         )
+
+    stated, (*others, rest) = base.stated or _one_material(base, read.box)
+    rest = {**rest, **_terms(read, Material(None, a, c, f))}
+    if materials is not None:
+        stated, others = _materials(read, materials)
+    layout, terms = split(stated, [{**rest, **own} for own in (*others, rest)])
+    conditions = base.interfaces if interfaces is None else _interfaces(read, interfaces)
+    _check_sides(conditions, [region.name for region in stated.regions])
     return Problem(
         phi=phi,
-        a=base.a if a is None else _unless_constant(read.coefficient("a", a), 1),
-        c=base.c if c is None else _unless_constant(read.coefficient("c", c), 0),
+        a=_unless_constant(terms["a"], 1),
+        c=_unless_constant(terms["c"], 0),
         g=base.g if g is None else read.boundary_data("g", g),
-        f=base.f if f is None else read.source("f", f),
+        f=terms["f"],
         reaction=term,
         boundary=parts,
+        layout=layout,
+        interfaces=conditions,
+        corners=base.corners,
+        stated=(stated, (*others, rest)),
     )
+
+
+def _one_material(problem: Problem, box: Box) -> tuple[Layout, tuple[Terms, ...]]:
+    a, c = problem.a or Field("a", number(1)), problem.c or Field("c", number(0))
+    return Layout((Region(REST, None, REST),), box), ({"a": a, "c": c, "f": problem.f},)
+
+
+def _terms(read: Reader, material: Material, suffix: str = "") -> Terms:
+    """The fields for those of a, c and f that a material gives."""
+    readers = {"a": read.coefficient, "c": read.coefficient, "f": read.source}
+    given = {term: getattr(material, term) for term in TERMS}
+    return {k: readers[k](k + suffix, datum) for k, datum in given.items() if datum is not None}
+
+
+def _materials(read: Reader, materials: object) -> tuple[Layout, list[Terms]]:
+    if not isinstance(materials, Mapping):
+        raise InputError('materials must be named, as in {"core": phifd.Material("x < 0", a=5)}')
+    regions, terms = [], []
+    for name, material in materials.items():
+        with error_context(f"the material {name!r}"):
+            if not (isinstance(name, str) and isinstance(material, Material)):
+                raise InputError("expected a name with a Material")
+            if name == REST:
+                raise InputError("this name is for all that remains, whose data are a, c and f")
+            with error_context("where"):
+                level_set = region_level_set(read.region(material.where), read.box)
+        regions.append(Region(name, Field(f"where of {name!r}", level_set), name))
+        terms.append(_terms(read, material, f" of {name!r}"))
+    return Layout((*regions, Region(REST, None, REST)), read.box), terms
+
+
+def _interfaces(read: Reader, interfaces: object) -> tuple[InterfaceCondition, ...]:
+    if not isinstance(interfaces, Mapping):
+        raise InputError(
+            'interfaces must be named, as in {"skin": phifd.Interface(("core", "rest"), 0.1)}'
+        )
+    return tuple(_interface(read, name, interface) for name, interface in interfaces.items())
+
+
+def _interface(read: Reader, name: object, interface: object) -> InterfaceCondition:
+    with error_context(f"the interface {name!r}"):
+        if not (isinstance(name, str) and isinstance(interface, Interface)):
+            raise InputError("expected a name with an Interface")
+        match interface.between:
+            case [str(first), str(second)] if first != second:
+                between = first, second
+            case _:
+                raise InputError('between must name two materials, as ["core", "rest"] does')
+        q: Any = () if interface.q is None else interface.q
+        if interface.q is not None and np.array(q, dtype=object).shape != (2, len(read.box)):
+            raise InputError("q must be two vectors, each with a component for each axis")
+
+    def field(key: str, datum: object) -> Field:
+        return read.source(f"{key} of {name!r}", datum)
+
+    resistance, jump, flux_jump = (
+        _unless_constant(field(key, getattr(interface, key)), 0)
+        for key in ("resistance", "jump", "flux_jump")
+    )
+    vectors = tuple(tuple(field("q", component) for component in vector) for vector in q)
+    return InterfaceCondition(name, between, resistance, jump, flux_jump, vectors)
+
+
+def _check_sides(interfaces: Sequence[InterfaceCondition], materials: Sequence[str]) -> None:
+    named: dict[frozenset[str], str] = {}
+    for interface in interfaces:
+        with error_context(f"the interface {interface.name!r}"):
+            for side in interface.between:
+                if side not in materials:
+                    raise unknown("material", side, materials)
+            other = named.setdefault(frozenset(interface.between), interface.name)
+            if other != interface.name:
+                raise InputError(f"{other!r} already lies between these two materials")
 
 
 def _unless_constant(field: Field, default: float) -> Field | None:
@@ -128,9 +223,9 @@ def _part(read: Reader, name: object, condition: object) -> Part:
             *others, last = (kind.__name__ for kind in CONDITIONS.values())
             raise InputError(f"expected a name with a {', '.join(others)} or {last}")
         given = {key: value for key, value in vars(condition).items() if value is not None}
-        q = given.get("q", ())
-        if "q" in given and not (isinstance(q, list | tuple | np.ndarray) and len(q) == read.dim):
-            raise InputError(f"q must have a component for each of the {read.dim} axes")
+        q, dim = given.get("q", ()), len(read.box)
+        if "q" in given and not (isinstance(q, list | tuple | np.ndarray) and len(q) == dim):
+            raise InputError(f"q must have a component for each of the {dim} axes")
         with error_context("where"):
             where = read.where(given.get("where"))
         with error_context("flux"):

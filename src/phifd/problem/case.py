@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,25 +11,33 @@ from phifd._util.arrays import Box
 from phifd.errors import InputError, error_context, unknown
 from phifd.expressions import parser
 from phifd.expressions.csg import level_set
+from phifd.expressions.derivatives import gradient
 from phifd.expressions.formula import Formula, number
 from phifd.geometry.field import Field
 from phifd.plugins.parameters import convert
 from phifd.problem import manufactured
-from phifd.problem.boundary_conditions import CONDITIONS, Condition, Where
+from phifd.problem.boundary_conditions import CONDITIONS, REST, Condition, Where
 from phifd.problem.build import build_problem, parse_where
+from phifd.problem.case_materials import Composite, ParsedMaterial, read_interfaces, read_materials
+from phifd.problem.layout import Piecewise
+from phifd.problem.materials import Interface, Material
 from phifd.problem.problem import Problem
 from phifd.problem.reaction import Reaction
+from phifd.problem.slips import check_materials
 
-FORMAT = 2
+FORMAT = 3
 NORMS = ("l2", "linf", "h1")
 _FIELDS = ("phi", "u", "f", "g")
-_TABLES = ("equation", "boundary")  # of format 2
+_TABLES = {"equation": 2, "boundary": 2, "material": 3, "interface": 3}  # with their first formats
 _KEYS = ("format", "description", "box", *_FIELDS, "corners", "define", "orders", *_TABLES)
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A case file with its expressions parsed, and the data that it leaves out derived from u."""
+    """A case file with its expressions parsed, and the data that it leaves out derived from u.
+
+    f, a and c are those of the material "rest", and u is piecewise.
+    """
 
     name: str
     path: Path
@@ -46,6 +54,9 @@ class Case:
     corners: bool  # whether the boundary has any
     orders: dict[str, float]  # the most that the solution's regularity allows, by norm
     source: dict[str, Any]  # what the file says of the problem itself
+    composite: Composite = field(default_factory=Composite)  # empty, or ending with the rest
+    interfaces: dict[str, Interface] = field(default_factory=dict)
+    corner_points: tuple[tuple[float, ...], ...] = ()
 
     @property
     def dim(self) -> int:
@@ -55,10 +66,13 @@ class Case:
         """All that a method may know: the exact solution is not part of it."""
         # A case may keep a g that no point uses, which the builder would refuse as a datum.
         plain = Problem(Field("φ", self.phi), Field("f", self.f), Field("g", self.g))
+        materials = {m.name: Material(m.where, m.a, m.c, m.f) for m in self.composite[:-1]}
         return build_problem(
-            _ParsedReader(self.dim),
+            _ParsedReader(self.box),
             plain.phi,
-            plain,
+            replace(plain, corners=self.corner_points),
+            materials=materials,
+            interfaces=self.interfaces,
             a=self.a,
             c=self.c,
             reaction=self.reaction,
@@ -71,14 +85,30 @@ class Case:
             raise InputError(
                 f"{self.path}: errors need the exact solution u; `phifd solve` does without"
             )
-        return Field("u", self.u)
+        layout = self.problem().layout if self.composite else None
+        return Field("u", Piecewise(layout, self.exact_pieces()) if layout else self.u)
+
+    def exact_pieces(self) -> tuple[Field, ...]:
+        """For each of the problem's materials its own exact solution, smooth beyond it."""
+        materials = self.problem().materials
+        if not self.composite or self.u is None:
+            return (self.exact(),) * max(len(materials), 1)
+        own = {m.name: Field("u", m.u) for m in self.composite if m.u}
+        return tuple(own[material.parent] for material in materials)
+
+    def exact_gradient(self) -> list[Formula]:
+        """The gradient of the exact solution along each axis, piecewise."""
+        assert self.u is not None
+        if not self.composite:
+            return gradient(self.u)[: self.dim]
+        return self.composite.vector(lambda material: gradient(material.exact))[: self.dim]
 
 
 @dataclass(frozen=True)
 class _ParsedReader:
     """The reader for a case, whose data have all been parsed already."""
 
-    dim: int
+    box: Box
 
     def source(self, name: str, given: Formula) -> Field:
         return Field(name, given)
@@ -89,6 +119,9 @@ class _ParsedReader:
         return given
 
     def where(self, given: Where | None) -> Where | None:
+        return given
+
+    def region(self, given: Formula) -> Formula:
         return given
 
 
@@ -121,8 +154,11 @@ def read_box(sides: object, scope: parser.Scope | None = None) -> Box:
 def _read(path: Path, data: dict[str, Any], overrides: Mapping[str, object]) -> Case:
     files.check_format(data, FORMAT)
     tables = {key: data[key] for key in _TABLES if key in data}
-    if tables and data.get("format", 1) < 2:
-        raise InputError(f"[{next(iter(tables))}] needs the line format = 2 at the top of the file")
+    for key in tables:
+        if data.get("format", 1) < _TABLES[key]:
+            raise InputError(
+                f"[{key}] needs the line format = {_TABLES[key]} at the top of the file"
+            )
     with error_context("define"):
         definitions = _definitions(data.get("define", {}), overrides)
     for key in ("box", "phi"):
@@ -136,28 +172,42 @@ def _read(path: Path, data: dict[str, Any], overrides: Mapping[str, object]) -> 
     u = scope.get("u")
     with error_context("equation"):
         equation = files.table(tables.get("equation", {}), ("a", "c", "reaction"))
-        a = _formula("a", equation.get("a", 1), scope)
-        c = _formula("c", equation.get("c", 0), scope)
-        reaction = reaction_at_u = None
-        if "reaction" in equation:
-            reaction = Reaction.parse(equation["reaction"], scope)
-            reaction_at_u = u and _formula("reaction", equation["reaction"], scope)
-    with error_context("u"):
-        f = scope["f"] if "f" in scope else manufactured.source(scope["u"], a, c, reaction_at_u)
+        a = parser.parse_key("a", equation.get("a", 1), scope)
+        c = parser.parse_key("c", equation.get("c", 0), scope)
+        reaction = Reaction.parse(equation["reaction"], scope) if "reaction" in equation else None
+
+    def source(u: Formula, a: Formula, c: Formula) -> Formula:
+        at_u = reaction and parser.parse_key("reaction", equation["reaction"], {**scope, "u": u})
+        with error_context("u"):
+            return manufactured.source(u, a, c, at_u)
+
+    f = scope["f"] if "f" in scope else source(scope["u"], a, c)
+    rest = ParsedMaterial(REST, None, a, c, f, u)
+    composite = read_materials(tables.get("material", {}), rest, scope, source)
+    if u and len(composite) > 1:  # From here on, as in g = "u", the name u is the piecewise one.
+        u = composite.scalar(lambda material: material.exact)
+        others = {name: text for name, text in expressions.items() if name not in ("u", "phi")}
+        scope = parser.parse_all(
+            others, parser.coordinates(len(box)) | {"u": u, "phi": scope["phi"]}
+        )
     boundary = {}
     with error_context("boundary"):
         for name, table in files.table(tables.get("boundary", {})).items():
             with error_context(name):
-                boundary[name] = _condition(files.table(table), scope, box, a)
+                boundary[name] = _condition(files.table(table), scope, box, composite)
     with error_context("orders"):
         given = files.table(data.get("orders", {}), NORMS)
         orders = {norm: _constant(order, scope) for norm, order in given.items()}
     with error_context("description"):
         description = convert(data.get("description", ""), str)
     with error_context("corners"):
-        corners = convert(data.get("corners", False), bool)
+        corners = data.get("corners", False)
+        points = _points(corners, scope, len(box)) if isinstance(corners, list) else ()
+        corners = bool(points) if isinstance(corners, list) else convert(corners, bool)
     # The parts' order matters, and a digest sorts the keys of a table.
     in_order = {key: list(table.items()) for key, table in tables.items()}
+    if points:
+        in_order["corners"] = list(enumerate(points))
     case = Case(
         name=path.stem,
         path=path,
@@ -174,9 +224,17 @@ def _read(path: Path, data: dict[str, Any], overrides: Mapping[str, object]) -> 
         corners=corners,
         orders=orders,
         source={"box": box, "expressions": expressions, **in_order},
+        composite=composite if len(composite) > 1 else Composite(),
+        corner_points=points,
     )
-    case.problem()  # The builder's checks are made now, while an error can name the file.
-    return case
+
+    def with_interfaces(interfaces: dict[str, Interface]) -> Problem:
+        return replace(case, interfaces=interfaces).problem()
+
+    interfaces = read_interfaces(tables.get("interface", {}), composite, scope, with_interfaces)
+    # The problem is checked now, while an error can name the file.
+    check_materials(with_interfaces(interfaces))
+    return replace(case, interfaces=interfaces)
 
 
 def _definitions(table: object, overrides: Mapping[str, object]) -> dict[str, object]:
@@ -209,7 +267,9 @@ def _parse_expressions(expressions: dict[str, object], sides: object) -> tuple[B
     return box, scope
 
 
-def _condition(table: dict[str, Any], scope: parser.Scope, box: Box, a: Formula) -> Condition:
+def _condition(
+    table: dict[str, Any], scope: parser.Scope, box: Box, composite: Composite
+) -> Condition:
     """The condition of one table [boundary.NAME]. If that gives no data, they are those of u."""
     if "kind" not in table:
         raise InputError(f"the key 'kind' is missing; choose from {', '.join(CONDITIONS)}")
@@ -218,7 +278,10 @@ def _condition(table: dict[str, Any], scope: parser.Scope, box: Box, a: Formula)
     parsed = {key: _datum(key, given, scope, box) for key, given in table.items()}
     condition = replace(condition, **({"g": number(0)} | parsed))
     if "u" in scope and not table.keys() & {"g", "q", "flux"}:
-        return replace(condition, **manufactured.boundary_data(condition, scope["u"], a, len(box)))
+        data = manufactured.boundary_data(
+            condition, scope["u"], lambda: composite.vector(ParsedMaterial.flux)[: len(box)]
+        )
+        return replace(condition, **data)
     return condition
 
 
@@ -228,8 +291,12 @@ def _datum(key: str, given: object, scope: parser.Scope, box: Box) -> Any:
         with error_context(key):
             return parse_where(given, box, scope)
     if key == "q":  # The builder refuses anything but a list with a component for each axis.
-        return [_formula(key, text, scope) for text in given] if isinstance(given, list) else given
-    formula = _formula(key, given, scope)
+        return (
+            [parser.parse_key(key, text, scope) for text in given]
+            if isinstance(given, list)
+            else given
+        )
+    formula = parser.parse_key(key, given, scope)
     if key == "flux":
         if formula.value is None:
             raise InputError("flux: it is the total through each piece, so it must be a constant")
@@ -237,9 +304,10 @@ def _datum(key: str, given: object, scope: parser.Scope, box: Box) -> Any:
     return formula
 
 
-def _formula(key: str, given: object, scope: parser.Scope) -> Formula:
-    with error_context(key):
-        return parser.check_size(parser.parse(given, scope))
+def _points(given: list[Any], scope: parser.Scope, dim: int) -> tuple[tuple[float, ...], ...]:
+    if not all(isinstance(point, list) and len(point) == dim for point in given):
+        raise InputError(f"expected true, or a list of points with {dim} coordinates each")
+    return tuple(tuple(_constant(x, scope) for x in point) for point in given)
 
 
 def _pairs(sides: Any) -> list[tuple[object, object]]:

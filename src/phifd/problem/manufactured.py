@@ -3,6 +3,7 @@
 See Roache, Code verification by the method of manufactured solutions, J. Fluids Eng. 124 (2002).
 """
 
+from collections.abc import Callable
 from functools import reduce
 
 from phifd.errors import InputError, error_context
@@ -27,8 +28,19 @@ def source(u: Formula, a: Formula, c: Formula, reaction: Formula | None) -> Form
     return _sum(terms)
 
 
-def boundary_data(condition: Condition, u: Formula, a: Formula, dim: int) -> dict[str, object]:
-    """The g and q with which u meets `condition`. The flux is given as the vector q = a∇u."""
+def flux(u: Formula, a: Formula) -> list[Formula]:
+    """The vector a∇u, along x, y and z."""
+    try:
+        slopes = gradient(u)
+    except InputError:
+        raise InputError("u has no derivative from which to find the flux; give g") from None
+    return slopes if a.value == 1 else [apply("mul", a, slope) for slope in slopes]
+
+
+def boundary_data(
+    condition: Condition, u: Formula, q: Callable[[], list[Formula]]
+) -> dict[str, object]:
+    """The g and q with which u meets `condition`. `q()` is a∇u, which not every u has."""
     data: dict[str, object] = {}
     keys = vars(condition)
     if condition.essential:
@@ -36,11 +48,7 @@ def boundary_data(condition: Condition, u: Formula, a: Formula, dim: int) -> dic
     elif "beta" in keys:
         data["g"] = apply("mul", keys["beta"], u)
     if "q" in keys:
-        try:
-            slopes = gradient(u)[:dim]
-        except InputError:
-            raise InputError("u has no derivative from which to find the flux; give g") from None
-        data["q"] = slopes if a.value == 1 else [apply("mul", a, slope) for slope in slopes]
+        data["q"] = q()
     return data
 
 

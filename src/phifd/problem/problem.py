@@ -1,14 +1,15 @@
 """The problem: an equation, the domain's level set, and the conditions on its boundary."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from phifd._util.arrays import Floats, Ints
 from phifd.errors import InputError
-from phifd.expressions.formula import Formula
+from phifd.expressions.formula import Formula, number
 from phifd.geometry.domain import Domain
 from phifd.geometry.field import Field, describe
 from phifd.geometry.roots import crossing, normal
@@ -20,6 +21,8 @@ from phifd.problem.boundary_conditions import (
     Part,
     part_at,
 )
+from phifd.problem.layout import Layout, Piecewise
+from phifd.problem.materials import InterfaceCondition, Jumps, Medium
 from phifd.problem.reaction import Reaction
 
 # What a problem can have beyond Poisson's equation with one function g as its Dirichlet data.
@@ -33,9 +36,12 @@ FEATURES = {
         if condition is not Dirichlet
     },
     "parts": "Dirichlet data by parts",
+    "jumps": "jumps of u or of its flux at an interface",
+    "contact": "a contact resistance",
 }
 # The fields of a `Problem` that are no feature by themselves. Any other is one once it is set.
-_PLAIN_FIELDS = ("phi", "f", "g", "boundary")
+_PLAIN_FIELDS = ("phi", "f", "g", "boundary", "layout", "interfaces", "corners", "stated")
+_CELLS = 64  # on the longest side of the box, where a grid's spacing is needed and none is given
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,14 @@ class Problem:
     boundary
         The named parts of the boundary. A point belongs to the first that holds at it, and u = g
         wherever none does.
+    layout
+        Where the materials lie, if there are several. Methods read `materials`.
+    interfaces
+        The named interfaces. On any other, u and its flux are continuous.
+    corners
+        The points at which the boundary is known to have a corner.
+    stated
+        For the builder: the materials and their data, before conditions in those split them.
     """
 
     phi: Field
@@ -60,6 +74,10 @@ class Problem:
     c: Field | None = None
     reaction: Reaction | None = None
     boundary: tuple[Part, ...] = ()
+    layout: Layout | None = None
+    interfaces: tuple[InterfaceCondition, ...] = ()
+    corners: tuple[tuple[float, ...], ...] = ()
+    stated: tuple[Layout, tuple[Mapping[str, Field], ...]] | None = None
 
     def __post_init__(self) -> None:
         if any(part.name == REST and part.where for part in self.boundary):
@@ -121,6 +139,57 @@ class Problem:
         points = np.where(theta == 1, outer, inner + theta * (outer - inner))
         return self.conditions(points, normal(domain.phi, points, grid.h))
 
+    @cached_property
+    def materials(self) -> tuple[Medium, ...]:
+        """The materials in order of precedence, ending with "rest"; none if there is only that.
+
+        Their data are the pieces of a, c and f, so they follow when one of those is replaced.
+        """
+        if self.layout is None:
+            return ()
+        terms = self.a or Field("a", number(1)), self.c or Field("c", number(0)), self.f
+        pieces = zip(self.layout.regions, *map(self.pieces, terms), strict=True)
+        return tuple(Medium(r.name, r.level_set, r.parent, *data) for r, *data in pieces)
+
+    def pieces(self, field: Field) -> tuple[Field, ...]:
+        """For each material, the smooth field that equals `field` in it."""
+        if isinstance(field.function, Piecewise) and field.function.layout is self.layout:
+            return field.function.pieces
+        return (field,) * (len(self.layout.regions) if self.layout else 1)
+
+    def material_at(self, points: Floats) -> Ints:
+        """For points of shape (dim, count), the index of each one's material."""
+        return self.layout.index(points) if self.layout else np.zeros(points.shape[1], dtype=int)
+
+    def labels(self, domain: Domain) -> Ints:
+        """The index of the material at every node, inside or not, in the shape of the grid."""
+        if self.layout is None:
+            return np.broadcast_to(np.int16(0), domain.grid.shape)
+        return self.layout.labels(domain.grid)
+
+    def level_set_of(self, k: int) -> Field:
+        """A level set that is negative exactly where the material k is. It ignores φ."""
+        assert self.layout is not None
+        return self.layout.level_set_of(k)
+
+    def jumps(
+        self, first: ArrayLike, second: ArrayLike, points: Floats, h: float | None = None
+    ) -> Jumps:
+        """The conditions on the interfaces near some points.
+
+        Parameters
+        ----------
+        first, second : an index into `materials`, or one for each point
+            The two sides, in either order. The normal points from the first to the second.
+        points : array of shape (dim, count)
+            They must lie within a few times `h` of their interface, onto which they are projected.
+        h
+            The spacing of the grid.
+        """
+        assert self.layout is not None
+        h = h or self.layout.size / _CELLS
+        return Jumps.near(self.layout, self.interfaces, (first, second), points, h)
+
     def nodal_a(self, domain: Domain) -> float | Floats:
         """a at the inside nodes, or one number if they agree. It must be positive."""
         a = _nodal(self.a, domain) if self.a else 1.0
@@ -147,7 +216,7 @@ class Problem:
         kinds = {part.kind for part in self.boundary} - {Dirichlet.kind}
         if self.boundary and not kinds:
             kinds = {"parts"}
-        return frozenset(terms | kinds)
+        return frozenset(terms.union(kinds, *(face.needs for face in self.interfaces)))
 
     def unmet_needs(self, supports: Iterable[str]) -> list[str]:
         """In words, all that it needs beyond the features `supports`."""

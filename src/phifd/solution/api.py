@@ -21,16 +21,19 @@ from phifd.plugins.parameters import Value
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Condition
 from phifd.problem.build import build_problem
+from phifd.problem.materials import Interface, Material
+from phifd.problem.slips import check_materials
 from phifd.schemes.method import Method, load_method
 from phifd.shapes import Placement, Selection, Shape, locate, read_shape
 from phifd.shapes.clip_to_box import warn_of_closing
 from phifd.shapes.samples import interpolant
 from phifd.shapes.snapshot import Snapshots
-from phifd.solution.data import Reader, is_formula
+from phifd.solution.data import is_formula
 from phifd.solution.discretisation import Discretisation
 from phifd.solution.estimate import tolerance
 from phifd.solution.prepared import Boundary, Prepared
 from phifd.solution.progress import step
+from phifd.solution.regions import RegionReader
 from phifd.solution.resolution import check_level_set
 from phifd.solution.solution import Solution, cropped
 from phifd.solvers import load_solver
@@ -54,6 +57,8 @@ def solve(
     c: object = None,
     reaction: object = None,
     boundary: Boundary | None = None,
+    materials: Mapping[str, Material] | None = None,
+    interfaces: Mapping[str, Interface] | None = None,
     spacing: ArrayLike | None = None,
     origin: ArrayLike | None = None,
     channel: int | str | None = None,
@@ -143,7 +148,8 @@ def solve(
         Selection(channel, phase, threshold, bool(voxels)),
         bool(flip),
         n,
-        {"a": a, "c": c, "reaction": reaction, "boundary": boundary},
+        {"a": a, "c": c, "reaction": reaction, "boundary": boundary}
+        | {"materials": materials, "interfaces": interfaces},
         _Choices(method, params, solver, rtol, options, estimate),
         Snapshots(),  # none are needed, since the functions are called only before this returns
     )
@@ -161,6 +167,8 @@ def prepare(
     c: object = None,
     reaction: object = None,
     boundary: Boundary | None = None,
+    materials: Mapping[str, Material] | None = None,
+    interfaces: Mapping[str, Interface] | None = None,
     spacing: ArrayLike | None = None,
     origin: ArrayLike | None = None,
     channel: int | str | None = None,
@@ -205,7 +213,8 @@ def prepare(
         Selection(channel, phase, threshold, bool(voxels)),
         bool(flip),
         n,
-        {"a": a, "c": c, "reaction": reaction, "boundary": boundary},
+        {"a": a, "c": c, "reaction": reaction, "boundary": boundary}
+        | {"materials": materials, "interfaces": interfaces},
         _Choices(method, params, solver, rtol, options, estimate),
         snapshots,
     )
@@ -251,9 +260,11 @@ def _prepare(
     watched = np.linspace(0, len(domain.nodes) - 1, _WATCHED).astype(int)
     snapshots.watch(np.array(domain.grid.points(domain.nodes[watched])))
 
-    read = Reader(shape, grid, cropped(domain.inside, grid.shape))
+    read = RegionReader(shape, grid, cropped(domain.inside, grid.shape))
     defaults = shape.case.problem() if shape.case else None
     problem = build_problem(read, domain.phi, defaults, **equation)
+    if equation["materials"] is not None or equation["interfaces"] is not None:
+        check_materials(problem)
     warn_of_closing(problem, grid)
 
     method = method or _default_method(problem, shape, a_jumps=not (a is None or is_formula(a)))
@@ -274,7 +285,7 @@ def _default_method(problem: Problem, shape: Shape, a_jumps: bool) -> Method:
     """Only finite volumes give fluxes that balance, and are exact at jumps of a and on voxels."""
     fast = load_method(_FAST)
     plain_voxels = shape.voxels and shape.voxels.plain
-    if problem.boundary or a_jumps or plain_voxels or fast.refusal(problem):
+    if problem.boundary or problem.layout or a_jumps or plain_voxels or fast.refusal(problem):
         return load_method(_CONSERVATIVE)
     return fast
 

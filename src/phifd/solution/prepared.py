@@ -11,9 +11,9 @@ from phifd.problem.boundary_conditions import Condition
 from phifd.problem.build import build_problem
 from phifd.schemes import System
 from phifd.shapes.snapshot import Snapshots
-from phifd.solution.data import Reader
 from phifd.solution.discretisation import Discretisation
 from phifd.solution.estimate import estimate_error
+from phifd.solution.regions import RegionReader
 from phifd.solution.solution import Solution
 from phifd.solvers import Result
 
@@ -37,7 +37,7 @@ class Prepared:
 
     def __init__(
         self,
-        read: Reader,
+        read: RegionReader,
         problem: Problem,
         discrete: Discretisation,
         estimate: bool,

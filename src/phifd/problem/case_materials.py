@@ -1,0 +1,153 @@
+"""The tables [material.NAME] and [interface.NAME] of a case file."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phifd._util import files
+from phifd.errors import InputError, error_context
+from phifd.expressions import parser
+from phifd.expressions.derivatives import gradient
+from phifd.expressions.formula import Formula, apply, number
+from phifd.problem import manufactured
+from phifd.problem.materials import Interface
+from phifd.problem.problem import Problem
+from phifd.problem.slips import Contacts
+
+_DATA = ("resistance", "jump", "flux_jump")
+_ROUNDING = 1e-7  # a derived jump below this fraction of u, or of its flux, is none
+
+
+@dataclass(frozen=True, eq=False)
+class ParsedMaterial:
+    """A material of a case, with all its data. Only the rest has no `where`."""
+
+    name: str
+    where: Formula | None  # a condition or a level set
+    a: Formula
+    c: Formula
+    f: Formula
+    u: Formula | None
+
+    @property
+    def exact(self) -> Formula:
+        """u, for a case that has one."""
+        assert self.u is not None
+        return self.u
+
+    def flux(self) -> list[Formula]:
+        """The vector a∇u."""
+        return manufactured.flux(self.exact, self.a)
+
+
+class Composite(tuple[ParsedMaterial, ...]):
+    """The materials of a case in order of precedence, from which piecewise formulas are made."""
+
+    def scalar(self, piece: Callable[[ParsedMaterial], Formula]) -> Formula:
+        """The formula that is `piece(material)` in each material."""
+        return self.vector(lambda material: [piece(material)])[0]
+
+    def vector(self, pieces: Callable[[ParsedMaterial], list[Formula]]) -> list[Formula]:
+        """The same for each of several components."""
+        joined = pieces(self[-1])
+        for material in reversed(self):
+            if where := material.where:
+                holds = where if where.is_condition else apply("lt", where, number(0))
+                pairs = zip(pieces(material), joined, strict=True)
+                joined = [apply("where", holds, own, others) for own, others in pairs]
+        return joined
+
+
+def read_materials(
+    tables: object,
+    rest: ParsedMaterial,
+    scope: parser.Scope,
+    source: Callable[[Formula, Formula, Formula], Formula],
+) -> Composite:
+    """The materials of the tables, and then `rest`. `source(u, a, c)` derives f."""
+    materials = []
+    with error_context("material"):
+        for name, table in files.table(tables).items():
+            with error_context(name):
+                texts = files.table(table, ("where", "a", "c", "f", "u"))
+                if "where" not in texts:
+                    raise InputError("the key 'where' is missing")
+                if "u" in texts and rest.u is None:
+                    raise InputError("u needs the rest's exact solution too, at the top")
+                given = {key: parser.parse_key(key, text, scope) for key, text in texts.items()}
+                material = replace(rest, name=name, **given)
+                if "f" not in given and ("u" in given or "f" not in scope):
+                    material = replace(material, f=source(material.exact, material.a, material.c))
+                materials.append(material)
+    return Composite([*materials, rest])
+
+
+def read_interfaces(
+    tables: object,
+    composite: Composite,
+    scope: parser.Scope,
+    problem_with: Callable[[dict[str, Interface]], Problem],
+) -> dict[str, Interface]:
+    """The interfaces of the tables, with the jumps that the exact solution has.
+
+    Two materials between which u or its flux jumps get an interface even if no table names it.
+    """
+    interfaces = {}
+    with error_context("interface"):
+        for name, table in files.table(tables).items():
+            with error_context(name):
+                texts = files.table(table, ("between", *_DATA))
+                if "between" not in texts:
+                    raise InputError("the key 'between' is missing")
+                data = {key: parser.parse_key(key, texts.get(key, 0), scope) for key in _DATA}
+                interfaces[name] = Interface(texts["between"], **data)
+    if composite[-1].u is None or len(composite) == 1:
+        return interfaces
+
+    problem = problem_with(interfaces)
+    contacts, materials = Contacts(problem), {material.name: material for material in composite}
+    names = {interface.between: interface.name for interface in problem.interfaces}
+    for pair in itertools.combinations(materials, 2):
+        between = pair[::-1] if pair[::-1] in names else pair
+        name = names.get(between, " to ".join(between))
+        given = interfaces.get(name, Interface(between, *[number(0)] * len(_DATA)))
+        first, second = (materials[side] for side in between)
+        with error_context(f"interface: {name}"):
+            if not _is_met(given, first, second, contacts):
+                if given.jump is not number(0) or given.flux_jump is not number(0):
+                    raise InputError("the two u have other jumps; leave them out to derive them")
+                q = [side.flux()[: len(contacts.box)] for side in (first, second)]
+                interfaces[name] = replace(given, jump=apply("sub", second.exact, first.exact), q=q)
+    return interfaces
+
+
+def _is_met(
+    interface: Interface, first: ParsedMaterial, second: ParsedMaterial, contacts: Contacts
+) -> bool:
+    """Whether the two exact solutions meet the conditions of the interface as they stand."""
+    points, normals = contacts.between(first.name, second.name)
+    if not points.size:
+        return True
+    resistance, jump, flux_jump = (getattr(interface, key)(*points) for key in _DATA)
+    sides, size = (first, second), max(high - low for low, high in contacts.box)
+    u = np.array([side.exact(*points) for side in sides])
+    a = np.array([side.a(*points) for side in sides])
+    slopes = np.array([[d(*points) for d in _gradient(side)[: len(points)]] for side in sides])
+    flux = a * (slopes * normals).sum(axis=1)
+    u_scale = max(np.abs(u).max(), size * np.abs(slopes).max())
+    flux_scale = max(np.abs(flux).max(), a.min() * u_scale / size)
+    # The normal is known only up to rounding, which lets some of a large tangential flux through.
+    noise = 1e-3 * np.abs(a[:, None] * slopes).max()
+    return bool(
+        np.abs(u[1] - u[0] - jump - resistance * flux[0]).max() <= _ROUNDING * u_scale
+        and np.abs(flux[1] - flux[0] - flux_jump).max() <= _ROUNDING * max(flux_scale, noise)
+    )
+
+
+def _gradient(material: ParsedMaterial) -> list[Formula]:
+    try:
+        return gradient(material.exact)
+    except InputError:
+        raise InputError(f"u of {material.name!r} must be smooth, to give its flux") from None

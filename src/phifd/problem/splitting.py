@@ -1,0 +1,181 @@
+"""From materials as stated to smooth pieces: each condition in a, c or f becomes an interface.
+
+A survey of the box tells which combinations of the conditions occur. The pieces are then put in
+order as a decision list (Rivest, Learning decision lists, Machine Learning 2, 1987), so that most
+are bounded by a single condition.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial, reduce
+
+import numpy as np
+
+from phifd._util.arrays import Box, Floats
+from phifd.expressions import csg
+from phifd.expressions.formula import Formula, apply, number, substitute
+from phifd.expressions.operations import CONNECTIVES
+from phifd.geometry.field import Field, Function
+from phifd.problem.layout import Layout, Piecewise, Region
+from phifd.problem.survey import survey
+
+TERMS = ("a", "c", "f")
+Terms = Mapping[str, Field]  # a material's field for each of `TERMS`
+Pattern = frozenset[Formula]  # the conditions that hold at a point
+_Data = tuple[object, ...]  # what tells two pieces apart: a function for each term
+
+
+def split(stated: Layout, terms: Sequence[Terms]) -> tuple[Layout | None, dict[str, Field]]:
+    """The layout of the smooth pieces, or None if there is but one, and the fields a, c and f."""
+    conditions = [_conditions(own) for own in terms]
+    rules: list[tuple[int, Formula | None]] = []  # each piece's material, and its condition
+    pieces: list[Terms] = []
+    for k, own in enumerate(terms):
+        if not conditions[k]:
+            rules.append((k, None))
+            pieces.append(own)
+            continue
+        points, patterns = _patterns(stated, k, conditions[k])
+        # A condition that never seems to hold stays as it is, in case the survey has missed it.
+        seen = [condition for condition in conditions[k] if any(condition in p for p in patterns)]
+        data = {
+            pattern: tuple(_given(own[term], seen, pattern) for term in TERMS)
+            for pattern in patterns
+        }
+        for condition, functions in _decision_list(data, seen):
+            rules.append((k, condition))
+            pairs = zip(TERMS, functions, strict=True)
+            pieces.append({term: _piece(own[term], function, points) for term, function in pairs})
+    if len(pieces) == 1:
+        return None, dict(pieces[0])
+    layout = stated if len(rules) == len(terms) else _refined(stated, tuple(rules))
+    return layout, {term: _joined(term, layout, [p[term] for p in pieces]) for term in TERMS}
+
+
+def region_level_set(where: Function, box: Box) -> Function:
+    """The level set of a condition, or any other level set, with a slope of about 1 at its zero."""
+    if not isinstance(where, Formula):
+        return partial(_divided, where, csg.slope(where, box))
+    level_set = csg.level_set(where, box)
+    slope = csg.slope(level_set.plainly, box)
+    if slope != 1:
+        level_set = apply("truediv", level_set, number(slope))
+    if not where.is_condition:
+        return level_set
+    # As in `x > 0 and log(x) < 1`, a condition may have a value where its level set has none.
+    return _completed(level_set, lambda *x: np.where(where.plainly(*x) == 1, -1.0, 1.0), box)
+
+
+def _conditions(terms: Terms) -> tuple[Formula, ...]:
+    """The conditions whose values the formulas use, without those that are only parts of others."""
+    used: list[Formula] = []
+    for field in terms.values():
+        if isinstance(field.function, Formula):
+            steps = [step for step in field.function.steps if step.operation not in CONNECTIVES]
+            used += [field.function, *(argument for step in steps for argument in step.arguments)]
+    return tuple(dict.fromkeys(step for step in used if step.is_condition and step.value is None))
+
+
+@lru_cache(maxsize=4)  # for a prepared problem, whose f changes
+def _patterns(
+    stated: Layout, k: int, conditions: tuple[Formula, ...]
+) -> tuple[Floats, list[Pattern]]:
+    """Points of the box, and the combinations of the conditions that occur in material k."""
+    sides = [side for condition in conditions for side in (condition, apply("not", condition))]
+    level_sets = [region_level_set(side, stated.box) for side in sides]
+    if len(stated.regions) > 1:
+        level_sets = [partial(_both, stated.level_set_of(k), side) for side in level_sets]
+    with np.errstate(all="ignore"):
+        points = survey(level_sets, stated.box)
+        within = points[:, stated.index(points) == k]
+        table = np.transpose([condition.plainly(*within) == 1 for condition in conditions])
+    rows = np.unique(table, axis=0)
+    patterns = [frozenset(c for c, on in zip(conditions, row, strict=True) if on) for row in rows]
+    return points, patterns or [frozenset()]
+
+
+def _given(field: Field, conditions: Sequence[Formula], holding: Pattern) -> object:
+    """The function of `field` where just the conditions `holding` hold."""
+    if not isinstance(field.function, Formula):
+        return field.function
+    return substitute(field.function, {c: number(c in holding) for c in conditions})
+
+
+def _decision_list(
+    data: Mapping[Pattern, _Data], conditions: Sequence[Formula]
+) -> list[tuple[Formula | None, _Data]]:
+    """Conditions with their data, of which the first that holds is right. The last is None."""
+    left, rules = dict(data), []
+    while len(set(left.values())) > 1:
+        # All the conditions of the fullest pattern single it out, if no one condition will do.
+        for test in [*(frozenset([condition]) for condition in conditions), max(left, key=len)]:
+            covered = {found for pattern, found in left.items() if test <= pattern}
+            if len(covered) == 1:
+                break
+        left = {pattern: found for pattern, found in left.items() if not test <= pattern}
+        condition = reduce(partial(apply, "and"), (c for c in conditions if c in test))
+        found = covered.pop()
+        if rules and rules[-1][1] == found:
+            condition = apply("or", rules.pop()[0], condition)
+        rules.append((condition, found))
+    return [*rules, (None, next(iter(left.values())))]
+
+
+@lru_cache(maxsize=4)
+def _refined(stated: Layout, rules: tuple[tuple[int, Formula | None], ...]) -> Layout:
+    regions: list[Region] = []
+    for k, condition in rules:
+        whole = stated.regions[k]
+        if condition is None:
+            regions.append(whole)
+            continue
+        name = f"piece {1 + sum(region.parent == whole.name for region in regions)}"
+        level_set = region_level_set(condition, stated.box)
+        if whole.level_set:
+            name, level_set = f"{name} of {whole.name}", partial(_both, whole.level_set, level_set)
+        regions.append(Region(name, Field(f"where of {name!r}", level_set), whole.name))
+    return Layout(tuple(regions), stated.box)
+
+
+def _piece(whole: Field, function: object, points: Floats) -> Field:
+    """One piece of a field. Where it has no value, as √x beyond x > 0, the whole stands in."""
+    if function is whole.function or not isinstance(function, Formula):
+        return whole
+    return Field(whole.name, function if _is_finite(function, points) else _Either(function, whole))
+
+
+def _joined(name: str, layout: Layout, pieces: Sequence[Field]) -> Field:
+    if all(piece.function is pieces[-1].function for piece in pieces):
+        return pieces[-1]
+    return Field(name, Piecewise(layout, tuple(pieces)))
+
+
+def _completed(formula: Formula, other: Function, box: Box) -> Function:
+    return formula if _is_finite(formula, survey((), box)) else _Either(formula, other)
+
+
+def _is_finite(formula: Formula, points: Floats) -> bool:
+    with np.errstate(all="ignore"):
+        return formula.value is not None or bool(np.isfinite(formula.plainly(*points)).all())
+
+
+@dataclass(frozen=True, eq=False)
+class _Either:
+    """A formula where it is finite, and another function elsewhere."""
+
+    formula: Formula
+    other: Callable[..., Floats]
+
+    def __call__(self, *point: Floats) -> Floats:
+        values = np.array(self.formula.plainly(*point))
+        lacking = ~np.isfinite(values)
+        values[lacking] = self.other(*(np.broadcast_to(x, values.shape)[lacking] for x in point))
+        return values
+
+
+def _both(one: Function, other: Function, *point: Floats) -> Floats:
+    return np.maximum(one(*point), other(*point))
+
+
+def _divided(function: Function, divisor: float, *point: Floats) -> Floats:
+    return function(*point) / divisor
