@@ -106,6 +106,11 @@ def solve(
     boundary
         Named parts: {name: Dirichlet, Neumann, Robin or Floating}. A point belongs to the first
         whose `where` holds, and u = g wherever none does.
+    materials
+        Named parts of the domain with their own a, c and f: {name: Material}. A point belongs to
+        the first whose `where` holds, and otherwise to "rest", which a, c and f describe.
+    interfaces
+        Contact resistances and jumps between two materials: {name: Interface}.
     spacing, origin
         In place of `box` for an array or image: a number, or one for each axis.
         `spacing="file"` takes those that an image states.
@@ -193,8 +198,8 @@ def prepare(
         The shape.
     n, box, spacing, origin
         The grid.
-    a, c, reaction, boundary
-        The equation, and the parts of the boundary with their conditions.
+    a, c, reaction, materials, interfaces, boundary
+        The equation with its materials, and the parts of the boundary with their conditions.
     method, params, solver, rtol, options, estimate
         The discretisation, the linear solver, and whether to estimate each solution's error.
 
