@@ -10,7 +10,7 @@ from scipy.sparse.linalg import bicgstab
 
 from phifd._util.arrays import Floats
 from phifd.errors import InputError, RunError
-from phifd.schemes import System
+from phifd.schemes import System, fd
 from phifd.solvers._support.result import Result, Solve
 
 COLOUR = "#44AA99"
@@ -111,5 +111,7 @@ def iterate(
 
 def _paper_size(system: System, x: Floats, rhs: Floats) -> float:
     """The paper's measure of the residual, ‖b − Ax on inside rows‖/√Σ|f|."""
-    residual = system.to_nodes(rhs - system.apply(x))
-    return float(np.linalg.norm(residual) / np.sqrt(np.abs(system.to_nodes(rhs)).sum() or 1))
+    assert isinstance(system, fd.GridSystem)
+    inside = slice(len(system.domain.nodes))
+    residual = (rhs - system.apply(x))[inside]
+    return float(np.linalg.norm(residual) / np.sqrt(np.abs(rhs[inside]).sum() or 1))

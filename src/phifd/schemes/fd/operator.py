@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from phifd.problem import Problem
 from phifd.schemes.fd.coefficients import EdgeCoefficients
 
 Offset = tuple[int, ...]  # steps along x, y and z
+Chosen = Bools | Ints | slice  # some of the inside nodes
 SECOND_DIFFERENCE = {-1: -1.0, 0: 2.0, 1: -1.0}
 
 
@@ -54,15 +55,20 @@ LAPLACIAN = Interior(SECOND_DIFFERENCE, order=2)
 class Operator:
     """h²(−∇·(a∇u) + cu) among the inside nodes, with u taken as 0 at all others.
 
-    The stencil `interior` holds on the `core`, the nodes at which all of it is inside. The other
-    inside nodes, the `rim`, have the (2d + 1)-point stencil: Σ a(uᵢ − uⱼ) over their 2d edges. Only
-    the plain Laplacian as `interior` goes with an a other than 1.
+    The stencil `interior` holds on the `core`, the nodes at which all of it is inside and in one of
+    `materials`. The other inside nodes, the `rim`, have the (2d + 1)-point stencil: Σ a(uᵢ − uⱼ)
+    over their 2d edges. If `interior` is the plain Laplacian, all nodes have that.
+
+    Where a varies, a row of the core is Σ wⱼ ½(aᵢ + aⱼ)(uⱼ − uᵢ), with the stencil's weights w.
+    It keeps the stencil's order, since 2∇·(a∇u) = aΔu + Δ(au) − uΔa.
 
     Attributes
     ----------
     a : a number; or an array (dim, inside nodes) of a on each node's upper edges, 0 if cut
     cut_a : with such an array, a on each of the cut edges `domain.cuts`
     mass : h²c, the lumped mass term on the diagonal: a number, or one for each inside node
+    nodal_a : a at the inside nodes, if it varies and `interior` is not the plain Laplacian
+    materials : with such an `interior`, the material of each node of the grid, or None
     """
 
     domain: Domain
@@ -70,6 +76,8 @@ class Operator:
     a: float | Floats = 1.0
     mass: float | Floats = 0.0
     cut_a: Floats | None = None
+    nodal_a: Floats | None = None
+    materials: Ints | None = None
 
     @classmethod
     def of(
@@ -78,17 +86,24 @@ class Operator:
         domain: Domain,
         coefficients: EdgeCoefficients,
         interior: Interior = LAPLACIAN,
+        *,
+        by_material: bool = False,
     ) -> "Operator":
-        """The operator of `problem`, whose a is given by `coefficients`."""
+        """The operator of `problem`, whose a is given by `coefficients`.
+
+        With `by_material`, the stencil `interior` never reaches across an interface.
+        """
         a, cut_a = coefficients.edges, None
         if not isinstance(a, float):
             node, axis, sign = domain.cuts
             neighbour = node + sign * np.array(domain.grid.strides)[axis]
             cut_a = coefficients.on_edges(node, neighbour, axis)
         operator = cls(domain, interior, a, domain.grid.h**2 * problem.nodal_c(domain), cut_a)
-        if problem.a and operator.correction:
-            raise InputError("an interior stencil of a method's own cannot take a coefficient a")
-        return operator
+        if not operator.correction:
+            return operator
+        nodal_a = None if isinstance(a, float) else np.asarray(problem.nodal_a(domain))
+        materials = problem.labels(domain) if by_material and problem.materials else None
+        return replace(operator, nodal_a=nodal_a, materials=materials)
 
     @property
     def plain(self) -> bool:
@@ -111,7 +126,7 @@ class Operator:
 
     @cached_property
     def core(self) -> Bools:
-        """The nodes at which all of `interior` is inside, as a mask of the grid's shape."""
+        """The nodes at which all of `interior` is inside and in one material, as a mask."""
         inside = self.domain.inside
         core = inside.copy()
         for offset in self.interior.offsets(inside.ndim):
@@ -120,6 +135,8 @@ class Operator:
                 slice(max(-k, 0), max(core.size - max(k, 0), 0)) for k in (shift, -shift)
             )
             core.ravel()[here] &= inside.ravel()[there]
+            if self.materials is not None:
+                core.ravel()[here] &= self.materials.ravel()[here] == self.materials.ravel()[there]
             for axis, k in enumerate(offset):  # those that would look beyond the grid
                 beyond = slice(max(inside.shape[axis] - k, 0), None) if k > 0 else slice(-k)
                 core.swapaxes(0, axis)[beyond] = False
@@ -133,34 +150,43 @@ class Operator:
     @property
     def signature(self) -> list[object]:
         """What decides its entries on a given domain."""
-        numbers = (np.ascontiguousarray(part) for part in (self.a, self.mass, self.cut_a))
-        return [
-            self.correction,
-            *(zlib.crc32(part.data) for part in numbers if part.dtype == float),
-        ]
+        parts = self.a, self.mass, self.cut_a, self.nodal_a, self.materials
+        arrays = (np.ascontiguousarray(part) for part in parts if part is not None)
+        return [self.correction, *(zlib.crc32(array.data) for array in arrays)]
 
     def diagonal(self) -> Floats:
-        dim, inside = self.domain.grid.dim, self.domain.inside
         diagonal = np.full(len(self.domain.nodes), self.centre)
-        centre = self.correction.get((0,) * dim)
-        if centre:
-            diagonal[self.core[inside]] += centre
+        if not self.correction:
+            return diagonal
+        dim, core = self.domain.grid.dim, self.core[self.domain.inside]
+        if self.nodal_a is None:
+            diagonal[core] += self.a * self.correction.get((0,) * dim, 0)
+            return diagonal
+        # −Σ wⱼ ½(aᵢ + aⱼ) over j ≠ i is ½(wᵢaᵢ − Σ wⱼaⱼ), since the weights sum to 0.
+        halves = {k: -w / 2 if any(k) else w / 2 for k, w in self.interior.offsets(dim).items()}
+        np.copyto(diagonal, self.mass, where=core)
+        self._add_stencil(halves, self._core_spans, 1.0, self.nodal_a, diagonal)
         return diagonal
 
     def add_product(self, u: Floats, product: Floats, factor: float) -> None:
         """Add `factor` times the operator's product with the nodal values `u` to `product`."""
-        from phifd.schemes.fd.product import add_edges, add_stencil
+        if self.nodal_a is None and not isinstance(self.a, float):
+            from phifd.schemes.fd.product import add_edges
 
-        if not isinstance(self.a, float):
             strides = np.array(self.domain.grid.strides)
             add_edges(self.domain.nodes, strides, self.a, self.centre, factor, u, product)
             return
-        if not isinstance(self.mass, float):
+        if self.nodal_a is None:
+            if not isinstance(self.mass, float):
+                product += factor * self.mass * u
+            for stencil, rows in self._stencils:
+                self._add_stencil(stencil, rows, factor, u, product)
+            return
+        if np.any(self.mass):
             product += factor * self.mass * u
-        inside = self.domain.spans
-        for shifts, weights, rows in self._stencils:
-            ends = (rows.starts, rows.stops), (inside.starts, inside.stops)
-            add_stencil(shifts, factor * weights, *ends, u, product)
+        rim, edges = self._rim_edges
+        product[rim] += factor * (edges @ u)
+        self._add_stencil(self._arms, self._core_spans, factor, u, product, self.nodal_a)
 
     def energy(self, u: Floats) -> float:
         """Σ a(uᵢ − uⱼ)² over the inside edges."""
@@ -175,28 +201,62 @@ class Operator:
         dim = self.domain.grid.dim
         index = sparse.get_index_dtype(maxval=(2 * dim + 1 + len(self.correction)) * size)
         number = np.arange(len(self.domain.nodes), dtype=index)
-        parts = [(number, number, self.centre)]
-        parts += [(number[rows], number[columns], w) for rows, columns, w in self._couplings()]
+        parts = [(number[rows], number[columns], w) for rows, columns, w in self._entries()]
         values = np.concatenate([np.broadcast_to(weight, len(rows)) for rows, _, weight in parts])
         rows, columns = (np.concatenate([part[end] for part in parts]) for end in (0, 1))
         return sparse.csr_array((values, (rows, columns)), shape=(size, size))
 
+    def _add_stencil(
+        self,
+        stencil: dict[Offset, float],
+        rows: Spans,
+        factor: float,
+        u: Floats,
+        product: Floats,
+        a: Floats | None = None,
+    ) -> None:
+        from phifd.schemes.fd.product import add_stencil
+
+        shifts = np.array([self._shift(offset) for offset in stencil])
+        ends = ((spans.starts, spans.stops) for spans in (rows, self.domain.spans))
+        add_stencil(shifts, factor * np.array([*stencil.values()]), *ends, a, u, product)
+
     @cached_property
-    def _stencils(self) -> list[tuple[Ints, Floats, Spans]]:
-        """For a constant a: the shifts, weights and rows of each distinct stencil."""
+    def _core_spans(self) -> Spans:
+        return Spans.where(self.core)
+
+    @property
+    def _arms(self) -> dict[Offset, float]:
+        """The stencil `interior` without its centre."""
+        return {k: w for k, w in self.interior.offsets(self.domain.grid.dim).items() if any(k)}
+
+    @cached_property
+    def _rim_edges(self) -> tuple[Ints, sparse.csr_array]:
+        """For an a that varies: the unknowns of the rim, and their rows without the mass term."""
+        assert not isinstance(self.a, float)
+        domain, nodes, count = self.domain, self.rim, len(self.domain.nodes)
+        rim = domain.spans.count_before(nodes)
+        centre = np.asarray(self.centre)[rim] - np.broadcast_to(self.mass, count)[rim]
+        parts = [(np.arange(len(rim)), rim, centre)]
+        for a, stride in zip(self.a, domain.grid.strides, strict=True):
+            for shift in (-stride, stride):
+                rows = np.flatnonzero(domain.inside.ravel()[nodes + shift])
+                columns = domain.spans.count_before(nodes[rows] + shift)
+                parts.append((rows, columns, -a[np.minimum(rim[rows], columns)]))
+        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+        return rim, sparse.csr_array((values, (rows, columns)), shape=(len(rim), count))
+
+    @cached_property
+    def _stencils(self) -> list[tuple[dict[Offset, float], Spans]]:
+        """For a constant a: each distinct stencil, and its rows."""
+        assert isinstance(self.a, float)
         dim = self.domain.grid.dim
         edges = {offset: self.a * weight for offset, weight in LAPLACIAN.offsets(dim).items()}
         edges[(0,) * dim] += self.mass if isinstance(self.mass, float) else 0
-        parts = [(edges, self.domain.spans)]
-        correction = self.correction
-        if correction:
-            whole = {k: edges.get(k, 0) + correction.get(k, 0) for k in edges | correction}
-            core = Spans.where(self.core)
-            parts = [(edges, self.domain.spans.without(core)), (whole, core)]
-        return [
-            (np.array([self._shift(k) for k in stencil]), np.array([*stencil.values()]), rows)
-            for stencil, rows in parts
-        ]
+        if not self.correction:
+            return [(edges, self.domain.spans)]
+        whole = edges | {k: edges.get(k, 0) + self.a * w for k, w in self.correction.items()}
+        return [(edges, self.domain.spans.without(self._core_spans)), (whole, self._core_spans)]
 
     @cached_property
     def centre(self) -> float | Floats:
@@ -211,16 +271,30 @@ class Operator:
         np.add.at(centre, np.searchsorted(self.domain.nodes, self.domain.cuts[0]), self.cut_a)
         return centre
 
-    def _couplings(self) -> Iterator[tuple[Bools, Bools, float | Floats]]:
-        """Masks over the inside nodes that pair rows with columns, and their entry."""
-        for axis in range(self.domain.grid.dim):
-            lower, upper = self.domain.edges(axis)
-            entry = -self._a_on(axis, lower)
-            yield from ((lower, upper, entry), (upper, lower, entry))
-        inside = self.domain.inside.ravel()
-        for offset, weight in self.correction.items():
-            core = self.core.ravel()
-            yield core[inside], np.roll(core, self._shift(offset))[inside], weight
+    def _entries(self) -> Iterator[tuple[Chosen, Chosen, float | Floats]]:
+        """Rows and columns among the inside nodes, and their entries, which are to be summed."""
+        a, every = self.nodal_a, slice(None)
+        if a is None:
+            yield every, every, self.centre
+            for axis in range(self.domain.grid.dim):
+                lower, upper = self.domain.edges(axis)
+                entry = -self._a_on(axis, lower)
+                yield from ((lower, upper, entry), (upper, lower, entry))
+            for offset, weight in self.correction.items():
+                yield *self._core_pairs(offset), self.a * weight
+            return
+        rim, edges = self._rim_edges
+        yield every, every, self.mass
+        yield np.repeat(rim, np.diff(edges.indptr)), edges.indices, edges.data
+        for offset, weight in self._arms.items():
+            rows, columns = self._core_pairs(offset)
+            entry = weight * (a[rows] + a[columns]) / 2
+            yield from ((rows, columns, entry), (rows, rows, -entry))
+
+    def _core_pairs(self, offset: Offset) -> tuple[Bools, Bools]:
+        """Masks over the inside nodes, of the core and of the nodes at `offset` from it."""
+        inside, core = self.domain.inside.ravel(), self.core.ravel()
+        return core[inside], np.roll(core, self._shift(offset))[inside]
 
     def _a_on(self, axis: int, lower: Bools) -> float | Floats:
         return self.a if isinstance(self.a, float) else self.a[axis, lower]

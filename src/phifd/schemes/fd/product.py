@@ -10,11 +10,19 @@ Ends = tuple[Ints, Ints]  # the starts and stops of some spans
 
 @vector_kernel
 def add_stencil(
-    shifts: Ints, weights: Floats, rows: Ends, inside: Ends, u: Floats, product: Floats
+    shifts: Ints,
+    weights: Floats,
+    rows: Ends,
+    inside: Ends,
+    a: Floats | None,
+    u: Floats,
+    product: Floats,
 ) -> None:
     """product[node] += Σₖ weights[k]·u[node + shifts[k]] on `rows`, as far as those are inside.
 
-    `u` and `product` hold the inside nodes only. Those of one span are consecutive there, so each
+    With `a`, each term has ½(aᵢ + aⱼ)(uⱼ − uᵢ) in the place of uⱼ.
+
+    The vectors hold the inside nodes only. Those of one span are consecutive there, so each
     term is a sum of slices, which a cursor for each shift finds as it moves through the spans.
     """
     starts, stops = inside
@@ -32,8 +40,12 @@ def add_stencil(
             while span < len(starts) and starts[span] < stop + shift:
                 first = max(start + shift, starts[span])
                 target, source = first - shift + to_unknown[own], first + to_unknown[span]
-                for i in range(min(stop + shift, stops[span]) - first):
-                    product[at(target + i)] += weight * u[at(source + i)]
+                for step in range(min(stop + shift, stops[span]) - first):
+                    i, j = at(target + step), at(source + step)
+                    if a is None:
+                        product[i] += weight * u[j]
+                    else:
+                        product[i] += weight / 2 * (a[i] + a[j]) * (u[j] - u[i])
                 span += 1
 
 

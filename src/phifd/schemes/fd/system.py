@@ -1,5 +1,6 @@
 """A linear system on a grid, with its structure kept for solvers that can use it."""
 
+import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -76,7 +77,7 @@ class GridSystem(System):
 
     def to_grid(self, x: Floats) -> Floats:
         """`x` as an array of the grid's shape, with 0 at the nodes that are no unknowns."""
-        array = self.domain.spread(self.to_nodes(x), fill=0.0)
+        array = self.domain.spread(x[: len(self.domain.nodes)], fill=0.0)
         array.flat[self.outside] = x[len(self.domain.nodes) :]
         return array
 
@@ -98,10 +99,13 @@ class GridSystem(System):
         scale = 1 / self.domain.grid.h**2
         x, product = np.require(x, float, ["C", "W"]), np.zeros(self.size)
         product[rows] = scale * (terms @ x)
-        self.operator.add_product(self.to_nodes(x), self.to_nodes(product), scale)
+        inside = slice(len(self.domain.nodes))
+        self.operator.add_product(x[inside], product[inside], scale)
         return product
 
     def diagonal(self) -> Floats:
+        if "matrix" in self.__dict__ and self.operator.nodal_a is not None:
+            return self.matrix.diagonal()  # which spares a small problem the loading of Numba
         rows, terms = self.extra_rows
         row = np.repeat(rows, np.diff(terms.indptr))
         diagonal = np.concatenate([self.operator.diagonal(), np.zeros(len(self.outside))])
@@ -128,11 +132,11 @@ class GridSystem(System):
         correction = self.volumes() * mass
         correction[:count] -= mass[:count]
         cut = np.flatnonzero(correction)
-        extra = self._extra_plus(cut, correction[cut])
-        system = GridSystem(self.problem, self.domain, self.outside, extra, self.rhs, operator)
-        system.cut_volumes = self.cut_volumes
-        system.balance = self.balance
-        system.order = self.order
+        system = copy.copy(self)
+        for cached in ("matrix", "extra_rows", "row_weights", "skewed_rows"):
+            vars(system).pop(cached, None)
+        system.operator, system.extra = operator, self._extra_plus(cut, correction[cut])
+        require_finite(system.extra, self.rhs)
         return system
 
     def pin_null_space(self, fixed: Ints, rhs_terms: tuple[Ints, Floats] | None = None) -> None:
@@ -158,7 +162,7 @@ class GridSystem(System):
             return
 
         pins = np.flatnonzero(self.null_space.pinned)
-        edge_weight = self.operator.diagonal().take(pins, mode="clip") / (2 * domain.grid.dim)
+        edge_weight = np.take(self.operator.centre, pins, mode="clip") / (2 * domain.grid.dim)
         self.extra = self._extra_plus(pins, PIN * edge_weight)
         del self.extra_rows
         if rhs_terms:
