@@ -80,7 +80,7 @@ def test_files_as_people_save_them(load, text, encoding):
         ("u*(1 + phi)", "0", "g: it must equal u on the boundary"),
         ("\n[define]", 'f = "-8*u"\n[define]', "f: it must equal −Δu"),
         ("exp(x)", "abs(x)", "u: abs() has no second derivative; give f"),
-        ("\n[define]", "format = 4\n[define]", "format: this release reads format 1 or 2"),
+        ("\n[define]", "format = 4\n[define]", "format: this release reads format 1"),
         ("\n[define]", "#" * 100_000 + "\n[define]", "the file is larger than the limit"),
     ],
     ids=lambda value: value[:24],
