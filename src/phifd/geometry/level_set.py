@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from phifd._util.arrays import Box, Floats
 from phifd.geometry.domain import Domain
-from phifd.geometry.field import Field
+from phifd.geometry.field import Field, Function
 
 
 class LevelSet(Field):
@@ -19,7 +19,13 @@ class LevelSet(Field):
     walls : if the domain is clipped to a box, the level set before clipping, and that box.
         The box's faces are called walls.
     voxels : whether the domain is exactly the union of the cubes of side h around the inside nodes
+
+    Attributes
+    ----------
+    exact : the shape's own level set, which no grid has sampled and no box has closed, if any
     """
+
+    exact: Function | None = None
 
     def __init__(
         self,

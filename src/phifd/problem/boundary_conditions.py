@@ -275,10 +275,13 @@ class BoundaryValues:
         return np.array([part.floating for part in self.parts])[self.part]
 
     def require_every_part(self, ranks: Ranks = ALONE) -> None:
-        """Refuse a part that has a `where` and no point. The points must cover the boundary."""
+        """Refuse a part that has a `where` and no point. The points must cover the boundary.
+
+        A `where` may allow that by the attribute `may_be_empty`, as a label that a crop lacks does.
+        """
         counts = ranks.sum(np.bincount(self.part, minlength=len(self.parts)))
         for part, count in zip(self.parts, counts, strict=True):
-            if part.where and not count:
+            if part.where and not count and not getattr(part.where, "may_be_empty", False):
                 raise InputError(
                     f"the part {part.name!r} matches nothing: its where holds at no point of the "
                     "boundary that the parts before it have left"
