@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from phifd.problem.boundary_conditions import Dirichlet, Floating, Neumann, Robin
     from phifd.problem.materials import Interface, Material
     from phifd.solution import Prepared, Solution, load, prepare, solve
+    from phifd.solution.effective import effective
 
 __version__ = "0.2.0"
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "Robin",
     "RunError",
     "Solution",
+    "effective",
     "load",
     "prepare",
     "results",
@@ -35,6 +37,7 @@ __all__ = [
 _HOMES = {  # of the names that are not in phifd.solution
     "Interface": "phifd.problem.materials",
     "Material": "phifd.problem.materials",
+    "effective": "phifd.solution.effective",
     "results": "phifd.bench.analysis.saved",
 }
 

@@ -9,7 +9,7 @@ from helpers import record
 from phifd import InputError
 from phifd._util import files
 from phifd.bench.analysis.gate import conformance
-from phifd.bench.analysis.gate.feature_cases import write_feature_case
+from phifd.bench.analysis.gate.feature_cases import FEATURE_CASES, write_feature_case
 from phifd.geometry import Domain, Grid
 from phifd.problem import Problem
 from phifd.problem.audit import audit
@@ -50,14 +50,14 @@ def test_a_term_that_no_method_knows_is_refused():
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
-@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize("feature", sorted(FEATURES.keys() - {"periodic"}))
 def test_each_feature_has_a_sound_case_in_each_dimension(tmp_path, feature, dim):
     case = load_case(str(write_feature_case(feature, dim, tmp_path)))
     audit(case)
     assert case.problem().needs == {feature}
 
 
-@pytest.mark.parametrize("feature", load_method("cut_cell").supports)
+@pytest.mark.parametrize("feature", sorted(FEATURE_CASES.keys() & load_method("cut_cell").supports))
 def test_the_cases_can_be_solved_in_1d(tmp_path, feature):
     assert record(write_feature_case(feature, 1, tmp_path), "cut_cell", 320)["l2"] < 1e-3
 
@@ -70,8 +70,9 @@ def verified(folder, code):
 def test_verify_fails_each_feature_that_is_only_claimed(tmp_path):
     failed = [check.name for check in verified(tmp_path, LIAR) if not check.passed]
     # The claim to a reaction is true, since Newton's method adds that term to any such scheme.
-    claimed = [feature for feature in FEATURES if feature != "reaction"]
-    assert failed == [f"order, SUPPORTS {feature} mine l2" for feature in claimed]
+    claimed = [feature for feature in FEATURES if feature not in ("reaction", "periodic")]
+    assert failed[:-1] == [f"order, SUPPORTS {feature} mine l2" for feature in claimed]
+    assert failed[-1] == "SUPPORTS periodic"
 
 
 def test_verify_judges_a_doubtful_order_over_shifts(tmp_path, monkeypatch):

@@ -21,7 +21,18 @@ from phifd._util import mpi
 from phifd.cli import console
 from phifd.errors import InputError, PhifdError, PhifdWarning, one_line, unknown
 
-COMMANDS = ("list", "run", "compare", "solve", "bench", "check", "diff", "verify", "new")
+COMMANDS = (
+    "list",
+    "run",
+    "compare",
+    "solve",
+    "effective",
+    "bench",
+    "check",
+    "diff",
+    "verify",
+    "new",
+)
 _GARBAGE_INTERVAL = 100_000  # new objects between two searches
 
 

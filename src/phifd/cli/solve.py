@@ -6,12 +6,11 @@ opaque, or else what differs from the border's colour; x runs right and y up.
 """
 
 import argparse
-import re
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from phifd._util import text
-from phifd.cli import shared
+from phifd.cli import sample, shared
 from phifd.errors import InputError, error_context
 
 if TYPE_CHECKING:
@@ -22,18 +21,10 @@ if TYPE_CHECKING:
 
 def arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "input",
-        nargs="+",
-        help="a case; an expression for φ, or a condition; an array (.npy .npz); an image (.png "
-        ".tif .jpg .bmp), or a folder or list of slices; polygons (.txt .csv); or a surface (.stl "
-        ".obj .ply .off)",
-    )
     add("-o", "--output", action="append", default=[], help=".npz, .vti or .png; may be repeated")
     add("-f", "--f", help="a number, an expression or a .npy file; default: the case's")
     add("-g", "--g", help="the same; default: the case's, or 0")
-    add("-a", "--a", help="the same, or by phase as in 1:10,2:0.5; default: 1")
-    add("-c", "--c", help="likewise; default: 0")
+    add("-c", "--c", help="in the forms of a; default: 0")
     add("--reaction", metavar="EXPRESSION", help="in u and the coordinates")
     add("--start", help="with a reaction, a first guess at u, in the forms of f")
     add(
@@ -44,22 +35,8 @@ def arguments(parser: argparse.ArgumentParser) -> None:
         help="a part that is dirichlet, neumann, robin or floating, such as: air robin beta=5 "
         "g=100 where=xmax; may be repeated, and a point takes the first that holds",
     )
-    add("-n", type=int, help="cells on the longest side; default: the array's, or 256 (3D: 128)")
-    add("--box", nargs="+", metavar="LOW HIGH", help="the two ends of each axis")
-    add(
-        "--spacing", nargs="+", metavar="H", help="one, one per axis, or `file` for the image's own"
-    )
-    add("--origin", nargs="+", metavar="X", help="an array's first node, an image's lower left")
-    add("--channel", help="of an image: a number from 0, or red, green, blue or alpha")
-    add("--phase", nargs="+", metavar="LABEL", help="the shape is what has one of these values")
-    add("--threshold", metavar="T", help="the shape is what is above this value")
-    add("--voxels", action="store_true", help="take a mask as its plain pixels or voxels")
-    add("--flip", action="store_true", help="swap inside and outside")
     add("--estimate", action="store_true", help="estimate the error from other grids")
-    add("--method", help="a name or a .py file; default: phi_fd2, or else cut_cell")
-    shared.add_settings(parser)
-    # Without this, argparse takes -1e-3 and -sin(x) for options.
-    parser._negative_number_matcher = re.compile("-[^-]")
+    sample.add_arguments(parser)
 
 
 def main(args: argparse.Namespace) -> int:
@@ -68,39 +45,24 @@ def main(args: argparse.Namespace) -> int:
     from phifd.solution import solve
     from phifd.solution.formats.output import writable
 
-    source = args.input[0] if len(args.input) == 1 else args.input
+    keywords = sample.keywords(args)
+    source = keywords["phi"]
     named = [*image_files(source), *map(as_path, (source, args.f, args.g, args.start))]
     inputs = [path for path in named if path and path.exists()]
     outputs = [writable(output) for output in args.output]
     for output in outputs:
         if output.exists() and any(map(output.samefile, inputs)):
             raise InputError(f"{output}: the output would overwrite the input")
-    if args.box and len(args.box) % 2:
-        raise InputError("--box takes a low and a high end for each axis, such as 0 1 0 2")
     with shared.quiet_stdout():
         solution = solve(
-            source,
-            _by_phase(args.f),
-            args.g,
-            args.n,
-            args.box and list(zip(args.box[::2], args.box[1::2], strict=True)),
-            args.method,
-            args.solver,
-            a=_by_phase(args.a),
-            c=_by_phase(args.c),
+            f=sample.by_phase(args.f),
+            g=sample.by_phase(args.g),
+            c=sample.by_phase(args.c),
             reaction=args.reaction,
-            start=_by_phase(args.start),
+            start=sample.by_phase(args.start),
             boundary=args.boundary and _boundary(args.boundary),
-            spacing=args.spacing,
-            origin=args.origin,
-            channel=args.channel,
-            phase=args.phase,
-            threshold=args.threshold,
-            voxels=args.voxels,
-            flip=args.flip,
             estimate=args.estimate,
-            params=shared.assignments(args.set),
-            options=shared.solver_options(args),
+            **keywords,
         )
     values = solution.u[solution.inside]
 
@@ -112,14 +74,6 @@ def main(args: argparse.Namespace) -> int:
     _, summary = threads.each(lambda task: task(), [save, lambda: _summary(solution, values)])
     print(summary)
     return 0
-
-
-def _by_phase(given: str | None) -> object:
-    """A table for a text such as 1:10,2:0.5. No expression holds a colon."""
-    entry = r"\s*([-#.\w]+)\s*:\s*([-+.\d][^,]*)"
-    if given and re.fullmatch(f"{entry}(,{entry})*", given):
-        return dict(re.findall(entry, given))
-    return given
 
 
 def _boundary(parts: list[list[str]]) -> dict[str, "Condition"]:

@@ -20,9 +20,9 @@ from phifd.plugins.parameters import convert
 from phifd.problem.boundary_conditions import CONDITIONS, REST, Condition, Part, Where
 from phifd.problem.layout import Layout, Region
 from phifd.problem.materials import Interface, InterfaceCondition, Material
+from phifd.problem.materials.splitting import TERMS, Terms, region_level_set, split
 from phifd.problem.problem import Problem
 from phifd.problem.reaction import Reaction
-from phifd.problem.splitting import TERMS, Terms, region_level_set, split
 
 _ON_FACE = 1e-6  # the distance within which a point is on a face, as a fraction of the box's side
 

@@ -18,12 +18,17 @@ from phifd.plugins.parameters import convert
 from phifd.problem import manufactured
 from phifd.problem.boundary_conditions import CONDITIONS, REST, Condition, Where
 from phifd.problem.build import build_problem, parse_where
-from phifd.problem.case_materials import Composite, ParsedMaterial, read_interfaces, read_materials
 from phifd.problem.layout import Piecewise
 from phifd.problem.materials import Interface, Material
+from phifd.problem.materials.slips import check_materials
+from phifd.problem.materials.tables import (
+    Composite,
+    ParsedMaterial,
+    read_interfaces,
+    read_materials,
+)
 from phifd.problem.problem import Problem
 from phifd.problem.reaction import Reaction
-from phifd.problem.slips import check_materials
 
 FORMAT = 3
 NORMS = ("l2", "linf", "h1")

@@ -38,6 +38,7 @@ FEATURES = {
     "parts": "Dirichlet data by parts",
     "jumps": "jumps of u or of its flux at an interface",
     "contact": "a contact resistance",
+    "periodic": "periodic boxes",
 }
 # The fields of a `Problem` that are no feature by themselves. Any other is one once it is set.
 _PLAIN_FIELDS = ("phi", "f", "g", "boundary", "layout", "interfaces", "corners", "stated")
@@ -63,6 +64,8 @@ class Problem:
         The named interfaces. On any other, u and its flux are continuous.
     corners
         The points at which the boundary is known to have a corner.
+    periodic
+        Whether it is the continuation of a periodic cell, whose unknowns are then folded.
     stated
         For the builder: the materials and their data, before conditions in those split them.
     """
@@ -77,6 +80,7 @@ class Problem:
     layout: Layout | None = None
     interfaces: tuple[InterfaceCondition, ...] = ()
     corners: tuple[tuple[float, ...], ...] = ()
+    periodic: bool = False
     stated: tuple[Layout, tuple[Mapping[str, Field], ...]] | None = None
 
     def __post_init__(self) -> None:
@@ -110,6 +114,11 @@ class Problem:
     def has_floating_part(self) -> bool:
         """Whether on some part u is given only up to an unknown constant."""
         return any(part.floating for part in self.boundary)
+
+    @property
+    def has_stated_materials(self) -> bool:
+        """Whether it was given materials by name, and not just conditions in its data."""
+        return self.stated is not None and len(self.stated[1]) > 1
 
     def part_at(self, points: Floats) -> Ints:
         """For boundary points of shape (dim, count), the index of each one's part in `parts`."""

@@ -5,6 +5,7 @@ g, `Discretisation.solve` takes that problem to the `Driver`, and the driver cal
 """
 
 import copy
+import functools
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -22,7 +23,7 @@ from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Condition
 from phifd.problem.build import build_problem
 from phifd.problem.materials import Interface, Material
-from phifd.problem.slips import check_materials
+from phifd.problem.materials.slips import check_materials
 from phifd.schemes.method import Method, load_method
 from phifd.shapes import Placement, Selection, Shape, locate, read_shape
 from phifd.shapes.clip_to_box import warn_of_closing
@@ -82,8 +83,8 @@ def solve(
         array, an image, a folder or list of slices, polygons or a closed surface.
     f, g : number, expression, function of (x[, y[, z]]), nodal array or .npy file
         The source, and the value of u wherever no part of `boundary` holds. A case brings its own.
-        Otherwise g is 0, and f is required unless `boundary` is given. Where g jumps at the
-        boundary, or is NaN in the domain, its value on the outside is meant.
+        Otherwise g is 0, and f is required without `boundary` or `materials`. Where g jumps at
+        the boundary, or is NaN in the domain, its value on the outside is meant.
     n : int
         Cells on the longest side of the box. By default an array or image keeps its own grid, and
         other shapes get 256, or 128 in 3D.
@@ -92,7 +93,8 @@ def solve(
         from 0 whose longest side is 1. A shape that reaches it is closed there.
     method, params
         A method's name or file, and its parameters. By default it is `phi_fd2`, and `cut_cell` for
-        a boundary with parts, for voxels, and for an a that is given by phases or in an array.
+        a boundary with parts, for voxels, for materials, for a condition in a, c or f, and for an
+        a that is given by phases or in an array.
     solver, rtol, options
         A linear solver's name or file, the relative residual to reach, and its other options. By
         default it stops once its error is below that of the method.
@@ -156,7 +158,7 @@ def solve(
         {"a": a, "c": c, "reaction": reaction, "boundary": boundary}
         | {"materials": materials, "interfaces": interfaces},
         _Choices(method, params, solver, rtol, options, estimate),
-        Snapshots(),  # none are needed, since the functions are called only before this returns
+        Snapshots(),  # none are needed of functions that are called only before this returns
     )
     return prepared.solve(f, g, start=start)
 
@@ -210,8 +212,7 @@ def prepare(
     """
     snapshots = Snapshots()
     phi, a, c = snapshots.take("φ", phi), snapshots.take("a", a), snapshots.take("c", c)
-    if isinstance(boundary, Mapping):
-        boundary = {name: _snapshot(snapshots, name, part) for name, part in boundary.items()}
+    boundary = _with_snapshots(snapshots, boundary)
     return _prepare(
         phi,
         Placement(box, spacing, origin),
@@ -253,6 +254,8 @@ def _prepare(
     rtol = {} if choices.rtol is None else {"rtol": choices.rtol}
     options = solver.resolve(dict(choices.options or {}) | rtol)
 
+    # A solution asks where the materials are long after the solve.
+    equation |= {k: _with_snapshots(snapshots, equation[k]) for k in ("materials", "interfaces")}
     a = equation["a"]
     selected = flip or selection.phase is not None or selection.threshold is not None
     if isinstance(a, Mapping) and not selected:
@@ -272,35 +275,55 @@ def _prepare(
         check_materials(problem)
     warn_of_closing(problem, grid)
 
-    method = method or _default_method(problem, shape, a_jumps=not (a is None or is_formula(a)))
-    if reason := method.refusal(problem):
-        raise InputError(reason)
-    if choices.estimate and "rtol" in options:
-        options["rtol"] = min(float(options["rtol"] or 1), tolerance(method.order))
-    settings = Settings(method, method.resolve(choices.params or {}), solver, options)
-    discrete = Discretisation(shape, grid, domain, settings)
-    if callable(phi):
-        discrete.solution_domain = _with_nodal_phi(shape, grid, domain)
+    solution_domain = _with_nodal_phi(shape, grid, domain) if callable(phi) else domain
+
+    def discretised(method: Method) -> Discretisation:
+        if reason := method.refusal(problem):
+            raise InputError(reason)
+        own = dict(options)
+        if choices.estimate and "rtol" in own:
+            own["rtol"] = min(float(own["rtol"] or 1), tolerance(method.order))
+        settings = Settings(method, method.resolve(choices.params or {}), solver, own)
+        discrete = Discretisation(shape, grid, domain, settings)
+        discrete.solution_domain = solution_domain
+        return discrete
+
+    # Parameters without a method are those of the fast one, which materials then do not displace.
+    is_open = method is None and not choices.params
+    jumps = not (a is None or is_formula(a)) or (is_open and problem.layout is not None)
+    discrete = discretised(method or _default_method(problem, shape, jumps))
     if shape.voxels is None:  # a mask has given its own warning
         check_level_set(domain, discrete.order)
-    return Prepared(read, problem, discrete, choices.estimate, snapshots)
+
+    @functools.cache
+    def for_materials() -> Discretisation:
+        """What solves once a condition in f has made materials."""
+        if is_open and discrete.settings.method.name == _FAST:
+            return discretised(load_method(_CONSERVATIVE))
+        return discrete
+
+    return Prepared(read, problem, discrete, for_materials, choices.estimate, snapshots)
 
 
-def _default_method(problem: Problem, shape: Shape, a_jumps: bool) -> Method:
+def _default_method(problem: Problem, shape: Shape, jumps: bool) -> Method:
     """Only finite volumes give fluxes that balance, and are exact at jumps of a and on voxels."""
     fast = load_method(_FAST)
     plain_voxels = shape.voxels and shape.voxels.plain
-    if problem.boundary or problem.layout or a_jumps or plain_voxels or fast.refusal(problem):
+    if problem.boundary or jumps or plain_voxels or fast.refusal(problem):
         return load_method(_CONSERVATIVE)
     return fast
 
 
-def _snapshot(snapshots: Snapshots, name: str, condition: Condition) -> Condition:
-    """The condition of the part `name`, with snapshots of its functions."""
-    if not isinstance(condition, Condition):
-        return condition  # which `build_problem` refuses
-    data = vars(condition)
-    return replace(condition, **{k: snapshots.take(f"{k} of {name!r}", data[k]) for k in data})
+def _with_snapshots(snapshots: Snapshots, named: Any) -> Any:
+    """Parts, materials or interfaces by name, with snapshots of their functions."""
+    if not isinstance(named, Mapping):
+        return named  # which is None, or which `build_problem` refuses
+    copies = dict(named)
+    for name, entry in named.items():
+        if isinstance(entry, Condition | Material | Interface):
+            data = {k: snapshots.take(f"{k} of {name!r}", v) for k, v in vars(entry).items()}
+            copies[name] = replace(entry, **data)
+    return copies
 
 
 def _with_nodal_phi(shape: Shape, grid: Grid, domain: Domain) -> Domain:

@@ -1,6 +1,6 @@
 """A shape on a grid with its equation and solver set up, for any number of right-hand sides."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,11 +40,12 @@ class Prepared:
         read: RegionReader,
         problem: Problem,
         discrete: Discretisation,
+        for_materials: Callable[[], Discretisation],
         estimate: bool,
         snapshots: Snapshots,
     ) -> None:
         self._read, self._base, self._discrete = read, problem, discrete
-        self._estimate, self._snapshots = estimate, snapshots
+        self._for_materials, self._estimate, self._snapshots = for_materials, estimate, snapshots
         self.inside = read.inside.copy()
         self.axes = tuple(axis.copy() for axis in read.grid.axes)
         self.h = read.grid.h
@@ -63,7 +64,7 @@ class Prepared:
         ----------
         f, g : number, expression, function of (x[, y[, z]]), nodal array or .npy file
             The source, and the value of u wherever no part of the boundary holds. A case brings
-            its own. Otherwise g is 0, and f is required unless the boundary has parts.
+            its own. Otherwise g is 0, and f is required unless there are parts or materials.
         boundary : {name: Dirichlet, Neumann, Robin or Floating}
             New conditions for some of the parts, in this solve only. A part whose `where` is left
             out keeps its own.
@@ -71,9 +72,10 @@ class Prepared:
             With a reaction, the u from which Newton's method starts.
         """
         problem = self._problem(f, g, boundary, start)
-        solution = self._discrete.solve(problem)
+        discrete = self._discrete_for(problem)
+        solution = discrete.solve(problem)
         if self._estimate:
-            solution.estimate = estimate_error(self._discrete, problem, solution)
+            solution.estimate = estimate_error(discrete, problem, solution)
         return solution
 
     def system(self, f: object = None, g: object = None) -> System:
@@ -86,7 +88,8 @@ class Prepared:
         """
         if self._base.reaction:
             raise InputError("a problem with a reaction term is not a linear system")
-        return self._discrete.system(self._problem(f, g))
+        problem = self._problem(f, g)
+        return self._discrete_for(problem).system(problem)
 
     def solution(self, system: System, x: ArrayLike) -> Solution:
         """The solution for a vector that your own solver has found.
@@ -102,8 +105,11 @@ class Prepared:
         if x.shape != system.rhs.shape:
             raise InputError(f"x has shape {x.shape}, but the system has {system.size} unknowns")
         result = Result(x, "the user's solver", residual=system.residual(x, system.rhs))
-        outcome = self._discrete.driver.outcome(system, result)
-        return self._discrete.solution(self._base, outcome, "external")
+        discrete = self._discrete_for(getattr(system, "problem", self._base))
+        return discrete.solution(self._base, discrete.driver.outcome(system, result), "external")
+
+    def _discrete_for(self, problem: Problem) -> Discretisation:
+        return self._for_materials() if problem.layout else self._discrete
 
     def _problem(
         self, f: object, g: object, boundary: Boundary | None = None, start: object = None
@@ -113,6 +119,6 @@ class Prepared:
         problem = build_problem(
             self._read, base.phi, base, f=f, g=g, start=start, new_conditions=boundary
         )
-        if f is None and not (self._read.shape.case or base.boundary):
+        if f is None and not (self._read.shape.case or base.boundary or base.has_stated_materials):
             raise InputError("f is missing: give the right-hand side of −Δu = f")
         return problem

@@ -5,16 +5,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from phifd._util import files
 from phifd.bench.analysis.curves import ORDER_MARGIN, Curve, is_rounding
 from phifd.bench.analysis.gate.checks import Check, CheckOutcome, ceiling_checks, order_checks
-from phifd.bench.analysis.gate.feature_cases import write_feature_case
+from phifd.bench.analysis.gate.feature_cases import FEATURE_CASES, write_feature_case
 from phifd.bench.analysis.trial import SIZES, refinements, trial
 from phifd.bench.measure.run import Run, Setup
 from phifd.bench.measure.scoring import ALLOWED_EFFECT
 from phifd.bench.suite.plan import Point
+from phifd.errors import PhifdError, one_line
 from phifd.problem.case import NORMS
 from phifd.schemes.method import Method
+from phifd.solution.effective import effective
 
 SHIFTS = 6  # further positions of each grid, for an order that one position leaves in doubt
 _BUILT_IN_CASES = {
@@ -46,6 +50,8 @@ def conformance(method: Method, time_limit: float) -> Iterator[Check]:
     if SIZES.keys() & method.dimensions:
         with tempfile.TemporaryDirectory(prefix="phifd-") as folder:
             yield from _carry_out(list(_tests(method, Path(folder))), time_limit)
+        if "periodic" in method.supports:
+            yield _periodic(method)
 
 
 def _tests(method: Method, folder: Path) -> Iterator[_Test]:
@@ -63,7 +69,20 @@ def _tests(method: Method, folder: Path) -> Iterator[_Test]:
     dim = next(dim for dim in _FEATURE_DIMENSIONS if dim in method.dimensions)
     sizes = tuple(sorted(set(grids[dim]))[:_FEATURE_GRIDS])
     for feature in dict.fromkeys(method.supports):
-        yield _Test("SUPPORTS", runs(write_feature_case(feature, dim, folder), sizes))
+        if feature in FEATURE_CASES:
+            yield _Test("SUPPORTS", runs(write_feature_case(feature, dim, folder), sizes))
+
+
+def _periodic(method: Method) -> Check:
+    """Oblique channels that fill half of the box conduct along themselves, and not across."""
+    dim = next(dim for dim in _FEATURE_DIMENSIONS if dim in method.dimensions)
+    phi = f"sin(2*pi*({' + '.join('xyz'[:dim])}) + 0.3)"
+    try:
+        tensor = effective(phi, 32, [(0, 1)] * dim, method.reference, periodic=True)
+    except PhifdError as error:
+        return Check("SUPPORTS", "periodic", False, one_line(error))
+    gap = np.abs(tensor - (np.eye(dim) - 1 / dim) / 2).max()
+    return Check("SUPPORTS", "periodic", bool(gap < 0.01), f"a known tensor is off by {gap:.1e}")
 
 
 def _carry_out(tests: list[_Test], time_limit: float) -> Iterator[Check]:

@@ -32,7 +32,8 @@ _SHELL: Keys = {
     "boundary.rim.g": "u*(1 + phi)",
 }
 
-# A row for each of `FEATURES`. A tuple has an entry for each axis, and is cut to the dimension.
+# A row for each of `FEATURES` that a case file can state. A tuple has an entry for each axis, and
+# is cut to the dimension.
 FEATURE_CASES: dict[str, Keys] = {
     "a": {"equation.a": "2 + sin(3*x + Y - Z)"},
     "c": {"equation.c": "30*(1 + x + Y*Z)"},
@@ -44,6 +45,16 @@ FEATURE_CASES: dict[str, Keys] = {
     "floating": _SHELL
     | {"boundary.hole.kind": "floating", "boundary.hole.g": "u + 1", "boundary.hole.q": _GRADIENT},
     "parts": _SHELL | {"boundary.hole.kind": "dirichlet", "boundary.hole.g": "u*(1 - phi)"},
+    "jumps": {"material.core.where": "r2 < 0.23**2", "material.core.u": "cos(s) + 2"},
+    # The flux is 2.5 on both sides of r = 0.25, and u jumps by 5.
+    "contact": {
+        "u": "5 + inner",
+        "define.inner": "5*r2 + 50*(r2 - 0.25**2)**2*sin(s)",
+        "material.core.where": "r2 < 0.25**2",
+        "material.core.u": "inner",
+        "interface.skin.between": ["core", "rest"],
+        "interface.skin.resistance": 2,
+    },
 }
 
 

@@ -43,7 +43,7 @@ class Contacts:
 
 def check_materials(problem: Problem) -> None:
     """Refuse a material that holds nowhere, and an interface whose sides never touch."""
-    if not problem.stated or len(problem.stated[1]) == 1:
+    if not problem.has_stated_materials:
         return
     contacts = Contacts(problem)
     for name in contacts.names[:-1]:

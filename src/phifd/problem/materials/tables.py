@@ -13,8 +13,8 @@ from phifd.expressions.derivatives import gradient
 from phifd.expressions.formula import Formula, apply, number
 from phifd.problem import manufactured
 from phifd.problem.materials import Interface
+from phifd.problem.materials.slips import Contacts
 from phifd.problem.problem import Problem
-from phifd.problem.slips import Contacts
 
 _DATA = ("resistance", "jump", "flux_jump")
 _ROUNDING = 1e-7  # a derived jump below this fraction of u, or of its flux, is none

@@ -1,0 +1,146 @@
+"""`phifd.effective`: the conductivity of a composite or a porous sample as a whole."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phifd._util.arrays import Floats
+from phifd.errors import InputError
+from phifd.expressions.formula import AXES, number
+from phifd.geometry import Domain, Field
+from phifd.geometry.components import Components
+from phifd.geometry.cut_cells import cut_cells
+from phifd.problem import Problem
+from phifd.problem.boundary_conditions import Dirichlet, Neumann
+from phifd.problem.build import build_problem
+from phifd.problem.materials import Interface, InterfaceCondition, Material
+from phifd.solution.api import prepare
+from phifd.solution.effective.periodic import UnitCell, periodic_tensor
+from phifd.solution.prepared import Prepared
+
+_INSULATED = {"walls": Neumann(0)}
+_NOT_TAKEN = ("f", "g", "c", "reaction", "start", "boundary", "estimate")
+
+
+def effective(
+    phi: object,
+    n: int | None = None,
+    box: ArrayLike | None = None,
+    method: str | os.PathLike[str] | None = None,
+    solver: str = "auto",
+    *,
+    a: object = None,
+    materials: Mapping[str, Material] | None = None,
+    interfaces: Mapping[str, Interface] | None = None,
+    periodic: bool = False,
+    **keywords: Any,
+) -> Floats:
+    """The effective tensor of a box: the mean of a∇u over it, for a unit mean gradient of u.
+
+    Nothing flows outside the shape. Only a and the interfaces' resistances count, so the sources,
+    c, jumps and boundary conditions of a case or a material are left out.
+
+    Parameters
+    ----------
+    phi, n, box, method, solver, a, materials, interfaces
+        As for `solve`. φ = −1 is the whole box.
+    periodic
+        Whether the box repeats along every axis, which gives the full tensor. Otherwise, for each
+        axis in turn, two opposite faces are held at 1 and 0 and the others are insulated, as
+        tortuosity tools do. That tensor is diagonal.
+    keywords
+        spacing, origin, channel, phase, threshold, voxels, flip, params, rtol and options, as for
+        `solve`.
+
+    Returns
+    -------
+    array of shape (dim, dim)
+        Column k is the mean flux for a gradient along axis k. It is 0 if the sample is blocked.
+
+    Examples
+    --------
+    >>> effective(-1, n=8, box=[(0, 1), (0, 1)], a="where(y < 0.5, 1, 3)").round(3)
+    array([[2. , 0. ],
+           [0. , 1.5]])
+    """
+    keywords |= {"a": a, "materials": materials, "interfaces": interfaces}
+    return homogenised(phi, n, periodic, box=box, method=method, solver=solver, **keywords).tensor
+
+
+@dataclass(frozen=True, eq=False)
+class Homogenised:
+    """The effective tensor of a problem, with what else is known of the sample."""
+
+    tensor: Floats
+    problem: Problem
+    domain: Domain
+    volume: float  # of the box
+
+    @property
+    def porosity(self) -> float:
+        """The fraction of the box that the shape fills."""
+        cells, grid = cut_cells(self.domain), self.domain.grid
+        cubes = len(self.domain.nodes) + (cells.volume - cells.inside).sum()
+        return float(cubes * grid.h**grid.dim / self.volume)
+
+    @property
+    def tortuosity(self) -> Floats | None:
+        """For one conducting phase, the factor porosity·a/(effective a) along each axis."""
+        a = self.problem.nodal_a(self.domain)
+        if np.ndim(a) or self.problem.layout:
+            return None
+        with np.errstate(divide="ignore"):
+            return self.porosity * a / self.tensor.diagonal()
+
+
+def homogenised(phi: object, n: int | None, periodic: bool, **keywords: Any) -> Homogenised:
+    """The work of `effective`, for the arguments of `prepare`."""
+    for key in _NOT_TAKEN:
+        if key in keywords:
+            raise InputError(f"effective takes no {key}: it sets up its own problems, with a alone")
+    prepared = prepare(phi, n, boundary=_INSULATED, **keywords)
+    discrete, problem = prepared._discrete, _conduction(prepared._base)
+    shape = discrete.shape
+    sides = np.ptp(shape.box, axis=1)
+    if periodic:
+        if reason := discrete.settings.method.refusal(replace(problem, periodic=True)):
+            raise InputError(reason)
+        count = round(sides.max() / discrete.grid.h)
+        cell = UnitCell.fitted(shape.box, count, may_refine=n is None and shape.native is None)
+        tensor = periodic_tensor(cell, shape, problem, discrete.settings)
+    else:
+        fluxes = [_flux_between_faces(prepared, axis) for axis in AXES[: len(sides)]]
+        tensor = np.diag(fluxes * sides**2 / sides.prod())
+    return Homogenised(tensor, problem, discrete.domain, float(sides.prod()))
+
+
+def _conduction(problem: Problem) -> Problem:
+    """The problem with nothing but its a, its resistances and its boundary."""
+    interfaces = tuple(
+        InterfaceCondition(interface.name, interface.between, interface.resistance)
+        for interface in problem.interfaces
+    )
+    return replace(problem, f=Field("f", number(0)), c=None, reaction=None, interfaces=interfaces)
+
+
+def _flux_between_faces(prepared: Prepared, axis: str) -> float:
+    """The flux for a unit difference of u between the two faces across `axis`."""
+    faces = {"inlet": Dirichlet(1, f"{axis}min"), "outlet": Dirichlet(0, f"{axis}max")}
+    base, discrete = prepared._base, prepared._discrete
+    problem = build_problem(prepared._read, base.phi, base, boundary=faces | _INSULATED)
+    if not _connects(discrete.components, problem, discrete.domain):
+        return 0.0
+    return discrete.solve(_conduction(problem)).flux("inlet")
+
+
+def _connects(components: Components, problem: Problem, domain: Domain) -> bool:
+    """Whether some piece of the domain touches both of the first two parts of the boundary."""
+    part = problem.on_cut_edges(domain).part
+    rows = np.searchsorted(domain.nodes, domain.cuts[0])
+    touches = (np.bincount(rows, part == k, len(domain.nodes)) for k in (0, 1))
+    first, second = (components.ranges(count)[1] > 0 for count in touches)
+    return bool((first & second).any())
