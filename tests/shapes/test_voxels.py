@@ -6,6 +6,7 @@ from PIL import Image
 
 from phifd import InputError
 from phifd.shapes import Placement, Selection, read_shape
+from phifd.shapes.phases import PerPhase, Touching
 
 pytestmark = pytest.mark.filterwarnings("ignore:a mask fixes:phifd.PhifdWarning")
 
@@ -31,10 +32,10 @@ def test_plain_voxels_have_their_boundary_on_their_faces(tmp_path):
 
 
 def test_a_value_for_each_phase_goes_on_outside():
-    a = bar().voxels.per_phase({1: 10, "2": 0.5, 0: 99})
+    a = PerPhase(bar().voxels, {1: 10, "2": 0.5, 0: 99})
     assert a(np.array([1.9, 5.9, 6.1, 11]), np.array(4.2)).tolist() == [10, 10, 0.5, 0.5]
     with pytest.raises(InputError, match="phase 2 of the shape has no value"):
-        bar().voxels.per_phase({1: 10})
+        PerPhase(bar().voxels, {1: 10})
 
 
 @pytest.mark.parametrize(
@@ -42,7 +43,7 @@ def test_a_value_for_each_phase_goes_on_outside():
 )
 def test_a_phase_marks_the_boundary_that_it_touches(phase, touches):
     voxels = bar().voxels
-    holds = voxels.touching(voxels.of_phase(phase))
+    holds = Touching(voxels, voxels.of_phase(phase))
     assert holds(np.array([2, 2.4, 8, 10]), np.array([3.9, 4, 1, 2.5])).tolist() == touches
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -38,13 +39,22 @@ class Padded(Grid):
 
 def locate(shape: Shape, grid: Grid) -> Domain:
     """The domain on `grid` or, if the shape has to be closed, on a padded one."""
+    domain = _locate(shape, grid)
+    cast(LevelSet, domain.phi).exact = shape.exact
+    return domain
+
+
+def _locate(shape: Shape, grid: Grid) -> Domain:
     grid.require_memory()
     phi = Field("φ", shape.level_set(grid))
-    voxels = bool(shape.voxels and shape.voxels.plain and shape.voxels.are_cells_of(grid))
+    voxels = shape.is_voxels_on(grid)
     if shape.voxels and shape.voxels.plain and not (voxels or shape.voxels.inside.all()):
+        own = shape.native
+        exact = f", such as {max(own.shape)}" if own and shape.is_voxels_on(own) else ""
         warn(
             f"with n = {grid.n} the voxels are not made of whole cells, so their corners are "
-            "rounded off and thin parts may change; choose an n that divides each voxel evenly"
+            "rounded off and thin parts may change; choose an n that divides each voxel "
+            f"evenly{exact}"
         )
     if not _sides_reached(phi, shape.box, grid):
         return _snapped(LevelSet(phi.function, voxels=voxels), grid)
@@ -59,14 +69,18 @@ def locate(shape: Shape, grid: Grid) -> Domain:
     return _snapped(closed, Padded.around(grid, _PADDING))
 
 
-def warn_of_closing(problem: Problem, grid: Grid) -> None:
-    """Name the sides of the box that close the shape, unless parts of the boundary claim them."""
+def warn_of_closing(problem: Problem, grid: Grid, own: Box | None = None) -> None:
+    """Name the sides of the box that close the shape, unless parts of the boundary claim them.
+
+    The sides of `own`, the shape's bounds, cut nothing off.
+    """
     if not (isinstance(problem.phi, LevelSet) and problem.phi.walls):
         return
+    ends = [_side(axis, end) for axis, pair in enumerate(own or []) for end in pair]
     sides = [
         side
         for side, points in _sides_reached(*problem.phi.walls, grid).items()
-        if (part_at(problem.boundary, points) < 0).any()
+        if side not in ends and (part_at(problem.boundary, points) < 0).any()
     ]
     if sides:
         warn(
@@ -108,14 +122,18 @@ def _snapped(phi: LevelSet, grid: Grid) -> Domain:
 def _sides_reached(phi: Field, box: Box, grid: Grid) -> dict[str, Floats]:
     """The points of each side of the box at which, or at the grid's face next to which, φ < 0."""
     sides = {}
-    for axis, name in enumerate(AXES[: grid.dim]):
+    for axis in range(grid.dim):
         for side, face in zip(box[axis], grid.box[axis], strict=True):
             planes = [*grid.axes[:axis], np.array([side, face]), *grid.axes[axis + 1 :]]
             found = (phi(*np.ix_(*planes)) < 0).any(axis, keepdims=True)
             if found.any():
                 points = [x[i] for x, i in zip(planes, np.nonzero(found), strict=True)]
-                sides[f"{name} = {side:.6g}"] = np.clip(points, *np.transpose(box)[..., None])
+                sides[_side(axis, side)] = np.clip(points, *np.transpose(box)[..., None])
     return sides
+
+
+def _side(axis: int, position: float) -> str:
+    return f"{AXES[axis]} = {position:.6g}"
 
 
 def _intersection_with_box(

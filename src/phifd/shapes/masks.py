@@ -1,24 +1,25 @@
-"""Masks: which entries of an image or array are the shape, and the signed distance to them."""
+"""Masks: which entries of an image or array are the shape, and where those voxels lie."""
 
 import itertools
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy  # whose parts load on first use
-from numpy.typing import NDArray
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Box, Floats, Ints
 from phifd.errors import InputError, error_context, warn
 from phifd.geometry import Grid
-from phifd.geometry.masks import dilate
 from phifd.plugins.parameters import convert
 from phifd.shapes.formats.raster import Values
 
 MAX_LISTED = 12  # labels that a message names
-_BLUR = 1.0  # the Gaussian's σ in pixels; it moves a boundary of curvature κ by σ²κ/2
-_KEPT = 0.25  # of a pixel's distance survives the blur, so that no pixel changes sides
+_NUMBER = r"-?\d+(?:\.\d+)?"
+_RANGE = rf"({_NUMBER})\.\.({_NUMBER})"  # of labels, with both its ends
+LABEL = rf"-?[\d.]+|#[0-9a-fA-F]{{6}}|{_RANGE}"  # a text that names phases
+_BACKGROUND = (0, "#ffffff")  # labels that a table may leave out without a warning
+_MAX_CUBES = 2**22  # on the default grid, unless the finest spacing alone makes more
+_SPLITS = 4  # cubes across the finest spacing, if the spacings have no common measure
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Selection:
     phase: object = None  # one label or several
     threshold: object = None
     voxels: bool = False  # whether the boundary follows the entries' faces, unsmoothed
+    from_table: bool = False  # whether `phase` is the keys of a table for a
+    insulators: object = None  # the labels for which that table has 0
 
     def __post_init__(self) -> None:
         if self.phase is not None and self.threshold is not None:
@@ -42,7 +45,11 @@ class Selection:
         """Where `values` are above the threshold, or are one of the phases."""
         if self.threshold is None:
             with error_context("phase"):
-                return phase_mask(values, self.phase)
+                mask = some_phase(values, self.phase)
+            lacking = [str(one) for one in _each(self.phase) if not phase_mask(values, one).any()]
+            if lacking and not self.from_table:
+                warn(f"phase: nothing has the label {', '.join(lacking[:MAX_LISTED])}")
+            return mask
         with error_context("threshold"):
             threshold = convert(self.threshold, float)
             above = values > threshold
@@ -53,9 +60,18 @@ class Selection:
                 )
         return above
 
+    def unlisted(self, labels: Values) -> Bools | None:
+        """The entries that the table for a leaves out, but for a plain black or white ground."""
+        if not self.from_table:
+            return None
+        unlisted = ~phase_mask(labels, self.phase)
+        for ground in _BACKGROUND:
+            unlisted &= ~phase_mask(labels, ground)
+        return unlisted
+
     def refuse(self, *names: str) -> None:
         """Refuse the named choices, or else all, for an input that has no use for them."""
-        for name in names or vars(self):
+        for name in names or ("channel", "phase", "threshold", "voxels"):
             if getattr(self, name) is not getattr(Selection, name):
                 kinds = "images" if name == "channel" else "arrays and images"
                 raise InputError(f"{name} is only for {kinds}")
@@ -73,55 +89,70 @@ class Voxels:
     first: Floats
     spacing: Floats
     plain: bool = False  # whether the shape's boundary follows the faces, unsmoothed
+    from_image: bool = False  # whether they were turned from an image's rows and columns
+    insulating: Bools | None = None  # the entries that are outside because their a is 0
+    unlisted: Bools | None = None  # those that are outside because the table for a lacks them
+    original: "Voxels | None" = None  # from which these were resampled
 
-    def are_cells_of(self, grid: Grid) -> bool:
-        """Whether each voxel is made of whole control volumes around the nodes of `grid`."""
-        faces = (self.first - self.spacing / 2 - np.array(grid.box)[:, 0]) / grid.h + 0.5
-        cells = np.append(faces, self.spacing / grid.h)
-        return np.allclose(cells, np.rint(cells), rtol=0, atol=1e-6)
+    def are_cells_of(self, grid: Grid, box: Box | None = None) -> bool:
+        """Whether each voxel, and the box, is made of whole cells around the nodes of `grid`."""
+        faces = np.array([self.first - self.spacing / 2, *np.transpose(box or [])])
+        faces = (faces - np.array(grid.box)[:, 0]) / grid.h + 0.5
+        return _whole(np.append(faces, self.spacing / grid.h))
 
-    def of_phase(self, phases: object) -> Bools:
-        """The entries with one of these labels, each a number or a colour such as "#ff0000"."""
-        return phase_mask(self.labels, phases)
+    def cubic_grid(self) -> Grid:
+        """The coarsest grid of whose cells the voxels are made, or else one that comes near."""
+        cells = self.spacing / self.spacing.min()
+        size = self.inside.size * cells.prod()
+        most = max(int((_MAX_CUBES / size) ** (1 / len(cells)) + 1e-9), 1)
+        splits = (k for k in range(1, min(most, 4 * _SPLITS) + 1) if _whole(k * cells))
+        h = float(self.spacing.min()) / next(splits, min(most, _SPLITS))
+        counts = np.rint(self.spacing * self.inside.shape / h).astype(int)
+        corner = zip(self.first - self.spacing / 2, counts, strict=True)
+        return Grid(tuple(low + h * (np.arange(count) + 0.5) for low, count in corner), h)
 
-    def per_phase(self, table: Mapping[object, object]) -> Callable[..., Floats]:
-        """The function with a value for each phase. Outside, it has that of the nearest one."""
-        values = np.full(self.labels.shape, np.nan)
-        for phase, value in table.items():
-            chosen = self.of_phase(phase)
-            with error_context(f"phase {phase}"):
-                values[chosen] = convert(value, float)
-        lacking = self.inside & np.isnan(values)
-        if lacking.any():
-            raise InputError(f"phase {self.labels[lacking][0]:.10g} of the shape has no value")
+    def resampled(self, grid: Grid) -> "Voxels":
+        """The cells of `grid` as voxels, each like the voxel that holds its centre."""
+        index = self.index(*np.ix_(*grid.axes))
+        arrays = {key: getattr(self, key) for key in ("labels", "inside", "insulating", "unlisted")}
+        return replace(
+            self,
+            **{key: array[index] for key, array in arrays.items() if array is not None},
+            first=np.array(grid.box)[:, 0],
+            spacing=np.full(grid.dim, grid.h),
+            original=self,
+        )
+
+    def part(self, chosen: Bools) -> "Voxels":
+        """The same voxels, with the chosen ones as the shape."""
+        return replace(self, inside=chosen)
+
+    def extended(self, values: Values) -> Values:
+        """An array on the voxels, in which those outside take the entry of the nearest inside."""
         nearest = scipy.ndimage.distance_transform_edt(
             ~self.inside, self.spacing, return_distances=False, return_indices=True
         )
-        values = values[tuple(nearest)]
-        return lambda *point: values[tuple(self._index(*point))]
+        return values[tuple(nearest)]
 
-    def touching(self, chosen: Bools) -> Callable[..., Bools]:
-        """Whether a point of the boundary has a chosen entry as its nearest, inside or outside."""
-        inside, marked = np.pad(self.inside, 1), np.pad(chosen, 1)
-        layers = [side & dilate(~side) for side in (inside, ~inside)]
-        sides = [
-            (
-                scipy.spatial.KDTree(self.first + self.spacing * (np.argwhere(layer) - 1)),
-                marked[layer],
-            )
-            for layer in layers
-        ]
+    def of_phase(self, phases: object) -> Bools:
+        """The entries with one of these labels, of which there must be some."""
+        return some_phase(self.labels, phases)
 
-        def holds(*point: Floats) -> Bools:
-            points = np.stack(np.broadcast_arrays(*point), axis=-1)
-            return np.logical_or(*(marks[tree.query(points)[1]] for tree, marks in sides))
+    def named(self, chosen: Bools) -> str:
+        """The first few labels of the chosen entries."""
+        colours = self.from_image and self.labels.dtype == np.int32
+        return format_labels(np.unique(self.labels[chosen]), colours=colours)
 
-        return holds
+    def place(self, chosen: Bools) -> Floats:
+        """The centre of one of the chosen entries."""
+        entries = np.flatnonzero(chosen)
+        index = np.unravel_index(entries[len(entries) // 2], chosen.shape)
+        return self.first + self.spacing * index
 
     def distance(self, *point: Floats) -> Floats:
         """The signed distance to the voxels' faces, exact up to one voxel and constant beyond."""
-        index = self._index(*point)
-        inside = self.inside[tuple(index)]
+        index = self.index(*point)
+        inside = self.inside[index]
         # By axis: the index of the voxel behind, this one and the one ahead, and the gap² to it.
         neighbours = []
         for x, i, x0, h, n in zip(
@@ -137,42 +168,34 @@ class Voxels:
             np.minimum(square, sum(gaps), out=square, where=self.inside[there] != inside)
         return np.where(inside, -1, 1) * np.sqrt(square)
 
-    def _index(self, *point: Floats) -> list[Ints]:
+    def index(self, *point: Floats) -> tuple[Ints, ...]:
         """The entry that holds each point, or for a point beyond the array the nearest one."""
         axes = zip(point, self.first, self.spacing, self.inside.shape, strict=True)
-        return [np.rint((x - x0) / h).clip(0, n - 1).astype(np.intp) for x, x0, h, n in axes]
-
-
-def smoothed_distance(coverage: NDArray[np.float32]) -> Floats:
-    """The signed distance, in pixels, to the boundary of the pixels that are over half covered.
-
-    It is the exact Euclidean distance transform, smoothed by a Gaussian to remove the staircase.
-    On the boundary, the coverage of an anti-aliased pixel tells where in it the boundary runs.
-    """
-    inside = coverage > 0.5
-    if inside.all():
-        raise InputError("the mask is full: no entry is outside; for a whole box use φ = -1")
-    distance = scipy.ndimage.distance_transform_edt(~inside) - 0.5
-    distance[inside] = 0.5 - scipy.ndimage.distance_transform_edt(inside)[inside]
-    if ((np.abs(coverage - 0.5) < 0.25) & (np.abs(distance) > 3)).any():
-        warn("the image has areas of middle tones; it is cut halfway between its two extremes")
-    # A sliver δ wide, blurred, is δ/(√(2π)·blur) high: scaled up, it moves the zero by δ.
-    slivers = np.sqrt(2 * np.pi) * _BLUR * (coverage - inside)
-    smooth = scipy.ndimage.gaussian_filter(distance - slivers, _BLUR, mode="nearest")
-    floor = _KEPT * np.where(np.abs(distance) <= 0.5, 0.5 - coverage, distance)
-    return np.where(inside, np.minimum(smooth, floor), np.maximum(smooth, floor))
+        return tuple(np.rint((x - x0) / h).clip(0, n - 1).astype(np.intp) for x, x0, h, n in axes)
 
 
 def phase_mask(labels: Values, phases: object) -> Bools:
-    """Where `labels` are one of `phases`, each a number or a colour such as "#ff0000"."""
+    """Where `labels` are one of `phases`: numbers, colours such as "#ff0000", or ranges."""
     mask = np.zeros(labels.shape, dtype=bool)
-    for phase in np.ravel(np.array(phases, dtype=object)):
-        found = labels == _label(phase, labels)
-        if not found.any():
-            colours = str(phase).startswith("#") and labels.dtype == np.int32
-            present = format_labels(np.unique(labels), colours=colours)
-            raise InputError(f"nothing has the label {phase}; there are {present}")
-        mask |= found
+    for phase in _each(phases):
+        if isinstance(phase, range):
+            mask |= np.isin(labels, phase)
+        elif isinstance(phase, str) and (ends := re.fullmatch(_RANGE, phase)):
+            mask |= (labels >= float(ends[1])) & (labels <= float(ends[2]))
+        else:
+            mask |= labels == _label(phase, labels)
+    return mask
+
+
+def some_phase(labels: Values, phases: object) -> Bools:
+    """`phase_mask`, which must not be empty."""
+    mask = phase_mask(labels, phases)
+    if not mask.any():
+        asked = ", ".join(map(str, _each(phases)[:MAX_LISTED]))
+        present = format_labels(
+            np.unique(labels), colours="#" in asked and labels.dtype == np.int32
+        )
+        raise InputError(f"nothing has the label {asked}; there are {present}")
     return mask
 
 
@@ -181,6 +204,17 @@ def format_labels(labels: Values, *, colours: bool) -> str:
     style = "#{:06x}" if colours else "{:.10g}"
     more = f" and {len(labels) - MAX_LISTED:,} more" if len(labels) > MAX_LISTED else ""
     return ", ".join(map(style.format, labels[:MAX_LISTED].tolist())) + more
+
+
+def _each(phases: object) -> list[object]:
+    """The labels and ranges in one of them or in a collection, which may be nested."""
+    if isinstance(phases, str | range) or not np.iterable(phases):
+        return [phases]
+    return [phase for item in phases for phase in _each(item)]
+
+
+def _whole(numbers: Floats) -> bool:
+    return np.allclose(numbers, np.rint(numbers), rtol=0, atol=1e-6)
 
 
 def _label(phase: object, labels: Values) -> float:

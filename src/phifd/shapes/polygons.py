@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phifd._util.arrays import Bools, Floats
+from phifd._util.arrays import Bools, Box, Floats
 from phifd.errors import InputError
 from phifd.shapes.segments import project
-from phifd.shapes.shape import Placement, Shape, box_around
+from phifd.shapes.shape import Function, Placement, Shape, box_around
 
 _BATCH = 30_000  # pairs of a point and a segment that are worked on at once
 
@@ -17,7 +17,7 @@ _BATCH = 30_000  # pairs of a point and a segment that are worked on at once
 def as_rings(source: object) -> list[Floats] | None:
     """The polygons in an array of (x, y) rows or in a list of such arrays; else None.
 
-    No level-set array is mistaken for these, since it has at least three entries on each axis.
+    A level-set array is mistaken for these only if it has two entries on its last axis.
     """
     if not isinstance(source, np.ndarray | list | tuple) or not np.iterable(source):
         return None
@@ -37,19 +37,44 @@ def from_polygons(rings: Sequence[Floats], placement: Placement) -> Shape:
     from phifd.shapes.planar import COINCIDENT, boundary_of  # Shapely loads only for polygons.
 
     boundary = boundary_of(rings)
-    box = placement.box_or(box_around(boundary.reshape(-1, 2)))
+    vertices = np.unique(boundary.reshape(-1, 2), axis=0)
+    box = placement.box_or(box_around(vertices))
     if len(box) != 2:
         raise InputError(f"the box is {len(box)}D, but polygons are 2D")
-    rounding = COINCIDENT * np.ptp(boundary, axis=(0, 1)).max()
+    rounding = COINCIDENT * np.ptp(vertices, axis=0).max()
+    corners = tuple(map(tuple, vertices.tolist()))
+
+    def walled() -> Shape:
+        bounds = box_around(vertices, 0)
+        walls = placement.box_or(bounds)
+        phi = _signed_distance(boundary, rounding, walls)
+        return Shape(walls, lambda grid: phi, exact=phi, corners=corners, bounds=bounds)
+
+    phi = _signed_distance(boundary, rounding)
+    return Shape(box, lambda grid: phi, exact=phi, corners=corners, walled=walled)
+
+
+def _signed_distance(boundary: Floats, rounding: float, walls: Box | None = None) -> Function:
+    """The signed distance to the edges, but for those on `walls`, through which the section runs.
+
+    The walls then close it exactly, where interpolating φ would cut off the corners.
+    """
+    low, high = np.transpose(walls or [(-np.inf, np.inf)] * 2)
+    on_wall = [(np.abs(boundary - end) <= rounding).all(axis=1).any(axis=1) for end in (low, high)]
+    edges = boundary[~np.logical_or(*on_wall)]
 
     def phi(x: Floats, y: Floats) -> Floats:
         points = np.stack(np.broadcast_arrays(x, y), axis=-1)
-        flat = points.reshape(-1, 2)
-        distance = _in_batches(_distance, _may_be_nearest, flat, boundary)
+        flat = points.reshape(-1, 2).clip(low, high)
+        if len(edges):
+            distance = _in_batches(_distance, _may_be_nearest, flat, edges)
+        else:
+            distance = np.full(len(flat), max(high - low))
         distance[distance <= rounding] = 0
-        return np.where(_encloses(flat, boundary), -distance, distance).reshape(points.shape[:-1])
+        inside = _encloses(flat.clip(low + 2 * rounding, high - 2 * rounding), boundary)
+        return np.where(inside, -distance, distance).reshape(points.shape[:-1])
 
-    return Shape(box, lambda grid: phi)
+    return phi
 
 
 def _split_at_nan(rows: Floats) -> list[Floats]:

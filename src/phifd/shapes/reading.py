@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from phifd.errors import InputError, UnavailableError, error_context, unknown, warn
 from phifd.expressions.csg import level_set
 from phifd.expressions.formula import AXES, Formula
@@ -16,16 +18,18 @@ from phifd.problem import case
 from phifd.problem.audit import audit
 from phifd.shapes.formats import npy
 from phifd.shapes.formats.limits import MAX_SURFACE_BYTES, reading
+from phifd.shapes.formats.raster import Values
 from phifd.shapes.functions import as_function, dimension
 from phifd.shapes.masks import Selection
 from phifd.shapes.polygons import as_rings, from_polygons
 from phifd.shapes.samples import SampleReader, as_array
-from phifd.shapes.shape import Placement, Shape
+from phifd.shapes.shape import Placement, Shape, format_shape
 
 IMAGES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp")
 SURFACES = (".stl", ".obj", ".ply", ".off")
 POLYGONS = (".txt", ".csv", ".tsv", ".dat", ".xy")
 SUFFIXES = (".toml", ".npy", ".npz", *IMAGES, *SURFACES, *POLYGONS)
+_BRIGHT = 64  # a picture in bytes has a larger value, and an array of labels seldom does
 
 
 def read_shape(
@@ -150,25 +154,53 @@ def _from_file(path: Path, placement: Placement) -> Shape:
 
 def _from_entries(source: object, placement: Placement, flip: bool, selection: Selection) -> Shape:
     """An array is a list of vertices, a level set or a mask, or what a mask is selected from."""
-    rings = as_rings(source)
+    rings = None if _is_mask(source, selection) else as_rings(source)
     if rings is not None:
         selection.refuse()
         shape = from_polygons(rings, placement)
         return shape.flipped() if flip else shape
     values = as_array(source)
     rows = "a polygon has one row of x and y for each vertex"
-    if values.ndim == 2 and len(values) == 2:
+    if values.ndim == 2 and len(values) == 2 and not _is_mask(values, selection):
         raise InputError(f"two rows are too few for a level set, and {rows}")
     if values.ndim == 2 and values.shape[1] == 3 and values.dtype != bool:
         warn(f"the array of three columns is taken for values on a grid; {rows}, without z")
+    if _looks_like_colours(values) and np.size(np.array(placement.spacing, dtype=object)) != 3:
+        warn(
+            f"the array of {format_shape(values.shape)} is taken for a volume of "
+            f"{values.shape[2]} slices; if it is a colour image, give its file, or one channel as "
+            "image[::-1, :, 0].T; if it is a volume, give three spacings"
+        )
     return SampleReader(placement, flip, selection).shape(values)
+
+
+def _is_mask(source: object, selection: Selection) -> bool:
+    """Whether an array is known to be a mask, though an axis of two entries suggests vertices."""
+    if not isinstance(source, np.ndarray):
+        return False
+    if source.dtype == bool:
+        return True
+    if source.ndim != 3 or source.shape[2] != 2:
+        return False
+    # Two values make only the four corners of one square.
+    few = source.shape[1] > 5 and len(np.unique(source)) <= 2
+    return few or selection.makes_mask or selection.voxels
+
+
+def _looks_like_colours(values: Values) -> bool:
+    """Whether it is indexed [row, column, channel], and holds bytes or fractions of 1."""
+    if values.ndim != 3 or values.shape[2] not in (3, 4) or min(values.shape[:2]) <= 4:
+        return False
+    brightest = values.max() <= 1 if values.dtype.kind == "f" else values.max() >= _BRIGHT
+    return bool(brightest and values.min() >= 0)
 
 
 def _from_formula(source: object, placement: Placement) -> Shape:
     box = placement.box_or([(0, 1)] * dimension(source))
     function = as_function("φ", source, len(box))
-    phi = Field("φ", level_set(function, box) if isinstance(function, Formula) else function)
-    return Shape(box, lambda grid: phi)
+    exact = level_set(function, box) if isinstance(function, Formula) else function
+    phi = Field("φ", exact)
+    return Shape(box, lambda grid: phi, exact=exact)
 
 
 def _from_case(reference: str, placement: Placement) -> Shape:
@@ -177,7 +209,7 @@ def _from_case(reference: str, placement: Placement) -> Shape:
     box = placement.box_or(found.box)
     if len(box) != found.dim:
         raise InputError(f"the box is {len(box)}D, but the case {found.name} is {found.dim}D")
-    return Shape(box, lambda grid: found.phi, case=found)
+    return Shape(box, lambda grid: found.phi, case=found, exact=found.phi)
 
 
 def _stored_array(path: Path, placement: Placement) -> tuple[object, Placement]:

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from phifd._util.arrays import Box, Floats
 from phifd.errors import InputError, warn
 from phifd.geometry import Grid, Nodal
+from phifd.geometry.field import describe
 from phifd.shapes.formats.limits import check_mask
-from phifd.shapes.masks import Selection, Voxels, smoothed_distance
+from phifd.shapes.masks import Selection, Voxels, phase_mask
 from phifd.shapes.shape import Function, Placement, Shape, format_shape
+from phifd.shapes.smoothing import THICK, smoothed_distance
 
 MARGIN = 4  # nodes beyond an array at which it has values: a cell of the coarsest grid in use
 
@@ -56,29 +58,48 @@ class SampleReader:
         check_mask(coverage.shape)
         coverage = coverage.astype(np.float32)
         coverage = 1 - coverage if self.flip else coverage
+        insulators = self.selection.insulators
+        insulating = phase_mask(labels, insulators) if insulators else None
+        if insulating is not None:
+            coverage[insulating] = 0
         inside = coverage > 0.5
         if not inside.any():
             raise InputError("the mask is empty: no entry is inside")
         box, native, first, spacing = self._lattice(inside.shape)
         plain = self.selection.voxels or bool(inside.all() and self.selection.phase is not None)
-        voxels = Voxels(labels.copy(), inside, first, spacing, plain)
+        unlisted = self.selection.unlisted(labels)
+        voxels = Voxels(
+            labels.copy(), inside, first, spacing, plain, self.pixels, insulating, unlisted
+        )
         phi: Function = voxels.distance
         if not plain:
-            phi = interpolant(smoothed_distance(coverage), first, spacing)
-            warn(
+            distance, thin = smoothed_distance(coverage)
+            phi = interpolant(distance, first, spacing)
+            notice = (
                 "a mask fixes the boundary to about half a pixel, which limits the accuracy "
                 "whatever n; the gradient within three pixels of it cannot be trusted"
             )
+            if thin.any():
+                notice += (
+                    f"; that matters most where parts or gaps are under {THICK} pixels wide, as "
+                    f"near {describe(voxels.place(thin))}, and voxels=True takes them as drawn"
+                )
+            warn(notice)
+        elif self._cell_centred and not voxels.are_cells_of(native):
+            native = voxels.cubic_grid()
         return Shape(box, lambda grid: phi, native, voxels=voxels)
+
+    @property
+    def _cell_centred(self) -> bool:
+        return self.pixels or self.selection.voxels
 
     def _lattice(self, counts: tuple[int, ...]) -> tuple[Box, Grid, Floats, Floats]:
         """The box, the default grid, the place of the first entry, and the spacings."""
-        cell_centred = self.pixels or self.selection.voxels
-        cells = np.array(counts) if cell_centred else np.array(counts) - 1
+        cells = np.array(counts) if self._cell_centred else np.array(counts) - 1
         box = self.placement.box_of_samples(cells.tolist())
         low, high = np.transpose(box)
         spacing = (high - low) / cells
-        inset = spacing / 2 if cell_centred else 0
+        inset = spacing / 2 if self._cell_centred else 0
         first, last = low + inset, high - inset
         if np.allclose(spacing, spacing[0], rtol=1e-6, atol=0):
             native = Grid(tuple(map(np.linspace, first, last, counts)), float(spacing[0]))
@@ -102,9 +123,9 @@ def as_array(source: object) -> NDArray[Any]:
 
 def check_samples(values: NDArray[Any]) -> None:
     """Refuse an array that cannot be values on a grid."""
-    if not 1 <= values.ndim <= 3 or min(values.shape) < 3:
+    if not 1 <= values.ndim <= 3 or min(values.shape) < 2:
         raise InputError(
-            f"expected 1 to 3 axes of at least 3 entries each, "
+            f"expected 1 to 3 axes of at least 2 entries each, "
             f"got {format_shape(values.shape) or 'a number'}"
         )
     finite = np.isfinite(values)

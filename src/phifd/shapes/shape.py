@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phifd._util.arrays import Box, Floats
-from phifd.errors import InputError, error_context
+from phifd.errors import InputError, error_context, warn
+from phifd.expressions.formula import Formula, apply
 from phifd.geometry import Grid
 from phifd.plugins.parameters import convert
 from phifd.problem.case import Case, read_box
@@ -26,6 +27,11 @@ class Shape:
     native: Grid | None = None  # the grid on which the shape was given
     case: Case | None = None  # which brings its equation and data along
     voxels: Voxels | None = None  # of a shape that came as a mask
+    exact: Function | None = None  # φ for no grid, which samples do not have
+    corners: tuple[tuple[float, ...], ...] = ()  # the vertices of polygons
+    # Polygons and surfaces can be put in a box whose faces are their own flat outermost sides.
+    walled: Callable[[], "Shape"] | None = None
+    bounds: Box | None = None  # of a shape that is so walled
 
     def grid(self, n: int | None) -> Grid:
         """The grid with `n` cells on the longest side of the box, or else the shape's own.
@@ -39,8 +45,28 @@ class Shape:
         grid = Grid.over(self.box, cells)
         if self.voxels and self.voxels.plain:
             centres = Grid(tuple(x[1:] - grid.h / 2 for x in grid.axes), grid.h)
-            return centres if self.voxels.are_cells_of(centres) else grid
+            return centres if self.is_voxels_on(centres) else grid
         return grid
+
+    def is_voxels_on(self, grid: Grid) -> bool:
+        """Whether the shape is exactly a union of the cells around the nodes of `grid`."""
+        return bool(self.voxels and self.voxels.plain and self.voxels.are_cells_of(grid, self.box))
+
+    def in_cubes(self) -> "Shape":
+        """The shape with plain voxels moved to the nearest cells of its own grid, if need be."""
+        voxels, grid = self.voxels, self.native
+        if not (voxels and voxels.plain and grid) or voxels.are_cells_of(grid):
+            return self
+        if grid.box[0][0] - self.box[0][0] < grid.h / 4:
+            return self  # The entries are nodes, and do not fill the box.
+        warn(
+            f"voxels of {format_shape(voxels.spacing)} are not made of whole cells of side "
+            f"{grid.h:.4g}, so their faces are moved by up to half of that; spacings in a simple "
+            "ratio, with an n that divides each voxel evenly, are exact"
+        )
+        cubes = voxels.resampled(grid)
+        box = [(low - grid.h / 2, high + grid.h / 2) for low, high in grid.box]
+        return Shape(box, lambda grid: cubes.distance, grid, voxels=cubes)
 
     def flipped(self) -> "Shape":
         """The complement within the box."""
@@ -49,7 +75,12 @@ class Shape:
             phi = self.level_set(grid)
             return lambda *point: -phi(*point)
 
-        return replace(self, level_set=negated)
+        exact = self.exact and _negated(self.exact)
+        return replace(self, level_set=negated, exact=exact, walled=None)
+
+
+def _negated(phi: Function) -> Function:
+    return apply("neg", phi) if isinstance(phi, Formula) else lambda *point: -phi(*point)
 
 
 @dataclass(frozen=True)
@@ -95,11 +126,11 @@ class Placement:
         return read_box(np.transpose([origin, origin + spacing * cells]).tolist())
 
 
-def box_around(vertices: Floats) -> Box:
-    """The bounding box of `vertices`, with a margin."""
+def box_around(vertices: Floats, margin: float = _MARGIN) -> Box:
+    """The bounding box of `vertices`, with a margin in units of their size."""
     low, high = vertices.min(axis=0), vertices.max(axis=0)
-    margin = _MARGIN * max(high - low)
-    return list(zip(low - margin, high + margin, strict=True))
+    beyond = margin * max(high - low)
+    return list(zip(low - beyond, high + beyond, strict=True))
 
 
 def _with_square_cells(box: Box, cells: Sequence[int]) -> Box:

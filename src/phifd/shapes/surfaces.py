@@ -1,6 +1,7 @@
 """The signed distance to a closed surface, exact only where a grid needs it."""
 
 import itertools
+from functools import partial
 from pathlib import Path
 
 import igl
@@ -30,7 +31,9 @@ def from_surface(path: Path, placement: Placement) -> Shape:
     box = placement.box_or(box_around(vertices))
     if len(box) != 3:
         raise InputError(f"the box is {len(box)}D, but a surface is 3D")
-    return Shape(box, surface.level_set)
+    bounds = box_around(vertices, 0)
+    shape = partial(Shape, level_set=surface.level_set, exact=surface.distance)
+    return shape(box, walled=partial(shape, placement.box_or(bounds), bounds=bounds))
 
 
 class Polyhedron:
@@ -82,6 +85,17 @@ class Polyhedron:
             phi[there] = np.maximum(phi[there], _depth(nodes, phi, inside, h))
         return Nodal(np.negative(phi, out=phi, where=inside), grid, degree=1)
 
+    def distance(self, *point: Floats) -> Floats:
+        """The signed distance to the nearest triangle, which may be one between two bodies."""
+        points = np.stack(np.broadcast_arrays(*point), axis=-1)
+        flat = np.ascontiguousarray((points.reshape(-1, 3) - self.centre) / self.size)
+        if not len(flat):
+            return np.empty(points.shape[:-1])
+        distance = np.sqrt(self._tree.squared_distance(*self._mesh, flat)[0]).reshape(-1)
+        sign = np.where(self._encloses(flat, distance), -1, 1)
+        distance = distance.clip(np.finfo(float).eps)
+        return (self.size * sign * distance).reshape(points.shape[:-1])
+
     def _band(self, shape: tuple[int, ...], first: Floats, h: float) -> tuple[Ints, Floats]:
         """The indices and distances of the nodes in the band, by descent of an octree."""
         index = np.zeros((1, 3), dtype=np.intp)  # the lowest node of each block
@@ -121,7 +135,7 @@ class Polyhedron:
     def _winding_numbers(self, points: Floats) -> Floats:
         if not len(points):
             return np.empty(0)
-        return np.rint(self._winding.winding_number(np.ascontiguousarray(points)))
+        return np.rint(self._winding.winding_number(np.ascontiguousarray(points))).reshape(-1)
 
 
 def _depth(nodes: Ints, distance: Floats, inside: Bools, h: float) -> Floats:

@@ -17,6 +17,7 @@ from phifd.errors import InputError, warn
 from phifd.geometry import Domain, Field, Nodal
 from phifd.geometry.field import describe
 from phifd.schemes import fd
+from phifd.shapes.phases import BoundaryPerPhase
 
 _CONTRAST = 4  # a jump is this many times as large as the differences on one side of it
 _ROUNDING = 1e-12  # a jump below this fraction of g is rounding
@@ -47,6 +48,11 @@ class BoundaryData:
         outside ends of the cut edges.
         """
         g = given.function
+        if isinstance(g, BoundaryPerPhase):  # It is the same on both sides already.
+            cut = fd.cut_edges(self._domain)
+            ends = g(*cut.point(cut.crossing()))
+            self._refuse(np.isnan(ends), applies, f"{given.name} has no value for the phase")
+            return Field(given.name, lambda *point: np.nan_to_num(g(*point))), ends
         values = self._lines.sample(g)
         discontinuous = self._discontinuous(values)
         if not discontinuous.any():
@@ -57,18 +63,19 @@ class BoundaryData:
         values[:, discontinuous] = _extrapolated(lines, values)[:, discontinuous]
         inner, outer = values[lines.row(0)], values[lines.row(1)]
         ends = np.where(np.isnan(outer), inner, outer)
-        unknown = fd.cut_edges(self._domain)[np.isnan(ends)]
-        bad = np.array(unknown.point(unknown.crossing()))
-        if bad.size:
-            bad = bad[:, applies(bad)]
-        if bad.size:
-            where = describe(bad[:, 0])
-            raise InputError(
-                f"{given.name} is not finite on either side of the boundary at {where}"
-            )
+        self._refuse(np.isnan(ends), applies, f"{given.name} is not finite")
         nodal = lines.to_grid(values)
         self._warn_of_conflict(lines, nodal, values, discontinuous)
         return Field(given.name, Nodal(nodal, self._domain.grid, degree=1)), ends
+
+    def _refuse(self, unknown: Bools, applies: Callable[[Floats], Bools], fault: str) -> None:
+        """Refuse data that are unknown on a cut edge to which they apply."""
+        edges = fd.cut_edges(self._domain)[unknown]
+        bad = np.array(edges.point(edges.crossing()))
+        if bad.size:
+            bad = bad[:, applies(bad)]
+        if bad.size:
+            raise InputError(f"{fault} on either side of the boundary at {describe(bad[:, 0])}")
 
     def _discontinuous(self, values: Floats) -> Bools:
         """The mask of the lines on which g jumps, or is NaN, where a method reads it."""

@@ -3,35 +3,45 @@
 import numbers
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from phifd._util.arrays import Bools, Floats
-from phifd.errors import InputError, error_context
+from phifd.errors import InputError, error_context, warn
 from phifd.expressions import parser
+from phifd.expressions.formula import AXES
 from phifd.geometry import Field, Grid, Nodal
 from phifd.geometry.reconstruction.extension import extended
 from phifd.problem.boundary_conditions import Where
 from phifd.problem.build import parse_where
+from phifd.problem.places import NOWHERE, AnyOf, listed
 from phifd.problem.reaction import Reaction
 from phifd.shapes import Shape, Voxels
 from phifd.shapes.clip_to_box import Padded
 from phifd.shapes.formats.npy import read_npy
 from phifd.shapes.functions import as_function, as_reaction
+from phifd.shapes.masks import LABEL, phase_mask
+from phifd.shapes.phases import BoundaryPerPhase, PerPhase, Touching
 from phifd.shapes.reading import as_path
 from phifd.shapes.samples import MARGIN, as_array, interpolant
 from phifd.shapes.shape import Function, format_shape
 
-_LABEL = r"-?[\d.]+|#[0-9a-fA-F]{6}"  # of a phase: a number or a colour
+# The faces of a box by name: the axis, and the index of the end.
+FACES = {
+    x + end: (axis, index)
+    for axis, x in enumerate(AXES)
+    for end, index in (("min", 0), ("max", -1))
+}
+_EXPLAINED = 0.01  # of an array's variance is left if it is a function of the image's labels
 
 
 @dataclass(frozen=True, eq=False)
 class Reader:
     """Reads a number, an expression, a function, a nodal array or an .npy file as a field.
 
-    f, a and c may also be a table with a value for each phase of an image. A nodal array is
+    Any of them may also be a table with a value for each phase of an image. A nodal array is
     indexed [x, y, z], and has the shape of `grid`, as the mask `inside` does.
     """
 
@@ -54,7 +64,7 @@ class Reader:
         if isinstance(given, Mapping) or is_formula(given):
             return self.coefficient(name, given)
         with error_context(name):
-            values = self._nodal(given)
+            values = self._nodal(name, given)
             return Field(name, Spline(values, self.grid, self._inside_of(values)))
 
     def coefficient(self, name: str, given: object) -> Field:
@@ -65,8 +75,8 @@ class Reader:
 
         with error_context(name):
             if isinstance(given, Mapping):
-                return Field(name, self.voxels.per_phase(given))
-            self._inside_of(values := self._nodal(given))
+                return Field(name, PerPhase(self.voxels, given))
+            self._inside_of(values := self._nodal(name, given))
         nearest = distance_transform_edt(~self.inside, return_distances=False, return_indices=True)
         return Field(name, Nodal(values[tuple(nearest)], self.grid, degree=0))
 
@@ -75,7 +85,9 @@ class Reader:
         if is_formula(given):
             return self._formula(name, given)
         with error_context(name):
-            values = self._nodal(given)
+            if isinstance(given, Mapping):
+                return Field(name, BoundaryPerPhase(self.voxels, given))
+            values = self._nodal(name, given)
         if not np.isfinite(values[self.inside]).all() or _painted_frame(values, self.inside):
             framed = np.pad(values, 1, mode="edge")
             return Field(name, Nodal(framed, Padded.around(self.grid, 1), degree=0))
@@ -88,32 +100,54 @@ class Reader:
         return Reaction.parse(given, parser.coordinates(self.dim))
 
     def where(self, given: object) -> Where | None:
-        """A function, the label of a phase, a face of the box, a condition or a mask."""
+        """A function, a label, a face of the box, a condition, a mask, or a list of these.
+
+        A face or a label that a mask does not reach is `NOWHERE`: the sample is blocked or cropped.
+        """
         if given is None:
             return None
         if callable(given):
             return as_function("where", given, self.dim)
-        is_text = isinstance(given, str)
-        if isinstance(given, numbers.Real) or (is_text and re.fullmatch(_LABEL, str(given))):
-            return self.voxels.touching(self.voxels.of_phase(given))
+        several = [given] if self._is_list_of_nodes(given) else places(given)
+        if several[0] is not given:
+            return AnyOf(tuple(self.where(place) or NOWHERE for place in several))
+        if is_label(given):
+            touching = Touching(self.voxels, phase_mask(self.voxels.labels, given))
+            return NOWHERE if touching.may_be_empty else touching
         path = as_path(given)
-        if path is None and is_text:
-            return parse_where(given, self.shape.box)
-        return self._touching(as_array(read_npy(path) if path else given))
+        if path is None and isinstance(given, str):
+            where = parse_where(given, self.shape.box)
+            if given in FACES and self.shape.voxels:
+                axis, end = FACES[given]
+                if not self.voxels.inside.take(end, axis).any():
+                    return NOWHERE
+            return where
+        voxels = self._masked("where", as_array(read_npy(path) if path else given))
+        touching = Touching(voxels, voxels.labels != 0)
+        if touching.may_be_empty:
+            raise InputError("the mask matches nothing: none of its entries lies on the boundary")
+        return touching
 
-    def _touching(self, mask: Floats) -> Where:
-        """The boundary that touches a mask, which lies on the image's voxels or on the nodes."""
+    def _is_list_of_nodes(self, given: object) -> bool:
+        """Whether a list of numbers is a mask in 1D, and not one of labels."""
+        return isinstance(given, list | tuple) and (len(given),) == self.grid.shape
+
+    def _masked(self, name: str, mask: Floats) -> Voxels:
+        """The image's voxels or else the nodes' cells, with a mask of their shape as the labels."""
         if not np.isin(mask, (0, 1)).all():
             raise InputError("a mask must be true or false at each entry, as labels == 3 is")
         voxels, grid = self.shape.voxels, self.grid
-        if not voxels or mask.shape != voxels.inside.shape:
-            if mask.shape != grid.shape:
-                raise InputError(
-                    f"the mask is {format_shape(mask.shape)}, "
-                    f"but the grid is {format_shape(grid.shape)}"
-                )
-            voxels = Voxels(mask, self.inside, np.array(grid.box)[:, 0], np.full(grid.dim, grid.h))
-        return voxels.touching(mask != 0)
+        if voxels and voxels.original and mask.shape == voxels.original.inside.shape:
+            mask = replace(voxels.original, labels=mask).resampled(grid).labels
+        if voxels and mask.shape == voxels.inside.shape:
+            _warn_if_turned(name, mask, voxels)
+            return replace(voxels, labels=mask)
+        if mask.shape != grid.shape:
+            raise InputError(
+                f"the mask is {format_shape(mask.shape)}, "
+                f"but the grid is {format_shape(grid.shape)}"
+            )
+        return Voxels(mask, self.inside, np.array(grid.box)[:, 0], np.full(grid.dim, grid.h))
 
     def _formula(self, name: str, given: object) -> Field:
         return Field(name, as_function(name, given, self.grid.dim))
@@ -126,7 +160,7 @@ class Reader:
             raise InputError(f"the array holds NaN or infinity inside, at {first}")
         return inside
 
-    def _nodal(self, given: object) -> Floats:
+    def _nodal(self, name: str, given: object) -> Floats:
         """A copy of an array, or the contents of an .npy file, with a value for each node."""
         path, shape = as_path(given), self.grid.shape
         if path and path.suffix.lower() != ".npy":
@@ -139,12 +173,47 @@ class Reader:
                 f"the array is {format_shape(values.shape)}, but the grid has "
                 f"{format_shape(shape)} nodes, indexed [x, y, z]"
             )
+        if self.shape.voxels:
+            _warn_if_turned(name, values, self.shape.voxels)
         return values
 
 
 def is_formula(given: object) -> bool:
     """Whether it is a number, an expression or a function, rather than values at nodes."""
     return as_path(given) is None and (callable(given) or isinstance(given, str | numbers.Real))
+
+
+def places(where: object) -> list[object]:
+    """The places that `where` lists, or else just itself. A mask in nested lists is one place."""
+    several = listed(where)
+    if several and not any(isinstance(item, list | tuple | bool | np.bool_) for item in several):
+        return several
+    return [where]
+
+
+def is_label(given: object) -> bool:
+    if isinstance(given, str):
+        return bool(re.fullmatch(LABEL, given))
+    return isinstance(given, numbers.Real | range)
+
+
+def _warn_if_turned(name: str, values: Floats, voxels: Voxels) -> None:
+    """Warn of an array that follows the image's labels only when it is read as rows and columns."""
+    if not voxels.from_image or not values.shape == values.T.shape == voxels.labels.shape:
+        return
+    phases = np.unique(voxels.labels, return_inverse=True)[1].ravel()
+
+    def unexplained(array: Floats) -> float:
+        """The variance within the phases."""
+        flat = np.nan_to_num(array.ravel().astype(float))
+        return float(np.var(flat - (np.bincount(phases, flat) / np.bincount(phases))[phases]))
+
+    noise = 1e-12 * np.mean(np.nan_to_num(values.astype(float)) ** 2)
+    if unexplained(values[..., ::-1, :].T) + noise < _EXPLAINED * unexplained(values):
+        warn(
+            f"{name} follows the image only if it is turned: an image is stored by rows from the "
+            "top, but arrays are indexed [x, y] with y upwards; give array[..., ::-1, :].T"
+        )
 
 
 def _painted_frame(values: Floats, inside: Bools) -> bool:

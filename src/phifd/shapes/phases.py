@@ -1,0 +1,110 @@
+"""Functions of position that go by the phases of a labelled image."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+import scipy  # whose parts load on first use
+
+from phifd._util.arrays import Bools, Floats, Ints
+from phifd.errors import InputError, error_context
+from phifd.geometry.masks import dilate
+from phifd.plugins.parameters import convert
+from phifd.shapes.masks import Voxels, phase_mask
+from phifd.shapes.shape import Function
+
+Table = Mapping[object, object]  # a value for each label, list of labels or range of them
+
+
+class PerPhase:
+    """The function with a value for each phase. Outside the shape it has that of the nearest.
+
+    Attributes
+    ----------
+    values : the distinct values that it takes, ascending
+    phases : for each voxel, the index of its value
+    """
+
+    def __init__(self, voxels: Voxels, table: Table) -> None:
+        self.voxels = voxels
+        values = _tabulated(voxels, table)
+        lacking = voxels.inside & np.isnan(values)
+        if lacking.any():
+            raise InputError(f"phase {voxels.named(lacking)} of the shape has no value")
+        self.values: Floats = np.unique(values[voxels.inside])
+        phases = np.searchsorted(self.values, voxels.extended(values))
+        self.phases: Ints = phases.astype(np.min_scalar_type(len(self.values)))
+
+    def __call__(self, *point: Floats) -> Floats:
+        return self.values[self.phase_at(*point)]
+
+    def phase_at(self, *point: Floats) -> Ints:
+        """For each point, the index of its value."""
+        return self.phases[self.voxels.index(*point)].astype(np.intp)
+
+    def level_set(self, k: int) -> Function:
+        """A function that is negative where the k-th value holds, and 0 on the voxels' faces."""
+        return self.voxels.part(self.phases == k).distance
+
+
+class Touching:
+    """Whether a point of the boundary has a chosen voxel as its nearest, inside or outside."""
+
+    aligned = True  # Its edges lie on those of voxels.
+
+    def __init__(self, voxels: Voxels, chosen: Bools) -> None:
+        self.chosen = chosen
+        self._sides = _Sides(voxels, chosen, False)
+
+    @property
+    def may_be_empty(self) -> bool:
+        """Whether no chosen voxel lies on the boundary."""
+        return not any(marks.any() for marks in self._sides.values)
+
+    def __call__(self, *point: Floats) -> Bools:
+        return np.logical_or(*self._sides(*point))
+
+
+class BoundaryPerPhase:
+    """Boundary data by phase: the value of the phase outside, or else of that inside, or NaN."""
+
+    def __init__(self, voxels: Voxels, table: Table) -> None:
+        self._sides = _Sides(voxels, _tabulated(voxels, table), np.nan)
+
+    def __call__(self, *point: Floats) -> Floats:
+        inner, outer = self._sides(*point)
+        return np.where(np.isnan(outer), inner, outer)
+
+
+class _Sides:
+    """The entries of an array at the nearest voxel inside the boundary, and the nearest outside.
+
+    Beyond the array, the entry is `frame`.
+    """
+
+    def __init__(self, voxels: Voxels, array: Floats | Bools, frame: float) -> None:
+        self._voxels = voxels
+        inside, padded = np.pad(voxels.inside, 1), np.pad(array, 1, constant_values=frame)
+        self._layers = [side & dilate(~side) for side in (inside, ~inside)]
+        self.values = [padded[layer] for layer in self._layers]
+
+    @cached_property
+    def _trees(self) -> list["scipy.spatial.KDTree"]:
+        # In units of voxels, the two nearest a face are its own, however unequal the spacings.
+        return [scipy.spatial.KDTree(np.argwhere(layer) - 1) for layer in self._layers]
+
+    def __call__(self, *point: Floats) -> list[Floats]:
+        points = np.stack(np.broadcast_arrays(*point), axis=-1)
+        points = (points - self._voxels.first) / self._voxels.spacing
+        sides = zip(self._trees, self.values, strict=True)
+        return [values[tree.query(points)[1]] for tree, values in sides]
+
+
+def _tabulated(voxels: Voxels, table: Table) -> Floats:
+    """Each voxel's value, or NaN. A label that no voxel has is no mistake, unless none has any."""
+    voxels.of_phase(list(table))
+    values = np.full(voxels.labels.shape, np.nan)
+    for phase, value in table.items():
+        with error_context(f"phase {phase}"):
+            values[phase_mask(voxels.labels, phase)] = convert(value, float)
+    return values
