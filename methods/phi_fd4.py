@@ -1,20 +1,25 @@
 """φ-FD of order p = 4 or 6. It is phifd's extension of the paper, measured and not proven.
 
-Like φ-FD, it needs φ and g at the nodes only, and has the same unknowns. On each axis, −u″ comes
-from the p + 1 nearest of them. On each cut edge, γ penalises what keeps u − g from being φ times a
-polynomial of degree p − 1, and σ the difference of order p + 1. Order 1 of that penalty is φ-FD's,
-and order 2 is φ-FD2's.
+It has φ-FD's unknowns. On each axis, −u″ comes from the p + 1 nearest of them. On each cut edge, γ
+penalises u − g at the boundary, with u from the polynomial of degree p through the same nodes.
+σ penalises the difference of order p + 1.
+
+`crossing` says where the boundary is: at the "exact" root of φ, or at that of the "polynomial"
+through φ at the same nodes. With "none", γ penalises what keeps u − g from being φ times a
+polynomial of degree p − 1, as in φ-FD and φ-FD2. That reads g at nodes off the boundary.
 
 A chord, the run of inside nodes on a grid line, can be too short for all this. A line that only
-grazes a thick part goes on over the outside unknowns beside it, which the other lines determine.
-In a thin part the order falls to what fits.
+grazes the domain goes on over the outside unknowns beside it, and leaves their penalties to better
+lines. Where there are none, the order falls to what fits, with a warning.
 """
 
 from typing import Literal
 
 import numpy as np
 
-from phifd.schemes import Domain, Floats, Ints, Problem, System, fd
+from phifd.geometry.field import describe
+from phifd.schemes import Bools, Domain, Floats, Ints, Problem, System, fd, warn
+from phifd.schemes.fd.differences import interpolation
 
 LABEL = "φ-FD4"
 FAMILY = "finite differences"
@@ -27,7 +32,7 @@ ORDERS = {"l2": 4, "linf": 4, "h1": 4}
 GROWTH = {"cond": 2}
 CEILINGS = {
     "disk": {"l2": 15, "linf": 15, "h1": 30},
-    "ellipse": {"l2": 1.5, "linf": 3, "h1": 10},
+    "ellipse": {"l2": 0.2, "linf": 0.8, "h1": 3},
     "ball": {"l2": 15, "linf": 15, "h1": 40},
 }
 VARIANTS = {
@@ -53,33 +58,56 @@ def discretise(
     order: Literal[4, 6] = 4,
     gamma: float = 10.0,
     sigma: float = 0.01,
+    crossing: Literal["exact", "polynomial", "none"] = "exact",
 ) -> System:
     p = order
     scheme = fd.Scheme(problem, domain, fd.Interior(_on_nodes(-p // 2, p // 2), order=p))
     cut = fd.cut_edges(domain)
     depth = 1 + cut.reversed().run(p)  # the chord's nodes, counted up to p + 1
-    thick = np.isin(cut.node(0), cut[depth > p].node(0))  # some chord of the node is long enough
+    # The domain is thick at a node if its chord is long enough, or another axis has a longer one.
+    thick = (depth > p) | (depth < _largest_by(cut.node(0), depth))
 
     # Where the central stencil does not fit, it is shifted to the p + 1 nearest unknowns.
     rim = scheme.rim()
-    first, last = -1 - rim.reversed().run(p), 1 + rim.run(p)  # the chord, with its outside ends
-    grazes = (last - first < p) & np.isin(rim.node(0), cut[thick].node(0))
-    first[grazes] -= rim[grazes].advanced(first[grazes]).reversed().ghosts(p)
-    last[grazes] += rim[grazes].advanced(last[grazes]).ghosts(p)
-    first = np.maximum(first, np.minimum(-p // 2, last - p))
-    for (low, high), i in fd.groups(first, np.minimum(last, first + p)):
+    for (low, high), i in fd.groups(*_nearest(rim, p, np.isin(rim.node(0), cut[thick].node(0)))):
         scheme.replace(rim[i], _on_nodes(low, high))
 
-    # The boundary penalty takes the highest order that the chord allows.
-    for (q,), i in fd.groups(np.minimum(depth + thick, p)):
-        scheme.penalise(gamma, cut[i], fd.unit(_boundary(cut[i], q)), minus_g=True)
+    # One penalty of a low order would spoil the whole solution. So an outside node takes those of
+    # the lines that allow the highest order, and of the others only where the domain is thin.
+    def best(orders: Ints) -> Bools:
+        return (orders == _largest_by(cut.node(1), orders)) | ~thick
 
-    # An outside node is stabilised along the lines that allow the highest order, and in thin parts.
+    first, last = _nearest(cut, p, thick)
+    for (low, high), i in fd.groups(first, last, where=best(last - first)):
+        lines, nodes = cut[i], range(low, high + 1)
+        if crossing == "none":
+            scheme.penalise(gamma, lines, fd.unit(_on_phi(lines, nodes)), minus_g=True)
+        else:
+            theta = lines.crossing() if crossing == "exact" else lines.polynomial_crossing(nodes)
+            _penalise_at(scheme, gamma, lines, nodes, theta)
+
     highest = np.maximum(depth, 2)
-    best = highest == _largest_by(cut.node(1), highest)
-    for (m,), i in fd.groups(highest, where=best | ~thick):
+    for (m,), i in fd.groups(highest, where=best(highest)):
         scheme.penalise(sigma, cut[i], fd.difference(m, start=1))
+
+    short = cut[best(highest) & (depth < p) & np.isin(cut.node(0), rim.node(0))]
+    if len(short):
+        warn(
+            f"near {describe(domain.grid.points(short.node(0)[:1]))} the domain is less than {p} "
+            f"nodes across, so the order falls below {p} and the error depends on where the grid "
+            "lies; unless that is a corner, raise n"
+        )
     return scheme.system()
+
+
+def _nearest(lines: fd.Lines, p: int, thick: Bools) -> tuple[Ints, Ints]:
+    """The first and the last of the p + 1 unknowns nearest to node 0, or of all if fewer."""
+    first, last = -1 - lines.reversed().run(p), 1 + lines.run(p)  # the chord and its outside ends
+    grazes = (last - first < p) & thick
+    first[grazes] -= lines[grazes].advanced(first[grazes]).reversed().ghosts(p)
+    last[grazes] += lines[grazes].advanced(last[grazes]).ghosts(p)
+    first = np.maximum(first, np.minimum(-p // 2, last - p))
+    return first, np.minimum(last, first + p)
 
 
 def _on_nodes(low: int, high: int) -> dict[int, Floats]:
@@ -87,9 +115,21 @@ def _on_nodes(low: int, high: int) -> dict[int, Floats]:
     return fd.minus_second_derivative({k: k for k in range(low, high + 1)})
 
 
-def _boundary(lines: fd.Lines, q: int) -> fd.Stencil:
-    """The difference of order q of (u − g)/φ from node 1 inwards, times the product of those φ."""
-    c = fd.difference(q, start=1)
+def _penalise_at(
+    scheme: fd.Scheme, gamma: float, lines: fd.Lines, nodes: range, theta: Floats
+) -> None:
+    """Penalise (Σℓₖuₖ − g)/‖ℓ‖, with Lagrange's weights ℓ on `nodes`, and g at the crossing θ."""
+    lagrange = interpolation(nodes, theta)
+    weight = gamma / sum(np.square(c) for c in lagrange.values())
+    g = scheme.problem.g(*lines.point(theta))
+    scheme.penalise(weight, lines, lagrange)
+    for k, c in lagrange.items():
+        scheme.load(lines, weight * c * g, row=k)
+
+
+def _on_phi(lines: fd.Lines, nodes: range) -> fd.Stencil:
+    """The highest difference of (u − g)/φ on `nodes`, times the product of those φ."""
+    c = fd.difference(len(nodes) - 1, start=nodes[-1])
     phi = lines.phi(*c)
     return {k: c[k] * np.delete(phi, j, axis=0).prod(axis=0) for j, k in enumerate(c)}
 

@@ -5,6 +5,7 @@ import pytest
 from helpers import discretised, order, record, solved
 from scipy.sparse.linalg import splu
 
+from phifd import PhifdWarning
 from phifd.geometry import Field
 from phifd.schemes import fd
 from phifd.solvers import load_solver
@@ -45,8 +46,9 @@ def test_exact_on_polynomials_of_their_degree(method, dim, n):
     assert values == pytest.approx(domain.sample(Field("u", u)), abs=1e-10)
 
 
+@pytest.mark.parametrize("crossing", ["exact", "polynomial", "none"])
 @pytest.mark.parametrize("method", ["phi_fd4", "phi_fd6"])
-def test_exact_on_a_polynomial_that_must_be_found_from_phi_alone(method):
+def test_exact_on_a_polynomial_that_must_be_found_from_phi_alone(method, crossing):
     q = ORDERS[method] - 2
 
     def f(x, y):
@@ -55,9 +57,68 @@ def test_exact_on_a_polynomial_that_must_be_found_from_phi_alone(method):
         parts = laplacian * x**2 + 2 * q * along_x * x + q * (q - 1) * ellipsoid(x, y)
         return -parts * x ** (q - 2)
 
-    domain, values = solved(method, ellipsoid, f, n=30, box=SQUARE)
+    domain, values = solved(method, ellipsoid, f, n=30, box=SQUARE, crossing=crossing)
     u = domain.sample(Field("u", lambda x, y: ellipsoid(x, y) * x**q))
     assert values == pytest.approx(u, abs=1e-10)
+
+
+def disk(radius):
+    return lambda x, y: ((x - 0.5) ** 2 + (y - 0.5) ** 2) / radius**2 - 1
+
+
+def largest_error(method, phi, u, f, n, away=lambda x, y: 1.0, **params):
+    """On the unit square, with g = u + φ·`away`."""
+
+    def g(x, y):
+        return u(x, y) + phi(x, y) * away(x, y)
+
+    domain, values = solved(method, phi, f, g, n=n, box=SQUARE, **params)
+    return np.abs(values - domain.sample(Field("u", u))).max()
+
+
+WAVE = lambda x, y: np.sin(3 * x + 4 * y), lambda x, y: 25 * np.sin(3 * x + 4 * y)
+
+
+@pytest.mark.parametrize("crossing", ["exact", "polynomial", "none"])
+@pytest.mark.parametrize("method", ["phi_fd4", "phi_fd6"])
+def test_exact_where_a_line_grazes_the_domain_in_one_node(method, crossing):
+    p = ORDERS[method]
+    u, f = lambda *x: ramp(*x) ** p, lambda *x: -p * (p - 1) * 13 / 36 * ramp(*x) ** (p - 2)
+    assert largest_error(method, disk(0.301), u, f, 20, ramp, crossing=crossing) < 1e-11
+
+
+@pytest.mark.parametrize("crossing", ["exact", "polynomial"])
+def test_g_is_read_on_the_boundary_only(crossing):
+    plain, wild = (
+        largest_error("phi_fd4", disk(0.37), *WAVE, 40, away, crossing=crossing)
+        for away in (ramp, lambda x, y: np.cos(200 * x))
+    )
+    assert wild == pytest.approx(plain, rel=1e-5)
+    assert wild < 3 * largest_error("shortley_weller4", disk(0.37), *WAVE, 40)
+
+
+def test_the_polynomial_crossing_reads_phi_at_the_nodes_only():
+    def spoilt(x, y):
+        return disk(0.37)(x, y) + 0.1 * (np.sin(40 * np.pi * x) ** 2 + np.sin(40 * np.pi * y) ** 2)
+
+    u, f = WAVE
+    smooth, rough = (
+        solved("phi_fd4", phi, f, u, n=40, box=SQUARE, crossing="polynomial")[1]
+        for phi in (disk(0.37), spoilt)
+    )
+    assert rough == pytest.approx(smooth, abs=1e-12)
+
+
+def test_a_thin_ring_warns_and_its_error_does_not_swing_with_the_grid():
+    errors = []
+    for dx, dy in np.random.default_rng(0).uniform(-0.02, 0.02, (12, 2)):
+
+        def ring(x, y, dx=dx, dy=dy):
+            return disk(0.17)(x - dx, y - dy) * disk(0.41)(x - dx, y - dy)
+
+        with pytest.warns(PhifdWarning, match="less than 6 nodes across"):
+            errors.append(largest_error("phi_fd6", ring, *WAVE, 22))
+    assert max(errors) < 5 * min(errors)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Difference formulas of any order on a line."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -42,3 +42,8 @@ def minus_second_derivative(positions: Mapping[int, ArrayLike]) -> dict[int, Flo
             constant = -other * constant / gap
         stencil[k] = np.asarray(-2 * square)
     return stencil
+
+
+def interpolation(nodes: Collection[int], t: Floats) -> dict[int, Floats]:
+    """The stencil for the value at the position `t` of Lagrange's polynomial on these nodes."""
+    return {k: np.prod([(t - j) / (k - j) for j in nodes if j != k], axis=0) for k in nodes}

@@ -12,6 +12,7 @@ from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError, unknown
 from phifd.geometry import Domain
 from phifd.geometry.roots import crossing
+from phifd.schemes.fd.differences import interpolation
 
 _EPSILON = np.finfo(float).eps
 
@@ -115,6 +116,17 @@ class Lines:
             inner, outer = (np.array(self.domain.grid.points(cut.node(k))) for k in (0, 1))
             theta[leaves] = crossing(self.domain.phi, inner, outer)[0]
         return np.maximum(theta, _EPSILON)
+
+    def polynomial_crossing(self, nodes: Sequence[int]) -> Floats:
+        """θ of cut edges, from the polynomial through φ at `nodes`, which include 0 and 1."""
+
+        def polynomial(t: Floats, *phi: Floats) -> Floats:
+            return (np.array([*interpolation(nodes, t).values()]) * phi).sum(axis=0)
+
+        # A line's values of φ go with it as further coordinates, which are the same at both ends.
+        phi = self.phi(*nodes)
+        inner, outer = (np.vstack([np.full(len(self), t), phi]) for t in (0.0, 1.0))
+        return np.maximum(crossing(polynomial, inner, outer)[0], _EPSILON)
 
     def _is_inside(self, nodes: Ints, on_grid: Bools) -> Bools:
         return self.domain.inside.ravel().take(nodes, mode="clip") & on_grid
