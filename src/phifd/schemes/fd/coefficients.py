@@ -22,13 +22,18 @@ _HALVINGS = 12  # of an edge, in search of a jump
 class EdgeCoefficients:
     """a on the edges of `domain`. One that is the same at all inside nodes counts as constant.
 
+    Parameters
+    ----------
+    sharp : whether to leave out the mean across the face, so that an edge that runs beside an
+        interface has the a of its own material
+
     Attributes
     ----------
     least : the smallest a at any inside node
     """
 
-    def __init__(self, problem: Problem, domain: Domain) -> None:
-        self._domain, self._a = domain, problem.a
+    def __init__(self, problem: Problem, domain: Domain, sharp: bool = False) -> None:
+        self._domain, self._a, self._sharp = domain, problem.a, sharp
         self._nodal = problem.nodal_a(domain)
         self.least = float(np.min(self._nodal, initial=np.inf))
 
@@ -51,7 +56,7 @@ class EdgeCoefficients:
                 row[low] = self._harmonic_mean(start, end)
                 near_jump[low] = near_jump[high] = True
             ends.append((lower, upper, steep))
-        if not near_jump.any():
+        if self._sharp or not near_jump.any():
             return edges
 
         # An edge that runs beside a jump, and not across it, may have both materials on its face.
@@ -81,7 +86,7 @@ class EdgeCoefficients:
         It is the harmonic mean along it. Beside a jump, that is averaged over parallel segments.
         """
         a, dim = self._harmonic_mean(start, end), len(start)
-        if isinstance(self._nodal, float) or dim == 1:
+        if isinstance(self._nodal, float) or dim == 1 or self._sharp:
             return a
         # The parallel segments pass through the quarters of the face across the main axis.
         axis = np.abs(end - start).argmax(axis=0)
