@@ -86,6 +86,7 @@ def _boundary(parts: list[list[str]]) -> dict[str, "Condition"]:
             if name in boundary or not words:
                 raise InputError("each part needs a name of its own, and then its kind")
             table: dict[str, Any] = shared.assignments(words[1:])
+            table |= {key: sample.by_phase(table[key]) for key in ("g", "beta") if key in table}
             if "q" in table:
                 table["q"] = table["q"].split(";")
             boundary[name] = Condition.from_table(words[0].lower(), table)

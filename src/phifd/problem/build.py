@@ -21,6 +21,7 @@ from phifd.problem.boundary_conditions import CONDITIONS, REST, Condition, Part,
 from phifd.problem.layout import Layout, Region
 from phifd.problem.materials import Interface, InterfaceCondition, Material
 from phifd.problem.materials.splitting import TERMS, Terms, region_level_set, split
+from phifd.problem.places import AnyOf, listed
 from phifd.problem.problem import Problem
 from phifd.problem.reaction import Reaction
 
@@ -267,7 +268,9 @@ class Face:
 
 
 def parse_where(text: object, box: Box, scope: parser.Scope | None = None) -> Where:
-    """The indicator function of a face such as "xmin", or of a condition such as "x > 0.9"."""
+    """The indicator function of a face ("xmin"), a condition ("x > 0.9"), or a list of them."""
+    if several := listed(text):
+        return AnyOf(tuple(parse_where(place, box, scope) for place in several))
     faces = {}
     for axis, (low, high) in enumerate(box):
         faces[f"{AXES[axis]}min"] = Face(axis, low, _ON_FACE * (high - low))

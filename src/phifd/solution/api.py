@@ -25,13 +25,13 @@ from phifd.problem.build import build_problem
 from phifd.problem.materials import Interface, Material
 from phifd.problem.materials.slips import check_materials
 from phifd.schemes.method import Method, load_method
-from phifd.shapes import Placement, Selection, Shape, locate, read_shape
-from phifd.shapes.clip_to_box import warn_of_closing
+from phifd.shapes import Placement, Selection, Shape, locate
 from phifd.shapes.samples import interpolant
 from phifd.shapes.snapshot import Snapshots
 from phifd.solution.data import is_formula
 from phifd.solution.discretisation import Discretisation
 from phifd.solution.estimate import tolerance
+from phifd.solution.inputs import fitted_to, read_input
 from phifd.solution.prepared import Boundary, Prepared
 from phifd.solution.progress import step
 from phifd.solution.regions import RegionReader
@@ -257,11 +257,8 @@ def _prepare(
     # A solution asks where the materials are long after the solve.
     equation |= {k: _with_snapshots(snapshots, equation[k]) for k in ("materials", "interfaces")}
     a = equation["a"]
-    selected = flip or selection.phase is not None or selection.threshold is not None
-    if isinstance(a, Mapping) and not selected:
-        selection = replace(selection, phase=list(a))
     with step("reading the shape"):
-        shape = read_shape(phi, placement, flip, selection)
+        shape = read_input(phi, placement, flip, selection, n, a, equation["boundary"])
         grid = shape.grid(n)
     with step("finding the shape on the grid"):
         domain = locate(shape, grid)
@@ -273,7 +270,7 @@ def _prepare(
     problem = build_problem(read, domain.phi, defaults, **equation)
     if equation["materials"] is not None or equation["interfaces"] is not None:
         check_materials(problem)
-    warn_of_closing(problem, grid)
+    problem = fitted_to(shape, grid, problem)
 
     solution_domain = _with_nodal_phi(shape, grid, domain) if callable(phi) else domain
 

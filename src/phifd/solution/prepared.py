@@ -13,6 +13,7 @@ from phifd.schemes import System
 from phifd.shapes.snapshot import Snapshots
 from phifd.solution.discretisation import Discretisation
 from phifd.solution.estimate import estimate_error
+from phifd.solution.inputs import warn_of_empty_parts
 from phifd.solution.regions import RegionReader
 from phifd.solution.solution import Solution
 from phifd.solvers import Result
@@ -119,6 +120,8 @@ class Prepared:
         problem = build_problem(
             self._read, base.phi, base, f=f, g=g, start=start, new_conditions=boundary
         )
+        if boundary:
+            warn_of_empty_parts(problem)
         if f is None and not (self._read.shape.case or base.boundary or base.has_stated_materials):
             raise InputError("f is missing: give the right-hand side of −Δu = f")
         return problem

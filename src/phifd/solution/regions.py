@@ -1,10 +1,16 @@
 """The reader of `phifd.solve`, completed by the shapes of materials."""
 
-from phifd._util.arrays import Box
-from phifd.shapes import Placement, read_shape
+import numpy as np
+
+from phifd._util.arrays import Bools, Box
+from phifd.shapes import Placement, Voxels, read_shape
+from phifd.shapes.formats.npy import read_npy
 from phifd.shapes.functions import as_function
+from phifd.shapes.masks import phase_mask
+from phifd.shapes.polygons import as_rings
+from phifd.shapes.reading import POLYGONS, as_path
 from phifd.shapes.shape import Function
-from phifd.solution.data import Reader, is_formula
+from phifd.solution.data import Reader, is_formula, is_label, places
 
 
 class RegionReader(Reader):
@@ -15,7 +21,31 @@ class RegionReader(Reader):
         return self.shape.box
 
     def region(self, given: object) -> Function:
-        """A level set or a condition for any shape."""
+        """A level set or a condition for any shape, for a mask, or for phases of the image.
+
+        The edges of polygons that lie on the box are left out, so the region runs through them.
+        """
+        if self.shape.voxels and all(map(is_label, places(given))):
+            return _level_set(self.voxels, phase_mask(self.voxels.labels, places(given)))
         if is_formula(given):
             return as_function("where", given, self.dim)
-        return read_shape(given, Placement(self.box)).level_set(self.grid)
+        path = as_path(given)
+        mask = read_npy(path) if path and path.suffix.lower() == ".npy" else given
+        shapes = [self.grid.shape, self.shape.voxels and self.voxels.inside.shape]
+        if isinstance(mask, np.ndarray) and mask.dtype == bool and mask.shape in shapes:
+            voxels = self._masked("where", mask)
+            return _level_set(voxels, voxels.labels)
+        shape = read_shape(given, Placement(self.box))
+        return (shape.walled() if shape.walled else shape).level_set(self.grid)
+
+    def corners(self, given: object) -> tuple[tuple[float, ...], ...]:
+        """The vertices of a region that is made of polygons, and else none."""
+        path = as_path(given)
+        if path.suffix.lower() in POLYGONS if path else as_rings(given) is not None:
+            return read_shape(given, Placement()).corners
+        return ()
+
+
+def _level_set(voxels: Voxels, chosen: Bools) -> Function:
+    """The distance to the faces of the chosen voxels, which run on beyond the domain's boundary."""
+    return voxels.part(voxels.extended(chosen)).distance
