@@ -1,7 +1,7 @@
 """The discrete solution that a method arrives at, and the checks on it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,6 +21,11 @@ class BoundaryFluxes:
     fluxes: dict[str, float]  # ∫ a∂ₙu over each part of the boundary
     energy: float  # ∫ a|∇u|²
     constants: dict[str, Floats]  # u − g on each piece of each floating part
+    # ∫ a∂ₙu over each named interface, on the side of its first material, out of which n points
+    interface_fluxes: dict[str, float] = field(default_factory=dict)
+    areas: dict[str, float] = field(default_factory=dict)  # of each part and named interface
+    # The centroid of each piece in `constants`, (pieces, dim)
+    places: dict[str, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

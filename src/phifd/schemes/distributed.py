@@ -27,7 +27,7 @@ def joined(system: System, partition: Partition) -> "DistributedSystem":
     if not isinstance(system, GridSystem):
         raise InputError("this method cannot run on several ranks; run it without mpiexec")
 
-    nodes, inside = system.nodes, len(system.domain.nodes)
+    nodes = system.nodes
     rows, columns = (nodes[ends] // partition.whole.strides[0] for ends in system.extra.nonzero())
     if np.abs(rows - columns).max(initial=0) > partition.reach:
         raise InputError(
@@ -39,7 +39,7 @@ def joined(system: System, partition: Partition) -> "DistributedSystem":
     matrix.data *= np.repeat(owned, np.diff(matrix.indptr))
     matrix.eliminate_zeros()
     unknowns = Unknowns(partition.ranks, partition.keys(nodes), owned)
-    whole = DistributedSystem(matrix, system.rhs * owned, lambda x: x[:inside], unknowns, dim)
+    whole = DistributedSystem(matrix, system.rhs * owned, system.to_nodes, unknowns, dim)
     whole.null_space = system.null_space[owned] if system.null_space else None
     if system.problem.reaction:
         volumes, points = system.cells()

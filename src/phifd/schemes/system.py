@@ -4,7 +4,6 @@ import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -33,8 +32,9 @@ class System(ABC):
     order: float | None = None  # of the discretisation, where it is declared
     # (x, coordinates...) → u and its gradient there, for a method that is defined between nodes.
     evaluate: Callable[..., tuple[Floats, Floats]] | None = None
-    # (system, x) → the fluxes and the energy, for a conservative method.
-    balance: Callable[[Any, Floats], BoundaryFluxes] | None = None
+    # (system, x) → the fluxes and the energy, for a conservative method. That of `fv.Scheme` also
+    # takes a correction of x, which may be too small to add to it.
+    balance: Callable[..., BoundaryFluxes] | None = None
     null_space: NullSpace | None = None  # the constants by which u is not determined, if any
     # The method with its parameters, for solvers that discretise again on a coarser grid.
     discretise: Callable[[Problem, Domain], "System"]
@@ -59,6 +59,10 @@ class System(ABC):
     def apply(self, x: Floats) -> Floats:
         """The product Ax, which a subclass may find without forming the matrix."""
         return self.matrix @ x
+
+    def defect(self, x: Floats) -> Floats:
+        """b − Ax, which a subclass may find with less rounding."""
+        return self.rhs - self.apply(x)
 
     def diagonal(self) -> Floats:
         return self.matrix.diagonal()

@@ -1,6 +1,6 @@
-"""From two-point fluxes to matrix entries, and from a solution back to its boundary fluxes."""
+"""From two-point fluxes to matrix entries, and from a solution back to its fluxes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,18 +8,17 @@ from scipy import sparse
 
 from phifd._util.arrays import Floats, Ints
 from phifd.geometry.cut_cells import StructOfArrays
-from phifd.problem.boundary_conditions import Part
-from phifd.schemes.answer import BoundaryFluxes
-from phifd.schemes.fd import GridSystem
+
+Entries = tuple[Ints, Ints, Floats]  # the rows, columns and values of a sparse matrix
 
 
 @dataclass(frozen=True, eq=False)
 class TwoPointFluxes(StructOfArrays):
-    """Fluxes F = weight × (uᵢ − uⱼ) − load, each of which leaves row i and enters row j.
+    """Fluxes F = weight × (uᵢ − uⱼ − offset) − load, each of which leaves row i and enters row j.
 
-    `offset` and `resistance` serve only the energy ∫a|∇u|², to which a flux adds F times the drop
-    of u along it. That drop is uᵢ − (uⱼ + `offset`) where u is known at both ends. Towards a Robin
-    facet it is not: there `offset` is NaN, and the drop is `resistance` × F.
+    `resistance` serves only the energy ∫a|∇u|², to which a flux adds F times the drop of u along
+    it. That drop is uᵢ − uⱼ − offset where u is known at both ends, and `resistance` is NaN.
+    Towards a Robin facet it is not, and the drop is `resistance` × F.
     """
 
     i: Ints
@@ -29,26 +28,54 @@ class TwoPointFluxes(StructOfArrays):
     offset: Floats
     resistance: Floats
 
+    def drop(self, u: Floats) -> Floats:
+        return u[self.i] - u[self.j] - self.offset
+
+
+@dataclass(frozen=True, eq=False)
+class DependentRows:
+    """Rows without an unknown. Each has the value xᵢ + Σⱼ weightⱼ(xⱼ − xᵢ) + offset.
+
+    i is its `owner`, the unknown to whose equation its own is added.
+    """
+
+    owner: Ints = field(default_factory=lambda: np.empty(0, np.intp))
+    weights: sparse.csr_array = field(default_factory=lambda: sparse.csr_array((0, 0)))
+    offset: Floats = field(default_factory=lambda: np.empty(0))
+
+    def deviations(self, x: Floats) -> Floats:
+        """Σⱼ weightⱼ(xⱼ − xᵢ) for each row."""
+        terms = self.weights.tocoo()
+        differences = x[terms.col] - x[self.owner[terms.row]]
+        return np.bincount(terms.row, terms.data * differences, len(self.owner))
+
+    def matrix(self) -> sparse.csr_array:
+        """The derivative of the values by x."""
+        places = np.arange(len(self.owner)), self.owner
+        own = sparse.csr_array((1 - self.weights.sum(axis=1), places), self.weights.shape)
+        return own + self.weights
+
 
 class FluxAssembler:
-    """Assemble two-point fluxes and sources into equations that are scaled by h².
+    """Assemble two-point fluxes, sources and terms cu into equations that are scaled by h².
 
     Rows below `size` are those of the unknowns. Each boundary part has one more row, with u = 0,
     which collects the fluxes through that part. It is not solved for: its residual is their total.
+    The `dependent` rows come last, from `first_dependent` on.
 
     Attributes
     ----------
-    floating_rows : for each floating part by name, the rows of its unknown constants
     known_energy : the energy of the fluxes between eliminated cells, which no unknown affects
     """
 
-    def __init__(self, size: int, parts: tuple[Part, ...], floating_rows: dict[str, Ints]) -> None:
+    def __init__(self, size: int, part_count: int) -> None:
         self.size = size
-        self.parts = parts
-        self.floating_rows = floating_rows
+        self.first_dependent = size + part_count
+        self.dependent = DependentRows()
         self.known_energy = 0.0
         self._fluxes: list[TwoPointFluxes] = []
         self._sources: list[tuple[Ints, Floats]] = []
+        self._masses: list[tuple[Ints, Floats]] = []
 
     def add_flux(
         self,
@@ -56,8 +83,8 @@ class FluxAssembler:
         j: Ints,
         weight: ArrayLike,
         load: ArrayLike = 0,
-        offset: ArrayLike = np.nan,
-        resistance: ArrayLike = 0,
+        offset: ArrayLike = 0,
+        resistance: ArrayLike = np.nan,
     ) -> None:
         """Add `TwoPointFluxes`, whose attributes are broadcast against each other."""
         numbers = (np.asarray(x, dtype=float) for x in (weight, load, offset, resistance))
@@ -67,58 +94,96 @@ class FluxAssembler:
         """Add `values` to the right-hand side of `rows`."""
         self._sources.append((rows, values))
 
-    def matrix_entries(self) -> tuple[Ints, Ints, Floats]:
-        """Rows, columns and values. A flux of weight w gives Aᵢᵢ = Aⱼⱼ = w and Aᵢⱼ = Aⱼᵢ = −w."""
+    def add_mass(self, rows: Ints, values: Floats) -> None:
+        """Add `values` × u to the left-hand side of `rows`."""
+        self._masses.append((rows[values != 0], values[values != 0]))
+
+    def matrix_entries(self) -> Entries:
+        """The entries among the unknowns and the parts, with the dependent rows eliminated."""
+        rows, columns, values = self._entries()
+        if not len(self.dependent.owner):
+            return rows, columns, values
+        rows, plain = self._owners(rows), columns < self.first_dependent
+        places = rows[~plain], columns[~plain] - self.first_dependent
+        shape = self.first_dependent, len(self.dependent.owner)
+        more = (sparse.csr_array((values[~plain], places), shape) @ self.dependent.matrix()).tocoo()
+        return (
+            np.hstack([rows[plain], more.row]),
+            np.hstack([columns[plain], more.col]),
+            np.hstack([values[plain], more.data]),
+        )
+
+    def rhs_entries(self) -> tuple[Ints, Floats]:
+        """Rows and values: the sources, less all that leaves a row when the unknowns are 0."""
+        u = np.concatenate([np.zeros(self.first_dependent), self.dependent.offset])
+        rows, values = self._terms(u, data=True)
+        return self._owners(rows[values != 0]), -values[values != 0]
+
+    def fixed_rows(self) -> Ints:
+        """The unknowns with a Dirichlet, Robin or cu term, any of which fixes u's constant."""
+        rows = [rows for rows, _ in self._masses]
+        for fluxes in self._fluxes:
+            to_part = (fluxes.j >= self.size) & (fluxes.j < self.first_dependent)
+            rows.append(fluxes.i[to_part & (fluxes.weight != 0)])
+        owners = self._owners(np.hstack(rows))
+        return owners[owners < self.size]
+
+    def values(self, x: Floats, data: bool = True) -> Floats:
+        """u in every row. Without `data`, it is the part of that which is linear in `x`."""
+        dependent = self.dependent
+        deviations = dependent.deviations(x) + (dependent.offset if data else 0)
+        parts = np.zeros(self.first_dependent - self.size)
+        return np.concatenate([x, parts, x[dependent.owner] + deviations])
+
+    def residuals(self, x: Floats, data: bool = True) -> Floats:
+        """For every row, the fluxes out of it and its term cu, less its sources.
+
+        They are summed from differences of u, so their rounding does not grow with a|u|. A row
+        includes those that depend on it. Without `data`, this is the part that is linear in `x`.
+        """
+        u = self.values(x, data)
+        sums = np.bincount(*self._terms(u, data), len(u))
+        np.add.at(sums, self.dependent.owner, sums[self.first_dependent :].copy())
+        return sums
+
+    def energy(self, x: Floats) -> float:
+        """The sum of each flux times the drop of u along it, in units of hᵈ⁻²."""
+        u, energy = self.values(x), self.known_energy
+        for fluxes in self._fluxes:
+            drop = fluxes.drop(u)
+            flux = fluxes.weight * drop - fluxes.load
+            energy += flux @ np.where(np.isnan(fluxes.resistance), drop, fluxes.resistance * flux)
+        return float(energy)
+
+    def _entries(self) -> Entries:
+        """A flux of weight w gives Aᵢᵢ = Aⱼⱼ = w and Aᵢⱼ = Aⱼᵢ = −w."""
         batches = [fluxes[fluxes.weight != 0] for fluxes in self._fluxes]
         i = np.concatenate([fluxes.i for fluxes in batches])
         j = np.concatenate([fluxes.j for fluxes in batches])
         w = np.concatenate([fluxes.weight for fluxes in batches])
-        return np.hstack([i, j, i, j]), np.hstack([i, j, j, i]), np.hstack([w, w, -w, -w])
+        k, mass = map(np.concatenate, zip(*self._masses, strict=True))
+        return (
+            np.hstack([i, j, i, j, k]),
+            np.hstack([i, j, j, i, k]),
+            np.hstack([w, w, -w, -w, mass]),
+        )
 
-    def rhs_entries(self) -> tuple[Ints, Floats]:
-        """Rows and values: the sources, and for each flux bᵢ = load and bⱼ = −load."""
-        batches = [fluxes for fluxes in self._fluxes if fluxes.load.any()]
-        terms = self._sources + [(fluxes.i, fluxes.load) for fluxes in batches]
-        terms += [(fluxes.j, -fluxes.load) for fluxes in batches]
+    def _terms(self, u: Floats, data: bool) -> tuple[Ints, Floats]:
+        """The row and the value of each term of the residuals."""
+        terms = [(rows, mass * u[rows]) for rows, mass in self._masses]
+        if data:
+            terms += [(rows, -source) for rows, source in self._sources]
+        for fluxes in self._fluxes:
+            if data:
+                flux = fluxes.weight * fluxes.drop(u) - fluxes.load
+            else:
+                flux = fluxes.weight * (u[fluxes.i] - u[fluxes.j])
+            terms += [(fluxes.i, flux), (fluxes.j, -flux)]
         rows, values = zip(*terms, strict=True)
         return np.hstack(rows), np.hstack(values)
 
-    def boundary_fluxes(self, system: GridSystem, x: Floats) -> BoundaryFluxes:
-        """∫a∂ₙu over each part, the energy and the floating constants of the solution `x`."""
-        grid = system.domain.grid
-        unit = grid.h ** (grid.dim - 2)
-        totals = zip(self.parts, unit * self._part_totals(system, x), strict=True)
-        return BoundaryFluxes(
-            fluxes={part.name: float(total) for part, total in totals},
-            energy=float(unit * self._energy(system, x)),
-            constants={name: x[rows] for name, rows in self.floating_rows.items()},
-        )
-
-    def _part_totals(self, system: GridSystem, x: Floats) -> Floats:
-        """The residual of each part's row."""
-        size, count = self.size, len(self.parts)
-        rows, columns, values = self.matrix_entries()
-        kept = (rows >= size) & (columns < size)
-        matrix = sparse.csr_array((values[kept], (rows[kept] - size, columns[kept])), (count, size))
-        rhs = np.bincount(*self.rhs_entries(), size + count)[size:]
-
-        # A Dirichlet flux can have a huge weight, which magnifies the solver's error in u. So each
-        # cell's residual is charged to its Dirichlet fluxes, in proportion to their weights. That
-        # is the same as finding those fluxes from the other terms of the cell's equation.
-        is_dirichlet = np.array([part.dirichlet for part in self.parts], dtype=float)
-        weights = sparse.diags_array(is_dirichlet) @ matrix
-        weight_sums = weights.sum(axis=0)
-        residual = system.domain.grid.h**2 * (system.apply(x) - system.rhs)
-        error = np.divide(residual, weight_sums, out=np.zeros(size), where=weight_sums != 0)
-        return matrix @ x - rhs + weights @ error
-
-    def _energy(self, system: GridSystem, x: Floats) -> float:
-        """∫a|∇u|² in units of hᵈ⁻², as the sum of each flux times the drop of u along it."""
-        u = np.concatenate([x, np.zeros(len(self.parts))])
-        energy = self.known_energy + system.operator.energy(system.to_nodes(x))
-        for fluxes in self._fluxes:
-            difference = u[fluxes.i] - u[fluxes.j]
-            flux = fluxes.weight * difference - fluxes.load
-            drop = np.nan_to_num(difference - fluxes.offset) + fluxes.resistance * flux
-            energy += float(flux @ drop)
-        return energy
+    def _owners(self, rows: Ints) -> Ints:
+        """`rows`, with each dependent one replaced by its owner."""
+        dependent, owners = rows >= self.first_dependent, rows.copy()
+        owners[dependent] = self.dependent.owner[rows[dependent] - self.first_dependent]
+        return owners

@@ -49,6 +49,7 @@ class DirichletFluxes(StructOfArrays):
     distance : the length of that line, in units of h
     g : u at the boundary point, less the unknown constant on a floating part
     tangential : the change of g over a step of h along e, projected onto the boundary
+    direction : e, as an array (dim, count)
     """
 
     cell: Ints
@@ -59,6 +60,7 @@ class DirichletFluxes(StructOfArrays):
     distance: Floats
     g: Floats
     tangential: Floats
+    direction: Floats
 
 
 class DirichletFacets:
@@ -120,7 +122,7 @@ class DirichletFacets:
         node = self._cells.points(cell)
         end = node + grid.h * normal / np.maximum(cosine / distance, 1 / _LONGEST_PATH)
         a = coefficients.on_segments(node, end)
-        return DirichletFluxes(cell, facet, area, a, cosine, distance, g, tangential)
+        return DirichletFluxes(cell, facet, area, a, cosine, distance, g, tangential, normal)
 
     def _facets_behind(self, faces: Faces) -> Ints:
         """For each face, the neighbour's Dirichlet facet whose normal is nearest to the face's."""

@@ -53,6 +53,7 @@ class RobinFacets(StructOfArrays):
     distance : from the cell's node along the normal, in units of h; negative if the node is beyond
     a : the coefficient, averaged along that distance
     beta, g : the condition's data at the facet's centroid
+    facet : its index into `CutCells.facets`
     """
 
     cell: Ints
@@ -62,6 +63,7 @@ class RobinFacets(StructOfArrays):
     a: Floats
     beta: Floats
     g: Floats
+    facet: Ints
 
 
 def open_faces(cells: CutCells, coefficients: EdgeCoefficients) -> Faces:
@@ -86,4 +88,7 @@ def robin_facets(
     facets, data = cells.facets[chosen], conditions[chosen]
     node = cells.points(facets.cell)
     a = coefficients.on_segments(node, node + cells.grid.h * facets.distance * facets.normal)
-    return RobinFacets(facets.cell, data.part, facets.area, facets.distance, a, data.beta, data.g)
+    index = np.flatnonzero(chosen)
+    return RobinFacets(
+        facets.cell, data.part, facets.area, facets.distance, a, data.beta, data.g, index
+    )

@@ -4,19 +4,19 @@ import numpy as np
 from scipy import sparse
 
 from phifd._aliases import keep_old_names
-from phifd._util.arrays import Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints
 from phifd.geometry import Domain
-from phifd.geometry.cut_cells import cut_cells
+from phifd.geometry.cut_cells import CutCells, cut_cells
 from phifd.geometry.level_set import within_walls
 from phifd.geometry.partition import partition_of
 from phifd.problem import Problem
-from phifd.schemes.fd import GridSystem
 from phifd.schemes.fd.coefficients import EdgeCoefficients
 from phifd.schemes.fd.operator import Operator
-from phifd.schemes.fv.assembler import FluxAssembler
+from phifd.schemes.fv.assembler import Entries, FluxAssembler
 from phifd.schemes.fv.dirichlet import DirichletFacets, DirichletFluxes
 from phifd.schemes.fv.faces import Faces, RobinFacets, open_faces, robin_facets
 from phifd.schemes.fv.numbering import number_unknowns
+from phifd.schemes.fv.system import Account, FluxSystem
 
 
 @keep_old_names
@@ -45,15 +45,16 @@ class Scheme:
         coefficients = EdgeCoefficients(problem, domain)
         self._operator = Operator.of(problem, domain, coefficients)
 
-        self._cells = cells = cut_cells(domain)
+        self._cells = cells = self._cut_cells()
         faces = open_faces(cells, coefficients)
         self._conditions = conditions = problem.conditions(cells.facets.centre, cells.facets.normal)
         conditions.require_every_part(partition.ranks)
         self._dirichlet = dirichlet = DirichletFacets(problem, domain, cells, conditions)
 
         self._numbering = numbering = number_unknowns(domain, cells, faces, conditions, dirichlet)
-        self._assembler = FluxAssembler(numbering.size, conditions.parts, numbering.floating_rows)
+        self._assembler = FluxAssembler(numbering.size, len(conditions.parts))
         self._assembler.known_energy = self._energy_between_eliminated_cells(faces)
+        self._row, self._known_u = numbering.cell_row, dirichlet.value
         # Under MPI, each rank assembles only the cells that it owns.
         self._active = (numbering.cell_row >= 0) & partition.owns(cells.nodes)
 
@@ -72,12 +73,10 @@ class Scheme:
         faces : `self.faces`, or some of them; give each face once
         weight : the transmissibility of each
         """
-        inside, row = self._cells.inside, self._numbering.cell_row
-        # The interior operator already has a(uᵢ − uⱼ) between inside nodes, so add the difference.
-        extra = weight - np.where(inside[faces.cell] & inside[faces.neighbour], faces.a, 0)
+        extra = weight - self._in_operator(faces)
         differs = extra != 0
-        i, j = row[faces.cell[differs]], row[faces.neighbour[differs]]
-        self._assembler.add_flux(i, j, extra[differs], offset=0)
+        i, j = self._row[faces.cell[differs]], self._row[faces.neighbour[differs]]
+        self._assembler.add_flux(i, j, extra[differs])
 
     def add_robin_flux(self, facets: RobinFacets, weight: Floats, load: Floats) -> None:
         """Let the flux out of cell i through each facet be weight × uᵢ − load.
@@ -87,11 +86,10 @@ class Scheme:
         facets : `self.robin_facets`, or some of them
         weight, load : for each, what goes on the diagonal and on the right-hand side
         """
-        i = self._numbering.cell_row[facets.cell]
-        j = self._numbering.size + facets.part
-        load = load - weight * self._dirichlet.value[facets.cell]  # the known uᵢ, if eliminated
+        i, j = self._row[facets.cell], self._numbering.size + facets.part
+        offset = -self._known_u[facets.cell]  # uᵢ is known in an eliminated cell
         resistance = facets.distance / (facets.a * facets.area)
-        self._assembler.add_flux(i, j, weight, load, resistance=resistance)
+        self._assembler.add_flux(i, j, weight, load, offset, resistance)
 
     def add_dirichlet_flux(self, fluxes: DirichletFluxes, weight: Floats, load: Floats) -> None:
         """Let each flux from cell i to the boundary be weight × (uᵢ − g) − load.
@@ -101,44 +99,64 @@ class Scheme:
         fluxes : `self.dirichlet_fluxes`, or some of them; on a floating part, g gains its constant
         weight, load : for each, the transmissibility, and a term that does not depend on u
         """
-        i = self._numbering.cell_row[fluxes.cell]
-        j = self._numbering.facet_row[fluxes.facet]
-        self._assembler.add_flux(i, j, weight, weight * fluxes.g + load, offset=fluxes.g)
+        i, j = self._row[fluxes.cell], self._numbering.facet_row[fluxes.facet]
+        self._assembler.add_flux(i, j, weight, load, offset=fluxes.g)
 
-    def system(self) -> GridSystem:
-        """The balances divided by h², as a symmetric linear system. Call it once, at the end.
+    def system(self) -> FluxSystem:
+        """The balances divided by h², as a linear system. Call it once, at the end.
 
         Its matrix is (operator + extra)/h². The operator is the usual (2d + 1)-point stencil on the
         inside nodes, which is never stored. The sparse `extra` corrects it near the boundary.
         """
         domain, size = self.domain, self._numbering.size
-        cut_rows, volume, mass = self._add_volume_terms()
+        cut = np.flatnonzero(self._active & self._is_cut())
+        self._add_volume_terms(cut)
         self._add_floating_fluxes()
-        entries = self._assembler.matrix_entries()
-        rhs_rows, rhs_values = self._assembler.rhs_entries()
-        is_unknown = rhs_rows < size
-        rhs_terms = rhs_rows[is_unknown], rhs_values[is_unknown] / domain.grid.h**2
+        cut = cut[self._row[cut] < size]
+        cut_rows = self._row[cut]
+        rows, values = self._assembler.rhs_entries()
+        rows, values = rows[rows < size], values[rows < size] / domain.grid.h**2
 
         # A whole cell has f on the right. A cut one has Vf instead, which is among the terms.
         rhs = np.zeros(size)
         domain.sample(self.problem.f, out=rhs[: len(domain.nodes)])
-        rhs[cut_rows[cut_rows < size]] = 0
-        np.add.at(rhs, *rhs_terms)
+        rhs[cut_rows] = 0
+        before = rhs[rows]
+        np.add.at(rhs, rows, values)
 
-        extra = self._extra(entries, cut_rows, mass)
+        extra = self._extra(self._assembler.matrix_entries(), cut_rows)
         outside = self._numbering.outside
-        system = GridSystem(self.problem, domain, outside, extra, rhs, self._operator)
-        system.cut_volumes = cut_rows[cut_rows < size], volume[cut_rows < size]
-        system.balance = self._assembler.boundary_fluxes
+        system = FluxSystem(self.problem, domain, outside, extra, rhs, self._operator)
+        system.assembler, system.assembled = self._assembler, (rows, before, rhs[rows])
+        system.cut_volumes = cut_rows, self._cells.volume[cut]
+        system.balance = self._account()
         if not self._conditions.dirichlet.all() or partition_of(domain).ranks.size > 1:
-            # A coupling to a part's row is a Dirichlet or Robin term, which fixes u's constant.
-            rows, columns, _ = entries
-            system.pin_null_space(rows[(rows < size) & (columns >= size)], rhs_terms)
+            system.pin_null_space(self._assembler.fixed_rows(), (rows, values))
         return system
 
-    def _extra(
-        self, entries: tuple[Ints, Ints, Floats], cut_rows: Ints, mass: Floats
-    ) -> sparse.csr_array:
+    def _cut_cells(self) -> CutCells:
+        """The cells whose fluxes the method gives."""
+        return cut_cells(self.domain)
+
+    def _is_cut(self) -> Bools:
+        """Which of those have other volume terms than a whole cell around an inside node."""
+        return (self._cells.volume != 1) | ~self._cells.inside
+
+    def _in_operator(self, faces: Faces) -> Floats:
+        """The weight that the interior operator gives each face: a, between inside nodes."""
+        inside = self._cells.inside
+        return np.where(inside[faces.cell] & inside[faces.neighbour], faces.a, 0)
+
+    def _account(self) -> Account:
+        grid, parts = self.domain.grid, self._conditions.parts
+        areas = np.bincount(self._conditions.part, self._cells.facets.area, len(parts))
+        return Account(
+            self._numbering,
+            is_dirichlet={part.name: part.dirichlet for part in parts},
+            areas={p.name: float(areas[k] * grid.h ** (grid.dim - 1)) for k, p in enumerate(parts)},
+        )
+
+    def _extra(self, entries: Entries, cut_rows: Ints) -> sparse.csr_array:
         """The `entries` of the fluxes, plus the diagonal that turns whole cells into cut ones."""
         domain, operator, size = self.domain, self._operator, self._numbering.size
         inside_count = len(domain.nodes)
@@ -149,8 +167,8 @@ class Scheme:
         edge_a = operator.a if operator.cut_a is None else operator.cut_a
         inside_rows = cut_rows[cut_rows < inside_count]
         whole_mass = np.broadcast_to(operator.mass, inside_count)[inside_rows]
-        diagonal_rows = np.hstack([edge_rows, inside_rows, cut_rows])
-        diagonal = np.hstack([-np.broadcast_to(edge_a, len(edge_rows)), -whole_mass, mass])
+        diagonal_rows = np.hstack([edge_rows, inside_rows])
+        diagonal = np.hstack([-np.broadcast_to(edge_a, len(edge_rows)), -whole_mass])
 
         rows, columns, values = entries
         rows = np.hstack([rows, diagonal_rows])
@@ -163,22 +181,26 @@ class Scheme:
         extra.eliminate_zeros()
         return extra
 
-    def _add_volume_terms(self) -> tuple[Ints, Floats, Floats]:
-        """Add the source h²Vf of each cell that is not whole. Return their rows, V and h²Vc."""
-        problem, cells, h = self.problem, self._cells, self.domain.grid.h
-        cut = np.flatnonzero(self._active & ((cells.volume != 1) | ~cells.inside))
-        rows, volume = self._numbering.cell_row[cut], cells.volume[cut]
-        points = within_walls(self.domain.phi, cells.points(cut))
+    def _contents(self, cut: Ints) -> tuple[Ints, Floats, Floats, Floats]:
+        """What fills the cells `cut`: the cell, volume, c and f of each portion."""
+        problem = self.problem
+        points = within_walls(self.domain.phi, self._cells.points(cut))
         c = problem.c(*points) if problem.c else np.zeros(len(cut))
+        return cut, self._cells.volume[cut], c, problem.f(*points)
+
+    def _add_volume_terms(self, cut: Ints) -> None:
+        """Add h²V(cu − f) to the cells `cut`."""
+        cell, volume, c, f = self._contents(cut)
+        rows, known_u, h = self._row[cell], self._known_u[cell], self.domain.grid.h
 
         # In an eliminated cell u is known, so cu and the reaction move to the right-hand side.
-        known_u = self._dirichlet.value[cut]
-        source = problem.f(*points) - c * known_u
-        if problem.reaction:
-            known = rows >= self._numbering.size
-            source[known] -= problem.reaction(known_u[known], *points[:, known])
+        source = f - c * known_u
+        if self.problem.reaction:
+            known = (rows >= self._numbering.size) & (rows < self._assembler.first_dependent)
+            points = within_walls(self.domain.phi, self._cells.points(cell[known]))
+            source[known] -= self.problem.reaction(known_u[known], *points)
         self._assembler.add_source(rows, h**2 * volume * source)
-        return rows, volume, h**2 * volume * c
+        self._assembler.add_mass(rows, h**2 * volume * c)
 
     def _add_floating_fluxes(self) -> None:
         """Prescribe ∫a∂ₙu = flux + ∫q·n on each piece of a floating part, in its constant's row."""
@@ -190,8 +212,12 @@ class Scheme:
             facets, part_row = self._cells.facets[on_part], np.array(numbering.size + k)
             from_q = grid.h * facets.area * part.normal_flux(facets.centre, facets.normal)
             total = part.flux * grid.h ** (2 - grid.dim)
-            self._assembler.add_flux(numbering.facet_row[on_part], part_row, 0, load=from_q)
-            self._assembler.add_flux(numbering.floating_rows[part.name], part_row, 0, load=total)
+            given = (
+                (numbering.facet_row[on_part], from_q),
+                (numbering.floating_rows[part.name], total),
+            )
+            for rows, load in given:
+                self._assembler.add_flux(rows, part_row, 0, load, resistance=0)
 
     def _energy_between_eliminated_cells(self, faces: Faces) -> float:
         """Σ aperture × a(gᵢ − gⱼ)² over the faces between eliminated cells with the same row."""

@@ -1,0 +1,131 @@
+"""The linear system of a finite volume scheme, which remembers the fluxes that it sums."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+
+from phifd._util.arrays import Floats, Ints
+from phifd.schemes.answer import BoundaryFluxes
+from phifd.schemes.fd import GridSystem
+from phifd.schemes.fv.assembler import FluxAssembler
+from phifd.schemes.fv.numbering import Numbering
+
+
+class FluxSystem(GridSystem):
+    """A `GridSystem` whose `extra` comes from the fluxes of `assembler`.
+
+    Attributes
+    ----------
+    assembled : the rows of `rhs` to which the assembler has added; the f that they had without
+        it; and what they then held
+    soft_nodes : the inside nodes whose value is that of a dependent row, and those rows
+    """
+
+    assembler: FluxAssembler
+    assembled: tuple[Ints, Floats, Floats]
+    soft_nodes: tuple[Ints, Ints] | None = None
+
+    def to_nodes(self, x: Floats) -> Floats:
+        values = super().to_nodes(x)
+        if self.soft_nodes is not None:
+            nodes, rows = self.soft_nodes
+            values = values.copy()
+            values[nodes] = self.assembler.values(x)[rows]
+        return values
+
+    def defect(self, x: Floats) -> Floats:
+        """b − Ax from the fluxes, so that it is accurate where a|u| is far larger than they are."""
+        if self.problem.reaction:  # Newton's method has changed the matrix.
+            return super().defect(x)
+        domain, operator = self.domain, self.operator
+        u, outflow = x[: len(domain.nodes)], self.assembler.residuals(x)[: self.size]
+        inside = outflow[: len(u)]
+        mass = np.broadcast_to(operator.mass, len(u)).copy()
+        mass[self.cut_volumes[0][self.cut_volumes[0] < len(u)]] = 0  # the assembler has those
+        inside += mass * u
+        for axis in range(domain.grid.dim):
+            lower, upper = domain.edges(axis)
+            a = operator.a if isinstance(operator.a, float) else operator.a[axis, lower]
+            flux = a * (u[lower] - u[upper])
+            inside[lower] += flux
+            inside[upper] -= flux
+        rows, before, after = self.assembled
+        source = self.rhs.copy()
+        source[rows] = before + (source[rows] - after)
+        return source - outflow / domain.grid.h**2
+
+
+@dataclass(frozen=True, eq=False)
+class InterfaceTerms:
+    """How the residuals r of the dependent rows give the fluxes through the named interfaces.
+
+    What leaves the first material of each is `signs` @ r + `sinks`. Contacts dissipate
+    `resistance` @ r², which is no part of the energy.
+    """
+
+    names: list[str]
+    signs: Floats
+    sinks: Floats
+    resistance: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    """A `FluxSystem`'s `balance`: the integrals that follow from its fluxes.
+
+    Attributes
+    ----------
+    is_dirichlet : for each part by name, whether u is given on it
+    areas : of the parts and the named interfaces
+    """
+
+    numbering: Numbering
+    is_dirichlet: dict[str, bool]
+    areas: dict[str, float] = field(default_factory=dict)
+    interfaces: InterfaceTerms | None = None
+
+    def __call__(
+        self, system: FluxSystem, x: Floats, correction: Floats | None = None
+    ) -> BoundaryFluxes:
+        """The integrals for x + `correction`, a sum that may have more digits than a float."""
+        assembler, grid = system.assembler, system.domain.grid
+        unit, first = grid.h ** (grid.dim - 2), assembler.first_dependent
+        residuals = assembler.residuals(x)
+        if correction is None:
+            residuals[system.size : first] += self._solver_error(system, x)
+        else:
+            residuals += assembler.residuals(correction, data=False)
+            x = x + correction
+        totals = (unit * residuals[system.size : first]).tolist()
+        energy = assembler.energy(x) + system.operator.energy(x[: len(system.domain.nodes)])
+
+        through = {}
+        if terms := self.interfaces:
+            outflows = terms.signs @ residuals[first:] + terms.sinks
+            through = dict(zip(terms.names, (-unit * outflows).tolist(), strict=True))
+            energy -= float(terms.resistance @ residuals[first:] ** 2)
+        return BoundaryFluxes(
+            fluxes=dict(zip(self.is_dirichlet, totals, strict=True)),
+            energy=unit * energy,
+            constants={name: x[rows] for name, rows in self.numbering.floating_rows.items()},
+            interface_fluxes=through,
+            areas=self.areas,
+        )
+
+    def _solver_error(self, system: FluxSystem, x: Floats) -> Floats:
+        """For each part, what the solver's error in `x` has taken from its flux.
+
+        A Dirichlet flux can have a huge weight, which magnifies that error. So each cell's residual
+        is charged to its Dirichlet fluxes, in proportion to their weights. That is the same as
+        finding those fluxes from the other terms of the cell's equation.
+        """
+        size, is_dirichlet = system.size, np.array([*self.is_dirichlet.values()], dtype=float)
+        rows, columns, values = system.assembler.matrix_entries()
+        kept = (rows < size) & (columns >= size)
+        places = columns[kept] - size, rows[kept]
+        shape = len(is_dirichlet), size
+        weights = sparse.csr_array((values[kept] * is_dirichlet[places[0]], places), shape)
+        sums = weights.sum(axis=0)
+        residual = -(system.domain.grid.h**2) * system.defect(x)
+        return weights @ np.divide(residual, sums, out=np.zeros(size), where=sums != 0)
