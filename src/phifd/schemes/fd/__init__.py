@@ -2,6 +2,7 @@
 
 from phifd.schemes.fd.differences import difference, minus_second_derivative
 from phifd.schemes.fd.ghosts import Ghosts
+from phifd.schemes.fd.immersed.scheme import ImmersedScheme
 from phifd.schemes.fd.lines import Lines, cut_edges, groups
 from phifd.schemes.fd.operator import Interior
 from phifd.schemes.fd.scheme import Scheme, Stencil, unit
@@ -10,6 +11,7 @@ from phifd.schemes.fd.system import GridSystem
 __all__ = [
     "Ghosts",
     "GridSystem",
+    "ImmersedScheme",
     "Interior",
     "Lines",
     "Scheme",

@@ -1,0 +1,136 @@
+"""The immersed interface method of order p = 2, 4 or 6, with ghosts from local fits.
+
+The unknowns are the inside nodes, and each has the central difference of order p. Where that
+crosses a wall or an interface, it goes on over *ghosts*: values of a polynomial that continues u
+from its own side, and meets the condition at the crossing. So data are read on the boundary only.
+On an interface each side is taken to have a Dirichlet condition, with an unknown trace, and the two
+jump conditions eliminate both traces.
+
+The ghosts of each crossing follow Gabbard, Paris and van Rees (arXiv:2503.22455), and those on the
+line Gibou and Fedkiw (2005). The equation within a fit is akin to the correction functions of
+Marques, Nave and Rosales (2011). The weights and radii were found by measurement, and nothing is
+proven. The scheme is not conservative.
+"""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from phifd.schemes import Bools, Domain, Floats, InputError, Problem, System, fd, warn
+
+LABEL = "IIM 4"
+FAMILY = "finite differences"
+COLOUR = "#EE3377"
+MARKER = "d"
+DIMENSIONS = (1, 2, 3)
+SUPPORTS = ("a", "c", "reaction", "neumann", "robin", "parts", "jumps", "contact")
+ORDERS = {"l2": 4, "linf": 4, "h1": 4}
+GROWTH = {"cond": 2}
+CEILINGS = {
+    "disk": {"l2": 15, "linf": 15, "h1": 15},
+    "ellipse": {"l2": 0.15, "linf": 0.25, "h1": 0.9},
+    "ball": {"l2": 20, "linf": 20, "h1": 20},
+}
+VARIANTS = {
+    "iim2": {
+        "params": {"order": 2},
+        "label": "IIM 2",
+        "colour": "#997700",
+        "marker": "8",
+        "orders": {"l2": 2, "linf": 2, "h1": 2},
+        "ceilings": {
+            "disk": {"l2": 4, "linf": 4, "h1": 4},
+            "ellipse": {"l2": 0.12, "linf": 0.2, "h1": 0.7},
+            "ball": {"l2": 4, "linf": 4, "h1": 6},
+        },
+    },
+    "iim6": {
+        "params": {"order": 6},
+        "label": "IIM 6",
+        "colour": "#661100",
+        "marker": "H",
+        "orders": {"l2": 6, "linf": 6, "h1": 6},
+        "ceilings": {
+            "disk": {"l2": 90, "linf": 160, "h1": 250},
+            "ellipse": {"l2": 0.5, "linf": 2, "h1": 6},
+            "ball": {"l2": 150, "linf": 400, "h1": 600},
+        },
+    },
+}
+
+_CENTRAL = {2: (1.0,), 4: (4 / 3, -1 / 12), 6: (3 / 2, -3 / 20, 1 / 90)}
+_CLOSEST = 0.25  # cells; a node that is nearer to its crossing would blow up the ghosts on its line
+_THINNEST = 2  # cells across a sheet
+_LEAST_RADIUS = 4  # cells, of a concave wall; below it, cut cells are more accurate
+_JUMP = 2  # a ratio of two values of a that is taken for a jump
+
+
+def discretise(
+    problem: Problem, domain: Domain, *, order: Literal[2, 4, 6] = 4, corners: bool = True
+) -> System:
+    p = order
+    if p == 6 and domain.grid.dim == 3 and (problem.materials or not problem.all_dirichlet):
+        raise InputError("in 3D, order 6 takes only Dirichlet walls and one material; use iim4")
+    scheme = fd.ImmersedScheme(problem, domain, _CENTRAL[p])
+    edges, ghosts = scheme.crossings, scheme.ghosts
+
+    # At a Dirichlet wall, the polynomial of degree p + 1 on the edge's own line, if there is room.
+    skip = (edges.theta < _CLOSEST).astype(int)
+    on_line = edges.dirichlet & (scheme.run(edges.lines.reversed(), p + 1) >= skip + p)
+    for (s,), i in fd.groups(skip, where=on_line):
+        ghosts.extrapolate(edges[i], nodes=range(-s - p, 1 - s))
+
+    # At all other crossings, a fit to the cloud of nodes around node 0. Each returns what it left.
+    left, cramped = edges[~on_line], edges.thinner_than(_THINNEST)
+    if p == 2:
+        # Quadratics, unless either side of the edge has no room for them.
+        left = ghosts.fit(left, 2, 4, _near_crossing, equation=False, largest_slope=4)
+        cramped[left.number] = True
+        left = edges[cramped | cramped[edges.partner]]
+    else:
+        # The cloud must be wider if the equation cannot help, since reaction(u) is not known.
+        radius, weighting = p - 0.5, _gaussian(2 / p)
+        if problem.reaction:
+            radius, weighting = p + (1.5 if domain.grid.dim == 3 else 2.5), _gaussian(1.6 / (p + 1))
+        for degree in range(p + 1, 0, -1):
+            if degree == 2:
+                cramped[left.number] = True
+            equation = degree > 4 and not problem.reaction
+            left = ghosts.fit(left, degree, radius, weighting, equation=equation)
+    ghosts.two_point(left)
+
+    _warn_of_limits(scheme, cramped, p)
+    return scheme.system(corners=corners and p > 2)
+
+
+def _near_crossing(from_node: Floats, from_crossing: Floats) -> Floats:
+    """The weights at order 2. All weights are functions of squared distances."""
+    return np.where(from_crossing <= 3**2, (from_crossing + 0.25) ** -4, 0)
+
+
+def _gaussian(rate: float) -> Callable[[Floats, Floats], Floats]:
+    return lambda from_node, from_crossing: np.exp(-rate * from_node)
+
+
+def _warn_of_limits(scheme: fd.ImmersedScheme, cramped: Bools, p: int) -> None:
+    """Away from Dirichlet walls, nothing bounds the error where the grid is too coarse."""
+    edges, h = scheme.crossings, scheme.domain.grid.h
+    if place := edges[cramped & ~edges.dirichlet].place():
+        warn(
+            f"near {place} a part is too thin for the fits of the immersed interface method, "
+            "whose result may then be far off; raise n, or use cut_cell"
+        )
+    # A much poorer conductor is to its neighbour as a Neumann wall is.
+    resistance_beyond = 1 / edges.a[edges.partner] + edges.resistance / h
+    walls = edges[edges.natural | (edges.a * resistance_beyond > _JUMP)]
+    if place := walls[walls.concavity() > 1 / _LEAST_RADIUS].place():
+        warn(
+            f"near {place} the flux bends round a wall or a poorer conductor whose radius is below "
+            f"{_LEAST_RADIUS} cells, where cut_cell is often more accurate; use that, or raise n"
+        )
+    if p > 2 and (place := scheme.regions.jump_of_a(_JUMP)):
+        warn(
+            f"a jumps near {place}, but order {p} needs it to be smooth within each material; "
+            "give the two sides as materials, or use cut_cell"
+        )

@@ -1,0 +1,124 @@
+"""Polynomial least squares under one linear constraint, as weights on the data.
+
+Around a node lies a *cloud* of nodes with values uₖ, and perhaps with the right sides fₖ of an
+equation Λu = f. The polynomial P minimises Σ wₖ[(P − u)² + (ΛP − f)²](xₖ) under a constraint
+b(P) = g. Any linear functional T of it, such as its value at a point, is then linear in the data:
+
+    T(P) = ω·u + ν·f + t g.
+
+Lengths are in units of h. A functional is given by its values on the monomials. The weights come
+from the Lagrange equations, with one step of iterative refinement (Golub and Van Loan, Matrix
+Computations, sections 5.3 and 6.2).
+"""
+
+import functools
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from phifd._util.arrays import Bools, Floats, Ints
+
+_UNIT = 3.0  # the monomials are those of x/3, which are of order 1 on a cloud
+_RIDGE = 1e-13  # keeps the equations solvable where the cloud does not determine P
+_SINGULAR = 1e9  # far above the inverse of a regular Gram matrix, and far below 1/ridge
+
+
+class Monomials:
+    """The monomials of total degree up to `degree`, from the lowest degree up.
+
+    Attributes
+    ----------
+    derivatives : a matrix for each axis; `self(x) @ derivatives[axis]` are the derivatives at x
+    laplacian : likewise
+    """
+
+    def __init__(self, dim: int, degree: int) -> None:
+        every = itertools.product(range(degree + 1), repeat=dim)
+        self._powers = powers = np.array(sorted((p for p in every if sum(p) <= degree), key=sum))
+        lower = powers - np.eye(dim, dtype=int)[:, None]
+        matches = (powers[:, None] == lower[:, None]).all(axis=-1)
+        self.derivatives: Floats = matches * powers.T[:, None] / _UNIT
+        self.laplacian: Floats = (self.derivatives @ self.derivatives).sum(axis=0)
+
+    def __len__(self) -> int:
+        return len(self._powers)
+
+    def __call__(self, points: Floats | Ints) -> Floats:
+        """Their values at `points`, (dim, count), as an array (count, monomials)."""
+        raised = (points[..., None] / _UNIT) ** np.arange(self._powers.max() + 1)
+        return np.prod([x[:, p] for x, p in zip(raised, self._powers.T, strict=True)], axis=0)
+
+    def slopes(self, points: Floats, directions: Floats) -> Floats:
+        """Their derivatives at `points` along `directions`, both (dim, count)."""
+        return (directions[..., None] * (self(points) @ self.derivatives)).sum(axis=0)
+
+
+@functools.cache
+def ball(dim: int, radius: float) -> Ints:
+    """The offsets of the nodes within `radius`, nearest first, as an array (dim, count)."""
+    cube = itertools.product(range(-int(radius), int(radius) + 1), repeat=dim)
+    return np.array(sorted((k for k in cube if np.dot(k, k) <= radius**2), key=np.linalg.norm)).T
+
+
+def seen(region: Ints, nodes: Ints, offsets: Ints) -> Bools:
+    """Which nodes of a `ball` each of `nodes` sees, as an array (nodes, offsets).
+
+    A node sees itself, and each node of its own region that lies one step further along an axis
+    than one that it sees. So no cloud reaches across a gap. `region` labels the nodes of the grid,
+    and no region may touch the grid's faces.
+    """
+    shifts = np.cumprod([1, *region.shape[:0:-1]])[::-1] @ offsets
+    visible = region.take(shifts[:, None] + nodes, mode="clip") == region.take(nodes)
+    steps = np.abs(offsets[:, :, None] - offsets[:, None]).sum(axis=0)
+    for k in range(1, len(shifts)):
+        visible[k] &= visible[np.flatnonzero(steps[k, :k] == 1)].any(axis=0)
+    return visible.T
+
+
+def determined(rows: Floats) -> Bools:
+    """Whether the functionals `rows` of each fit, (fits, rows, monomials), determine a polynomial.
+
+    One step of inverse iteration tells whether their Gram matrix is singular but for the ridge.
+    """
+    size = rows.shape[2]
+    gram = rows.swapaxes(1, 2) @ rows + _RIDGE * np.eye(size)
+    return np.abs(np.linalg.solve(gram, np.sin(1 + np.arange(size) ** 2))).max(axis=1) < _SINGULAR
+
+
+class Weights(NamedTuple):
+    """The solution of `constrained_fit`. Each array has the fits on its first axis."""
+
+    on_data: Floats  # (fits, rows, targets): ω, followed by ν
+    on_constraint: Floats  # (fits, targets): t
+    miss: Floats  # the largest error on a monomial; it is not small if the data do not determine P
+
+
+def constrained_fit(rows: Floats, weights: Floats, constraint: Floats, targets: Floats) -> Weights:
+    """The weights of many fits at once.
+
+    Parameters
+    ----------
+    rows : (fits, rows, monomials), the functionals whose values are the data
+    weights : (fits, rows), theirs in the sum of squares
+    constraint : (fits, monomials), the functional b
+    targets : (fits, monomials, targets), the functionals T
+    """
+    count, _, size = rows.shape
+    length = np.linalg.norm(constraint, axis=1, keepdims=True).clip(min=np.finfo(float).tiny)
+    b = constraint / length
+    weighted, transposed = weights[..., None] * rows, rows.swapaxes(1, 2)
+    lagrange = np.empty((count, size + 1, size + 1))
+    lagrange[:, :size, :size] = transposed @ weighted
+    lagrange[:, :size, size] = lagrange[:, size, :size] = b
+    lagrange[:, size, size] = np.where(b.any(axis=1), 0, 1)
+    lagrange[:, range(size), range(size)] += _RIDGE
+
+    on_data, t = np.zeros((*weights.shape, targets.shape[2])), np.zeros_like(targets[:, 0])
+    remainder = np.pad(targets, [(0, 0), (0, 1), (0, 0)])
+    for _ in range(2):
+        z = np.linalg.solve(lagrange, remainder)
+        on_data += weighted @ z[:, :size]
+        t += z[:, size]
+        remainder[:, :size] = targets - transposed @ on_data - b[..., None] * t[:, None]
+    return Weights(on_data, t / length, np.abs(remainder).max(axis=(1, 2)))

@@ -1,0 +1,200 @@
+"""The crossings: the points at which walls and interfaces cut the edges of the grid."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from phifd._util.arrays import Bools, Floats, Ints
+from phifd.geometry.field import describe
+from phifd.geometry.partition import partition_of
+from phifd.geometry.roots import crossing, normal
+from phifd.schemes.fd.immersed.regions import OUTSIDE, Regions
+from phifd.schemes.fd.lines import Lines, cut_edges
+
+_OPPOSITE = -0.8  # the cosine between the normals of two sides of a sheet; a corner's is larger
+_PROBES = 4  # along the normal, in search of the other side of a sheet
+
+
+@dataclass(frozen=True, eq=False)
+class Crossings:
+    """The edges that leave a region. Node 0 of each is in it, so an interface cuts its edges twice.
+
+    Each array has an entry for each crossing, on its last axis.
+
+    Attributes
+    ----------
+    number, partner : its index among all crossings, and that of an interface's other side.
+        On a wall they are the same.
+    region : the label of node 0
+    theta, points : the fraction of the edge that lies in the region, and where it ends
+    normal : the unit normal out of the region. It is 0 if all crossings are Dirichlet's.
+    a : the region's, at the crossing
+    dirichlet, natural : whether u = g there, or a∂ₙu + βu = g. Else it lies on an interface.
+    resistance, jump, flux_jump : [u] = jump + resistance·a∂ₙu and [a∂ₙu] = flux_jump
+    """
+
+    regions: Regions
+    lines: Lines
+    number: Ints
+    partner: Ints
+    region: Ints
+    theta: Floats
+    points: Floats
+    normal: Floats
+    a: Floats
+    dirichlet: Bools
+    natural: Bools
+    beta: Floats
+    g: Floats
+    resistance: Floats
+    jump: Floats
+    flux_jump: Floats
+
+    @classmethod
+    def of(cls, regions: Regions) -> "Crossings":
+        """Those on the walls, then on one side of the interfaces, and then on the other."""
+        parts = [_on_walls(regions), *(_on_interfaces(regions) if regions.count > 1 else ())]
+        sizes = [len(part["theta"]) for part in parts]
+        found = {
+            key: np.concatenate(
+                [part.get(key, np.zeros(n, bool)) for part, n in zip(parts, sizes, strict=True)], -1
+            )
+            for key in ("origin", "axis", "sign", *(field.name for field in fields(cls)[2:]))
+        }
+        lines = Lines(regions.domain, found.pop("origin"), found.pop("axis"), found.pop("sign"))
+        number, region = np.arange(len(lines)), regions.label.take(lines.origin)
+        walls, *sides = np.split(number, np.cumsum(sizes)[:-1])
+        found |= {"number": number, "partner": np.concatenate([walls, *sides[::-1]])}
+        found |= {"region": region, "a": regions.a(region, found["points"])}
+        return cls(regions, lines, **found)
+
+    def __len__(self) -> int:
+        return len(self.number)
+
+    def __getitem__(self, chosen: Bools | Ints) -> "Crossings":
+        arrays = (getattr(self, field.name)[..., chosen] for field in fields(self)[2:])
+        return Crossings(self.regions, self.lines[chosen], *arrays)
+
+    @property
+    def on_interface(self) -> Bools:
+        return self.partner != self.number
+
+    @property
+    def direction(self) -> Floats:
+        """The unit vector from node 0 to node 1."""
+        return np.eye(len(self.points))[:, self.lines.axis] * self.lines.sign
+
+    def place(self) -> str | None:
+        """Where the first of them lies, of those that this rank owns."""
+        owned = partition_of(self.lines.domain).owns(self.lines.origin)
+        return describe(self.points[:, owned.argmax()]) if owned.any() else None
+
+    def concavity(self) -> Floats:
+        """h over the least radius with which the region bends around what lies beyond it.
+
+        It is minus the least eigenvalue of the shape operator, by differences of the normal.
+        """
+        dim, h = len(self.points), self.regions.domain.grid.h
+        if dim == 1 or not len(self):
+            return np.zeros(len(self))
+        # The reflection that takes the normal to the first axis takes the others to tangents.
+        mirror = self.normal + np.eye(dim)[:, :1] * np.where(self.normal[0] < 0, -1, 1)
+        reflection = np.eye(dim)[..., None] - 2 * mirror * mirror[:, None] / (mirror**2).sum(axis=0)
+        tangents = reflection[1:]
+        turns = [
+            self._normal(self.points + h / 2 * tangent)
+            - self._normal(self.points - h / 2 * tangent)
+            for tangent in tangents
+        ]
+        shape_operator = np.einsum("ikn,jkn->nij", tangents, np.array(turns))
+        return -np.linalg.eigvalsh(shape_operator + shape_operator.swapaxes(1, 2))[:, 0] / 2
+
+    def thinner_than(self, cells: float) -> Bools:
+        """Whether the region is a sheet here, whose other side lies within `cells` behind.
+
+        Dirichlet walls are not probed.
+        """
+        thin, free = np.zeros(len(self), dtype=bool), np.flatnonzero(~self.dirichlet)
+        if not len(free):
+            return thin
+        for depth in np.linspace(cells * self.regions.domain.grid.h, 0, _PROBES, endpoint=False):
+            probes = self.points[:, free] - depth * self.normal[:, free]
+            label = self.regions.at(probes)
+            beyond = label != self.region[free]
+            edges = self[free[beyond]]
+            there = edges._normal(probes[:, beyond], of_wall=label[beyond] == OUTSIDE)
+            thin[free[beyond]] |= (there * edges.normal).sum(axis=0) < _OPPOSITE
+        return thin
+
+    def _normal(self, points: Floats, of_wall: Bools | None = None) -> Floats:
+        """For each crossing, the normal of its wall or its interface at a point nearby."""
+        problem, domain, normals = self.regions.problem, self.regions.domain, np.empty(points.shape)
+        surface = np.where(~self.on_interface if of_wall is None else of_wall, OUTSIDE, self.region)
+        for label in np.unique(surface):
+            phi = domain.phi if label == OUTSIDE else problem.level_set_of(label)
+            normals[:, surface == label] = normal(phi, points[:, surface == label], domain.grid.h)
+        return normals
+
+
+def _on_walls(regions: Regions) -> dict[str, np.ndarray]:
+    problem, domain = regions.problem, regions.domain
+    cut = cut_edges(domain)
+    theta = cut.crossing()
+    points = np.array(cut.point(theta))
+    normals = np.zeros(points.shape)
+    if not problem.all_dirichlet:
+        normals = normal(domain.phi, points, domain.grid.h)
+    given = problem.conditions(points, normals)
+    given.require_every_part(partition_of(domain).ranks)
+    return {
+        **_geometry(cut, theta, points, normals),
+        "dirichlet": given.dirichlet,
+        "natural": ~given.dirichlet,
+        "beta": given.beta,
+        "g": given.g,
+    }
+
+
+def _on_interfaces(regions: Regions) -> list[dict[str, np.ndarray]]:
+    """The two sides of the edges between inside nodes of different materials."""
+    problem, domain, label = regions.problem, regions.domain, regions.label.ravel()
+    partition, lower = partition_of(domain), []
+    for stride in domain.grid.strides:
+        nodes = np.flatnonzero(label[:-stride] != label[stride:])
+        inside = (label[nodes] != OUTSIDE) & (label[nodes + stride] != OUTSIDE)
+        lower.append(nodes[inside & partition.owns(nodes, partition.reach)])
+    axis = np.repeat(np.arange(len(lower)), [len(nodes) for nodes in lower])
+    upwards = Lines(domain, np.concatenate(lower), axis, np.ones_like(axis))
+    # The material that takes precedence owns the interface, and its edges come first.
+    down = label[upwards.origin] > label[upwards.node(1)]
+    lines = Lines(domain, upwards.advanced(down.astype(int)).origin, axis, np.where(down, -1, 1))
+    first, second = label[lines.origin], label[lines.node(1)]
+
+    theta, normals = np.empty(len(lines)), np.empty((domain.grid.dim, len(lines)))
+    for material in np.unique(first):
+        own, phi = first == material, problem.level_set_of(material)
+        inner, outer = (np.array(lines[own].point(t)) for t in (0, 1))
+        theta[own], roots = crossing(phi, inner, outer)
+        normals[:, own] = normal(phi, roots, domain.grid.h)
+    points = np.array(lines.point(theta))
+    given = problem.jumps(first, second, points, domain.grid.h)
+    both = {"resistance": given.resistance, "flux_jump": given.flux_jump}
+    jump_back = given.resistance * given.flux_jump - given.jump
+    back = lines.advanced(1).reversed()
+    return [
+        {**_geometry(lines, theta, points, normals), **both, "jump": given.jump},
+        {**_geometry(back, 1 - theta, points, -normals), **both, "jump": jump_back},
+    ]
+
+
+def _geometry(
+    lines: Lines, theta: Floats, points: Floats, normals: Floats
+) -> dict[str, np.ndarray]:
+    return {
+        "origin": lines.origin,
+        "axis": lines.axis,
+        "sign": lines.sign,
+        "theta": theta,
+        "points": points,
+        "normal": normals,
+    }
