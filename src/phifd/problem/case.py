@@ -16,16 +16,16 @@ from phifd.expressions.formula import Formula, number
 from phifd.geometry.field import Field
 from phifd.plugins.parameters import convert
 from phifd.problem import manufactured
-from phifd.problem.boundary_conditions import CONDITIONS, REST, Condition, Where
+from phifd.problem.boundary_conditions import CONDITIONS, Condition, Where
 from phifd.problem.build import build_problem, parse_where
 from phifd.problem.layout import Piecewise
-from phifd.problem.materials import Interface, Material
+from phifd.problem.materials import Interface
 from phifd.problem.materials.slips import check_materials
 from phifd.problem.materials.tables import (
     Composite,
     ParsedMaterial,
+    read_equation,
     read_interfaces,
-    read_materials,
 )
 from phifd.problem.problem import Problem
 from phifd.problem.reaction import Reaction
@@ -71,7 +71,7 @@ class Case:
         """All that a method may know: the exact solution is not part of it."""
         # A case may keep a g that no point uses, which the builder would refuse as a datum.
         plain = Problem(Field("φ", self.phi), Field("f", self.f), Field("g", self.g))
-        materials = {m.name: Material(m.where, m.a, m.c, m.f) for m in self.composite[:-1]}
+        materials = {material.name: material.stated for material in self.composite[:-1]}
         return build_problem(
             _ParsedReader(self.box),
             plain.phi,
@@ -174,27 +174,12 @@ def _read(path: Path, data: dict[str, Any], overrides: Mapping[str, object]) -> 
 
     expressions = definitions | {key: data[key] for key in _FIELDS if key in data}
     box, scope = _parse_expressions(expressions, data["box"])
-    u = scope.get("u")
-    with error_context("equation"):
-        equation = files.table(tables.get("equation", {}), ("a", "c", "reaction"))
-        a = parser.parse_key("a", equation.get("a", 1), scope)
-        c = parser.parse_key("c", equation.get("c", 0), scope)
-        reaction = Reaction.parse(equation["reaction"], scope) if "reaction" in equation else None
-
-    def source(u: Formula, a: Formula, c: Formula) -> Formula:
-        at_u = reaction and parser.parse_key("reaction", equation["reaction"], {**scope, "u": u})
-        with error_context("u"):
-            return manufactured.source(u, a, c, at_u)
-
-    f = scope["f"] if "f" in scope else source(scope["u"], a, c)
-    rest = ParsedMaterial(REST, None, a, c, f, u)
-    composite = read_materials(tables.get("material", {}), rest, scope, source)
-    if u and len(composite) > 1:  # From here on, as in g = "u", the name u is the piecewise one.
-        u = composite.scalar(lambda material: material.exact)
-        others = {name: text for name, text in expressions.items() if name not in ("u", "phi")}
-        scope = parser.parse_all(
-            others, parser.coordinates(len(box)) | {"u": u, "phi": scope["phi"]}
-        )
+    composite, reaction = read_equation(tables, scope)
+    *materials, rest = composite
+    if materials and rest.u:  # From here on, as in g = "u", the name u is the piecewise one.
+        known = {"u": composite.scalar(lambda material: material.exact), "phi": scope["phi"]}
+        others = {name: text for name, text in expressions.items() if name not in known}
+        scope = parser.parse_all(others, parser.coordinates(len(box)) | known)
     boundary = {}
     with error_context("boundary"):
         for name, table in files.table(tables.get("boundary", {})).items():
@@ -219,17 +204,17 @@ def _read(path: Path, data: dict[str, Any], overrides: Mapping[str, object]) -> 
         description=description,
         box=box,
         phi=scope["phi"],
-        f=f,
+        f=rest.f,
         g=scope.get("g", number(0)),
-        a=a,
-        c=c,
+        a=rest.a,
+        c=rest.c,
         reaction=reaction,
         boundary=boundary,
-        u=u,
+        u=scope.get("u"),
         corners=corners,
         orders=orders,
         source={"box": box, "expressions": expressions, **in_order},
-        composite=composite if len(composite) > 1 else Composite(),
+        composite=composite if materials else Composite(),
         corner_points=points,
     )
 

@@ -5,9 +5,11 @@ Points are arrays of shape (dim, count).
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phifd._util.arrays import Box, Floats, Ints, freeze
 from phifd.geometry.domain import CHUNK
@@ -62,7 +64,7 @@ class Layout:
     def labels(self, grid: Grid) -> Ints:
         """The index of each node's region, in the shape of `grid`."""
         if grid not in self._labels:
-            labels = np.empty(grid.size, dtype=np.int16)
+            labels: NDArray[Any] = np.empty(grid.size, dtype=np.int16)
             for start in range(0, grid.size, CHUNK):
                 nodes = np.arange(start, min(start + CHUNK, grid.size))
                 labels[nodes] = self.index(np.array(grid.points(nodes)))

@@ -236,7 +236,11 @@ class Problem:
     @property
     def seconds(self) -> float:
         """The time spent so far in evaluating the data."""
-        data = {self.phi, self.f, self.g, self.a, self.c}
+        data: set[Field | None] = {self.phi, self.g}
+        data.update(
+            piece for term in (self.a, self.c, self.f) if term for piece in self.pieces(term)
+        )
+        data.update(material.level_set for material in self.materials)
         data.update(field for part in self.boundary for field in part.fields)
         return sum(field.seconds for field in data if field)
 

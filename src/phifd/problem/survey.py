@@ -1,7 +1,8 @@
 """Points in every region of a box, however thin, and on the interfaces between regions.
 
 No grid is known when a problem is read. So the box is sampled at seeded random points, and a random
-search with a shrinking step goes down each level set that those have missed.
+search with a shrinking step goes down each level set that those have missed. Points just to either
+side of each zero set then show the layers that lie between two of them.
 """
 
 from collections.abc import Iterable
@@ -18,6 +19,7 @@ _SEARCHERS = 128  # and so many points are enough to stand for a region
 _TRIALS = 8  # of each searcher at each step
 _STEPS = 60
 _SHRINK = 0.8  # which takes the step from the samples' spacing to a millionth of it
+_BISECTIONS = 26  # which leave less than `_BEYOND`
 _PAIRS = 200  # of points, between which an interface is looked for
 _BEYOND = 1e-7  # how far past an interface its other side is read, as a fraction of the box
 
@@ -26,7 +28,15 @@ def survey(level_sets: Iterable[Function], box: Box) -> Floats:
     """Points of the box, (dim, count), among which each level set is negative if it ever is."""
     low, high = np.transpose(box)
     samples = np.random.default_rng(0).uniform(low, high, (_SAMPLES[len(box)], len(box))).T
-    return np.hstack([samples, *(_search(level_set, samples, box) for level_set in level_sets)])
+    points = [samples]
+    for level_set in level_sets:
+        values = level_set(*samples)
+        inner, outer = samples[:, values < 0], samples[:, values >= 0]
+        if inner.shape[1] < _SEARCHERS:
+            points.append(inner := _search(level_set, samples, values, box))
+        if inner.size and outer.size:
+            points.append(_either_side(level_set, inner, outer, box))
+    return np.hstack(points)
 
 
 def interface_points(layout: Layout, points: Floats, first: int, second: int) -> Floats:
@@ -48,11 +58,24 @@ def interface_points(layout: Layout, points: Floats, first: int, second: int) ->
     return roots[:, layout.index(roots + step) == second]
 
 
-def _search(level_set: Function, samples: Floats, box: Box) -> Floats:
-    """More points at which `level_set` is negative, if few of the samples are such."""
-    values = level_set(*samples)
-    if np.count_nonzero(values < 0) >= _SEARCHERS:
-        return samples[:, :0]
+def _either_side(level_set: Function, inner: Floats, outer: Floats, box: Box) -> Floats:
+    """Points just within and beyond the zero set, by bisection between inner and outer ones."""
+    inner, outer = (x[:, np.arange(_SEARCHERS) % x.shape[1]] for x in (inner, outer))
+    step = (
+        _BEYOND
+        * np.ptp(box, axis=1).max()
+        * (outer - inner)
+        / np.linalg.norm(outer - inner, axis=0)
+    )
+    for _ in range(_BISECTIONS):
+        middle = (inner + outer) / 2
+        inner, outer = np.where(level_set(*middle) < 0, [middle, outer], [inner, middle])
+    points, (low, high) = np.hstack([inner - step, outer + step]), np.transpose(box)[..., None]
+    return points[:, ((low < points) & (points < high)).all(axis=0)]
+
+
+def _search(level_set: Function, samples: Floats, values: Floats, box: Box) -> Floats:
+    """Points at which `level_set` is negative, sought from the samples with the lowest `values`."""
     best = np.argsort(values)[:_SEARCHERS]
     points, values = samples[:, best], values[best]
     low, high = np.transpose(box)[..., None, None]

@@ -7,8 +7,7 @@ from phifd.shapes import Placement, Voxels, read_shape
 from phifd.shapes.formats.npy import read_npy
 from phifd.shapes.functions import as_function
 from phifd.shapes.masks import phase_mask
-from phifd.shapes.polygons import as_rings
-from phifd.shapes.reading import POLYGONS, as_path
+from phifd.shapes.reading import as_path
 from phifd.shapes.shape import Function
 from phifd.solution.data import Reader, is_formula, is_label, places
 
@@ -37,13 +36,6 @@ class RegionReader(Reader):
             return _level_set(voxels, voxels.labels)
         shape = read_shape(given, Placement(self.box))
         return (shape.walled() if shape.walled else shape).level_set(self.grid)
-
-    def corners(self, given: object) -> tuple[tuple[float, ...], ...]:
-        """The vertices of a region that is made of polygons, and else none."""
-        path = as_path(given)
-        if path.suffix.lower() in POLYGONS if path else as_rings(given) is not None:
-            return read_shape(given, Placement()).corners
-        return ()
 
 
 def _level_set(voxels: Voxels, chosen: Bools) -> Function:

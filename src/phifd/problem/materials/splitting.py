@@ -71,7 +71,7 @@ def _conditions(terms: Terms) -> tuple[Formula, ...]:
     used: list[Formula] = []
     for field in terms.values():
         if isinstance(field.function, Formula):
-            steps = [step for step in field.function.steps if step.operation not in CONNECTIVES]
+            steps = [s for s in reversed(field.function.steps) if s.operation not in CONNECTIVES]
             used += [field.function, *(argument for step in steps for argument in step.arguments)]
     return tuple(dict.fromkeys(step for step in used if step.is_condition and step.value is None))
 
@@ -105,7 +105,8 @@ def _decision_list(
     data: Mapping[Pattern, _Data], conditions: Sequence[Formula]
 ) -> list[tuple[Formula | None, _Data]]:
     """Conditions with their data, of which the first that holds is right. The last is None."""
-    left, rules = dict(data), []
+    left = dict(data)
+    rules: list[tuple[Formula, _Data]] = []
     while len(set(left.values())) > 1:
         # All the conditions of the fullest pattern single it out, if no one condition will do.
         for test in [*(frozenset([condition]) for condition in conditions), max(left, key=len)]:

@@ -1,8 +1,9 @@
-"""The tables [material.NAME] and [interface.NAME] of a case file."""
+"""The tables [equation], [material.NAME] and [interface.NAME] of a case file."""
 
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from phifd.expressions import parser
 from phifd.expressions.derivatives import gradient
 from phifd.expressions.formula import Formula, apply, number
 from phifd.problem import manufactured
-from phifd.problem.materials import Interface
+from phifd.problem.boundary_conditions import REST
+from phifd.problem.materials import Interface, Material
 from phifd.problem.materials.slips import Contacts
 from phifd.problem.problem import Problem
+from phifd.problem.reaction import Reaction
 
 _DATA = ("resistance", "jump", "flux_jump")
 _ROUNDING = 1e-7  # a derived jump below this fraction of u, or of its flux, is none
@@ -30,6 +33,12 @@ class ParsedMaterial:
     c: Formula
     f: Formula
     u: Formula | None
+    own: tuple[str, ...] = ()  # the keys whose data are not just those of the rest
+
+    @property
+    def stated(self) -> Material:
+        """It, as the builder takes it."""
+        return Material(**{key: getattr(self, key) for key in self.own if key != "u"})
 
     @property
     def exact(self) -> Formula:
@@ -60,28 +69,34 @@ class Composite(tuple[ParsedMaterial, ...]):
         return joined
 
 
-def read_materials(
-    tables: object,
-    rest: ParsedMaterial,
-    scope: parser.Scope,
-    source: Callable[[Formula, Formula, Formula], Formula],
-) -> Composite:
-    """The materials of the tables, and then `rest`. `source(u, a, c)` derives f."""
-    materials = []
+def read_equation(tables: dict[str, Any], scope: parser.Scope) -> tuple[Composite, Reaction | None]:
+    """The materials, of which [equation] describes the last, and the reaction, which they share."""
+    with error_context("equation"):
+        equation = files.table(tables.get("equation", {}), ("a", "c", "reaction"))
+        a = parser.parse_key("a", equation.get("a", 1), scope)
+        c = parser.parse_key("c", equation.get("c", 0), scope)
+        reaction = Reaction.parse(equation["reaction"], scope) if "reaction" in equation else None
+
+    def source(u: Formula, a: Formula, c: Formula) -> Formula:
+        at_u = parser.parse(equation["reaction"], {**scope, "u": u}) if reaction else None
+        with error_context("u"):
+            return manufactured.source(u, a, c, at_u)
+
+    f = scope["f"] if "f" in scope else source(scope["u"], a, c)
+    rest, materials = ParsedMaterial(REST, None, a, c, f, scope.get("u")), []
     with error_context("material"):
-        for name, table in files.table(tables).items():
+        for name, table in files.table(tables.get("material", {})).items():
             with error_context(name):
                 texts = files.table(table, ("where", "a", "c", "f", "u"))
                 if "where" not in texts:
                     raise InputError("the key 'where' is missing")
                 if "u" in texts and rest.u is None:
                     raise InputError("u needs the rest's exact solution too, at the top")
-                given = {key: parser.parse_key(key, text, scope) for key, text in texts.items()}
-                material = replace(rest, name=name, **given)
+                given: dict[str, Any] = {k: parser.parse_key(k, texts[k], scope) for k in texts}
                 if "f" not in given and ("u" in given or "f" not in scope):
-                    material = replace(material, f=source(material.exact, material.a, material.c))
-                materials.append(material)
-    return Composite([*materials, rest])
+                    given["f"] = source(*(given.get(key, getattr(rest, key)) for key in "uac"))
+                materials.append(replace(rest, name=name, own=tuple(given), **given))
+    return Composite([*materials, rest]), reaction
 
 
 def read_interfaces(

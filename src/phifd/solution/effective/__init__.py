@@ -20,9 +20,10 @@ from phifd.problem.build import build_problem
 from phifd.problem.materials import Interface, InterfaceCondition, Material
 from phifd.solution.api import prepare
 from phifd.solution.effective.periodic import UnitCell, periodic_tensor
-from phifd.solution.prepared import Prepared
+from phifd.solution.prepared import Boundary, Prepared
 
 _INSULATED = {"walls": Neumann(0)}
+_ON_BOUNDS = {"face": Neumann(0, "xmin")}  # Naming a face makes a polygon's bounds its box.
 _NOT_TAKEN = ("f", "g", "c", "reaction", "start", "boundary", "estimate")
 
 
@@ -102,8 +103,8 @@ def homogenised(phi: object, n: int | None, periodic: bool, **keywords: Any) -> 
     for key in _NOT_TAKEN:
         if key in keywords:
             raise InputError(f"effective takes no {key}: it sets up its own problems, with a alone")
-    prepared = prepare(phi, n, boundary=_INSULATED, **keywords)
-    discrete, problem = prepared._discrete, _conduction(prepared._base)
+    prepared = prepare(phi, n, boundary=_ON_BOUNDS | _INSULATED, **keywords)
+    discrete, problem = prepared._discrete, _conduction(prepared, {})
     shape = discrete.shape
     sides = np.ptp(shape.box, axis=1)
     if periodic:
@@ -118,8 +119,10 @@ def homogenised(phi: object, n: int | None, periodic: bool, **keywords: Any) -> 
     return Homogenised(tensor, problem, discrete.domain, float(sides.prod()))
 
 
-def _conduction(problem: Problem) -> Problem:
-    """The problem with nothing but its a, its resistances and its boundary."""
+def _conduction(prepared: Prepared, parts: Boundary) -> Problem:
+    """The problem with nothing but its a and its resistances, insulated except on `parts`."""
+    base = prepared._base
+    problem = build_problem(prepared._read, base.phi, base, boundary={**parts, **_INSULATED})
     interfaces = tuple(
         InterfaceCondition(interface.name, interface.between, interface.resistance)
         for interface in problem.interfaces
@@ -130,11 +133,10 @@ def _conduction(problem: Problem) -> Problem:
 def _flux_between_faces(prepared: Prepared, axis: str) -> float:
     """The flux for a unit difference of u between the two faces across `axis`."""
     faces = {"inlet": Dirichlet(1, f"{axis}min"), "outlet": Dirichlet(0, f"{axis}max")}
-    base, discrete = prepared._base, prepared._discrete
-    problem = build_problem(prepared._read, base.phi, base, boundary=faces | _INSULATED)
+    discrete, problem = prepared._discrete, _conduction(prepared, faces)
     if not _connects(discrete.components, problem, discrete.domain):
         return 0.0
-    return discrete.solve(_conduction(problem)).flux("inlet")
+    return discrete.solve(problem).flux("inlet")
 
 
 def _connects(components: Components, problem: Problem, domain: Domain) -> bool:
