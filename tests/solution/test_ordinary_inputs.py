@@ -53,10 +53,16 @@ def test_pixels_that_the_table_leaves_out_are_counted(drawing):
         phifd.prepare(drawing, a={50: 1, 200: 10}, voxels=True, boundary=ENDS)
 
 
-@pytest.mark.parametrize("keys", [(range(125), range(125, 256)), ("0..124", "125..255")])
+@pytest.mark.parametrize("keys", [(range(125), range(125, 256)), ("0..124", "125-255")])
 def test_ranges_of_grey_as_keys(drawing, keys):
     a = dict(zip(keys, (1, 10), strict=True))
     assert conductance(drawing, a=a) == pytest.approx(1.383, rel=0.015)
+
+
+def test_ranges_that_overlap():
+    with pytest.warns(PhifdWarning, match="two values for the label 2; 0.5 is taken"):
+        flux = conductance(STRIPES, voxels=True, a={"1..2": 1, "2..3": 0.5})
+    assert flux == pytest.approx(0.375)
 
 
 def test_a_label_that_this_crop_lacks():
@@ -151,6 +157,23 @@ def test_faces_of_a_polygon():
 @pytest.mark.parametrize("dtype", [bool, np.uint8])
 def test_a_volume_of_two_slices(dtype):
     assert conductance(np.ones((8, 8, 2), dtype), voxels=True, spacing=1) == pytest.approx(2)
+
+
+def test_two_slices_of_a_smoothed_mask():
+    section = np.hypot(*np.ogrid[-10:10, -10:10]) > 5
+    volume = conductance(np.stack([section] * 2, axis=-1), spacing=1)
+    assert volume == pytest.approx(2 * conductance(section, voxels=True), rel=0.06)
+
+
+@pytest.mark.parametrize("sides", [4, 12])
+def test_faces_of_a_surface(sides, tmp_path):
+    trimesh = pytest.importorskip("trimesh")
+    pytest.importorskip("igl")
+    brick, prism = trimesh.creation.box((2, 2, 1.03)), trimesh.creation.cylinder(1, 1.03, sides)
+    (solid := brick if sides == 4 else prism).export(path := tmp_path / "solid.stl")
+    parts = {"top": Dirichlet(1, "zmax"), "bottom": Dirichlet(0, "zmin"), "walls": Neumann(0)}
+    flux = phifd.solve(path, n=24, boundary=parts).flux("top")
+    assert flux == pytest.approx(solid.volume / 1.03**2, rel=5e-3)
 
 
 def test_an_array_of_colours_gets_a_warning():

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phifd._util.arrays import Bools, Floats
+from phifd.errors import InputError
 from phifd.problem.boundary_conditions import Where
 
 _WORD = r"[-#.\w]+"
@@ -30,7 +31,10 @@ class AnyOf:
     def __call__(self, *point: Floats) -> Bools:
         holds = np.zeros(np.broadcast_shapes(*map(np.shape, point)), dtype=bool)
         for place in self.places:
-            holds |= np.asarray(place(*point), dtype=bool)
+            answer = np.asarray(place(*point))
+            if not ((answer == 0) | (answer == 1)).all():
+                raise InputError("each place in a where must be true or false at each point")
+            holds |= answer != 0
         return holds
 
 

@@ -15,7 +15,7 @@ from phifd.shapes.formats.raster import Values
 
 MAX_LISTED = 12  # labels that a message names
 _NUMBER = r"-?\d+(?:\.\d+)?"
-_RANGE = rf"({_NUMBER})\.\.({_NUMBER})"  # of labels, with both its ends
+_RANGE = rf"({_NUMBER})(?:\.\.|-)({_NUMBER})"  # of labels, with both its ends
 LABEL = rf"-?[\d.]+|#[0-9a-fA-F]{{6}}|{_RANGE}"  # a text that names phases
 _BACKGROUND = (0, "#ffffff")  # labels that a table may leave out without a warning
 _MAX_CUBES = 2**22  # on the default grid, unless the finest spacing alone makes more
@@ -181,7 +181,8 @@ def phase_mask(labels: Values, phases: object) -> Bools:
         if isinstance(phase, range):
             mask |= np.isin(labels, phase)
         elif isinstance(phase, str) and (ends := re.fullmatch(_RANGE, phase)):
-            mask |= (labels >= float(ends[1])) & (labels <= float(ends[2]))
+            low, high = sorted(map(float, ends.groups()))
+            mask |= (labels >= low) & (labels <= high)
         else:
             mask |= labels == _label(phase, labels)
     return mask

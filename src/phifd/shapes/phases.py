@@ -7,7 +7,7 @@ import numpy as np
 import scipy  # whose parts load on first use
 
 from phifd._util.arrays import Bools, Floats, Ints
-from phifd.errors import InputError, error_context
+from phifd.errors import InputError, error_context, warn
 from phifd.geometry.masks import dilate
 from phifd.plugins.parameters import convert
 from phifd.shapes.masks import Voxels, phase_mask
@@ -106,5 +106,8 @@ def _tabulated(voxels: Voxels, table: Table) -> Floats:
     values = np.full(voxels.labels.shape, np.nan)
     for phase, value in table.items():
         with error_context(f"phase {phase}"):
-            values[phase_mask(voxels.labels, phase)] = convert(value, float)
+            chosen, number = phase_mask(voxels.labels, phase), convert(value, float)
+        if (twice := chosen & np.isfinite(values) & (values != number)).any():
+            warn(f"a table has two values for the label {voxels.named(twice)}; {number:g} is taken")
+        values[chosen] = number
     return values

@@ -85,21 +85,22 @@ class SampleReader:
                     f"near {describe(voxels.place(thin))}, and voxels=True takes them as drawn"
                 )
             warn(notice)
-        elif self._cell_centred and not voxels.are_cells_of(native):
+        elif self._fills_box(inside.shape) and not voxels.are_cells_of(native):
             native = voxels.cubic_grid()
         return Shape(box, lambda grid: phi, native, voxels=voxels)
 
-    @property
-    def _cell_centred(self) -> bool:
-        return self.pixels or self.selection.voxels
+    def _fills_box(self, counts: tuple[int, ...]) -> bool:
+        """Whether the entries are cells. Two layers of nodes would both lie on the box's faces."""
+        return self.pixels or self.selection.voxels or 2 in counts
 
     def _lattice(self, counts: tuple[int, ...]) -> tuple[Box, Grid, Floats, Floats]:
         """The box, the default grid, the place of the first entry, and the spacings."""
-        cells = np.array(counts) if self._cell_centred else np.array(counts) - 1
+        cell_centred = self._fills_box(counts)
+        cells = np.array(counts) if cell_centred else np.array(counts) - 1
         box = self.placement.box_of_samples(cells.tolist())
         low, high = np.transpose(box)
         spacing = (high - low) / cells
-        inset = spacing / 2 if self._cell_centred else 0
+        inset = spacing / 2 if cell_centred else 0
         first, last = low + inset, high - inset
         if np.allclose(spacing, spacing[0], rtol=1e-6, atol=0):
             native = Grid(tuple(map(np.linspace, first, last, counts)), float(spacing[0]))

@@ -66,7 +66,7 @@ def thin_parts(mask: Bools, width: ArrayLike, reach: int = 2, beyond: bool = Fal
 
 def _opened(mask: Bools, width: ArrayLike, beyond: bool) -> Bools:
     """The morphological opening: the union of all blocks of this width that fit in `mask`."""
-    size = np.broadcast_to(width, mask.ndim)
+    size = np.minimum(width, mask.shape)  # A volume of a few slices is not thin for that.
     margin = int(size.max())
     padded = np.pad(mask, margin, constant_values=beyond)
     return scipy.ndimage.grey_opening(padded, size=tuple(size))[

@@ -1,14 +1,13 @@
 """The signed distance to a closed surface, exact only where a grid needs it."""
 
 import itertools
-from functools import partial
 from pathlib import Path
 
 import igl
 import numpy as np
 from scipy import ndimage
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Box, Floats, Ints
 from phifd.errors import InputError, warn
 from phifd.geometry import Grid, Nodal
 from phifd.geometry.grid import cell_corners
@@ -31,9 +30,14 @@ def from_surface(path: Path, placement: Placement) -> Shape:
     box = placement.box_or(box_around(vertices))
     if len(box) != 3:
         raise InputError(f"the box is {len(box)}D, but a surface is 3D")
-    bounds = box_around(vertices, 0)
-    shape = partial(Shape, level_set=surface.level_set, exact=surface.distance)
-    return shape(box, walled=partial(shape, placement.box_or(bounds), bounds=bounds))
+
+    def walled() -> Shape:
+        bounds = box_around(vertices, 0)
+        walls = placement.box_or(bounds)
+        solid = Polyhedron(vertices, faces, gap, walls)
+        return Shape(walls, solid.level_set, exact=solid.distance, bounds=bounds)
+
+    return Shape(box, surface.level_set, exact=surface.distance, walled=walled)
 
 
 class Polyhedron:
@@ -42,17 +46,25 @@ class Polyhedron:
     libigl gives distances by a bounding volume hierarchy, and winding numbers by the method of
     Barill, Dickson, Schmidt, Levin and Jacobson, "Fast winding numbers for soups and clouds",
     ACM Trans. Graph. 37 (2018). The mesh is kept centred and scaled to size 1.
+
+    Given `walls`, the solid runs on through that box, and triangles on its faces are no boundary.
+    The walls then close it exactly, where interpolating φ would cut off the edges.
     """
 
-    def __init__(self, vertices: Floats, faces: Ints, gap: float) -> None:
+    def __init__(self, vertices: Floats, faces: Ints, gap: float, walls: Box | None = None) -> None:
         low, high = vertices.min(axis=0), vertices.max(axis=0)
         self.centre, self.size = (low + high) / 2, max(high - low)
         self._gap = gap  # the widest that was closed
         self._mesh = (vertices - self.centre) / self.size, faces.astype(np.int64)
         self._several_bodies = igl.bfs_orient(self._mesh[1])[1].max() > 0
         self._tree, self._winding = igl.AABB(), igl.FastWindingNumberBVH()
-        self._tree.init(*self._mesh)
         self._winding.init(*self._mesh)
+        self._walls = (np.transpose(walls or [(-np.inf, np.inf)] * 3) - self.centre) / self.size
+        triangles = self._mesh[0][faces]
+        on_wall = (np.abs(triangles - self._walls[:, None, None]) <= _TOUCHING).all(axis=2)
+        self._mesh = self._mesh[0], self._mesh[1][~on_wall.any(axis=(0, 2))]
+        if len(self._mesh[1]):
+            self._tree.init(*self._mesh)
 
     def level_set(self, grid: Grid) -> Nodal:
         """The narrow-band signed distance at the nodes. Beyond the band it is constant."""
@@ -88,10 +100,10 @@ class Polyhedron:
     def distance(self, *point: Floats) -> Floats:
         """The signed distance to the nearest triangle, which may be one between two bodies."""
         points = np.stack(np.broadcast_arrays(*point), axis=-1)
-        flat = np.ascontiguousarray((points.reshape(-1, 3) - self.centre) / self.size)
+        flat = (points.reshape(-1, 3) - self.centre) / self.size
         if not len(flat):
             return np.empty(points.shape[:-1])
-        distance = np.sqrt(self._tree.squared_distance(*self._mesh, flat)[0]).reshape(-1)
+        distance = np.sqrt(self._nearest(flat)[0])
         sign = np.where(self._encloses(flat, distance), -1, 1)
         distance = distance.clip(np.finfo(float).eps)
         return (self.size * sign * distance).reshape(points.shape[:-1])
@@ -105,7 +117,7 @@ class Polyhedron:
             index = (index[:, None] + width * _CORNERS).reshape(-1, 3)
             index = index[(index < shape).all(axis=1)]
             half = (width - 1) / 2
-            squares, *_ = self._tree.squared_distance(*self._mesh, first + h * (index + half))
+            squares, _ = self._nearest(first + h * (index + half))
             meets = np.sqrt(squares) <= h * (_BAND + np.sqrt(3) * half)
             index = index[meets]
             if not index.size:
@@ -127,14 +139,24 @@ class Polyhedron:
         """Whether the face nearest to each inside point lies within another body, or against it."""
         if not len(points):
             return np.empty(0, dtype=bool)
-        squares, _, nearest = self._tree.squared_distance(*self._mesh, np.ascontiguousarray(points))
+        points = points.clip(*self._walls)
+        squares, nearest = self._nearest(points)
         distance = np.sqrt(squares).clip(_TOUCHING)
         beyond = nearest + 10 * _TOUCHING * (nearest - points) / distance[:, None]
         return (distance == _TOUCHING) | (self._winding_numbers(beyond) != 0)
 
+    def _nearest(self, points: Floats) -> tuple[Floats, Floats]:
+        """The squared distances to the boundary, and its nearest points."""
+        points = np.ascontiguousarray(points.clip(*self._walls))
+        if not len(self._mesh[1]):  # A brick fills its walls, and all else is far away.
+            return np.full(len(points), 3.0), points + 1
+        squares, _, nearest = self._tree.squared_distance(*self._mesh, points)
+        return squares.reshape(-1), nearest.reshape(-1, 3)
+
     def _winding_numbers(self, points: Floats) -> Floats:
         if not len(points):
             return np.empty(0)
+        points = points.clip(self._walls[0] + 10 * _TOUCHING, self._walls[1] - 10 * _TOUCHING)
         return np.rint(self._winding.winding_number(np.ascontiguousarray(points))).reshape(-1)
 
 
