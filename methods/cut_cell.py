@@ -8,6 +8,10 @@ Purvis and Burkhalter (1979) and, for Robin conditions, Papac, Gibou and Ratsch 
 Within a cell the boundary consists of flat facets. On one at the distance δh from the node,
 u ≈ uᵢ + δh∂ₙu, which turns the boundary condition into a flux. Distances are in units of h and
 areas of hᵈ⁻¹, and a flux is −h a∂ₙu times an area. `phifd.schemes.fv` explains the rest.
+
+An interface splits a cell in two, whose balances are added, as in Bochkov and Gibou (2020). The
+cell's unknown is the value of its *stiff* side, which has the larger a, wherever the node lies. So
+a good conductor's level is a constant vector, as multigrid needs. The matrix is then unsymmetric.
 """
 
 import numpy as np
@@ -19,7 +23,18 @@ FAMILY = "finite volumes"
 COLOUR = "#44AA99"
 MARKER = "D"
 DIMENSIONS = (1, 2, 3)
-SUPPORTS = ("a", "c", "reaction", "neumann", "robin", "floating", "parts")
+SUPPORTS = (
+    "a",
+    "c",
+    "reaction",
+    "neumann",
+    "robin",
+    "floating",
+    "parts",
+    "jumps",
+    "contact",
+    "periodic",
+)
 ORDERS = {"l2": 2, "linf": 2, "h1": 1.5}
 GROWTH = {"cond_scaled": 2}
 CEILINGS = {
@@ -30,7 +45,7 @@ CEILINGS = {
 
 
 def discretise(problem: Problem, domain: Domain) -> System:
-    scheme = fv.Scheme(problem, domain)
+    scheme = stiff_cells(problem, domain) if problem.materials else fv.Scheme(problem, domain)
 
     # Between two cells, the flux is aperture × a(uᵢ − uⱼ).
     faces = scheme.faces
@@ -53,3 +68,25 @@ def discretise(problem: Problem, domain: Domain) -> System:
         load=factor * dirichlet.tangential,
     )
     return scheme.system()
+
+
+def stiff_cells(problem: Problem, domain: Domain) -> fv.Scheme:
+    """The cells of several materials, in which the soft side's value u is eliminated.
+
+    From the interface to a node at the distance δh, u changes by ρ on the soft side, and by
+    (a_soft ρ − δh[a∂ₙu])/a_stiff on the stiff one. With [u] = jump + R a∂ₙu, that gives
+
+        u − uᵢ = (1 − a_soft/a_stiff)ρ + R a_soft ∂ₙu + jump + (δh/a_stiff − R)[a∂ₙu].
+
+    ρ and ∂ₙu come from a quadratic through u and the soft neighbours uⱼ. Taking ρ as δh∂ₙu instead
+    would leave out its curvature, an error that varies with δ and hides the second order.
+    """
+    scheme, h = fv.InterfaceScheme(problem, domain), domain.grid.h
+    soft = scheme.soft_sides
+
+    # u − uᵢ = Σ mⱼ(uⱼ − u) + known
+    m = (1 - soft.a / soft.stiff_a) * soft.rise + soft.resistance * soft.a * soft.slope / h
+    known = soft.jump + (soft.distance * h / soft.stiff_a - soft.resistance) * soft.flux_jump
+    denominator = 1 + m.sum(axis=0)
+    scheme.set_soft_values(weights=m / denominator, offset=known / denominator)
+    return scheme

@@ -34,7 +34,8 @@ def offered(interval):
     """All names on `fv` and on the objects that it hands to a method."""
     scheme = fv.Scheme(*interval)
     objects = scheme, scheme.faces, scheme.robin_facets, scheme.dirichlet_fluxes
-    return {*fv.__all__, *(name for item in objects for name in dir(item))}
+    with_materials = {*dir(fv.InterfaceScheme), "soft_sides", *fv.SoftSides.__annotations__}
+    return {*fv.__all__, *with_materials, *(name for item in objects for name in dir(item))}
 
 
 def test_the_manual_lists_what_is_exported_and_nothing_that_is_missing(offered):

@@ -8,7 +8,8 @@ the staircase triangulation of a product of simplices (De Loera, Rambau and Sant
 
 Both functions work on many simplices at once, and take the same arguments:
 
-phi : φ at the vertices, (vertex, simplex)
+phi : φ at the vertices, (vertex, simplex); or if φ is not linear, the fraction of each edge from
+    its inside end at which it is 0, (vertex, vertex, simplex)
 inside : which vertices count as inside, `phi < 0` or `phi <= 0`
 values : linear functions at the vertices, (..., vertex, simplex), such as their coordinates
 
@@ -67,7 +68,10 @@ def _crossings(phi: Floats, inside: Bools, values: Floats) -> Iterator[tuple[Int
         is_inner = (pattern >> np.arange(size)) & 1 == 1
         parent = np.flatnonzero(patterns == pattern)
         own_phi, own_values = phi.take(parent, axis=-1), values.take(parent, axis=-1)
-        theta = own_phi[is_inner, None] / (own_phi[is_inner, None] - own_phi[~is_inner])
+        if phi.ndim == 3:
+            theta = own_phi[np.ix_(is_inner, ~is_inner)]
+        else:
+            theta = own_phi[is_inner, None] / (own_phi[is_inner, None] - own_phi[~is_inner])
         inner = own_values[..., is_inner, :][..., :, None, :]
         outer = own_values[..., ~is_inner, :][..., None, :, :]
         yield parent, theta, np.concatenate([inner, inner + theta * (outer - inner)], axis=-2)

@@ -21,11 +21,15 @@ Distances are in units of h, areas of hᵈ⁻¹ and volumes of hᵈ. A flux is t
 n pointing out of the cell, in units of hᵈ⁻². So the flux through a whole face is a(uᵢ − uⱼ).
 
 Start with `scheme`. It takes the geometry from `phifd.geometry.cut_cells`, what the fluxes cross
-from `faces` and `dirichlet`, and the rows from `numbering`. `assembler` turns fluxes into entries.
+from `faces` and `dirichlet`, and the rows from `numbering`. `assembler` turns fluxes into entries,
+and `system` turns a solution back into fluxes. `interfaces` adds materials to all that: it takes
+their geometry from `materials`, `shares` and `pieces`, and its fluxes from `soft` and `series`.
 """
 
 from phifd.schemes.fv.dirichlet import DirichletFluxes
 from phifd.schemes.fv.faces import Faces, RobinFacets
+from phifd.schemes.fv.interfaces import InterfaceScheme
 from phifd.schemes.fv.scheme import Scheme
+from phifd.schemes.fv.soft import SoftSides
 
-__all__ = ["DirichletFluxes", "Faces", "RobinFacets", "Scheme"]
+__all__ = ["DirichletFluxes", "Faces", "InterfaceScheme", "RobinFacets", "Scheme", "SoftSides"]

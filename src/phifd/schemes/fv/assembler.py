@@ -152,8 +152,9 @@ class FluxAssembler:
         for fluxes in self._fluxes:
             drop = fluxes.drop(u)
             flux = fluxes.weight * drop - fluxes.load
-            energy += flux @ np.where(np.isnan(fluxes.resistance), drop, fluxes.resistance * flux)
-        return float(energy)
+            drop = np.where(np.isnan(fluxes.resistance), drop, fluxes.resistance * flux)
+            energy += float(flux @ drop)
+        return energy
 
     def _entries(self) -> Entries:
         """A flux of weight w gives Aᵢᵢ = Aⱼⱼ = w and Aᵢⱼ = Aⱼᵢ = −w."""

@@ -1,0 +1,182 @@
+"""Where the materials lie, at points and along lines. Points are arrays (dim, count).
+
+Everything is found by bisection on the index of the material, and nothing is interpolated. A
+material's level set has kinks at its corners and where it ends on the boundary, but the index is
+right there too.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phifd._util.arrays import Bools, Floats, Ints
+from phifd.errors import InputError
+from phifd.geometry import Domain, Field
+from phifd.geometry.cut_cells import StructOfArrays
+from phifd.geometry.field import describe
+from phifd.geometry.level_set import LevelSet, is_voxels, within_walls
+from phifd.geometry.masks import dilate
+from phifd.geometry.roots import normal, project
+from phifd.problem import Problem
+from phifd.problem.materials import Jumps
+
+_BISECTIONS = 36
+_MOST_CROSSINGS = 8  # between two samples of a line
+_DIP_BISECTIONS = 24
+# These lengths are in units of h.
+_INSET = 1e-6  # how far inside the boundary the material at the boundary is taken
+_CLEAR_OF_KINKS = 0.01  # and how far inside it an interface's normal is
+_REACH = 0.75  # a level set is followed this far from a node along each axis, to find its zeros
+
+
+@dataclass(frozen=True, eq=False)
+class Crossings(StructOfArrays):
+    """The points at which lines cross interfaces, in order along each line.
+
+    Attributes
+    ----------
+    line, t : which line, and the fraction of it that comes before the point
+    before, after : the materials on the two sides
+    """
+
+    line: Ints
+    t: Floats
+    before: Ints
+    after: Ints
+
+
+class MaterialMap:
+    """The materials of `problem`, continued beyond the boundary along its normal.
+
+    Attributes
+    ----------
+    curved : whether points may lie beyond a boundary other than the faces of a box
+    """
+
+    def __init__(self, problem: Problem, domain: Domain) -> None:
+        self._problem, self._domain = problem, domain
+        self._level_sets = [m.level_set for m in problem.materials if m.level_set]
+        phi = domain.phi
+        walls = phi.walls if isinstance(phi, LevelSet) else None
+        self.open_phi, self._box = walls or (phi, domain.grid.box)
+        self.curved = not is_voxels(domain)
+
+    def near_interfaces(self) -> Bools:
+        """A mask of the nodes whose cell an interface may cut, and of their neighbours."""
+        grid = self._domain.grid
+        axes = np.ix_(*(x.clip(*ends) for x, ends in zip(grid.axes, self._box, strict=True)))
+        near = np.zeros(grid.shape, dtype=bool)
+        for level_set in self._level_sets:
+            values = np.broadcast_to(level_set(*axes), grid.shape)
+            change = np.zeros(grid.shape)
+            for axis in range(grid.dim):
+                steps = np.abs(np.diff(values, axis=axis)).swapaxes(0, axis)
+                steps = np.concatenate([steps[:1], steps, steps[-1:]])
+                change.swapaxes(0, axis)[...] += np.maximum(steps[:-1], steps[1:])
+            near |= np.abs(values) <= _REACH * change
+        return dilate(dilate(near), diagonals=False)
+
+    def at(self, points: Floats) -> Ints:
+        """The index of the material at each point."""
+        return self._problem.material_at(self._inward(points, _INSET))
+
+    def data(self, name: str, material: Ints, points: Floats) -> Floats:
+        """At each point, the field a, c or f of the material that is given for it."""
+        points, values = within_walls(self._domain.phi, points), np.empty(len(material))
+        for k in np.unique(material):
+            own = material == k
+            values[own] = getattr(self._problem.materials[k], name)(*points[:, own])
+        return values
+
+    def coefficient(self, material: Ints, points: Floats) -> Floats:
+        """a of each `material`, or that at the point if it is not positive beyond the material."""
+        a = self.data("a", material, points)
+        beyond = a <= 0
+        there = self._inward(points[:, beyond], _CLEAR_OF_KINKS)
+        a[beyond] = self.data("a", self.at(there), there)
+        if a.min(initial=1) <= 0:
+            where = describe(points[:, a.argmin()])
+            raise InputError(f"a must be positive, but at {where} it is {a.min():.6g}")
+        return a
+
+    def holds(self, material: Ints, points: Floats) -> Bools:
+        """Whether each point lies in its `material`, and not beyond a wall."""
+        shift = np.abs(within_walls(self._domain.phi, points) - points).max(axis=0)
+        return (self.at(points) == material) & (shift < _CLEAR_OF_KINKS * self._domain.grid.h)
+
+    def jumps(self, first: Ints, second: Ints, points: Floats) -> Jumps:
+        """The conditions on the interfaces at which the points lie, or nearly."""
+        near = self._inward(points, _CLEAR_OF_KINKS)
+        return self._problem.jumps(first, second, near, self._domain.grid.h)
+
+    def leaves(self, start: Floats, end: Floats, material: Ints) -> tuple[Floats, Floats]:
+        """Fractions of each line just before and just after it leaves `material`, its first."""
+        low, high, step = np.zeros(len(material)), np.ones(len(material)), end - start
+        for _ in range(_BISECTIONS if len(material) else 0):
+            middle = (low + high) / 2
+            stays = self.at(start + middle * step) == material
+            low, high = np.where(stays, middle, low), np.where(stays, high, middle)
+        return low, high
+
+    def crossings(self, start: Floats, end: Floats) -> Crossings:
+        """Where the lines from `start` to `end` cross interfaces, also those of thin layers."""
+        every = np.arange(start.shape[1])
+        samples = [(every, np.full(len(every), t)) for t in (0, 0.5, 1)]
+        samples += [self._dips(level_set, start, end) for level_set in self._level_sets]
+        line, t = map(np.concatenate, zip(*samples, strict=True))
+        order = np.lexsort((t, line))
+        line, t = line[order], t[order]
+        material = self.at(along(start, end, line, t))
+
+        # Between two samples that differ, follow one material after another to its end.
+        k = np.flatnonzero((line[:-1] == line[1:]) & (material[:-1] != material[1:]))
+        line, low, high, before, last = line[k], t[k], t[k + 1], material[k], material[k + 1]
+        found = []
+        for remaining in reversed(range(_MOST_CROSSINGS)):
+            ends = along(start, end, line, low), along(start, end, line, high)
+            fraction = self.leaves(*ends, before)[1]
+            low = low + fraction * (high - low)
+            beyond = self.at(ends[0] + fraction * (ends[1] - ends[0]))
+            after = np.where((fraction < 1) & (remaining > 0), beyond, last)
+            found.append((line, low, before, after))
+            more = after != last
+            if not more.any():
+                break
+            line, low, high, before, last = (x[more] for x in (line, low, high, after, last))
+        crossings = Crossings(*map(np.concatenate, zip(*found, strict=True)))
+        return crossings[np.lexsort((crossings.t, crossings.line))]
+
+    def _dips(self, level_set: Field, start: Floats, end: Floats) -> tuple[Ints, Floats]:
+        """The lines on which `level_set` may change its sign twice, and where it comes closest."""
+
+        def on(line: Ints, t: Floats | float) -> Floats:
+            return level_set(*within_walls(self._domain.phi, along(start, end, line, t)))
+
+        line = np.arange(start.shape[1])
+        values = np.array([on(line, t) for t in (0, 0.5, 1)])
+        sign = np.where(values[0] < 0, -1, 1)
+        values *= sign
+        least, steepest = values.min(axis=0), np.abs(np.diff(values, axis=0)).max(axis=0)
+        line = line[(least >= 0) & (least < steepest)]
+        t, step = np.full(len(line), 0.5), 0.5**_DIP_BISECTIONS
+        for k in range(2, _DIP_BISECTIONS if len(line) else 0):
+            t -= 0.5**k * sign[line] * np.sign(on(line, t + step) - on(line, t - step))
+        return line, t
+
+    def _inward(self, points: Floats, inset: float) -> Floats:
+        """`points`, of which those outside or on the boundary are put `inset` × h inside it."""
+        h, phi = self._domain.grid.h, self.open_phi
+        low, high = np.transpose(self._box)[:, :, None]
+        points = points.clip(low + inset * h, high - inset * h)
+        if self.curved and points.size:
+            outside = phi(*points) >= 0
+            foot = project(phi, points[:, outside], h)
+            if foot.size:
+                points[:, outside] = foot - inset * h * normal(phi, foot, h)
+        return points
+
+
+def along(start: Floats, end: Floats, line: Ints, t: Floats | float) -> Floats:
+    """The point at the fraction t of each `line`. It is exact at the ends and in the middle."""
+    first, last = start[:, line], end[:, line]
+    return np.where(first == last, first, (1 - t) * first + t * last)

@@ -1,0 +1,151 @@
+"""Which cells the materials split in two, and which are left whole.
+
+A *split* cell holds two materials with one nearly flat interface between them. It has a value for
+each: the stiffer one's is its unknown, and the softer one's follows from a fit. Any other cell has
+one value, that of the material at its node. It is *lumped* if it holds more than that material:
+where three meet, in a layer thinner than a cell, where an interface meets a curved boundary, or
+where too few cells lie on the soft side for a fit.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from phifd._util.arrays import Bools, Floats, Ints
+from phifd.geometry import Domain
+from phifd.geometry.cut_cells import CutCells
+from phifd.geometry.level_set import within_walls
+from phifd.problem import Problem
+from phifd.schemes.fv.materials import MaterialMap, along
+from phifd.schemes.fv.shares import measure
+from phifd.schemes.fv.soft import soft_sides
+
+_LEAST_VOLUME = 1e-8  # a material with a smaller share of a cell is not in it
+_LEAST_FLATNESS = 0.6  # |∫n dS| over the area; at a right angle it is 0.71 or more
+_GRAZING = 0.3  # a line that meets an interface at a smaller cosine shows no thin layer
+_SHORT_OF_FACES = 1e-6  # as a fraction of a cell
+_WALL_PROBE = 1e-4  # a facet lies on a wall if this many h ahead of it is outside the box
+
+
+class Pieces:
+    """The pieces into which the materials split `cells`, as far as those are `near` an interface.
+
+    The first pieces have the numbers of the cells. The soft sides of the split cells follow.
+
+    Parameters
+    ----------
+    has_unknown : for each cell, whether it has an unknown of its own
+
+    Attributes
+    ----------
+    band : the cells that are near an interface; `shares` has an entry for each
+    place : for each cell, its index into `band`, or −1
+    split, soft_sides : the split cells, and their `SoftSides`
+    material : that of each piece
+    at_node : for each cell, the piece in which its node lies
+    lumped : for each cell, whether it is lumped
+    on_wall : for each of `cells.facets`, whether it lies on a face of the box
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        domain: Domain,
+        materials: MaterialMap,
+        cells: CutCells,
+        near: Bools,
+        has_unknown: Bools,
+    ) -> None:
+        self._materials, self._cells, count = materials, cells, len(cells.nodes)
+        self.band = band = np.flatnonzero(near & (cells.volume > 0))
+        self.place = np.full(count, -1)
+        self.place[band] = np.arange(len(band))
+        ahead = cells.facets.centre + _WALL_PROBE * domain.grid.h * cells.facets.normal
+        self.on_wall = (within_walls(domain.phi, ahead) != ahead).any(axis=0)
+        is_curved = np.isin(band, cells.facets.cell[~self.on_wall])
+        materials.curved &= bool(is_curved.any())
+        self.shares = measure(domain, materials, len(problem.materials), cells.nodes[band])
+
+        present = self.shares.volume > _LEAST_VOLUME
+        labels = problem.labels(domain)
+        own = labels.ravel()[cells.nodes].astype(int)
+        own[band] = materials.at(cells.points(band))
+        filled = (present.sum(axis=0) == 1) & present[own[band], np.arange(len(band))]
+        layered = self._has_layer(present)
+        self.lumped = np.zeros(count, dtype=bool)
+        self.lumped[band] = ~filled | layered
+        uncut = np.where(domain.inside, labels, -1)
+        uncut.flat[cells.nodes[self.lumped]] = -1
+
+        possible = (present.sum(axis=0) == 2) & ~layered & ~is_curved & has_unknown[band]
+        chosen, sides, plane = self._flat_interfaces(present, possible)
+        soft, fitted = soft_sides(domain, materials, cells.nodes[band[chosen]], sides, plane, uncut)
+        self.split, self.soft_sides = band[chosen[fitted]], soft[fitted]
+        self.lumped[self.split] = False
+
+        self.material = np.concatenate([own, sides[1][fitted]])
+        self.material[self.split] = sides[0][fitted]
+        self._soft = np.arange(count)
+        self._soft[self.split] = count + np.arange(len(self.split))
+        self.at_node = self.of(np.arange(count), own)
+
+    def of(self, cell: Ints, material: Ints) -> Ints:
+        """The piece of each cell that holds `material`, or else its first piece."""
+        return np.where(self.material[self._soft[cell]] == material, self._soft[cell], cell)
+
+    def on_side(self, cell: Ints, axis: Ints, sign: Ints) -> Floats:
+        """(material, count): the shares that the pieces of each cell have in one of its sides."""
+        shares = self.shares.sides[axis, (sign > 0).astype(int), :, self.place[cell]].T
+        material = np.arange(len(shares))[:, None]
+        has_piece = (self.material[self.of(cell, material)] == material) & ~self.lumped[cell]
+        return np.where(has_piece & (shares > _LEAST_VOLUME), shares, 0)
+
+    def _has_layer(self, present: Bools) -> Bools:
+        """Whether an axis through the node crosses two interfaces, or a material that is missed."""
+        shares, node = self.shares, self._cells.points(self.band)
+        found = np.zeros(len(self.band), dtype=bool)
+        for axis, (low, high) in enumerate(zip(shares.low, shares.high, strict=True)):
+            start, end, margin = node.copy(), node.copy(), _SHORT_OF_FACES * (high - low)
+            start[axis], end[axis] = low + margin, high - margin
+            crossings = self._materials.crossings(start, end)
+            line = crossings.line
+            missed = ~present[crossings.before, line] | ~present[crossings.after, line]
+            crossings = crossings[missed | (np.bincount(line)[line] > 1)]
+            points = along(start, end, crossings.line, crossings.t)
+            normal = self._materials.jumps(crossings.before, crossings.after, points).normal
+            found[crossings.line[np.abs(normal[axis]) > _GRAZING]] = True
+        return found
+
+    def _flat_interfaces(
+        self, present: Bools, possible: Bools
+    ) -> tuple[Ints, tuple[Ints, Ints], tuple[Floats, Floats]]:
+        """Those of the `possible` cells of the band whose interface is nearly flat.
+
+        Also returns their stiff and soft material, and the facet's centre and normal.
+        """
+        shares, facets = self.shares, self.shares.facets
+        both = present[facets.first, facets.cell] & present[facets.second, facets.cell]
+        facets = facets[possible[facets.cell] & both]
+        pair = facets.first, facets.second
+        first_a, second_a = (self._materials.coefficient(k, facets.centre) for k in pair)
+        stiff, soft = np.where(first_a >= second_a, pair, pair[::-1])
+
+        # The surface of the stiff piece is closed, which gives ∫n dS over the interface.
+        widths = (shares.high - shares.low)[:, facets.cell] / self._cells.grid.h
+        lower, upper = shares.sides[:, :, stiff, facets.cell].swapaxes(0, 1)
+        vector = (lower - upper) * widths.prod(axis=0) / widths
+        length = np.linalg.norm(vector, axis=0)
+        flat = length > _LEAST_FLATNESS * facets.area
+        plane = facets.centre[:, flat], vector[:, flat] / length[flat]
+        return facets.cell[flat], (stiff[flat], soft[flat]), plane
+
+
+def with_whole_cells(cells: CutCells, nodes: Ints) -> CutCells:
+    """`cells`, and a whole one at each of the inside `nodes` that has none."""
+    merged = np.union1d(cells.nodes, nodes)
+    old = np.searchsorted(merged, cells.nodes)
+    inside, volume = np.ones(len(merged), dtype=bool), np.ones(len(merged))
+    aperture = np.ones((cells.grid.dim, len(merged)))
+    inside[old], volume[old], aperture[:, old] = cells.inside, cells.volume, cells.aperture
+    facets = replace(cells.facets, cell=old[cells.facets.cell])
+    return CutCells(cells.grid, merged, inside, volume, aperture, facets)

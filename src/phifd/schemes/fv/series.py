@@ -1,0 +1,78 @@
+"""Materials in series along a line, as in the ghost fluid method of Liu, Fedkiw and Kang (2000).
+
+The flux along the line is taken to be constant, but for the flux jumps on the way. That is exact
+for flat layers across the line, however thin, and needs nothing but the crossings.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phifd._util.arrays import Bools, Floats, Ints
+from phifd.geometry.cut_cells import StructOfArrays
+from phifd.problem import Problem
+from phifd.schemes.fv.materials import MaterialMap, along
+
+_LEAST_COSINE = 1e-3
+_LEAST_LENGTH = 1e-6  # in units of h
+_TIE = 1e-6  # a crossing this near to a face is on the side that the material at the face tells
+
+
+@dataclass(frozen=True, eq=False)
+class Series(StructOfArrays):
+    """Along a line of length ℓh, −h a∂u = a(u(start) + jump − u(end))/ℓ.
+
+    Attributes
+    ----------
+    contact : the part of the resistance ℓ/a that is due to contacts
+    signs : (named interface, line), how often it crosses from the first material to the second,
+        less how often it crosses back
+    """
+
+    a: Floats
+    jump: Floats
+    contact: Floats
+    signs: Floats
+
+
+def in_series(
+    problem: Problem, materials: MaterialMap, start: Floats, end: Floats, face: Floats, h: float
+) -> Series:
+    """The lines from `start` to `end`, whose flux is wanted at the fraction `face` of each."""
+    count, every = start.shape[1], np.arange(start.shape[1])
+    length = np.linalg.norm(end - start, axis=0).clip(min=_LEAST_LENGTH * h) / h
+    crossings = materials.crossings(start, end)
+    line, t = crossings.line, crossings.t
+    jumps = materials.jumps(crossings.before, crossings.after, along(start, end, line, t))
+    cosine = np.abs((jumps.normal * (end - start)[:, line]).sum(axis=0))
+    cosine = (cosine / (h * length[line])).clip(_LEAST_COSINE, 1)
+
+    # A stretch of one material comes before each crossing, and another after the last.
+    is_first = np.diff(line, prepend=-1) > 0
+    previous, last = np.where(is_first, 0, np.roll(t, 1)), np.zeros(count)
+    np.maximum.at(last, line, t)
+    a = materials.coefficient(crossings.before, along(start, end, line, (previous + t) / 2))
+    last_a = materials.coefficient(materials.at(end), along(start, end, every, (last + 1) / 2))
+    contacts = jumps.resistance / (h * cosine)
+    stretches = (t - previous) * length[line] / a + contacts
+    resistance = np.bincount(line, stretches, count) + (1 - last) * length / last_a
+
+    # A flux jump before the face changes the flux upstream of it, and one after it downstream.
+    upstream = stretches.cumsum()
+    upstream -= (upstream - stretches)[is_first][is_first.cumsum() - 1]
+    at_face = materials.at(along(start, end, line, face[line])) == crossings.before
+    is_after = np.where(np.abs(t - face[line]) < _TIE, at_face, t > face[line])
+    affected = np.where(is_after, resistance[line] - upstream, -upstream)
+    jump = np.bincount(line, jumps.jump + h * cosine * jumps.flux_jump * affected, count)
+
+    signs, named = np.zeros((len(problem.interfaces), count)), jumps.interface >= 0
+    forward = is_first_side(problem, jumps.interface[named], crossings.before[named])
+    np.add.at(signs, (jumps.interface[named], line[named]), np.where(forward, 1, -1))
+    return Series(length / resistance, jump, np.bincount(line, contacts, count), signs)
+
+
+def is_first_side(problem: Problem, interface: Ints, material: Ints) -> Bools:
+    """Whether each `material` is the first of those that its named `interface` lies between."""
+    parents = np.array([material.parent for material in problem.materials])
+    firsts = np.array([interface.between[0] for interface in problem.interfaces], dtype=str)
+    return parents[material] == firsts[interface]
