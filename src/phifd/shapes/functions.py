@@ -26,7 +26,7 @@ def as_function(name: str, source: object, dim: int) -> Function:
             return parser.parse_function(source, dim)
         if not _takes(source, dim):
             raise InputError(f"in {dim}D the function must take ({', '.join(AXES[:dim])})")
-    return _Vectorised(name, source)
+    return UserFunction(name, source)
 
 
 def as_reaction(function: Callable[..., Any], dim: int) -> Function:
@@ -34,9 +34,9 @@ def as_reaction(function: Callable[..., Any], dim: int) -> Function:
     if isinstance(function, np.ufunc) or not _takes(function, dim + 1):
         if not _takes(function, 1):
             raise InputError(f"reaction must take (u) or (u, {', '.join(AXES[:dim])})")
-        of_u = _Vectorised("reaction", function)
+        of_u = UserFunction("reaction", function)
         return lambda u, *point: of_u(u)
-    return _Vectorised("reaction", function)
+    return UserFunction("reaction", function)
 
 
 def dimension(source: object) -> int:
@@ -56,7 +56,7 @@ def _takes(function: Callable[..., Any], count: int) -> bool:
     return True
 
 
-class _Vectorised:
+class UserFunction:
     """A user's function, called on whole arrays if it is written for them, else point by point.
 
     That it accepts arrays proves nothing: `x * np.linalg.norm([x, y])` means something else for
