@@ -10,6 +10,7 @@ from phifd._util.arrays import Box, Floats
 from phifd.errors import InputError, warn
 from phifd.geometry import Grid, Nodal
 from phifd.geometry.field import describe
+from phifd.geometry.masks import dilate
 from phifd.shapes.formats.limits import check_mask
 from phifd.shapes.masks import Selection, Voxels, phase_mask
 from phifd.shapes.shape import Function, Placement, Shape, format_shape
@@ -75,6 +76,13 @@ class SampleReader:
         if not plain:
             distance, thin = smoothed_distance(coverage)
             phi = interpolant(distance, first, spacing)
+            on_an_edge = dilate(inside, 3) & dilate(~inside, 3)
+            faint = (np.abs(coverage - 0.5) < 0.25) & ~on_an_edge
+            if faint.any():
+                warn(
+                    "the image has areas of middle tones, or faint lines, as near "
+                    f"{describe(voxels.place(faint))}; it is cut halfway between its two extremes"
+                )
             notice = (
                 "a mask fixes the boundary to about half a pixel, which limits the accuracy "
                 "whatever n; the gradient within three pixels of it cannot be trusted"

@@ -7,7 +7,7 @@ import scipy  # whose parts load on first use
 from numpy.typing import ArrayLike, NDArray
 
 from phifd._util.arrays import Bools, Floats
-from phifd.errors import InputError, warn
+from phifd.errors import InputError
 from phifd.geometry.masks import dilate, label
 
 THICK = 4  # pixels: the blur would narrow a part or a gap that is thinner
@@ -28,8 +28,6 @@ def smoothed_distance(coverage: NDArray[np.float32]) -> tuple[Floats, Bools]:
         raise InputError("the mask is full: no entry is outside; for a whole box use φ = -1")
     distance = scipy.ndimage.distance_transform_edt(~inside) - 0.5
     distance[inside] = 0.5 - scipy.ndimage.distance_transform_edt(inside)[inside]
-    if ((np.abs(coverage - 0.5) < 0.25) & (np.abs(distance) > 3)).any():
-        warn("the image has areas of middle tones; it is cut halfway between its two extremes")
     # A sliver δ wide, blurred, is δ/(√(2π)·blur) high: scaled up, it moves the zero by δ.
     slivers = np.sqrt(2 * np.pi) * _BLUR * (coverage - inside)
     smooth = scipy.ndimage.gaussian_filter(distance - slivers, _BLUR, mode="nearest")
