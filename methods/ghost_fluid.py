@@ -2,20 +2,28 @@
 
 Gibou, Fedkiw, Cheng and Kang (2002). If the boundary cuts an edge at the fraction θ from its inside
 node, the difference u₀ − u₁ along that edge becomes (u₀ − g)/θ.
+
+Interfaces follow Liu, Fedkiw and Kang (2000): along an edge, the materials conduct in series, and
+the jumps go to the right side. That ignores the jump of the flux along the interface, so the order
+there is 1.
 """
 
 from typing import Literal
 
-from phifd.schemes import Domain, Problem, System, fd
+import numpy as np
+
+from phifd.schemes import Domain, Floats, Problem, System, fd
+from phifd.schemes.fd.interfaces import interface_edges, stretches
 
 LABEL = "Ghost fluid"
 FAMILY = "finite differences"
 COLOUR = "#56B4E9"
 MARKER = "P"
 DIMENSIONS = (1, 2, 3)
-SUPPORTS = ("a", "c", "reaction")
+SUPPORTS = ("a", "c", "reaction", "jumps", "contact")
 NODAL_SOURCE = True
 ORDERS = {"l2": 2, "linf": 2, "h1": 1.5}
+INTERFACE_ORDERS = {"l2": 1, "linf": 0.75, "h1": 0.5}
 GROWTH = {"cond_scaled": 2}
 CEILINGS = {
     "disk": {"l2": 6, "linf": 6, "h1": 1},
@@ -27,11 +35,45 @@ CEILINGS = {
 def discretise(
     problem: Problem, domain: Domain, *, crossing: Literal["exact", "linear"] = "exact"
 ) -> System:
-    scheme = fd.Scheme(problem, domain)
+    scheme = fd.Scheme(problem, domain, sharp=bool(problem.materials))
     cut = fd.cut_edges(domain)
     theta = cut.crossing(crossing)
-    a = scheme.a(cut, theta)
+    a, g = scheme.a(cut, theta), np.array(problem.g(*cut.point(theta)))
+    if problem.materials:
+        # An interface that lies on the boundary itself does not count.
+        inner, outer = (problem.material_at(np.array(cut.point(t))) for t in (0, 0.999999 * theta))
+        mixed = inner != outer
+        resistance, offset, _ = _in_series(problem, cut[mixed], theta[mixed])
+        a[mixed] = theta[mixed] / resistance
+        g[mixed] -= offset
+        _add_interfaces(scheme, interface_edges(problem, domain))
     scheme.detach(cut)
     scheme.add(cut, {0: a / theta})
-    scheme.load(cut, a * problem.g(*cut.point(theta)) / theta)
+    scheme.load(cut, a * g / theta)
     return scheme.system()
+
+
+def _add_interfaces(scheme: fd.Scheme, edges: fd.Lines) -> None:
+    """Give each edge the flux F = (u₁ − u₀ − offset)/resistance at node 0, and F + gain at 1."""
+    resistance, offset, gain = _in_series(scheme.problem, edges, np.ones(len(edges)))
+    change = 1 / resistance - scheme.a(edges)
+    scheme.add(edges, {0: change, 1: -change})
+    scheme.add(edges, {0: -change, 1: change}, row=1)
+    scheme.load(edges, -offset / resistance)
+    scheme.load(edges, offset / resistance - gain, row=1)
+
+
+def _in_series(problem: Problem, lines: fd.Lines, end: Floats) -> tuple[Floats, Floats, Floats]:
+    """The resistance, offset and gain from node 0 to the fraction `end` of each edge.
+
+    If F is h·a·u′ at node 0, then u rises by resistance × F + offset, and h·a·u′ by the gain.
+    """
+    h = lines.domain.grid.h
+    resistance, offset, gain = np.zeros((3, len(lines)))
+    for stretch in stretches(problem, lines, end):
+        i = stretch.lines
+        own = stretch.length / stretch.a + stretch.resistance / (h * stretch.cosine)
+        resistance[i] += own
+        offset[i] += own * gain[i] + stretch.jump
+        gain[i] += h * stretch.flux_jump * stretch.cosine
+    return resistance, offset, gain

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from phifd._util import files
@@ -19,7 +19,16 @@ from phifd.schemes.system import System
 CONDITION_NUMBERS = ("cond", "cond_box", "cond_scaled")
 # What a variant may declare. The first four describe one set of parameters, so none is inherited.
 _NOT_INHERITED: dict[str, Any] = {"LABEL": None, "COLOUR": None, "MARKER": None, "CEILINGS": {}}
-_INHERITED = ("ORDERS", "GROWTH", "GRIDS", "DIMENSIONS", "SUPPORTS", "REQUIRES", "FAMILY")
+_INHERITED = (
+    "ORDERS",
+    "INTERFACE_ORDERS",
+    "GROWTH",
+    "GRIDS",
+    "DIMENSIONS",
+    "SUPPORTS",
+    "REQUIRES",
+    "FAMILY",
+)
 _VARIANT_KEYS = ("params", *map(str.lower, [*_NOT_INHERITED, *_INHERITED]))
 METHODS = Registry("method", ("discretise", "solve"), variant_keys=_VARIANT_KEYS)
 
@@ -36,6 +45,7 @@ class Method(Plugin):
     growth: dict[str, float]
     grids: dict[int, tuple[int, ...]]  # by dimension, where the usual trial grids are too fine
     nodal_source: bool = False  # whether f enters only as its values in the inside rows of rhs
+    interface_orders: dict[str, float] = field(default_factory=dict)  # where lower than `orders`
     unread: tuple[str, ...] = ()  # why constants were taken for the file's own, not declarations
 
     @property
@@ -134,6 +144,7 @@ def _read(entry: Entry, function: str, declared: Declarations) -> Method:
         growth=declared("GROWTH", {}, lambda value: _numbers(value, CONDITION_NUMBERS)),
         grids=declared.optional("GRIDS", {}, _grids),
         nodal_source=declared.optional("NODAL_SOURCE", False, lambda value: convert(value, bool)),
+        interface_orders=declared.optional("INTERFACE_ORDERS", {}, _numbers),
         unread=tuple(declared.unread),
     )
 

@@ -93,6 +93,8 @@ class Curve:
     def expected_order(self, norm: str) -> float | None:
         """What the method declares, or less if the case's regularity allows no more."""
         declared = self.method.orders.get(norm)
+        if self.case.composite:
+            declared = self.method.interface_orders.get(norm, declared)
         return None if declared is None else min(declared, self.case.orders.get(norm, math.inf))
 
 

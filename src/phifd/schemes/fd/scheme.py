@@ -39,10 +39,17 @@ class Scheme:
     interior : a stencil that takes the Laplacian's place wherever all of its nodes are inside
     """
 
-    def __init__(self, problem: Problem, domain: Domain, interior: Interior = LAPLACIAN) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        domain: Domain,
+        interior: Interior = LAPLACIAN,
+        *,
+        sharp: bool = False,
+    ) -> None:
         self.problem = problem
         self.domain = domain
-        self._coefficients = EdgeCoefficients(problem, domain)
+        self._coefficients = EdgeCoefficients(problem, domain, sharp)
         self._operator = Operator.of(problem, domain, self._coefficients, interior)
         # On each line a term is an outer product: row nodes and their factors, times column nodes
         # and theirs. All four arrays have a column for each line.
