@@ -188,6 +188,13 @@ def _step(run: Run) -> Timer:
     return timer
 
 
+def immersed() -> Iterator[Row]:
+    """The whole path of `iim4` over that of φ-FD4, at a million unknowns. Both go to 1e-10."""
+    for (case, n), target in zip(MILLION.items(), ("≤ 2", "≤ 3"), strict=True):
+        ours, rival = in_turns(*(total(run(case, method, n)) for method in ("iim4", "phi_fd4")))
+        yield Row(f"{case} {n}", ours, rival, target)
+
+
 def parallel() -> Iterator[Row]:
     """The time on one thread over that on two, for φ-FD."""
     for sizes, target in ((SMALL, ""), (MILLION, "≥ 1"), (TEN_MILLION, "≥ 1.5")):
@@ -244,7 +251,7 @@ def _process(clone: Path) -> float:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    every = (accuracy, peer, floor, step, parallel, scaling, repeat, process)
+    every = (accuracy, peer, floor, step, immersed, parallel, scaling, repeat, process)
     parts: dict[str, Callable[..., Iterator[Row]]] = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
