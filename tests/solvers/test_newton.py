@@ -144,3 +144,10 @@ def test_the_command_takes_a_start(tmp_path):
 def test_a_bad_start_gets_its_cause(reaction, start, cause):
     with pytest.raises(InputError, match=cause):
         solve(reaction, f=1, start=start)
+
+
+@pytest.mark.parametrize("start", [1, 1e-9])
+def test_a_solution_that_is_zero_has_a_small_residual(start):
+    solution = phifd.solve("disk", 0, 0, reaction="u + u^3", start=start, n=16)
+    assert np.nanmax(np.abs(solution.u)) < 1e-20 * start
+    assert solution.report.residual < 1e-10

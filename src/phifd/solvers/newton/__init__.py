@@ -107,6 +107,7 @@ class _Newton:
         self._start = start
         self._tolerance = tolerance
         self._least_error = EPSILON**2 * equations.max_norm(start)  # for a solution that is 0
+        self._first_residual = equations.system.rhs_norm(equations.residual(start))
         self._results: list[Result] = []  # of the linear solves
         self._steps = 0
         self._set_ups = 0
@@ -192,6 +193,11 @@ class _Newton:
     def _result(self, jacobian: System, x: Floats) -> tuple[System, Result]:
         """What `solve_nonlinear` returns, with the iterations of all linear solves added up."""
         jacobian.rhs = jacobian.apply(x) - self._equations.residual(x)
+        residual = jacobian.residual(x, jacobian.rhs)
+        # A solution that is 0 has no right-hand side, but for what rounding leaves of the start.
+        size, least = jacobian.rhs_norm(jacobian.rhs), EPSILON * self._first_residual
+        if size < least:
+            residual *= size / least
         last = self._results[-1]
         counts = [result.iterations for result in self._results]
         set_ups = "1 set-up" if self._set_ups == 1 else f"{self._set_ups} set-ups"
@@ -202,5 +208,5 @@ class _Newton:
             iterations=None if None in counts else sum(filter(None, counts)),
             history=[],
             bytes_moved=None,
-            residual=jacobian.residual(x, jacobian.rhs),
+            residual=residual,
         )
