@@ -18,10 +18,12 @@ from phifd.geometry.partition import Slab, partition_of
 from phifd.plugins.parameters import Value
 from phifd.problem import Problem
 from phifd.schemes import Answer, System, fd
-from phifd.schemes.answer import checked_answer
+from phifd.schemes.answer import BoundaryFluxes, checked_answer
 from phifd.schemes.distributed import joined
 from phifd.schemes.method import Method
 from phifd.solvers import Result, Solve, Solver
+from phifd.solvers._support.near_singular import RESONANCE, WEAK_LEVEL, warn_if_nearly_singular
+from phifd.solvers._support.traits import contrast
 from phifd.solvers.newton import TOLERANCE, solve_nonlinear
 
 Phase = Literal["sample", "assemble", "solve"]
@@ -29,6 +31,7 @@ Phase = Literal["sample", "assemble", "solve"]
 Watch = Callable[[Phase, str], AbstractContextManager[object]]
 
 _THIN = 0.1  # of the cut edges; a few such are normal at a sharp corner
+_FLUX_CONTRAST = 1e4  # from this contrast of a on, the rounding of u shows in the fluxes
 
 
 @dataclass(frozen=True)
@@ -97,19 +100,21 @@ class Driver:
                 solved = solve_nonlinear(system, problem, self.domain, self.solve_system, tolerance)
             return self.outcome(*solved)
         try:
-            return self.outcome(system, self._solve_linear(system))
+            result = self._solve_linear(system)
         except RunError as error:
             cause = self._ill_posed(problem, singular="singular" in str(error))
             if cause:
                 raise RunError(f"{str(error).partition(';')[0]}; {cause}") from None
             raise
+        warn_if_nearly_singular(system, problem, self.domain, partial(self._inverse, system))
+        return self.outcome(system, result)
 
     def _ill_posed(self, problem: Problem, singular: bool) -> str | None:
         """How the problem itself may have made a solver fail, or find its matrix singular."""
         if np.min(problem.nodal_c(self.domain), initial=0) < 0:
-            return "c is negative, and −c may be at or near an eigenvalue of the problem"
+            return RESONANCE
         if singular and problem.has_natural_part:
-            return "on a piece with no Dirichlet part, c and β may be too small to fix u's level"
+            return WEAK_LEVEL
         return None
 
     def _solve_linear(self, system: System) -> Result:
@@ -135,24 +140,34 @@ class Driver:
         method = self.settings.method
         with self._phase("assemble", f"assembling {method.name}", problem):
             system = method.discretise(problem, self.domain, **self.settings.params)
-            if not isinstance(system, fd.GridSystem):  # whose operator has checked a already
-                problem.nodal_a(self.domain)  # refuses an a that is not positive
             if isinstance(self.domain, Slab):
-                return joined(system, self.domain.partition)
-            if self.settings.solver.needs_matrix:
+                system = joined(system, self.domain.partition)
+            elif self.settings.solver.needs_matrix:
                 _ = system.matrix  # is built now, so that it is timed as assembly
+            if not isinstance(system, fd.GridSystem):  # whose operator knows a already
+                a = problem.nodal_a(self.domain)  # refuses an a that is not positive
+                largest, inverse = (system.ranks.max(np.max(v, initial=0)) for v in (a, 1 / a))
+                system.contrast = float(largest * inverse)
             return system
 
     def solve_system(self, system: System, rhs: Floats) -> Result:
         """Solve, and check the residual. The set-up is reused while the matrix stays the same."""
-        solver, options, signature = self.settings.solver, self.settings.options, system.signature
+        signature = system.signature
         with self._phase("solve", f"solving for {system.size:,} unknowns"):
-            set_up = self._set_up if solver.reusable else None
-            if set_up is None or set_up[0] != signature:
-                set_up = self._set_up = None  # two set-ups may not fit in memory
-                set_up = self._set_up = signature, solver.prepare(system, **options)
-            result = set_up[1](rhs)
-        return solver.checked(result, system, rhs, options)
+            result = self._prepared(system, signature)(rhs)
+        return self.settings.solver.checked(result, system, rhs, self.settings.options)
+
+    def _prepared(self, system: System, signature: object) -> Solve:
+        solver = self.settings.solver
+        set_up = self._set_up if solver.reusable else None
+        if set_up is None or set_up[0] != signature:
+            set_up = self._set_up = None  # two set-ups may not fit in memory
+            set_up = self._set_up = signature, solver.prepare(system, **self.settings.options)
+        return set_up[1]
+
+    def _inverse(self, system: System, rhs: Floats) -> Floats:
+        """A⁻¹b for a check or for the fluxes: it is not timed, and its residual is not judged."""
+        return self._prepared(system, system.signature)(rhs).x
 
     def refinements(
         self, outcome: Outcome, solve: Callable[[Floats], Result] | None = None
@@ -167,7 +182,7 @@ class Driver:
             return
         solve = solve or partial(self.solve_system, system)
         while True:
-            correction = solve(system.rhs - system.apply(result.x))
+            correction = solve(system.defect(result.x))
             x = result.x + correction.x
             iterations = result.iterations and result.iterations + (correction.iterations or 0)
             residual = system.residual(x, system.rhs)
@@ -183,9 +198,25 @@ class Driver:
             values,
             unknowns=system.ranks.sum(system.size),
             evaluate=system.evaluate and partial(system.evaluate, x),
-            balance=system.balance and partial(system.balance, system, x),
+            balance=system.balance and partial(self._balance, system, x),
         )
         return Outcome(checked_answer(answer, self.domain, "to_nodes"), system, result)
+
+    def _balance(self, system: System, x: Floats) -> BoundaryFluxes:
+        """The fluxes of a conservative method.
+
+        In a good conductor, the differences of u that carry them may be below the rounding of u.
+        They are then found as a correction of x, which is kept apart from it.
+        """
+        assert system.balance
+        if contrast(system) < _FLUX_CONTRAST:
+            return system.balance(system, x)
+        try:
+            x = x + self._inverse(system, system.defect(x))
+            return system.balance(system, x, self._inverse(system, system.defect(x)))
+        except RunError as error:
+            warn(f"the fluxes in the good conductors may be far off, since {error}")
+            return system.balance(system, x)
 
     def nodal_values(self, answer: Answer) -> Floats:
         """The values at the domain's nodes, of a method that may have given others."""

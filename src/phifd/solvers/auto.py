@@ -9,7 +9,7 @@ from phifd.plugins.backends import petsc_unfit
 from phifd.schemes import System
 from phifd.solvers import load_solver
 from phifd.solvers._support.result import Solve
-from phifd.solvers._support.traits import dimension, weighted
+from phifd.solvers._support.traits import contrast, dimension, weighted
 
 COLOUR = "#777777"
 MARKER = "*"
@@ -22,6 +22,7 @@ Returned = TypeVar("Returned")
 # Unknowns, by dimension. Up to the first, LU takes less time than loading another solver does.
 _SMALL = {2: 20_000, 3: 5_000}
 _AFFORDABLE = {2: 2_000_000, 3: 200_000}  # by LU, in a few GB
+_ONLY_LU = 1e13  # Beyond this contrast, rounding spoils the coarse levels of any multigrid.
 
 
 def prepare(system: System, *, rtol: float | None = None) -> Solve:
@@ -63,7 +64,8 @@ def _suitable(system: System) -> Iterator[Callable[..., Solve]]:
         yield load_solver("hypre").prepare
         return
     dim = system.dim or dimension(system.matrix)
-    if dim > 1 and system.size > _SMALL[dim]:
+    small = _AFFORDABLE if contrast(system) > _ONLY_LU else _SMALL
+    if dim > 1 and system.size > small[dim]:
         if "grid" in system.kinds:
             from phifd.solvers import multigrid
 

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import bicgstab
 from phifd._util.arrays import Floats
 from phifd.errors import InputError, RunError
 from phifd.schemes import System, fd
+from phifd.solvers._support import stopping, traits
 from phifd.solvers._support.result import Result, Solve
 
 COLOUR = "#44AA99"
@@ -57,6 +58,21 @@ def prepare(
     factors = 1 / np.where(diagonal > 0, diagonal, system.typical_diagonal() or 1) if scaled else 1
     matrix = sparse.diags_array(factors) @ system.matrix if scaled else system.matrix
 
+    how = "BiCGStab, diagonal scaling" if scaled else "BiCGStab"
+
+    def correct(rhs: Floats, size: float) -> tuple[Floats, list[float]]:
+        def norm(x: Floats) -> float:
+            return system.norm(system.row_weights * (rhs - system.apply(x)))
+
+        zero = np.zeros(system.size)
+        x, steps = iterate(
+            matrix, factors * rhs, zero, max_steps, lambda x, _: not norm(x) > size, check_every
+        )
+        return x, [norm(zero), *[np.nan] * (steps - 1), norm(x)]
+
+    if stop == "residual" and traits.high_contrast(system):
+        return stopping.checked(system, correct, min(rtol, traits.trusted_residual(system)), how)
+
     def solve(rhs: Floats) -> Result:
         history: list[tuple[int, float]] = []
         x, taken = np.zeros(system.size), 0
@@ -72,7 +88,6 @@ def prepare(
             converged(x, steps)
             taken += steps
             if history[-1][1] <= rtol:
-                how = "BiCGStab, diagonal scaling" if scaled else "BiCGStab"
                 return Result(x, how, taken, history, tolerance=system.residual(x, rhs))
         raise RunError(
             f"BiCGStab did not converge: residual {history[-1][1]:.1e} after {taken} steps"

@@ -11,9 +11,10 @@ from phifd._util.arrays import Floats
 from phifd.errors import RunError
 from phifd.plugins.backends import petsc_unfit, require_petsc
 from phifd.schemes import System
+from phifd.solvers._support.conductors import level_basis
 from phifd.solvers._support.result import Result, Solve
 from phifd.solvers._support.stopping import EPSILON
-from phifd.solvers._support.traits import dimension
+from phifd.solvers._support.traits import dimension, high_contrast
 
 COLOUR = "#999933"
 MARKER = "<"
@@ -41,7 +42,8 @@ def prepare(
     """Factorise the matrix by sparse LU, after scaling each row to a 1-norm of 1.
 
     A solve is one forward and one back substitution, so there is no stopping rule. The matrix is
-    refused as singular if the factors enlarge a random vector by 1e13 or more.
+    refused as singular if the factors enlarge a random vector by 1e13 or more. At an extreme
+    contrast, each floating conductor first gets an unknown for its level (see `conductors`).
 
     Parameters
     ----------
@@ -59,8 +61,14 @@ def prepare(
     Amestoy, Duff, L'Excellent and Koster, A fully asynchronous multifrontal solver using
     distributed dynamic scheduling, SIAM J. Matrix Anal. Appl. 23 (2001).
     """
-    inverse, name = _factorise(system.matrix, library)
-    return lambda rhs: Result(inverse(rhs), f"LU ({name})", tolerance=EPSILON)
+    basis, matrix = level_basis(system) or (None, system.matrix)
+    inverse, name = _factorise(matrix, library)
+
+    def solve(rhs: Floats) -> Result:
+        x = inverse(rhs) if basis is None else basis @ inverse(basis.T @ rhs)
+        return Result(x, f"LU ({name})", tolerance=EPSILON, verified=high_contrast(system))
+
+    return solve
 
 
 def factorise(matrix: sparse.csr_array, library: Library = "auto") -> Callable[..., Floats]:

@@ -13,7 +13,14 @@ from phifd.schemes.distributed import DistributedSystem
 from phifd.solvers._support import petsc
 from phifd.solvers._support.petsc import PETSc
 from phifd.solvers._support.result import Solve
-from phifd.solvers._support.stopping import MAX_STEPS, checked, krylov_form
+from phifd.solvers._support.stopping import (
+    LEFT_STEPS,
+    MAX_STEPS,
+    Krylov,
+    checked,
+    krylov_form,
+    krylov_weights,
+)
 from phifd.solvers._support.traits import dimension
 
 COLOUR = "#117733"
@@ -44,7 +51,7 @@ def prepare(
     """Set up BoomerAMG as the preconditioner of GMRES, or of CG if the matrix is symmetric.
 
     It is classical algebraic multigrid with HMIS coarsening, in 3D with extended+i interpolation.
-    Each step does one V-cycle.
+    Each step does one V-cycle. At a high contrast, GMRES has it on the left (see `krylov_weights`).
 
     Parameters
     ----------
@@ -66,19 +73,22 @@ def prepare(
     require_petsc("solver hypre", "hypre")
     vec: Callable[[Floats], Any]
     if isinstance(system, DistributedSystem):
-        vec, weights, cg = system.vec, system.row_weights, False
-        dim = max(system.dim or 2, 2)
+        weights, krylov = krylov_weights(system, is_symmetric=False)
+        vec, dim = system.vec, max(system.dim or 2, 2)
         mat = system.mat.copy()
         mat.diagonalScale(vec(weights))
     else:
-        matrix, weights, cg = krylov_form(system)
+        matrix, weights, krylov = krylov_form(system)
         vec, mat = petsc.vec, petsc.mat(matrix)
         dim = dimension(matrix)
-    ksp = boomeramg(mat, dim, cg=cg, aggressive=aggressive, smoother=smoother)
+    ksp = boomeramg(mat, dim, krylov=krylov, aggressive=aggressive, smoother=smoother)
 
     def correct(rhs: Floats, size: float) -> tuple[Floats, list[float]]:
         x = np.zeros(system.size)
-        ksp.setTolerances(rtol=0, atol=size)
+        if krylov == "left":
+            ksp.setTolerances(rtol=size / system.norm(system.row_weights * rhs), atol=0)
+        else:
+            ksp.setTolerances(rtol=0, atol=size)
         ksp.setConvergenceHistory(2 * MAX_STEPS, reset=True)
         try:
             ksp.solve(vec(weights * rhs), vec(x))
@@ -86,22 +96,26 @@ def prepare(
             raise RunError(f"BoomerAMG failed with PETSc's error {error.ierr}") from error
         return x, ksp.getConvergenceHistory().tolist()
 
-    return checked(system, correct, rtol, f"BoomerAMG + {'CG' if cg else 'GMRES'}")
+    return checked(system, correct, rtol, f"BoomerAMG + {'CG' if krylov == 'cg' else 'GMRES'}")
 
 
 def boomeramg(
-    mat: Any, dim: int, *, cg: bool = False, aggressive: int = 1, smoother: str = "sor"
+    mat: Any, dim: int, *, krylov: Krylov = "right", aggressive: int = 1, smoother: str = "sor"
 ) -> Any:
-    """A PETSc KSP that is set up for `mat`, which may be distributed, and stops on ‖b − Ax‖.
+    """A PETSc KSP that is set up for `mat`, which may be distributed.
 
     `aggressive` counts the levels that coarsen aggressively. `smoother` is the finest level's.
     """
     ksp = PETSc.KSP().create(mat.comm)
     ksp.setOptionsPrefix(_PREFIX)
     ksp.setOperators(mat)
-    ksp.setType("cg" if cg else "gmres")
-    ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
-    ksp.setTolerances(max_it=MAX_STEPS)
+    ksp.setType("cg" if krylov == "cg" else "gmres")
+    if krylov == "left":  # which is PETSc's default
+        ksp.setGMRESRestart(LEFT_STEPS)
+        ksp.setTolerances(max_it=LEFT_STEPS)
+    else:
+        ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+        ksp.setTolerances(max_it=MAX_STEPS)
     ksp.getPC().setType("hypre")
 
     # Most of BoomerAMG's settings can be reached only through PETSc's global options.

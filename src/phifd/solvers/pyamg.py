@@ -11,7 +11,7 @@ from phifd._util.arrays import Floats
 from phifd.errors import RunError, one_line
 from phifd.schemes import System
 from phifd.solvers._support.result import Solve
-from phifd.solvers._support.stopping import MAX_STEPS, checked, krylov_form
+from phifd.solvers._support.stopping import LEFT_STEPS, MAX_STEPS, checked, krylov_form
 from phifd.solvers._support.traits import weighted
 
 COLOUR = "#CC6677"
@@ -25,7 +25,8 @@ def prepare(system: System, *, rtol: float = 1e-10) -> Solve:
     """Set up classical algebraic multigrid as the preconditioner of BiCGStab, or of CG.
 
     It has Ruge–Stüben coarsening with the strength threshold 0.25, direct interpolation, and
-    PyAMG's default V-cycle. CG is taken if the matrix is symmetric.
+    PyAMG's default V-cycle. CG is taken if the matrix is symmetric. Any other of high contrast
+    gets GMRES, with the cycle on the left (see `krylov_weights`).
 
     Parameters
     ----------
@@ -39,7 +40,7 @@ def prepare(system: System, *, rtol: float = 1e-10) -> Solve:
     Bell, Olson and Schroder, PyAMG: algebraic multigrid solvers in Python, J. Open Source Softw. 7
     (2022).
     """
-    matrix, weights, cg = krylov_form(system)
+    matrix, weights, krylov = krylov_form(system)
     # PyAMG takes 32-bit indices only, and may sort them in place, so it gets copies.
     matrix.indptr, matrix.indices = (i.astype(np.int32) for i in (matrix.indptr, matrix.indices))
     # A penalty's positive entries are strong connections, and those of finite elements are not.
@@ -49,19 +50,21 @@ def prepare(system: System, *, rtol: float = 1e-10) -> Solve:
     levels = pyamg.ruge_stuben_solver(
         matrix, ("classical", strength), splitting, interpolation="direct", max_coarse=_COARSEST
     )
-    cycle, krylov = levels.aspreconditioner(), _cg if cg else _bicgstab
+    cycle = levels.aspreconditioner()
+    methods = {"cg": ("CG", _cg), "left": ("GMRES", _left_gmres), "right": ("BiCGStab", _bicgstab)}
+    name, iterate = methods[krylov]
 
     def correct(rhs: Floats, size: float) -> tuple[Floats, list[float]]:
-        rhs = weights * rhs
-        length = float(np.linalg.norm(rhs))
+        measured = system.row_weights if krylov == "left" else weights
+        length = float(np.linalg.norm(measured * rhs))
         try:
             with warnings.catch_warnings(record=True):  # of breakdowns, which `checked` reports
-                x, norms = krylov(matrix, cycle, rhs / length, size / length)
+                x, norms = iterate(matrix, cycle, weights * rhs / length, size / length)
         except (ValueError, np.linalg.LinAlgError) as error:
             raise RunError(f"PyAMG failed: {one_line(error)}") from error
         return length * x, norms
 
-    return checked(system, correct, rtol, f"Ruge–Stüben + {'CG' if cg else 'BiCGStab'}")
+    return checked(system, correct, rtol, f"Ruge–Stüben + {name}")
 
 
 def _cg(
@@ -75,8 +78,25 @@ def _cg(
         return cycle @ residual
 
     recording = linalg.LinearOperator(matrix.shape, precondition, dtype=float)
-    x, _ = linalg.cg(matrix, rhs, rtol=rtol, maxiter=MAX_STEPS, M=recording)
-    return x, [*norms, np.nan]
+    x, failed = linalg.cg(matrix, rhs, rtol=rtol, maxiter=MAX_STEPS, M=recording)
+    return x, [*norms, norms[-1] if failed else np.nan]
+
+
+def _left_gmres(
+    matrix: sparse.csr_array, cycle: linalg.LinearOperator, rhs: Floats, rtol: float
+) -> tuple[Floats, list[float]]:
+    """SciPy's GMRES for M⁻¹Ax = M⁻¹b. Given M, it would still stop on the residual of Ax = b."""
+    norms = [1.0]
+    x, _ = linalg.gmres(
+        cycle @ linalg.aslinearoperator(matrix),
+        cycle @ rhs,
+        rtol=rtol,
+        restart=LEFT_STEPS,
+        maxiter=1,
+        callback=norms.append,
+        callback_type="pr_norm",
+    )
+    return x, norms
 
 
 def _bicgstab(

@@ -15,7 +15,7 @@ from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Part
 from phifd.schemes import fd
 from phifd.schemes.method import load_method
-from phifd.solvers import auto, direct, load_solver, multigrid
+from phifd.solvers import Result, auto, direct, load_solver, multigrid
 
 
 def square(x):
@@ -224,8 +224,8 @@ def test_auto_hands_large_jumps_to_algebraic_multigrid(lacking, monkeypatch):
     system = with_jumps(1e8)
     result = auto.prepare(system)(system.rhs)
     assert result.how.startswith("Ruge–Stüben" if lacking else "BoomerAMG")
-    assert result.iterations <= 25
-    assert gap(system, result) < 1e-5
+    assert result.iterations <= 35  # with the solves that verify the first
+    assert gap(system, result) < 1e-7
 
 
 def test_auto_is_right_on_pores():
@@ -240,8 +240,9 @@ def test_auto_is_right_on_pores():
 
 
 def test_a_residual_that_a_contrast_makes_worthless_is_not_trusted():
-    system, solver, options = with_jumps(1e12), load_solver("multigrid"), {"rtol": 1e-6}
+    system, solver = with_jumps(1e12), load_solver("direct")
     with pytest.raises(RunError, match="did not converge"):
-        solution(system, None)
+        solution(system, 1e-6)
+    unverified = Result(solver.prepare(system)(system.rhs).x, "a plugin")
     with pytest.warns(PhifdWarning, match=r"a varies by a factor of 1e\+12"):
-        solver.checked(solution(system, **options), system, system.rhs, options)
+        solver.checked(unverified, system, system.rhs, {})

@@ -118,6 +118,11 @@ class Operator:
         return min(float(np.min(a, initial=np.inf, where=np.greater(a, 0))) for a in parts)
 
     @cached_property
+    def contrast(self) -> float:
+        """The largest a on any edge over the smallest."""
+        return float(np.max(self.a, initial=0) / self.least_a)
+
+    @cached_property
     def correction(self) -> dict[Offset, float]:
         """The interior stencil less the plain Laplacian. It is empty for most schemes."""
         own, plain = (part.offsets(self.domain.grid.dim) for part in (self.interior, LAPLACIAN))

@@ -154,7 +154,7 @@ class GridSystem(System):
         if self.problem.c:
             with_c = np.flatnonzero(np.broadcast_to(mass, len(domain.nodes)))
             fixed = np.concatenate([fixed, with_c])
-        label, unknowns = self._components()
+        label, unknowns = self.components()
         self.null_space = NullSpace.find(
             label, fixed, self.volumes, lambda i: domain.grid.points(self.nodes[i]), unknowns
         )
@@ -171,7 +171,7 @@ class GridSystem(System):
             magnitudes += np.bincount(rows, np.abs(values), self.size)
             self.null_space, self.rhs = self.null_space.made_compatible(self.rhs, magnitudes)
 
-    def _components(self) -> tuple[Ints, Unknowns | None]:
+    def components(self) -> tuple[Ints, Unknowns | None]:
         """Each unknown's connected component in the matrix's graph; and under MPI, who owns it."""
         partition, label = partition_of(self.domain), _labels(self.domain)
         label = np.concatenate([label, label.max(initial=0) + 1 + np.arange(len(self.outside))])

@@ -17,6 +17,7 @@ class Result:
     bytes_moved: int | None = None  # the least memory traffic, where the solver has a model of it
     tolerance: float | None = None  # the residual at which it meant to stop, if that is not `rtol`
     residual: float | None = None  # the true one, which `Solver.checked` fills in
+    verified: bool = False  # whether its error is known to be small, whatever the residual
 
 
 Solve = Callable[[Floats], Result]

@@ -12,7 +12,7 @@ from phifd.plugins.parameters import Source, Value
 from phifd.schemes import System
 from phifd.solvers._support.result import Result, Solve
 from phifd.solvers._support.stopping import EPSILON, HIGHEST_FLOOR, rounding_floor
-from phifd.solvers._support.traits import MILD_CONTRAST, contrast
+from phifd.solvers._support.traits import contrast, high_contrast
 
 SOLVERS = Registry("solver", ("prepare",), "phifd.solvers")
 DEFAULT = "auto"
@@ -26,6 +26,7 @@ KINDS = {
 }
 _SLACK = 10  # on a solver's tolerance, since it may take the residual in another norm
 _USELESS = 1e-3  # a residual that no solver leaves unless it was asked to
+_HIDDEN = 1e-5  # times the contrast, a residual may hide an error of a hundred times this
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +95,8 @@ class Solver(Plugin):
         rtol = options.get("rtol")
         asked = rtol if isinstance(rtol, float) else 0.0
         promised = max(_SLACK * (result.tolerance or asked), HIGHEST_FLOOR)
+        if result.verified:  # Rounding x leaves a residual in proportion to the contrast.
+            promised = max(promised, _SLACK * rounding_floor(system, x, rhs))
         if residual > promised:
             if residual <= min(_SLACK * rounding_floor(system, x, rhs), _SLACK * _USELESS):
                 warn(
@@ -106,7 +109,8 @@ class Solver(Plugin):
             else:
                 raise RunError(f"{self.title} did not converge: the residual is {residual:.1e}")
         ratio = contrast(system)
-        if ratio > MILD_CONTRAST and ratio * max(residual, _SLACK * EPSILON) > _USELESS:
+        hidden = ratio * max(residual, EPSILON) > _HIDDEN
+        if hidden and high_contrast(system) and not result.verified and rhs.any():
             warn(
                 f"a varies by a factor of {ratio:.0e}, so the residual of {residual:.0e} may hide "
                 "a large error; lower rtol or that factor"

@@ -8,10 +8,16 @@ W keeps the huge rows of a boundary that grazes a node from hiding the others. A
 the rounding floor: when ρ has shrunk by less than 4 since the last check, and
 
     ρ ≤ min(2ε ‖WDx‖ / ‖Wb‖, 1e-6).
+
+Where a has a high contrast, ρ says little: it hardly shows a wrong level of a conductor that floats
+in a poor one. There the solve is also repeated for its residual, with a gain of four digits at
+least, until that changes x by less than 1e-5 of its variation.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -21,21 +27,29 @@ from phifd._util.arrays import Floats
 from phifd.errors import InputError, RunError
 from phifd.schemes import System
 from phifd.schemes.system import SKEW
+from phifd.solvers._support.conductors import accurate_product
 from phifd.solvers._support.result import Result, Solve
-from phifd.solvers._support.traits import symmetric
+from phifd.solvers._support.traits import contrast, high_contrast, symmetric
 
 EPSILON = float(np.finfo(float).eps)
 # The floor grows with x, and on a singular system x grows without end. A floor above this one
 # therefore counts as a failure.
 HIGHEST_FLOOR = 1e-6
 MAX_STEPS = 120  # of a Krylov method, between two checks
+LEFT_STEPS = 60  # likewise of GMRES with the preconditioner on the left, which does not restart
 _RESTARTS = 8
+_GAIN = 1e-4  # by which each solve shrinks the residual at a high contrast, at least
+_SETTLED = 1e-5  # the last change of x there, over its variation
+_LEAST_VARIATION = 1e-7  # over the size of x
+_NOISE = 4 * EPSILON
 _CHUNK = 100_000  # entries that a second look finds in the cache
 
 # (r, size) → (c, norms): solves Ac = r from zero until ‖W(r − Ac)‖ ≤ size, or gives up. `norms`
 # holds the method's own measure of the residual, at the start and after each step, or NaN where
 # the method does not tell.
 Correct = Callable[[Floats, float], tuple[Floats, list[float]]]
+# CG, or a method for any matrix with the preconditioner on that side.
+Krylov = Literal["cg", "left", "right"]
 
 
 def magnitude(system: System, rhs: Floats) -> float:
@@ -69,56 +83,91 @@ def row_sizes(system: System) -> Floats:
     return sizes
 
 
-def krylov_form(system: System) -> tuple[sparse.csr_array, Floats, bool]:
-    """The matrix for a Krylov method, the weights of its rows, and whether it is symmetric.
-
-    That is WA, whose plain residual is the weighted one of A. But a symmetric A is left as it is,
-    for CG; its plain residual bounds the weighted one.
-    """
-    cg = symmetric(system.matrix)
-    weights = np.ones(system.size) if cg else system.row_weights
+def krylov_form(system: System) -> tuple[sparse.csr_array, Floats, Krylov]:
+    """The matrix for algebraic multigrid, the weights of its rows, and the Krylov method for it."""
     matrix = system.matrix
+    weights, krylov = krylov_weights(system, symmetric(matrix))
     values = matrix.data * np.repeat(weights, np.diff(matrix.indptr))
-    return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape), weights, cg
+    return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape), weights, krylov
+
+
+def krylov_weights(system: System, is_symmetric: bool) -> tuple[Floats, Krylov]:
+    """The weights of the rows for algebraic multigrid, and the Krylov method that suits them.
+
+    They are W, so that the plain residual of WA is the weighted one of A. But a symmetric A is left
+    as it is, for CG; its plain residual bounds the weighted one. So is one of high contrast, since
+    the rows of a conductor add up to its net flux only as long as they are not scaled. It gets
+    GMRES with the preconditioner M on the left, whose residual M⁻¹(b − Ax) resembles the error.
+    """
+    if is_symmetric or high_contrast(system):
+        return np.ones(system.size), "cg" if is_symmetric else "left"
+    return system.row_weights, "right"
 
 
 def checked(
     system: System, correct: Correct, rtol: float, how: str, start: Floats | None = None
 ) -> Solve:
-    """Iterative refinement: x += `correct`(b − Ax), from 0 or `start`, until `converged`.
+    """Iterative refinement: x += `correct`(b − Ax), from 0 or `start`, until the rule is met.
 
     A Krylov method's own residual drifts from the true one, so that is computed at each restart.
     """
+    verify = high_contrast(system)
+    apply = accurate_product(system)
 
     def solve(rhs: Floats) -> Result:
         x = np.zeros(system.size)
         scale = magnitude(system, rhs)
         if not scale:
             return Result(x, how, 0, [(0, 0.0)])
+        scale = 2.0 ** math.frexp(scale)[1] / 2 if verify else scale  # which rounds nothing
         rhs = remainder = rhs / scale
         size = system.rhs_norm(rhs)
-        history = [(0, 1.0)]
+        history, change = [(0, 1.0)], np.inf
         if start is not None:
             x = start / scale
-            remainder = rhs - system.apply(x)
+            remainder = rhs - apply(x)
             history = [(0, system.norm(system.row_weights * remainder) / size)]
         for _ in range(_RESTARTS):
             steps, before = history[-1]
+            goal = min(rtol, _GAIN * before) if verify else max(rtol, EPSILON)
+            if not goal:  # The last x has left no residual at all.
+                return Result(scale * x, how, steps, history, verified=True)
             with np.errstate(all="ignore"):
-                correction, norms = correct(remainder, max(rtol, EPSILON) * size)
+                correction, norms = correct(remainder, goal * size)
             if system.ranks.max(not np.isfinite(correction).all()):
                 break
             x += correction
-            remainder = rhs - system.apply(x)
+            remainder = rhs - apply(x)
             residual = system.norm(system.row_weights * remainder) / size
             between = enumerate(norms[1:-1], steps + 1)
             history += [(k, before * r / norms[0]) for k, r in between if not np.isnan(r)]
             history.append((steps + max(len(norms) - 1, 1), residual))
-            if converged(residual, before, rtol, partial(rounding_floor, system, x, rhs)):
-                return Result(scale * x, how, history[-1][0], history)
-            if not residual < before / 2:
+            floor = partial(rounding_floor, system, x, rhs)
+            earlier = change
+            if verify:
+                change = system.ranks.max(np.abs(correction).max(initial=0))
+                # A Krylov method that has stalled changes x little too.
+                reached = not norms[-1] / norms[0] > min(2 * rtol / before, 0.5)
+                settled = _settled(system, x, rhs, change, earlier)
+                done = reached and settled and residual <= max(rtol, floor())
+            else:
+                done = converged(residual, before, rtol, floor)
+            if done:
+                return Result(scale * x, how, history[-1][0], history, verified=verify)
+            if not (residual < before / 2 or change < earlier / 2):
                 break
         steps, residual = history[-1]
-        raise RunError(f"{how} did not converge: residual {residual:.1e} after {steps} steps")
+        cause = f", at a contrast of {contrast(system):.0e}" if verify else ""
+        raise RunError(
+            f"{how} did not converge: residual {residual:.1e} after {steps} steps{cause}"
+        )
 
     return solve
+
+
+def _settled(system: System, x: Floats, rhs: Floats, change: float, earlier: float) -> bool:
+    """Whether the last `change` of x is small, or has stalled where rounding b explains it."""
+    high, low = (system.ranks.max(values.max(initial=-np.inf)) for values in (x, -x))
+    if change <= _SETTLED * max(high + low, _LEAST_VARIATION * max(high, low)):
+        return True
+    return earlier / 4 < change <= _NOISE * system.norm(rhs) / system.typical_diagonal()

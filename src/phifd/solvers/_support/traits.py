@@ -6,6 +6,8 @@ from scipy import sparse
 from phifd.schemes import System, fd
 
 MILD_CONTRAST = 100
+EXTREME_CONTRAST = 1e7  # beyond this, the rounding of a row's sum shows in the solution
+_HIDDEN_ERROR = 1e-8  # An error of up to a hundred times ρ × contrast has been seen.
 
 
 def weighted(system: System) -> bool:
@@ -18,9 +20,18 @@ def weighted(system: System) -> bool:
 def contrast(system: System) -> float:
     """The largest a over the least. A residual can hide an error that many times its size."""
     if not isinstance(system, fd.GridSystem):
-        return 1.0
-    operator = system.operator
-    return float(np.max(operator.a, initial=0) / operator.least_a)
+        return getattr(system, "contrast", 1.0)
+    return max(getattr(system, "contrast", 1.0), system.operator.contrast)
+
+
+def trusted_residual(system: System) -> float:
+    """At a high contrast, the largest residual ρ that cannot hide much of an error."""
+    return _HIDDEN_ERROR / contrast(system)
+
+
+def high_contrast(system: System) -> bool:
+    """Whether a small residual is no longer a sign of a small error."""
+    return contrast(system) > MILD_CONTRAST
 
 
 def symmetric(matrix: sparse.csr_array) -> bool:

@@ -41,7 +41,6 @@ _SLOW = 0.1  # if two cycles leave more than this fraction of the residual, GCR 
 _SLOW_GCR = 1e-4  # if GCR leaves more than this by a restart, algebraic multigrid is faster
 _DEFAULT_RTOL = 1e-10  # ends a solve that has not stopped at the discretisation error
 _HIGH_ORDER_RTOL = 1e-13  # likewise at a high order, whose errors can be smaller than that
-_HIDDEN_ERROR = 1e-6  # the error that a large contrast of a may hide behind the residual
 _HIGH_ORDER_DIRECTIONS = 3  # that GCR keeps at a high order; more save no step
 _LARGEST_EXACT = 200_000  # rows of a band in 3D, whose exact LU may fill in as that of a solid does
 _AT_ACCURACY = ", to the discretisation error"
@@ -85,13 +84,11 @@ def set_up(system: fd.GridSystem, *, rtol: float | None = None, patient: bool = 
     needs_gcr = high_order or bool(system.skewed_rows[0].size)
     kept = _HIGH_ORDER_DIRECTIONS if high_order else STEPS
     tolerance = rtol or (_HIGH_ORDER_RTOL if high_order else _DEFAULT_RTOL)
-    accuracy = None
-    if rtol is None:
-        contrast = traits.contrast(system)
-        if contrast > traits.MILD_CONTRAST:
-            tolerance = min(tolerance, _HIDDEN_ERROR / contrast)
-        elif system.order:
-            accuracy = Accuracy(hierarchy, system.order)
+    accuracy, high_contrast = None, traits.high_contrast(system)
+    if high_contrast:
+        tolerance = min(tolerance, traits.trusted_residual(system))
+    elif rtol is None and system.order:
+        accuracy = Accuracy(hierarchy, system.order)
     with_exact_band = functools.cache(lambda: kind(system, threads.count(), exact_band=True))
     one_at_a_time = threading.Lock()  # the levels' arrays serve every solve
 
@@ -103,7 +100,7 @@ def set_up(system: fd.GridSystem, *, rtol: float | None = None, patient: bool = 
                 result, converged = _stationary(hierarchy, rhs, tolerance, accuracy)
             elif accuracy:
                 result, converged = _gcr_to_accuracy(hierarchy, rhs, tolerance, accuracy, kept)
-            if converged:
+            if converged and not high_contrast:
                 return result
             try:
                 how = "multigrid + GCR"

@@ -8,6 +8,7 @@ from phifd._util.arrays import Bools, Floats
 from phifd.problem import Problem
 from phifd.schemes import System
 from phifd.solvers import Result
+from phifd.solvers._support.conductors import accurate_product
 from phifd.solvers._support.stopping import EPSILON, row_sizes
 
 _TOWARDS_POLE = 0.9  # the fraction of the way to a pole that one step may go
@@ -34,7 +35,8 @@ class Equations:
         self._rows = np.flatnonzero(volumes)  # those in which the reaction appears
         self._volumes = volumes[self._rows]
         self._coordinates = self.points[:, self._rows]
-        self._row_sums = system.apply(np.ones(system.size))
+        self._apply = accurate_product(system)
+        self._row_sums = self._apply(np.ones(system.size))
         self._row_sizes = np.maximum(row_sizes(system), system.typical_diagonal())
 
     def everywhere(self, condition: Bools) -> bool:
@@ -61,7 +63,7 @@ class Equations:
         """F(x). A is applied to x less its mean, whose rounding would otherwise drown the rest."""
         with np.errstate(all="ignore"):
             mean = self._ranks.sum(x.sum()) / self._count
-            linear = self.system.apply(x - mean) + (mean * self._row_sums - self.system.rhs)
+            linear = self._apply(x - mean) + (mean * self._row_sums - self.system.rhs)
             return linear + self.reaction(x)
 
     def short_of_poles(self, x: Floats, y: Floats) -> Floats | None:

@@ -1,0 +1,118 @@
+"""Floating conductors at an extreme contrast, whose levels rounding would otherwise decide.
+
+A *floating conductor* is a cluster of unknowns, such as a metal grain in a polymer, that are tied
+to each other far more strongly than to anything else. Its level follows from its net flux. At a
+contrast K that is K times smaller than the terms of its rows, and near K = 1e12 it drowns in their
+rounding. The cure is to leave out the large terms that should cancel: in the product for iterative
+solvers, and in the matrix for LU.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import sparse
+
+from phifd._util.arrays import Floats, Ints
+from phifd.schemes import System, fd
+from phifd.schemes.null_space import linked
+from phifd.solvers._support.traits import EXTREME_CONTRAST, contrast
+
+_STEP = 30  # between two of the strengths at which clusters are looked for
+_FLOATING = 0.1  # the most that ties a conductor to the rest, over its largest diagonal entry
+_NOISE = 32 * np.finfo(float).eps  # a sum this much smaller than its terms is 0
+
+
+def accurate_product(system: System) -> Callable[[Floats], Floats]:
+    """x → Ax. At an extreme contrast it is summed as Σⱼ Aᵢⱼ(xⱼ − xᵢ) + xᵢ Σⱼ Aᵢⱼ."""
+    if not _extreme(system):
+        return system.apply
+    entries, row_sums = system.matrix.tocoo(), _row_sums(system)
+
+    def product(x: Floats) -> Floats:
+        terms = entries.data * (x[entries.col] - x[entries.row])
+        return np.bincount(entries.row, terms, len(x)) + row_sums * x
+
+    return product
+
+
+def level_basis(system: System) -> tuple[sparse.csr_array, sparse.csr_array] | None:
+    """A basis T in which each floating conductor has an unknown for its level, and TᵀAT; or None.
+
+    T is the identity, but for one column in each conductor, which is 1 on all of it. The row of
+    that unknown is the balance of the net flux, and the conductor's other unknowns are the small
+    differences from its level. With scaled rows, TᵀAT is as well conditioned at any contrast.
+
+    The columns are the deflation vectors of Vuik, Segal and Meijerink, An efficient preconditioned
+    CG method for the solution of a class of layered problems with extreme contrasts in the
+    coefficients, J. Comput. Phys. 152 (1999).
+    """
+    if not _extreme(system):
+        return None
+    matrix, clusterings = system.matrix, list(_clusterings(system))
+    # Conductors may lie within each other. Of those with one pin, the most loosely tied is taken.
+    ties = [_FLOATING * np.abs(matrix.diagonal()), *(tie for *_, tie in clusterings)]
+    best = np.argmin(ties, axis=0)
+    if not best.any():
+        return None
+    basis = sparse.diags_array(1.0 * (best == 0), format="csr")
+    image = matrix @ basis
+    for k, (members, products, _) in enumerate(clusterings, 1):
+        chosen = sparse.diags_array(1.0 * (best == k))
+        basis, image = basis + members @ chosen, image + products @ chosen
+    transposed = sparse.csr_array(basis.T)
+    changed = transposed @ image
+    return basis, changed * (abs(changed) > _NOISE * (transposed @ abs(image)))
+
+
+def _extreme(system: System) -> bool:
+    return "matrix" in system.kinds and contrast(system) > EXTREME_CONTRAST
+
+
+def _row_sums(system: System) -> Floats:
+    """Σⱼ Aᵢⱼ, or 0 where that is no more than the rounding of the terms that made up the row."""
+    sums, sizes = system.matrix.sum(axis=1), np.abs(system.matrix.diagonal())
+    if isinstance(system, fd.GridSystem):
+        sizes += np.abs(system.extra.diagonal()) / system.domain.grid.h**2
+    return np.where(np.abs(sums) > _NOISE * sizes, sums, 0)
+
+
+def _clusterings(system: System) -> Iterator[tuple[sparse.csr_array, sparse.csr_array, Floats]]:
+    """The clusters that ever weaker couplings join: Z, AZ and the diagonal of |ZᵀAZ|.
+
+    Each cluster has a column of Z, which is 1 on its members. It is the column of its *pin*, the
+    member with the largest diagonal entry. The last array is infinite at all other unknowns.
+    """
+    matrix, ratio = system.matrix, contrast(system)
+    size, entries = system.size, matrix.tocoo()
+    diagonal, row_sums = np.abs(matrix.diagonal()), _row_sums(system)
+    mutual = sparse.triu(abs(matrix).minimum(abs(matrix.T)), 1, "coo")
+    strongest = mutual.data.max(initial=0) or 1.0
+    steps = math.ceil(math.log(ratio, _STEP))
+    unknowns = label = np.arange(size)
+    above = np.inf
+    for strength in strongest * np.geomspace(1, 4 / ratio, steps + 1)[1:]:
+        added = (strength < mutual.data) & (mutual.data <= above)
+        above = strength
+        if not added.any():
+            continue
+        label = linked(label, label[mutual.row[added]], label[mutual.col[added]])
+        pin = _largest_in_each(label, diagonal)
+        # Within a cluster, a row's product with 1 is its sum less its entries for other clusters.
+        across = label[entries.row] != label[entries.col]
+        rows, columns, values = entries.row[across], pin[entries.col[across]], entries.data[across]
+        within = row_sums - np.bincount(rows, values, size)
+        places = np.concatenate([rows, unknowns]), np.concatenate([columns, pin])
+        products = sparse.csr_array((np.concatenate([values, within]), places), matrix.shape)
+        members = sparse.csr_array((np.ones(size), (unknowns, pin)), matrix.shape)
+        is_pin = np.bincount(pin, minlength=size) > 1
+        yield members, products, np.where(is_pin, np.abs(np.bincount(pin, within, size)), np.inf)
+
+
+def _largest_in_each(label: Ints, values: Floats) -> Ints:
+    """For each unknown, the last one with the same label and the largest value among those."""
+    largest, where = np.zeros(label.max() + 1), np.zeros(label.max() + 1, np.intp)
+    np.maximum.at(largest, label, values)
+    tops = np.flatnonzero(values == largest[label])
+    where[label[tops]] = tops
+    return where[label]
