@@ -17,7 +17,6 @@ from typing import Literal
 
 import numpy as np
 
-from phifd.geometry.field import describe
 from phifd.schemes import Bools, Domain, Floats, Ints, Problem, System, fd, warn
 from phifd.schemes.fd.differences import interpolation
 
@@ -93,7 +92,7 @@ def discretise(
     short = cut[best(highest) & (depth < p) & np.isin(cut.node(0), rim.node(0))]
     if len(short):
         warn(
-            f"near {describe(domain.grid.points(short.node(0)[:1]))} the domain is less than {p} "
+            f"near {short.describe()} the domain is less than {p} "
             f"nodes across, so the order falls below {p} and the error depends on where the grid "
             "lies; unless that is a corner, raise n"
         )

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError, unknown
 from phifd.geometry import Domain
+from phifd.geometry.field import describe
 from phifd.geometry.roots import crossing
 from phifd.schemes.fd.differences import interpolation
 
@@ -97,6 +98,10 @@ class Lines:
         grid, t = self.domain.grid, np.asarray(t)
         ends = zip(grid.points(self.origin), grid.points(self.node(1)), strict=True)
         return tuple(np.where(t == 1, b, a + t * (b - a)) for a, b in ends)
+
+    def describe(self) -> str:
+        """Where the first line's node 0 is, for a message."""
+        return describe(self.domain.grid.points(self.origin[:1]))
 
     def crossing(self, kind: Literal["exact", "linear"] = "exact") -> Floats:
         """The fraction θ in (0, 1] of the edge from node 0 to node 1 that lies inside.
