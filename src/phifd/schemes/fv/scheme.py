@@ -1,5 +1,7 @@
 """Building a finite volume system, flux by flux. `phifd.schemes.fv` defines the terms and units."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -43,7 +45,7 @@ class Scheme:
         self.domain = domain
         partition = partition_of(domain)
         coefficients = EdgeCoefficients(problem, domain)
-        self._operator = Operator.of(problem, domain, coefficients)
+        self._operator = _interior_operator(problem, domain, coefficients)
 
         self._cells = cells = self._cut_cells()
         faces = open_faces(cells, coefficients)
@@ -225,3 +227,17 @@ class Scheme:
         both = self._dirichlet.eliminated[faces.cell] & self._dirichlet.eliminated[faces.neighbour]
         faces = faces[both & (row[faces.cell] == row[faces.neighbour])]
         return float(faces.aperture * faces.a @ (value[faces.cell] - value[faces.neighbour]) ** 2)
+
+
+def _interior_operator(
+    problem: Problem, domain: Domain, coefficients: EdgeCoefficients
+) -> Operator:
+    """The operator, with no more than the node's own a on a cut edge.
+
+    `extra` takes that a off the diagonal again, and a far larger one would leave only rounding.
+    """
+    operator = Operator.of(problem, domain, coefficients)
+    if operator.cut_a is None or problem.a is None:
+        return operator
+    own = domain.sample(problem.a, domain.cuts[0])
+    return replace(operator, cut_a=np.minimum(operator.cut_a, own))

@@ -1,6 +1,7 @@
 """The linear system of a finite volume scheme, which remembers the fluxes that it sums."""
 
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +26,12 @@ class FluxSystem(GridSystem):
     assembler: FluxAssembler
     assembled: tuple[Ints, Floats, Floats]
     soft_nodes: tuple[Ints, Ints] | None = None
+    _is_jacobian = False  # whose matrix has terms that the assembler does not know
+
+    def with_c(self, c: Floats) -> "FluxSystem":
+        system = cast(FluxSystem, super().with_c(c))
+        system._is_jacobian = True
+        return system
 
     def to_nodes(self, x: Floats) -> Floats:
         values = super().to_nodes(x)
@@ -36,7 +43,7 @@ class FluxSystem(GridSystem):
 
     def defect(self, x: Floats) -> Floats:
         """b − Ax from the fluxes, so that it is accurate where a|u| is far larger than they are."""
-        if self.problem.reaction:  # Newton's method has changed the matrix.
+        if self._is_jacobian:
             return super().defect(x)
         domain, operator = self.domain, self.operator
         u, outflow = x[: len(domain.nodes)], self.assembler.residuals(x)[: self.size]
