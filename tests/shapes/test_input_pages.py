@@ -41,9 +41,15 @@ def test_the_examples_of_shapes():
 
 def test_the_examples_of_cases():
     run_examples(CASES)
-    Path("mine.toml").write_text(blocks("toml", CASES))
-    audit(case := load_case("mine.toml"))
-    assert case.exact()(0.5, 0.5) == 1
+    cases = []
+    for text in re.findall(r"```toml\n(.*?)```", CASES, re.DOTALL):
+        Path("mine.toml").write_text(text)
+        cases.append(load_case("mine.toml"))
+    plain, composite = cases
+    audit(plain)
+    audit(composite)
+    assert plain.exact()(0.5, 0.5) == 1
+    assert composite.problem().needs == {"a", "contact"}
 
 
 def test_every_function_is_listed():

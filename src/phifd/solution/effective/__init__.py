@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phifd._util.arrays import Floats
+from phifd._util.arrays import Box, Floats
 from phifd.errors import InputError
 from phifd.expressions.formula import AXES, number
 from phifd.geometry import Domain, Field
@@ -18,6 +18,7 @@ from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Dirichlet, Neumann
 from phifd.problem.build import build_problem
 from phifd.problem.materials import Interface, InterfaceCondition, Material
+from phifd.shapes import Shape
 from phifd.solution.api import prepare
 from phifd.solution.effective.periodic import UnitCell, periodic_tensor
 from phifd.solution.prepared import Boundary, Prepared
@@ -110,13 +111,22 @@ def homogenised(phi: object, n: int | None, periodic: bool, **keywords: Any) -> 
     if periodic:
         if reason := discrete.settings.method.refusal(replace(problem, periodic=True)):
             raise InputError(reason)
-        count = round(sides.max() / discrete.grid.h)
-        cell = UnitCell.fitted(shape.box, count, may_refine=n is None and shape.native is None)
+        box = _period(shape)
+        count = round(np.ptp(box, axis=1).max() / discrete.grid.h)
+        cell = UnitCell.fitted(box, count, may_refine=n is None and shape.native is None)
         tensor = periodic_tensor(cell, shape, problem, discrete.settings)
     else:
         fluxes = [_flux_between_faces(prepared, axis) for axis in AXES[: len(sides)]]
         tensor = np.diag(fluxes * sides**2 / sides.prod())
     return Homogenised(tensor, problem, discrete.domain, float(sides.prod()))
+
+
+def _period(shape: Shape) -> Box:
+    """The box that repeats. That of a mask holds its outermost entries whole."""
+    if not (voxels := shape.voxels):
+        return shape.box
+    low = voxels.first - voxels.spacing / 2
+    return list(zip(low, low + voxels.spacing * voxels.inside.shape, strict=True))
 
 
 def _conduction(prepared: Prepared, parts: Boundary) -> Problem:

@@ -29,7 +29,7 @@ from phifd.schemes.system import MatrixSystem
 from phifd.shapes import Shape, locate
 from phifd.solution.progress import step
 
-_MARGIN = 8  # cells; a scheme's rows may reach about half as far
+_MARGIN = 6  # cells, which is farther than the rows of a scheme may reach
 _QUANTUM = 2.0**-36  # of a cell; positions are rounded to it, so that a point's images agree
 _INSET = 1e-9  # of a cell: the data on a face of the box are read this far within
 _STEEPNESS = 2  # a bound on a level set's slope, over its typical one
