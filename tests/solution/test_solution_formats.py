@@ -94,7 +94,7 @@ def test_load_refuses_what_it_cannot_read():
     with np.load("u.npz") as stored:
         arrays = dict(stored)
     for content, cause in [
-        (arrays | {"format": 2}, "reads format 1, not 2"),
+        (arrays | {"format": 3}, "not 3"),
         (arrays | {"u": arrays["u"][1:]}, "damaged"),
         ({"u": arrays["u"]}, "not a solution"),
     ]:
@@ -163,7 +163,9 @@ def test_the_examples_draw_their_pictures():
 def test_the_commands_of_the_page(command):
     x, y = np.ogrid[-60:60, -80:80]
     Image.fromarray(np.hypot(x, y) > 50.2).save("section.png")
-    line, wall = re.findall(r"```sh\nphifd (.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
+    line, wall, *_ = re.findall(
+        r"```sh\nphifd (.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL
+    )
     done = command(line)
     out, err = done.stdout, done.stderr
     assert done.returncode == 0, err

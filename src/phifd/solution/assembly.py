@@ -35,6 +35,7 @@ class AssemblyCache:
 
     def __init__(self, driver: Driver, problem: Problem, boundary_data: BoundaryData) -> None:
         self._domain, self._problem, self._boundary_data = driver.domain, problem, boundary_data
+        self._integrator: FluxIntegrator | None = None
         g, low, high = self._continued(problem.g, len(problem.boundary))
         parts = tuple(self._continued_part(index) for index in range(len(problem.boundary)))
         on_grid = replace(problem, phi=driver.domain.phi, g=g, boundary=parts)
@@ -45,13 +46,20 @@ class AssemblyCache:
             self.shifted = RhsUpdater(driver, shifted(on_grid, low))
 
     def serves(self, problem: Problem) -> bool:
-        """Whether `problem` has the same boundary data. Equal formulas are one object."""
+        """Whether it has the same boundary data and materials. Equal formulas are one object."""
         own = self._problem
-        return own.g.function is problem.g.function and own.boundary is problem.boundary
+        same_materials = own.layout is problem.layout
+        return (
+            same_materials
+            and own.g.function is problem.g.function
+            and own.boundary is problem.boundary
+        )
 
-    @cached_property
-    def flux_integrator(self) -> FluxIntegrator:
-        return FluxIntegrator(self._domain, self._problem)
+    def flux_integrator(self, order: int, corners: list[tuple[float, ...]]) -> FluxIntegrator:
+        """The arguments depend on the method and the shape alone, so only the first ones count."""
+        if self._integrator is None:
+            self._integrator = FluxIntegrator(self._domain, self.unshifted.problem, order, corners)
+        return self._integrator
 
     def _continued_part(self, index: int) -> Part:
         part = self._problem.boundary[index]

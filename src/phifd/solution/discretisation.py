@@ -6,22 +6,29 @@ applies to the variation of u and not to its size.
 
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 
 import numpy as np
 
 from phifd.driver import Driver, Outcome, Settings
 from phifd.errors import catch_warnings
-from phifd.geometry import Domain, Grid
+from phifd.geometry import Domain, Field, Grid
 from phifd.geometry.components import Components
-from phifd.geometry.level_set import is_voxels
+from phifd.geometry.level_set import LevelSet, is_voxels
+from phifd.geometry.reconstruction.fit import fitted
+from phifd.geometry.reconstruction.interpolant import Reconstruction
+from phifd.geometry.reconstruction.quadrature import Quadrature
+from phifd.geometry.reconstruction.singular import Singularity
 from phifd.problem import Problem
 from phifd.schemes import System
 from phifd.schemes.answer import BoundaryFluxes
+from phifd.schemes.fd import GridSystem
 from phifd.shapes import Shape, locate
 from phifd.solution.assembly import SIZE_TO_VARIATION, AssemblyCache, can_shift, shifted
 from phifd.solution.boundary_data import BoundaryData
+from phifd.solution.fluxes import FluxIntegrator
+from phifd.solution.interfaces import calls_the_user
 from phifd.solution.progress import step
 from phifd.solution.report import MAX_ORDER, Report
 from phifd.solution.solution import FluxEvaluator, Solution
@@ -75,8 +82,9 @@ class Discretisation:
 
         if not problem.reaction:
             outcome = self._refined(outcome, per_component=not problem.boundary)
-        outcome = replace(outcome, system=system)
-        return self.solution(problem, outcome, self.settings.solver.name, offset)
+        solution = self.solution(problem, outcome, self.settings.solver.name, offset)
+        solution.system = system
+        return solution
 
     def system(self, problem: Problem) -> System:
         """A newly assembled system, which the caller may change."""
@@ -99,8 +107,20 @@ class Discretisation:
             residual=result.residual if result else None,
         )
         values = self.driver.nodal_values(outcome.answer) + offset
-        fluxes = self._flux_evaluator(problem, outcome, offset)
-        solution = Solution(self.grid, self.solution_domain, values, report, self.order, fluxes)
+        singular = self._singularities(outcome)
+        corners = [corner.vertex for corner in singular]
+        integrator = self._cache_for(problem).flux_integrator(self.order, corners)
+        solution = Solution(
+            self.grid,
+            self.solution_domain,
+            values,
+            report,
+            self.order,
+            self._flux_evaluator(problem, outcome, offset, integrator),
+            regions=lambda: integrator.regions,
+            singularities=singular,
+            smooth_phi=self._smooth_phi,
+        )
         solution.system = outcome.system
         return solution
 
@@ -163,15 +183,46 @@ class Discretisation:
                 break
         return outcome
 
+    def _singularities(self, outcome: Outcome) -> list[Singularity]:
+        """The singular parts that a method has found at corners, if it has room for them."""
+        find = getattr(outcome.system, "singularities", None)
+        found = find(outcome.result.x) if find and outcome.result else []
+        return [corner for corner in found if corner.reach(self.grid.h, self.order) > 0]
+
     def _flux_evaluator(
-        self, problem: Problem, outcome: Outcome, offset: float
+        self, problem: Problem, outcome: Outcome, offset: float, integrator: FluxIntegrator
     ) -> FluxEvaluator | None:
-        """A conservative method gives its own fluxes. Those of any other are integrated."""
-        if own_fluxes := outcome.answer.balance:
-            return lambda _: _with_offset(own_fluxes(), offset)
-        if problem.a or problem.boundary:
-            return self._cache_for(problem).flux_integrator
-        return None
+        """A conservative method gives its own totals. What it leaves out is integrated.
+
+        The work waits until it is asked for, unless it would then call a user's function.
+        """
+        own = outcome.answer.balance
+        if not (own or problem.a or problem.boundary or problem.materials):
+            return None
+        complete = own and isinstance(outcome.system, GridSystem)  # as finite volumes are
+        if calls_the_user(problem) or self.solution_domain is not self.domain:
+            integrator.sample_data(regions_only=bool(complete))
+        if own is None:
+            return integrator
+
+        def evaluate(u: Reconstruction, quadrature: Quadrature) -> BoundaryFluxes:
+            totals = _with_offset(own(), offset)
+            if complete:
+                return totals
+            interface_fluxes = totals.interface_fluxes or integrator.interface_fluxes(u)
+            return replace(totals, interface_fluxes=interface_fluxes, areas=integrator.areas())
+
+        return evaluate
+
+    @cached_property
+    def _smooth_phi(self) -> Field | None:
+        """Fits of the order to φ at the nodes, if solutions keep only a cubic spline of it."""
+        if self.solution_domain is self.domain or self.order <= 2:
+            return None
+        phi, grid, order = self.solution_domain.phi, self.grid, self.order
+        spline = phi.walls[0] if isinstance(phi, LevelSet) and phi.walls else phi
+        fits = lru_cache(lambda: fitted(spline(*np.ix_(*grid.axes)), grid, order))
+        return Field("φ", lambda *point: fits()(*point))
 
 
 def _with_offset(fluxes: BoundaryFluxes, offset: float) -> BoundaryFluxes:

@@ -1,59 +1,185 @@
-"""Boundary fluxes and energy from nodal values alone, for methods that are not conservative."""
+"""Fluxes, areas and energy from nodal values alone, for methods that are not conservative."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from phifd._util.arrays import Floats
+from phifd._util.arrays import Floats, Ints
 from phifd.geometry import Domain
+from phifd.geometry.reconstruction.cut_boxes import Rule
 from phifd.geometry.reconstruction.interpolant import Reconstruction
-from phifd.geometry.reconstruction.quadrature import axis_weight, integral
-from phifd.geometry.roots import normal
+from phifd.geometry.reconstruction.quadrature import Quadrature
+from phifd.geometry.reconstruction.regions import Regions
 from phifd.problem import Problem
-from phifd.problem.boundary_conditions import REST
-from phifd.schemes import fd
+from phifd.problem.boundary_conditions import REST, BoundaryValues
 from phifd.schemes.answer import BoundaryFluxes
+from phifd.solution.interfaces import regions_of
+
+_LEAST_PROBE = 1e-6  # of a cell: how far from a surface the material on its side is looked up
+
+
+@dataclass(frozen=True)
+class _Surface:
+    """A rule whose labels number `names`, and the flux at its points.
+
+    That is a∂ₙu in the material `side`, or g − βu where it is `natural`, less `jump`.
+    """
+
+    names: list[str]
+    rule: Rule
+    side: Ints
+    a: Floats
+    natural: Ints
+    beta: Floats | float
+    g: Floats | float
+    jump: Floats | float = 0.0
+
+    def totals(self, density: Floats | float) -> dict[str, float]:
+        sums = np.bincount(self.rule.label, self.rule.weights * density, len(self.names))
+        return dict(zip(self.names, map(float, sums), strict=True))
+
+    def conducted(self, gradient: Floats) -> Floats:
+        return self.a * (gradient * self.rule.normals).sum(axis=0) - self.jump
+
+    def fluxes(self, u: Reconstruction) -> dict[str, float]:
+        sampled = np.nan_to_num(u.sample(self.rule.points, self.side, gradient=True))
+        density = self.conducted(sampled[1:])
+        density[self.natural] = self.g - self.beta * sampled[0, self.natural]
+        return self.totals(density)
 
 
 class FluxIntegrator:
-    """Integrate a∂ₙu over each boundary part, with the edges' cut points as quadrature points.
-
-    The cut points along one axis make a trapezoidal rule on the boundary's projection along it.
-    `axis_weight` blends the rules of the axes.
+    """Integrate a∂ₙu over each boundary part and each named interface, to the given `order`.
 
     Parameters
     ----------
-    problem : gives a and the parts, which are sampled at once. Without it, a = 1 and the whole
-        boundary is one part.
+    problem : gives a, the parts and the interfaces
+    corners : the points at which u is singular
     """
 
-    def __init__(self, domain: Domain, problem: Problem | None = None) -> None:
-        dim, h = domain.grid.dim, domain.grid.h
-        cut = fd.cut_edges(domain)
-        self._points = points = np.array(cut.point(cut.crossing()))
-        normals = normal(domain.phi, points, h)
-        outwards = np.eye(dim)[:, cut.axis] * cut.sign
-        cosine = (normals * outwards).sum(axis=0)
-        areas = axis_weight(normals, outwards) * h ** (dim - 1) / np.where(cosine > 0, cosine, 1)
-        self._weights = normals * areas  # a n dS at each point
+    def __init__(
+        self,
+        domain: Domain,
+        problem: Problem,
+        order: int = 2,
+        corners: Sequence[Sequence[float]] = (),
+    ) -> None:
+        self._domain, self._problem, self._order = domain, problem, order
+        self._corners = corners
 
-        self._a = np.ones(())
-        self._names, self._part = [REST], np.zeros(len(cut), dtype=int)
-        if problem:
-            self._names = [part.name for part in problem.parts]
-            self._part = problem.part_at(points)
-        if problem and problem.a:
-            self._a = domain.sample(problem.a)
-            self._weights *= problem.a(*points)
+    @cached_property
+    def regions(self) -> Regions | None:
+        return regions_of(self._problem, self._domain)
 
-    def fluxes(self, gradient: Callable[[Floats], Floats]) -> Floats:
-        """∫ a∂ₙu over each part, for the u with this gradient."""
-        through = (gradient(self._points) * self._weights).sum(axis=0)
-        return np.bincount(self._part, through, len(self._names)).astype(float)
+    def sample_data(self, *, regions_only: bool = False) -> None:
+        """Read all that is needed of the problem now, and not when it is first asked for."""
+        _ = self.regions if regions_only else (self._a, self._boundary, self._interfaces)
 
-    def __call__(self, u: Reconstruction) -> BoundaryFluxes:
-        """The fluxes of `u`, and its energy ∫ a|∇u|²."""
-        fluxes = self.fluxes(u.gradients).tolist()
-        density = self._a * np.square(u.nodal_gradients()).sum(axis=0)
-        energy = integral(Reconstruction(u.domain, density, u.degree))
-        return BoundaryFluxes(dict(zip(self._names, fluxes, strict=True)), energy, {})
+    def fluxes(self, gradient: Callable[[Floats, Ints], Floats]) -> Floats:
+        """∫a∂ₙu over each part, from the gradient at given points in given materials alone."""
+        boundary = self._boundary
+        slopes = np.nan_to_num(gradient(boundary.rule.points, boundary.side))
+        return np.array(list(boundary.totals(boundary.conducted(slopes)).values()))
+
+    def __call__(self, u: Reconstruction, quadrature: Quadrature) -> BoundaryFluxes:
+        """All totals of `u`. A Neumann or Robin condition gives its own flux, as g − βu."""
+        fluxes, energy = self._boundary.fluxes(u), quadrature.energy(u, self._a)
+        return BoundaryFluxes(fluxes, energy, {}, self.interface_fluxes(u), self.areas())
+
+    def interface_fluxes(self, u: Reconstruction) -> dict[str, float]:
+        """∫a∂ₙu over each named interface, in its first material, out of which n points."""
+        return self._interfaces.fluxes(u) if self._interfaces else {}
+
+    def areas(self) -> dict[str, float]:
+        """The area of each part and of each named interface."""
+        return self._boundary.totals(1) | (self._interfaces.totals(1) if self._interfaces else {})
+
+    @cached_property
+    def _quadrature(self) -> Quadrature:
+        return Quadrature(self._domain, self._order, self.regions, corners=self._corners)
+
+    @cached_property
+    def _a(self) -> Floats | None:
+        return self._domain.sample(self._problem.a) if self._problem.a else None
+
+    @cached_property
+    def _probe(self) -> float:
+        """A distance by which a rule's points are sure to be nearer to their surface."""
+        effort, h = self._quadrature.effort, self._domain.grid.h
+        return max(effort.smooth if effort.multilinear else effort.tolerance / h, _LEAST_PROBE) * h
+
+    @cached_property
+    def _boundary(self) -> _Surface:
+        problem = self._problem
+        count = len(problem.materials) or 1
+
+        def part_and_side(points: Floats, normals: Floats) -> Ints:
+            side = problem.material_at(points - self._probe * normals)
+            return problem.part_at(points) * count + side
+
+        rule = self._quadrature.boundary(part_and_side if len(problem.parts) * count > 1 else None)
+        part, side = np.divmod(rule.label, count)
+        rule = replace(rule, label=part)
+        natural = np.flatnonzero(~np.array([each.essential for each in problem.parts])[part])
+        found = BoundaryValues(problem.parts, part[natural], np.empty(0), np.empty(0))
+        found = found.moved(rule.points[:, natural], rule.normals[:, natural])
+        names, a = [each.name for each in problem.parts], _a_in(problem, side, rule.points)
+        return _Surface(names, rule, side, a, natural, found.beta, found.g)
+
+    @cached_property
+    def _interfaces(self) -> _Surface | None:
+        """The flux is found on the softer side, where the gradient is larger and better known."""
+        problem = self._problem
+        if not problem.interfaces:
+            return None
+        rules, count = [], len(problem.materials)
+        for k, medium in enumerate(problem.materials):
+            if medium.level_set:
+                rule = self._quadrature.interface(medium.level_set, partial(self._pair, k))
+                rules.append(rule[rule.label >= 0])
+        rule = Rule.joined(rules)
+        earlier, later = np.divmod(rule.label, count)
+        parents = np.array([medium.parent for medium in problem.materials])
+        number, forward = np.full(len(earlier), -1), np.zeros(len(earlier), dtype=bool)
+        for index, interface in enumerate(problem.interfaces):
+            one, other = (parents == name for name in interface.between)
+            forward |= one[earlier] & other[later]
+            number[one[earlier] & other[later] | other[earlier] & one[later]] = index
+        named = number >= 0
+        first, second = np.where(forward, [earlier, later], [later, earlier])[:, named]
+        rule = replace(rule, label=number, normals=np.where(forward, 1, -1) * rule.normals)[named]
+
+        a_first, a_second = (_a_in(problem, side, rule.points) for side in (first, second))
+        softer = a_second < a_first
+        jump = softer * problem.jumps(first, second, rule.points, self._domain.grid.h).flux_jump
+        side, a = np.where(softer, second, first), np.minimum(a_first, a_second)
+        names = [interface.name for interface in problem.interfaces]
+        return _Surface(names, rule, side, a, np.empty(0, dtype=int), 0.0, 0.0, jump)
+
+    def _pair(self, k: int, points: Floats, normals: Floats) -> Ints:
+        """Where material k meets a later one inside the domain, a number for the two; else −1."""
+        problem = self._problem
+        behind, ahead = points - self._probe * normals, points + self._probe * normals
+        later = problem.material_at(ahead)
+        meet = (problem.material_at(behind) == k) & (later > k)
+        meet &= (self._domain.phi(*behind) < 0) & (self._domain.phi(*ahead) < 0)
+        return np.where(meet, k * len(problem.materials) + later, -1)
+
+
+def plain_totals(u: Reconstruction, quadrature: Quadrature) -> BoundaryFluxes:
+    """The totals if a = 1 and the boundary has no parts."""
+    rule = quadrature.boundary()
+    density = (np.nan_to_num(u.gradients(rule.points)) * rule.normals).sum(axis=0)
+    flux, area = float(rule.weights @ density), float(rule.weights.sum())
+    return BoundaryFluxes({REST: flux}, quadrature.energy(u), {}, areas={REST: area})
+
+
+def _a_in(problem: Problem, materials: Ints, points: Floats) -> Floats:
+    """a at each point, continued from the given material."""
+    a = np.ones(len(materials))
+    for k, piece in enumerate(problem.pieces(problem.a) if problem.a else ()):
+        if (own := materials == k).any():
+            a[own] = piece(*points[:, own])
+    return a

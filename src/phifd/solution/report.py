@@ -39,6 +39,7 @@ class Estimate:
     order : the order of convergence that `l2` showed, if any
     integral : of ∫u, relative to ∫|u|; None in files of the first release
     flux : of the worst flux among named parts, relative to the largest flux
+    energy : of ∫a|∇u|², relative to itself; None in files of format 1
     """
 
     l2: float
@@ -46,3 +47,4 @@ class Estimate:
     order: float | None
     integral: float | None = None
     flux: float | None = None
+    energy: float | None = None

@@ -1,22 +1,25 @@
 """The solution of one problem, and all that can be read off it."""
 
 import os
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, cmp_to_key
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phifd._util.arrays import Bools, Floats
+from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError, unknown
-from phifd.geometry import Domain, Grid
-from phifd.geometry.reconstruction.interpolant import LAYERS, Reconstruction
-from phifd.geometry.reconstruction.quadrature import integral
+from phifd.geometry import Domain, Field, Grid
+from phifd.geometry.reconstruction.interpolant import LAYERS, Reconstruction, spread_labels
+from phifd.geometry.reconstruction.quadrature import Quadrature
+from phifd.geometry.reconstruction.regions import Regions
+from phifd.geometry.reconstruction.singular import Singularity
+from phifd.problem.boundary_conditions import REST
 from phifd.schemes import System
 from phifd.schemes.answer import BoundaryFluxes
 from phifd.shapes.shape import format_shape
-from phifd.solution.fluxes import FluxIntegrator
+from phifd.solution.fluxes import plain_totals
 from phifd.solution.formats import npz, output
 from phifd.solution.report import Estimate, Report
 
@@ -24,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Gives the fluxes and the energy of a reconstructed u. It calls none of the user's functions.
-FluxEvaluator = Callable[[Reconstruction], BoundaryFluxes]
+FluxEvaluator = Callable[[Reconstruction, Quadrature], BoundaryFluxes]
 
 
 class Solution:
@@ -39,8 +42,8 @@ class Solution:
     report : Report
         What was done: `method`, `params`, `solver`, `how`, `unknowns`, `iterations`, `residual`.
     estimate : Estimate or None
-        The estimated errors `l2`, `linf`, `integral` and `flux`, and the observed `order`, if they
-        were asked for and the grid allowed it.
+        The estimated errors `l2`, `linf`, `integral`, `energy` and `flux`, and the observed
+        `order`, if they were asked for and the grid allowed it.
     system : System or None
         The linear system, with `matrix` and `rhs`. A loaded or unpickled solution has none.
     """
@@ -53,14 +56,21 @@ class Solution:
         report: Report,
         order: int = 2,
         flux_evaluator: FluxEvaluator | None = None,
+        *,
+        regions: Callable[[], Regions | None] = lambda: None,
+        singularities: Sequence[Singularity] = (),
+        smooth_phi: Field | None = None,
     ) -> None:
         """Hold the `values` at the inside nodes of `domain`, from a method of this `order`.
 
         `grid` is the one that was asked for. That of `domain` is padded if the shape reaches its
-        box. Without a `flux_evaluator`, a is 1 and the boundary has no parts.
+        box. Without a `flux_evaluator`, a is 1 and the boundary has no parts. `regions` gives
+        the materials and phases when they are needed. `smooth_phi` serves the quadrature if the
+        domain's φ is interpolated to less than the order.
         """
         self._domain, self._values, self._order = domain, values, order
         self._shape, self._flux_evaluator = grid.shape, flux_evaluator
+        self._regions, self._singularities, self._smooth_phi = regions, singularities, smooth_phi
         self.axes = tuple(axis.copy() for axis in grid.axes)
         self.h = grid.h
         self.report = report
@@ -82,6 +92,11 @@ class Solution:
         return cropped(self._domain.inside, self._shape).copy()
 
     @cached_property
+    def material(self) -> NDArray[np.str_]:
+        """The name of each node's material, and "" outside: `solution.material == "core"`."""
+        return np.array([*self._material_names, ""])[self._material]
+
+    @cached_property
     def gradient(self) -> Floats:
         """∇u at the nodes, NaN outside: `ux, uy = solution.gradient`."""
         result = np.full((len(self._shape), *self._domain.grid.shape), np.nan)
@@ -92,12 +107,14 @@ class Solution:
     @cached_property
     def integral(self) -> float:
         """∫u over the domain."""
-        return integral(self._reconstruction)
+        return self._quadrature.integral(self._reconstruction)
 
-    @property
+    @cached_property
     def energy(self) -> float:
         """∫a|∇u|² over the domain."""
-        return self._boundary_fluxes.energy
+        if self._flux_evaluator:
+            return self._boundary_fluxes.energy
+        return self._quadrature.energy(self._reconstruction)
 
     @property
     def fluxes(self) -> dict[str, float]:
@@ -106,23 +123,46 @@ class Solution:
 
     @property
     def floating(self) -> dict[str, list[float]]:
-        """For each floating part, the constant on each of its connected pieces."""
-        return {name: values.tolist() for name, values in self._boundary_fluxes.constants.items()}
+        """For each floating part, the constant on each of its connected pieces.
+
+        The pieces are in the order of their centroids: by x, and where that agrees to within a
+        cell, by y and then z.
+        """
+        return self._by_piece(self._boundary_fluxes.constants)
+
+    @property
+    def floating_places(self) -> dict[str, list[list[float]]]:
+        """The centroid of each piece in `floating`, in the same order."""
+        return self._by_piece(self._boundary_fluxes.places)
 
     def flux(self, part: str) -> float:
         """∫a∂ₙu over a part of the boundary. It is positive where heat or current flows in.
 
+        On an interface it is the heat or current that flows into the first of its materials.
+
         Parameters
         ----------
         part
-            A name from `boundary`, or "rest" for all that no part claims.
+            A name from `boundary` or `interfaces`, or "rest" for all that no part claims.
         """
-        if part not in self._boundary_fluxes.fluxes:
-            raise unknown("part", part, self._boundary_fluxes.fluxes)
-        return self._boundary_fluxes.fluxes[part]
+        return _named(part, self._boundary_fluxes.interface_fluxes | self._boundary_fluxes.fluxes)
+
+    def area(self, part: str) -> float:
+        """The area of a part of the boundary or of an interface: a length in 2D, a count in 1D.
+
+        Parameters
+        ----------
+        part
+            As for `flux`.
+        """
+        if not self._boundary_fluxes.areas:
+            raise InputError("this solution was saved without its areas; solve again")
+        return _named(part, self._boundary_fluxes.areas)
 
     def at(self, *point: ArrayLike) -> Floats:
         """u at any points of the domain or its boundary, by local polynomial fits; NaN outside.
+
+        On an interface at which u jumps, it is the value on the side with the larger a.
 
         Parameters
         ----------
@@ -164,15 +204,48 @@ class Solution:
         """A pickle holds what an .npz file does, and so none of the user's functions."""
         return npz.restore, (type(self), npz.stored(self))
 
+    def _by_piece(self, table: dict[str, Floats]) -> dict[str, list[Any]]:
+        """Each floating part's entries, in the order of its pieces' places if those are known."""
+
+        def compare(one: tuple[Floats, Any], other: tuple[Floats, Any]) -> int:
+            return next((int(np.sign(gap)) for gap in one[0] - other[0] if abs(gap) > self.h), 0)
+
+        result = {name: entries.tolist() for name, entries in table.items()}
+        for name, places in self._boundary_fluxes.places.items():
+            pieces = sorted(zip(places, result[name], strict=True), key=cmp_to_key(compare))
+            result[name] = [entry for _, entry in pieces]
+        return result
+
     @cached_property
     def _boundary_fluxes(self) -> BoundaryFluxes:
-        evaluate = self._flux_evaluator or FluxIntegrator(self._domain)
-        return evaluate(self._reconstruction)
+        evaluate = self._flux_evaluator or plain_totals
+        return evaluate(self._reconstruction, self._quadrature)
+
+    @property
+    def _material_names(self) -> list[str]:
+        regions = self._regions()
+        return list(dict.fromkeys(regions.names)) if regions else [REST]
+
+    @property
+    def _material(self) -> Ints:
+        """For each node, its index into `_material_names`, or −1 outside."""
+        regions, index = self._regions(), np.zeros(len(self._values), dtype=int)
+        if regions:
+            index = np.array([*map(self._material_names.index, regions.names)])[regions.material]
+        return cropped(spread_labels(self._domain, index), self._shape)
+
+    @cached_property
+    def _quadrature(self) -> Quadrature:
+        u = self._reconstruction
+        corners = [corner.vertex for corner in self._singularities]
+        return Quadrature(u.domain, self._order, u.regions, self._smooth_phi, corners)
 
     @cached_property
     def _reconstruction(self) -> Reconstruction:
         domain = self._domain.trimmed(LAYERS + self._order)
-        return Reconstruction(domain, self._values, self._order)
+        return Reconstruction(
+            domain, self._values, self._order, self._regions(), self._singularities
+        )
 
 
 def load(path: str | os.PathLike[str]) -> Solution:
@@ -184,6 +257,12 @@ def load(path: str | os.PathLike[str]) -> Solution:
         An .npz file that `Solution.save` or the command `phifd solve` wrote.
     """
     return npz.read(Solution, path)
+
+
+def _named(name: str, totals: dict[str, float]) -> float:
+    if name not in totals:
+        raise unknown("part", name, totals)
+    return totals[name]
 
 
 def cropped(array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:

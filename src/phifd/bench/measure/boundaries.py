@@ -1,10 +1,10 @@
 """Scoring of a case with boundary parts: its null space, and the errors of its fluxes."""
 
-from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from phifd._util.arrays import Floats
+from phifd._util.arrays import Floats, Ints
 from phifd.errors import catch_warnings
 from phifd.geometry import Domain, Grid
 from phifd.geometry.field import gradient
@@ -16,8 +16,12 @@ from phifd.problem.case import Case
 from phifd.schemes.null_space import NullSpace
 from phifd.schemes.unknowns import Unknowns
 
-_REFERENCE_N = {1: 1000, 2: 400, 3: 64}  # the grid whose cut edges integrate the exact flux
-_STEP = 1e-5  # of the box, for the exact gradient
+if TYPE_CHECKING:
+    from phifd.solution.fluxes import FluxIntegrator
+
+# The grid and the order of the quadrature for the exact flux, by dimension.
+_REFERENCE_N, _REFERENCE_ORDER = {1: 1000, 2: 200, 3: 32}, {1: 6, 2: 6, 3: 4}
+_STEP = 1e-4  # of the box, for the exact gradient
 _NO_FLUX = 1e-6  # of a·u·length^(d − 2): a net flux this small gives nothing to divide by
 _known_fluxes: dict[str, Floats | None] = {}
 
@@ -43,7 +47,9 @@ def null_space_of(problem: Problem, domain: Domain) -> NullSpace | None:
 
 def fitted_fluxes(problem: Problem, domain: Domain, values: Floats, degree: int) -> Floats:
     """∫ a∂ₙu over each part, from nodal values."""
-    return _fluxes(problem, domain, Reconstruction(domain, values, degree).gradients)
+    integrator = _integrator(problem, domain, degree)
+    u = Reconstruction(domain, values, degree, integrator.regions)
+    return integrator.fluxes(lambda points, sides: u.sample(points, sides, gradient=True)[1:])
 
 
 def flux_error(fluxes: Floats, case: Case) -> float | None:
@@ -62,12 +68,19 @@ def _exact_fluxes(case: Case) -> Floats | None:
     length = np.ptp(case.box, axis=1).max()
     with catch_warnings():  # what is said of this grid is not true of the run's
         domain = Domain(problem.phi, Grid.over(case.box, _REFERENCE_N[case.dim]))
-    fluxes = _fluxes(problem, domain, lambda points: gradient(u, points, _STEP * length))
+
+    def slopes(points: Floats, sides: Ints) -> Floats:
+        result = np.empty_like(points)
+        for k, piece in enumerate(case.exact_pieces() if problem.materials else [u]):
+            result[:, sides == k] = gradient(piece, points[:, sides == k], _STEP * length, order=4)
+        return result
+
+    fluxes = _integrator(problem, domain, _REFERENCE_ORDER[case.dim]).fluxes(slopes)
     scale = np.max(problem.nodal_a(domain)) * np.ptp(domain.sample(u)) * length ** (case.dim - 2)
     return fluxes if np.abs(fluxes).sum() > _NO_FLUX * scale else None
 
 
-def _fluxes(problem: Problem, domain: Domain, slope: Callable[[Floats], Floats]) -> Floats:
+def _integrator(problem: Problem, domain: Domain, order: int) -> "FluxIntegrator":
     from phifd.solution.fluxes import FluxIntegrator
 
-    return FluxIntegrator(domain, problem).fluxes(slope)
+    return FluxIntegrator(domain, problem, order)

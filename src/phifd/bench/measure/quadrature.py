@@ -9,13 +9,14 @@ sampling, which has no bias (Horvitz and Thompson, J. Am. Stat. Assoc. 47, 1952)
 favour the boundary and large errors, so that no corner is missed.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from phifd._util.arrays import Floats, Ints
-from phifd.geometry import Domain
+from phifd.geometry import Domain, Grid
 from phifd.geometry.grid import cell_corners
+from phifd.geometry.masks import dilate
 
 GAUSS_POINTS = {1: 5, 2: 5, 3: 4}  # on each axis of a cell, by dimension
 MAX_CELLS = {1: 10_000, 2: 2_000, 3: 800}
@@ -27,11 +28,27 @@ class Quadrature:
 
     points: Floats  # (dim, count)
     weights: Floats
-    anchors: Ints  # for each point, an inside node at a corner of its cell
+    anchors: Ints  # for each point, an inside node, at a corner of its cell if possible
 
     def norm(self, values: Floats) -> float:
         """The L2 norm of a function, or of a vector field that has a row for each axis."""
         return float(np.sqrt((np.square(values) @ self.weights).sum()))
+
+    def anchored_in(self, sides: Ints, labels: Ints, grid: Grid) -> "Quadrature":
+        """With each anchor that is not of its point's material moved to the nearest node that is.
+
+        `sides` has the material of each point, and `labels` that of each node, or −1 outside.
+        """
+        from scipy.spatial import KDTree
+
+        anchors, foreign = self.anchors.copy(), labels.take(self.anchors) != sides
+        for k in np.unique(sides[foreign]):
+            nodes = np.flatnonzero((labels == k) & dilate(labels != k, 2))
+            if len(nodes):
+                moved = foreign & (sides == k)
+                tree = KDTree(np.transpose(grid.points(nodes)))
+                anchors[moved] = nodes[tree.query(self.points[:, moved].T)[1]]
+        return replace(self, anchors=anchors)
 
 
 def quadrature(domain: Domain, errors: Floats, max_cells: int | None = None) -> Quadrature:

@@ -126,7 +126,10 @@ class Scorer:
         evaluate = answer.evaluate
         if self._null_space:
             values, evaluate = values - self._offsets(values - driver.domain.sample(exact)), None
-        return true_errors(values, evaluate, setup.method.order, exact, driver.domain)
+        pieces = setup.case.exact_pieces() if self._problem.materials else ()
+        return true_errors(
+            values, evaluate, setup.method.order, exact, driver.domain, self._problem, pieces
+        )
 
     def _fluxes(self, outcome: Outcome) -> Floats:
         """The flux through each boundary part: the method's own, or else that of a fit."""

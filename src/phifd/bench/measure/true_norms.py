@@ -1,16 +1,18 @@
 """Errors in the L2 norm and the H1 seminorm over the domain itself, and not only at its nodes."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from phifd._util.arrays import Floats
+from phifd._util.arrays import Floats, Ints
 from phifd.bench.measure.norms import Errors
 from phifd.bench.measure.quadrature import Quadrature, quadrature
 from phifd.errors import RunError
 from phifd.geometry import Domain, Field
 from phifd.geometry.field import gradient
 from phifd.geometry.reconstruction.fit import fit_each
+from phifd.problem import Problem
 from phifd.schemes.answer import Evaluate
 
 TRUE_NORMS = ("true_l2", "true_h1")
@@ -22,16 +24,33 @@ Sampled = tuple[Floats, Floats]  # values and gradients at the points of a rule
 
 
 def true_errors(
-    values: Floats, evaluate: Evaluate | None, order: float | None, exact: Field, domain: Domain
+    values: Floats,
+    evaluate: Evaluate | None,
+    order: float | None,
+    exact: Field,
+    domain: Domain,
+    problem: Problem | None = None,
+    pieces: Sequence[Field] = (),
 ) -> Errors:
     """The relative errors of a solution with these nodal `values`.
 
     Between the nodes it is what `evaluate` gives, or else a fit of a degree above the method's
     `order`. The same fit of the exact nodal values then tells how much of the error is the fit's.
+    If `problem` has materials, `pieces` is the exact u in each, and each is fitted alone.
     """
     at_nodes = domain.sample(exact)
     rule = quadrature(domain, (values - at_nodes) / np.abs(at_nodes).max())
-    truth = exact(*rule.points), gradient(exact, rule.points, _STEP * domain.grid.h, order=4)
+    labels, sides = None, np.zeros(len(rule.weights), dtype=int)
+    if problem and problem.materials:
+        labels, sides = problem.labels(domain), problem.material_at(rule.points)
+        rule = rule.anchored_in(sides, np.where(domain.inside, labels, -1), domain.grid)
+    else:
+        pieces = [exact]
+    truth = np.empty(len(sides)), np.empty_like(rule.points)
+    for k, piece in enumerate(pieces):
+        if (own := sides == k).any():
+            truth[0][own] = piece(*rule.points[:, own])
+            truth[1][:, own] = gradient(piece, rule.points[:, own], _STEP * domain.grid.h, order=4)
 
     def errors(names: tuple[str, str], found: Sampled) -> Errors:
         if not all(np.isfinite(part).all() for part in found):
@@ -45,13 +64,15 @@ def true_errors(
     if evaluate:
         return errors(TRUE_NORMS, evaluate(*rule.points)) | dict.fromkeys(FIT_NORMS)
     degree = max(_LEAST_DEGREE, math.ceil(order or 0) + 1)
-    ours, ideal = _fitted([values, at_nodes], degree, rule, domain)
+    ours, ideal = _fitted([values, at_nodes], degree, rule, domain, labels)
     return errors(TRUE_NORMS, ours) | errors(FIT_NORMS, ideal)
 
 
-def _fitted(fields: list[Floats], degree: int, rule: Quadrature, domain: Domain) -> list[Sampled]:
+def _fitted(
+    fields: list[Floats], degree: int, rule: Quadrature, domain: Domain, labels: Ints | None
+) -> list[Sampled]:
     grid = domain.grid
     arrays = np.stack([domain.spread(values) for values in fields], axis=-1)
     offsets = (rule.points - grid.points(rule.anchors)) / grid.h
-    fits = fit_each(arrays, rule.anchors, degree)
+    fits = fit_each(arrays, rule.anchors, degree, labels)
     return [(fit(offsets), fit.gradient(offsets) / grid.h) for fit in fits]

@@ -1,10 +1,10 @@
 """Weighted least-squares reconstruction about each node.
 
 The stencil holds only nodes that are joined to the centre by a monotone path along the axes, inside
-the domain. So no fit draws on values across a gap. The polynomial takes the centre's own value, and
-a node r cells away has the weight (1 + r²)^(−1 − degree/2), which falls a little faster than the
-error of a Taylor polynomial grows. Where the domain is too thin to determine a monomial, such as y²
-in a slot of two rows, that monomial is left out.
+its region. So no fit draws on values across a gap or an interface. The polynomial takes the
+centre's own value, and a node r cells away has the weight (1 + r²)^(−1 − degree/2), which falls a
+little faster than the error of a Taylor polynomial grows. Where the region is too thin to determine
+a monomial, such as y² in a slot of two rows, that monomial is left out.
 
 The problems are solved by QR factorisation, once for each shape of stencil (Golub and Van Loan,
 Matrix Computations, chapter 5).
@@ -12,11 +12,13 @@ Matrix Computations, chapter 5).
 
 import functools
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from phifd._util.arrays import Bools, Floats, Ints
+from phifd.geometry.field import Function
+from phifd.geometry.grid import Grid
 
 _RIDGE = 1e-12  # keeps the QR factorisation of dependent terms well defined
 _DEPENDENT = 1e-7  # a column of norm 1 is dropped if its diagonal entry of R is below this
@@ -28,7 +30,9 @@ class Polynomials:
     """A batch of polynomials, each in the offset from its own node, in units of h."""
 
     powers: Ints  # the exponents of the monomials, (terms, dim)
-    coefficients: Floats  # (terms, count)
+    coefficients: Floats  # (terms, distinct nodes)
+    nodes: Ints  # the distinct nodes
+    columns: Ints  # of `coefficients`, for each polynomial of the batch
 
     def __call__(self, offset: Floats) -> Floats:
         """Each polynomial at its own offset, a column of an array (dim, count)."""
@@ -36,9 +40,10 @@ class Polynomials:
         for _ in range(self.powers.max()):
             raised.append(raised[-1] * offset)
         total = np.zeros(offset.shape[1])
-        for powers, term in zip(self.powers, self.coefficients, strict=True):
+        for powers, coefficients in zip(self.powers, self.coefficients, strict=True):
+            term = coefficients[self.columns]
             for axis in np.flatnonzero(powers):
-                term = term * raised[powers[axis]][axis]
+                term *= raised[powers[axis]][axis]
             total += term
         return total
 
@@ -47,21 +52,24 @@ class Polynomials:
         powers = self.powers[kept]
         coefficients = self.coefficients[kept] * powers[:, [axis]]
         powers[:, axis] -= 1
-        return Polynomials(powers, coefficients)
+        return replace(self, powers=powers, coefficients=coefficients)
 
     def gradient(self, offset: Floats) -> Floats:
         return np.array([self.derivative(axis)(offset) for axis in range(len(offset))])
 
 
-def fit(values: Floats, nodes: Ints, degree: int) -> Polynomials:
+def fit(values: Floats, nodes: Ints, degree: int, regions: Ints | None = None) -> Polynomials:
     """The least-squares polynomials of `degree` about `nodes`.
 
     `values` has the grid's shape. It is NaN where unknown, which includes the faces of the box.
+    `regions` has that shape too, and a number for each region.
     """
-    return fit_each(values[..., None], nodes, degree)[0]
+    return fit_each(values[..., None], nodes, degree, regions)[0]
 
 
-def fit_each(fields: Floats, nodes: Ints, degree: int) -> list[Polynomials]:
+def fit_each(
+    fields: Floats, nodes: Ints, degree: int, regions: Ints | None = None
+) -> list[Polynomials]:
     """`fit` for several arrays with the same NaNs, stacked on a last axis, factorised once."""
     *shape, count = fields.shape
     stencil, flat = _stencil(len(shape), degree), fields.reshape(-1, count)
@@ -70,12 +78,31 @@ def fit_each(fields: Floats, nodes: Ints, degree: int) -> list[Polynomials]:
     coefficients = np.empty((len(stencil.powers), len(distinct), count))
     coefficients[0] = flat[distinct]
     for chunk in _chunks(len(distinct), 4 * _ENTRIES // (len(steps) * count)):
-        around = flat.take(steps[:, None] + distinct[chunk], 0, mode="clip")
-        differences = around - coefficients[0, chunk]
-        used = stencil.reachable(~np.isnan(differences[..., 0]))
+        around = steps[:, None] + distinct[chunk]
+        differences = flat.take(around, 0, mode="clip") - coefficients[0, chunk]
+        known = ~np.isnan(differences[..., 0])
+        if regions is not None:
+            known &= regions.take(around, mode="clip") == regions.take(distinct[chunk])
+        used = stencil.reachable(known)
         differences[~used] = 0
         coefficients[1:, chunk] = stencil.solve(used, differences)
-    return [Polynomials(stencil.powers, coefficients[:, places, i]) for i in range(count)]
+    each = np.ascontiguousarray(np.moveaxis(coefficients, 2, 0))
+    return [Polynomials(stencil.powers, own, distinct, places) for own in each]
+
+
+def fitted(values: Floats, grid: Grid, degree: int) -> Function:
+    """The function that is the fit about the nearest node, and 0 where that has no value."""
+    padded = np.pad(values, 1, constant_values=np.nan)
+    origin, last = np.array(grid.box)[:, :1] - grid.h, np.array(grid.shape)[:, None]
+
+    def function(*point: Floats) -> Floats:
+        points = np.array(np.broadcast_arrays(*point))
+        position = (points.reshape(grid.dim, -1) - origin) / grid.h
+        index = np.rint(position).astype(np.intp).clip(1, last)
+        fits = fit(padded, np.ravel_multi_index(tuple(index), padded.shape), degree)
+        return np.nan_to_num(fits(position - index)).reshape(points.shape[1:])
+
+    return function
 
 
 @dataclass(frozen=True)

@@ -1,146 +1,245 @@
-"""Quadrature over the domain, for a function that is reconstructed from its nodal values.
+"""Quadrature over a domain, its boundary and its interfaces, for functions given at the nodes.
 
-Internal sums are in units of the volume of a cell.
+Each node has a box of side h around it. Far from the boundary and from interfaces, the mean over a
+box is a central difference formula in the nodal values. In the other boxes the reconstruction is
+sampled at the points of Gauss rules, which `cut_boxes` fits to each material.
 """
 
-import itertools
-import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+from numpy.polynomial import legendre
 
-from phifd._util.arrays import Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints
 from phifd.geometry.domain import Domain
-from phifd.geometry.grid import cell_corners
-from phifd.geometry.level_set import is_voxels
-from phifd.geometry.masks import band
-from phifd.geometry.reconstruction.fit import Polynomials, fit
-from phifd.geometry.reconstruction.interpolant import Reconstruction, sampled_phi
-from phifd.geometry.roots import newton_distance
-from phifd.geometry.simplex import clip
-from phifd.geometry.simplex.kuhn import cell_simplices
+from phifd.geometry.field import Field, Function
+from phifd.geometry.level_set import LevelSet, is_voxels
+from phifd.geometry.masks import band, dilate
+from phifd.geometry.reconstruction.cut_boxes import Effort, Label, Rule, cut_rule, graded
+from phifd.geometry.reconstruction.interpolant import (
+    ANY,
+    LAYERS,
+    Reconstruction,
+    at_nodes,
+    spread_labels,
+)
+from phifd.geometry.reconstruction.regions import Regions
 
-_GRAZING = 0.3  # an axis has no weight if its component of the normal is below this × the largest
-_TALLEST = 3.0  # cells; no prism on a smooth boundary is as tall
-_CHUNK = 100_000  # nodes that are fitted at once
-
-
-def integral(u: Reconstruction) -> float:
-    """∫u over the domain, to the order of the reconstruction's degree if the boundary is smooth."""
-    grid = u.domain.grid
-    if is_voxels(u.domain):
-        total = float(u.array.sum(where=u.domain.inside))
-    elif u.degree <= 2:
-        total = _trapezoidal(u)
-    else:
-        total = _over_boxes(u) + _over_prisms(u)
-    return float(total * grid.h**grid.dim)
+_SHIFT = 1e-11  # of a cell: a boundary that runs along the faces of boxes is moved inwards by this
+_NEAR = 0.6  # × the diagonal of a cell: a node that is farther from a surface has a whole box
+_OFF_EDGE = 1e-5  # of the domain's size: how far from its edges a wall is labelled
 
 
-def axis_weight(gradient: Floats, outwards: Floats) -> Floats:
-    """A smooth partition of unity over the axes, at points of the boundary.
+class Quadrature:
+    """Rules of at least `order` for the regions of `domain`. Each is made when it is first needed.
 
-    The result is the weight of the axis along the unit vector `outwards`, where ∇φ is `gradient`.
-    Both are (dim, count). It vanishes where that axis grazes the boundary. Source: Beale, Ying
-    and Wilson, A simple method for computing singular or nearly singular integrals on closed
-    surfaces (2016), here with a polynomial in place of their bump function.
+    Parameters
+    ----------
+    phi : a level set to use in place of the domain's, before any walls close it
+    corners : the points at which integrands are singular
     """
-    normal = gradient / np.abs(gradient).max(axis=0).clip(min=np.finfo(float).tiny)
-    weights = (normal**2 - _GRAZING**2).clip(min=0) ** 6
-    return (weights * (normal * outwards > 0)).sum(axis=0) / weights.sum(axis=0).clip(min=1e-9)
+
+    def __init__(
+        self,
+        domain: Domain,
+        order: int,
+        regions: Regions | None = None,
+        phi: Field | None = None,
+        corners: Sequence[Sequence[float]] = (),
+    ) -> None:
+        self._domain, self._order, self._regions = domain, order, regions
+        self._corners = np.transpose(corners)
+        self._level_sets = regions.level_sets if regions else ()
+        walls = domain.phi.walls if isinstance(domain.phi, LevelSet) else None
+        self._phi = phi or (walls[0] if walls else domain.phi)
+        self._has_walls, self._box = bool(walls), np.array(walls[1] if walls else domain.grid.box)
+        self.effort = Effort.for_order(order, domain.grid.dim, domain.grid.h)
+
+    def integral(self, u: Reconstruction) -> float:
+        """∫u over the domain."""
+        return self._sum(u, u.array, lambda points, sides: u.sample(points, sides, blend=False)[0])
+
+    def energy(self, u: Reconstruction, a: Floats | None = None) -> float:
+        """∫a|∇u|² over the domain, with `a` at the inside nodes."""
+        nodal = np.square(u.nodal_gradients()).sum(axis=0) * (1 if a is None else a)
+        smooth_a = None if a is None else Reconstruction(u.domain, a, u.degree, u.regions)
+
+        def density(points: Floats, sides: Ints) -> Floats:
+            squares = np.square(u.sample(points, sides, gradient=True, blend=False)[1:]).sum(axis=0)
+            return squares * smooth_a.sample(points, sides, blend=False)[0] if smooth_a else squares
+
+        return self._sum(u, u.domain.spread(nodal), density)
+
+    def boundary(self, label: Label | None = None) -> Rule:
+        """The rule on the boundary, with outward normals, divided where `label` changes."""
+        domain, grid = self._domain, self._domain.grid
+        if is_voxels(domain):
+            node, axis, sign = domain.cuts
+            normals = np.eye(grid.dim)[:, axis] * sign
+            points = grid.points(node) + grid.h / 2 * normals
+            labels = label(points, normals) if label else np.zeros_like(node)
+            return Rule(points, np.full(len(node), grid.h ** (grid.dim - 1)), normals, node, labels)
+        boxes = self._boxes(self._cut_by_boundary)
+        rules = [cut_rule(self._distance, boxes, self.effort, surface=True, label=label)]
+        if self._has_walls:
+            rules += [self._wall(boxes, k, end, label) for k in range(grid.dim) for end in (0, 1)]
+        return Rule.joined(rules)
+
+    def interface(self, level_set: Field, label: Label) -> Rule:
+        """The rule on a material's zero set. It may reach a little beyond the boundary."""
+        boxes = self._boxes(self._cut)
+        return cut_rule(self._shifted(level_set), boxes, self.effort, surface=True, label=label)
+
+    def _sum(
+        self, u: Reconstruction, nodal: Floats, integrand: Callable[[Floats, Ints], Floats]
+    ) -> float:
+        """The integral of a function that is given at the nodes, and at points of materials."""
+        from scipy.ndimage import correlate1d
+
+        domain, grid = self._domain, self._domain.grid
+        if is_voxels(domain) and not self._level_sets:
+            return float(nodal.sum(where=domain.inside) * grid.h**grid.dim)
+        regular = self._far_from_surfaces.copy()
+        regular.flat[self._cut] = regular.flat[domain.nodes[u.near_corners()]] = False
+        means = nodal
+        for axis in range(grid.dim):
+            means = correlate1d(means, _mean_over_box((self._order + 1) // 2), axis)
+        total = float(means.sum(where=regular)) * grid.h**grid.dim
+
+        whole = domain.inside & ~regular
+        whole.flat[self._cut] = False
+        if self.effort.multilinear:
+            total += nodal.sum(where=whole) * grid.h**grid.dim
+            whole[:] = False
+        for rule in (self._in_whole_boxes(whole), self._in_cut_boxes):
+            # A tip of the domain that no node can see has no value, and is left out.
+            total += float(rule.weights @ np.nan_to_num(integrand(rule.points, rule.label)))
+        return total
+
+    def _in_whole_boxes(self, whole: Bools) -> Rule:
+        """The tensor Gauss rule, labelled by material."""
+        grid, nodes = self._domain.grid, np.flatnonzero(whole)
+        abscissae, shares = legendre.leggauss(self.effort.gauss[0])
+        index = np.indices([len(shares)] * grid.dim).reshape(grid.dim, -1)
+        box = np.repeat(nodes, index.shape[1])
+        points = grid.points(box) + np.tile(abscissae[index] * grid.h / 2, len(nodes))
+        weights = np.tile((shares[index] * grid.h / 2).prod(axis=0), len(nodes))
+        return Rule(points, weights, points[:0], box, np.full(len(box), ANY))
+
+    @cached_property
+    def _in_cut_boxes(self) -> Rule:
+        """The rule in the boxes that a surface may cut, labelled by material."""
+        boxes, rules = self._boxes(self._cut), []
+        inside = [] if is_voxels(self._domain) else [self._distance]
+        materials = {k: [*inside, self._shifted(own)] for k, own in enumerate(self._level_sets)}
+        for k, parts in (materials or {ANY: inside}).items():
+            rule = cut_rule(_intersection(parts), boxes, self.effort, surface=False)
+            rules.append(replace(rule, label=np.full(len(rule.box), k)))
+        return Rule.joined(rules)
+
+    def _wall(self, boxes: Floats, axis: int, end: int, label: Label | None) -> Rule:
+        """The rule on the part of a face of the box that closes the domain."""
+        faces = boxes[..., boxes[end, axis] == self._box[axis, end]]
+        faces[:, axis] = self._box[axis, end]
+        normal = (2 * end - 1) * np.eye(len(self._box))[:, [axis]]
+        margin = _OFF_EDGE * np.ptp(self._box, axis=1, keepdims=True) * (normal == 0)
+        low, high = self._box[:, :1] + margin, self._box[:, 1:] - margin
+
+        def off_edges(points: Floats, _: Floats) -> Ints:
+            """A part that is named by its face claims a rounding's width of the next one too."""
+            assert label is not None
+            return label(points.clip(low, high), np.broadcast_to(normal, points.shape))
+
+        own_label = off_edges if label else None
+        rule = cut_rule(self._distance, faces, self.effort, surface=False, label=own_label)
+        return replace(rule, normals=np.broadcast_to(normal, rule.points.shape))
+
+    def _boxes(self, nodes: Ints) -> Floats:
+        """The boxes of `nodes` within the walls, less those of which nothing is left."""
+        grid = self._domain.grid
+        centres = np.array(grid.points(nodes))
+        boxes = centres + np.reshape([-0.5, 0.5], (2, 1, 1)) * grid.h
+        low, high = self._box.T[:, :, None]
+        slack = 1e-6 * grid.h  # so that a face that is on a wall up to rounding is exactly on it
+        boxes = np.where(boxes < low + slack, low, np.where(boxes > high - slack, high, boxes))
+        boxes = boxes[..., (boxes[0] < boxes[1]).all(axis=0)]
+        return graded(boxes, self._corners) if self._corners.size else boxes
+
+    @cached_property
+    def _cut(self) -> Ints:
+        """The nodes whose boxes the boundary or an interface may cut."""
+        domain, groups = self._domain, []
+        if not is_voxels(domain):
+            groups.append(self._cut_by_boundary)
+        if self._regions and self._level_sets:
+            nodes = np.flatnonzero(domain.inside & ~self._uniform(self._regions.material, LAYERS))
+            groups += [nodes[self._near(level_set, nodes)] for level_set in self._level_sets]
+        return domain.grid.distinct(groups)
+
+    @cached_property
+    def _cut_by_boundary(self) -> Ints:
+        domain, grid = self._domain, self._domain.grid
+        reach = 1 if self.effort.multilinear else LAYERS
+        nodes = band(domain, reach, reach)
+        points = np.array(grid.points(nodes))
+        low, high = self._box.T[:, :, None]
+        at_wall = (np.minimum(points - low, high - points) < 0.51 * grid.h).any(axis=0)
+        return nodes[at_wall | self._near(self._phi, nodes)]
+
+    def _near(self, level_set: Field, nodes: Ints) -> Bools:
+        """Whether the box of each node may meet the zero set."""
+        value, rise = self._value_and_rise(level_set, nodes)
+        return np.abs(value) <= _NEAR * np.sqrt(self._domain.grid.dim) * rise
+
+    def _value_and_rise(self, level_set: Field, nodes: Ints) -> tuple[Floats, Floats]:
+        """A level set at `nodes`, and h × its slope there, from the steeper side on each axis."""
+        grid = self._domain.grid
+        index, strides = np.array(grid.indices(nodes)), np.array(grid.strides)[:, None]
+        behind = nodes - strides * (index > 0)
+        ahead = nodes + strides * (index < np.array(grid.shape)[:, None] - 1)
+        values = at_nodes(self._domain, level_set, np.vstack([nodes, behind, ahead]))
+        changes = np.abs(values[1:] - values[0]).reshape(2, *index.shape).max(axis=0)
+        return values[0], np.hypot.reduce(changes)
+
+    @cached_property
+    def _distance(self) -> Function:
+        """φ, scaled to a slope of about 1."""
+        nodes = self._domain.cuts[0]
+        value, rise = self._value_and_rise(self._phi, nodes[:: len(nodes) // 1000 + 1])
+        slope = np.median(np.maximum(rise, np.abs(value) / 10)) / self._domain.grid.h
+        return self._shifted(lambda *point: self._phi(*point) / slope)
+
+    def _shifted(self, distance: Function) -> Function:
+        shift = max(_SHIFT * self._domain.grid.h, 4 * np.spacing(np.abs(self._box).max()))
+        return lambda *point: distance(*point) + shift
+
+    @cached_property
+    def _far_from_surfaces(self) -> Bools:
+        """The nodes whose difference formula stays within their own region."""
+        reach = (self._order + 1) // 2
+        far = ~dilate(~self._domain.inside, reach)
+        return far & self._uniform(self._regions.region, reach) if self._regions else far
+
+    def _uniform(self, labels: Ints, reach: int) -> Bools:
+        """The nodes around which all inside ones, up to `reach` away, have one label."""
+        from scipy.ndimage import maximum_filter
+
+        highest = maximum_filter(spread_labels(self._domain, labels), 2 * reach + 1)
+        top = labels.max()
+        lowest = top - maximum_filter(spread_labels(self._domain, top - labels), 2 * reach + 1)
+        return highest == lowest
 
 
-def _trapezoidal(u: Reconstruction) -> float:
-    """The trapezoidal rule on whole cells, and on cut ones Kuhn's simplices clipped at φ = 0."""
-    domain, grid = u.domain, u.domain.grid
-    corners = cell_corners(grid.dim)
-    nodes = (corners @ grid.strides)[:, None] + _cut_cells(domain)
-    phi, values = sampled_phi(domain, nodes), u.array.ravel()[nodes]
-    inside = ~np.isnan(values)
-    total = u.array.sum(where=domain.inside) - values[inside].sum() / len(corners)
-
-    # An outside corner takes its value from the plane about the nearest inside one of its cell.
-    corner, cell = np.nonzero(~inside)
-    pattern = np.packbits(inside, axis=0, bitorder="little")[0]
-    source = _nearest_corners(corners)[corner, pattern[cell]]
-    planes = fit(u.array, nodes[source, cell], 1)
-    values[~inside] = planes((corners[corner] - corners[source]).T.astype(float))
-
-    # A linear function's mean over a simplex is its mean at the vertices. φ = 0 counts as inside,
-    # so that a simplex in a polygon's corner, with all its vertices on the boundary, is not lost.
-    for simplex in cell_simplices([2**axis for axis in range(grid.dim)]):
-        own_phi = phi[simplex]
-        for batch, fraction in clip.inside_part(own_phi, own_phi <= 0, values[simplex]):
-            total += np.sum(fraction * sum(batch.vertices)) / math.factorial(grid.dim + 1)
-    return float(total)
+def _intersection(level_sets: list[Function]) -> Function:
+    if len(level_sets) == 1:
+        return level_sets[0]
+    return lambda *point: np.maximum(*(level_set(*point) for level_set in level_sets))
 
 
-def _nearest_corners(corners: Ints) -> Ints:
-    """For each corner, and each set of corners as the bits of a number, the set's nearest."""
-    apart = np.abs(corners[:, None] - corners).sum(axis=2)
-    member = np.arange(2 ** len(corners))[:, None] >> np.arange(len(corners)) & 1
-    return np.where(member, apart[:, None], len(corners)).argmin(axis=2)
-
-
-def _cut_cells(domain: Domain) -> Ints:
-    """The lowest corner of each cell that has a cut edge."""
-    node, axis, sign = domain.cuts
-    strides = np.array(domain.grid.strides)
-    lower = np.where(sign < 0, node - strides[axis], node)
-    return domain.grid.distinct(
-        lower[corner[axis] == 0] - corner @ strides for corner in cell_corners(len(strides))
-    )
-
-
-def _over_boxes(u: Reconstruction) -> float:
-    """Each inside node's fit, integrated over the box of one cell's size around the node."""
-    total, nodes = 0.0, u.domain.nodes
-    for chunk in np.array_split(nodes, len(nodes) // _CHUNK + 1):
-        fits = u.fits(chunk)
-        moments = np.where(fits.powers % 2, 0, 0.5**fits.powers / (fits.powers + 1)).prod(axis=1)
-        total += moments @ fits.coefficients.sum(axis=1)
-    return total
-
-
-def _over_prisms(u: Reconstruction) -> float:
-    """The signed integral over the gap between the boxes' staircase and the boundary.
-
-    Each cut edge pierces one face of the staircase, on which a prism stands that ends on the
-    boundary. The prisms along any one axis fill the whole gap, so each is weighted by
-    `axis_weight`. That leaves smooth integrands, for Gauss–Legendre quadrature.
-    """
-    domain, dim = u.domain, u.domain.grid.dim
-    node, axis, sign = domain.cuts
-    nodal_phi = np.full(domain.grid.shape, np.nan)
-    near = band(domain, u.degree + 1, u.degree + 1)
-    nodal_phi.flat[near] = domain.sample(domain.phi, near)
-    for k in range(dim):
-        nodal_phi.swapaxes(0, k)[[0, -1]] = np.nan
-    phi, fits = fit(nodal_phi, node, u.degree), u.fits(node)
-    slopes = [phi.derivative(k) for k in range(dim)]
-
-    along = np.eye(dim)[:, axis]
-    outwards = along * sign
-    across = [np.roll(along, k, axis=0) for k in range(1, dim)]
-    abscissae, weights = np.polynomial.legendre.leggauss(u.degree // 2 + 2)
-    gauss = list(zip(abscissae / 2, weights / 2, strict=True))  # on [−½, ½]
-    total = 0.0
-    for on_face in itertools.product(gauss, repeat=dim - 1):
-        foot = outwards / 2 + sum(x * side for (x, _), side in zip(on_face, across, strict=True))
-        area = math.prod(weight for _, weight in on_face)
-        height = _height(phi, slopes, foot, outwards)
-        for x, weight in gauss:
-            point = foot + (0.5 + x) * height * outwards
-            gradient = np.array([slope(point) for slope in slopes])
-            total += weight * area * (height * axis_weight(gradient, outwards)) @ fits(point)
-    return total
-
-
-def _height(phi: Polynomials, slopes: list[Polynomials], foot: Floats, outwards: Floats) -> Floats:
-    """The signed height of the boundary above `foot`, or 0 if it is not near."""
-
-    def phi_and_slope(height: Floats) -> tuple[Floats, Floats]:
-        point = foot + height * outwards
-        gradient = np.array([slope(point) for slope in slopes])
-        return phi(point), (gradient * outwards).sum(axis=0)
-
-    return newton_distance(phi_and_slope, foot.shape[1], _TALLEST)
+def _mean_over_box(reach: int) -> Floats:
+    """The weights of the nodes −`reach` … `reach` in the mean of their polynomial on [−½, ½]."""
+    k, powers = np.arange(-reach, reach + 1.0), np.arange(2 * reach + 1)
+    moments = np.where(powers % 2, 0, 0.5**powers / (powers + 1))
+    return np.linalg.solve(k ** powers[:, None], moments)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from phifd._util.arrays import Floats
 
 _WHOLE = 1e-9  # an exponent this near an integer is one
+_FAR = 32  # cells from the vertex, beyond which polynomials fit these functions well enough
 _NEAREST = 1e-150  # stands for |z| at the vertex itself
 
 
@@ -47,6 +48,10 @@ class Singularity:
     def distance(self, points: Floats) -> Floats:
         """From the vertex to each point."""
         return np.hypot(points[0] - self.vertex[0], points[1] - self.vertex[1])
+
+    def reach(self, h: float, degree: int) -> float:
+        """The distance within which fits of `degree` need this part, and miss its branch cut."""
+        return min(_FAR * h, self.radius - (degree + 1) * h)
 
     def _terms(self, points: Floats) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
         """The analytic functions, and their derivatives with respect to x + iy."""

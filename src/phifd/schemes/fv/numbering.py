@@ -14,10 +14,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Ints
+from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError
 from phifd.geometry import Domain
-from phifd.geometry.cut_cells import CutCells, Facets
+from phifd.geometry.cut_cells import CutCells
 from phifd.geometry.field import describe
 from phifd.geometry.grid import neighbour_offsets
 from phifd.geometry.masks import label
@@ -27,6 +27,7 @@ from phifd.schemes.fv.dirichlet import DirichletFacets
 from phifd.schemes.fv.faces import Faces
 
 _SLACK = 0.1  # an outside node that is this many h short of a facet still counts as beyond it
+_TIE = 1e-3  # of nodes that are equally deep, this prefers the one straight ahead
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ class Numbering:
     cell_row : for each cut cell, its own row; that of its facet if it is eliminated; or else −1
     facet_row : for each facet, the row of its floating constant, or else that of its part
     floating_rows : for each floating part by name, the rows of its constants
+    floating_places : likewise, the centroid of each constant's piece, (pieces, dim)
     """
 
     size: int
@@ -47,6 +49,7 @@ class Numbering:
     cell_row: Ints
     facet_row: Ints
     floating_rows: dict[str, Ints]
+    floating_places: dict[str, Floats]
 
 
 def number_unknowns(
@@ -70,7 +73,7 @@ def number_unknowns(
         on_part = conditions.part == k
         taken = np.zeros(domain.grid.size, dtype=bool)
         taken[outside] = True
-        borrowed[on_part] = _borrow_nodes(domain, cells, cells.facets[on_part], taken)
+        borrowed[on_part] = _borrow_nodes(domain, cells, on_part, taken)
         outside = np.union1d(outside, borrowed[on_part])
 
     inside_count = len(domain.nodes)
@@ -83,26 +86,35 @@ def number_unknowns(
     cell_row[outside_unknown] = inside_count + outside.searchsorted(cells.nodes[outside_unknown])
     cell_row[dirichlet.eliminated] = facet_row[dirichlet.eliminated_by[dirichlet.eliminated]]
 
-    floating_rows = {
-        part.name: np.unique(facet_row[conditions.part == k]) for k, part in floating.items()
-    }
-    return Numbering(size, outside, cell_row, facet_row, floating_rows)
+    floating_rows, places = {}, {}
+    for k, part in floating.items():
+        facets = cells.facets[conditions.part == k]
+        rows, piece = np.unique(facet_row[conditions.part == k], return_inverse=True)
+        moments = [np.bincount(piece, facets.area * x) for x in facets.centre]
+        floating_rows[part.name] = rows
+        places[part.name] = np.transpose(moments / np.bincount(piece, facets.area))
+    return Numbering(size, outside, cell_row, facet_row, floating_rows, places)
 
 
-def _borrow_nodes(domain: Domain, cells: CutCells, facets: Facets, taken: Bools) -> Ints:
+def _borrow_nodes(domain: Domain, cells: CutCells, on_part: Bools, taken: Bools) -> Ints:
     """For each facet of a floating part, an outside node that is the same on each connected piece.
 
-    The pieces are the connected components of the layer of outside nodes just beyond the facets.
-    No node is chosen that is `taken` by another unknown.
+    The pieces are the connected components of the layer of outside nodes just beyond the facets,
+    less those that lie right behind other parts. No node is chosen that is `taken` by another
+    unknown.
     """
-    grid = domain.grid
+    grid, facets = domain.grid, cells.facets
     offsets = neighbour_offsets(grid.dim)
     # These have a row for each of the 3ᵈ nodes around a facet, and a column for each facet.
     around = (cells.nodes[facets.cell] + (offsets @ grid.strides)[:, None]).clip(0, grid.size - 1)
     depth = np.where(domain.inside.flat[around], -np.inf, offsets @ facets.normal - facets.distance)
-    deepest = np.take_along_axis(around, depth.argmax(axis=0)[None], axis=0)[0]
+    aside = np.square(offsets).sum(axis=1)[:, None] - (offsets @ facets.normal) ** 2  # squared
+    deepest = np.take_along_axis(around, (depth - _TIE * aside).argmax(axis=0)[None], axis=0)[0]
+    deepest, beyond = deepest[on_part], depth > -_SLACK
     layer = np.zeros(grid.shape, dtype=bool)
-    layer.flat[around[depth > -_SLACK]] = layer.flat[deepest] = True
+    layer.flat[around[beyond & on_part]] = True
+    layer.flat[around[beyond & (aside < 0.5) & ~on_part]] = False
+    layer.flat[around[beyond & (aside < 0.5) & on_part]] = layer.flat[deepest] = True
     piece, count = label(layer)
 
     available = np.flatnonzero(layer.ravel() & ~taken)
@@ -110,6 +122,6 @@ def _borrow_nodes(domain: Domain, cells: CutCells, facets: Facets, taken: Bools)
     node_of_piece[piece.flat[available]] = available
     chosen = node_of_piece[piece.flat[deepest]]
     if (chosen < 0).any():
-        where = describe(facets.centre[:, chosen.argmin()])
+        where = describe(facets[on_part].centre[:, chosen.argmin()])
         raise InputError(f"the floating piece at {where} is smaller than a cell; raise n")
     return chosen

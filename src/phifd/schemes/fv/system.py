@@ -118,6 +118,7 @@ class Account:
             constants={name: x[rows] for name, rows in self.numbering.floating_rows.items()},
             interface_fluxes=through,
             areas=self.areas,
+            places=self.numbering.floating_places,
         )
 
     def _solver_error(self, system: FluxSystem, x: Floats) -> Floats:

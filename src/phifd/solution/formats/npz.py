@@ -12,19 +12,24 @@ import numpy as np
 from phifd._util import files
 from phifd.errors import InputError, catch_warnings, error_context, one_line
 from phifd.expressions.formula import AXES
-from phifd.geometry import Domain, Grid, Nodal
+from phifd.geometry import Domain, Field, Grid, Nodal
 from phifd.geometry.level_set import LevelSet, is_voxels
-from phifd.geometry.masks import band
-from phifd.geometry.reconstruction.interpolant import LAYERS
+from phifd.geometry.masks import band, dilate
+from phifd.geometry.reconstruction.fit import fitted
+from phifd.geometry.reconstruction.interpolant import LAYERS, spread_labels
+from phifd.geometry.reconstruction.regions import Regions
+from phifd.geometry.reconstruction.singular import Singularity
 from phifd.schemes.answer import BoundaryFluxes
 from phifd.shapes.clip_to_box import Padded
 from phifd.shapes.formats.npy import names_in, read_npz
+from phifd.solution.formats.npz_format1 import trapezoidal_integral
 from phifd.solution.report import MAX_ORDER, Estimate, Report
 
 if TYPE_CHECKING:
     from phifd import Solution
 
-FORMAT = 1
+FORMAT = 2
+_TOTALS = ("fluxes", "energy", "floating", "floating_places")
 
 
 def write(solution: "Solution", path: Path) -> None:
@@ -35,19 +40,21 @@ def write(solution: "Solution", path: Path) -> None:
 def stored(solution: "Solution") -> dict[str, Any]:
     """The arrays from which `restore` makes the solution again."""
     domain, order = solution._domain, solution._order
-    # Above second order, the integral fits polynomials to φ.
-    near = band(domain, order + 1, order + 1) if order > 2 else band(domain, 1, LAYERS)
-    errors = list(asdict(solution.estimate).items()) if solution.estimate else []
+    near, regions = band(domain, 1, LAYERS), solution._regions()
     about = {
         "report": asdict(solution.report),
         "order": order,
         "voxels": is_voxels(domain),
-        # The first release refuses an estimate with more than its own three keys.
-        "estimate": dict(errors[:3]) or None,
-        "more_errors": dict(errors[3:]),
+        "estimate": solution.estimate and asdict(solution.estimate),
+        "integral": solution.integral,
+        "singularities": [asdict(corner) for corner in solution._singularities],
     }
-    if solution._flux_evaluator:
-        about |= {name: getattr(solution, name) for name in ("fluxes", "energy", "floating")}
+    if solution._flux_evaluator or order > 2:  # Otherwise φ at the nodes gives these again.
+        about |= {name: getattr(solution, name) for name in _TOTALS}
+        totals = solution._boundary_fluxes
+        about |= {"interface_fluxes": totals.interface_fluxes, "areas": totals.areas}
+    if regions:
+        about |= {"materials": regions.names, "continuous": regions.continuous}
     return {
         "format": FORMAT,
         "u": solution.u,
@@ -58,6 +65,23 @@ def stored(solution: "Solution") -> dict[str, Any]:
         "padding": (domain.grid.shape[0] - solution.u.shape[0]) // 2,
         "band": near,
         "band_phi": domain.sample(domain.phi, near),
+        **(_stored_regions(domain, regions) if regions else {}),
+    }
+
+
+def _stored_regions(domain: Domain, regions: Regions) -> dict[str, Any]:
+    """Each inside node's entries, and the materials' level sets near where any of them ends."""
+    material = spread_labels(domain, regions.material)
+    near = np.zeros(material.shape, dtype=bool)
+    for k in range(len(regions.level_sets)):
+        near |= dilate(material == k, LAYERS) & dilate(material != k, LAYERS)
+    nodes = np.flatnonzero(near)
+    return {
+        "material": regions.material,
+        "region": regions.region.astype(np.int32),
+        "a": regions.a,
+        "material_band": nodes,
+        "material_phi": np.array([domain.sample(field, nodes) for field in regions.level_sets]),
     }
 
 
@@ -92,16 +116,56 @@ def restore(cls: type["Solution"], arrays: dict[str, Any]) -> "Solution":
     order = about.get("order", 2)
     if order not in range(2, MAX_ORDER + 1):
         raise ValueError(f"its order is {order}")
-    fluxes = _stored_fluxes(about)
-    solution = cls(grid, domain, u[inside], Report(**about["report"]), order, fluxes)
+    regions, smooth_phi = _restored_regions(domain, arrays, about), None
+    if order > 2 and "integral" not in about:  # Format 1 then has a band as wide as a fit.
+        known = np.full(padded.shape, np.nan)
+        known.flat[arrays["band"]] = arrays["band_phi"]
+        smooth_phi = Field("φ", fitted(known, padded, order))
+    solution = cls(
+        grid,
+        domain,
+        u[inside],
+        Report(**about["report"]),
+        order,
+        _stored_fluxes(about),
+        regions=lambda: regions,
+        singularities=[Singularity(**corner) for corner in about.get("singularities", ())],
+        smooth_phi=smooth_phi,
+    )
+    if "integral" in about:
+        solution.integral = float(about["integral"])
+    elif order == 2 and not is_voxels(domain):
+        solution.integral = trapezoidal_integral(solution._reconstruction)
     if about["estimate"]:
         solution.estimate = Estimate(**about["estimate"], **about.get("more_errors", {}))
     return solution
 
 
-def _stored_fluxes(about: dict[str, Any]) -> Callable[[object], BoundaryFluxes] | None:
+def _restored_regions(
+    domain: Domain, arrays: dict[str, Any], about: dict[str, Any]
+) -> Regions | None:
+    if "materials" not in about:
+        return None
+    names, entries = tuple(about["materials"]), [arrays[key] for key in ("material", "region", "a")]
+    if any(each.shape != domain.nodes.shape for each in entries) or entries[0].max() >= len(names):
+        raise ValueError("its materials do not fit its nodes")
+    material, level_sets = spread_labels(domain, entries[0]), []
+    for k, near in enumerate(arrays["material_phi"]):
+        values = np.where(material == k, -1, 1) * LAYERS * domain.grid.h
+        values.flat[arrays["material_band"]] = near
+        level_sets.append(Field(names[k], Nodal(values, domain.grid, degree=1)))
+    return Regions(
+        names, tuple(level_sets), entries[0], entries[1], entries[2], about["continuous"]
+    )
+
+
+def _stored_fluxes(about: dict[str, Any]) -> Callable[..., BoundaryFluxes] | None:
     if "fluxes" not in about:
         return None
-    constants = {name: np.array(values) for name, values in about["floating"].items()}
-    fluxes = BoundaryFluxes(about["fluxes"], about["energy"], constants)
-    return lambda _: fluxes
+    constants, places = (
+        {name: np.array(values) for name, values in about.get(key, {}).items()}
+        for key in ("floating", "floating_places")
+    )
+    more = {key: about.get(key, {}) for key in ("interface_fluxes", "areas")}
+    fluxes = BoundaryFluxes(about["fluxes"], about["energy"], constants, places=places, **more)
+    return lambda *_: fluxes

@@ -34,6 +34,10 @@ def write(solution: "Solution", path: Path) -> None:
         ("gradient", "Float32", gradient),
         ("inside", "UInt8", np.ascontiguousarray(solution.inside.T, dtype="u1")),
     ]
+    if len(solution._material_names) > 1:
+        fields.append(
+            ("material", "Int16", np.ascontiguousarray(solution._material.T, dtype="<i2"))
+        )
     arrays, offset = "", 0
     for name, kind, values in fields:
         arrays += _ARRAY.format(name, kind, values.size // u.size, offset)
