@@ -42,6 +42,7 @@ CEILINGS = {
     "ellipse": {"l2": 0.8, "linf": 1, "h1": 0.6},
     "ball": {"l2": 7, "linf": 6, "h1": 1.6},
 }
+PARTED = 2  # a contact that resists more than this many cells of the soft side parts the two
 
 
 def discretise(problem: Problem, domain: Domain) -> System:
@@ -89,4 +90,10 @@ def stiff_cells(problem: Problem, domain: Domain) -> fv.Scheme:
     known = soft.jump + (soft.distance * h / soft.stiff_a - soft.resistance) * soft.flux_jump
     denominator = 1 + m.sum(axis=0)
     scheme.set_soft_values(weights=m / denominator, offset=known / denominator)
+
+    # A large R all but parts the two sides, and the truncation error of the soft one would
+    # charge the stiff one. There the flux between them comes from u − uᵢ ≈ known + length × h∂ₙu.
+    length = (1 - soft.a / soft.stiff_a) * soft.distance + soft.resistance * soft.a / h
+    parted = length > PARTED
+    scheme.add_contact_flux(parted, (soft.area * soft.a)[parted] / length[parted], known[parted])
     return scheme

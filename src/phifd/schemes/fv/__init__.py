@@ -22,14 +22,13 @@ n pointing out of the cell, in units of hᵈ⁻². So the flux through a whole f
 
 Start with `scheme`. It takes the geometry from `phifd.geometry.cut_cells`, what the fluxes cross
 from `faces` and `dirichlet`, and the rows from `numbering`. `assembler` turns fluxes into entries,
-and `system` turns a solution back into fluxes. `interfaces` adds materials to all that: it takes
-their geometry from `materials`, `shares` and `pieces`, and its fluxes from `soft` and `series`.
+and `system` turns a solution back into fluxes. `interfaces` adds materials to all that.
 """
 
 from phifd.schemes.fv.dirichlet import DirichletFluxes
 from phifd.schemes.fv.faces import Faces, RobinFacets
-from phifd.schemes.fv.interfaces import InterfaceScheme
+from phifd.schemes.fv.interfaces.scheme import InterfaceScheme
+from phifd.schemes.fv.interfaces.soft import SoftSides
 from phifd.schemes.fv.scheme import Scheme
-from phifd.schemes.fv.soft import SoftSides
 
 __all__ = ["DirichletFluxes", "Faces", "InterfaceScheme", "RobinFacets", "Scheme", "SoftSides"]

@@ -36,9 +36,10 @@ class TwoPointFluxes(StructOfArrays):
 class DependentRows:
     """Rows without an unknown. Each has the value xᵢ + Σⱼ weightⱼ(xⱼ − xᵢ) + offset.
 
-    i is its `owner`, the unknown to whose equation its own is added.
+    i is its `base`. Its equation is added to that of the unknown `owner`.
     """
 
+    base: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     owner: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     weights: sparse.csr_array = field(default_factory=lambda: sparse.csr_array((0, 0)))
     offset: Floats = field(default_factory=lambda: np.empty(0))
@@ -46,12 +47,12 @@ class DependentRows:
     def deviations(self, x: Floats) -> Floats:
         """Σⱼ weightⱼ(xⱼ − xᵢ) for each row."""
         terms = self.weights.tocoo()
-        differences = x[terms.col] - x[self.owner[terms.row]]
+        differences = x[terms.col] - x[self.base[terms.row]]
         return np.bincount(terms.row, terms.data * differences, len(self.owner))
 
     def matrix(self) -> sparse.csr_array:
         """The derivative of the values by x."""
-        places = np.arange(len(self.owner)), self.owner
+        places = np.arange(len(self.base)), self.base
         own = sparse.csr_array((1 - self.weights.sum(axis=1), places), self.weights.shape)
         return own + self.weights
 
@@ -133,7 +134,7 @@ class FluxAssembler:
         dependent = self.dependent
         deviations = dependent.deviations(x) + (dependent.offset if data else 0)
         parts = np.zeros(self.first_dependent - self.size)
-        return np.concatenate([x, parts, x[dependent.owner] + deviations])
+        return np.concatenate([x, parts, x[dependent.base] + deviations])
 
     def residuals(self, x: Floats, data: bool = True) -> Floats:
         """For every row, the fluxes out of it and its term cu, less its sources.

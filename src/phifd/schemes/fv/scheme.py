@@ -20,6 +20,8 @@ from phifd.schemes.fv.faces import Faces, RobinFacets, open_faces, robin_facets
 from phifd.schemes.fv.numbering import number_unknowns
 from phifd.schemes.fv.system import Account, FluxSystem
 
+_MOST_CUT_A = 100  # in units of the least a
+
 
 @keep_old_names
 class Scheme:
@@ -232,12 +234,11 @@ class Scheme:
 def _interior_operator(
     problem: Problem, domain: Domain, coefficients: EdgeCoefficients
 ) -> Operator:
-    """The operator, with no more than the node's own a on a cut edge.
+    """The operator, with no large a on a cut edge.
 
     `extra` takes that a off the diagonal again, and a far larger one would leave only rounding.
     """
     operator = Operator.of(problem, domain, coefficients)
-    if operator.cut_a is None or problem.a is None:
+    if operator.cut_a is None:
         return operator
-    own = domain.sample(problem.a, domain.cuts[0])
-    return replace(operator, cut_a=np.minimum(operator.cut_a, own))
+    return replace(operator, cut_a=np.minimum(operator.cut_a, _MOST_CUT_A * operator.least_a))

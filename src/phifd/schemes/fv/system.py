@@ -1,6 +1,6 @@
 """The linear system of a finite volume scheme, which remembers the fluxes that it sums."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
@@ -10,6 +10,7 @@ from phifd._util.arrays import Floats, Ints
 from phifd.schemes.answer import BoundaryFluxes
 from phifd.schemes.fd import GridSystem
 from phifd.schemes.fv.assembler import FluxAssembler
+from phifd.schemes.fv.interfaces.account import InterfaceAccount
 from phifd.schemes.fv.numbering import Numbering
 
 
@@ -64,33 +65,19 @@ class FluxSystem(GridSystem):
 
 
 @dataclass(frozen=True, eq=False)
-class InterfaceTerms:
-    """How the residuals r of the dependent rows give the fluxes through the named interfaces.
-
-    What leaves the first material of each is `signs` @ r + `sinks`. Contacts dissipate
-    `resistance` @ r², which is no part of the energy.
-    """
-
-    names: list[str]
-    signs: Floats
-    sinks: Floats
-    resistance: Floats
-
-
-@dataclass(frozen=True, eq=False)
 class Account:
     """A `FluxSystem`'s `balance`: the integrals that follow from its fluxes.
 
     Attributes
     ----------
     is_dirichlet : for each part by name, whether u is given on it
-    areas : of the parts and the named interfaces
+    areas : of the parts
     """
 
     numbering: Numbering
     is_dirichlet: dict[str, bool]
-    areas: dict[str, float] = field(default_factory=dict)
-    interfaces: InterfaceTerms | None = None
+    areas: dict[str, float]
+    interfaces: InterfaceAccount | None = None
 
     def __call__(
         self, system: FluxSystem, x: Floats, correction: Floats | None = None
@@ -107,18 +94,21 @@ class Account:
         totals = (unit * residuals[system.size : first]).tolist()
         energy = assembler.energy(x) + system.operator.energy(x[: len(system.domain.nodes)])
 
-        through = {}
-        if terms := self.interfaces:
-            outflows = terms.signs @ residuals[first:] + terms.sinks
-            through = dict(zip(terms.names, (-unit * outflows).tolist(), strict=True))
-            energy -= float(terms.resistance @ residuals[first:] ** 2)
+        through, areas = {}, self.areas
+        if self.interfaces:
+            deviations = assembler.values(x)[first:] - x[assembler.dependent.base]
+            energy += self.interfaces.energy(residuals[first:], deviations)
+            through, areas = (
+                self.interfaces.fluxes(residuals[first:], deviations),
+                areas | self.interfaces.areas,
+            )
         return BoundaryFluxes(
             fluxes=dict(zip(self.is_dirichlet, totals, strict=True)),
             energy=unit * energy,
             constants={name: x[rows] for name, rows in self.numbering.floating_rows.items()},
             interface_fluxes=through,
-            areas=self.areas,
             places=self.numbering.floating_places,
+            areas=areas,
         )
 
     def _solver_error(self, system: FluxSystem, x: Floats) -> Floats:

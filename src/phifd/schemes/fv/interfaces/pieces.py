@@ -1,10 +1,9 @@
 """Which cells the materials split in two, and which are left whole.
 
-A *split* cell holds two materials with one nearly flat interface between them. It has a value for
-each: the stiffer one's is its unknown, and the softer one's follows from a fit. Any other cell has
+A cell is split if it holds two materials with one nearly flat interface between them. Any other has
 one value, that of the material at its node. It is *lumped* if it holds more than that material:
-where three meet, in a layer thinner than a cell, where an interface meets a curved boundary, or
-where too few cells lie on the soft side for a fit.
+where three meet, in a layer thinner than a cell, or where too few cells lie on the soft side for a
+fit.
 """
 
 from dataclasses import replace
@@ -16,9 +15,9 @@ from phifd.geometry import Domain
 from phifd.geometry.cut_cells import CutCells
 from phifd.geometry.level_set import within_walls
 from phifd.problem import Problem
-from phifd.schemes.fv.materials import MaterialMap, along
-from phifd.schemes.fv.shares import measure
-from phifd.schemes.fv.soft import soft_sides
+from phifd.schemes.fv.interfaces.materials import MaterialMap, along
+from phifd.schemes.fv.interfaces.shares import InterfaceFacets, measure
+from phifd.schemes.fv.interfaces.soft import soft_sides
 
 _LEAST_VOLUME = 1e-8  # a material with a smaller share of a cell is not in it
 _LEAST_FLATNESS = 0.6  # |∫n dS| over the area; at a right angle it is 0.71 or more
@@ -62,14 +61,15 @@ class Pieces:
         self.place[band] = np.arange(len(band))
         ahead = cells.facets.centre + _WALL_PROBE * domain.grid.h * cells.facets.normal
         self.on_wall = (within_walls(domain.phi, ahead) != ahead).any(axis=0)
-        is_curved = np.isin(band, cells.facets.cell[~self.on_wall])
-        materials.curved &= bool(is_curved.any())
+        materials.curved &= bool((self.place[cells.facets.cell[~self.on_wall]] >= 0).any())
         self.shares = measure(domain, materials, len(problem.materials), cells.nodes[band])
 
-        present = self.shares.volume > _LEAST_VOLUME
         labels = problem.labels(domain)
         own = labels.ravel()[cells.nodes].astype(int)
         own[band] = materials.at(cells.points(band))
+        unseen = np.flatnonzero(~self.shares.volume.any(axis=0))  # slivers of the domain
+        self.shares.volume[own[band[unseen]], unseen] = 1
+        present = self.shares.volume > _LEAST_VOLUME
         filled = (present.sum(axis=0) == 1) & present[own[band], np.arange(len(band))]
         layered = self._has_layer(present)
         self.lumped = np.zeros(count, dtype=bool)
@@ -77,14 +77,16 @@ class Pieces:
         uncut = np.where(domain.inside, labels, -1)
         uncut.flat[cells.nodes[self.lumped]] = -1
 
-        possible = (present.sum(axis=0) == 2) & ~layered & ~is_curved & has_unknown[band]
-        chosen, sides, plane = self._flat_interfaces(present, possible)
-        soft, fitted = soft_sides(domain, materials, cells.nodes[band[chosen]], sides, plane, uncut)
-        self.split, self.soft_sides = band[chosen[fitted]], soft[fitted]
+        possible = (present.sum(axis=0) == 2) & ~layered & has_unknown[band]
+        facets = self._flat_facets(present, possible)
+        nodes = cells.nodes[band[facets.cell]]
+        soft, fitted = soft_sides(domain, materials, nodes, facets, uncut)
+        facets, self.soft_sides = facets[fitted], soft[fitted]
+        self.split = band[facets.cell]
         self.lumped[self.split] = False
 
-        self.material = np.concatenate([own, sides[1][fitted]])
-        self.material[self.split] = sides[0][fitted]
+        self.material = np.concatenate([own, facets.second])
+        self.material[self.split] = facets.first
         self._soft = np.arange(count)
         self._soft[self.split] = count + np.arange(len(self.split))
         self.at_node = self.of(np.arange(count), own)
@@ -93,9 +95,17 @@ class Pieces:
         """The piece of each cell that holds `material`, or else its first piece."""
         return np.where(self.material[self._soft[cell]] == material, self._soft[cell], cell)
 
-    def on_side(self, cell: Ints, axis: Ints, sign: Ints) -> Floats:
+    def on_side(self, cell: Ints, axis: Ints, sign: Ints | Floats) -> Floats:
         """(material, count): the shares that the pieces of each cell have in one of its sides."""
-        shares = self.shares.sides[axis, (sign > 0).astype(int), :, self.place[cell]].T
+        return self._of_pieces(
+            cell, self.shares.sides[axis, (sign > 0).astype(int), :, self.place[cell]].T
+        )
+
+    def on_boundary(self, cell: Ints) -> Floats:
+        """Likewise their shares in the cell's boundary, other than walls."""
+        return self._of_pieces(cell, self.shares.boundary[:, self.place[cell]])
+
+    def _of_pieces(self, cell: Ints, shares: Floats) -> Floats:
         material = np.arange(len(shares))[:, None]
         has_piece = (self.material[self.of(cell, material)] == material) & ~self.lumped[cell]
         return np.where(has_piece & (shares > _LEAST_VOLUME), shares, 0)
@@ -116,28 +126,17 @@ class Pieces:
             found[crossings.line[np.abs(normal[axis]) > _GRAZING]] = True
         return found
 
-    def _flat_interfaces(
-        self, present: Bools, possible: Bools
-    ) -> tuple[Ints, tuple[Ints, Ints], tuple[Floats, Floats]]:
-        """Those of the `possible` cells of the band whose interface is nearly flat.
-
-        Also returns their stiff and soft material, and the facet's centre and normal.
-        """
-        shares, facets = self.shares, self.shares.facets
+    def _flat_facets(self, present: Bools, possible: Bools) -> InterfaceFacets:
+        """The nearly flat interfaces in the `possible` cells, with the stiff material first."""
+        facets = self.shares.facets
         both = present[facets.first, facets.cell] & present[facets.second, facets.cell]
-        facets = facets[possible[facets.cell] & both]
+        flat = np.linalg.norm(facets.vector, axis=0) > _LEAST_FLATNESS * facets.area
+        facets = facets[possible[facets.cell] & both & flat]
         pair = facets.first, facets.second
         first_a, second_a = (self._materials.coefficient(k, facets.centre) for k in pair)
         stiff, soft = np.where(first_a >= second_a, pair, pair[::-1])
-
-        # The surface of the stiff piece is closed, which gives ∫n dS over the interface.
-        widths = (shares.high - shares.low)[:, facets.cell] / self._cells.grid.h
-        lower, upper = shares.sides[:, :, stiff, facets.cell].swapaxes(0, 1)
-        vector = (lower - upper) * widths.prod(axis=0) / widths
-        length = np.linalg.norm(vector, axis=0)
-        flat = length > _LEAST_FLATNESS * facets.area
-        plane = facets.centre[:, flat], vector[:, flat] / length[flat]
-        return facets.cell[flat], (stiff[flat], soft[flat]), plane
+        vector = np.where(first_a >= second_a, 1, -1) * facets.vector
+        return replace(facets, first=stiff, second=soft, vector=vector)
 
 
 def with_whole_cells(cells: CutCells, nodes: Ints) -> CutCells:

@@ -1,17 +1,14 @@
-"""Finite volumes with several materials. `phifd.schemes.fv.pieces` says how they split the cells.
-
-A flux between pieces of one material has that material's a, and its share of the face. Any other
-flux runs along a line from the node, with the materials on it in series. The balances of a cell's
-pieces are added, so the flux through the interface between them drops out.
-"""
+"""Dividing the fluxes of cut cells among the materials. The package's docstring has the terms."""
 
 from dataclasses import fields, replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from phifd._util.arrays import Bools, Floats, Ints
+from phifd.errors import InputError
 from phifd.geometry import Domain
 from phifd.geometry.cut_cells import CutCells, StructOfArrays
 from phifd.geometry.partition import partition_of
@@ -19,19 +16,19 @@ from phifd.problem import Problem
 from phifd.schemes.fv.assembler import DependentRows
 from phifd.schemes.fv.dirichlet import DirichletFluxes
 from phifd.schemes.fv.faces import Faces, RobinFacets
-from phifd.schemes.fv.materials import MaterialMap
-from phifd.schemes.fv.pieces import Pieces, with_whole_cells
+from phifd.schemes.fv.interfaces.account import Contacts, InterfaceAccount, Sinks
+from phifd.schemes.fv.interfaces.materials import MaterialMap
+from phifd.schemes.fv.interfaces.pieces import Pieces, with_whole_cells
+from phifd.schemes.fv.interfaces.series import Series, in_series
 from phifd.schemes.fv.scheme import Scheme
-from phifd.schemes.fv.series import Series, in_series, is_first_side
-from phifd.schemes.fv.system import Account, FluxSystem, InterfaceTerms
+from phifd.schemes.fv.system import Account, FluxSystem
 
 Items = TypeVar("Items", bound=StructOfArrays)
+Outward = TypeVar("Outward", RobinFacets, DirichletFluxes)
 
 _HALO = 4  # under MPI, the planes beyond a rank's own that its fits reach
 _WHOLE = 0.99  # a side is divided among pieces if they have this much of it
 _LONGEST_PATH = 1.5  # to the boundary, in units of h
-_STEPS = (0.25, 0.5, 0.75, 1, 1.5)  # along a wall, in units of h, at which a material is sought
-_BASE = 0.25  # of the difference with which data are continued from there
 
 
 class InterfaceScheme(Scheme):
@@ -66,6 +63,7 @@ class InterfaceScheme(Scheme):
         self._row = np.concatenate([row, self._assembler.first_dependent + np.arange(more)])
         self._known_u = np.pad(self._known_u, (0, more))
         self._lump_into_operator()
+        self._contacts = Contacts(np.empty(0, np.intp), np.empty(0), np.empty(0))
 
     def set_soft_values(self, weights: Floats, offset: Floats) -> None:
         """Let each soft side's value be uᵢ + Σ weightsⱼ(uⱼ − uᵢ) + offset, with uᵢ the stiff one's.
@@ -79,10 +77,30 @@ class InterfaceScheme(Scheme):
         places = np.nonzero(used)[1], self.soft_sides.neighbours[used]
         own = sparse.csr_array((weights[used], places), (len(offset), self._numbering.size))
         # A line that starts in a soft side inherits from it.
-        sources = self._sources()
+        starts = self._starts()
         jumps = np.concatenate([np.zeros(len(offset)), *(s.jump for _, s in self._lines)])
-        owner = self._row[self._cell[count:]]
-        self._assembler.dependent = DependentRows(owner, sources @ own, sources @ offset + jumps)
+        base = self._row[self._cell[count:]]
+        self._assembler.dependent = DependentRows(
+            base, base.copy(), starts @ own, starts @ offset + jumps
+        )
+
+    def add_contact_flux(self, chosen: Bools, weight: Floats, offset: Floats) -> None:
+        """Let the interface pass the `chosen` soft sides the flux weight × (uᵢ + offset − u).
+
+        Their balances then go to their nearest soft neighbour, and not to their own cell. Call this
+        after `set_soft_values`. `weight` and `offset` have an entry for each that is chosen.
+        """
+        if "contact" in self.problem.needs and partition_of(self.domain).ranks.size > 1:
+            raise InputError(
+                "a contact resistance cannot be spread over ranks; run without mpiexec"
+            )
+        soft, sides = np.flatnonzero(chosen), self.soft_sides
+        self._contacts = Contacts(soft, weight, offset)
+        i, j = self._row[self._pieces.split[soft]], self._assembler.first_dependent + soft
+        self._assembler.add_flux(i, j, weight, offset=-offset, resistance=0)
+        nearest = sides.neighbours[sides.slope[:, soft].argmax(axis=0), soft]
+        rows, k = self._starts()[:, soft].nonzero()
+        self._assembler.dependent.owner[rows] = nearest[k]
 
     def add_face_flux(self, faces: Faces, weight: Floats) -> None:
         super().add_face_flux(faces, weight)
@@ -95,23 +113,46 @@ class InterfaceScheme(Scheme):
         self._assembler.add_flux(self._row[cell], self._row[neighbour], -lumped)
 
     def system(self) -> FluxSystem:
-        pieces, h = self._pieces, self.domain.grid.h
-        facets = pieces.shares.facets
-        cell = pieces.band[facets.cell]
+        self._assembler.add_source(self._row[self._sinks.cell], -self._sinks.strength)
+        system = super().system()
+        at_node = self._pieces.at_node
+        soft = np.flatnonzero(self._cells.inside & (at_node >= len(at_node)))
+        system.soft_nodes = self._row[soft], self._row[at_node[soft]]
+        return system
+
+    @cached_property
+    def _sinks(self) -> Sinks:
+        """The flux jump v takes hSv from each cell, in which the interface has the area S."""
+        facets = self._pieces.shares.facets
+        cell = self._pieces.band[facets.cell]
         facets, cell = facets[self._row[cell] >= 0], cell[self._row[cell] >= 0]
         jumps = self._materials.jumps(facets.first, facets.second, facets.centre)
-        sinks = h * facets.area * jumps.flux_jump
-        self._assembler.add_source(self._row[cell], -sinks)
-        system = super().system()
+        strength = self.domain.grid.h * facets.area * jumps.flux_jump
+        return Sinks(cell, jumps.interface, facets.area, strength)
 
-        soft = pieces.split[(pieces.at_node != self._cell[: len(pieces.at_node)])[pieces.split]]
-        soft = soft[self._cells.inside[soft]]
-        system.soft_nodes = self._row[soft], self._row[pieces.at_node[soft]]
-        named = jumps.interface >= 0
-        system.balance = self._with_interfaces(
-            self._account(), jumps.interface[named], cell[named], facets.area[named], sinks[named]
+    def _account(self) -> Account:
+        lines = _joined(*(series for _, series in self._lines))
+        interfaces = InterfaceAccount(
+            self.problem,
+            self.domain.grid,
+            self._pieces,
+            lines,
+            self._starts(),
+            self._sinks,
+            self._contacts,
         )
-        return system
+        return replace(super()._account(), interfaces=interfaces)
+
+    def _energy_between_eliminated_cells(self, faces: Faces) -> float:
+        """Near an interface, only faces within one material count, each with its a."""
+        near = np.flatnonzero(
+            self._near.flat[self._cells.nodes[faces.cell]] & self._dirichlet.eliminated[faces.cell]
+        )
+        start, end = self._cells.points(faces.cell[near]), self._cells.points(faces.neighbour[near])
+        material, a = self._materials.at(start), faces.a.copy()
+        a[near] = self._materials.coefficient(material, (start + end) / 2)
+        a[near[material != self._materials.at(end)]] = 0
+        return super()._energy_between_eliminated_cells(replace(faces, a=a))
 
     def _cut_cells(self) -> CutCells:
         nodes = np.flatnonzero(self._near & self.domain.inside)
@@ -146,11 +187,12 @@ class InterfaceScheme(Scheme):
         cell, neighbour = self._cell[faces.cell], self._cell[faces.neighbour]
         inside = self._cells.inside[cell] & self._cells.inside[neighbour]
         edges = faces.axis[inside], self._row[cell[inside]]
-        a, cut_a = np.zeros((domain.grid.dim, len(domain.nodes))), operator.cut_a
+        a, cut_a = (
+            np.array(np.broadcast_to(operator.a, (domain.grid.dim, len(domain.nodes)))),
+            operator.cut_a,
+        )
         for axis, upper_edges in enumerate(a):
-            np.copyto(
-                upper_edges, np.broadcast_to(operator.a, a.shape)[axis], where=domain.edges(axis)[0]
-            )
+            upper_edges[~domain.edges(axis)[0]] = 0
         a[edges] = 0
         np.add.at(a, edges, (faces.aperture * faces.a)[inside])
         if cut_a is None:
@@ -182,72 +224,64 @@ class InterfaceScheme(Scheme):
         return _joined(far, split, lines)
 
     def _split_robin(self, facets: RobinFacets) -> RobinFacets:
-        geometry, h = self._cells.facets[facets.facet], self.domain.grid.h
         near = (self._pieces.place[facets.cell] >= 0) & ~self._dirichlet.eliminated[facets.cell]
-        far, facets, geometry = facets[~near], facets[near], geometry[near]
-        on_wall = self._pieces.on_wall[facets.facet]
-        k, material, share, beta, g = self._on_walls(
-            facets, geometry.centre, geometry.normal, on_wall
+        far, facets = facets[~near], facets[near]
+        geometry = self._cells.facets[facets.facet]
+        end = (
+            self._cells.points(facets.cell) + self.domain.grid.h * facets.distance * geometry.normal
         )
-        split = replace(
-            facets[k],
-            cell=self._pieces.of(facets.cell[k], material),
-            area=share * facets.area[k],
-            a=self._materials.coefficient(material, geometry.centre[:, k]),
-            beta=np.where(np.isnan(g), facets.beta[k], beta.clip(min=0)),
-            g=np.where(np.isnan(g), facets.g[k], g),
-        )
-        rest = np.setdiff1d(np.arange(len(facets.cell)), k)
-        lines, normal = facets[rest], geometry.normal[:, rest]
-        end = self._cells.points(lines.cell) + h * lines.distance * normal
-        start, a = self._add_lines(lines.cell, end, lines.area)
-        return _joined(far, split, replace(lines, cell=start, a=a))
+        data = np.array([facets.beta, facets.g])
+        facets, (beta, g) = self._to_boundary(facets, data, geometry.centre, end, geometry.normal)
+        return _joined(far, replace(facets, beta=beta.clip(min=0), g=g))
 
     def _split_dirichlet(self, fluxes: DirichletFluxes) -> DirichletFluxes:
         near = self._pieces.place[fluxes.cell] >= 0
         far, fluxes = fluxes[~near], fluxes[near]
         path = 1 / np.maximum(fluxes.cosine / fluxes.distance, 1 / _LONGEST_PATH)
-        node = self._cells.points(fluxes.cell)
-        end = node + self.domain.grid.h * path * fluxes.direction
-        on_wall = self._pieces.on_wall[fluxes.facet] & (fluxes.cosine == 1)
-        k, material, share, _, g = self._on_walls(fluxes, end, fluxes.direction, on_wall)
+        end = self._cells.points(fluxes.cell) + self.domain.grid.h * path * fluxes.direction
+        data = np.array([np.zeros_like(fluxes.g), fluxes.g])
+        straight = fluxes.cosine == 1
+        fluxes, (_, g) = self._to_boundary(fluxes, data, end, end, fluxes.direction, straight)
+        return _joined(far, replace(fluxes, g=g))
+
+    def _to_boundary(
+        self,
+        fluxes: Outward,
+        data: Floats,
+        foot: Floats,
+        end: Floats,
+        direction: Floats,
+        straight: Bools | bool = True,
+    ) -> tuple[Outward, Floats]:
+        """Divide fluxes to the boundary among the pieces, or else make lines of them up to `end`.
+
+        `data` holds β and g at `foot`, and is also returned for the new fluxes. A piece of another
+        material than that at the foot continues them from its own stretch of the boundary.
+        """
+        pieces, facets = self._pieces, self._cells.facets[fluxes.facet]
+        axis = np.abs(direction).argmax(axis=0)
+        on_side = pieces.on_side(fluxes.cell, axis, direction[axis, np.arange(len(axis))])
+        crosses_side = pieces.on_wall[fluxes.facet] | (facets.cell != fluxes.cell)
+        shares = np.where(crosses_side, on_side, pieces.on_boundary(fluxes.cell))
+        material, k, share = _portions(shares * (straight & (shares.sum(axis=0) > _WHOLE)))
+        own_data, other = data[:, k], self._materials.at(foot[:, k]) != material
+        j = k[other]
+        own_data[:, other] = self._materials.boundary_data(
+            self._conditions[fluxes.facet[j]], material[other], foot[:, j], facets.normal[:, j]
+        )
+        kept = ~np.isin(k, k[np.isnan(own_data[0])])
+        material, k = material[kept], k[kept]
+        middle = (self._cells.points(fluxes.cell[k]) + end[:, k]) / 2
         split = replace(
             fluxes[k],
-            cell=self._pieces.of(fluxes.cell[k], material),
-            area=share * fluxes.area[k],
-            a=self._materials.coefficient(material, (node + end)[:, k] / 2),
-            g=np.where(np.isnan(g), fluxes.g[k], g),
+            cell=pieces.of(fluxes.cell[k], material),
+            area=share[kept] * fluxes.area[k],
+            a=self._materials.coefficient(material, middle),
         )
-        rest = np.setdiff1d(np.arange(len(fluxes.cell)), k)
-        lines = fluxes[rest]
-        start, a = self._add_lines(lines.cell, end[:, rest], lines.area)
-        return _joined(far, split, replace(lines, cell=start, a=a))
-
-    def _on_walls(
-        self, fluxes: RobinFacets | DirichletFluxes, foot: Floats, normal: Floats, on_wall: Bools
-    ) -> tuple[Ints, Ints, Floats, Floats, Floats]:
-        """Divide the fluxes to walls among the materials that reach the wall near their `foot`.
-
-        Returns the flux, material, share, β and g of each portion. β and g are continued to the
-        foot from the material's own stretch of the wall, or are NaN if the foot lies in that.
-        """
-        axis, h = np.abs(normal).argmax(axis=0), self.domain.grid.h
-        shares = self._pieces.on_side(fluxes.cell, axis, np.sign(normal.sum(axis=0)).astype(int))
-        material, k, share = _portions(shares * (on_wall & (shares.sum(axis=0) > _WHOLE)))
-        data = np.full((2, len(k)), np.nan)
-        pending = self._materials.at(foot[:, k]) != material
-        tangents = np.vstack([np.eye(len(normal)), -np.eye(len(normal))])[:, :, None]
-        for step, tangent in ((step, tangent) for step in _STEPS for tangent in tangents):
-            p = np.flatnonzero(pending & ((tangent * normal[:, k]).sum(axis=0) == 0))
-            points = [foot[:, k[p]] + h * s * tangent for s in (step, step + _BASE)]
-            found = np.all([self._materials.holds(material[p], x) for x in points], axis=0)
-            p, points = p[found], [x[:, found] for x in points]
-            conditions = self._conditions[fluxes.facet[k[p]]]
-            at_points = (conditions.moved(x, normal[:, k[p]]) for x in points)
-            nearer, farther = (np.array([values.beta, values.g]) for values in at_points)
-            data[:, p], pending[p] = nearer + step / _BASE * (nearer - farther), False
-        kept = ~np.isin(k, k[pending])
-        return k[kept], material[kept], share[kept], data[0, kept], data[1, kept]
+        rest = np.setdiff1d(np.arange(len(axis)), k)
+        start, a = self._add_lines(fluxes.cell[rest], end[:, rest], fluxes.area[rest])
+        lines = replace(fluxes[rest], cell=start, a=a)
+        return _joined(split, lines), np.hstack([own_data[:, kept], data[:, rest]])
 
     def _add_lines(self, cell: Ints, end: Floats, area: Floats) -> tuple[Ints, Floats]:
         """Lines from the nodes of `cell` to `end`: the piece from which each starts, and its a."""
@@ -255,43 +289,20 @@ class InterfaceScheme(Scheme):
         length = np.round(np.linalg.norm(end - start, axis=0) / h, 9)
         series = in_series(self.problem, self._materials, start, end, 0.5 / length.clip(min=0.5), h)
         piece = self._pieces.at_node[cell]
-        own = (series.jump != 0) | (series.contact != 0) | series.signs.any(axis=0)
-        self._lines.append((piece[own], replace(series, contact=series.contact / area)[own]))
+        own = (series.jump != 0) | series.energy.any(axis=0) | series.signs.any(axis=0)
+        energy = series.energy * area ** np.array([[1], [0], [-1]])  # in terms of the total flux
+        self._lines.append((piece[own], replace(series, energy=energy)[own]))
         piece[own] = len(self._cell) + np.arange(np.count_nonzero(own))
         self._cell = np.concatenate([self._cell, cell[own]])
         return piece, series.a
 
-    def _sources(self) -> sparse.csr_array:
+    def _starts(self) -> sparse.csr_array:
         """(dependent row, soft side): 1 for the soft side that the row is, or where it starts."""
         count = len(self._pieces.split)
         starts = (start - len(self._cells.nodes) for start, _ in self._lines)
         soft = np.concatenate([np.arange(count), *starts])
         rows = np.flatnonzero(soft >= 0)
         return sparse.csr_array((np.ones(len(rows)), (rows, soft[rows])), (len(soft), count))
-
-    def _with_interfaces(
-        self, account: Account, interface: Ints, cell: Ints, area: Floats, sinks: Floats
-    ) -> Account:
-        """`account` with the named interfaces, given the cell, area and sink of their facets."""
-        names = [one.name for one in self.problem.interfaces]
-        pieces, grid = self._pieces, self.domain.grid
-        first = is_first_side(self.problem, interface, pieces.material[cell])
-        # What a soft side sends to its neighbours has come through the interface.
-        signs = np.zeros((len(names), len(pieces.split)))
-        split = np.isin(cell, pieces.split)
-        soft = np.searchsorted(pieces.split, cell[split])
-        signs[interface[split], soft] = np.where(first[split], 1, -1)
-        lines = _joined(*(series for _, series in self._lines))
-        before = len(pieces.split), 0
-        terms = InterfaceTerms(
-            names,
-            signs=signs @ self._sources().T + np.pad(lines.signs, [(0, 0), before]),
-            sinks=np.bincount(interface, first * sinks, len(names)),
-            resistance=np.pad(lines.contact, before),
-        )
-        areas = np.bincount(interface, area, len(names)) * grid.h ** (grid.dim - 1)
-        areas_by_name = account.areas | dict(zip(names, areas.tolist(), strict=True))
-        return replace(account, areas=areas_by_name, interfaces=terms)
 
 
 def _portions(shares: Floats) -> tuple[Ints, Ints, Floats]:

@@ -5,6 +5,8 @@ material's level set has kinks at its corners and where it ends on the boundary,
 right there too.
 """
 
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +20,7 @@ from phifd.geometry.level_set import LevelSet, is_voxels, within_walls
 from phifd.geometry.masks import dilate
 from phifd.geometry.roots import normal, project
 from phifd.problem import Problem
+from phifd.problem.boundary_conditions import BoundaryValues
 from phifd.problem.materials import Jumps
 
 _BISECTIONS = 36
@@ -26,6 +29,8 @@ _DIP_BISECTIONS = 24
 # These lengths are in units of h.
 _INSET = 1e-6  # how far inside the boundary the material at the boundary is taken
 _CLEAR_OF_KINKS = 0.01  # and how far inside it an interface's normal is
+_STEPS = (0.25, 0.5, 0.75, 1, 1.5)  # along the boundary, at which a material is sought
+_BASE = 0.25  # of the difference with which data are continued from there
 _REACH = 0.75  # a level set is followed this far from a node along each axis, to find its zeros
 
 
@@ -80,6 +85,16 @@ class MaterialMap:
         """The index of the material at each point."""
         return self._problem.material_at(self._inward(points, _INSET))
 
+    def continued_at(self, points: Floats) -> Ints:
+        """Like `at`, but with interfaces that cross a curved boundary going on as they are."""
+        material = self.at(points)
+        if self.curved:
+            outside = np.flatnonzero(self.open_phi(*points) >= 0)
+            just_beyond = self._inward(points[:, outside], _INSET, beyond=_CLEAR_OF_KINKS)
+            outside = outside[self._problem.material_at(just_beyond) == material[outside]]
+            material[outside] = self._problem.material_at(self._clipped(points[:, outside], _INSET))
+        return material
+
     def data(self, name: str, material: Ints, points: Floats) -> Floats:
         """At each point, the field a, c or f of the material that is given for it."""
         points, values = within_walls(self._domain.phi, points), np.empty(len(material))
@@ -99,24 +114,32 @@ class MaterialMap:
             raise InputError(f"a must be positive, but at {where} it is {a.min():.6g}")
         return a
 
-    def holds(self, material: Ints, points: Floats) -> Bools:
-        """Whether each point lies in its `material`, and not beyond a wall."""
-        shift = np.abs(within_walls(self._domain.phi, points) - points).max(axis=0)
-        return (self.at(points) == material) & (shift < _CLEAR_OF_KINKS * self._domain.grid.h)
+    def boundary_data(
+        self, conditions: BoundaryValues, material: Ints, foot: Floats, normal: Floats
+    ) -> Floats:
+        """β and g as two rows, continued linearly to each `foot` from the stretch of the boundary
+        that its `material` has nearby. They are NaN if it has none.
+        """
+        data, h = np.full((2, len(material)), np.nan), self._domain.grid.h
+        for step, sign, axis in itertools.product(_STEPS, (1, -1), range(len(foot))):
+            tangent = sign * (np.eye(len(foot))[:, [axis]] - normal[axis] * normal)
+            length = np.linalg.norm(tangent, axis=0)
+            k = np.flatnonzero(np.isnan(data[0]) & (length > 0.5))
+            if not k.size:
+                continue
+            stride = h * tangent[:, k] / length[k]
+            points = np.array([foot[:, k] + s * stride for s in (step, step + _BASE)])
+            found = self._holds(material[k], points[0]) & self._holds(material[k], points[1])
+            k, points = k[found], points[..., found]
+            at_points = (conditions[k].moved(x, normal[:, k]) for x in points)
+            nearer, farther = (np.array([values.beta, values.g]) for values in at_points)
+            data[:, k] = nearer + step / _BASE * (nearer - farther)
+        return data
 
     def jumps(self, first: Ints, second: Ints, points: Floats) -> Jumps:
         """The conditions on the interfaces at which the points lie, or nearly."""
         near = self._inward(points, _CLEAR_OF_KINKS)
         return self._problem.jumps(first, second, near, self._domain.grid.h)
-
-    def leaves(self, start: Floats, end: Floats, material: Ints) -> tuple[Floats, Floats]:
-        """Fractions of each line just before and just after it leaves `material`, its first."""
-        low, high, step = np.zeros(len(material)), np.ones(len(material)), end - start
-        for _ in range(_BISECTIONS if len(material) else 0):
-            middle = (low + high) / 2
-            stays = self.at(start + middle * step) == material
-            low, high = np.where(stays, middle, low), np.where(stays, high, middle)
-        return low, high
 
     def crossings(self, start: Floats, end: Floats) -> Crossings:
         """Where the lines from `start` to `end` cross interfaces, also those of thin layers."""
@@ -134,7 +157,7 @@ class MaterialMap:
         found = []
         for remaining in reversed(range(_MOST_CROSSINGS)):
             ends = along(start, end, line, low), along(start, end, line, high)
-            fraction = self.leaves(*ends, before)[1]
+            fraction = leaving(self.at, *ends, before)[1]
             low = low + fraction * (high - low)
             beyond = self.at(ends[0] + fraction * (ends[1] - ends[0]))
             after = np.where((fraction < 1) & (remaining > 0), beyond, last)
@@ -145,6 +168,11 @@ class MaterialMap:
             line, low, high, before, last = (x[more] for x in (line, low, high, after, last))
         crossings = Crossings(*map(np.concatenate, zip(*found, strict=True)))
         return crossings[np.lexsort((crossings.t, crossings.line))]
+
+    def _holds(self, material: Ints, points: Floats) -> Bools:
+        """Whether each point lies in its `material`, and not beyond a wall."""
+        shift = np.abs(within_walls(self._domain.phi, points) - points).max(axis=0)
+        return (self.at(points) == material) & (shift < _CLEAR_OF_KINKS * self._domain.grid.h)
 
     def _dips(self, level_set: Field, start: Floats, end: Floats) -> tuple[Ints, Floats]:
         """The lines on which `level_set` may change its sign twice, and where it comes closest."""
@@ -163,20 +191,44 @@ class MaterialMap:
             t -= 0.5**k * sign[line] * np.sign(on(line, t + step) - on(line, t - step))
         return line, t
 
-    def _inward(self, points: Floats, inset: float) -> Floats:
-        """`points`, of which those outside or on the boundary are put `inset` × h inside it."""
-        h, phi = self._domain.grid.h, self.open_phi
-        low, high = np.transpose(self._box)[:, :, None]
-        points = points.clip(low + inset * h, high - inset * h)
+    def _inward(self, points: Floats, inset: float, beyond: float = 0) -> Floats:
+        """`points`, of which those outside or on the boundary are put `inset` × h inside it.
+
+        `beyond` moves them out again, across a curved boundary.
+        """
+        h, phi, points = self._domain.grid.h, self.open_phi, self._clipped(points, inset)
         if self.curved and points.size:
             outside = phi(*points) >= 0
             foot = project(phi, points[:, outside], h)
             if foot.size:
-                points[:, outside] = foot - inset * h * normal(phi, foot, h)
+                points[:, outside] = foot + (beyond - inset) * h * normal(phi, foot, h)
         return points
+
+    def _clipped(self, points: Floats, inset: float) -> Floats:
+        low, high = np.transpose(self._box)[:, :, None]
+        return points.clip(low + inset * self._domain.grid.h, high - inset * self._domain.grid.h)
+
+
+def leaving(
+    material_at: Callable[[Floats], Ints], start: Floats, end: Floats, material: Ints
+) -> tuple[Floats, Floats]:
+    """The fractions of each line just before and just after it leaves `material`, its first."""
+    low, high, step = np.zeros(len(material)), np.ones(len(material)), end - start
+    for _ in range(_BISECTIONS if len(material) else 0):
+        middle = (low + high) / 2
+        stays = material_at(start + middle * step) == material
+        low, high = np.where(stays, middle, low), np.where(stays, high, middle)
+    return low, high
 
 
 def along(start: Floats, end: Floats, line: Ints, t: Floats | float) -> Floats:
     """The point at the fraction t of each `line`. It is exact at the ends and in the middle."""
     first, last = start[:, line], end[:, line]
     return np.where(first == last, first, (1 - t) * first + t * last)
+
+
+def is_first_side(problem: Problem, interface: Ints, material: Ints) -> Bools:
+    """Whether each `material` is the first of those that its named `interface` lies between."""
+    parents = np.array([material.parent for material in problem.materials])
+    firsts = np.array([interface.between[0] for interface in problem.interfaces], dtype=str)
+    return parents[material] == firsts[interface]

@@ -8,7 +8,8 @@ import numpy as np
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.geometry import Domain
 from phifd.geometry.cut_cells import StructOfArrays
-from phifd.schemes.fv.materials import MaterialMap
+from phifd.schemes.fv.interfaces.materials import MaterialMap
+from phifd.schemes.fv.interfaces.shares import InterfaceFacets
 
 _RADIUS_SQUARED = 11  # of the stencil, in units of h²
 _RIDGE = 1e-9  # on the quadratic terms, which a stencil may not determine
@@ -31,11 +32,13 @@ class SoftSides(StructOfArrays):
 
     Attributes
     ----------
+    area : of the interface, in units of hᵈ⁻¹
     distance : of the node from the interface along n, in units of h
     a, stiff_a : the coefficient on each side
     neighbours, slope, rise : arrays (stencil, count) of the unknowns j and their weights
     """
 
+    area: Floats
     distance: Floats
     a: Floats
     stiff_a: Floats
@@ -51,21 +54,20 @@ def soft_sides(
     domain: Domain,
     materials: MaterialMap,
     nodes: Ints,
-    sides: tuple[Ints, Ints],
-    plane: tuple[Floats, Floats],
+    facets: InterfaceFacets,
     uncut: Ints,
 ) -> tuple[SoftSides, Bools]:
     """The soft sides of the cells of `nodes`, and for which of them a fit was found.
 
     Parameters
     ----------
-    sides : the stiff and the soft material of each cell
-    plane : a point of its facet, and the facet's normal towards the soft side
+    facets : the interface in each cell, with the stiff material first
     uncut : for each node of the grid, the material that fills its cell, or −1 if none does
     """
-    (stiff, soft), (centre, facet_normal), h = sides, plane, domain.grid.h
+    stiff, soft, h = facets.first, facets.second, domain.grid.h
+    facet_normal = facets.vector / np.linalg.norm(facets.vector, axis=0)
     node = np.array(domain.grid.points(nodes))
-    foot = node - facet_normal * ((node - centre) * facet_normal).sum(axis=0)
+    foot = node - facet_normal * ((node - facets.centre) * facet_normal).sum(axis=0)
     jumps = materials.jumps(stiff, soft, foot)
     # At a corner the level set's normal is that of one side only, and the facet's is the mean.
     smooth = (jumps.normal * facet_normal).sum(axis=0) > _SAME_NORMAL
@@ -88,7 +90,7 @@ def soft_sides(
 
     rows = np.searchsorted(domain.nodes, neighbours)
     conditions = jumps.resistance, jumps.jump, jumps.flux_jump
-    return SoftSides(distance, a, stiff_a, *conditions, rows, slope, rise), fitted
+    return SoftSides(facets.area, distance, a, stiff_a, *conditions, rows, slope, rise), fitted
 
 
 def _stencil(domain: Domain, nodes: Ints) -> tuple[Ints, Ints]:

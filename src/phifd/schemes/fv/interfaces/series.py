@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Floats
 from phifd.geometry.cut_cells import StructOfArrays
 from phifd.problem import Problem
-from phifd.schemes.fv.materials import MaterialMap, along
+from phifd.schemes.fv.interfaces.materials import MaterialMap, along, is_first_side
 
 _LEAST_COSINE = 1e-3
 _LEAST_LENGTH = 1e-6  # in units of h
@@ -24,14 +24,15 @@ class Series(StructOfArrays):
 
     Attributes
     ----------
-    contact : the part of the resistance ℓ/a that is due to contacts
+    energy : (3, line), the coefficients of 1, F and F² in what its energy has beyond F²ℓ/a, where
+        F is that flux
     signs : (named interface, line), how often it crosses from the first material to the second,
         less how often it crosses back
     """
 
     a: Floats
     jump: Floats
-    contact: Floats
+    energy: Floats
     signs: Floats
 
 
@@ -62,17 +63,13 @@ def in_series(
     upstream -= (upstream - stretches)[is_first][is_first.cumsum() - 1]
     at_face = materials.at(along(start, end, line, face[line])) == crossings.before
     is_after = np.where(np.abs(t - face[line]) < _TIE, at_face, t > face[line])
-    affected = np.where(is_after, resistance[line] - upstream, -upstream)
-    jump = np.bincount(line, jumps.jump + h * cosine * jumps.flux_jump * affected, count)
+    extra = h * cosine * jumps.flux_jump * np.where(is_after, -1, 1)
+    affected = np.where(is_after, resistance[line] - upstream, upstream)
+    jump = np.bincount(line, jumps.jump - extra * affected, count)
+    bulk = affected - contacts * ~is_after
+    energy = [np.bincount(line, x, count) for x in (extra**2 * bulk, 2 * extra * bulk, -contacts)]
 
     signs, named = np.zeros((len(problem.interfaces), count)), jumps.interface >= 0
     forward = is_first_side(problem, jumps.interface[named], crossings.before[named])
     np.add.at(signs, (jumps.interface[named], line[named]), np.where(forward, 1, -1))
-    return Series(length / resistance, jump, np.bincount(line, contacts, count), signs)
-
-
-def is_first_side(problem: Problem, interface: Ints, material: Ints) -> Bools:
-    """Whether each `material` is the first of those that its named `interface` lies between."""
-    parents = np.array([material.parent for material in problem.materials])
-    firsts = np.array([interface.between[0] for interface in problem.interfaces], dtype=str)
-    return parents[material] == firsts[interface]
+    return Series(length / resistance, jump, np.array(energy, dtype=float), signs)
