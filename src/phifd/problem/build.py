@@ -154,8 +154,9 @@ def _materials(read: Reader, materials: object) -> tuple[Layout, list[Terms]]:
                 raise InputError("expected a name with a Material")
             if name == REST:
                 raise InputError("this name is for all that remains, whose data are a, c and f")
-            with error_context("where"):
-                level_set = region_level_set(read.region(material.where), read.box)
+            if material.where is None:
+                raise InputError("where is missing; for all that remains, give a, c and f directly")
+            level_set = region_level_set(read.region(material.where), read.box)
         regions.append(Region(name, Field(f"where of {name!r}", level_set), name))
         terms.append(_terms(read, material, f" of {name!r}"))
     return Layout((*regions, Region(REST, None, REST)), read.box), terms

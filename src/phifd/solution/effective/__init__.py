@@ -1,5 +1,6 @@
 """`phifd.effective`: the conductivity of a composite or a porous sample as a whole."""
 
+import inspect
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phifd._util.arrays import Box, Floats
-from phifd.errors import InputError
+from phifd.errors import InputError, unknown
 from phifd.expressions.formula import AXES, number
 from phifd.geometry import Domain, Field
 from phifd.geometry.components import Components
@@ -101,9 +102,12 @@ class Homogenised:
 
 def homogenised(phi: object, n: int | None, periodic: bool, **keywords: Any) -> Homogenised:
     """The work of `effective`, for the arguments of `prepare`."""
-    for key in _NOT_TAKEN:
-        if key in keywords:
+    taken = inspect.signature(prepare).parameters
+    for key in keywords:
+        if key in _NOT_TAKEN:
             raise InputError(f"effective takes no {key}: it sets up its own problems, with a alone")
+        if key not in taken:
+            raise unknown("argument", key, {*taken, "periodic"}.difference(_NOT_TAKEN))
     prepared = prepare(phi, n, boundary=_ON_BOUNDS | _INSULATED, **keywords)
     discrete, problem = prepared._discrete, _conduction(prepared, {})
     shape = discrete.shape
@@ -111,6 +115,7 @@ def homogenised(phi: object, n: int | None, periodic: bool, **keywords: Any) -> 
     if periodic:
         if reason := discrete.settings.method.refusal(replace(problem, periodic=True)):
             raise InputError(reason)
+        problem.nodal_a(discrete.domain)  # refuses an a that is not positive, at its true place
         box = _period(shape)
         count = round(np.ptp(box, axis=1).max() / discrete.grid.h)
         cell = UnitCell.fitted(box, count, may_refine=n is None and shape.native is None)
