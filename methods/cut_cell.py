@@ -36,6 +36,7 @@ SUPPORTS = (
     "periodic",
 )
 ORDERS = {"l2": 2, "linf": 2, "h1": 1.5}
+INTERFACE_ORDERS = {"linf": 1.5, "gradient_linf": 0.75}
 GROWTH = {"cond_scaled": 2}
 CEILINGS = {
     "disk": {"l2": 6, "linf": 6, "h1": 1},

@@ -26,6 +26,8 @@ MARKER = "d"
 DIMENSIONS = (1, 2, 3)
 SUPPORTS = ("a", "c", "reaction", "neumann", "robin", "parts", "jumps", "contact")
 ORDERS = {"l2": 4, "linf": 4, "h1": 4}
+INTERFACE_ORDERS = {"gradient_linf": 3.5}
+CORNER_ORDERS = {"l2": 4, "linf": 4, "h1": 4}
 GROWTH = {"cond": 2}
 CEILINGS = {
     "disk": {"l2": 15, "linf": 15, "h1": 15},
@@ -39,6 +41,8 @@ VARIANTS = {
         "colour": "#997700",
         "marker": "8",
         "orders": {"l2": 2, "linf": 2, "h1": 2},
+        "interface_orders": {"gradient_linf": 1.75},
+        "corner_orders": {},
         "ceilings": {
             "disk": {"l2": 4, "linf": 4, "h1": 4},
             "ellipse": {"l2": 0.12, "linf": 0.2, "h1": 0.7},
@@ -51,6 +55,8 @@ VARIANTS = {
         "colour": "#661100",
         "marker": "H",
         "orders": {"l2": 6, "linf": 6, "h1": 6},
+        "interface_orders": {"gradient_linf": 5},
+        "corner_orders": {"l2": 6, "linf": 6, "h1": 6},
         "ceilings": {
             "disk": {"l2": 90, "linf": 160, "h1": 250},
             "ellipse": {"l2": 0.5, "linf": 2, "h1": 6},

@@ -32,6 +32,7 @@ from phifd.problem.reaction import Reaction
 
 FORMAT = 3
 NORMS = ("l2", "linf", "h1")
+GRADIENT_LINF = "gradient_linf"  # a fourth norm, which is taken where there are materials
 _FIELDS = ("phi", "u", "f", "g")
 _TABLES = {"equation": 2, "boundary": 2, "material": 3, "interface": 3}  # with their first formats
 _KEYS = ("format", "description", "box", *_FIELDS, "corners", "define", "orders", *_TABLES)

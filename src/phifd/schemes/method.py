@@ -11,7 +11,7 @@ from phifd.geometry import Domain
 from phifd.plugins import Declarations, Entry, Plugin, Registry, each
 from phifd.plugins.parameters import Source, Value, convert, resolve
 from phifd.problem import Problem
-from phifd.problem.case import NORMS
+from phifd.problem.case import GRADIENT_LINF, NORMS
 from phifd.problem.problem import FEATURES
 from phifd.schemes.answer import Answer, checked_answer
 from phifd.schemes.system import System
@@ -22,6 +22,7 @@ _NOT_INHERITED: dict[str, Any] = {"LABEL": None, "COLOUR": None, "MARKER": None,
 _INHERITED = (
     "ORDERS",
     "INTERFACE_ORDERS",
+    "CORNER_ORDERS",
     "GROWTH",
     "GRIDS",
     "DIMENSIONS",
@@ -46,6 +47,7 @@ class Method(Plugin):
     grids: dict[int, tuple[int, ...]]  # by dimension, where the usual trial grids are too fine
     nodal_source: bool = False  # whether f enters only as its values in the inside rows of rhs
     interface_orders: dict[str, float] = field(default_factory=dict)  # where lower than `orders`
+    corner_orders: dict[str, float] = field(default_factory=dict)  # where it knows the corners
     unread: tuple[str, ...] = ()  # why constants were taken for the file's own, not declarations
 
     @property
@@ -144,7 +146,10 @@ def _read(entry: Entry, function: str, declared: Declarations) -> Method:
         growth=declared("GROWTH", {}, lambda value: _numbers(value, CONDITION_NUMBERS)),
         grids=declared.optional("GRIDS", {}, _grids),
         nodal_source=declared.optional("NODAL_SOURCE", False, lambda value: convert(value, bool)),
-        interface_orders=declared.optional("INTERFACE_ORDERS", {}, _numbers),
+        interface_orders=declared.optional(
+            "INTERFACE_ORDERS", {}, lambda value: _numbers(value, (*NORMS, GRADIENT_LINF))
+        ),
+        corner_orders=declared.optional("CORNER_ORDERS", {}, _numbers),
         unread=tuple(declared.unread),
     )
 

@@ -7,6 +7,7 @@ import pytest
 
 from phifd.bench.measure.norms import regional_errors, relative_errors
 from phifd.geometry import Domain, Field, Grid
+from phifd.problem.case import load_case
 
 
 def domain_of(phi, n, dim=2):
@@ -44,3 +45,27 @@ def test_regions_worked_out_on_paper():
             "gradient_interior": 0.1,
         }
     )
+
+
+def test_with_materials_the_worse_of_gradient_and_flux_counts_on_uncut_edges(tmp_path):
+    path = tmp_path / "rod.toml"
+    path.write_text(
+        'format = 3\nbox = [[0, 7]]\nphi = "abs(x - 3.5) - 3"\nu = "x"\n'
+        '[material.metal]\nwhere = "x < 3.5"\na = 100\nu = "x/100"\n'
+    )
+    case = load_case(str(path))
+    problem = case.problem()
+    domain = Domain(problem.phi, Grid.over(case.box, 7))
+    exact = domain.sample(case.exact())
+    assert exact == pytest.approx([0.01, 0.02, 0.03, 4, 5, 6])
+
+    def errors(error):
+        found = relative_errors(exact + np.array(error), exact, domain, problem)
+        return found["h1"], found["gradient_linf"]
+
+    # The flux is 1 on each of the four uncut edges, and the gradient 0.01 on two of them.
+    assert errors([0, 0, 0, 9, 9, 9]) == pytest.approx((0, 0), abs=1e-14)
+    assert errors([0.003, 0, 0, 0, 0, 0]) == pytest.approx((0.3 / 2, 0.3))
+    assert errors([0, 0, 0, 0, 0, 0.3]) == pytest.approx((0.3 / math.sqrt(2.0002), 0.3))
+    regional = regional_errors(exact + np.array([0, 0, 0, 9, 9, 9]), exact, domain, problem)
+    assert regional["gradient_interior"] == pytest.approx(0, abs=1e-14)

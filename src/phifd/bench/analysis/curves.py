@@ -14,11 +14,11 @@ from phifd.bench.measure.true_norms import TRUE_NORMS
 from phifd.bench.suite.kinds import Along, Analysis
 from phifd.bench.suite.plan import Point
 from phifd.bench.suite.suite import Series, Study
-from phifd.problem.case import NORMS, Case
+from phifd.problem.case import GRADIENT_LINF, NORMS, Case
 from phifd.schemes.method import Method
 
 ORDER_MARGIN = 0.2  # by which a fitted order may fall short of the expected one
-_ERRORS = (*NORMS, *TRUE_NORMS)
+_ERRORS = (*NORMS, GRADIENT_LINF, *TRUE_NORMS)
 
 Item = TypeVar("Item")
 Key = TypeVar("Key")
@@ -90,12 +90,18 @@ class Curve:
             for coarse, fine in itertools.pairwise(self.resolved(key))
         }
 
+    @property
+    def expected_orders(self) -> dict[str, float]:
+        """By norm, what the method declares, or less if the case's regularity allows no more."""
+        method, case = self.method, self.case
+        declared = method.orders
+        if case.composite:  # A method that only samples a keeps none of its orders across a jump.
+            declared = (declared if "jumps" in method.supports else {}) | method.interface_orders
+        orders = {norm: min(p, case.orders.get(norm, math.inf)) for norm, p in declared.items()}
+        return orders | method.corner_orders if case.corner_points else orders
+
     def expected_order(self, norm: str) -> float | None:
-        """What the method declares, or less if the case's regularity allows no more."""
-        declared = self.method.orders.get(norm)
-        if self.case.composite:
-            declared = self.method.interface_orders.get(norm, declared)
-        return None if declared is None else min(declared, self.case.orders.get(norm, math.inf))
+        return self.expected_orders.get(norm)
 
 
 def curves(points: Iterable[Point], analysis: Analysis | None = None) -> list[Curve]:
@@ -108,6 +114,11 @@ def curves(points: Iterable[Point], analysis: Analysis | None = None) -> list[Cu
             key = point.study.name, setup.case.name, setup.method.name, solver, _note(point)
             groups.setdefault(key, {})[setup.run.key] = point
     return [Curve(_in_order(list(group.values())), key[-1]) for key, group in groups.items()]
+
+
+def norms_of(found: Iterable[Curve]) -> tuple[str, ...]:
+    """The norms at the nodes in which these curves are shown."""
+    return (*NORMS, GRADIENT_LINF) if any(curve.case.composite for curve in found) else NORMS
 
 
 def by_case(found: Iterable[Curve]) -> dict[tuple[str, str], list[Curve]]:

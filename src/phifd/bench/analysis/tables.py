@@ -5,13 +5,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from phifd._util import text
 from phifd.bench.analysis import overview, rankings, work_precision
-from phifd.bench.analysis.curves import Curve, by_case, by_study, curves
+from phifd.bench.analysis.curves import Curve, by_case, by_study, curves, norms_of
 from phifd.bench.analysis.paper import reproduction
 from phifd.bench.measure.record import Record
 from phifd.bench.suite.kinds import Analysis
@@ -59,17 +59,17 @@ def run_table(points: list[Point]) -> pd.DataFrame:
     return table[sorted(table.columns, key=lambda column: column.startswith("versions_"))]
 
 
-def error_table(found: Iterable[Curve]) -> pd.DataFrame:
+def error_table(found: Sequence[Curve]) -> pd.DataFrame:
     """The errors of each curve on each grid, with the order since the grid before."""
-    rows = []
+    rows, norms = [], norms_of(found)
     for curve in found:
-        orders = {norm: curve.pairwise_orders(norm) for norm in NORMS}
+        orders = {norm: curve.pairwise_orders(norm) for norm in norms}
         for point in curve.points:
             row = _place(curve) | {key: point[key] for key in ("status", "n", "h", "unknowns")}
-            for norm in NORMS:
+            for norm in norms:
                 row |= {norm: point[norm], f"{norm}_order": orders[norm].get(point)}
             rows.append(row)
-    errors = [column for norm in NORMS for column in (norm, f"{norm}_order")]
+    errors = [column for norm in norms for column in (norm, f"{norm}_order")]
     return _frame(rows, [*_CURVE, "status", "n", "h", "unknowns", *errors])
 
 
@@ -87,7 +87,7 @@ def order_table(points: list[Point]) -> pd.DataFrame:
             "n": " ".join(str(point["n"]) for point in curve.resolved(norm)),
         }
         for curve in curves(points, Analysis.ORDERS)
-        for norm in NORMS
+        for norm in norms_of([curve])
     ]
     return _frame(rows, [*_CURVE, "norm", "order", "expected", "pairwise", "n"])
 
@@ -155,7 +155,7 @@ def shifted_order_table(points: list[Point]) -> pd.DataFrame:
         | {"norm": norm, "order": curve.order(norm), "expected": curve.expected_order(norm)}
         | {"order_min": min(alone), "order_max": max(alone)}
         for curve in curves(points, Analysis.SHIFTED_ORDERS)
-        for norm in NORMS
+        for norm in norms_of([curve])
         if (alone := curve.orders_by_shift(norm))
     ]
     return _frame(rows, [*_CURVE, "norm", "order", "expected", "order_min", "order_max"])
@@ -175,15 +175,18 @@ def solver_table(points: list[Point]) -> pd.DataFrame:
     return table
 
 
+def errors_and_orders(norms: Sequence[str]) -> list[Column]:
+    return [
+        column
+        for norm in norms
+        for column in (
+            Column(norm, text.NORM_NAMES[norm], ".3e"),
+            Column(f"{norm}_order", "order", ".2f"),
+        )
+    ]
+
+
 METHOD = Column("label", "Method")
-ERRORS_AND_ORDERS = [
-    column
-    for norm in NORMS
-    for column in (
-        Column(norm, text.NORM_NAMES[norm], ".3e"),
-        Column(f"{norm}_order", "order", ".2f"),
-    )
-]
 _TIMES = [
     Column("l2", "L2 error", ".1e"),
     Column("method", "Method"),
@@ -200,7 +203,12 @@ TABLES = {
         lambda points: error_table(curves(points, Analysis.ORDERS)),
         "Errors and pairwise orders",
         "Each order is that from the grid before.",
-        [METHOD, Column("n", "n", "d"), Column("unknowns", "Unknowns", ","), *ERRORS_AND_ORDERS],
+        [
+            METHOD,
+            Column("n", "n", "d"),
+            Column("unknowns", "Unknowns", ","),
+            *errors_and_orders(NORMS),
+        ],
     ),
     "orders": TableDefinition(order_table),
     "reproduction": TableDefinition(reproduction_table),

@@ -24,14 +24,14 @@ from phifd.errors import InputError, RunError, catch_warnings, warn
 from phifd.geometry import Domain
 from phifd.geometry.field import resample
 from phifd.problem import Problem
-from phifd.problem.case import NORMS
+from phifd.problem.case import GRADIENT_LINF, NORMS
 from phifd.schemes import fd
 from phifd.schemes.null_space import NullSpace
 from phifd.solvers import DEFAULT, Result, load_solver
 
 # Every error that a record can hold. `phifd diff` compares them all.
 ERRORS_ON_REQUEST = (*TRUE_NORMS, *FIT_NORMS, *REGIONAL_NORMS)
-ERRORS = (*NORMS, "flux", *ERRORS_ON_REQUEST)
+ERRORS = (*NORMS, GRADIENT_LINF, "flux", *ERRORS_ON_REQUEST)
 ALLOWED_EFFECT = 0.01  # of the solver on any norm of the error
 _REFINEMENTS = 3
 _CONVERGED = 1e-8  # a solver that reaches this residual is trusted to find its own error
@@ -65,7 +65,9 @@ class Scorer:
         if self._problem.needs and run.ranks == 1 and not run.timed:
             measured["flux"] = flux_error(self._fluxes(outcome), self._setup.case)
         if run.regions:
-            measured |= regional_errors(self._values(outcome), self._exact, self._domain)
+            measured |= regional_errors(
+                self._values(outcome), self._exact, self._domain, self._problem
+            )
         if run.error_map:
             errors = (self._values(outcome) - self._exact) / np.abs(self._exact).max()
             measured["error_map"] = _section(self._domain.spread(errors))
@@ -115,7 +117,7 @@ class Scorer:
             exact = self._setup.case.exact()(*answer.points.T)
             offsets = self._offsets(answer.values - exact, answer.points)
             return pointwise_errors(answer.values - offsets, exact)
-        return relative_errors(self._values(outcome), self._exact, self._domain)
+        return relative_errors(self._values(outcome), self._exact, self._domain, self._problem)
 
     def _true_errors(self, outcome: Outcome) -> Errors:
         answer, setup, driver = outcome.answer, self._setup, self._driver

@@ -1,30 +1,27 @@
 """Tables as they are printed: in CSV, Markdown and LaTeX files, on the page and in the terminal."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
 from phifd._util import files, text
 from phifd.bench.analysis import work_precision
-from phifd.bench.analysis.curves import Curve, by_case, curves, grouped
+from phifd.bench.analysis.curves import Curve, by_case, curves, grouped, norms_of
 from phifd.bench.analysis.saved import to_csv
 from phifd.bench.analysis.tables import (
-    ERRORS_AND_ORDERS,
     METHOD,
     TABLES,
     Column,
     Row,
     error_table,
+    errors_and_orders,
     rows_of,
 )
 from phifd.bench.report import escape
 from phifd.bench.suite.kinds import Analysis
 from phifd.bench.suite.plan import Point
 from phifd.bench.suite.store import Store
-from phifd.problem.case import NORMS
-
-_NORMS = {norm: text.NORM_NAMES[norm] for norm in NORMS}
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,10 @@ class FormattedTable:
     @property
     def body(self) -> list[list[str]]:
         return [
-            [text.figure(row[c.key], c.format) if c.format else row[c.key] for c in self.columns]
+            [
+                text.figure(row.get(c.key), c.format) if c.format else row[c.key]
+                for c in self.columns
+            ]
             for row in self.rows
         ]
 
@@ -73,9 +73,14 @@ def errors_as(suffix: str, found: list[Curve]) -> str:
 
 def formatted_errors(curve: Curve) -> FormattedTable:
     """A curve's errors and pairwise orders on each grid, over its fitted orders."""
-    columns = [Column("n", "n", "d"), Column("unknowns", "unknowns", "d"), *ERRORS_AND_ORDERS]
+    norms = norms_of([curve])
+    columns = [
+        Column("n", "n", "d"),
+        Column("unknowns", "unknowns", "d"),
+        *errors_and_orders(norms),
+    ]
     foot = ["fit", ""]
-    for norm in NORMS:
+    for norm in norms:
         foot += ["", text.figure(curve.order(norm), ".2f")]
     study = f" (study {curve.study.name})" if curve.study.name else ""
     title = f"Relative errors of {curve.label} on {curve.case.name}{study}"
@@ -99,10 +104,11 @@ def page_tables(
 
 
 def _finest_grid(finest: list[tuple[Curve, Point]]) -> FormattedTable:
+    names = _norm_names(curve for curve, _ in finest)
     columns = [
         METHOD,
-        *(Column(norm, f"{name} error", ".2e") for norm, name in _NORMS.items()),
-        *(Column(f"{norm}_order", f"{name} order", ".2f") for norm, name in _NORMS.items()),
+        *(Column(norm, f"{name} error", ".2e") for norm, name in names.items()),
+        *(Column(f"{norm}_order", f"{name} order", ".2f") for norm, name in names.items()),
         Column("unknowns", "Unknowns", ","),
     ]
     rows = [point.record | _fitted_orders(curve) for curve, point in finest]
@@ -114,13 +120,17 @@ def _finest_grid(finest: list[tuple[Curve, Point]]) -> FormattedTable:
 
 def _formatted_orders(found: list[Curve]) -> FormattedTable:
     columns = [Column("study", "Study"), Column("case", "Case"), METHOD]
-    columns += [Column(f"{norm}_order", name, ".2f") for norm, name in _NORMS.items()]
+    columns += [Column(f"{norm}_order", name, ".2f") for norm, name in _norm_names(found).items()]
     return FormattedTable(columns, list(map(_fitted_orders, found)))
 
 
 def _fitted_orders(curve: Curve) -> Row:
     place: Row = {"study": curve.study.name, "case": curve.case.name, "label": curve.label}
-    return place | {f"{norm}_order": curve.order(norm) for norm in NORMS}
+    return place | {f"{norm}_order": curve.order(norm) for norm in norms_of([curve])}
+
+
+def _norm_names(found: Iterable[Curve]) -> dict[str, str]:
+    return {norm: text.NORM_NAMES[norm] for norm in norms_of(found)}
 
 
 def _markdown(table: FormattedTable) -> str:

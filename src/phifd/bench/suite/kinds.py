@@ -57,6 +57,7 @@ _ALL = (
     Kind("convergence", Analysis.ORDERS),
     Kind("conditioning", Analysis.GROWTH, requests=("cond",)),
     Kind("sweep", along=Along.LIST, requests=("cond",)),
+    Kind("contrast", along=Along.LIST, requests=("cond",)),
     Kind("cut", Analysis.CUTS, Along.LIST, requests=("cond", "krylov")),
     Kind("shifts", Analysis.CUTS, Along.SHIFT, requests=("cond", "krylov"), sampled=True),
     Kind("shifted_orders", Analysis.SHIFTED_ORDERS, sampled=True),

@@ -47,9 +47,7 @@ class Check:
 
 def order_checks(curve: Curve) -> Iterator[Check]:
     """Each declared order against the fitted one."""
-    for norm in curve.method.orders if len(curve.points) > 1 else ():
-        expected = curve.expected_order(norm)
-        assert expected is not None
+    for norm, expected in curve.expected_orders.items() if len(curve.points) > 1 else ():
         why = f"for the declared {expected:.3g}"
         yield _order_at_least(expected - ORDER_MARGIN, "order", curve, norm, why)
 

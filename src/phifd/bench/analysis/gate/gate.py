@@ -77,7 +77,7 @@ def _curve_checks(curve: Curve) -> Iterator[Check]:
             yield from ceiling_checks(curve)
     # A sweep tries bad values on purpose, and a study of solvers may stop them early.
     refines = kind.along is Along.GRID and not kind.compares_solvers
-    if refines and not (as_declared and "l2" in curve.method.orders):
+    if refines and not (as_declared and "l2" in curve.expected_orders):
         yield from convergence_checks(curve)
     if kind.analysis is Analysis.GROWTH:
         yield from growth_checks(curve)

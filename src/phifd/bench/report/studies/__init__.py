@@ -5,6 +5,7 @@ from phifd.bench.report.studies import accuracy, conditioning, fields, solvers, 
 _CHARTS = (
     *(accuracy.convergence, accuracy.regions, accuracy.shifted_orders, accuracy.wavenumber),
     *(conditioning.conditioning, conditioning.sweep, conditioning.cut, conditioning.shifts),
+    conditioning.contrast,
     *(work_precision.timing, work_precision.costs, work_precision.overview),
     *(solvers.solvers, solvers.residuals, solvers.scaling),
 )

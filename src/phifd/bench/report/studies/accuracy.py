@@ -3,13 +3,12 @@
 from statistics import geometric_mean
 
 from phifd._util import text
-from phifd.bench.analysis.curves import Curve, grouped
+from phifd.bench.analysis.curves import Curve, grouped, norms_of
 from phifd.bench.analysis.rankings import RANKED_NORMS, rankings
 from phifd.bench.measure.true_norms import TRUE_NORMS
 from phifd.bench.report.model import Chart, Panel, Style, Trace
 from phifd.bench.report.studies.palette import Palette
 from phifd.bench.report.studies.traces import ERROR_LABELS, abscissa, traces
-from phifd.problem.case import NORMS
 
 _BARS = "A point is a geometric mean, and its bar runs from the least to the greatest run."
 
@@ -17,7 +16,7 @@ _BARS = "A point is a geometric mean, and its bar runs from the least to the gre
 def convergence(curves: list[Curve], palette: Palette) -> Chart:
     x, power = abscissa(curves)
     panels = []
-    for norm in NORMS:
+    for norm in norms_of(curves):
         orders = _expected_orders(curves, norm)
         found = traces(curves, palette, x, norm, (None, norm))
         slopes = [order * power for order in reversed(orders)]
@@ -66,7 +65,7 @@ def regions(curves: list[Curve], palette: Palette) -> Chart:
 
 def shifted_orders(curves: list[Curve], palette: Palette) -> Chart:
     styles, panels = palette.by_label(curves), []
-    for norm in NORMS:
+    for norm in norms_of(curves):
         found = filter(None, (_means(curve, styles[curve.label], "h", norm) for curve in curves))
         slopes = _expected_orders(curves, norm)
         panels.append(Panel("h", ERROR_LABELS[norm], list(found), slopes=slopes, key=norm))

@@ -1,8 +1,8 @@
-"""Charts of the condition number: against h, a parameter, a small cut, and shifts of the grid."""
+"""Charts of the condition number: against h, a parameter, a contrast, a cut and shifts."""
 
 from dataclasses import replace
 
-from phifd.bench.analysis.curves import Curve, swept
+from phifd.bench.analysis.curves import Curve, norms_of, swept
 from phifd.bench.report.model import Chart, Panel
 from phifd.bench.report.studies.palette import Palette
 from phifd.bench.report.studies.traces import ERROR_LABELS, abscissa, traces
@@ -60,6 +60,18 @@ def sweep(curves: list[Curve], palette: Palette) -> Chart:
         2,
         title=f"The effect of {name}",
     )
+
+
+def contrast(curves: list[Curve], palette: Palette) -> Chart:
+    name = swept(curves[0].points[0])[0]
+    labels = {norm: ERROR_LABELS[norm] for norm in norms_of(curves)}
+    labels |= {key: _CUT_PANELS[key] for key in ("cond", "cond_scaled")}
+    panels = [
+        Panel(name, label, traces(curves, palette, _swept_value, key), key=key)
+        for key, label in labels.items()
+    ]
+    caption = f"Each curve is one method on one grid, as the contrast {name} changes."
+    return Chart(caption, panels, title="Error against contrast")
 
 
 def cut(curves: list[Curve], palette: Palette) -> Chart:
