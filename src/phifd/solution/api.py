@@ -289,7 +289,7 @@ def _prepare(
     is_open = method is None and not choices.params
     jumps = not (a is None or is_formula(a)) or (is_open and problem.layout is not None)
     discrete = discretised(method or _default_method(problem, shape, jumps))
-    if shape.voxels is None:  # a mask has given its own warning
+    if shape.voxels is None and not shape.corners:  # A mask has warned, and a polygon is exact.
         check_level_set(domain, discrete.order)
 
     @functools.cache
