@@ -37,6 +37,8 @@ RUNS = [
     ("annulus", "phi_fem_p2", 20, {}),
     ("annulus", "cutfem", 30, {}),
     ("sphere", "cutfem", 12, {}),
+    ("petals", "cutfem", 20, {}),
+    ("petals", "ghost_fluid", 30, {}),
     ("annulus", "sbm", 30, {}),
 ]
 MEASURE_ALL = f"""

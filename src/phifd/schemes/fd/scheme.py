@@ -37,6 +37,7 @@ class Scheme:
     ----------
     problem, domain : as a method's `discretise` gets them
     interior : a stencil that takes the Laplacian's place wherever all of its nodes are inside
+    sharp : true if the method treats interfaces itself, so that a is not averaged across them
     """
 
     def __init__(

@@ -6,7 +6,8 @@ backends.require_dolfinx()
 
 from phifd.schemes.fe.equations import Equations  # noqa: E402
 from phifd.schemes.fe.fitted import FittedMesh  # noqa: E402
+from phifd.schemes.fe.materials import MaterialFields  # noqa: E402
 from phifd.schemes.fe.mesh import Mesh  # noqa: E402
 from phifd.schemes.fe.unfitted import ActiveMesh, SurrogateMesh  # noqa: E402
 
-__all__ = ["ActiveMesh", "Equations", "FittedMesh", "Mesh", "SurrogateMesh"]
+__all__ = ["ActiveMesh", "Equations", "FittedMesh", "MaterialFields", "Mesh", "SurrogateMesh"]

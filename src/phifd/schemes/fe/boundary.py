@@ -39,6 +39,7 @@ class Boundary:
     indicators : a column for each C, which is 1 at the points of its component
     floating_parts, floating_points, floating_fluxes : for each C, the number of its part, a point
         on it, and its prescribed flux
+    floating_places : the centroid of each C's component
     """
 
     def __init__(
@@ -62,6 +63,8 @@ class Boundary:
 
         self.floating_parts: Ints = conditions.part[floating[first]]
         self.floating_points = rule.points.T[floating[first]]
+        weighted = self.indicators.T * rule.weights
+        self.floating_places = (weighted @ rule.points.T) / weighted.sum(axis=1)[:, None]
         self.floating_fluxes = np.array([part.flux for part in parts], float)[self.floating_parts]
         for number in np.unique(self.floating_parts):
             own = conditions.part == number

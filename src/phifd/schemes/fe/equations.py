@@ -11,6 +11,7 @@ from phifd.geometry import Field
 from phifd.problem import Problem
 from phifd.schemes.answer import BoundaryFluxes
 from phifd.schemes.fe.boundary import Boundary
+from phifd.schemes.fe.materials import MaterialFields
 from phifd.schemes.fe.mesh import Mesh
 from phifd.schemes.null_space import PIN, NullSpace, linked
 from phifd.schemes.system import MatrixSystem
@@ -28,14 +29,14 @@ class Equations:
     stiffness, mass : the matrices of ∫ a∇u·∇v and of ∫ cuv. Without c, `mass` is None.
     load : gives the vector of ∫ fv for any f
     boundary : the conditions. Its floating constants follow the degrees of freedom in u.
-    terms, data : the matrix and the vector of the integrals over the boundary
+    terms, data : the matrix and the vector of the integrals over the boundary and interfaces
     flux : gives a∂ₙu at the boundary's points for any u, as those integrals have it
     """
 
     def __init__(
         self,
         problem: Problem,
-        mesh: Mesh,
+        mesh: Mesh | MaterialFields,
         stiffness: sparse.csr_array,
         mass: sparse.csr_array | None,
         load: Callable[[Field], Floats],
@@ -82,7 +83,7 @@ class Equations:
             lambda x, *point: mesh.evaluate(self._full_vector(x)[:count], *point),
         )
         system.null_space = self._null_space
-        system.balance = lambda _, x: self._boundary_fluxes(x)
+        system.balance = lambda _, x, correction=0: self._boundary_fluxes(x + correction)
         return system
 
     def _boundary_fluxes(self, x: Floats) -> BoundaryFluxes:
@@ -105,6 +106,7 @@ class Equations:
             {part.name: float(flux) for part, flux in zip(parts, fluxes, strict=True)},
             float(u @ self._stiffness @ u),
             {parts[number].name: constants[floating == number] for number in floating},
+            places={parts[k].name: boundary.floating_places[floating == k] for k in floating},
         )
 
     def _full_vector(self, x: Floats) -> Floats:

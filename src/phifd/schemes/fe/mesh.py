@@ -188,14 +188,18 @@ class Mesh:
 
     def at(self, *point: Floats) -> Callable[[dolfinx.fem.Function], tuple[Floats, Floats]]:
         """An evaluator of functions and their gradients at these points, in or near the mesh."""
-        if self.unknowns.ranks.size > 1:
-            raise InputError("on several ranks, finite elements give values only at the nodes")
+        self.require_one_rank()
         evaluate = self.simplices.at(*point)
         return lambda function: evaluate(function.x.array, function.function_space.dofmap.list)
 
     def evaluate(self, values: Floats, *point: Floats) -> tuple[Floats, Floats]:
         """The function with these degrees of freedom, and its gradient, at these points."""
         return self.at(*point)(self.function(values))
+
+    def require_one_rank(self) -> None:
+        """Refuse to give values at arbitrary points on several ranks."""
+        if self.unknowns.ranks.size > 1:
+            raise InputError("on several ranks, finite elements give values only at the nodes")
 
     @cached_property
     def boundary(self) -> Ints:

@@ -1,11 +1,13 @@
 """Quadrature in NumPy on parts of cells, which dolfinx cannot integrate over."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from phifd._util.arrays import Floats, Ints
+from phifd.geometry import Field
 from phifd.geometry.simplex import clip, lagrange
 from phifd.schemes.fe.mesh import Mesh, gauss
 from phifd.schemes.null_space import linked
@@ -21,6 +23,7 @@ class Rule:
     cell : the cell of each simplex
     corners : the barycentric coordinates of the simplices' corners, (simplex, corner, dim + 1)
     phi : on a boundary, a linear level set of it, as values at each cell's vertices
+    numbering : if not the mesh's own, the degrees of freedom of each simplex, and how many exist
 
     Attributes
     ----------
@@ -30,7 +33,14 @@ class Rule:
     normals, dn : on a boundary, the outward unit normals and the derivative along them
     """
 
-    def __init__(self, mesh: Mesh, cell: Ints, corners: Floats, phi: Floats | None = None) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        cell: Ints,
+        corners: Floats,
+        phi: Floats | None = None,
+        numbering: tuple[Ints, int] | None = None,
+    ) -> None:
         reference, weights = gauss(corners.shape[1] - 1, 2 * mesh.degree)
         barycentric = reference @ corners
         points, derivatives = mesh.simplices.mapped(cell[:, None], barycentric)
@@ -41,12 +51,13 @@ class Rule:
         self._corners, self._vertices = corners, mesh.cells[cell, : mesh.dim + 1]
 
         values, slopes = lagrange.basis(mesh.degree, barycentric)
-        columns = mesh.space().dofmap.list[cell[self.simplex]]
+        dofs, size = numbering or (mesh.space().dofmap.list[cell], len(mesh.unknowns.keys))
+        columns = dofs[self.simplex]
         starts = np.arange(len(columns) + 1) * columns.shape[1]
 
         def function(basis: Floats) -> sparse.csr_array:
             entries = np.broadcast_to(basis, values.shape).flatten(), columns.flatten(), starts
-            return sparse.csr_array(entries, (len(columns), len(mesh.unknowns.keys)))
+            return sparse.csr_array(entries, (len(columns), size))
 
         inverse = np.linalg.inv(derivatives)
         gradients = inverse @ slopes
@@ -57,6 +68,10 @@ class Rule:
             normals /= np.linalg.norm(normals, axis=2, keepdims=True)
             self.dn = function((normals * gradients).sum(axis=2))
             self.normals = np.broadcast_to(normals[..., 0], points.shape).reshape(-1, mesh.dim).T
+
+    def sample(self, field: Field) -> Floats:
+        """`field` at the points."""
+        return field(*self.points)
 
     def matrix(
         self, factor: Floats | float, trial: sparse.csr_array, test: sparse.csr_array
@@ -80,22 +95,47 @@ class Rule:
         return linked(corner[:, 0], corner[:, :-1].ravel(), corner[:, 1:].ravel())
 
 
-def cut_rules(mesh: Mesh, cell: Ints, phi: Floats) -> tuple[Rule, Rule]:
-    """Quadrature on {φ < 0} and on {φ = 0} in these cells, for a linear φ, (cell, vertex)."""
-    # With the vertices sorted by φ, the triangulation does not depend on how they are numbered.
-    ascending = np.sort(phi, axis=1).T
-    barycentric = np.eye(phi.shape[1])[np.argsort(phi, axis=1)].T
-    simplices = ascending, ascending < 0, barycentric
-    parent, corners = _concatenate(batch for batch, _ in clip.inside_part(*simplices))
-    cut, facets = _concatenate(clip.zero_set(*simplices))
-    return Rule(mesh, cell[parent], corners), Rule(mesh, cell[cut], facets, phi[cut])
+class Pieces(NamedTuple):
+    """Simplices that each lie in one cell, as `Rule` takes them.
 
+    They are clipped by a `level` that is linear in each cell, with the values (simplex, vertex) at
+    the vertices of each simplex's cell.
+    """
 
-def _concatenate(batches: Iterable[clip.SubSimplices]) -> tuple[Ints, Floats]:
-    """The parents of all batches, and their corners as `Rule` takes them."""
-    parents, vertices = zip(*batches, strict=True)
-    corners = np.concatenate(vertices, axis=-1).transpose(2, 0, 1)
-    return np.concatenate(parents), np.ascontiguousarray(corners)
+    cell: Ints
+    corners: Floats
+
+    @classmethod
+    def whole(cls, cell: Ints, dim: int) -> "Pieces":
+        """The cells themselves."""
+        return cls(cell, np.broadcast_to(np.eye(dim + 1), (len(cell), dim + 1, dim + 1)))
+
+    def inside(self, level: Floats) -> "Pieces":
+        """Their parts on which `level` < 0."""
+        values, corners = self._sorted(level)
+        return self._from(batch for batch, _ in clip.inside_part(values, values < 0, corners))
+
+    def outside(self, level: Floats) -> "Pieces":
+        """Their parts on which `level` ≥ 0."""
+        values, corners = self._sorted(-level)
+        return self._from(batch for batch, _ in clip.inside_part(values, values <= 0, corners))
+
+    def zero_set(self, level: Floats) -> "Pieces":
+        """The simplices of one dimension less that lie between those two."""
+        values, corners = self._sorted(level)
+        return self._from(clip.zero_set(values, values < 0, corners))
+
+    def _sorted(self, level: Floats) -> tuple[Floats, Floats]:
+        """`level` at the corners, and the corners, in an order that no numbering changes."""
+        values = np.vecdot(self.corners, level[:, None])
+        order = np.argsort(values, axis=1)
+        corners = np.take_along_axis(self.corners, order[..., None], axis=1)
+        return np.take_along_axis(values, order, axis=1).T, corners.T
+
+    def _from(self, batches: Iterable[clip.SubSimplices]) -> "Pieces":
+        parents, vertices = zip(*batches, strict=True)
+        corners = np.concatenate(vertices, axis=-1).transpose(2, 0, 1)
+        return Pieces(self.cell[np.concatenate(parents)], np.ascontiguousarray(corners))
 
 
 def _volumes(edges: Floats) -> Floats:

@@ -8,24 +8,29 @@ import ufl
 from dolfinx.mesh import compute_incident_entities, meshtags
 from scipy import sparse
 
-from phifd._util.arrays import Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import RunError
 from phifd.geometry import Domain, Field
-from phifd.geometry.field import describe
+from phifd.geometry.field import describe, gradient
 from phifd.geometry.partition import partition_of
-from phifd.geometry.roots import project
+from phifd.geometry.roots import crossing, project
 from phifd.geometry.simplex.kuhn import grid_simplices
 from phifd.geometry.simplex.simplices import Simplices, compact
 from phifd.problem import Problem
+from phifd.problem.boundary_conditions import BoundaryValues
 from phifd.schemes.fe.boundary import Boundary, FixedDofs
 from phifd.schemes.fe.mesh import Mesh
-from phifd.schemes.fe.rule import Rule, cut_rules
+from phifd.schemes.fe.meshing.region import normalised
+from phifd.schemes.fe.rule import Pieces, Rule
 from phifd.schemes.unknowns import Unknowns
 
 # A node is on the boundary if |φ| is below this fraction of |min φ|. Otherwise rounding
 # would decide which cells there are around such a node.
 ON_BOUNDARY = 1e-12
 _UNCUT, _CUT = 0, 1  # the tags of cells, and of the facets of cut ones
+_OBLIQUE = 0.1  # the sine of the least angle between two normals that tells of a corner
+_WIDE, _REACH = 3, 4  # in units of h, the step of a wide difference, and half the longest chord
+_ON_FOOT = 1e-6  # in units of h, the distance within which a point counts as on the boundary
 _FARTHEST = 3  # cells from an inside node to a vertex of the cell that gives it its value
 
 
@@ -33,7 +38,7 @@ class _GridMesh(Mesh):
     """Some simplices of the grid, each given by the numbers of its nodes, ascending."""
 
     def __init__(self, domain: Domain, simplices: Ints, degree: int = 1) -> None:
-        self._domain = domain
+        self.domain = domain
         partition = partition_of(domain)
         nodes, cells = compact(simplices)
         points = np.column_stack(domain.grid.points(nodes))
@@ -54,7 +59,7 @@ class _GridMesh(Mesh):
     def onto_boundary(self, points: Floats) -> Floats:
         """A point of {φ = 0} near each of `points`. Both have the shape (dim, ...)."""
         flat = points.reshape(self.dim, -1)
-        return project(self._domain.phi, flat, self._domain.grid.h).reshape(points.shape)
+        return project(self.domain.phi, flat, self.domain.grid.h).reshape(points.shape)
 
 
 class ActiveMesh(_GridMesh):
@@ -70,6 +75,7 @@ class ActiveMesh(_GridMesh):
     Attributes
     ----------
     phi : φ scaled to a least nodal value of −1, so that its products cannot overflow
+    vertex_phi, is_cut : that at the `points`, and whether each cell is cut
     dx_cut, dS_cut : the measures of the cut cells, and of their facets inside the mesh
     dx_uncut : the measure of the other cells
     """
@@ -82,36 +88,84 @@ class ActiveMesh(_GridMesh):
         closure.flat[outer] = self.phi(*grid.points(outer)) <= ON_BOUNDARY
         super().__init__(domain, grid_simplices(grid, closure), degree)
 
-        self._vertex_phi = phi = self.phi(*self.points.T)
+        self.vertex_phi = phi = self.phi(*self.points.T)
         self._side = np.where(np.abs(phi) <= ON_BOUNDARY, 0, np.sign(phi)).astype(np.int8)
-        tags = np.where((self._side >= 0)[self.cells].any(axis=1), _CUT, _UNCUT).astype(np.int32)
-        self._cut = cut = np.flatnonzero(tags == _CUT).astype(np.int32)
+        self.is_cut = (self._side >= 0)[self.cells].any(axis=1)
+        self.dx_uncut, self.dS_cut = self.measures(np.ones_like(self.is_cut), self.is_cut)
+        self.dx = self.dx_uncut.reconstruct(subdomain_id="everywhere")
+        self.dx_cut = self.dx(_CUT)
 
+    def measures(self, chosen: Bools, cut: Bools) -> tuple[ufl.Measure, ufl.Measure]:
+        """The measures of the `chosen` cells that are not `cut`, and of the facets of the others.
+
+        A facet counts only if it has chosen cells on both sides.
+        """
         mesh, dim = self.dolfinx, self.dim
         mesh.topology.create_connectivity(dim, dim - 1)
-        facets = compute_incident_entities(mesh.topology, cut, dim, dim - 1)
-        every = np.arange(len(tags), dtype=np.int32)
-        self.dx = ufl.dx(domain=mesh, subdomain_data=meshtags(mesh, dim, every, tags))
+        cells = np.flatnonzero(chosen).astype(np.int32)
+        facets = compute_incident_entities(mesh.topology, cells[cut[cells]], dim, dim - 1)
+        if not chosen.all():
+            others = np.flatnonzero(~chosen).astype(np.int32)
+            rim = compute_incident_entities(mesh.topology, others, dim, dim - 1)
+            facets = np.setdiff1d(facets, rim)
+        tags = np.where(cut[cells], _CUT, _UNCUT).astype(np.int32)
+        dx = ufl.dx(domain=mesh, subdomain_data=meshtags(mesh, dim, cells, tags))
         dS = ufl.dS(domain=mesh, subdomain_data=meshtags(mesh, dim - 1, facets, _CUT))
-        self.dx_uncut, self.dx_cut, self.dS_cut = self.dx(_UNCUT), self.dx(_CUT), dS(_CUT)
+        return dx(_UNCUT), dS(_CUT)
+
+    def owns(self, cell: Ints) -> Bools:
+        """Whether these cells are the rank's own, and not ghosts of another's."""
+        return cell < self.dolfinx.topology.index_map(self.dim).size_local
 
     def cut_edges(self) -> Ints:
         """The ends of the edges along which φ changes sign or comes to 0, as two rows."""
         pairs = list(itertools.combinations(range(self.dim + 1), 2))
-        edges = np.sort(self.cells[self._cut][:, pairs].reshape(-1, 2)).T
+        edges = np.sort(self.cells[self.is_cut][:, pairs].reshape(-1, 2)).T
         edges = edges[:, self._side[edges[0]] != self._side[edges[1]]]
         table = (len(self.points),) * 2
         return np.array(np.unravel_index(np.unique(np.ravel_multi_index(edges, table)), table))
 
     def cut_rules(self) -> tuple[Rule, Rule]:
         """Quadrature in the cut cells: where φ's linear interpolant is negative, and where 0."""
-        own = self._cut[self._cut < self.dolfinx.topology.index_map(self.dim).size_local]
-        return cut_rules(self, own, self._vertex_phi[self.cells[own]])
+        cut = np.flatnonzero(self.is_cut)
+        whole = Pieces.whole(cut[self.owns(cut)], self.dim)
+        phi = self.vertex_phi[self.cells[whole.cell]]
+        surface = whole.zero_set(phi)
+        inside = Rule(self, *whole.inside(phi))
+        return inside, Rule(self, *surface, self.vertex_phi[self.cells[surface.cell]])
 
-    def conditions(self, problem: Problem, rule: Rule) -> Boundary:
-        """The conditions on the boundary's `rule`, each from the nearby point of {φ = 0}."""
-        found = problem.conditions(self.onto_boundary(rule.points), rule.normals)
+    def conditions(self, problem: Problem, rule: Rule, chords: bool = False) -> Boundary:
+        """The conditions on the boundary's `rule`, each from the nearby point of {φ = 0}.
+
+        On a facet that cuts a corner off, that point is O(h) away. With `chords`, a prescribed u is
+        interpolated there between the two walls, which keeps the second order.
+        """
+        feet = self.onto_boundary(rule.points)
+        found = problem.conditions(feet, rule.normals)
+        if chords:
+            self._interpolate_across_corners(problem, rule, feet, found)
         return Boundary(rule, found, self.unknowns.ranks, FixedDofs())
+
+    def _interpolate_across_corners(
+        self, problem: Problem, rule: Rule, feet: Floats, found: BoundaryValues
+    ) -> None:
+        """Set g from the ends of a chord across the corner, at the points that are near one."""
+        phi, h, way = self.domain.phi, self.domain.grid.h, feet - rule.points
+        # A wide difference of φ mixes the normals of both walls, and the chord is normal to that.
+        mean = normalised(gradient(phi, rule.points, _WIDE * h).T).T
+        along = way - (way * mean).sum(axis=0) * mean
+        length, gap = np.linalg.norm([along, way], axis=1)
+        i = np.flatnonzero(found.essential & (length > _OBLIQUE * gap) & (gap > _ON_FOOT * h))
+        points = rule.points[:, i]
+        far = points + np.multiply.outer([-_REACH * h, _REACH * h], along[:, i] / length[i])
+        spans = (phi(*points) < 0) & (phi(*far[0]) >= 0) & (phi(*far[1]) >= 0)
+        i, points = i[spans], points[:, spans]
+
+        (s, first), (t, second) = (crossing(phi, points, end[:, spans]) for end in far)
+        ends = [problem.conditions(end, rule.normals[:, i]) for end in (first, second)]
+        alike = (ends[0].part == found.part[i]) & (ends[1].part == found.part[i])
+        alike &= problem.material_at(first) == problem.material_at(second)
+        found.g[i[alike]] = ((t * ends[0].g + s * ends[1].g) / (s + t))[alike]
 
 
 class SurrogateMesh(_GridMesh):
