@@ -106,19 +106,21 @@ def constrained_fit(rows: Floats, weights: Floats, constraint: Floats, targets: 
     """
     count, _, size = rows.shape
     length = np.linalg.norm(constraint, axis=1, keepdims=True).clip(min=np.finfo(float).tiny)
-    b = constraint / length
-    weighted, transposed = weights[..., None] * rows, rows.swapaxes(1, 2)
+    b, roots = constraint / length, np.sqrt(weights)[..., None]
+    rows = roots * rows
     lagrange = np.empty((count, size + 1, size + 1))
-    lagrange[:, :size, :size] = transposed @ weighted
+    lagrange[:, :size, :size] = rows.swapaxes(1, 2) @ rows
     lagrange[:, :size, size] = lagrange[:, size, :size] = b
     lagrange[:, size, size] = np.where(b.any(axis=1), 0, 1)
     lagrange[:, range(size), range(size)] += _RIDGE
 
-    on_data, t = np.zeros((*weights.shape, targets.shape[2])), np.zeros_like(targets[:, 0])
-    remainder = np.pad(targets, [(0, 0), (0, 1), (0, 0)])
+    # The targets stand in rows here, where the products are twice as fast.
+    wanted = targets.swapaxes(1, 2)
+    on_data, t = np.zeros((*wanted.shape[:2], rows.shape[1])), np.zeros(wanted.shape[:2])
+    remainder = np.pad(wanted, [(0, 0), (0, 0), (0, 1)])
     for _ in range(2):
-        z = np.linalg.solve(lagrange, remainder)
-        on_data += weighted @ z[:, :size]
-        t += z[:, size]
-        remainder[:, :size] = targets - transposed @ on_data - b[..., None] * t[:, None]
-    return Weights(on_data, t / length, np.abs(remainder).max(axis=(1, 2)))
+        z = np.linalg.solve(lagrange, remainder.swapaxes(1, 2)).swapaxes(1, 2)
+        on_data += z[..., :size] @ rows.swapaxes(1, 2)
+        t += z[..., size]
+        remainder[..., :size] = wanted - on_data @ rows - t[..., None] * b[:, None]
+    return Weights(roots * on_data.swapaxes(1, 2), t / length, np.abs(remainder).max(axis=(1, 2)))
