@@ -67,6 +67,8 @@ VARIANTS = {
 
 _CENTRAL = {2: (1.0,), 4: (4 / 3, -1 / 12), 6: (3 / 2, -3 / 20, 1 / 90)}
 _CLOSEST = 0.25  # cells; a node that is nearer to its crossing would blow up the ghosts on its line
+_ROOMY = 0.45  # of a ball's nodes; a cloud with fewer can make a Robin wall's rows nearly singular
+_ISLAND = 0.19  # of the wider ball's nodes; with fewer, the equation in a fit can do so too
 _THINNEST = 2  # cells across a sheet
 _LEAST_RADIUS = 4  # cells, of a concave wall; below it, cut cells are more accurate
 _JUMP = 2  # a ratio of two values of a that is taken for a jump
@@ -95,15 +97,18 @@ def discretise(
         cramped[left.number] = True
         left = edges[cramped | cramped[edges.partner]]
     else:
-        # The cloud must be wider if the equation cannot help, since reaction(u) is not known.
-        radius, weighting = p - 0.5, _gaussian(2 / p)
-        if problem.reaction:
-            radius, weighting = p + (1.5 if domain.grid.dim == 3 else 2.5), _gaussian(1.6 / (p + 1))
+        if problem.reaction:  # The equation cannot help, as reaction(u) is not known yet.
+            radius, weights = p + (1.5 if domain.grid.dim == 3 else 2.5), _gaussian(1.6 / (p + 1))
+        else:
+            radius, weights = p + 0.5, _gaussian(2 / p)
+            left = ghosts.fit(left, p + 1, p - 0.5, weights, equation=True, least_share=_ROOMY)
+        # In a tip or a thin part, the cloud is wider, and the degree falls to what it allows.
         for degree in range(p + 1, 0, -1):
             if degree == 2:
                 cramped[left.number] = True
             equation = degree > 4 and not problem.reaction
-            left = ghosts.fit(left, degree, radius, weighting, equation=equation)
+            share = _ISLAND if equation else 0
+            left = ghosts.fit(left, degree, radius, weights, equation=equation, least_share=share)
     ghosts.two_point(left)
 
     _warn_of_limits(scheme, cramped, p)

@@ -97,6 +97,17 @@ def test_the_equation_in_the_fits_resolves_the_flow_round_a_hole(case):
     assert errors(case(keys | INSULATED_HOLE), "iim4", [64])[0] < 2e-4
 
 
+def test_the_tips_of_a_star_give_no_outliers(case):
+    """With the usual cloud in the tips, the error on this grid is ten times as large."""
+    shift = (np.random.default_rng(30).random(2) - 0.5) / 64
+    keys = {
+        "box": [[d - 0.5, d + 0.5] for d in shift.tolist()],
+        "phi": "r - 0.3 - 0.15*cos(6*atan2(y, x))",
+        "equation.a": "2 + sin(5*x + 3*y)",
+    }
+    assert solve(case(keys | ROBIN), "iim4", 64)[0] < 1.5e-5
+
+
 def test_a_node_next_to_the_wall_does_not_spoil_the_condition_number():
     for gap in (1e-2, 1e-12, -1e-12):
         system = solve(load_case("disk", {"R": 0.3 + gap}), "iim4", 40)[2].system
@@ -147,7 +158,7 @@ def test_exact_across_jumps_and_a_resistance(case, method, degree, dim, n):
 def test_strips_and_islands_of_a_few_cells_leave_the_rows_regular(case, method, cells):
     """With the equation in their fits, these rows are singular."""
     for shape in (f"(y/{cells / 40})**8 + (x/0.4)**8 - 1", f"r - {cells / 40}"):
-        keys = {"phi": shape, "u": "exp(x)*sin(2*y + 1)"} | ROBIN
+        keys = {"phi": shape, "u": "exp(x)*sin(2*y + 1)", "box": [[-0.523, 0.477]] * 2} | ROBIN
         assert solve(case(keys), method, 20)[0] < 1e-2
 
 

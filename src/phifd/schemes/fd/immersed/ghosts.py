@@ -77,6 +77,7 @@ class GhostForms:
         weighting: Weighting,
         *,
         equation: bool,
+        least_share: float = 0.0,
         largest_slope: float = np.inf,
     ) -> Crossings:
         """Take the least-squares polynomial that meets the crossing's condition.
@@ -85,11 +86,12 @@ class GhostForms:
         ----------
         radius, weighting : the cloud is what node 0 sees within that many cells, with these weights
         equation : whether the fit also takes the differential equation at each node of the cloud
+        least_share : a cloud with a smaller share of the nodes within `radius` is not fitted
         largest_slope : on an interface, a bound on Σ|ω|/t in the form for the slope
 
         Returns
         -------
-        The edges whose cloud does not determine such a polynomial.
+        The edges that are left, since their cloud does not determine such a polynomial well.
         """
         if not len(edges):
             return edges
@@ -126,6 +128,7 @@ class GhostForms:
             on_data, t, miss = constrained_fit(rows, weights, *self._functionals(batch, monomials))
             on_u, on_equation = np.split(on_data, [cloud.shape[1]], axis=1)
             good &= (miss <= _EXACT) & _is_stable(batch, on_u, t, largest_slope)
+            good &= sizes[chosen] >= least_share * len(shifts)
             on_f = (on_equation * (grid.h**2 / a[at, None]))[good] if equation else None
             self._set(batch[good], nodes[good], on_u[good], t[good], on_f)
             failed[chosen] = ~good
