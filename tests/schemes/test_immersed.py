@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from helpers import order
 
+import phifd
 from phifd import InputError
 from phifd.driver import Driver, Settings
 from phifd.errors import catch_warnings
@@ -198,3 +199,26 @@ def test_order_four_at_a_re_entrant_corner(case, degrees):
     system, result = (getattr(solve(case(keys), "iim4", 80)[2], k) for k in ("system", "result"))
     (found,) = system.singularities(result.x)
     assert found.coefficients[0] / found.radius**power == pytest.approx(1, rel=1e-3)
+
+
+def rectangle_series(width, height):
+    """∫u for −Δu = 1 in a rectangle (Timoshenko and Goodier, Theory of Elasticity, chapter 10)."""
+    k = np.arange(1, 2000, 2.0)
+    series = np.sum(np.tanh(k * np.pi * width / (2 * height)) / k**5)
+    return width * height**3 / 12 * (1 - 192 * height / (np.pi**5 * width) * series)
+
+
+@pytest.mark.parametrize(
+    ("vertices", "integral"),
+    [
+        ([(0, 0), (2, 0), (2, 1), (0, 1)], rectangle_series(2, 1)),
+        ([(0, 0), (1, 0), (0.5, 3**0.5 / 2)], 3**0.5 / 320),
+        # These two are from NGSolve, with elements of degree 10 on twelve graded layers.
+        ([(-1, -1), (0, -1), (0, 0), (1, 0), (1, 1), (-1, 1)], 0.21407580269),
+        ([(0, 0), (1, 0.2), (0.45, 0.45), (0.3, 1), (-0.2, 0.6)], 0.0075721698090),
+    ],
+    ids=["rectangle", "triangle", "L", "dart"],
+)
+def test_a_quarter_of_the_torsion_constant_to_eight_digits(vertices, integral):
+    solution = phifd.solve(np.array(vertices, dtype=float), f=1, n=150, method="iim4")
+    assert solution.integral == pytest.approx(integral, rel=1e-8)

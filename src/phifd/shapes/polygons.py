@@ -12,6 +12,7 @@ from phifd.shapes.segments import project
 from phifd.shapes.shape import Function, Placement, Shape, box_around
 
 _BATCH = 30_000  # pairs of a point and a segment that are worked on at once
+_ULPS = 256  # the rounding error of a node's distance, in last digits of the largest coordinate
 
 
 def as_rings(source: object) -> list[Floats] | None:
@@ -62,6 +63,8 @@ def _signed_distance(boundary: Floats, rounding: float, walls: Box | None = None
     low, high = np.transpose(walls or [(-np.inf, np.inf)] * 2)
     on_wall = [(np.abs(boundary - end) <= rounding).all(axis=1).any(axis=1) for end in (low, high)]
     edges = boundary[~np.logical_or(*on_wall)]
+    # A point on an edge must not get its sign from rounding. Any more would move the edges inwards.
+    on_edge = _ULPS * np.spacing(np.abs(boundary).max())
 
     def phi(x: Floats, y: Floats) -> Floats:
         points = np.stack(np.broadcast_arrays(x, y), axis=-1)
@@ -70,7 +73,7 @@ def _signed_distance(boundary: Floats, rounding: float, walls: Box | None = None
             distance = _in_batches(_distance, _may_be_nearest, flat, edges)
         else:
             distance = np.full(len(flat), max(high - low))
-        distance[distance <= rounding] = 0
+        distance[distance <= on_edge] = 0
         inside = _encloses(flat.clip(low + 2 * rounding, high - 2 * rounding), boundary)
         return np.where(inside, -distance, distance).reshape(points.shape[:-1])
 
