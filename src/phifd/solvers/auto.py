@@ -61,7 +61,7 @@ def prepare(system: System, *, rtol: float | None = None) -> Solve:
 def _suitable(system: System) -> Iterator[Callable[..., Solve]]:
     """The `prepare` of each solver that suits the system, in the order in which to try them."""
     if "distributed" in system.kinds:
-        yield load_solver("hypre").prepare
+        yield _hypre(system)
         return
     dim = system.dim or dimension(system.matrix)
     small = _AFFORDABLE if contrast(system) > _ONLY_LU else _SMALL
@@ -70,8 +70,14 @@ def _suitable(system: System) -> Iterator[Callable[..., Solve]]:
             from phifd.solvers import multigrid
 
             yield functools.partial(multigrid.set_up, patient=not weighted(system))
-        yield load_solver("pyamg" if petsc_unfit("hypre") else "hypre").prepare
+        yield load_solver("pyamg").prepare if petsc_unfit("hypre") else _hypre(system)
     if dim == 1 or system.size <= _AFFORDABLE[dim]:
         yield load_solver("direct").prepare
     elif weighted(system):
         yield load_solver("multigrid").prepare
+
+
+def _hypre(system: System) -> Callable[..., Solve]:
+    """hypre's `prepare`. The boundary rows of a high order may be too much for Gauss–Seidel."""
+    smoother = "ilu" if (system.order or 2) > 2 else "sor"
+    return functools.partial(load_solver("hypre").prepare, smoother=smoother)
