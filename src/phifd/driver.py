@@ -20,15 +20,18 @@ from phifd.problem import Problem
 from phifd.schemes import Answer, System, fd
 from phifd.schemes.answer import BoundaryFluxes, checked_answer
 from phifd.schemes.distributed import joined
+from phifd.schemes.fv.system import FluxSystem
 from phifd.schemes.method import Method
 from phifd.solvers import Result, Solve, Solver
 from phifd.solvers._support.near_singular import RESONANCE, WEAK_LEVEL, warn_if_nearly_singular
-from phifd.solvers._support.traits import contrast
+from phifd.solvers._support.traits import contrast, contrast_of, extreme
 from phifd.solvers.newton import TOLERANCE, solve_nonlinear
+from phifd.solvers.newton.equations import nonlinear_defect
 
 Phase = Literal["sample", "assemble", "solve"]
 # Wraps each phase, to show progress or to take the memory. It is told what is being done.
 Watch = Callable[[Phase, str], AbstractContextManager[object]]
+Defect = Callable[[Floats], Floats]  # x → b − Ax
 
 _THIN = 0.1  # of the cut edges; a few such are normal at a sharp corner
 _FLUX_CONTRAST = 1e4  # from this contrast of a on, the rounding of u shows in the fluxes
@@ -98,21 +101,23 @@ class Driver:
             tolerance = max(rtol, TOLERANCE) if isinstance(rtol, float) else TOLERANCE
             with self._phase("solve", "taking Newton's steps"):
                 solved = solve_nonlinear(system, problem, self.domain, self.solve_system, tolerance)
-            return self.outcome(*solved)
+            return self.outcome(*solved, defect=partial(nonlinear_defect, system, problem))
         try:
             result = self._solve_linear(system)
         except RunError as error:
-            cause = self._ill_posed(problem, singular="singular" in str(error))
+            cause = self._ill_posed(problem, system, singular="singular" in str(error))
             if cause:
                 raise RunError(f"{str(error).partition(';')[0]}; {cause}") from None
             raise
         warn_if_nearly_singular(system, problem, self.domain, partial(self._inverse, system))
         return self.outcome(system, result)
 
-    def _ill_posed(self, problem: Problem, singular: bool) -> str | None:
+    def _ill_posed(self, problem: Problem, system: System, singular: bool) -> str | None:
         """How the problem itself may have made a solver fail, or find its matrix singular."""
         if np.min(problem.nodal_c(self.domain), initial=0) < 0:
             return RESONANCE
+        if singular and extreme(system):
+            return f"a contrast of {contrast(system):.0e} in a may be too much for this method"
         if singular and problem.has_natural_part:
             return WEAK_LEVEL
         return None
@@ -141,13 +146,13 @@ class Driver:
         with self._phase("assemble", f"assembling {method.name}", problem):
             system = method.discretise(problem, self.domain, **self.settings.params)
             if isinstance(self.domain, Slab):
-                system = joined(system, self.domain.partition)
+                order, system = system.order, joined(system, self.domain.partition)
+                system.order = order
             elif self.settings.solver.needs_matrix:
                 _ = system.matrix  # is built now, so that it is timed as assembly
-            if not isinstance(system, fd.GridSystem):  # whose operator knows a already
-                a = problem.nodal_a(self.domain)  # refuses an a that is not positive
-                largest, inverse = (system.ranks.max(np.max(v, initial=0)) for v in (a, 1 / a))
-                system.contrast = float(largest * inverse)
+            # A grid's operator has checked that a is positive, and knows its contrast.
+            if not isinstance(system, fd.GridSystem) or "contact" in problem.needs:
+                system.contrast = contrast_of(problem, self.domain)
             return system
 
     def solve_system(self, system: System, rhs: Floats) -> Result:
@@ -189,8 +194,11 @@ class Driver:
             result = replace(result, x=x, iterations=iterations, residual=residual)
             yield self.outcome(system, result)
 
-    def outcome(self, system: System, result: Result) -> Outcome:
-        """The nodal values of a solved system, with mean 0 on each pure-Neumann component."""
+    def outcome(self, system: System, result: Result, defect: Defect | None = None) -> Outcome:
+        """The nodal values of a solved system, with mean 0 on each pure-Neumann component.
+
+        If `system` is a Jacobian, `defect` is that of the nonlinear equations.
+        """
         with self._phase("solve", "taking the values at the nodes"):
             x = system.null_space.centred(result.x) if system.null_space else result.x
             values = system.to_nodes(x)
@@ -198,22 +206,22 @@ class Driver:
             values,
             unknowns=system.ranks.sum(system.size),
             evaluate=system.evaluate and partial(system.evaluate, x),
-            balance=system.balance and partial(self._balance, system, x),
+            balance=system.balance and partial(self._balance, system, x, defect or system.defect),
         )
         return Outcome(checked_answer(answer, self.domain, "to_nodes"), system, result)
 
-    def _balance(self, system: System, x: Floats) -> BoundaryFluxes:
+    def _balance(self, system: System, x: Floats, defect: Defect) -> BoundaryFluxes:
         """The fluxes of a conservative method.
 
         In a good conductor, the differences of u that carry them may be below the rounding of u.
-        They are then found as a correction of x, which is kept apart from it.
+        Finite volumes then take them from a correction of x, which is kept apart from it.
         """
         assert system.balance
-        if contrast(system) < _FLUX_CONTRAST:
+        if contrast(system) < _FLUX_CONTRAST or not isinstance(system, FluxSystem):
             return system.balance(system, x)
         try:
-            x = x + self._inverse(system, system.defect(x))
-            return system.balance(system, x, self._inverse(system, system.defect(x)))
+            x = x + self._inverse(system, defect(x))
+            return system.balance(system, x, self._inverse(system, defect(x)))
         except RunError as error:
             warn(f"the fluxes in the good conductors may be far off, since {error}")
             return system.balance(system, x)

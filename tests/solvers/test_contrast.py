@@ -27,7 +27,7 @@ def ends(low=0):
 
 
 @functools.cache
-def on_disks(contrast, solver, n=96):
+def on_disks(contrast, solver, n=72):
     a = f"where({DISKS}, {contrast}, 1)"
     return phifd.solve(-1, box=SQUARE, n=n, a=a, boundary=ends(), solver=solver)
 
@@ -69,7 +69,7 @@ def test_the_flux_through_a_good_conductor(solver, low):
     assert found[0] == pytest.approx(found[1], rel=1e-8)
 
 
-@pytest.mark.parametrize("high", [1e12, 1e15])
+@pytest.mark.parametrize("high", [1e12, 6e19])
 def test_metal_grains_conduct_as_perfect_ones_do(high):
     def solved(high):
         return phifd.solve(GRAINS, voxels=True, a={True: high, False: 1}, boundary=ends(300))
@@ -77,6 +77,25 @@ def test_metal_grains_conduct_as_perfect_ones_do(high):
     solution, expected = solved(high), solved(1e7).energy
     found = solution.flux("in"), -solution.flux("out"), solution.energy
     assert found == pytest.approx([expected] * 3, rel=1e-5)
+
+
+def test_the_fluxes_with_a_reaction_balance_its_sink():
+    a, reaction = "where(abs(x - 0.5) < 0.125, 1, 1e12)", "where(abs(x - 0.5) < 0.1, u^2, 0)"
+    given = {"box": SQUARE, "n": 32, "boundary": ends(2), "reaction": reaction}
+    solution, milder = (phifd.solve(-1, a=a, **given) for a in (a, a.replace("1e12", "1e6")))
+    for part in ("in", "out"):
+        assert solution.flux(part) == pytest.approx(milder.flux(part), rel=1e-4)
+
+
+@pytest.mark.parametrize("solver", ["direct", *ALGEBRAIC])
+def test_a_large_contact_resistance_is_a_contrast_too(solver):
+    def level(resistance, solver):
+        materials = {"disk": phifd.Material("(x - 0.4)^2 + (y - 0.5)^2 < 0.09")}
+        interfaces = {"skin": phifd.Interface(("disk", "rest"), resistance=resistance)}
+        given = {"materials": materials, "interfaces": interfaces, "solver": solver}
+        return phifd.solve(-1, box=SQUARE, n=40, a=100, boundary=ends(), **given).at(0.4, 0.5)
+
+    assert level(1e9, solver) == pytest.approx(level(1e3, "direct"), abs=1e-5)
 
 
 def test_a_conductor_within_a_floating_conductor():

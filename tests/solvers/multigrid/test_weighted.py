@@ -207,6 +207,20 @@ def test_default_stops_at_the_discretisation_error(name, dim, n, tmp_path):
     assert early["l2"] == pytest.approx(converged["l2"], rel=0.1)
 
 
+@pytest.mark.parametrize(
+    "boundary",
+    [(), part("neumann"), part("robin", beta=5.0)],
+    ids=["dirichlet", "neumann", "robin"],
+)
+def test_order_four_takes_few_steps_and_no_matrix(boundary):
+    problem = problem_of(star, boundary, a=lambda x, y: 2 + np.sin(5 * x + 3 * y), c=1.0)
+    system = system_of(problem, "iim4", 2, 128)
+    result = solution(system, 1e-10)
+    assert result.iterations <= 14
+    assert "matrix" not in vars(system)
+    assert gap(system, result) < 1e-6
+
+
 def test_newtons_jacobians(tmp_path):
     case = case_file(tmp_path, 2, WALL + 'where = "x < 0"\n[equation]\nreaction = "u^3 - u"\n')
     own, lu = (record(case, "cut_cell", 100, solver) for solver in ("multigrid", "direct"))

@@ -16,7 +16,7 @@ from scipy import sparse
 from phifd._util.arrays import Floats, Ints
 from phifd.schemes import System, fd
 from phifd.schemes.null_space import linked
-from phifd.solvers._support.traits import EXTREME_CONTRAST, contrast
+from phifd.solvers._support.traits import contrast, extreme
 
 _STEP = 30  # between two of the strengths at which clusters are looked for
 _FLOATING = 0.1  # the most that ties a conductor to the rest, over its largest diagonal entry
@@ -25,7 +25,7 @@ _NOISE = 32 * np.finfo(float).eps  # a sum this much smaller than its terms is 0
 
 def accurate_product(system: System) -> Callable[[Floats], Floats]:
     """x → Ax. At an extreme contrast it is summed as Σⱼ Aᵢⱼ(xⱼ − xᵢ) + xᵢ Σⱼ Aᵢⱼ."""
-    if not _extreme(system):
+    if not _needs_cure(system):
         return system.apply
     entries, row_sums = system.matrix.tocoo(), _row_sums(system)
 
@@ -47,7 +47,7 @@ def level_basis(system: System) -> tuple[sparse.csr_array, sparse.csr_array] | N
     CG method for the solution of a class of layered problems with extreme contrasts in the
     coefficients, J. Comput. Phys. 152 (1999).
     """
-    if not _extreme(system):
+    if not _needs_cure(system):
         return None
     matrix, clusterings = system.matrix, list(_clusterings(system))
     # Conductors may lie within each other. Of those with one pin, the most loosely tied is taken.
@@ -65,8 +65,8 @@ def level_basis(system: System) -> tuple[sparse.csr_array, sparse.csr_array] | N
     return basis, changed * (abs(changed) > _NOISE * (transposed @ abs(image)))
 
 
-def _extreme(system: System) -> bool:
-    return "matrix" in system.kinds and contrast(system) > EXTREME_CONTRAST
+def _needs_cure(system: System) -> bool:
+    return "matrix" in system.kinds and extreme(system)
 
 
 def _row_sums(system: System) -> Floats:

@@ -10,8 +10,8 @@ the rounding floor: when ρ has shrunk by less than 4 since the last check, and
     ρ ≤ min(2ε ‖WDx‖ / ‖Wb‖, 1e-6).
 
 Where a has a high contrast, ρ says little: it hardly shows a wrong level of a conductor that floats
-in a poor one. There the solve is also repeated for its residual, with a gain of four digits at
-least, until that changes x by less than 1e-5 of its variation.
+in a poor one. Unless ρ ≤ 1e-8/contrast, the solve is then repeated for its residual, with a gain of
+four digits at least, until that changes x by less than 1e-5 of its variation.
 """
 
 import math
@@ -29,7 +29,7 @@ from phifd.schemes import System
 from phifd.schemes.system import SKEW
 from phifd.solvers._support.conductors import accurate_product
 from phifd.solvers._support.result import Result, Solve
-from phifd.solvers._support.traits import contrast, high_contrast, symmetric
+from phifd.solvers._support.traits import contrast, high_contrast, symmetric, trusted_residual
 
 EPSILON = float(np.finfo(float).eps)
 # The floor grows with x, and on a singular system x grows without end. A floor above this one
@@ -149,7 +149,9 @@ def checked(
                 # A Krylov method that has stalled changes x little too.
                 reached = not norms[-1] / norms[0] > min(2 * rtol / before, 0.5)
                 settled = _settled(system, x, rhs, change, earlier)
-                done = reached and settled and residual <= max(rtol, floor())
+                stalled = before / 4 < residual <= HIGHEST_FLOOR
+                done = reached and settled and (stalled or residual <= max(rtol, floor()))
+                done = done or residual <= min(rtol, trusted_residual(system))
             else:
                 done = converged(residual, before, rtol, floor)
             if done:

@@ -3,10 +3,13 @@
 import numpy as np
 from scipy import sparse
 
+from phifd.geometry import Domain
+from phifd.geometry.partition import partition_of
+from phifd.problem import Problem
 from phifd.schemes import System, fd
 
-MILD_CONTRAST = 100
-EXTREME_CONTRAST = 1e7  # beyond this, the rounding of a row's sum shows in the solution
+_MILD_CONTRAST = 100
+_EXTREME_CONTRAST = 1e7
 _HIDDEN_ERROR = 1e-8  # An error of up to a hundred times ρ × contrast has been seen.
 
 
@@ -19,9 +22,24 @@ def weighted(system: System) -> bool:
 
 def contrast(system: System) -> float:
     """The largest a over the least. A residual can hide an error that many times its size."""
-    if not isinstance(system, fd.GridSystem):
-        return getattr(system, "contrast", 1.0)
-    return max(getattr(system, "contrast", 1.0), system.operator.contrast)
+    own = system.operator.contrast if isinstance(system, fd.GridSystem) else 1.0
+    return max(system.contrast, own)
+
+
+def contrast_of(problem: Problem, domain: Domain) -> float:
+    """The contrast at the nodes, on all ranks. A contact of resistance R counts as a = h/R."""
+    ranks, a = partition_of(domain).ranks, problem.nodal_a(domain)
+    resistivity = np.max(1 / a, initial=0)
+    if "contact" in problem.needs:
+        labels, grid = problem.labels(domain)[domain.inside], domain.grid
+        edges = [[np.flatnonzero(end) for end in domain.edges(k)] for k in range(grid.dim)]
+        lower, upper = np.hstack(edges)
+        across = labels[lower] != labels[upper]
+        lower, upper = lower[across], upper[across]
+        points = np.array(grid.points(domain.nodes[lower]))
+        jumps = problem.jumps(labels[lower], labels[upper], points, grid.h)
+        resistivity = np.max(jumps.resistance / grid.h, initial=resistivity)
+    return float(ranks.max(np.max(a, initial=0)) * ranks.max(resistivity))
 
 
 def trusted_residual(system: System) -> float:
@@ -31,7 +49,12 @@ def trusted_residual(system: System) -> float:
 
 def high_contrast(system: System) -> bool:
     """Whether a small residual is no longer a sign of a small error."""
-    return contrast(system) > MILD_CONTRAST
+    return contrast(system) > _MILD_CONTRAST
+
+
+def extreme(system: System) -> bool:
+    """Whether the contrast is so high that the rounding of a row's sum shows in the solution."""
+    return contrast(system) > _EXTREME_CONTRAST
 
 
 def symmetric(matrix: sparse.csr_array) -> bool:

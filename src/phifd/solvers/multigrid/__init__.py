@@ -82,7 +82,9 @@ def set_up(system: fd.GridSystem, *, rtol: float | None = None, patient: bool = 
     # Cycles alone will not do for a wide stencil, or for rows with huge entries off the diagonal.
     high_order = bool(system.operator.correction)
     needs_gcr = high_order or bool(system.skewed_rows[0].size)
-    kept = _HIGH_ORDER_DIRECTIONS if high_order else STEPS
+    # At order 6, the rows of a Neumann wall leave slow modes that only a long memory removes.
+    few = high_order and (system.operator.interior.order <= 4 or system.problem.all_dirichlet)
+    kept = _HIGH_ORDER_DIRECTIONS if few else STEPS
     tolerance = rtol or (_HIGH_ORDER_RTOL if high_order else _DEFAULT_RTOL)
     accuracy, high_contrast = None, traits.high_contrast(system)
     if high_contrast:
@@ -102,6 +104,8 @@ def set_up(system: fd.GridSystem, *, rtol: float | None = None, patient: bool = 
                 result, converged = _gcr_to_accuracy(hierarchy, rhs, tolerance, accuracy, kept)
             if converged and not high_contrast:
                 return result
+            if converged and result.history[-1][1] <= tolerance and not traits.extreme(system):
+                return replace(result, verified=True)
             try:
                 how = "multigrid + GCR"
                 return _restarted_gcr(hierarchy, rhs, tolerance, result, how, kept, patient=patient)

@@ -105,3 +105,8 @@ class Equations:
         diagonal = np.zeros(len(x))
         diagonal[self._rows] = slope
         return system.with_c(diagonal)
+
+
+def nonlinear_defect(system: System, problem: Problem, x: Floats) -> Floats:
+    """−F(x), with the linear part as accurate as `System.defect` makes it."""
+    return system.defect(x) - Equations(system, problem).reaction(x)
