@@ -127,7 +127,7 @@ def _gaussian(rate: float) -> Callable[[Floats, Floats], Floats]:
 def _warn_of_limits(scheme: fd.ImmersedScheme, cramped: Bools, p: int) -> None:
     """Away from Dirichlet walls, nothing bounds the error where the grid is too coarse."""
     edges, h = scheme.crossings, scheme.domain.grid.h
-    if place := edges[cramped & ~edges.dirichlet].place():
+    if place := edges[cramped & ~edges.dirichlet].place() or scheme.regions.lost():
         warn(
             f"near {place} a part is too thin for the fits of the immersed interface method, "
             "whose result may then be far off; raise n, or use cut_cell"
@@ -143,5 +143,5 @@ def _warn_of_limits(scheme: fd.ImmersedScheme, cramped: Bools, p: int) -> None:
     if p > 2 and (place := scheme.regions.jump_of_a(_JUMP)):
         warn(
             f"a jumps near {place}, but order {p} needs it to be smooth within each material; "
-            "give the two sides as materials, or use cut_cell"
+            "give it as a formula or as materials, or use cut_cell"
         )

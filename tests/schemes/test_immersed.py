@@ -18,6 +18,7 @@ from phifd.solvers import load_solver
 
 RING = "(r - 0.17)*(r - 0.41)"
 ROBIN = {"boundary.rest.kind": "robin", "boundary.rest.beta": "5 + x"}
+SQUARE = {"box": [(-1, 1), (-1, 1)], "n": 24}
 INSULATED_HOLE = {"boundary.hole.where": "r < 0.3", "boundary.hole.kind": "neumann"}
 
 
@@ -170,12 +171,18 @@ def test_strips_and_islands_of_a_few_cells_leave_the_rows_regular(case, method, 
         ({"material.pore.where": "r < 0.06", "material.pore.a": 0.01}, "radius is below 4 cells"),
         ({"phi": "max(abs(y) - 0.02, abs(x) - 0.4)"} | ROBIN, "too thin"),
         ({"material.foil.where": "abs(y) < 0.02", "material.foil.a": 1.5}, "too thin"),
+        ({"material.glue.where": "abs(x) < 0.002", "material.glue.a": 0.01}, "too thin"),
         ({"equation.a": "11 + 10*tanh(1e4*x)"}, "a jumps near"),
         ({"corners": [[0.1, 0.1]]}, "is not on the boundary"),
     ],
 )
 def test_it_warns_of_its_limits(case, keys, words):
     assert [message for message in solve(case(keys), "iim4", 40)[1] if words in message]
+
+
+def test_it_warns_of_a_small_step_in_a_function():
+    with pytest.warns(phifd.PhifdWarning, match="a jumps near"):
+        phifd.solve("x^2 + y^2 - 0.8", 1, a=lambda x, y: 1 + (x > 0.1) / 5, method="iim4", **SQUARE)
 
 
 def test_order_six_refuses_a_robin_wall_in_3d(case):

@@ -102,12 +102,11 @@ class Crossings:
         reflection = np.eye(dim)[..., None] - 2 * mirror * mirror[:, None] / (mirror**2).sum(axis=0)
         tangents = reflection[1:]
         turns = [
-            self._normal(self.points + h / 2 * tangent)
-            - self._normal(self.points - h / 2 * tangent)
+            self._normal(self.points + h * tangent) - self._normal(self.points - h * tangent)
             for tangent in tangents
         ]
         shape_operator = np.einsum("ikn,jkn->nij", tangents, np.array(turns))
-        return -np.linalg.eigvalsh(shape_operator + shape_operator.swapaxes(1, 2))[:, 0] / 2
+        return -np.linalg.eigvalsh(shape_operator + shape_operator.swapaxes(1, 2))[:, 0] / 4
 
     def thinner_than(self, cells: float) -> Bools:
         """Whether the region is a sheet here, whose other side lies within `cells` behind.

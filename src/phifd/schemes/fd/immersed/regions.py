@@ -7,10 +7,13 @@ from phifd.errors import InputError
 from phifd.geometry import Domain, Field
 from phifd.geometry.field import describe, gradient
 from phifd.geometry.level_set import within_walls
+from phifd.geometry.partition import partition_of
 from phifd.problem import Problem
+from phifd.problem.survey import survey
 
 OUTSIDE = -1
 _STEP = 1e-3  # of the central difference for ∇a, in units of h
+_ROUNDING = 1e-9  # a smaller relative change of a is none
 
 
 class Regions:
@@ -57,18 +60,34 @@ class Regions:
         return self.a(label, points), slope, c
 
     def jump_of_a(self, factor: float) -> str | None:
-        """A place at which a changes by more than `factor` along an edge within one region."""
+        """A place within one region at which a is a step, or changes by `factor` along an edge."""
         domain, a = self.domain, self.problem.nodal_a(self.domain)
-        if isinstance(a, float) or a.max(initial=0) <= factor * a.min(initial=np.inf):
+        if isinstance(a, float):
             return None
         label = self.label[domain.inside]
         for axis in range(domain.grid.dim):
             lower, upper = domain.edges(axis)
-            ratio = a[upper] / a[lower]
-            jumps = (np.maximum(ratio, 1 / ratio) > factor) & (label[upper] == label[lower])
-            if jumps.any():
-                return describe(domain.grid.points(domain.nodes[lower][[jumps.argmax()]]))
+            change = np.abs(np.log(a[upper] / a[lower])) * (label[upper] == label[lower])
+            if change.max(initial=0) > _ROUNDING:
+                steepest = domain.nodes[lower][[change.argmax()]]
+                ends = np.append(steepest, steepest + domain.grid.strides[axis])
+                is_step = not self.coefficients(ends)[1][axis].any()
+                if is_step or change.max() > np.log(factor):
+                    return describe(np.mean(domain.grid.points(ends), axis=1))
         return None
+
+    def lost(self) -> str | None:
+        """A place in the domain whose material holds no node, if there is one."""
+        partition = partition_of(self.domain)
+        if self.count == 1:
+            return None
+        sizes = partition.ranks.sum(np.bincount(self.label[self.domain.inside], None, self.count))
+        empty = np.flatnonzero(sizes == 0).tolist()
+        if not empty:
+            return None
+        points = survey([self.problem.level_set_of(k) for k in empty], partition.whole.box)
+        found = np.isin(self.at(points), empty)
+        return describe(points[:, found.argmax()]) if found.any() else None
 
     def _continued(self, a: Field, points: Floats) -> Floats:
         """Beyond the walls of a box, an a that is not defined there takes its value on them."""
