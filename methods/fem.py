@@ -1,8 +1,10 @@
 """Standard finite elements, on a mesh fitted to the boundary.
 
 gmsh makes the mesh, with edges of about `size` × h. For a `degree` above 1, its cells are curved
-to follow the boundary. Where u is prescribed, the degrees of freedom take the value g and are
-eliminated. Elsewhere the natural condition a∂ₙu = g − βu enters through the boundary integral.
+to follow the boundary. With `corners`, it is graded towards those that the problem lists.
+
+Where u is prescribed, the degrees of freedom take the value g and are eliminated. Elsewhere the
+natural condition a∂ₙu = g − βu enters through the boundary integral.
 """
 
 from typing import Literal
@@ -19,11 +21,13 @@ DIMENSIONS = (2, 3)
 REQUIRES = ("dolfinx", "gmsh", "skimage")
 SUPPORTS = ("a", "c", "neumann", "robin", "floating", "parts")
 ORDERS = {"l2": 2, "linf": 2, "h1": 1}
+CORNER_ORDERS = {"l2": 2, "linf": 2, "h1": 1}
 GROWTH = {"cond": 2}
 CEILINGS = {
     "disk": {"l2": 10, "linf": 10, "h1": 0.7},
     "ellipse": {"l2": 1, "linf": 3, "h1": 0.7},
     "ball": {"l2": 30, "linf": 40, "h1": 2},
+    "corner_orders": {"l2": 3, "linf": 2.5, "h1": 2},
 }
 VARIANTS = {
     "fem_p2": {
@@ -45,6 +49,7 @@ VARIANTS = {
         "colour": "#EE6677",
         "marker": "^",
         "orders": {"l2": 4, "linf": 3.5, "h1": 3},
+        "corner_orders": {"l2": 4, "linf": 3.5, "h1": 3},
         "grids": {2: (20, 40, 80), 3: (12, 16, 22)},
         "ceilings": {
             "disk": {"l2": 0.6, "linf": 0.16, "h1": 0.13},
@@ -56,9 +61,14 @@ VARIANTS = {
 
 
 def discretise(
-    problem: Problem, domain: Domain, *, size: float = 1.0, degree: Literal[1, 2, 3] = 1
+    problem: Problem,
+    domain: Domain,
+    *,
+    size: float = 1.0,
+    degree: Literal[1, 2, 3] = 1,
+    corners: bool = True,
 ) -> System:
-    mesh = fe.FittedMesh(domain, size, degree)
+    mesh = fe.FittedMesh(domain, size, degree, problem.corners if corners else ())
     u, v = mesh.arguments()
     dx = mesh.dx
     a = mesh.sample(problem.a) if problem.a else 1

@@ -37,6 +37,8 @@ RUNS = [
     ("annulus", "phi_fem_p2", 20, {}),
     ("annulus", "cutfem", 30, {}),
     ("sphere", "cutfem", 12, {}),
+    ("mixed_annulus", "iim4", 40, {}),
+    ("neumann_pieces", "iim2", 40, {}),
     ("petals", "cutfem", 20, {}),
     ("petals", "ghost_fluid", 30, {}),
     ("annulus", "sbm", 30, {}),

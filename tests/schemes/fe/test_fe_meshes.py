@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from helpers import order, record
 from scipy.spatial import Delaunay
 
 from phifd.errors import PhifdWarning, RunError
@@ -178,3 +179,25 @@ def test_a_callers_gmsh_session_is_neither_used_nor_changed(dim):
         assert gmsh.model.mesh.getNodes()[0].size == 0
     finally:
         gmsh.finalize()
+
+
+def test_known_corners_are_vertices_and_the_mesh_is_graded_towards_the_reentrant_one():
+    from phifd.schemes import fe
+
+    def dart(x, y):
+        """Its tip, of 28°, is too sharp for the trace."""
+        return np.maximum(4 * np.abs(y) - 0.9 + x, -0.4 - x - np.abs(y))
+
+    corners = np.array([(0.9, 0), (-0.4, 0), (-2.5 / 3, 1.3 / 3), (-2.5 / 3, -1.3 / 3)])
+    domain = Domain(Field("φ", dart), Grid.over([(-1, 1)] * 2, 40))
+    mesh = fe.FittedMesh(domain, corners=[*corners, (0.5, 0.9)])  # the last is off the boundary
+    distances = np.sort(np.linalg.norm(mesh.points - corners[:, None], axis=2)) / domain.grid.h
+    assert distances[:, 0].max() < 1e-10
+    assert distances[1, 1] < 0.1 < 0.5 < distances[0, 1]
+    assert volumes(mesh).sum() == pytest.approx(1.3 * 1.3 / 3, rel=1e-9)
+
+
+@pytest.mark.parametrize(("method", "least"), [("fem_p2", 2.8), ("fem_p3", 3.8)])
+def test_grading_restores_the_order_at_a_reentrant_corner(method, least):
+    sizes = [16, 24, 32, 48]
+    assert order(sizes, [record("l_polygon", method, n)["l2"] for n in sizes]) > least

@@ -1,5 +1,6 @@
 """A boundary-fitted mesh, whose boundary vertices lie on {φ = 0}."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,8 +19,9 @@ from phifd.problem.boundary_conditions import BoundaryValues
 from phifd.schemes.fe.boundary import Boundary, FixedDofs
 from phifd.schemes.fe.mesh import Mesh
 from phifd.schemes.fe.meshing import fill
+from phifd.schemes.fe.meshing.corners import Corners
 from phifd.schemes.fe.meshing.curving import curved
-from phifd.schemes.fe.meshing.outline import graded, polygons
+from phifd.schemes.fe.meshing.outline import graded, polygons, towards
 from phifd.schemes.fe.meshing.region import Region
 from phifd.schemes.fe.meshing.surface import surfaces
 from phifd.schemes.fe.rule import Rule
@@ -36,24 +38,31 @@ class FittedMesh(Mesh):
     size : the length of an edge, in units of the grid's spacing h
     degree : that of the elements. Above 1 they are isoparametric: cells along the boundary are
         curved by polynomials of the same degree.
+    corners : in 2D, points of the boundary that become vertices, towards which the mesh is graded
 
     Attributes
     ----------
     interior : the points that are not on the `boundary`
     """
 
-    def __init__(self, domain: Domain, size: float = 1.0, degree: int = 1) -> None:
+    def __init__(
+        self,
+        domain: Domain,
+        size: float = 1.0,
+        degree: int = 1,
+        corners: Sequence[Sequence[float]] = (),
+    ) -> None:
         partition = partition_of(domain)
         ranks, dim = partition.ranks, domain.grid.dim
         if ranks.size == 1:
-            points, cells, sampling = _generate(domain, size, degree)
+            points, cells, sampling = _generate(domain, size, degree, corners)
         else:  # gmsh is serial, so the first rank meshes the whole domain
             points = np.empty((0, dim))
             cells = np.empty((0, len(lagrange.indices(dim, degree))), dtype=np.intp)
             messages = ranks.exchange([partition.keys(domain.nodes)] + [None] * (ranks.size - 1))
             if ranks.rank == 0:
                 whole = Domain(domain.phi, partition.whole)
-                points, cells, sampling = _generate(whole, size, degree)
+                points, cells, sampling = _generate(whole, size, degree, corners)
                 messages = [sampling[np.searchsorted(whole.nodes, keys)] for keys in messages]
             sampling = ranks.exchange(messages)[0]
         super().__init__(points, cells, sampling, ranks)
@@ -94,22 +103,27 @@ class FittedMesh(Mesh):
         return Boundary(rule, found, self.unknowns.ranks, dofs)
 
 
-def _generate(domain: Domain, size: float, degree: int) -> tuple[Floats, Ints, sparse.csr_array]:
+def _generate(
+    domain: Domain, size: float, degree: int, known: Sequence[Sequence[float]]
+) -> tuple[Floats, Ints, sparse.csr_array]:
     """The points, the cells, and the matrix from values at the points to `domain.nodes`."""
     grid = domain.grid
     _check(size, degree, domain)
     region = Region(domain, size * grid.h)
     nodes = (np.column_stack(grid.points(domain.nodes)) - region.origin) / region.unit
 
-    components: list = polygons(region) if grid.dim == 2 else surfaces(region)
+    corners = Corners.of(region, known if grid.dim == 2 else (), degree)
+    components: list = polygons(region, corners.points) if grid.dim == 2 else surfaces(region)
     if not components:
         raise region.unresolved(nodes[0])
     if grid.dim == 3:
         points, cells = fill.tetrahedra(components)
     else:
-        points, cells = fill.triangles(graded(region, components) if degree > 1 else components)
+        components = graded(region, components) if degree > 1 else components
+        components = [[towards(corners, region, loop) for loop in loops] for loops in components]
+        points, cells = fill.triangles(components, corners.formulas())
     if degree > 1:
-        points, cells = curved(region, points, cells, degree)
+        points, cells = curved(region, points, cells, degree, corners)
 
     sampling, gaps = Simplices(points, cells).interpolation(nodes)
     if gaps.max() > _FARTHEST:

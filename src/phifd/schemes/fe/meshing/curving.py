@@ -5,13 +5,16 @@ import numpy as np
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import warn
 from phifd.geometry.simplex import lagrange
+from phifd.schemes.fe.meshing.corners import Corners
 from phifd.schemes.fe.meshing.region import Region, normalised
 
 _REACH = 0.5  # mesh sizes that a node may move
 _LEAST_VOLUME = 0.02  # the least ratio of a curved cell's Jacobian determinant to the straight one
 
 
-def curved(region: Region, vertices: Floats, straight: Ints, degree: int) -> tuple[Floats, Ints]:
+def curved(
+    region: Region, vertices: Floats, straight: Ints, degree: int, corners: Corners
+) -> tuple[Floats, Ints]:
     """Points and cells with the nodes of `degree`, of which those on the boundary are on φ = 0.
 
     A node moves along its facet's normal, or the mean of two. Following ∇φ would tangle cells.
@@ -25,15 +28,16 @@ def curved(region: Region, vertices: Floats, straight: Ints, degree: int) -> tup
     points = vertices[parents.reshape(-1, degree)[first]].mean(axis=1)
 
     cell, opposite = _boundary_facets(straight, len(vertices))
-    corners = vertices[straight[cell]]
-    slopes = np.linalg.solve(corners[:, 1:] - corners[:, :1], lagrange.basis(1, np.eye(dim + 1))[1])
+    ends = vertices[straight[cell]]
+    slopes = np.linalg.solve(ends[:, 1:] - ends[:, :1], lagrange.basis(1, np.eye(dim + 1))[1])
     outwards = -normalised(slopes[np.arange(len(cell)), :, opposite])
     facet, node = np.nonzero((index.T[opposite] == 0) & (index.max(axis=1) < degree))
     normals = np.zeros_like(points)
     np.add.at(normals, cells[cell[facet], node], outwards[facet])
 
     moves, shifts = normals.any(axis=1), np.zeros_like(points)
-    shifts[moves] = region.shift(points[moves], normalised(normals[moves]), _REACH)
+    steps = corners.size(points[moves])[:, None] * normalised(normals[moves])
+    shifts[moves] = region.shift(points[moves], steps, _REACH)
     bent = cells[moves[cells].any(axis=1)]
     _blend(shifts, bent, index, moves)
     tangled = _tangled(points, shifts, bent, degree)

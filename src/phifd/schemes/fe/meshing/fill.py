@@ -2,7 +2,7 @@
 
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
@@ -28,8 +28,11 @@ _OPTIONS = {
 _IN_USE = threading.Lock()  # gmsh has one session for the whole process
 
 
-def triangles(components: list[list[Floats]]) -> tuple[Floats, Ints]:
-    """Points and cells for components that are each an outer polygon and its holes."""
+def triangles(components: list[list[Floats]], sizes: Sequence[str]) -> tuple[Floats, Ints]:
+    """Points and cells for components that are each an outer polygon and its holes.
+
+    The mesh size is the least of 1 and the formulas `sizes`, in x and y.
+    """
     with _IN_USE, _session() as gmsh:
         geo = gmsh.model.geo
         for component in components:
@@ -41,6 +44,14 @@ def triangles(components: list[list[Floats]]) -> tuple[Floats, Ints]:
                     geo.mesh.setTransfiniteCurve(side, 2)
                 loops.append(geo.addCurveLoop(sides))
             geo.addPlaneSurface(loops)
+        if sizes:
+            field = gmsh.model.mesh.field
+            tags = [field.add("MathEval") for _ in sizes]
+            for tag, formula in zip(tags, sizes, strict=True):
+                field.setString(tag, "F", formula)
+            least = field.add("Min")
+            field.setNumbers(least, "FieldsList", tags)
+            field.setAsBackgroundMesh(least)
         return _generate(gmsh, 2, _TRIANGLE)
 
 

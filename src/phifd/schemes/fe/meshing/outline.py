@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from phifd._util.arrays import Bools, Floats, Ints
+from phifd.schemes.fe.meshing.corners import Corners
 from phifd.schemes.fe.meshing.region import Region, TracingGrid, normalised
 
 _STEP = 0.5  # of the grid on which the boundary is traced
@@ -14,22 +15,34 @@ _CLOSE = 0.05  # points nearer to each other than this are one
 _SHARP = 0.1  # a bend is sharp if its radius is below this fraction of its component's width
 _BULGE = 0.06  # the most that the boundary may depart from a side, relative to its length
 _SPLITS = 6
+_TIP = 4  # the farthest that a known corner may lie from the traced boundary
 
 
-def polygons(region: Region) -> list[list[Floats]]:
-    """For each connected component, its outer polygon and then its holes, by marching squares."""
+def polygons(region: Region, known: Floats) -> list[list[Floats]]:
+    """For each connected component, its outer polygon and then its holes, by marching squares.
+
+    The `known` corners are among their vertices, and so are those that the trace shows.
+    """
     from skimage.measure import find_contours
 
     grid = TracingGrid(region, _STEP)
-    components: dict[int, list[Floats]] = {}
+    traces, owners = [], []
     for contour in find_contours(grid.labels > 0, 0.5):
         trace, component = grid.crossings(contour[1:])
         trace = trace[np.linalg.norm(_sides(trace), axis=1) > _CLOSE]
         if len(trace) >= 3:
-            polygon = _resampled(region, *_with_corners(region, trace))
-            components.setdefault(component[0], []).append(polygon)
-    if components:
-        _refuse_crossings(region, list(itertools.chain(*components.values())))
+            traces.append(trace)
+            owners.append(component[0])
+    if not traces:
+        return []
+
+    gaps = np.array([KDTree(trace).query(known)[0] for trace in traces])
+    components: dict[int, list[Floats]] = {}
+    for trace, owner, gap in zip(traces, owners, gaps, strict=True):
+        own = known[(gap == gaps.min(axis=0)) & (gap < _TIP)]
+        polygon = _resampled(region, *_with_known(own, *_with_corners(region, trace)))
+        components.setdefault(owner, []).append(polygon)
+    _refuse_crossings(region, list(itertools.chain(*components.values())))
     return [sorted(loops, key=lambda loop: -np.ptp(loop[:, 0])) for loops in components.values()]
 
 
@@ -45,6 +58,19 @@ def graded(region: Region, components: list[list[Floats]]) -> list[list[Floats]]
         finer.append([_split(region, loop, 1 / (8 * radius)) for loop in loops])
     _refuse_crossings(region, list(itertools.chain(*finer)))
     return finer
+
+
+def towards(corners: Corners, region: Region, polygon: Floats) -> Floats:
+    """The polygon with its sides halved until they have the mesh size that the corners ask for."""
+    while True:
+        sides = _sides(polygon)
+        middles = polygon + sides / 2
+        size = corners.size(middles)
+        at = np.flatnonzero((size < 1) & (np.linalg.norm(sides, axis=1) > np.sqrt(2) * size))
+        if not len(at):
+            return polygon
+        shifts = region.shift(middles[at], sides[at, ::-1] * [1, -1], reach=0.25)
+        polygon = np.insert(polygon, at + 1, middles[at] + shifts, axis=0)
 
 
 def _split(region: Region, polygon: Floats, most: float) -> Floats:
@@ -75,6 +101,18 @@ def _with_corners(region: Region, trace: Floats) -> tuple[Floats, Bools]:
     apex, found = region.snap(apex, normalised(before[at] - after[at]), reach=_CLOSE)
     at, apex = at[found] + 1, apex[found]
     return np.insert(trace, at, apex, axis=0), np.insert(np.zeros(len(trace), bool), at, True)
+
+
+def _with_known(known: Floats, trace: Floats, corner: Bools) -> tuple[Floats, Bools]:
+    """`trace` with these corners too, each put into the side that it lengthens least."""
+    for point in known:
+        distance = np.linalg.norm(trace - point, axis=1)
+        kept = distance > np.where(corner, _STEP, _CLOSE)
+        trace, corner, distance = trace[kept], corner[kept], distance[kept]
+        detour = distance + np.roll(distance, -1) - np.linalg.norm(_sides(trace), axis=1)
+        at = detour.argmin() + 1
+        trace, corner = np.insert(trace, at, point, axis=0), np.insert(corner, at, True)
+    return trace, corner
 
 
 def _resampled(region: Region, trace: Floats, corner: Bools) -> Floats:
