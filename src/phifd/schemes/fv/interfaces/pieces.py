@@ -95,20 +95,17 @@ class Pieces:
         """The piece of each cell that holds `material`, or else its first piece."""
         return np.where(self.material[self._soft[cell]] == material, self._soft[cell], cell)
 
+    def holds(self, cell: Ints, material: Ints) -> Bools:
+        """Whether each cell has a piece that is all of `material`."""
+        return (self.material[self.of(cell, material)] == material) & ~self.lumped[cell]
+
     def on_side(self, cell: Ints, axis: Ints, sign: Ints | Floats) -> Floats:
-        """(material, count): the shares that the pieces of each cell have in one of its sides."""
-        return self._of_pieces(
-            cell, self.shares.sides[axis, (sign > 0).astype(int), :, self.place[cell]].T
-        )
+        """(material, count): the shares of the materials in one side of each cell."""
+        return _significant(self.shares.sides[axis, (sign > 0).astype(int), :, self.place[cell]].T)
 
     def on_boundary(self, cell: Ints) -> Floats:
-        """Likewise their shares in the cell's boundary, other than walls."""
-        return self._of_pieces(cell, self.shares.boundary[:, self.place[cell]])
-
-    def _of_pieces(self, cell: Ints, shares: Floats) -> Floats:
-        material = np.arange(len(shares))[:, None]
-        has_piece = (self.material[self.of(cell, material)] == material) & ~self.lumped[cell]
-        return np.where(has_piece & (shares > _LEAST_VOLUME), shares, 0)
+        """Likewise their shares in each cell's boundary, other than walls."""
+        return _significant(self.shares.boundary[:, self.place[cell]])
 
     def _has_layer(self, present: Bools) -> Bools:
         """Whether an axis through the node crosses two interfaces, or a material that is missed."""
@@ -137,6 +134,10 @@ class Pieces:
         stiff, soft = np.where(first_a >= second_a, pair, pair[::-1])
         vector = np.where(first_a >= second_a, 1, -1) * facets.vector
         return replace(facets, first=stiff, second=soft, vector=vector)
+
+
+def _significant(shares: Floats) -> Floats:
+    return np.where(shares > _LEAST_VOLUME, shares, 0)
 
 
 def with_whole_cells(cells: CutCells, nodes: Ints) -> CutCells:

@@ -204,7 +204,8 @@ class InterfaceScheme(Scheme):
         near = (pieces.place[faces.cell] >= 0) & (pieces.place[faces.neighbour] >= 0)
         far, faces = faces[~near], faces[near]
         shares = pieces.on_side(faces.cell, faces.axis, faces.sign)
-        shares *= pieces.on_side(faces.neighbour, faces.axis, -faces.sign) > 0
+        every = np.arange(len(shares))[:, None]
+        shares *= pieces.holds(faces.cell, every) & pieces.holds(faces.neighbour, every)
         whole = shares.sum(axis=0) > _WHOLE
 
         material, k, share = _portions(shares * whole)
@@ -263,19 +264,25 @@ class InterfaceScheme(Scheme):
         on_side = pieces.on_side(fluxes.cell, axis, direction[axis, np.arange(len(axis))])
         crosses_side = pieces.on_wall[fluxes.facet] | (facets.cell != fluxes.cell)
         shares = np.where(crosses_side, on_side, pieces.on_boundary(fluxes.cell))
-        material, k, share = _portions(shares * (straight & (shares.sum(axis=0) > _WHOLE)))
+        material, k, share = _portions(shares)
         own_data, other = data[:, k], self._materials.at(foot[:, k]) != material
         j = k[other]
         own_data[:, other] = self._materials.boundary_data(
             self._conditions[fluxes.facet[j]], material[other], foot[:, j], facets.normal[:, j]
         )
-        kept = ~np.isin(k, k[np.isnan(own_data[0])])
+        if isinstance(fluxes, RobinFacets):  # A line takes in what all its materials do.
+            changes = np.nan_to_num(own_data - data[:, k]) * share
+            data = data + [np.bincount(k, change, len(axis)) for change in changes]
+
+        usable = pieces.holds(fluxes.cell[k], material) & ~np.isnan(own_data[0])
+        covered = np.bincount(k, share * usable, len(axis))
+        kept = usable & (straight & (covered > _WHOLE))[k]
         material, k = material[kept], k[kept]
         middle = (self._cells.points(fluxes.cell[k]) + end[:, k]) / 2
         split = replace(
             fluxes[k],
             cell=pieces.of(fluxes.cell[k], material),
-            area=share[kept] * fluxes.area[k],
+            area=share[kept] / covered[k] * fluxes.area[k],
             a=self._materials.coefficient(material, middle),
         )
         rest = np.setdiff1d(np.arange(len(axis)), k)

@@ -17,6 +17,7 @@ _LEAST_RIDGE = 1e-14  # on the linear terms, so that the fit can always be solve
 _NO_CURVATURE = 1e9  # a ridge that leaves a linear fit
 _MISS = 0.01  # the error in a monomial's slope beyond which a fit is given up
 _LEAST_DENOMINATOR = 0.1
+_MOST_GAIN = 4
 _SAME_NORMAL = 0.98  # the least cosine between a facet's normal and that of its level set
 
 
@@ -84,9 +85,10 @@ def soft_sides(
         slope[:, k], rise[:, k], miss = _fit(
             offsets, usable[:, k], normal[:, k], distance[k], ridge
         )
-        stable = np.abs(slope[:, k]).sum(axis=0) < 4 * slope[:, k].sum(axis=0)
-        denominator = 1 + (1 - a[k] / stiff_a[k]) * rise[:, k].sum(axis=0)
-        fitted[k] = (miss < _MISS) & stable & (denominator > _LEAST_DENOMINATOR)
+        # Eliminating u divides by 1 + Σm, and must not magnify the neighbours' errors much.
+        m = (1 - a[k] / stiff_a[k]) * rise[:, k] + jumps.resistance[k] * a[k] / h * slope[:, k]
+        least = np.maximum(np.abs(m).sum(axis=0) / _MOST_GAIN, _LEAST_DENOMINATOR)
+        fitted[k] = (miss < _MISS) & (1 + m.sum(axis=0) > least)
 
     rows = np.searchsorted(domain.nodes, neighbours)
     conditions = jumps.resistance, jumps.jump, jumps.flux_jump
