@@ -85,9 +85,11 @@ def test_the_seam_between_two_conditions_is_no_material():
 @pytest.mark.parametrize("shape", [-1, DISK])
 def test_an_oblique_interface_meets_the_boundary(shape, kind, a):
     """u is linear on each side. A cell that is left whole would err by about h|∇u|/2."""
-    s, t = "(0.8*x + 0.6*y - 0.013)", "(0.6*x - 0.8*y)"
+    along = min(1 / a, 1)  # The flux is then of order 1 on both sides.
+    s, t = "(0.8*x + 0.6*y - 0.013)", f"{along}*(0.6*x - 0.8*y)"
     u = f"where({s} < 0, {s}/{a}, {s}) + {t}"
-    q = [f"where({s} < 0, {n + a * e}, {n + e})" for n, e in ((0.8, 0.6), (0.6, -0.8))]
+    axes = (0.8, 0.6 * along), (0.6, -0.8 * along)
+    q = [f"where({s} < 0, {n + a * e}, {n + e})" for n, e in axes]
     beta = min(a, 1)
     condition = Dirichlet(u) if kind == "dirichlet" else Robin(beta, f"{beta}*({u})", q=q)
     solution = phifd.solve(
@@ -101,7 +103,7 @@ def test_an_oblique_interface_meets_the_boundary(shape, kind, a):
 
     def exact(x, y):
         s = 0.8 * x + 0.6 * y - 0.013
-        return np.where(s < 0, s / a, s) + 0.6 * x - 0.8 * y
+        return np.where(s < 0, s / a, s) + along * (0.6 * x - 0.8 * y)
 
     steepest = max(1 / a, 1)
     assert error(solution, exact) < solution.h * steepest / 10
