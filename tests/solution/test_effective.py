@@ -6,6 +6,7 @@ import pytest
 import phifd
 from phifd import Dirichlet, InputError, Interface, Material, Neumann, PhifdWarning
 from phifd.cli import main
+from phifd.schemes.fv import InterfaceScheme
 
 CELL = [(-0.5, 0.5)] * 2
 ENDS = {"in": Dirichlet(1, where="xmin"), "out": Dirichlet(0, where="xmax"), "walls": Neumann(0)}
@@ -119,6 +120,17 @@ def test_a_material_may_be_any_shape(tmp_path):
         materials = {"left": Material(where, a=4)}
         s = phifd.solve(labels, phase=[1, 2], voxels=True, materials=materials, boundary=ENDS)
         assert s.flux("in") == pytest.approx(1 / 0.7, rel=1e-6), where
+
+
+def test_a_new_f_reuses_the_interfaces_and_gives_the_same_result(monkeypatch):
+    keywords = {"n": 24, "box": CELL, "a": "where(x^2 + y^2 < 0.1, 9, 1)", "boundary": ENDS}
+    expected, plate = phifd.solve(-1, "20*x*y + 5", **keywords), phifd.prepare(-1, **keywords)
+    first = plate.solve(1)
+    monkeypatch.delattr(InterfaceScheme, "_locate")
+    second = plate.solve("20*x*y + 5")
+    assert second.u == pytest.approx(expected.u, nan_ok=True)
+    assert second.fluxes == pytest.approx(expected.fluxes)
+    assert sum(first.fluxes.values()) == pytest.approx(-1)
 
 
 def test_a_condition_in_f_chooses_cut_cells_for_that_solve():

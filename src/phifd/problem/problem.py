@@ -1,8 +1,9 @@
 """The problem: an equation, the domain's level set, and the conditions on its boundary."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +26,8 @@ from phifd.problem.layout import Layout, Piecewise
 from phifd.problem.materials import InterfaceCondition, Jumps, Medium
 from phifd.problem.reaction import Reaction
 
+Work = TypeVar("Work")
+
 # What a problem can have beyond Poisson's equation with one function g as its Dirichlet data.
 FEATURES = {
     "a": "a coefficient a",
@@ -41,7 +44,7 @@ FEATURES = {
     "periodic": "periodic boxes",
 }
 # The fields of a `Problem` that are no feature by themselves. Any other is one once it is set.
-_PLAIN_FIELDS = ("phi", "f", "g", "boundary", "layout", "interfaces", "corners", "stated")
+_PLAIN_FIELDS = ("phi", "f", "g", "boundary", "layout", "interfaces", "corners", "stated", "memo")
 _CELLS = 64  # on the longest side of the box, where a grid's spacing is needed and none is given
 
 
@@ -68,6 +71,8 @@ class Problem:
         Whether it is the continuation of a periodic cell, whose unknowns are then folded.
     stated
         For the builder: the materials and their data, before conditions in those split them.
+    memo
+        Where `remembered` keeps its results, for a caller that will solve for several f.
     """
 
     phi: Field
@@ -82,6 +87,7 @@ class Problem:
     corners: tuple[tuple[float, ...], ...] = ()
     periodic: bool = False
     stated: tuple[Layout, tuple[Mapping[str, Field], ...]] | None = None
+    memo: dict[object, Any] | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if any(part.name == REST and part.where for part in self.boundary):
@@ -198,6 +204,16 @@ class Problem:
         assert self.layout is not None
         h = h or self.layout.size / _CELLS
         return Jumps.near(self.layout, self.interfaces, (first, second), points, h)
+
+    def remembered(self, key: tuple[object, ...], work: Callable[[], Work]) -> Work:
+        """`work()`, which must not depend on f. With a `memo`, it is done once for all f."""
+        if self.memo is None:
+            return work()
+        others = [term.name for term in fields(self) if term.name not in ("f", "stated", "memo")]
+        key = (*key, *(getattr(self, name) for name in others))
+        if not self.memo:  # Problems that were derived from the first must not make it grow.
+            self.memo[key] = work()
+        return self.memo[key] if key in self.memo else work()
 
     def nodal_a(self, domain: Domain) -> float | Floats:
         """a at the inside nodes, or one number if they agree. It must be positive."""

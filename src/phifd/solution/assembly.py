@@ -85,7 +85,7 @@ class RhsUpdater:
     """
 
     def __init__(self, driver: Driver, problem: Problem) -> None:
-        self._driver, self.problem = driver, problem
+        self._driver, self.problem = driver, replace(problem, memo={})
         self._system: GridSystem | None = None  # the latest, if only its rhs depends on f
 
     def system(self, f: Field) -> System:

@@ -5,6 +5,7 @@ material's level set has kinks at its corners and where it ends on the boundary,
 right there too.
 """
 
+import copy
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -65,6 +66,12 @@ class MaterialMap:
         walls = phi.walls if isinstance(phi, LevelSet) else None
         self.open_phi, self._box = walls or (phi, domain.grid.box)
         self.curved = not is_voxels(domain)
+
+    def of(self, problem: Problem) -> "MaterialMap":
+        """The same map for a problem with another f."""
+        other = copy.copy(self)
+        other._problem = problem
+        return other
 
     def near_interfaces(self) -> Bools:
         """A mask of the nodes whose cell an interface may cut, and of their neighbours."""

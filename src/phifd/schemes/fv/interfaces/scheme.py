@@ -1,5 +1,6 @@
 """Dividing the fluxes of cut cells among the materials. The package's docstring has the terms."""
 
+import copy
 from dataclasses import fields, replace
 from functools import cached_property
 from typing import TypeVar
@@ -44,6 +45,15 @@ class InterfaceScheme(Scheme):
     """
 
     def __init__(self, problem: Problem, domain: Domain) -> None:
+        # Locating the interfaces is most of the work, and serves every f.
+        vars(self).update(
+            problem.remembered((type(self), domain), lambda: self._locate(problem, domain))
+        )
+        self.problem, self._assembler = problem, copy.deepcopy(self._assembler)
+        self._materials = self._materials.of(problem)
+
+    def _locate(self, problem: Problem, domain: Domain) -> dict[str, object]:
+        """Set all the attributes, and return a copy of them."""
         self._materials = materials = MaterialMap(problem, domain)
         self._near = materials.near_interfaces()
         super().__init__(problem, domain)
@@ -64,6 +74,7 @@ class InterfaceScheme(Scheme):
         self._known_u = np.pad(self._known_u, (0, more))
         self._lump_into_operator()
         self._contacts = Contacts(np.empty(0, np.intp), np.empty(0), np.empty(0))
+        return dict(vars(self))
 
     def set_soft_values(self, weights: Floats, offset: Floats) -> None:
         """Let each soft side's value be uᵢ + Σ weightsⱼ(uⱼ − uᵢ) + offset, with uᵢ the stiff one's.
