@@ -41,6 +41,7 @@ RUNS = [
     ("neumann_pieces", "iim2", 40, {}),
     ("petals", "cutfem", 20, {}),
     ("petals", "ghost_fluid", 30, {}),
+    ("petals", "cut_cell", 41, {}),
     ("annulus", "sbm", 30, {}),
 ]
 MEASURE_ALL = f"""
