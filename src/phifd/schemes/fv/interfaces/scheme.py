@@ -50,7 +50,7 @@ class InterfaceScheme(Scheme):
             problem.remembered((type(self), domain), lambda: self._locate(problem, domain))
         )
         self.problem, self._assembler = problem, copy.deepcopy(self._assembler)
-        self._materials = self._materials.of(problem)
+        self._materials: MaterialMap = self._materials.of(problem)
 
     def _locate(self, problem: Problem, domain: Domain) -> dict[str, object]:
         """Set all the attributes, and return a copy of them."""
