@@ -21,6 +21,7 @@ from phifd.solution.fluxes import FluxIntegrator
 
 # The ratio of the size of u to its variation up to which one plain solve is accurate enough.
 SIZE_TO_VARIATION = 10
+_FEW = 8  # values of g, as on that many electrodes
 
 
 class AssemblyCache:
@@ -29,12 +30,14 @@ class AssemblyCache:
     Attributes
     ----------
     offset : a constant that dominates g, or 0
+    g_varies : whether u is prescribed as more than a few constants
     unshifted : gives the systems for u
     shifted : gives the systems for u − `offset`
     """
 
     def __init__(self, driver: Driver, problem: Problem, boundary_data: BoundaryData) -> None:
         self._domain, self._problem, self._boundary_data = driver.domain, problem, boundary_data
+        self.g_varies = False
         self._integrator: FluxIntegrator | None = None
         g, low, high = self._continued(problem.g, len(problem.boundary))
         parts = tuple(self._continued_part(index) for index in range(len(problem.boundary)))
@@ -74,6 +77,8 @@ class AssemblyCache:
         field, values = self._boundary_data.continued(
             g, applies=lambda points: self._problem.part_at(points) == index
         )
+        if index < len(self._problem.parts) and self._problem.parts[index].essential:
+            self.g_varies |= len(np.unique(values.astype(np.float32))) > _FEW
         return field, float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
 
 

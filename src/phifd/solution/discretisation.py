@@ -4,6 +4,7 @@ A large constant offset, as in u = 300 K ± 0.01, is subtracted first, so that t
 applies to the variation of u and not to its size.
 """
 
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -132,9 +133,15 @@ class Discretisation:
     @cached_property
     def coarser(self) -> "Discretisation":
         """With spacing 2h: on every other node, and one more if that is needed to cover the box."""
-        h = self.grid.h
-        axes = (x[::2] if len(x) % 2 else np.append(x[::2], x[-1] + h) for x in self.grid.axes)
-        return self._on(Grid(tuple(axes), 2 * h))
+        return self.thinned(2, [0] * self.grid.dim)
+
+    def thinned(self, step: int, leads: Sequence[int]) -> "Discretisation":
+        """On every `step`-th node, from `leads` before the first ones, until the box is covered."""
+        h, axes = self.grid.h, []
+        for x, lead in zip(self.grid.axes, leads, strict=True):
+            before, after = np.arange(-lead, 0), np.arange(1, (1 - lead - len(x)) % step + 1)
+            axes.append(np.concatenate([x[0] + h * before, x, x[-1] + h * after])[::step])
+        return self._on(Grid(tuple(axes), step * h))
 
     @cached_property
     def finer(self) -> "Discretisation":
@@ -200,13 +207,17 @@ class Discretisation:
         if not (own or problem.a or problem.boundary or problem.materials):
             return None
         complete = own and isinstance(outcome.system, GridSystem)  # as finite volumes are
+        # Two-point fluxes miss the energy of a gradient along a wall, in the last part of a cell.
+        lacks_energy = complete and self._cache_for(problem).g_varies and not is_voxels(self.domain)
         if calls_the_user(problem) or self.solution_domain is not self.domain:
-            integrator.sample_data(regions_only=bool(complete))
+            integrator.sample_data(surfaces=not complete)
         if own is None:
             return integrator
 
         def evaluate(u: Reconstruction, quadrature: Quadrature) -> BoundaryFluxes:
             totals = _with_offset(own(), offset)
+            if lacks_energy:
+                totals = replace(totals, energy=integrator.energy(u, quadrature))
             if complete:
                 return totals
             interface_fluxes = totals.interface_fluxes or integrator.interface_fluxes(u)

@@ -5,6 +5,10 @@ to one order more. On useful grids they are of one size and may cancel, so that 
 describes their sum. The second is harmonic, which lets one more coarse solve tell them apart.
 That is done for Poisson's equation with Dirichlet data; any other error is taken as a whole.
 
+Where a held part of the boundary meets a free one, u is singular, and the error depends on where in
+its cell the junction lies. No order can be observed then. It is taken from the angle of the
+junction, and the differences are averaged over 16 shifts of the grid of spacing 4h.
+
 Plain voxels would lose their shape on a coarser grid, so they are compared with a finer one.
 
 See Richardson and Gaunt, The deferred approach to the limit, Phil. Trans. R. Soc. A 226 (1927),
@@ -12,6 +16,8 @@ and for the observed order Roache, Verification and Validation in Computational 
 Engineering (1998).
 """
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,9 +25,11 @@ import numpy as np
 from phifd._util.arrays import Bools, Floats
 from phifd.errors import PhifdError, catch_warnings, warn
 from phifd.expressions.formula import number
-from phifd.geometry import Field, Nodal
+from phifd.geometry import Domain, Field, Nodal
 from phifd.geometry.level_set import is_voxels
+from phifd.geometry.roots import normal
 from phifd.problem import Problem
+from phifd.schemes import fd
 from phifd.shapes import locate
 from phifd.solution.discretisation import Discretisation
 from phifd.solution.report import Estimate
@@ -31,6 +39,7 @@ from phifd.solution.solution import Solution, cropped
 _ROUNDING = 1e-11  # of the size of u
 _LOWEST_ORDER = 0.5  # that of a crack
 _VOXEL_ORDER = 4 / 3  # that of a re-entrant right angle
+_SINGULAR = 1.5  # a junction that leaves less than this order sets the error
 _NO_FLUX = 1e-6  # of the energy over the size of u, as on insulated and floating parts
 
 
@@ -44,7 +53,12 @@ def estimate_error(fine: Discretisation, problem: Problem, u: Solution) -> Estim
     voxels = is_voxels(fine.domain)
     try:
         with catch_warnings():  # what other grids warn of is not true of this one
-            errors = (_by_refining if voxels else _by_coarsening)(fine, problem, u)
+            if voxels:
+                errors = _by_refining(fine, problem, u)
+            elif (order := _order_at_junctions(problem, fine.domain)) < _SINGULAR:
+                errors = _by_shifting(fine, problem, u, order)
+            else:
+                errors = _by_coarsening(fine, problem, u)
             native = None if voxels else _native_mask(fine)
     except PhifdError as error:
         if voxels:
@@ -59,13 +73,15 @@ def estimate_error(fine: Discretisation, problem: Problem, u: Solution) -> Estim
 
 @dataclass(frozen=True)
 class _Errors:
-    """Absolute errors: at a sample of the nodes, of the integral, and of the worst flux."""
+    """Absolute errors: at a sample of the nodes, of the integrals, and of the worst flux."""
 
     values: Floats
     integral: float
+    energy: float
     flux: float | None
     order: float | None
     coarse: Bools  # the shape on the grid that was compared
+    peak: float = 0.0  # the largest error, if that falls more slowly than `values` do
 
     def relative_to(self, discrete: Discretisation, u: Solution) -> Estimate:
         values, cell = u.u[u.inside], u.h**u.u.ndim
@@ -76,8 +92,12 @@ class _Errors:
         if self.flux is not None:
             largest = max(map(abs, u.fluxes.values()))
             flux = self.flux / largest if largest * size > _NO_FLUX * u.energy else None
-        l2, linf = _rms(self.values / span) / spread, np.abs(self.values).max() / span
-        return Estimate(l2, float(linf), self.order, float(integral), flux)
+        l2, linf = (
+            _rms(self.values / span) / spread,
+            max(np.abs(self.values).max(), self.peak) / span,
+        )
+        energy = None if span == size and spread == 1 else self.energy / u.energy  # u is constant
+        return Estimate(l2, float(linf), self.order, float(integral), flux, energy)
 
 
 @dataclass(frozen=True)
@@ -94,9 +114,7 @@ class _Difference:
     ) -> "_Difference":
         from scipy.ndimage import laplace
 
-        common = fine.u[(slice(None, None, 2),) * fine.u.ndim]
-        missing = [(0, size) for size in np.subtract(coarse.u.shape, common.shape)]
-        total = coarse.u - np.pad(common, missing, constant_values=np.nan)
+        total = _at_common_nodes(coarse, fine, [0] * fine.u.ndim)
         interior = np.zeros_like(total)
         if not problem.needs:
             source = np.nan_to_num(-laplace(total, mode="constant", cval=np.nan)) / coarse.h**2
@@ -129,12 +147,63 @@ def _by_coarsening(fine: Discretisation, problem: Problem, u: Solution) -> _Erro
     # scaled down, guards against a last one that is small by chance.
     near, far = abs(u.integral - u2.integral), abs(u2.integral - u4.integral)
     integral = max(near, far / 2**p) / (2**p - 1)
-    flux = None
-    if problem.boundary:
-        near, far = _flux_change(u, u2), _flux_change(u2, u4)
+
+    def extrapolated(near: float, far: float) -> float:
         gain = np.clip(far / near, 2**_LOWEST_ORDER, 2**p) if near else 2**p
-        flux = float(max(near, far / 2**p) / (gain - 1))
-    return _Errors(error, integral, flux, observed, u2.inside)
+        return float(max(near, far / 2**p) / (gain - 1))
+
+    energy = extrapolated(abs(u.energy - u2.energy), abs(u2.energy - u4.energy))
+    flux = extrapolated(_flux_change(u, u2), _flux_change(u2, u4)) if problem.boundary else None
+    return _Errors(error, integral, energy, flux, observed, u2.inside)
+
+
+def _by_shifting(fine: Discretisation, problem: Problem, u: Solution, order: float) -> _Errors:
+    """An error C·hᵖ changes by (4ᵖ − 1)·C·hᵖ from h to 4h. At the junction its order is p/2."""
+    differences, totals = [], []
+    for i, j in itertools.product(range(4), repeat=2):
+        leads = (i, j, (i + j) % 4)[: fine.grid.dim]
+        u4 = fine.thinned(4, leads).solve(problem)
+        difference = _at_common_nodes(u4, u, leads)
+        differences.append(difference[~np.isnan(difference)])
+        totals.append([u4.integral - u.integral, u4.energy - u.energy, _flux_change(u, u4)])
+    gain = 4**order - 1
+    integral, energy, flux = (_rms(changes) / gain for changes in np.transpose(totals))
+    peak = _rms(np.array([np.abs(each).max() for each in differences])) / 2**order
+    values, coarse = np.concatenate(differences) / gain, fine.coarser
+    inside = cropped(coarse.domain.inside, coarse.grid.shape)
+    return _Errors(values, integral, energy, flux, None, inside, peak)
+
+
+def _at_common_nodes(coarse: Solution, fine: Solution, leads: Sequence[int]) -> Floats:
+    """coarse − fine at the nodes of the coarser grid, which starts `leads` fine cells earlier."""
+    step = round(coarse.h / fine.h)
+    padded = np.pad(fine.u, [(lead, step) for lead in leads], constant_values=np.nan)
+    return coarse.u - padded[tuple(slice(0, step * size, step) for size in coarse.u.shape)]
+
+
+def _order_at_junctions(problem: Problem, domain: Domain) -> float:
+    """The order that is left where a held part meets a free one, at the widest angle α.
+
+    There u varies as r^λ with λ = π/2α, which leaves the order 2λ.
+    """
+    from scipy.spatial import KDTree
+
+    if not problem.has_natural_part:
+        return np.inf
+    cut, h = fd.cut_edges(domain), domain.grid.h
+    points = np.array(cut.point(cut.crossing()))
+    normals = normal(domain.phi, points, h)
+    found = problem.conditions(points, normals)
+    a = domain.sample(problem.a, cut.origin) if problem.a else 1
+    is_held = found.essential | (found.beta * h > a)
+    held, free = np.flatnonzero(is_held), np.flatnonzero(~is_held)
+    distance, nearest = KDTree(points.T[held]).query(points.T[free], distance_upper_bound=1.5 * h)
+    free, held = free[np.isfinite(distance)], held[nearest[np.isfinite(distance)]]
+    apart = found.part[free] != found.part[held]
+    free, held = free[apart], held[apart]
+    turn = np.arccos((normals[:, free] * normals[:, held]).sum(axis=0).clip(-1, 1))
+    opening = (normals[:, free] - normals[:, held]) * (points[:, free] - points[:, held])
+    return np.pi / np.max(np.pi - np.sign(opening.sum(axis=0)) * turn, initial=1)
 
 
 def _by_refining(discrete: Discretisation, problem: Problem, u: Solution) -> _Errors:
@@ -144,7 +213,8 @@ def _by_refining(discrete: Discretisation, problem: Problem, u: Solution) -> _Er
     halves = finer.u.reshape([k for size in u.u.shape for k in (size, 2)])
     change = u.u - halves.mean(axis=tuple(range(1, halves.ndim, 2)))
     flux = gain * _flux_change(u, finer) if problem.boundary else None
-    return _Errors(gain * change[u.inside], 0.0, flux, None, u.inside)
+    energy = gain * abs(u.energy - finer.energy)
+    return _Errors(gain * change[u.inside], 0.0, energy, flux, None, u.inside)
 
 
 def _flux_change(one: Solution, other: Solution) -> float:

@@ -73,9 +73,9 @@ class FluxIntegrator:
     def regions(self) -> Regions | None:
         return regions_of(self._problem, self._domain)
 
-    def sample_data(self, *, regions_only: bool = False) -> None:
+    def sample_data(self, *, surfaces: bool) -> None:
         """Read all that is needed of the problem now, and not when it is first asked for."""
-        _ = self.regions if regions_only else (self._a, self._boundary, self._interfaces)
+        _ = self.regions, self._a, surfaces and (self._boundary, self._interfaces)
 
     def fluxes(self, gradient: Callable[[Floats, Ints], Floats]) -> Floats:
         """∫a∂ₙu over each part, from the gradient at given points in given materials alone."""
@@ -85,8 +85,11 @@ class FluxIntegrator:
 
     def __call__(self, u: Reconstruction, quadrature: Quadrature) -> BoundaryFluxes:
         """All totals of `u`. A Neumann or Robin condition gives its own flux, as g − βu."""
-        fluxes, energy = self._boundary.fluxes(u), quadrature.energy(u, self._a)
+        fluxes, energy = self._boundary.fluxes(u), self.energy(u, quadrature)
         return BoundaryFluxes(fluxes, energy, {}, self.interface_fluxes(u), self.areas())
+
+    def energy(self, u: Reconstruction, quadrature: Quadrature) -> float:
+        return quadrature.energy(u, self._a)
 
     def interface_fluxes(self, u: Reconstruction) -> dict[str, float]:
         """∫a∂ₙu over each named interface, in its first material, out of which n points."""
@@ -168,12 +171,12 @@ class FluxIntegrator:
         return np.where(meet, k * len(problem.materials) + later, -1)
 
 
-def plain_totals(u: Reconstruction, quadrature: Quadrature) -> BoundaryFluxes:
+def plain_totals(u: Reconstruction, quadrature: Quadrature, energy: float) -> BoundaryFluxes:
     """The totals if a = 1 and the boundary has no parts."""
     rule = quadrature.boundary()
     density = (np.nan_to_num(u.gradients(rule.points)) * rule.normals).sum(axis=0)
     flux, area = float(rule.weights @ density), float(rule.weights.sum())
-    return BoundaryFluxes({REST: flux}, quadrature.energy(u), {}, areas={REST: area})
+    return BoundaryFluxes({REST: flux}, energy, {}, areas={REST: area})
 
 
 def _a_in(problem: Problem, materials: Ints, points: Floats) -> Floats:

@@ -218,8 +218,9 @@ class Solution:
 
     @cached_property
     def _boundary_fluxes(self) -> BoundaryFluxes:
-        evaluate = self._flux_evaluator or plain_totals
-        return evaluate(self._reconstruction, self._quadrature)
+        if self._flux_evaluator:
+            return self._flux_evaluator(self._reconstruction, self._quadrature)
+        return plain_totals(self._reconstruction, self._quadrature, self.energy)
 
     @property
     def _material_names(self) -> list[str]:
@@ -232,6 +233,13 @@ class Solution:
         regions, index = self._regions(), np.zeros(len(self._values), dtype=int)
         if regions:
             index = np.array([*map(self._material_names.index, regions.names)])[regions.material]
+        return cropped(spread_labels(self._domain, index), self._shape)
+
+    @property
+    def _region(self) -> Ints:
+        """For each node, a number for its material and phase, or −1 outside."""
+        regions = self._regions()
+        index = regions.region if regions else np.zeros(len(self._values), dtype=int)
         return cropped(spread_labels(self._domain, index), self._shape)
 
     @cached_property

@@ -53,8 +53,10 @@ class Rule:
         return Rule(*(np.concatenate(arrays, axis=-1) for arrays in columns))
 
     def merged(self) -> "Rule":
-        """One point, at the centroid, for each box and label. It is exact for linear functions."""
+        """One point, at the centroid, for each box, label and side of an edge."""
         keys = self.box * (np.ptp(np.append(self.label, 0)) + 1) + self.label
+        if len(self.normals):
+            keys = 6 * keys + np.vstack([self.normals, -self.normals]).argmax(axis=0)
         _, first, group = np.unique(keys, return_index=True, return_inverse=True)
         weights = np.bincount(group, self.weights).astype(float)
 
@@ -92,7 +94,7 @@ class Effort:
         if dim < 3:
             return cls(
                 2 * half + 3,
-                (half + 2,) * dim,
+                (half + 2 if order > 2 else 2,) * dim,
                 error,
                 (error if order < 3 else 1e-7) * h,
                 5000 * order,

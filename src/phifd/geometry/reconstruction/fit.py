@@ -47,6 +47,16 @@ class Polynomials:
             total += term
         return total
 
+    def about(self, nodes: Ints) -> "Polynomials":
+        """The batch of the polynomials about `nodes`, all of which must be among its own."""
+        return replace(self, columns=np.searchsorted(self.nodes, nodes))
+
+    def joined(self, other: "Polynomials") -> "Polynomials":
+        """An empty batch that has the distinct nodes of both."""
+        nodes, first = np.unique(np.append(self.nodes, other.nodes), return_index=True)
+        coefficients = np.hstack([self.coefficients, other.coefficients])[:, first]
+        return Polynomials(self.powers, coefficients, nodes, first[:0])
+
     def derivative(self, axis: int) -> "Polynomials":
         kept = self.powers[:, axis] > 0
         powers = self.powers[kept]

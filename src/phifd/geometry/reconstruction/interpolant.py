@@ -1,5 +1,6 @@
 """Interpolation at any points of a domain, from the values at its inside nodes alone."""
 
+import copy
 import itertools
 from collections.abc import Sequence
 from typing import Any
@@ -20,6 +21,7 @@ LAYERS = 3  # of cells beyond the inside nodes, into which a sharp corner of the
 _ON_BOUNDARY = 0.05  # of a cell: how far outside a point still belongs to the domain
 _ON_INTERFACE = 1e-6  # of a cell
 _CHUNK = 200_000  # points that are worked on at once
+_KEPT = 5_000_000  # coefficients
 ANY = -1  # in place of a material
 
 
@@ -47,9 +49,16 @@ class Reconstruction:
         self.domain, self.degree = domain, degree
         self.regions, self.singularities = regions, singularities
         self.array = domain.spread(values)
+        self._kept: Polynomials | None = None
         self._region = spread_labels(domain, regions.region) if regions else None
         self._material = spread_labels(domain, regions.material) if regions else None
         self._a = domain.spread(regions.a, 0.0) if regions else None
+
+    def linear(self) -> "Reconstruction":
+        """The same values with fits of degree 1, which are far cheaper."""
+        other = copy.copy(self)
+        other.degree, other._kept = 1, None
+        return other
 
     def values(self, points: Floats) -> Floats:
         return self.sample(points)[0]
@@ -128,15 +137,25 @@ class Reconstruction:
 
         centres = np.array(grid.points(nodes))
         offset = (points - centres) / grid.h
-        fits = fit(self.array, nodes, self.degree, self._region)
-        self._bridge_thin_layers(fits)
-        result = rows(fits, offset)
+        result = rows(self._fits(nodes), offset)
         for corner in self.singularities:
             near = corner.distance(centres) < corner.reach(self.domain.grid.h, self.degree)
             if near.any():
                 exact = corner.sample(points[:, near])[: len(result)]
                 result[:, near] += exact - rows(self._fits_of(corner, nodes[near]), offset[:, near])
         return result
+
+    def _fits(self, nodes: Ints) -> Polynomials:
+        """The fits about `nodes`. They are dear near the boundary, so some are kept."""
+        kept = self._kept  # read once, since another thread may replace it
+        missing = nodes if kept is None else nodes[~np.isin(nodes, kept.nodes)]
+        fits = fit(self.array, missing, self.degree, self._region)
+        self._bridge_thin_layers(fits)
+        if kept is not None:
+            fits = fits.joined(kept).about(nodes)
+        if fits.coefficients.size < _KEPT:
+            self._kept = fits
+        return fits
 
     def _fits_of(self, corner: Singularity, nodes: Ints) -> Polynomials:
         """The fits of a singular part, from its values on a patch of the grid around `nodes`."""
@@ -203,7 +222,7 @@ class Reconstruction:
                 break
             tolerance = np.full(len(open_), _ON_INTERFACE * self.domain.grid.h)
             if isinstance(level_set.function, Nodal):
-                tolerance += _rounding(at_nodes(self.domain, level_set, cells[:, open_]))
+                tolerance += 2 * _rounding(at_nodes(self.domain, level_set, cells[:, open_]))
             touches = level_set(*points[:, open_]) <= tolerance
             open_, tolerance = open_[touches], tolerance[touches]
             if not len(open_):

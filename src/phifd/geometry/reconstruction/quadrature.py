@@ -59,11 +59,15 @@ class Quadrature:
 
     def integral(self, u: Reconstruction) -> float:
         """∫u over the domain."""
+        if self.effort.multilinear:
+            u = u.linear()
         return self._sum(u, u.array, lambda points, sides: u.sample(points, sides, blend=False)[0])
 
     def energy(self, u: Reconstruction, a: Floats | None = None) -> float:
         """∫a|∇u|² over the domain, with `a` at the inside nodes."""
         nodal = np.square(u.nodal_gradients()).sum(axis=0) * (1 if a is None else a)
+        if self.effort.multilinear:
+            return self.integral(Reconstruction(u.domain, nodal, 1, u.regions))
         smooth_a = None if a is None else Reconstruction(u.domain, a, u.degree, u.regions)
 
         def density(points: Floats, sides: Ints) -> Floats:
@@ -111,7 +115,7 @@ class Quadrature:
         whole = domain.inside & ~regular
         whole.flat[self._cut] = False
         if self.effort.multilinear:
-            total += nodal.sum(where=whole) * grid.h**grid.dim
+            total += float(nodal.sum(where=whole)) * grid.h**grid.dim
             whole[:] = False
         for rule in (self._in_whole_boxes(whole), self._in_cut_boxes):
             # A tip of the domain that no node can see has no value, and is left out.
