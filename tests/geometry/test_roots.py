@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from phifd.errors import RunError
-from phifd.geometry.roots import crossing, newton_distance, normal, project, secant_distance
+from phifd.geometry.roots import crossing, normal, project, secant_distance
 
 H = 0.05
 LEVELS = {
@@ -81,11 +81,3 @@ def test_one_secant_step_is_taken_only_near_the_boundary():
     near, far = ((0.7 - gap * H) * normals for gap in (0.01, 0.5))
     assert secant_distance(circle("smooth"), near, normals, H) == pytest.approx(0.01, rel=2e-3)
     assert not secant_distance(circle("smooth"), far, normals, H).any()
-
-
-def test_newton_on_a_line_gives_0_for_a_root_out_of_reach():
-    roots = np.array([-0.3, 0.2, 50])
-    found = newton_distance(
-        lambda s: (np.expm1((s - roots) / 9), np.exp((s - roots) / 9) / 9), 3, 3
-    )
-    assert found == pytest.approx([-0.3, 0.2, 0], abs=1e-12)

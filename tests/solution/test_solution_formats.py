@@ -89,6 +89,34 @@ def test_a_closed_shape_loads_back_with_all_that_it_had():
     np.testing.assert_array_equal(back.at([0, 0.8, 1], 0.6), s.at([0, 0.8, 1], 0.6))
 
 
+def test_a_file_of_format_1_and_order_4_gives_what_it_gave_then():
+    old = phifd.load(Path(__file__).parents[1] / "release" / "6eba171" / "saved" / "order4.npz")
+    then = [0.10232983013582385, 0.11108206031407264, 0.12187782699976668]
+    old.save("again.npz")
+    for s in (old, phifd.load("again.npz")):
+        assert [s.integral, s.energy, s.at(0.1, 0.2)] == pytest.approx(then, rel=1e-6)
+        assert s.area("rest") == pytest.approx(np.pi * 2**0.5, rel=1e-8)
+        assert set(s.material[s.inside]) == {"rest"}
+
+
+def test_materials_are_saved():
+    phi, box = SHAPES[2]
+    s = phifd.solve(phi, 1, n=30, box=box, materials={"end": phifd.Material("x > 2.2", a=5)})
+    s.save("u.vti")
+    head, _, data = Path("u.vti").read_bytes().partition(b'"raw">\n_')
+    offset = int(re.search(rb'Name="material" type="Int16".*offset="(\d+)"', head)[1])
+    index = np.frombuffer(data, "<i2", s.u.size, offset + 8).reshape(s.u.shape, order="F")
+    np.testing.assert_array_equal(np.array(["end", "rest", ""])[index], s.material)
+
+    s.save("u.npz")
+    np.testing.assert_array_equal(phifd.load("u.npz").material, s.material)
+    with np.load("u.npz") as stored:
+        arrays = dict(stored)
+    np.savez("u.npz", **arrays | {"material": arrays["material"] + 1})
+    with pytest.raises(InputError, match="damaged"):
+        phifd.load("u.npz")
+
+
 def test_load_refuses_what_it_cannot_read():
     solved(2).save("u.npz")
     with np.load("u.npz") as stored:

@@ -53,7 +53,7 @@ def test_a_laminate_is_read_exactly(method, a):
 
 def test_all_has_order_four_around_an_inclusion():
     """A heated core of radius ½ and a = 100 in a disk of radius 0.9."""
-    sizes, errors = (30, 120), []
+    sizes, errors = (40, 160), []
     t, r = np.linspace(0, 6, 50), np.array([[0.499], [0.501]])
     rim = np.log(0.9 / 0.5) / 2
     exact = np.where(r < 0.5, rim + (0.25 - r**2) / 100, np.log(0.9 / r) / 2)
@@ -98,6 +98,19 @@ def test_the_corner_of_a_metal_has_the_metals_value():
     by_polygon = phifd.solve(-1, n=23, box=UNIT, materials=metal, boundary=ENDS)
     for s in (by_image, by_polygon, pickle.loads(pickle.dumps(by_polygon))):
         assert s.at(0.5, 0.35) == pytest.approx(1, abs=1e-4)
+
+
+def test_a_later_change_to_a_function_has_no_effect():
+    def solve(a, where):
+        core = {"core": Material(where, a=10)}
+        return phifd.solve(-1, n=30, box=SQUARE, method="iim2", a=a, materials=core, boundary=ENDS)
+
+    k = [0.25]
+    s = solve(lambda x, y: 1 + k[0] * x, lambda x, y: x**2 + y**2 - k[0])
+    k[0] = 0.7
+    same = solve("1 + 0.25*x", "x^2 + y^2 - 0.25")
+    for read in (lambda s: s.at(0.6, 0), lambda s: s.energy, lambda s: s.flux("in")):
+        assert read(s) == pytest.approx(read(same), rel=1e-9)
 
 
 def test_a_square_on_grid_lines_has_all_its_flux():

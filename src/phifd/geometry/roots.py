@@ -5,14 +5,12 @@
 | `crossing` | between a point inside and one outside | Chandrupatla's method |
 | `project` | near a point, in no given direction | Newton's method along ∇φ |
 | `secant_distance` | along a normal, from a point within O(h²) of it | one secant step |
-| `newton_distance` | along a line, on which φ's derivative is known | Newton's method |
 
 Points are arrays of shape (dim, count), so that `phi(*points)` evaluates φ at them. No result
 depends on the scale of φ by more than rounding.
 """
 
 import itertools
-from collections.abc import Callable
 
 import numpy as np
 
@@ -24,7 +22,6 @@ from phifd.geometry.grid import neighbour_offsets
 _EPSILON = np.finfo(float).eps
 _INTERPOLATIONS = 50  # steps, after which `crossing` only bisects
 _PROJECTION_STEPS = 12
-_LINE_STEPS = 4
 
 # These lengths are in units of h.
 _LAST_STEP = 1e-6  # Newton's method squares it, which leaves about rounding
@@ -131,22 +128,6 @@ def secant_distance(phi: Function, points: Floats, normals: Floats, h: float) ->
     rise = here - phi(*points - _SECANT_BASE * h * normals)
     short = _SECANT_BASE * np.abs(here) < _LONGEST_SECANT_STEP * rise
     return np.divide(-_SECANT_BASE * here, rise, out=np.zeros_like(here), where=short)
-
-
-def newton_distance(
-    phi_and_slope: Callable[[Floats], tuple[Floats, Floats]], count: int, limit: float
-) -> Floats:
-    """The root of φ on each of `count` lines along which it rises, by Newton's method from 0.
-
-    `phi_and_slope(s)` gives φ and dφ/ds at the position s on each line. Where no root is found
-    with |s| < `limit`, the result is 0.
-    """
-    s = np.zeros(count)
-    for _ in range(_LINE_STEPS):
-        phi, slope = phi_and_slope(s)
-        step = np.divide(phi, slope, out=np.full(count, np.inf), where=slope > 0)
-        s = (s - step).clip(-limit, limit)
-    return np.where(np.abs(s) < limit, s, 0)
 
 
 def _between(a: Floats, b: Floats, t: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from phifd._util.arrays import Floats, Ints
 from phifd.geometry import Domain
-from phifd.geometry.reconstruction.cut_boxes import Rule
+from phifd.geometry.reconstruction.height_functions import Rule
 from phifd.geometry.reconstruction.interpolant import Reconstruction
 from phifd.geometry.reconstruction.quadrature import Quadrature
 from phifd.geometry.reconstruction.regions import Regions

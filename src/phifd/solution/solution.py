@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError, unknown
 from phifd.geometry import Domain, Field, Grid
-from phifd.geometry.reconstruction.interpolant import LAYERS, Reconstruction, spread_labels
+from phifd.geometry.reconstruction.interpolant import Reconstruction
+from phifd.geometry.reconstruction.locator import LAYERS, spread_labels
 from phifd.geometry.reconstruction.quadrature import Quadrature
 from phifd.geometry.reconstruction.regions import Regions
 from phifd.geometry.reconstruction.singular import Singularity
@@ -107,14 +108,14 @@ class Solution:
     @cached_property
     def integral(self) -> float:
         """∫u over the domain."""
-        return self._quadrature.integral(self._reconstruction)
+        return self._quadrature.integral(self._integrand)
 
     @cached_property
     def energy(self) -> float:
         """∫a|∇u|² over the domain."""
         if self._flux_evaluator:
             return self._boundary_fluxes.energy
-        return self._quadrature.energy(self._reconstruction)
+        return self._quadrature.energy(self._integrand)
 
     @property
     def fluxes(self) -> dict[str, float]:
@@ -174,7 +175,7 @@ class Solution:
         coordinates = np.array(np.broadcast_arrays(*point), dtype=float)
         points = coordinates.reshape(len(point), -1)
         values = np.full(points.shape[1], np.nan)
-        within = self._reconstruction.contains(points)
+        within = self._reconstruction.locator.contains(points)
         values[within] = self._reconstruction.values(points[:, within])
         return values.reshape(coordinates.shape[1:])[()]
 
@@ -219,8 +220,8 @@ class Solution:
     @cached_property
     def _boundary_fluxes(self) -> BoundaryFluxes:
         if self._flux_evaluator:
-            return self._flux_evaluator(self._reconstruction, self._quadrature)
-        return plain_totals(self._reconstruction, self._quadrature, self.energy)
+            return self._flux_evaluator(self._integrand, self._quadrature)
+        return plain_totals(self._integrand, self._quadrature, self.energy)
 
     @property
     def _material_names(self) -> list[str]:
@@ -247,6 +248,10 @@ class Solution:
         u = self._reconstruction
         corners = [corner.vertex for corner in self._singularities]
         return Quadrature(u.domain, self._order, u.regions, self._smooth_phi, corners)
+
+    @cached_property
+    def _integrand(self) -> Reconstruction:
+        return self._reconstruction.remembering()
 
     @cached_property
     def _reconstruction(self) -> Reconstruction:

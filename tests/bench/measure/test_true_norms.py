@@ -59,6 +59,13 @@ def test_the_fit_adds_little_to_finite_differences():
     assert "true_l2" not in record("ellipse", "phi_fd2", 20)
 
 
+def test_each_material_is_fitted_alone():
+    """u is a quadratic on each side of this case's interface, where it has a kink."""
+    found = record("hansbo", "cut_cell", 30, true_norms=True)
+    assert max(found["fit_l2"], found["fit_h1"]) < 1e-8
+    assert found["true_l2"] == pytest.approx(found["l2"], rel=0.3)
+
+
 @pytest.mark.needs("dolfinx")
 def test_nodes_flatter_linear_elements():
     sizes = [20, 40, 80]

@@ -17,14 +17,10 @@ from phifd.geometry.domain import Domain
 from phifd.geometry.field import Field, Function
 from phifd.geometry.level_set import LevelSet, is_voxels
 from phifd.geometry.masks import band, dilate
-from phifd.geometry.reconstruction.cut_boxes import Effort, Label, Rule, cut_rule, graded
-from phifd.geometry.reconstruction.interpolant import (
-    ANY,
-    LAYERS,
-    Reconstruction,
-    at_nodes,
-    spread_labels,
-)
+from phifd.geometry.reconstruction.cut_boxes import Effort, Label, cut_rule, graded
+from phifd.geometry.reconstruction.height_functions import Rule
+from phifd.geometry.reconstruction.interpolant import Reconstruction
+from phifd.geometry.reconstruction.locator import ANY, LAYERS, at_nodes, spread_labels
 from phifd.geometry.reconstruction.regions import Regions
 
 _SHIFT = 1e-11  # of a cell: a boundary that runs along the faces of boxes is moved inwards by this
@@ -100,17 +96,13 @@ class Quadrature:
         self, u: Reconstruction, nodal: Floats, integrand: Callable[[Floats, Ints], Floats]
     ) -> float:
         """The integral of a function that is given at the nodes, and at points of materials."""
-        from scipy.ndimage import correlate1d
-
         domain, grid = self._domain, self._domain.grid
         if is_voxels(domain) and not self._level_sets:
             return float(nodal.sum(where=domain.inside) * grid.h**grid.dim)
         regular = self._far_from_surfaces.copy()
         regular.flat[self._cut] = regular.flat[domain.nodes[u.near_corners()]] = False
-        means = nodal
-        for axis in range(grid.dim):
-            means = correlate1d(means, _mean_over_box((self._order + 1) // 2), axis)
-        total = float(means.sum(where=regular)) * grid.h**grid.dim
+        means = _means_over_boxes(nodal.ravel(), grid.strides, (self._order + 1) // 2)
+        total = float(means.sum(where=regular.ravel())) * grid.h**grid.dim
 
         whole = domain.inside & ~regular
         whole.flat[self._cut] = False
@@ -242,8 +234,15 @@ def _intersection(level_sets: list[Function]) -> Function:
     return lambda *point: np.maximum(*(level_set(*point) for level_set in level_sets))
 
 
-def _mean_over_box(reach: int) -> Floats:
-    """The weights of the nodes −`reach` … `reach` in the mean of their polynomial on [−½, ½]."""
-    k, powers = np.arange(-reach, reach + 1.0), np.arange(2 * reach + 1)
+def _means_over_boxes(values: Floats, strides: Sequence[int], reach: int) -> Floats:
+    """The mean over each node's box, of the polynomial through the nodes up to `reach` away."""
+    offsets, powers = np.arange(-reach, reach + 1.0), np.arange(2 * reach + 1)
     moments = np.where(powers % 2, 0, 0.5**powers / (powers + 1))
-    return np.linalg.solve(k ** powers[:, None], moments)
+    centre, *weights = np.linalg.solve(offsets ** powers[:, None], moments)[reach:]
+    for stride in strides:
+        means = centre * values
+        for k, weight in enumerate(weights, 1):
+            step = k * stride
+            means[step:-step] += weight * (values[2 * step :] + values[: -2 * step])
+        values = means
+    return values

@@ -16,7 +16,7 @@ from phifd.geometry import Domain, Field, Grid, Nodal
 from phifd.geometry.level_set import LevelSet, is_voxels
 from phifd.geometry.masks import band, dilate
 from phifd.geometry.reconstruction.fit import fitted
-from phifd.geometry.reconstruction.interpolant import LAYERS, spread_labels
+from phifd.geometry.reconstruction.locator import LAYERS, spread_labels
 from phifd.geometry.reconstruction.regions import Regions
 from phifd.geometry.reconstruction.singular import Singularity
 from phifd.schemes.answer import BoundaryFluxes

@@ -8,7 +8,8 @@ from phifd._util.arrays import Ints
 from phifd.geometry import Domain
 from phifd.geometry.grid import cell_corners
 from phifd.geometry.reconstruction.fit import fit
-from phifd.geometry.reconstruction.interpolant import Reconstruction, at_nodes
+from phifd.geometry.reconstruction.interpolant import Reconstruction
+from phifd.geometry.reconstruction.locator import at_nodes
 from phifd.geometry.simplex import clip
 from phifd.geometry.simplex.kuhn import cell_simplices
 
