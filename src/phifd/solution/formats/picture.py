@@ -42,7 +42,7 @@ def draw(solution: "Solution", figure: Figure) -> Figure:
         panels = list(figure.subplots(1, 3))
         for panel, shown, across in zip(panels, [(0, 1), (0, 2), (1, 2)], (2, 1, 0), strict=True):
             plane = _plane(solution.inside, across)
-            section = (*[slice(None)] * across, plane)
+            section: tuple[Any, ...] = (*[slice(None)] * across, plane)
             image = _map(panel, solution, u[section], region[section], shown)
             panel.set_title(f"{AXES[across]} = {solution.axes[across][plane]:.6g}")
     figure.colorbar(image, ax=panels, label="u")
