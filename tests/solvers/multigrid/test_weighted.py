@@ -8,6 +8,7 @@ import pytest
 from helpers import record
 from scipy import ndimage
 
+import phifd
 from phifd._util import threads
 from phifd.errors import PhifdWarning, RunError
 from phifd.geometry import Domain, Field, Grid
@@ -260,3 +261,13 @@ def test_a_residual_that_a_contrast_makes_worthless_is_not_trusted():
     unverified = Result(solver.prepare(system)(system.rhs).x, "a plugin")
     with pytest.warns(PhifdWarning, match=r"a varies by a factor of 1e\+12"):
         solver.checked(unverified, system, system.rhs, {})
+
+
+@pytest.mark.parametrize("contrast", [1e-3, 1e3])
+def test_order_four_takes_few_steps_across_an_interface(contrast):
+    petals = "sqrt(x^2 + y^2) - 0.22 - 0.04*cos(5*atan2(y, x))"
+    given = {"box": [(-0.5, 0.5)] * 2, "materials": {"petals": phifd.Material(petals, a=contrast)}}
+    given |= {"f": "1 + 10*sin(5*x + 3*y)", "boundary": {"walls": phifd.Dirichlet("x + y^2")}}
+    solved = phifd.solve(-1, n=300, method="iim4", solver="multigrid", rtol=1e-10, **given)
+    assert solved.report.iterations <= 14
+    assert solved.report.residual <= 1e-10

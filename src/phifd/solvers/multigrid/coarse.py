@@ -20,12 +20,17 @@ from phifd.solvers.multigrid.level import FusedPass, Level
 OMEGA = {2: 1.15, 3: 1.22}  # the smoother's over-relaxation factor, by dimension
 SWEEP = [Step.RED, Step.BLACK]  # one sweep of the smoother
 _TEST_SWEEPS = 5  # that smooth the test vector on each level
+_THOROUGH_SWEEPS = 4
 
 
 class CoarseLevel(Level, ABC):
-    """A level below the finest. `coarser` links it to the next, and is None on the last."""
+    """A level below the finest. `coarser` links it to the next, and is None on the last.
+
+    If it is `thorough`, it smooths more, and the finest level always asks it for a `full` cycle.
+    """
 
     coarser: "CoarseLevel | None" = None
+    thorough = False
 
     @abstractmethod
     def fit_operator(self, finer: Level) -> None:
@@ -66,7 +71,8 @@ class CoarseLevel(Level, ABC):
 
         self.coarser = coarser
         # Deep levels are cheap, and a second sweep there keeps the rate independent of the depth.
-        sweeps = SWEEP * (2 if isinstance(finer, CoarseLevel) else 1)
+        usual = 2 if isinstance(finer, CoarseLevel) else 1
+        sweeps = SWEEP * (_THOROUGH_SWEEPS if self.thorough else usual)
         self._smooth_test_vector = fused(Step.ONE, *SWEEP * _TEST_SWEEPS, Step.RESTRICT)
         self._smooth_and_restrict = fused(Step.ZERO, *sweeps, Step.RESTRICT)
         self._prolong_smooth_and_restrict = fused(Step.PROLONG, *sweeps, *SWEEP, Step.RESTRICT)

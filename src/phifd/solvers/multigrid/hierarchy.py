@@ -102,7 +102,7 @@ class Hierarchy:
         """The preconditioner: one cycle from zero, for a residual whose size is about 1."""
         self._load(residual, 1.0)
         self._run(self._start)
-        self.coarse.cycle()
+        self.coarse.cycle(full=self.coarse.thorough)
         self._smooth(self._last_cycle, OMEGA[self.system.domain.grid.dim])
         return self.solution()
 
@@ -113,7 +113,7 @@ class Hierarchy:
         prolonged. Two sweeps follow, each with a relaxation of the band, and the new residual is
         restricted for the next cycle. The finest level thus has no pre-smoothing.
         """
-        self.coarse.cycle(full=full)
+        self.coarse.cycle(full=full or self.coarse.thorough)
         return self._run(self._cycle, OMEGA[self.system.domain.grid.dim]) / self._rhs_norm
 
     def rounding_floor(self) -> float:

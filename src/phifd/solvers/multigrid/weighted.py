@@ -9,6 +9,11 @@ they are finite volumes, with a weight on every edge.
   ones that is smoothed with h²c as its right-hand side. It stays 1 at a Neumann boundary and falls
   towards 0 at a Dirichlet one, so no scheme has to declare which it has.
 - A coarse node beyond the boundary is kept as long as t is near 1 beside it.
+
+At a jump of a, multilinear interpolation cannot follow the kink of u, and the mean of the edges
+widens the better conductor by a cell on each level. A V-cycle adds up these errors over its levels,
+so its steps grow with n. Such systems get `thorough` levels, whose F-cycle has the rate of two
+grids (Trottenberg, Oosterlee and Schüller, Multigrid, 2001).
 """
 
 from collections.abc import Callable
@@ -20,6 +25,7 @@ from phifd._util.arrays import Floats, Ints
 from phifd.geometry.spans import Spans
 from phifd.schemes import fd
 from phifd.solvers import direct
+from phifd.solvers._support.traits import contrast
 from phifd.solvers.multigrid import huge_pages
 from phifd.solvers.multigrid.band import Band
 from phifd.solvers.multigrid.coarse import SWEEP, CoarseLevel, LaplacianLevel
@@ -31,6 +37,7 @@ from phifd.solvers.multigrid.level import FusedPass, Level
 
 _COARSEST = 1_000  # nodes; coarser grids than that misjudge the shape
 _NEUMANN_FROM = 0.6  # the least t at which a boundary is taken for a Neumann one
+_THOROUGH_FROM = 5  # the contrast between materials at which thorough levels repay their cost
 _SHIFT = 1e-12  # of the coarsest diagonal, in case a component has lost its Dirichlet boundary
 _PENALTY = 1e6  # times a row's diagonal, which fixes its unknown at 0
 # The weights with which a node between two coarse ones counts for the lower and for the upper.
@@ -46,9 +53,10 @@ class WeightedLevel(CoarseLevel):
     diagonal: Floats
     edges: Floats
 
-    def __init__(self, finer: Level, unknowns: Spans, thread_count: int) -> None:
+    def __init__(self, finer: Level, unknowns: Spans, thread_count: int, *, thorough: bool) -> None:
         lattice = Lattice(tuple((side + 5) // 2 | 1 for side in finer.lattice.shape), margin=1)
         super().__init__(lattice, Spans.of(np.empty(0, int)), thread_count)
+        self.thorough = thorough
         self._finer_strides = finer.lattice.strides
         self._unknowns = unknowns
         self._thread_count = thread_count
@@ -78,7 +86,7 @@ class WeightedLevel(CoarseLevel):
             self._factorise()
             return
 
-        coarser = WeightedLevel(self, self.inside, self._thread_count)
+        coarser = WeightedLevel(self, self.inside, self._thread_count, thorough=self.thorough)
         self._link(finer, coarser)
         for axis in range(self._dim):
             coarser.restrict_edges(axis, self.inside, self.edges[axis])
@@ -138,7 +146,8 @@ class WeightedHierarchy(Hierarchy):
             fine.diagonal = diagonal = fine.lattice.zeros()
             self._store(operator.centre, diagonal)
         unknowns = fine.inside.joined(Spans.of(locate(system.outside)))
-        return WeightedLevel(fine, unknowns, thread_count), unknowns
+        jumps = bool(system.problem.materials) and contrast(system) > _THOROUGH_FROM
+        return WeightedLevel(fine, unknowns, thread_count, thorough=jumps), unknowns
 
     def _fit_coarse_operators(self) -> None:
         self._restrict_edges()
