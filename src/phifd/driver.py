@@ -14,7 +14,7 @@ from phifd._util.arrays import Floats
 from phifd._util.mpi import ALONE, Ranks
 from phifd.errors import InputError, RunError, warn
 from phifd.geometry import Domain
-from phifd.geometry.partition import Slab, partition_of
+from phifd.geometry.partition import Slab
 from phifd.plugins.parameters import Value
 from phifd.problem import Problem
 from phifd.schemes import Answer, System, fd
@@ -33,7 +33,6 @@ Phase = Literal["sample", "assemble", "solve"]
 Watch = Callable[[Phase, str], AbstractContextManager[object]]
 Defect = Callable[[Floats], Floats]  # x → b − Ax
 
-_THIN = 0.1  # of the cut edges; a few such are normal at a sharp corner
 _FLUX_CONTRAST = 1e4  # from this contrast of a on, the rounding of u shows in the fluxes
 
 
@@ -86,7 +85,6 @@ class Driver:
         self._set_up: tuple[object, Solve] | None = None  # a matrix's signature, and its solver
         with self._phase("sample", "finding the shape on the grid"):
             self.domain = locate()
-        _check_thickness(self.domain)
 
     def solve(self, problem: Problem, system: System | None = None) -> Outcome:
         """Assemble and solve `problem`. `system` is its system, if the caller has it already."""
@@ -251,16 +249,3 @@ class Driver:
     def _clock(self) -> float:
         self._ranks.gather(None)  # a phase ends when its last rank does
         return time.perf_counter()
-
-
-def _check_thickness(domain: Domain) -> None:
-    """Warn of a shape that is one node thick along much of its boundary."""
-    partition, cut = partition_of(domain), fd.cut_edges(domain)
-    cut = cut[partition.owns(cut.origin)]
-    thin = ~cut[~cut.inside(-1)].beside(-1, 0, 1)  # and not just on a line that grazes the shape
-    fraction = partition.ranks.sum(np.count_nonzero(thin)) / partition.ranks.sum(len(cut))
-    if fraction > _THIN:
-        warn(
-            f"the grid does not resolve the shape: along {fraction:.0%} of its boundary it is "
-            "one node thick, and thinner parts may be missing; raise n"
-        )

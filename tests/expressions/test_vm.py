@@ -30,7 +30,6 @@ def both(field, case="disk", n=50):
         return domain.sample(field), domain.sample(field, domain.nodes)
 
 
-@pytest.mark.filterwarnings("ignore:the grid with n = 50 is too coarse")
 @pytest.mark.parametrize("case", ["segment", "disk", "star", "ellipse", "ball", "torus"])
 def test_the_cases_with_their_limits(case):
     ours, theirs = both(load_case(case).problem().f, case)

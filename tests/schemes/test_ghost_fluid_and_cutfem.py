@@ -64,6 +64,7 @@ def solve(method, dim, n, **rest):
 @pytest.mark.parametrize("seam", [0.5, 0.53])  # on nodes, and between them
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("method", ["ghost_fluid", CUTFEM])
+@pytest.mark.filterwarnings("ignore:the grid does not resolve a")
 def test_three_layers_with_all_jumps_are_exact(method, dim, seam):
     # The flux is 4 in the first layer and 6 in the others, and u jumps by 1 + 0.5 × 4 at the seam.
     first = "2*x"
@@ -79,6 +80,7 @@ def test_three_layers_with_all_jumps_are_exact(method, dim, seam):
     assert values == pytest.approx(exact, abs=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:the grid does not resolve a")
 def test_ghost_fluid_takes_several_interfaces_on_one_edge_and_on_a_cut_one():
     ends = {"a": 0.02, "b": 0.52, "c": 0.53}
     materials = {k: Material(f"x < {end}", a=end) for k, end in ends.items()}

@@ -5,6 +5,7 @@ import pytest
 from helpers import discretised, order, record, solved
 
 from phifd import InputError, PhifdWarning, RunError
+from phifd.bench.measure.coarse_grid import warn_of_coarse_grid
 from phifd.geometry import Domain, Field, Grid, Nodal
 from phifd.problem import Problem
 from phifd.schemes import fd
@@ -130,7 +131,7 @@ def test_a_gap_of_one_node_warns():
         return np.maximum(ellipsoid(x, y), np.minimum(0.01 - abs(y - 0.5), x - 0.5))
 
     with pytest.warns(PhifdWarning, match="too coarse"):
-        discretised("phi_fd", slit, n=20, box=SQUARE)
+        warn_of_coarse_grid(Domain(Field("φ", slit), Grid.over(SQUARE, 20)))
 
 
 def test_grazing_a_concave_boundary_does_not_warn():

@@ -203,14 +203,14 @@ def walls():
 @pytest.mark.parametrize("wall", list(walls()))
 def test_a_wall_of_one_pixel_does_not_conduct(wall):
     ends = ENDS | {"out": Dirichlet(0, "x > 0.999 and y < 0.6")}
-    with pytest.warns(PhifdWarning, match="pixels wide|one node wide"):
+    with pytest.warns(PhifdWarning, match="pixels wide"):
         assert phifd.solve(~wall, boundary=ends).flux("in") == pytest.approx(0, abs=1e-8)
 
 
 @pytest.mark.parametrize("width", [1, 2, 3])
 def test_smoothing_keeps_the_width_of_a_trace(width):
     trace = np.pad(np.ones((30, width), dtype=bool), [(0, 0), (6, 6)])
-    with pytest.warns(PhifdWarning, match="under 4 pixels wide, as near|one node thick"):
+    with pytest.warns(PhifdWarning, match="under 4 pixels wide, as near"):
         assert conductance(trace) == pytest.approx(width / 29, rel=1e-6)
 
 

@@ -149,7 +149,7 @@ def test_the_estimate_warns_of_a_hole_that_only_this_grid_sees():
 
 
 def test_a_wall_thinner_than_a_cell_is_noticed_without_an_estimate():
-    with pytest.warns(PhifdWarning, match="one node thick"):
+    with pytest.warns(PhifdWarning, match="does not resolve a wall"):
         phifd.solve("abs(sqrt(x**2 + y**2) - 0.8) - 0.01", 1, n=40, box=[(-1, 1)] * 2)
 
 

@@ -234,7 +234,7 @@ def test_a_reaction_with_no_solution():
 
 def test_the_command(tmp_path, capsys):
     np.save(path := tmp_path / "layers.npy", LAYERS)
-    parts = "--boundary in dirichlet g=1 where=xmin --boundary out robin beta=8 where=x>0.999"
+    parts = "--boundary in dirichlet g=1 where=xmin --boundary out robin beta=8 where=x>0.999999"
     words = f"-a 1:10,2:2 --voxels {parts} --boundary walls neumann".split()
     assert cli.main(["solve", str(path), *words]) == 0
     assert f"{0.5 / (0.25 / 10 + 0.75 / 2 + 1 / 8):.6g} through in" in capsys.readouterr().out

@@ -8,9 +8,9 @@ import numpy as np
 
 from phifd._util import threads
 from phifd._util.arrays import Bools, Floats, Ints, freeze
-from phifd.errors import InputError, warn
+from phifd.errors import InputError
 from phifd.expressions.formula import Formula
-from phifd.geometry.field import Field, describe
+from phifd.geometry.field import Field
 from phifd.geometry.grid import Grid
 from phifd.geometry.spans import Spans
 
@@ -46,7 +46,6 @@ class Domain:
         freeze(self.inside, self.nodes)
         if not self.nodes.size:
             raise self._emptiness(grid)
-        self._warn_of_gaps()
 
     def sample(self, field: Field, nodes: Ints | None = None, out: Floats | None = None) -> Floats:
         """`field` at `nodes`, by default the inside ones, written to `out` if that is given."""
@@ -173,25 +172,6 @@ class Domain:
                         f"the domain reaches the box at {name} = {self.grid.axes[axis][end]:.6g}; "
                         "enlarge the box, or check that φ is negative inside and not outside"
                     )
-
-    def _warn_of_gaps(self) -> None:
-        """Warn of outside nodes that serve two sides of a gap, which costs the schemes an order.
-
-        A grid line that grazes a concave boundary also has one outside node between two inside
-        ones. That is harmless, and such a node has a neighbour in the open.
-        """
-        node, axis, sign = self.cuts
-        step = sign * np.array(self.grid.strides)[axis]
-        inside = self.inside.ravel()
-        pinched = np.unique((node + step)[inside.take(node + 2 * step, mode="clip")])
-        beside = pinched[:, None] + np.outer([1, -1], self.grid.strides).ravel()
-        in_the_open = ~inside.take(beside, mode="clip") & ~np.isin(beside, pinched)
-        gaps = pinched[~in_the_open.any(axis=1)]
-        if gaps.size:
-            warn(
-                f"the grid with n = {self.grid.n} is too coarse: a gap in the domain is one node "
-                f"wide near {describe(self.grid.points(gaps[:1]))}, so the order may fall to 1"
-            )
 
 
 def negative(phi: Field, grid: Grid) -> Bools:

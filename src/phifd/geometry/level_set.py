@@ -44,6 +44,12 @@ def within_walls(phi: Field, points: Floats) -> Floats:
     return points.clip(*np.transpose(phi.walls[1])[:, :, None])
 
 
+def without_walls(domain: Domain) -> tuple[Field, Box]:
+    """The *open* level set, as it was before a box closed the domain, and that box."""
+    phi = domain.phi
+    return phi.walls if isinstance(phi, LevelSet) and phi.walls else (phi, domain.grid.box)
+
+
 def is_voxels(domain: Domain) -> bool:
     """Whether the domain is exactly the union of the cubes around its inside nodes."""
     return isinstance(domain.phi, LevelSet) and domain.phi.voxels

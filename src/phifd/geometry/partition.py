@@ -60,7 +60,6 @@ class Slab(Domain):
         freeze(self.inside, self.nodes)
         if not ranks.sum(self.nodes.size):
             raise self._emptiness(grid)
-        self._warn_of_gaps()
 
     @cached_property
     def cuts(self) -> tuple[Ints, Ints, Ints]:

@@ -228,9 +228,11 @@ class BoundaryValues:
     g: Floats
 
     @classmethod
-    def at(cls, parts: Sequence[Part], points: Floats, normals: Floats) -> "BoundaryValues":
-        """Evaluate at each point the first part that holds there."""
-        index = part_at(parts, points)
+    def at(
+        cls, parts: Sequence[Part], points: Floats, normals: Floats, index: Ints | None = None
+    ) -> "BoundaryValues":
+        """Evaluate at each point the part `index`, by default the first that holds there."""
+        index = part_at(parts, points) if index is None else index
         found = cls(tuple(parts), index, np.empty(0), np.empty(0)).moved(points, normals)
         if found.beta.min(initial=0) < 0:
             worst = found.beta.argmin()

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from phifd._util.arrays import Box, Floats
-from phifd.errors import catch_warnings, warn
+from phifd.errors import warn
 from phifd.expressions.formula import AXES
 from phifd.geometry import Domain, Field, Grid
 from phifd.geometry.level_set import LevelSet
@@ -95,9 +95,8 @@ def _snapped(phi: LevelSet, grid: Grid) -> Domain:
     Rounding scatters those among inside and outside, and one that is left alone inside says nothing
     of its neighbours, so that the matrix of a φ method is singular.
     """
-    with catch_warnings() as messages:
-        domain = Domain(phi, grid)
-    if phi.voxels:  # They are exact, however narrow their gaps.
+    domain = Domain(phi, grid)
+    if phi.voxels:  # They are exact.
         return domain
     nodes = grid.distinct([domain.cuts[0]])
     around = nodes + np.outer([1, -1], grid.strides).reshape(-1, 1)
@@ -106,8 +105,6 @@ def _snapped(phi: LevelSet, grid: Grid) -> Domain:
     tolerance = max(_ROUNDING, 8 * np.finfo(float).eps * np.abs(grid.box).max() / grid.h)
     on_boundary = depth < tolerance * slope
     if not on_boundary.any():
-        for message in messages:
-            warn(message)
         return domain
     noise = min(8 * depth[on_boundary].max(), 2 * tolerance * slope[on_boundary].max())
 

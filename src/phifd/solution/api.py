@@ -37,6 +37,7 @@ from phifd.solution.progress import step
 from phifd.solution.regions import RegionReader
 from phifd.solution.resolution import check_level_set
 from phifd.solution.solution import Solution, cropped
+from phifd.solution.thin_things import check_thin_things
 from phifd.solvers import load_solver
 
 _FAST, _CONSERVATIVE = "phi_fd2", "cut_cell"  # the default methods
@@ -271,6 +272,7 @@ def _prepare(
     if equation["materials"] is not None or equation["interfaces"] is not None:
         check_materials(problem)
     problem = fitted_to(shape, grid, problem)
+    is_too_thin = bool(check_thin_things(problem, domain, is_mask=shape.voxels is not None))
 
     solution_domain = _with_nodal_phi(shape, grid, domain) if callable(phi) else domain
 
@@ -282,7 +284,7 @@ def _prepare(
             own["rtol"] = min(float(own["rtol"] or 1), tolerance(method.order))
         settings = Settings(method, method.resolve(choices.params or {}), solver, own)
         discrete = Discretisation(shape, grid, domain, settings)
-        discrete.solution_domain = solution_domain
+        discrete.solution_domain, discrete.is_too_thin = solution_domain, is_too_thin
         return discrete
 
     # Parameters without a method are those of the fast one, which materials then do not displace.

@@ -5,7 +5,6 @@ applies to the variation of u and not to its size.
 """
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import islice
@@ -33,6 +32,7 @@ from phifd.solution.interfaces import calls_the_user
 from phifd.solution.progress import step
 from phifd.solution.report import MAX_ORDER, Report
 from phifd.solution.solution import FluxEvaluator, Solution
+from phifd.solution.sources import source_on_grid
 
 _CANCELLATION = 1e3  # the ratio of size to variation beyond which rounding shows in the fluxes
 _REFINEMENTS = 6
@@ -47,15 +47,15 @@ class Discretisation:
     grid : the grid that was asked for; that of `domain` is padded if the shape reaches its box
     order : the degree of the polynomials that reconstruct a solution between the nodes
     solution_domain : the domain that solutions keep: `domain`, or a copy without the user's φ
+    is_too_thin : whether a layer, a wall or the like is known to be too thin for the grid
     """
 
     def __init__(self, shape: Shape, grid: Grid, domain: Domain, settings: Settings) -> None:
         self.shape, self.grid, self.settings = shape, grid, settings
         self.domain = self.solution_domain = domain
-        # The driver warns of thin parts, but voxels are exact however thin they are.
-        with catch_warnings() if is_voxels(domain) else nullcontext():
-            self.driver = Driver(settings, lambda: domain, lambda _, doing: step(doing))
+        self.driver = Driver(settings, lambda: domain, lambda _, doing: step(doing))
         self.order = int(np.clip(np.ceil(settings.method.order or 2), 2, MAX_ORDER))
+        self.is_too_thin = False
         self._cache: AssemblyCache | None = None
 
     def solve(self, problem: Problem) -> Solution:
@@ -63,7 +63,7 @@ class Discretisation:
 
         The offset is known from g or else, if the boundary has parts, from a first solve.
         """
-        cache, f = self._cache_for(problem), problem.f
+        cache, f = self._cache_for(problem), self._source(problem)
         system = None if self.settings.method.solves_itself else cache.shifted.system(f)
         outcome = self.driver.solve(
             replace(cache.shifted.problem, f=f, reaction=problem.reaction), system
@@ -90,7 +90,7 @@ class Discretisation:
     def system(self, problem: Problem) -> System:
         """A newly assembled system, which the caller may change."""
         return self.driver.discretise(
-            replace(self._cache_for(problem).unshifted.problem, f=problem.f)
+            replace(self._cache_for(problem).unshifted.problem, f=self._source(problem))
         )
 
     def solution(
@@ -149,6 +149,9 @@ class Discretisation:
         h = self.grid.h
         axes = (np.add.outer(x, [-h / 4, h / 4]).ravel() for x in self.grid.axes)
         return self._on(Grid(tuple(axes), h / 2))
+
+    def _source(self, problem: Problem) -> Field:
+        return source_on_grid(problem, self.domain, self.settings.method)
 
     def _on(self, grid: Grid) -> "Discretisation":
         return Discretisation(self.shape, grid, locate(self.shape, grid), self.settings)

@@ -37,6 +37,7 @@ from phifd.solution.resolution import check_resolution, unresolved
 from phifd.solution.solution import Solution, cropped
 
 _ROUNDING = 1e-11  # of the size of u
+_UNSEEN = 0.02  # an estimate below this means only that no grid has seen what is too thin
 _LOWEST_ORDER = 0.5  # that of a crack
 _VOXEL_ORDER = 4 / 3  # that of a re-entrant right angle
 _SINGULAR = 1.5  # a junction that leaves less than this order sets the error
@@ -67,6 +68,9 @@ def estimate_error(fine: Discretisation, problem: Problem, u: Solution) -> Estim
             unresolved(f"a coarser one fails ({str(error).partition(';')[0]})")
         return None
     estimate = errors.relative_to(fine, u)
+    if fine.is_too_thin and max(estimate.l2, estimate.flux or 0) < _UNSEEN:
+        warn("there is no estimate, since the grid does not resolve the shape or its materials")
+        return None
     check_resolution(estimate, u.inside, errors.coarse, native)
     return estimate
 

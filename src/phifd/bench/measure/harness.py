@@ -12,6 +12,7 @@ from phifd._util import threads
 from phifd._util.mpi import ALONE, Ranks, world
 from phifd.bench.measure import timing
 from phifd.bench.measure.bandwidth import bandwidth
+from phifd.bench.measure.coarse_grid import warn_of_coarse_grid
 from phifd.bench.measure.memory import MemoryMeter
 from phifd.bench.measure.record import Record, new_record
 from phifd.bench.measure.run import Setup
@@ -92,6 +93,7 @@ def solve_once(setup: Setup) -> MeteredSolve:
     settings = Settings(setup.method, run.params, setup.solver, run.options)
     meter = MemoryMeter()
     driver = Driver(settings, make_domain, meter, ranks)
+    warn_of_coarse_grid(driver.domain)
     outcome = driver.solve(problem)
     return MeteredSolve(driver, outcome, timing.seconds_of(driver, ranks), meter.megabytes(ranks))
 

@@ -6,6 +6,7 @@ from phifd.geometry.cut_cells.cells import (
     StructOfArrays,
     cut_cells,
     distance_to_boundary,
+    on_walls,
 )
 
-__all__ = ["CutCells", "Facets", "StructOfArrays", "cut_cells", "distance_to_boundary"]
+__all__ = ["CutCells", "Facets", "StructOfArrays", "cut_cells", "distance_to_boundary", "on_walls"]

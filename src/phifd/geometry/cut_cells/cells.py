@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 
 from phifd._util.arrays import Bools, Box, Floats, Ints
-from phifd.geometry import Domain, Field, Grid
-from phifd.geometry.level_set import LevelSet, is_voxels, within_walls
+from phifd.geometry import Domain, Grid
+from phifd.geometry.level_set import is_voxels, within_walls, without_walls
 from phifd.geometry.masks import dilate
 from phifd.geometry.partition import partition_of
 from phifd.geometry.roots import secant_distance
@@ -85,7 +85,7 @@ def cut_cells(domain: Domain) -> CutCells:
     if is_voxels(domain):
         return _voxel_cells(domain)
     phi, grid = domain.phi, domain.grid
-    open_phi, box = _without_walls(domain)
+    open_phi, box = without_walls(domain)
     negative = domain.inside
     near_boundary = _near_sign_change(negative)
     if open_phi is not phi:
@@ -113,19 +113,17 @@ def distance_to_boundary(domain: Domain, facets: Facets, points: Floats) -> Floa
     if is_voxels(domain):
         return np.zeros(points.shape[1])
     phi, h = domain.phi, domain.grid.h
-    open_phi, _ = _without_walls(domain)
+    open_phi, _ = without_walls(domain)
     distance = secant_distance(
         lambda *point: open_phi(*within_walls(phi, np.array(point))), points, facets.normal, h
     )
-    ahead = facets.centre + _WALL_PROBE * h * facets.normal
-    on_wall = (within_walls(phi, ahead) != ahead).any(axis=0)
-    return np.where(on_wall, 0, distance)
+    return np.where(on_walls(domain, facets), 0, distance)
 
 
-def _without_walls(domain: Domain) -> tuple[Field, Box]:
-    """The *open* level set, as it was before a box closed the domain, and that box."""
-    phi = domain.phi
-    return phi.walls if isinstance(phi, LevelSet) and phi.walls else (phi, domain.grid.box)
+def on_walls(domain: Domain, facets: Facets) -> Bools:
+    """Whether each facet lies on a wall."""
+    ahead = facets.centre + _WALL_PROBE * domain.grid.h * facets.normal
+    return (within_walls(domain.phi, ahead) != ahead).any(axis=0)
 
 
 def _measure(domain: Domain, phi: Floats, nodes: Ints, box: Box) -> CutCells:

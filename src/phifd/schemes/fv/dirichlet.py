@@ -1,6 +1,10 @@
 """The geometry of the fluxes towards facets on which u is given.
 
 Here "Dirichlet" includes floating parts, on which u is given up to an unknown constant.
+
+At a junction with a natural condition, a node may lie on or beyond the plane of a Dirichlet facet
+without lying on the facet. There the natural condition gives ∂ₙu, to first order if u is smooth,
+and with that the value at the node. So the fluxes stay exact for a linear u.
 """
 
 from dataclasses import dataclass
@@ -23,6 +27,7 @@ from phifd.schemes.fv.faces import Faces
 _LEAST_DISTANCE = 1e-6
 _LEAST_DISTANCE_FLOATING = 1e-3
 _LEAST_COSINE = 1e-3  # keeps the unknown of an outside node coupled to the boundary
+_ALONGSIDE = 0.9  # the cosine between two facets that meet at a junction, and not at a corner
 _LONGEST_PATH = 1.5  # a is averaged at most as far as the far side of the neighbouring cell
 
 
@@ -48,7 +53,8 @@ class DirichletFluxes(StructOfArrays):
     cosine : of the angle between e and the line from the node to the boundary point
     distance : the length of that line, in units of h
     g : u at the boundary point, less the unknown constant on a floating part
-    tangential : the change of g over a step of h along e, projected onto the boundary
+    tangential : the change of g over a step of h along e, projected onto the boundary; at a
+        junction, the term that comes from the natural condition
     direction : e, as an array (dim, count)
     """
 
@@ -68,7 +74,7 @@ class DirichletFacets:
 
     A cell whose node lies on or beyond one of its Dirichlet facets has no positive distance to put
     in a flux. It is merged with the boundary: it takes the value g, and its sources and fluxes
-    count towards that facet's part.
+    count towards that facet's part. A facet with a natural one alongside eliminates no cell.
 
     Attributes
     ----------
@@ -89,7 +95,9 @@ class DirichletFacets:
 
         facets = cells.facets
         node_is_beyond = ~cells.inside[facets.cell] & (facets.distance < _LEAST_DISTANCE)
-        self.eliminated_by = self._best_facet(self.mask & node_is_beyond, facets.area)
+        beyond = self.mask & node_is_beyond
+        beyond[beyond] = self._alongside(facets.cell[beyond], np.flatnonzero(beyond))[0] == 0
+        self.eliminated_by = self._best_facet(beyond, facets.area)
         self.eliminated = self.eliminated_by >= 0
         chosen = np.flatnonzero(self.eliminated)
         self.value = np.zeros(len(cells.nodes))
@@ -102,13 +110,18 @@ class DirichletFacets:
         # Some cross the cell's own facets, along their normals.
         own = np.flatnonzero(self.mask & ~self.eliminated[facets.cell])
         own_distance, own_g = self._project(facets.cell[own], own)
-        across_facets = [np.ones(len(own)), own_distance, own_g, np.zeros(len(own))]
+        # At a junction, the facet's centre lies to one side by half the natural part's share.
+        natural, slope = self._natural_slope(facets.cell[own], own, own_g, coefficients)
+        aside = natural / (natural + facets.area[own]) / 2
+        length = np.where(natural > 0, np.maximum(own_distance, aside), own_distance)
+        rest = slope * (length - own_distance) / np.where(natural > 0, length, 1)
+        across_facets = [np.ones(len(own)), length, own_g, rest]
 
         # The others cross a face, and end at a facet of the eliminated cell behind it.
         faces = faces[self.eliminated[faces.cell] != self.eliminated[faces.neighbour]]
         faces = faces.flipped(self.eliminated[faces.cell])
         behind = self._facets_behind(faces)
-        across_faces = self._across_faces(faces, behind)
+        across_faces = self._across_faces(faces, behind, coefficients)
 
         cell = np.hstack([facets.cell[own], faces.cell])
         facet = np.hstack([own, behind])
@@ -133,7 +146,7 @@ class DirichletFacets:
             behind[these] = best[faces.neighbour[these]]
         return behind
 
-    def _across_faces(self, faces: Faces, behind: Ints) -> Floats:
+    def _across_faces(self, faces: Faces, behind: Ints, coefficients: EdgeCoefficients) -> Floats:
         """`cosine`, `distance`, `g` and `tangential` as four rows, with a column for each face."""
         cells = self._cells
         result = np.zeros((4, len(behind)))
@@ -158,9 +171,44 @@ class DirichletFacets:
         least = np.where(cells.inside[faces.cell], 0, _LEAST_COSINE)
         cosine[oblique] = np.maximum(faces.sign * normal[faces.axis, oblique], least)
         distance[oblique], g[oblique] = self._project(faces.cell, behind)
-        _, neighbours_g = self._project(faces.neighbour, behind)
+        neighbours_distance, neighbours_g = self._project(faces.neighbour, behind)
         tangential[oblique] = neighbours_g - g[oblique]
+
+        # From a cell with a natural condition, the flux ends at the neighbour's node.
+        natural, slope = self._natural_slope(faces.cell, behind, neighbours_g, coefficients)
+        ones = np.ones(len(behind))
+        to_node = np.array([ones, ones, neighbours_g, -neighbours_distance * slope])
+        result[:, oblique[natural > 0]] = to_node[:, natural > 0]
         return result
+
+    def _alongside(self, cell: Ints, facet: Ints) -> Floats:
+        """The area, ∫β and ∫g of each cell's natural facets that face the way of `facet`."""
+        facets, data = self._cells.facets, self._conditions
+        natural = np.flatnonzero(~self.mask)
+        first, last = (np.searchsorted(facets.cell[natural], cell, s) for s in ("left", "right"))
+        totals = np.zeros((3, len(cell)))
+        for k in range((last - first).max(initial=0)):
+            chosen = np.flatnonzero(first + k < last)
+            other = natural[first[chosen] + k]
+            cosine = (facets.normal[:, other] * facets.normal[:, facet[chosen]]).sum(axis=0)
+            area = np.where(cosine > _ALONGSIDE, facets.area[other], 0)
+            totals[:, chosen] += [area, area * data.beta[other], area * data.g[other]]
+        return totals
+
+    def _natural_slope(
+        self, cell: Ints, facet: Ints, u: Floats, coefficients: EdgeCoefficients
+    ) -> tuple[Floats, Floats]:
+        """The area of the natural facets alongside `facet` in each cell, and h∂ₙu by their data.
+
+        Where βh/a is large, u is far from smooth at a junction, and the slope is kept below the
+        difference between u and the ambient value. It is 0 if β acts on a floating constant.
+        """
+        area, beta, g = self._alongside(cell, facet)
+        known = np.flatnonzero((area > 0) & ~(self._conditions.floating[facet] & (beta > 0)))
+        node, slope = self._cells.points(cell[known]), np.zeros(len(cell))
+        conductance = area[known] * coefficients.on_segments(node, node) / self._domain.grid.h
+        slope[known] = (g - beta * u)[known] / (conductance + beta[known])
+        return area, slope
 
     def _project(self, cell: Ints, facet: Ints) -> tuple[Floats, Floats]:
         """Project each cell's node onto the boundary along a facet's normal: the distance and g."""

@@ -17,6 +17,7 @@ from phifd.schemes.fd.operator import Operator
 from phifd.schemes.fv.assembler import Entries, FluxAssembler
 from phifd.schemes.fv.dirichlet import DirichletFacets, DirichletFluxes
 from phifd.schemes.fv.faces import Faces, RobinFacets, open_faces, robin_facets
+from phifd.schemes.fv.junctions import split_at_junctions
 from phifd.schemes.fv.numbering import number_unknowns
 from phifd.schemes.fv.system import Account, FluxSystem
 
@@ -49,9 +50,9 @@ class Scheme:
         coefficients = EdgeCoefficients(problem, domain)
         self._operator = _interior_operator(problem, domain, coefficients)
 
-        self._cells = cells = self._cut_cells()
+        cells, conditions, self._areas = split_at_junctions(problem, domain, self._cut_cells())
+        self._cells, self._conditions = cells, conditions
         faces = open_faces(cells, coefficients)
-        self._conditions = conditions = problem.conditions(cells.facets.centre, cells.facets.normal)
         conditions.require_every_part(partition.ranks)
         self._dirichlet = dirichlet = DirichletFacets(problem, domain, cells, conditions)
 
@@ -153,7 +154,7 @@ class Scheme:
 
     def _account(self) -> Account:
         grid, parts = self.domain.grid, self._conditions.parts
-        areas = np.bincount(self._conditions.part, self._cells.facets.area, len(parts))
+        areas = np.bincount(self._conditions.part, self._areas, len(parts))
         return Account(
             self._numbering,
             is_dirichlet={part.name: part.dirichlet for part in parts},

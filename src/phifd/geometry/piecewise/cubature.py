@@ -1,0 +1,213 @@
+"""Gauss rules on boxes that follow the edges of a piecewise smooth function.
+
+An integral over a box is taken one axis after another. Each line is split at the zeros of the
+switches, and each outer axis wherever they cross the box's faces, so that every rule sees a smooth
+integrand. This is the method of Saye, High-order quadrature methods for implicitly defined surfaces
+and volumes in hyperrectangles, SIAM J. Sci. Comput. 37 (2015). Boxes are first halved until the
+edges in them are nearly flat.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from phifd._util.arrays import Bools, Floats, Ints
+from phifd.expressions.formula import Formula, apply, number
+from phifd.geometry.cut_cells import StructOfArrays
+from phifd.geometry.field import Function
+from phifd.geometry.grid import cell_corners
+from phifd.geometry.piecewise.function import Boxes, Switched
+
+_DEPTH = 24  # halvings of a box
+_BUDGET = 60_000  # boxes that halving may add; an eighth of it where edges meet
+_CHUNK = 5_000  # boxes
+_GAUSS = {1: np.array([0.5]), 2: 0.5 + np.array([-1, 1]) / np.sqrt(12)}
+_DIFFERENCE = 1e-3  # the step for a normal, in units of the box's size
+
+Items = TypeVar("Items", bound=StructOfArrays)
+
+
+@dataclass(frozen=True, eq=False)
+class Rule(StructOfArrays):
+    """Points and weights, each with the index of the box that it lies in."""
+
+    box: Ints
+    points: Floats
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How fine a rule is.
+
+    Attributes
+    ----------
+    order : the number of points between two edges, on each axis
+    curved : a box is halved while a switch is so far from linear in it, relative to its range
+    meeting, halvings : it is also halved where so many edges may meet, at most so many times
+    probed : the boxes that may be added if the function is probed, which `halvings` also limits
+    """
+
+    order: int = 2
+    curved: float = 0.04
+    meeting: int = 2
+    halvings: int = 10
+    probed: int = 8000
+
+
+_ACCURATE, _ON_SURFACES = Effort(), Effort(probed=1000)
+
+
+def volume_rule(
+    function: Switched, low: Floats, high: Floats, effort: Effort = _ACCURATE
+) -> Iterator[Rule]:
+    """Rules for the boxes, some at a time.
+
+    An axis along which no box extends is left out, which gives a rule for rectangles in space.
+    """
+    axes = np.flatnonzero((high > low).any(axis=1)).tolist()
+    for boxes, parent, innermost in _halved(function, low, high, effort):
+        rule = _iterated(function, boxes, sorted(axes, key=lambda k: k == innermost), effort.order)
+        yield Rule(parent[rule.box], rule.points, rule.weights)
+
+
+def surface_rule(
+    function: Switched, phi: Formula, low: Floats, high: Floats
+) -> tuple[Rule, Floats]:
+    """A rule for {φ = 0} in the boxes, and the outward normals at its points.
+
+    `function` must depend on `negative(phi)`. The lines along the axis k take the share nₖ² of
+    each piece of the surface, which is |nₖ| times the area of its projection along them.
+    """
+    dim, order = len(low), 1 if function.probed_in(phi) and len(low) == 3 else 2
+    rules, normals = [Rule(np.zeros(0, int), low[:, :0], np.zeros(0))], [low[:, :0]]
+    for boxes, parent, _ in _halved(function, low, high, _ON_SURFACES, negative(phi)):
+        for axis in range(dim):
+            lines = _iterated(
+                function, boxes, sorted(range(dim), key=lambda k: k == axis), order, -1
+            )
+            line, first, last = _segments(function, boxes, lines, axis, [])
+            points = lines.points[:, line]
+            points[axis] = (first + last) / 2
+            inside = function.value(phi, *points) < 0
+            found = np.flatnonzero((inside[:-1] != inside[1:]) & (line[:-1] == line[1:]))
+            roots = lines[line[found]]
+            roots.points[axis] = last[found]
+            sizes = (boxes.high - boxes.low).max(axis=0)[roots.box]
+            normal = _polish(partial(function.value, phi), roots.points, axis, sizes)
+            rules.append(Rule(parent[roots.box], roots.points, roots.weights * abs(normal[axis])))
+            normals.append(normal)
+    return joined(rules), np.hstack(normals)
+
+
+def negative(phi: Formula) -> Formula:
+    """The condition φ < 0."""
+    return apply("lt", phi, number(0))
+
+
+def joined(batches: Sequence[Items]) -> Items:
+    """The items of all batches, one after another."""
+    names = (field.name for field in fields(batches[0]))  # type: ignore[arg-type]
+    return type(batches[0])(*(np.hstack([getattr(b, name) for b in batches]) for name in names))
+
+
+def _halved(
+    function: Switched, low: Floats, high: Floats, effort: Effort, edge: Formula | None = None
+) -> Iterator[tuple[Boxes, Ints, int]]:
+    """Batches of boxes in which the edges are flat.
+
+    Each comes with the given boxes that they are parts of, and the best axis across the edges.
+    With `edge`, they are only those in which that comparison may go either way.
+    """
+    parent, done, parents, best_axes = np.arange(low.shape[1]), [], [], []
+    is_probed = function.probed_in(function.formula)
+    budget, deepest = (effort.probed, effort.halvings) if is_probed else (_BUDGET, _DEPTH)
+    added = 0
+    for depth in range(deepest + 1):
+        boxes = function.examine(low, high)
+        if edge is not None:
+            on_edge = function.acts(edge, boxes)
+            boxes, parent = boxes[on_edge], parent[on_edge]
+        across, meeting, squarely = function.bends(boxes, effort.curved)
+        meeting &= (boxes.edges >= effort.meeting) & (depth < effort.halvings)
+        if added + _parts(across | meeting) <= min(budget, _BUDGET // 8):
+            across |= meeting
+        added += _parts(across)
+        halve = across.any(axis=0) & (added <= budget) & (depth < deepest)
+        done.append(boxes[~halve])
+        parents.append(parent[~halve])
+        best_axes.append(squarely.argmax(axis=0)[~halve])
+        if not halve.any():
+            break
+        low, high, across, parent = (x[..., halve] for x in (boxes.low, boxes.high, across, parent))
+        for axis in range(len(low)):
+            which = np.flatnonzero(across[axis])
+            upper = slice(len(parent), None)
+            low, high, across, parent = (
+                np.concatenate([x, x[..., which]], axis=-1) for x in (low, high, across, parent)
+            )
+            low[axis, upper] = high[axis, which] = (low[axis, which] + high[axis, which]) / 2
+    boxes, parent = joined(done), np.hstack(parents)
+    for axis in range(len(low)):
+        chosen = np.flatnonzero(np.hstack(best_axes) == axis)
+        for start in range(0, len(chosen), _CHUNK):
+            some = chosen[start : start + _CHUNK]
+            yield boxes[some], parent[some], axis
+
+
+def _parts(across: Bools) -> int:
+    """How many boxes halving across these axes adds."""
+    return int((2 ** across.sum(axis=0) - 1).sum())
+
+
+def _iterated(
+    function: Switched, boxes: Boxes, axes: list[int], order: int, stop: int | None = None
+) -> Rule:
+    """The rule for `axes[:stop]`, of which the first is the outermost."""
+    count = boxes.low.shape[1]
+    rule = Rule(np.arange(count), boxes.low.copy(), np.ones(count))
+    for level, axis in enumerate(axes[:stop], 1):
+        line, first, last = _segments(function, boxes, rule, axis, axes[level:])
+        line, first, length = (x[last > first] for x in (line, first, last - first))
+        rule = rule[line.repeat(order)]
+        rule.points[axis] = (first[:, None] + length[:, None] * _GAUSS[order]).ravel()
+        rule.weights[:] *= length.repeat(order) / order
+    return rule
+
+
+def _segments(
+    function: Switched, boxes: Boxes, rule: Rule, axis: int, inner: list[int]
+) -> tuple[Ints, Floats, Floats]:
+    """Split the line along `axis` through each point: each segment's line and ends, in order.
+
+    It is split wherever an edge crosses it, or its copies on the faces across the `inner` axes.
+    """
+    count, own = len(rule.box), boxes[rule.box]
+    lines, fractions = [np.arange(count)], [np.zeros(count)]
+    for corner in cell_corners(len(inner)):
+        start, end = rule.points.copy(), rule.points.copy()
+        start[inner] = end[inner] = np.where(corner[:, None], own.high[inner], own.low[inner])
+        start[axis], end[axis] = own.low[axis], own.high[axis]
+        line, fraction = function.split(start, end, own.active)
+        lines.append(line)
+        fractions.append(fraction)
+    line, first = np.hstack(lines), np.hstack(fractions)
+    order = np.argsort(line + first / 2, kind="stable")
+    line, first = line[order], first[order]
+    last = np.where(np.diff(line, append=-1) == 0, np.roll(first, -1), 1)
+    low, high = own.low[axis, line], own.high[axis, line]
+    return line, low + first * (high - low), low + last * (high - low)
+
+
+def _polish(phi: Function, points: Floats, axis: int, sizes: Floats) -> Floats:
+    """Move roots onto φ = 0 by a Newton step along `axis`, and return the unit normals there."""
+    steps = _DIFFERENCE * sizes
+    moves = np.eye(len(points))[..., None] * steps
+    slope = np.array([phi(*points + move) - phi(*points - move) for move in moves]) / (2 * steps)
+    with np.errstate(all="ignore"):
+        step = phi(*points) / slope[axis]
+        points[axis] -= np.where(np.abs(step) < steps / 2, step, 0)
+        return np.nan_to_num(slope / np.hypot.reduce(np.abs(slope)))

@@ -1,0 +1,285 @@
+"""Facets that are split where two parts of the boundary meet, and their true areas.
+
+Facets come from φ at the nodes, so they cut across the shape's sharp edges, and know nothing of a
+part's `where`. Near such edges, and near junctions, a rule on the true boundary tells how much of
+each part lies in each cell. Each facet is shared out in those proportions. Its pieces keep its
+plane, so the cells stay closed, and the data that count by area are scaled to the true one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from phifd._util.arrays import Bools, Floats, Ints
+from phifd.expressions.formula import Formula, apply, number
+from phifd.geometry import Domain
+from phifd.geometry.cut_cells import CutCells, Facets, StructOfArrays, cut_cells, on_walls
+from phifd.geometry.level_set import LevelSet, is_voxels, within_walls, without_walls
+from phifd.geometry.masks import dilate
+from phifd.geometry.piecewise.cubature import Rule, joined, negative, surface_rule, volume_rule
+from phifd.geometry.piecewise.function import Switched
+from phifd.geometry.piecewise.probed import Probes
+from phifd.problem import Problem
+from phifd.problem.boundary_conditions import BoundaryValues, Part, Where
+from phifd.problem.build import Face
+from phifd.problem.places import AnyOf
+
+# Neighbouring normals that differ by the first angle may hide an edge. What is measured ends where
+# they differ by less than the second, since the facets and the true boundary tile alike there.
+_SHARP, _BENT = np.cos(np.radians([20, 6]))
+_FEW = 3000  # curved facets are all measured, since a part would feel where the measuring ends
+_MOST_BENT = 10_000  # cells
+_MOST_STRETCH = 0.1  # of a facet by its curvature; where it bends more, it is measured
+_ALIGNED = 1 - 1e-12  # a normal with such a component lies along an axis
+_SLIVER = 1e-3  # of a part's area in a cell; less is the tolerance of a where such as "x < 1e-6"
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces(StructOfArrays):
+    """The boundary in pieces, each of which lies in one facet and on one part.
+
+    Attributes
+    ----------
+    facet, part : for each piece, the indices into `CutCells.facets` and `problem.parts`
+    share : its fraction of that facet
+    area : its true area, in units of hᵈ⁻¹
+    centre : its centroid in the facet's plane, (dim, count)
+    """
+
+    facet: Ints
+    part: Ints
+    share: Floats
+    area: Floats
+    centre: Floats
+
+
+_latest: WeakKeyDictionary[Domain, tuple[list[Where | None], Pieces]] = WeakKeyDictionary()
+
+
+def split_at_junctions(
+    problem: Problem, domain: Domain, cells: CutCells
+) -> tuple[CutCells, BoundaryValues, Floats]:
+    """`cells` with facets that each lie on one part, the conditions on those, and their true areas.
+
+    β and g are per unit of the facet's area. q·n needs no scaling, since ∫n dS is right already.
+    """
+    if not problem.boundary:
+        return (
+            cells,
+            problem.conditions(cells.facets.centre, cells.facets.normal),
+            cells.facets.area,
+        )
+    pieces = boundary_pieces(problem, domain, cells)
+    facets = cells.facets[pieces.facet]
+    facets = replace(facets, area=facets.area * pieces.share, centre=pieces.centre)
+    found = BoundaryValues.at(problem.parts, facets.centre, facets.normal, pieces.part)
+    scaled = np.flatnonzero((pieces.area != facets.area) & ~found.essential)
+    stretch, centre = pieces.area[scaled] / facets.area[scaled], facets.centre[:, scaled]
+    found.g[scaled] += (stretch - 1) * found[scaled].moved(centre, np.zeros_like(centre)).g
+    found.beta[scaled] *= stretch
+    return replace(cells, facets=facets), found, pieces.area
+
+
+def boundary_pieces(problem: Problem, domain: Domain, cells: CutCells | None = None) -> Pieces:
+    """The facets of the domain's cut `cells`, split at the junctions. The latest are kept."""
+    places, latest = [part.where for part in problem.parts], _latest.get(domain)
+    if latest is None or latest[0] != places:
+        latest = _latest[domain] = places, _pieces(problem, domain, cells or cut_cells(domain))
+    return latest[1]
+
+
+def _pieces(problem: Problem, domain: Domain, cells: CutCells) -> Pieces:
+    facets, grid = cells.facets, cells.grid
+    part = problem.part_at(facets.centre)
+    flat = on_walls(domain, facets) | is_voxels(domain)
+    gap, curvature = np.zeros((2, len(part)))
+    gap[~flat], curvature[~flat] = _gap_and_curvature(domain, facets[~flat])
+    area = facets.area * (1 + (gap * curvature).clip(-_MOST_STRETCH, _MOST_STRETCH))
+    whole = Pieces(np.arange(len(part)), part, np.ones(len(part)), area, facets.centre)
+    if grid.dim == 1:
+        return whole
+
+    probes = Probes(domain, len(part))
+    conditions = (c for own in problem.parts for c in _conditions(own, probes))
+    edges = reduce(partial(apply, "add"), conditions, number(0))
+    bent = _bent(domain, cells, ~flat)
+    low, high = _bounds(cells, probes, gap == 0)
+    examined = bent.copy()
+    if edges.value is None:
+        suspects = facets.cell[Switched(edges, probes).examine(low, high).rough]
+        examined[suspects] = True
+        if suspects.size and gap.any():
+            near = dilate(_marked(cells, cells.nodes[suspects]), 2)
+            inexact = facets.cell[gap != 0]
+            bent[inexact] |= near.flat[cells.nodes[inexact]] | (len(inexact) < _FEW)
+            examined |= bent
+    if not examined.any():
+        return whole
+
+    rules = [Rule(part[:0], low[:, :0], np.zeros(0))]
+    on_flat = edges if is_voxels(domain) else apply("add", edges, negative(probes.phi))
+    for axis in range(grid.dim):
+        own = np.flatnonzero(examined[facets.cell] & flat & (facets.normal[axis] != 0))
+        for rule in volume_rule(Switched(on_flat, probes), low[:, own], high[:, own]):
+            if not is_voxels(domain):
+                rule = rule[Switched(probes.phi, probes)(*rule.points) < 0]
+            rules.append(replace(rule, box=own[rule.box]))
+    if (examined[facets.cell] & ~flat).any():
+        rules.append(_on_level_set(Switched(on_flat, probes), cells, examined, ~flat))
+    rule = joined(rules)
+    pieces = _shared_out(cells, whole, rule, problem.part_at(rule.points), bent)
+    return replace(pieces, centre=within_walls(domain.phi, pieces.centre))
+
+
+def has_free_edges(problem: Problem) -> bool:
+    """Whether some part may end anywhere, and not just where a face or a voxel does."""
+    return any(_free_places(part.where) for part in problem.parts)
+
+
+def _free_places(where: Where | None) -> list[Where]:
+    """The places in `where`, but for those whose edges are the box's or the voxels'."""
+    if where is None or isinstance(where, Face) or getattr(where, "aligned", False):
+        return []
+    if isinstance(where, AnyOf):
+        return [free for place in where.places for free in _free_places(place)]
+    return [where]
+
+
+def _conditions(part: Part, probes: Probes) -> Iterator[Formula]:
+    for place in _free_places(part.where):
+        if isinstance(place, Formula):
+            yield place
+        else:
+            level_set = partial(_step, replace(part, where=place))
+            yield negative(probes.formula(level_set, is_level_set=True))
+
+
+def _step(part: Part, *point: Floats) -> Floats:
+    return 0.5 - part.holds(np.array(point))
+
+
+def _gap_and_curvature(domain: Domain, facets: Facets) -> tuple[Floats, Floats]:
+    """How far φ = 0 lies beyond each facet, and the sum of its curvatures, in units of h.
+
+    A parallel surface at the distance d has 1 + κd times the area (Steiner's formula).
+    """
+    open_phi, _ = without_walls(domain)
+    dim, step = domain.grid.dim, domain.grid.h / 4
+
+    def phi(move: Floats) -> Floats:
+        return open_phi(*within_walls(domain.phi, facets.centre + step * move))
+
+    here, ahead, behind = (phi(k * facets.normal) for k in (0, 1, -1))
+    laplacian = sum(phi(e) + phi(-e) - 2 * here for e in np.eye(dim)[..., None])
+    slope = np.where(ahead > behind, 2 * (ahead - behind), np.inf)
+    gap = -here / slope
+    curvature = 16 * (laplacian - (ahead + behind - 2 * here)) / slope
+    return np.where(np.abs(gap) < 1e-9, 0, gap), curvature
+
+
+def _bounds(cells: CutCells, probes: Probes, is_exact: Bools) -> tuple[Floats, Floats]:
+    """A box around each facet: its cell, or just its plane if that is exact and across an axis."""
+    facets = cells.facets
+    across = (np.abs(facets.normal) > _ALIGNED) & is_exact
+    low, high = probes.cell_boxes(cells.nodes[facets.cell])
+    margin = np.where(is_exact, 0, cells.grid.h / 10)
+    return np.where(across, facets.centre, [low - margin, high + margin])
+
+
+def _bent(domain: Domain, cells: CutCells, curved: Bools) -> Bools:
+    """The cells in which the facets may cut across a sharp edge.
+
+    The `curved` facets are those of φ = 0. Of samples, nothing sharper than the facets is known.
+    """
+    grid, count, facets = cells.grid, len(cells.nodes), cells.facets[curved]
+    if not curved.any() or (isinstance(domain.phi, LevelSet) and domain.phi.exact is None):
+        return np.zeros(count, dtype=bool)
+    area = np.bincount(facets.cell, facets.area, count)
+    normal = np.array([np.bincount(facets.cell, facets.area * n, count) for n in facets.normal])
+    cut = np.flatnonzero(area)
+    normal, nodes = normal[:, cut] / area[cut], cells.nodes[cut]
+    agreement = np.square(normal).sum(axis=0)
+    for stride in grid.strides:
+        lower = np.flatnonzero(np.isin(nodes + stride, nodes, assume_unique=True))
+        upper = np.searchsorted(nodes, nodes[lower] + stride)
+        for end in (lower, upper):
+            agreement[end] = np.minimum(
+                agreement[end], (normal[:, lower] * normal[:, upper]).sum(0)
+            )
+
+    near = dilate(_marked(cells, nodes[agreement < _SHARP]), 4).flat[nodes]
+    bent, chosen = np.zeros(count, dtype=bool), np.flatnonzero(near & (agreement < _BENT))
+    bent[cut[chosen[np.argsort(agreement[chosen], kind="stable")[:_MOST_BENT]]]] = True
+    return bent
+
+
+def _marked(cells: CutCells, nodes: Ints) -> Bools:
+    mask = np.zeros(cells.grid.shape, dtype=bool)
+    mask.flat[nodes] = True
+    return mask
+
+
+def _on_level_set(function: Switched, cells: CutCells, examined: Bools, curved: Bools) -> Rule:
+    """A rule on φ = 0 for the `curved` facets of the `examined` cells. Its `box` is the facet.
+
+    A point goes to the facet of its cell that faces its way, or if there is none to the nearest.
+    """
+    from scipy.spatial import KDTree
+
+    facets, probes = cells.facets, function.probes
+    candidates = np.flatnonzero(curved)
+    facet_nodes = cells.nodes[facets.cell[candidates]]
+    own = _marked(cells, cells.nodes[examined])
+    nodes = np.flatnonzero(own | (dilate(own) & ~_marked(cells, facet_nodes)))
+    low, high = probes.cell_boxes(nodes)
+    real = (high > low).all(axis=0)
+    rule, normals = surface_rule(function, probes.phi, low[:, real], high[:, real])
+
+    node = nodes[real][rule.box]
+    first, last = (np.searchsorted(facet_nodes, node, side) for side in ("left", "right"))
+    alone = first == last
+    first[alone] = KDTree(facets.centre[:, candidates].T).query(rule.points[:, alone].T)[1]
+    last[alone] = first[alone] + 1
+    choices = candidates[np.minimum(first + np.arange(2 * len(low))[:, None], last - 1)]
+    best = (facets.normal[:, choices] * normals[:, None]).sum(axis=0).argmax(axis=0)
+    facet = choices[best, np.arange(len(best))]
+    return replace(rule, box=facet)[examined[facets.cell[facet]] & (rule.weights > 0)]
+
+
+def _shared_out(cells: CutCells, whole: Pieces, rule: Rule, part: Ints, bent: Bools) -> Pieces:
+    """Split each facet as `rule`, whose `box` is the facet, is split into parts."""
+    facets, grid, parts = cells.facets, cells.grid, part.max(initial=0) + 1
+    keys, piece = np.unique(rule.box * parts + part, return_inverse=True)
+    facet, part = np.divmod(keys, parts)
+    weights = rule.weights / grid.h ** (grid.dim - 1)
+    area = np.bincount(piece, weights, len(keys))
+    centre = np.array([np.bincount(piece, weights * x, len(keys)) / area for x in rule.points])
+    # A part's sliver goes round an edge, from a face on which the part has its bulk.
+    bulk = np.minimum(_sums(facets.cell[facet] * parts + part, area), _sums(facet, area))
+    facet, part, area, centre = (
+        x[..., area >= _SLIVER * bulk] for x in (facet, part, area, centre)
+    )
+
+    total = _sums(facet, area)
+    share = area / total
+    shift = centre - np.array([_sums(facet, share * x) for x in centre])
+    shift -= facets.normal[:, facet] * (shift * facets.normal[:, facet]).sum(axis=0)
+    # Elsewhere the facets are as good, and they tile the boundary together with their neighbours.
+    is_measured = bent.copy()
+    is_measured[facets.cell[facet[share < 1]]] = True
+    area = np.where(is_measured[facets.cell[facet]], area, whole.area[facet])
+    split = Pieces(facet, part, share, area, facets.centre[:, facet] + shift)
+
+    others = whole[np.setdiff1d(whole.facet, facet)]
+    others.area[is_measured[facets.cell[others.facet]]] = 0  # the true boundary has passed them by
+    pieces = joined([split, others])
+    return pieces[np.argsort(pieces.facet, kind="stable")]
+
+
+def _sums(keys: Ints, values: Floats) -> Floats:
+    """For each entry, the sum of the values that have its key."""
+    _, group = np.unique(keys, return_inverse=True)
+    return np.bincount(group, values)[group]

@@ -1,0 +1,173 @@
+"""Sources that keep their power on a grid.
+
+A method takes f at the nodes, or at points of its own. That misses or overrates a source whose
+edges lie between them. So where f jumps, bends or has a narrow peak, it is replaced on each cell by
+the constant that has the same integral there.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phifd._util.arrays import Bools, Floats, Ints
+from phifd.errors import warn
+from phifd.expressions.formula import Formula
+from phifd.geometry import Domain, Field, Grid
+from phifd.geometry.cut_cells import cut_cells
+from phifd.geometry.grid import cell_corners, neighbour_offsets
+from phifd.geometry.level_set import is_voxels
+from phifd.geometry.masks import dilate
+from phifd.geometry.piecewise.cubature import volume_rule
+from phifd.geometry.piecewise.function import Switched
+from phifd.geometry.piecewise.probed import Probes
+from phifd.geometry.piecewise.thin import Thin, thin_pieces
+from phifd.problem import Problem
+from phifd.problem.layout import Piecewise
+from phifd.schemes.method import Method
+from phifd.solution.terms import as_formula, within
+from phifd.solution.thin_things import resolving, unresolved_at
+
+# Values at the nodes and means over cells differ by h²Δf/24. Where one gives way to the other, this
+# many cells from an edge, that costs under 0.2% of the power.
+_BAND = 10
+_LEAST_VOLUME = 0.01  # a smaller cell hands its power to a neighbour
+_NARROW = 2.0  # cells
+# Relative to the size of f: a range in a cut cell, and an error of a node's value, that matter.
+_JUMP, _MISSED = 0.5, 0.04
+_DOUBTFUL = 0.1  # of the power, in cells whose constants a method may not integrate exactly
+
+
+@dataclass(frozen=True, eq=False)
+class CellMeans:
+    """The function that is `means` on the cells of the ascending `nodes`, and elsewhere `f`."""
+
+    f: Field
+    grid: Grid
+    nodes: Ints
+    means: Floats
+
+    def __call__(self, *point: Floats) -> Floats:
+        grid, point = self.grid, np.broadcast_arrays(*point)
+        index = [
+            np.rint((x - a[0]) / grid.h).astype(int) for x, a in zip(point, grid.axes, strict=True)
+        ]
+        node = np.ravel_multi_index(index, grid.shape, mode="clip")
+        place = np.searchsorted(self.nodes, node).clip(max=len(self.nodes) - 1)
+        values, elsewhere = np.array(self.means[place]), self.nodes[place] != node
+        values[elsewhere] = self.f(*(x[elsewhere] for x in point))
+        return values
+
+
+def source_on_grid(problem: Problem, domain: Domain, method: Method) -> Field:
+    """f, with its means over the cells that do not resolve it, if there are any."""
+    grid, probes = domain.grid, Probes(domain)
+    formula = as_formula(problem, "f", probes)
+    edges = Switched(formula, probes).cells(lambda boxes: boxes.rough) if formula else ()
+    if formula is None or not len(edges):
+        return problem.f
+
+    volume = domain.inside.astype(float)
+    cells = cut_cells(domain)
+    volume.flat[cells.nodes] = cells.volume
+    whole, reached = domain.inside & (volume > 1 - 1e-9), dilate(volume > 0)
+    rough = np.zeros(grid.shape, dtype=bool)
+    rough.flat[edges] = reached.flat[edges]
+    band = dilate(rough, _BAND) & reached
+    is_smooth = whole & ~dilate(rough)
+    nodes = np.flatnonzero(band & ~is_smooth)
+    power, change, size = _integrals(formula, probes, nodes)
+    is_whole, is_rough = whole.flat[nodes], rough.flat[nodes]
+    sampled, means = domain.sample(problem.f, nodes[is_whole]), power[is_whole]
+    missed = np.abs(sampled - means) > _MISSED * np.abs([sampled, means]).max(initial=0)
+    jumps = change[is_rough & ~is_whole] > _JUMP * size
+    if not (jumps.any() or missed.any()):
+        return problem.f  # It only bends a little, or is rough beyond the boundary.
+
+    thin = thin_pieces(Switched(within(probes, formula), probes), _NARROW)
+    if thin is None and problem.layout and "jumps" in method.supports and (method.order or 2) > 2:
+        return (
+            problem.f
+        )  # Such a method follows the edges to its own order, which means would spoil.
+    if thin is not None:
+        _warn_of_points(thin, grid)
+
+    total = np.zeros(grid.size)
+    np.add.at(total, _carriers(grid, nodes, np.where(band, volume, 0)), power)
+    smooth = np.flatnonzero(band & is_smooth)
+    for offset in (cell_corners(grid.dim) - 0.5) * grid.h / np.sqrt(3):  # Gauss's points
+        total[smooth] += problem.f(*grid.points(smooth) + offset[:, None]) / 2**grid.dim
+    if method.solves_itself or (method.nodal_source and problem.has_natural_part):
+        doubtful = np.flatnonzero(rough if method.solves_itself else rough & ~whole)
+        elsewhere = domain.sample(problem.f, np.flatnonzero(domain.inside & ~band))
+        _warn_of_loss(
+            method, np.abs(total[doubtful]), np.abs(total).sum() + np.abs(elsewhere).sum()
+        )
+    by_material = thin is None and problem.interfaces and "jumps" in method.supports
+    nodes = np.flatnonzero(band & ~_at_interfaces(problem, domain) if by_material else band)
+    means = total[nodes] / np.maximum(volume.flat[nodes], _LEAST_VOLUME)
+
+    def averaged(f: Field) -> Field:
+        return Field(f.name, CellMeans(f, grid, nodes, means)) if nodes.size else f
+
+    if by_material and problem.layout:
+        pieces = tuple(map(averaged, problem.pieces(problem.f)))
+        return Field(problem.f.name, Piecewise(problem.layout, pieces))
+    return averaged(problem.f)
+
+
+def _at_interfaces(problem: Problem, domain: Domain) -> Bools:
+    """The cells in which a mean would move power across a named interface, and change its flux."""
+    named = {name for interface in problem.interfaces for name in interface.between}
+    labels, near = problem.labels(domain), np.zeros(domain.grid.shape, dtype=bool)
+    for name in named:
+        own = np.array([material.parent == name for material in problem.materials])[labels]
+        near |= dilate(own) & dilate(~own)
+    return near
+
+
+def _integrals(f: Formula, probes: Probes, nodes: Ints) -> tuple[Floats, Floats, float]:
+    """∫f over the domain's part of each cell, in units of hᵈ, f's range there, and its size."""
+    low, high = probes.cell_boxes(nodes)
+    real = (high > low).all(axis=0) & (
+        probes.domain.inside.flat[nodes] | ~np.bool_(is_voxels(probes.domain))
+    )
+    function = Switched(f if is_voxels(probes.domain) else within(probes, f, walls=False), probes)
+    power, least, most = np.zeros(len(nodes)), *np.full((2, len(nodes)), np.nan)
+    for rule in volume_rule(function, low[:, real], high[:, real]):
+        cell, values = np.flatnonzero(real)[rule.box], function(*rule.points)
+        power += np.bincount(
+            cell, rule.weights * np.where(np.isfinite(values), values, 0), len(nodes)
+        )
+        np.fmin.at(least, cell, values)
+        np.fmax.at(most, cell, values)
+    size = np.fmax.reduce(np.abs([least, most]), axis=None, initial=0)
+    return power / probes.grid.h**probes.grid.dim, most - least, float(size)
+
+
+def _carriers(grid: Grid, nodes: Ints, volume: Floats) -> Ints:
+    """Each node itself or, if its cell is next to empty, the neighbour whose cell is fullest."""
+    carriers, empty = nodes.copy(), volume.flat[nodes] < _LEAST_VOLUME
+    around = (nodes[empty] + (neighbour_offsets(grid.dim) @ grid.strides)[:, None]).clip(
+        0, grid.size - 1
+    )
+    carriers[empty] = around[volume.flat[around].argmax(axis=0), range(empty.sum())]
+    return carriers
+
+
+def _warn_of_points(thin: Thin, grid: Grid) -> None:
+    """Beside a sheet of sources u hardly depends on its thickness. Beside a wire it does."""
+    stands_out = (np.abs(thin.value) > np.nan_to_num(np.abs(thin.beside))).all(axis=0)
+    points = thin[thin.is_bounded & stands_out & (thin.width < grid.h)]
+    if points.width.size:
+        warn(
+            f"{unresolved_at('a source', points, grid)}; its power is kept, but u within a few "
+            f"cells of it is too flat; {resolving(points, grid)}"
+        )
+
+
+def _warn_of_loss(method: Method, doubtful: Floats, total: float) -> None:
+    if doubtful.sum() > _DOUBTFUL * total:
+        warn(
+            f"{method.name} samples f, and {doubtful.sum() / total:.0%} of the power lies within a "
+            "cell of the source's edges, so some may be lost or gained; cut_cell keeps it"
+        )

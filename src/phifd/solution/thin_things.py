@@ -1,0 +1,211 @@
+"""Warnings of what is too thin for the grid: in the shape, the materials and the parts."""
+
+import itertools
+import math
+
+import numpy as np
+
+from phifd._util.arrays import Floats
+from phifd.errors import InputError, warn
+from phifd.expressions.formula import number
+from phifd.geometry import Domain, Grid
+from phifd.geometry.field import describe
+from phifd.geometry.grid import neighbour_offsets
+from phifd.geometry.level_set import is_voxels, within_walls
+from phifd.geometry.piecewise.function import Switched
+from phifd.geometry.piecewise.probed import Probes
+from phifd.geometry.piecewise.thin import Thin, thin_pieces
+from phifd.problem import Problem
+from phifd.schemes import fd
+from phifd.schemes.fv.junctions import boundary_pieces, has_free_edges
+from phifd.shapes.functions import UserFunction
+from phifd.solution.terms import as_formula, within
+
+# These widths are in cells.
+_SHAPE = 1.5  # below this, a cell can hold both sides of a wall or a gap
+_MATERIAL = 2.0  # below this, the stencils at an interface reach through a layer
+_ENOUGH = 3.0  # what a warning asks for
+_TIP = 6.0  # a part that has a whole facet within this distance is only pointed
+_CONTRAST = 10.0  # from which on the corners of a checkerboard cost 2% of the flux
+_GRAIN = 50  # nodes; a smaller piece of a material that is no voxels may be the tip of a corner
+
+
+def check_thin_things(problem: Problem, domain: Domain, *, is_mask: bool = False) -> list[str]:
+    """Warn of each kind of thin thing, and return the warnings.
+
+    What is thin in a mask or in its phases has been found in the pixels, when it was read.
+    """
+    found = [] if is_mask else _in_shape(problem, domain) + _seams(domain)
+    found += _in_materials(problem, domain, is_mask) or _touching_corners(problem, domain)
+    found += _in_parts(problem, domain)
+    for message in found:
+        warn(message)
+    return found
+
+
+def unresolved_at(what: str, thin: Thin, grid: Grid) -> str:
+    """The start of a warning, about the narrowest of these places."""
+    first = _narrowest(thin)
+    return _unresolved(what, thin.width[first], thin.centre[:, first], grid)
+
+
+def resolving(thin: Thin, grid: Grid) -> str:
+    """The end of a warning: the n that resolves all these places."""
+    return _resolving(thin.width.min(), grid)
+
+
+def _narrowest(thin: Thin) -> int:
+    """The middle one of the places that have about the least width."""
+    narrowest = np.flatnonzero(thin.width < 1.001 * thin.width.min())
+    return int(narrowest[len(narrowest) // 2])
+
+
+def _unresolved(what: str, width: float, centre: Floats, grid: Grid) -> str:
+    digits = 2 - math.floor(math.log10(min(width, grid.h)))
+    return (
+        f"the grid does not resolve {what} near {describe(centre.round(digits) + 0)}, which is "
+        f"{width:.3g} wide, or {width / grid.h:.2g} cells"
+    )
+
+
+def _resolving(width: float, grid: Grid) -> str:
+    n = 0.9999 * _ENOUGH * grid.n * grid.h / width
+    unit = 10 ** max(math.floor(math.log10(n)) - 1, 0)
+    return f"n = {unit * math.ceil(n / unit)} would resolve it"
+
+
+def _in_shape(problem: Problem, domain: Domain) -> list[str]:
+    probes, grid = Probes(domain), domain.grid
+    thin = thin_pieces(Switched(within(probes, number(1), beyond=0), probes), _SHAPE)
+    found = []
+    for value, what in enumerate(["a gap or hole in the shape", "a wall or wire of the shape"]):
+        if thin is not None and (own := thin[thin.value == value]).width.size:
+            found.append(f"{unresolved_at(what, own, grid)}; {resolving(own, grid)}")
+            _refuse_hidden_part(problem, domain, own, found[-1])
+    return found
+
+
+def _seams(domain: Domain) -> list[str]:
+    """Nodes at which φ is 0 between two inside ones, as where two bodies just touch."""
+    grid, cut = domain.grid, fd.cut_edges(domain)
+    pinched = np.unique(cut[cut.inside(2)].node(1))
+    seam = pinched[domain.sample(domain.phi, pinched) == 0]
+    if grid.dim > 1:  # A single one is the tip of a cusp, or a line that grazes the shape.
+        steps = neighbour_offsets(grid.dim) @ grid.strides
+        seam = seam[np.isin(seam[:, None] + steps, seam).sum(axis=1) > 2]
+    if not seam.size:
+        return []
+    return [
+        f"φ is 0 within the shape near {describe(grid.points(seam[[len(seam) // 2]]))}, and the "
+        "grid takes that for a gap; if two bodies are meant to be one, let them overlap"
+    ]
+
+
+def _refuse_hidden_part(problem: Problem, domain: Domain, thin: Thin, cause: str) -> None:
+    """Refuse a part that lies on a thin thing, and on nothing that the grid sees."""
+    hidden = [k for k in np.unique(problem.part_at(thin.centre)) if problem.parts[k].where]
+    if hidden:
+        for k in np.setdiff1d(hidden, boundary_pieces(problem, domain).part):
+            raise InputError(f"the part {problem.parts[k].name!r} is lost, since {cause}")
+
+
+def _in_materials(problem: Problem, domain: Domain, is_mask: bool) -> list[str]:
+    for term in ("a", "c"):
+        probes, grid = Probes(domain), domain.grid
+        formula = as_formula(problem, term, probes)
+        in_pixels = is_mask and not all(
+            isinstance(p.function, UserFunction) for p in probes.values()
+        )
+        if formula is None or in_pixels:
+            continue
+        if not Switched(formula, probes).cells(lambda boxes: boxes.rough).size:
+            continue
+        thin = thin_pieces(Switched(within(probes, formula), probes), _MATERIAL)
+        if thin is None:
+            continue
+        # Between two boundaries the shape itself is thin, and one may clip a corner off anything.
+        thin = thin[~np.isnan(thin.beside).all(axis=0)]
+        if thin.is_bounded.any() and not thin_pieces(Switched(formula, probes), _MATERIAL):
+            thin = thin[~thin.is_bounded]
+        if not thin.width.size:
+            continue
+        first = _narrowest(thin)
+        value, beside, is_layer = thin.value[first], thin.beside[:, first], thin.is_layer[first]
+        what = f"{'a layer' if is_layer else 'a region'} with {term} = {value:.3g}"
+        message = f"{unresolved_at(what, thin, grid)}; {resolving(thin, grid)}"
+        if term == "a" and is_layer and 0 < value < np.nanmin(beside):
+            resistance = thin.width[first] / value
+            if np.isnan(beside).any():
+                message += f", or put its resistance of {resistance:.3g} into a Robin condition"
+            else:
+                message += (
+                    f", or give it as an interface with a contact resistance of {resistance:.3g}"
+                )
+        return [message]
+    return []
+
+
+def _touching_corners(problem: Problem, domain: Domain) -> list[str]:
+    """Good conductors that touch only by a corner, where the flux is singular."""
+    grid = domain.grid
+    if problem.a is None or grid.dim == 1:
+        return []
+    a = problem.nodal_a(domain)
+    if np.max(a) < _CONTRAST * np.min(a):
+        return []
+    from scipy import ndimage
+
+    # Interfaces often run through nodes, but a quarter of a cell from them they seldom do.
+    points = within_walls(domain.phi, np.array(grid.points(domain.nodes)) + grid.h / 4)
+    a = domain.spread(a if is_voxels(domain) else problem.a(*points))
+    for axes, step in itertools.product(itertools.combinations(range(grid.dim), 2), (1, -1)):
+        plane = np.moveaxis(a, axes, (0, 1))[:, ::step]
+        good = np.minimum(plane[:-1, :-1], plane[1:, 1:])
+        touch = good >= _CONTRAST * np.maximum(plane[1:, :-1], plane[:-1, 1:])
+        if not touch.any():
+            continue
+        grains = ndimage.label(plane >= np.median(good[touch]))[0]
+        is_large = np.bincount(grains.ravel()) >= (1 if is_voxels(domain) else _GRAIN)
+        first, second = grains[:-1, :-1], grains[1:, 1:]
+        touch &= (first != second) & is_large[first] & is_large[second]
+        if touch.any():
+            nodes = np.moveaxis(np.arange(grid.size).reshape(grid.shape), axes, (0, 1))[:, ::step]
+            ends = np.array([nodes[:-1, :-1][touch][0], nodes[1:, 1:][touch][0]])
+            where = describe(np.mean(grid.points(ends), axis=1))
+            return [
+                f"good conductors touch only by a corner near {where}; the flux through it comes "
+                "out too low, and a larger n mends that only slowly, so join or part them there"
+            ]
+    return []
+
+
+def _in_parts(problem: Problem, domain: Domain) -> list[str]:
+    """Parts that fill no facet, as a patch or a strip does that is narrower than a cell or two."""
+    from scipy.spatial import KDTree
+
+    grid, found = domain.grid, []
+    if grid.dim == 1 or not has_free_edges(problem):
+        return found
+    pieces = boundary_pieces(problem, domain)
+    area = pieces.area
+    for k, part in enumerate(problem.parts):
+        own, whole = pieces.part == k, pieces.share == 1
+        distance, _ = KDTree(pieces.centre[:, own & whole].T).query(
+            pieces.centre[:, own & ~whole].T
+        )
+        alone = np.flatnonzero(own & ~whole)[distance > _TIP * grid.h]
+        if not alone.size:
+            continue
+        # Its width is that of a strip or a square with its area near the largest piece.
+        centre = pieces.centre[:, alone[area[alone].argmax()]]
+        offsets = (pieces.centre[:, alone] - centre[:, None]) / grid.h
+        near = np.abs(offsets).max(axis=0) < 1.5
+        total = area[alone[near]].sum()
+        length = (
+            1 if grid.dim == 2 else max(np.ptp(offsets[:, near], axis=1).max() * 1.5, total**0.5)
+        )
+        width = total / length * grid.h
+        if width < 0.999 * grid.h:
+            what = f"the part {part.name!r}"
+            found.append(f"{_unresolved(what, width, centre, grid)}; {_resolving(width, grid)}")
+    return found
