@@ -122,6 +122,14 @@ def test_a_material_may_be_any_shape(tmp_path):
         assert s.flux("in") == pytest.approx(1 / 0.7, rel=1e-6), where
 
 
+@pytest.mark.parametrize("other", [0, 3])
+def test_the_labels_that_no_material_names_are_the_rest(other):
+    labels = np.full((20, 20), other, dtype=np.uint8)
+    labels[:8] = 1
+    tensor = phifd.effective(labels, voxels=True, a=2, materials={"left": Material(1, a=4)})
+    assert tensor == pytest.approx(np.diag([2.5, 2.8]))
+
+
 def test_a_new_f_reuses_the_interfaces_and_gives_the_same_result(monkeypatch):
     keywords = {"n": 24, "box": CELL, "a": "where(x^2 + y^2 < 0.1, 9, 1)", "boundary": ENDS}
     expected, plate = phifd.solve(-1, "20*x*y + 5", **keywords), phifd.prepare(-1, **keywords)

@@ -109,7 +109,10 @@ def _summary(solution: "Solution", values: "Floats") -> str:
     ]
     if solution._flux_evaluator:
         rows.append(("energy", f"{solution.energy:.6g}"))
-        rows += [("flux", f"{flux:.6g} through {name}") for name, flux in solution.fluxes.items()]
+        totals = solution._boundary_fluxes
+        fluxes = totals.fluxes | totals.interface_fluxes
+        rows += [("flux", f"{flux:.6g} through {name}") for name, flux in fluxes.items()]
+        rows += [("area", f"{area:.6g} of {name}") for name, area in totals.areas.items()]
         for name, constants in solution.floating.items():
             rows.append(("floating", f"{', '.join(f'{u:.6g}' for u in constants)} on {name}"))
     if estimate := solution.estimate:

@@ -259,7 +259,7 @@ def _prepare(
     equation |= {k: _with_snapshots(snapshots, equation[k]) for k in ("materials", "interfaces")}
     a = equation["a"]
     with step("reading the shape"):
-        shape = read_input(phi, placement, flip, selection, n, a, equation["boundary"])
+        shape = read_input(phi, placement, flip, selection, n, equation)
         grid = shape.grid(n)
     with step("finding the shape on the grid"):
         domain = locate(shape, grid)

@@ -26,9 +26,10 @@ from phifd.shapes import Placement, Selection, Shape, Voxels, read_shape
 from phifd.shapes.clip_to_box import warn_of_closing
 from phifd.shapes.phases import PerPhase, Touching
 from phifd.shapes.smoothing import thin_parts
-from phifd.solution.data import FACES, places
+from phifd.solution.data import FACES, is_formula, is_label, places
 
 INSULATED = "a = 0"  # the name of the part that bounds the phases which do not conduct
+_EVERY_LABEL = f"{-(2**64)}..{2**64}"
 _RESOLVED = 2  # cells across a part or a gap
 
 
@@ -38,16 +39,19 @@ def read_input(
     flip: bool,
     selection: Selection,
     n: int | None,
-    a: object,
-    boundary: object,
+    equation: Mapping[str, object],
 ) -> Shape:
-    """`read_shape`, as the grid, the coefficient and the parts of the boundary ask for it."""
+    """`read_shape`, as the grid, a, the materials and the parts of the boundary ask for it."""
+    a = equation["a"]
     if isinstance(a, Mapping):
         selection = replace(selection, insulators=[key for key in a if _is_zero(a[key])])
         if not (flip or selection.makes_mask):
             selection = replace(selection, phase=list(a), from_table=True)
+    by_label = any(map(is_label, _named_places(equation["materials"])))
+    if by_label and not (flip or selection.makes_mask or is_formula(source)):
+        selection = replace(selection, phase=_EVERY_LABEL)  # What they leave is the rest.
     shape = read_shape(source, placement, flip, selection)
-    if shape.walled and _names_a_face(boundary):
+    if shape.walled and _names_a_face(equation["boundary"]):
         return shape.walled()
     return shape.in_cubes() if n is None else shape
 
@@ -83,10 +87,14 @@ def _is_zero(value: object) -> bool:
     return False
 
 
+def _named_places(named: object) -> list[object]:
+    """All that the `where` of some parts or materials lists."""
+    entries = named.values() if isinstance(named, Mapping) else ()
+    return [place for entry in entries for place in places(getattr(entry, "where", None))]
+
+
 def _names_a_face(boundary: object) -> bool:
-    conditions = boundary.values() if isinstance(boundary, Mapping) else ()
-    named = [place for one in conditions for place in places(getattr(one, "where", None))]
-    return any(isinstance(place, str) and place in FACES for place in named)
+    return any(isinstance(place, str) and place in FACES for place in _named_places(boundary))
 
 
 def _chosen_by(where: Where | None) -> list[Bools]:
