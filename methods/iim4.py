@@ -43,6 +43,7 @@ VARIANTS = {
         "orders": {"l2": 2, "linf": 2, "h1": 2},
         "interface_orders": {"gradient_linf": 1.75},
         "corner_orders": {},
+        "growth": {"cond_scaled": 2},
         "ceilings": {
             "disk": {"l2": 4, "linf": 4, "h1": 4},
             "ellipse": {"l2": 0.12, "linf": 0.2, "h1": 0.7},

@@ -124,3 +124,26 @@ def test_a_run_that_no_machine_could_make_fails():
     assert "runs" in {
         check.kind for check in gate.checks(plan, with_skips(plan)) if not check.passed
     }
+
+
+@pytest.mark.parametrize(
+    ("case", "declared", "failing"),
+    [
+        ("inclusion", 'SUPPORTS = ("a",)', []),
+        ("inclusion", 'SUPPORTS = ("a", "jumps")', ["l2"]),
+        (
+            "inclusion",
+            'SUPPORTS = ("a", "jumps")\nINTERFACE_ORDERS = {"l2": 1.5, "gradient_linf": 2}',
+            ["gradient_linf"],
+        ),
+        ("l_polygon", "", []),
+        ("l_polygon", 'CORNER_ORDERS = {"l2": 2}', ["l2"]),
+        ("l_shape", 'CORNER_ORDERS = {"l2": 2}', []),  # it does not list its corners
+    ],
+)
+def test_the_order_that_is_expected_at_interfaces_and_corners(case, declared, failing):
+    Path("methods/mine.py").write_text(METHOD + declared, "utf-8")
+    plan = planned(RATES.replace("disk", case))
+    points = invented(plan, lambda p: dict.fromkeys(["l2", "gradient_linf"], p["h"] ** 1.4))
+    failed = [check.name for check in gate.checks(plan, points) if not check.passed]
+    assert failed == [f"order s {case} mine {norm}" for norm in failing]

@@ -45,6 +45,11 @@ def null_space_of(problem: Problem, domain: Domain) -> NullSpace | None:
     )
 
 
+def has_flux(case: Case) -> bool:
+    """Whether its fluxes are scored. With materials, that of one plain wall says too little."""
+    return bool(case.boundary if case.composite else case.problem().needs)
+
+
 def fitted_fluxes(problem: Problem, domain: Domain, values: Floats, degree: int) -> Floats:
     """∫ a∂ₙu over each part, from nodal values."""
     integrator = _integrator(problem, domain, degree)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from phifd._util.arrays import Floats
-from phifd.bench.measure.boundaries import fitted_fluxes, flux_error, null_space_of
+from phifd.bench.measure.boundaries import fitted_fluxes, flux_error, has_flux, null_space_of
 from phifd.bench.measure.conditioning import condition_numbers, krylov_steps
 from phifd.bench.measure.norms import (
     REGIONAL_NORMS,
@@ -62,7 +62,7 @@ class Scorer:
             measured |= self._true_errors(outcome)
         if outcome.answer.points is not None:
             return measured | {"own_points": len(outcome.answer.points)}
-        if self._problem.needs and run.ranks == 1 and not run.timed:
+        if has_flux(self._setup.case) and run.ranks == 1 and not run.timed:
             measured["flux"] = flux_error(self._fluxes(outcome), self._setup.case)
         if run.regions:
             measured |= regional_errors(

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure as Canvas
 
 from phifd._util import files
 from phifd.bench.analysis.curves import curves
+from phifd.bench.measure.boundaries import has_flux
 from phifd.bench.report import escape
 from phifd.bench.report.model import Chart, Panel, Picture
 from phifd.bench.report.outputs import StudyFigure
@@ -92,7 +93,7 @@ def _texts(figure: StudyFigure, points: list[Point]) -> Iterator[str]:
         yield from GRID_KEYS
         return
     cases = (point.setup.case for point in points if point.study is figure.study)
-    if "flux" in asked.panels and not any(case.problem().needs for case in cases):
+    if "flux" in asked.panels and not any(map(has_flux, cases)):
         raise InputError("panels: flux is measured only on a case with its own equation or parts")
     chart = _chart(figure, points)
     if asked.x and all(panel.x_label != asked.x for panel in chart.panels):
