@@ -100,6 +100,14 @@ def test_the_corner_of_a_metal_has_the_metals_value():
         assert s.at(0.5, 0.35) == pytest.approx(1, abs=1e-4)
 
 
+def test_the_energy_is_exact_where_an_interface_meets_the_wall():
+    t = "(0.6*x + 0.8*y - 0.13)"
+    u, a = f"where({t} < 0, {t}/100, {t}) + 0.8*x - 0.6*y", f"where({t} < 0, 100, 1)"
+    s = phifd.solve("x^2 + y^2 < 0.81", 0, u, 40, SQUARE, "iim4", a=a)
+    soft = 0.81 * np.arccos(0.13 / 0.9) - 0.13 * np.sqrt(0.81 - 0.13**2)
+    assert s.energy == pytest.approx(100.01 * (0.81 * np.pi - soft) + 2 * soft, rel=1e-9)
+
+
 def test_a_later_change_to_a_function_has_no_effect():
     def solve(a, where):
         core = {"core": Material(where, a=10)}
@@ -178,7 +186,7 @@ def test_the_estimate_at_a_junction_is_within_a_factor_three(n):
 
 def test_the_estimate_on_insulating_fibres_is_within_a_factor_three():
     a = "where(x^2 + y^2 < 0.5/pi, 1e-6, 1)"
-    s = phifd.solve(-1, n=64, box=[(-0.5, 0.5)] * 2, a=a, boundary=ENDS, estimate=True)
+    s = phifd.solve(-1, n=48, box=[(-0.5, 0.5)] * 2, a=a, boundary=ENDS, estimate=True)
     exact = 0.324655  # of a square array of cylinders, by multipoles
     assert 1 / 3 < s.estimate.flux / abs(s.flux("in") / exact - 1) < 3
     assert 1 / 3 < s.estimate.energy / abs(s.energy / exact - 1) < 3

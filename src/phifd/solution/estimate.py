@@ -5,9 +5,9 @@ to one order more. On useful grids they are of one size and may cancel, so that 
 describes their sum. The second is harmonic, which lets one more coarse solve tell them apart.
 That is done for Poisson's equation with Dirichlet data; any other error is taken as a whole.
 
-Where a held part of the boundary meets a free one, u is singular, and the error depends on where in
-its cell the junction lies. No order can be observed then. It is taken from the angle of the
-junction, and the differences are averaged over 16 shifts of the grid of spacing 4h.
+With materials the error depends on how interfaces cut the cells, so the differences are averaged
+over shifts of the coarser grids. Where a held part of the boundary meets a free one, u is singular,
+and the error jumps too much for an order to be observed. It is then taken from the wall's angle.
 
 Plain voxels would lose their shape on a coarser grid, so they are compared with a finer one.
 
@@ -57,7 +57,9 @@ def estimate_error(fine: Discretisation, problem: Problem, u: Solution) -> Estim
             if voxels:
                 errors = _by_refining(fine, problem, u)
             elif (order := _order_at_junctions(problem, fine.domain)) < _SINGULAR:
-                errors = _by_shifting(fine, problem, u, order)
+                errors = _at_junctions(fine, problem, u, order)
+            elif problem.materials:
+                errors = _with_materials(fine, problem, u)
             else:
                 errors = _by_coarsening(fine, problem, u)
             native = None if voxels else _native_mask(fine)
@@ -135,7 +137,7 @@ def _by_coarsening(fine: Discretisation, problem: Problem, u: Solution) -> _Erro
     last = _Difference.between(u, u2, middle, problem)
     before = _Difference.between(u2, u4, coarse, problem)
     size, span, _ = _scales(fine, u.u[u.inside])
-    noise = max(10 * tolerance(p), 1e-3 * _ROUNDING * size / span)
+    noise = _noise(fine, size, span)
 
     def order(now: Floats, then: Floats) -> float | None:
         small, large = _rms(now / span), _rms(then / span)
@@ -161,21 +163,62 @@ def _by_coarsening(fine: Discretisation, problem: Problem, u: Solution) -> _Erro
     return _Errors(error, integral, energy, flux, observed, u2.inside)
 
 
-def _by_shifting(fine: Discretisation, problem: Problem, u: Solution, order: float) -> _Errors:
+def _at_junctions(fine: Discretisation, problem: Problem, u: Solution, order: float) -> _Errors:
     """An error C·hᵖ changes by (4ᵖ − 1)·C·hᵖ from h to 4h. At the junction its order is p/2."""
-    differences, totals = [], []
-    for i, j in itertools.product(range(4), repeat=2):
-        leads = (i, j, (i + j) % 4)[: fine.grid.dim]
-        u4 = fine.thinned(4, leads).solve(problem)
-        difference = _at_common_nodes(u4, u, leads)
-        differences.append(difference[~np.isnan(difference)])
-        totals.append([u4.integral - u.integral, u4.energy - u.energy, _flux_change(u, u4)])
+    values, (_, peak, *totals) = _over_shifts(fine, problem, u, 4)
     gain = 4**order - 1
-    integral, energy, flux = (_rms(changes) / gain for changes in np.transpose(totals))
-    peak = _rms(np.array([np.abs(each).max() for each in differences])) / 2**order
-    values, coarse = np.concatenate(differences) / gain, fine.coarser
-    inside = cropped(coarse.domain.inside, coarse.grid.shape)
-    return _Errors(values, integral, energy, flux, None, inside, peak)
+    integral, energy, flux = (total / gain for total in totals)
+    return _Errors(values / gain, integral, energy, flux, None, _halved(fine), peak / 2**order)
+
+
+def _with_materials(fine: Discretisation, problem: Problem, u: Solution) -> _Errors:
+    """An error C·hᵖ changes 2ᵖ + 1 times as much from h to 4h as from h to 2h."""
+    values, near = _over_shifts(fine, problem, u, 2)
+    far = _over_shifts(fine, problem, u, 4)[1]
+    factors = (far / np.where(near > 0, near, np.inf) - 1).clip(min=2**_LOWEST_ORDER)
+    size, span, _ = _scales(fine, u.u[u.inside])
+    observed = float(np.log2(factors[0])) if near[0] > _noise(fine, size, span) * span else None
+    gains = factors.clip(max=2**fine.order) - 1
+    _, peak, integral, energy, flux = (near / gains).tolist()
+    named = flux if problem.boundary else None
+    return _Errors(values / gains[0], integral, energy, named, observed, _halved(fine), peak)
+
+
+def _over_shifts(
+    fine: Discretisation, problem: Problem, u: Solution, step: int
+) -> tuple[Floats, Floats]:
+    """The differences from u on shifted grids of spacing `step` × h.
+
+    Returns
+    -------
+    Those at the nodes of all the grids; and the root mean squares, over the grids, of their own
+    root mean square, their maximum, and the changes of the integral, the energy and the fluxes.
+    """
+    differences, changes, dim = [], [], fine.grid.dim
+    for shift in itertools.product(range(step), repeat=min(dim, 2)):
+        leads = (*shift, sum(shift) % step)[:dim]
+        try:
+            other = fine.thinned(step, leads).solve(problem)
+        except PhifdError:
+            if any(leads):  # A small part may fall between the nodes of some of the grids.
+                continue
+            raise
+        at_nodes = _at_common_nodes(other, u, leads)
+        differences.append(at_nodes[~np.isnan(at_nodes)])
+        flux = _flux_change(u, other) if problem.boundary else 0
+        norms = _rms(differences[-1]), np.abs(differences[-1]).max()
+        changes.append([*norms, other.integral - u.integral, other.energy - u.energy, flux])
+    return np.concatenate(differences), np.sqrt(np.mean(np.square(changes), axis=0))
+
+
+def _halved(fine: Discretisation) -> Bools:
+    """The shape on the grid of spacing 2h."""
+    return cropped(fine.coarser.domain.inside, fine.coarser.grid.shape)
+
+
+def _noise(fine: Discretisation, size: float, span: float) -> float:
+    """The relative difference below which no order is observed."""
+    return max(10 * tolerance(fine.order), 1e-3 * _ROUNDING * size / span)
 
 
 def _at_common_nodes(coarse: Solution, fine: Solution, leads: Sequence[int]) -> Floats:

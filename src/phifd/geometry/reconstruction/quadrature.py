@@ -62,9 +62,10 @@ class Quadrature:
     def energy(self, u: Reconstruction, a: Floats | None = None) -> float:
         """∫a|∇u|² over the domain, with `a` at the inside nodes."""
         nodal = np.square(u.nodal_gradients()).sum(axis=0) * (1 if a is None else a)
+        apart = u.regions and replace(u.regions, continuous=False)  # as a and the density are
         if self.effort.multilinear:
-            return self.integral(Reconstruction(u.domain, nodal, 1, u.regions))
-        smooth_a = None if a is None else Reconstruction(u.domain, a, u.degree, u.regions)
+            return self.integral(Reconstruction(u.domain, nodal, 1, apart))
+        smooth_a = None if a is None else Reconstruction(u.domain, a, u.degree, apart)
 
         def density(points: Floats, sides: Ints) -> Floats:
             squares = np.square(u.sample(points, sides, gradient=True, blend=False)[1:]).sum(axis=0)
