@@ -108,4 +108,4 @@ def _differences(values: Floats, domain: Domain, a: Floats | None = None) -> Flo
 
 def _uncut(problem: Problem, domain: Domain) -> Bools:
     """For each of those edges, whether its ends are of one material."""
-    return _differences(problem.labels(domain)[domain.inside], domain) == 0
+    return _differences(problem.labels(domain)[domain.inside].astype(float), domain) == 0
