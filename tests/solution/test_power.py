@@ -43,7 +43,7 @@ def test_a_source_keeps_its_power(f, dim, exact):
     ],
 )
 def test_a_source_below_a_cell_keeps_its_power_and_warns_of_its_peak(f, dim, exact):
-    with pytest.warns(PhifdWarning, match="a source near.*power is kept"):
+    with pytest.warns(PhifdWarning, match="a source near.*gets its power"):
         assert power(f, dim) == pytest.approx(exact, rel=2e-3)
 
 
@@ -76,6 +76,15 @@ def test_a_method_that_may_lose_power_says_so():
             boundary=parts,
             method="phi_fd_neumann",
         )
+
+
+def test_a_patch_that_is_only_sampled_warns():
+    parts = {"p": Neumann("1*(0.41 < x < 0.47)", "ymin"), "rest": Dirichlet(0)}
+    with pytest.warns(PhifdWarning, match="g of 'p' jumps near"):
+        phifd.prepare(-1, n=32, box=SQUARE, boundary=parts)
+    parts = {"p": Neumann(1, "x > 0 and abs(y - 0.1) < 0.13"), "rest": Dirichlet(0)}
+    with pytest.warns(PhifdWarning, match="samples the where of 'p'"):
+        phifd.solve("x^2 + y^2 - 0.81", n=40, box=SQUARE, boundary=parts, method="phi_fd_neumann")
 
 
 @pytest.mark.parametrize("f", ["sin(3*x)*exp(y)", lambda x, y: np.sin(3 * x) * np.exp(y)])

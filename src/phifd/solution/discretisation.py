@@ -32,7 +32,7 @@ from phifd.solution.interfaces import calls_the_user
 from phifd.solution.progress import step
 from phifd.solution.report import MAX_ORDER, Report
 from phifd.solution.solution import FluxEvaluator, Solution
-from phifd.solution.sources import source_on_grid
+from phifd.solution.sources import Source, source_on_grid, warn_of_sampling
 
 _CANCELLATION = 1e3  # the ratio of size to variation beyond which rounding shows in the fluxes
 _REFINEMENTS = 6
@@ -63,11 +63,13 @@ class Discretisation:
 
         The offset is known from g or else, if the boundary has parts, from a first solve.
         """
-        cache, f = self._cache_for(problem), self._source(problem)
+        source = self._source(problem)
+        cache, f = self._cache_for(problem), source.f
         system = None if self.settings.method.solves_itself else cache.shifted.system(f)
         outcome = self.driver.solve(
             replace(cache.shifted.problem, f=f, reaction=problem.reaction), system
         )
+        warn_of_sampling(problem, self.domain, source, self.settings.method.name, outcome.system)
 
         offset, system = cache.offset, outcome.system
         if offset and system:
@@ -90,7 +92,7 @@ class Discretisation:
     def system(self, problem: Problem) -> System:
         """A newly assembled system, which the caller may change."""
         return self.driver.discretise(
-            replace(self._cache_for(problem).unshifted.problem, f=self._source(problem))
+            replace(self._cache_for(problem).unshifted.problem, f=self._source(problem).f)
         )
 
     def solution(
@@ -150,7 +152,7 @@ class Discretisation:
         axes = (np.add.outer(x, [-h / 4, h / 4]).ravel() for x in self.grid.axes)
         return self._on(Grid(tuple(axes), h / 2))
 
-    def _source(self, problem: Problem) -> Field:
+    def _source(self, problem: Problem) -> Source:
         return source_on_grid(problem, self.domain, self.settings.method)
 
     def _on(self, grid: Grid) -> "Discretisation":

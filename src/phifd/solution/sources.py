@@ -11,7 +11,7 @@ import numpy as np
 
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import warn
-from phifd.expressions.formula import Formula
+from phifd.expressions.formula import Formula, number
 from phifd.geometry import Domain, Field, Grid
 from phifd.geometry.cut_cells import cut_cells
 from phifd.geometry.grid import cell_corners, neighbour_offsets
@@ -23,6 +23,9 @@ from phifd.geometry.piecewise.probed import Probes
 from phifd.geometry.piecewise.thin import Thin, thin_pieces
 from phifd.problem import Problem
 from phifd.problem.layout import Piecewise
+from phifd.schemes import System
+from phifd.schemes.fd import GridSystem
+from phifd.schemes.fv.junctions import boundary_pieces, has_free_edges
 from phifd.schemes.method import Method
 from phifd.solution.terms import as_formula, within
 from phifd.solution.thin_things import resolving, unresolved_at
@@ -34,7 +37,7 @@ _LEAST_VOLUME = 0.01  # a smaller cell hands its power to a neighbour
 _NARROW = 2.0  # cells
 # Relative to the size of f: a range in a cut cell, and an error of a node's value, that matter.
 _JUMP, _MISSED = 0.5, 0.04
-_DOUBTFUL = 0.1  # of the power, in cells whose constants a method may not integrate exactly
+_DOUBTFUL = 0.05  # of the power, in cells whose constants a method may not integrate exactly
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +61,22 @@ class CellMeans:
         return values
 
 
-def source_on_grid(problem: Problem, domain: Domain, method: Method) -> Field:
+@dataclass(frozen=True)
+class Source:
+    """f for one grid, with the shares of its power in cells with an edge, and in the cut ones."""
+
+    f: Field
+    at_edges: float = 0.0
+    at_boundary: float = 0.0
+
+
+def source_on_grid(problem: Problem, domain: Domain, method: Method) -> Source:
     """f, with its means over the cells that do not resolve it, if there are any."""
     grid, probes = domain.grid, Probes(domain)
     formula = as_formula(problem, "f", probes)
     edges = Switched(formula, probes).cells(lambda boxes: boxes.rough) if formula else ()
     if formula is None or not len(edges):
-        return problem.f
+        return Source(problem.f)
 
     volume = domain.inside.astype(float)
     cells = cut_cells(domain)
@@ -81,13 +93,11 @@ def source_on_grid(problem: Problem, domain: Domain, method: Method) -> Field:
     missed = np.abs(sampled - means) > _MISSED * np.abs([sampled, means]).max(initial=0)
     jumps = change[is_rough & ~is_whole] > _JUMP * size
     if not (jumps.any() or missed.any()):
-        return problem.f  # It only bends a little, or is rough beyond the boundary.
+        return Source(problem.f)  # It only bends a little, or is rough beyond the boundary.
 
     thin = thin_pieces(Switched(within(probes, formula), probes), _NARROW)
     if thin is None and problem.layout and "jumps" in method.supports and (method.order or 2) > 2:
-        return (
-            problem.f
-        )  # Such a method follows the edges to its own order, which means would spoil.
+        return Source(problem.f)  # Means would spoil the order of such a method.
     if thin is not None:
         _warn_of_points(thin, grid)
 
@@ -96,12 +106,9 @@ def source_on_grid(problem: Problem, domain: Domain, method: Method) -> Field:
     smooth = np.flatnonzero(band & is_smooth)
     for offset in (cell_corners(grid.dim) - 0.5) * grid.h / np.sqrt(3):  # Gauss's points
         total[smooth] += problem.f(*grid.points(smooth) + offset[:, None]) / 2**grid.dim
-    if method.solves_itself or (method.nodal_source and problem.has_natural_part):
-        doubtful = np.flatnonzero(rough if method.solves_itself else rough & ~whole)
-        elsewhere = domain.sample(problem.f, np.flatnonzero(domain.inside & ~band))
-        _warn_of_loss(
-            method, np.abs(total[doubtful]), np.abs(total).sum() + np.abs(elsewhere).sum()
-        )
+    elsewhere = domain.sample(problem.f, np.flatnonzero(domain.inside & ~band))
+    shares = np.abs(total) / ((np.abs(total).sum() + np.abs(elsewhere).sum()) or 1)
+    at_edges, at_boundary = (float(shares[own.ravel()].sum()) for own in (rough, rough & ~whole))
     by_material = thin is None and problem.interfaces and "jumps" in method.supports
     nodes = np.flatnonzero(band & ~_at_interfaces(problem, domain) if by_material else band)
     means = total[nodes] / np.maximum(volume.flat[nodes], _LEAST_VOLUME)
@@ -111,8 +118,10 @@ def source_on_grid(problem: Problem, domain: Domain, method: Method) -> Field:
 
     if by_material and problem.layout:
         pieces = tuple(map(averaged, problem.pieces(problem.f)))
-        return Field(problem.f.name, Piecewise(problem.layout, pieces))
-    return averaged(problem.f)
+        return Source(
+            Field(problem.f.name, Piecewise(problem.layout, pieces)), at_edges, at_boundary
+        )
+    return Source(averaged(problem.f), at_edges, at_boundary)
 
 
 def _at_interfaces(problem: Problem, domain: Domain) -> Bools:
@@ -160,14 +169,36 @@ def _warn_of_points(thin: Thin, grid: Grid) -> None:
     points = thin[thin.is_bounded & stands_out & (thin.width < grid.h)]
     if points.width.size:
         warn(
-            f"{unresolved_at('a source', points, grid)}; its power is kept, but u within a few "
-            f"cells of it is too flat; {resolving(points, grid)}"
+            f"{unresolved_at('a source', points, grid)}; its cell gets its power, but u within a "
+            f"few cells of it is too flat; {resolving(points, grid)}"
         )
 
 
-def _warn_of_loss(method: Method, doubtful: Floats, total: float) -> None:
-    if doubtful.sum() > _DOUBTFUL * total:
-        warn(
-            f"{method.name} samples f, and {doubtful.sum() / total:.0%} of the power lies within a "
-            "cell of the source's edges, so some may be lost or gained; cut_cell keeps it"
-        )
+def warn_of_sampling(
+    problem: Problem, domain: Domain, source: Source, method: str, system: System | None
+) -> None:
+    """Warn if a method other than finite volumes may lose the power of a source or a patch.
+
+    Finite differences take the means of whole cells exactly, and what they miss beside a Dirichlet
+    boundary leaves through it at once.
+    """
+    on_grid = isinstance(system, GridSystem)
+    if on_grid and system and system.balance:
+        return
+    share = source.at_edges
+    if on_grid:
+        share = source.at_boundary if problem.has_natural_part else 0
+    cure = "so some may be lost or gained; cut_cell keeps it"
+    if share > _DOUBTFUL:
+        warn(f"{method} samples f, and {share:.0%} of the power lies at the source's edges, {cure}")
+    if not has_free_edges(problem):
+        return
+    for k, part in enumerate(problem.parts):
+        if part.g and part.g.function is not number(0) and not (part.essential or part.beta):
+            pieces = boundary_pieces(problem, domain)
+            own = pieces[pieces.part == k]
+            if np.count_nonzero(own.share < 1) > _DOUBTFUL * own.area.sum():
+                warn(
+                    f"{method} samples the where of {part.name!r}, and much of its power enters "
+                    f"within a cell of its edges, {cure}"
+                )
