@@ -180,8 +180,8 @@ def test_the_estimate_at_a_junction_is_within_a_factor_three(n):
     assert 1 / 3 < s.estimate.l2 * exact.std() / np.sqrt(np.mean(error**2)) < 3
     assert 1 / 3 < s.estimate.linf * np.ptp(exact) / abs(error).max() < 3
     energy = sum(np.arcsinh(1 / w) * w + np.arcsinh(w) for w in (x0, 1 - x0)) / 4
-    assert s.estimate.energy > abs(s.energy / energy - 1) / 3
-    assert s.estimate.flux > abs(s.flux("held") / np.sqrt(1 - x0) + 1) / 3
+    assert 1 / 3 < s.estimate.energy / abs(s.energy / energy - 1) < 3
+    assert 1 / 3 < s.estimate.flux / abs(s.flux("held") / np.sqrt(1 - x0) + 1) < 3
 
 
 def test_the_estimate_on_insulating_fibres_is_within_a_factor_three():
