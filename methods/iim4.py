@@ -26,7 +26,8 @@ MARKER = "d"
 DIMENSIONS = (1, 2, 3)
 SUPPORTS = ("a", "c", "reaction", "neumann", "robin", "parts", "jumps", "contact")
 ORDERS = {"l2": 4, "linf": 4, "h1": 4}
-INTERFACE_ORDERS = {"gradient_linf": 3.5}
+# On interfaces a term in h⁵ can cancel part of the L2 error, whose order then nears 4 from below.
+INTERFACE_ORDERS = {"l2": 3.8, "gradient_linf": 3.5}
 CORNER_ORDERS = {"l2": 4, "linf": 4, "h1": 4}
 GROWTH = {"cond": 2}
 CEILINGS = {
