@@ -115,7 +115,10 @@ class Driver:
         if np.min(problem.nodal_c(self.domain), initial=0) < 0:
             return RESONANCE
         if singular and extreme(system):
-            return f"a contrast of {contrast(system):.0e} in a may be too much for this method"
+            return (
+                f"at a contrast of {contrast(system):.0e}, rounding may hide the level of a good "
+                "conductor from this method; use cut_cell, or lower the contrast to 1e9"
+            )
         if singular and problem.has_natural_part:
             return WEAK_LEVEL
         return None

@@ -241,3 +241,9 @@ def test_bandwidth_counts_three_words_an_element(monkeypatch):
     monkeypatch.setattr("phifd.bench.measure.bandwidth._ARRAY_BYTES", 8_000)
     monkeypatch.setattr("phifd.bench.measure.bandwidth.perf_counter", lambda: next(ticks))
     assert bandwidth(2) == 3 * 8_000 / 0.5
+
+
+def test_pyamg_solves_rows_with_large_positive_entries():
+    system = system_of("iim4", n=200)  # on which the first cycle fails
+    result = load_solver("pyamg").prepare(system)(system.rhs)
+    assert result.x == pytest.approx(direct.prepare(system)(system.rhs).x, abs=1e-7)

@@ -2,12 +2,11 @@
 
 import functools
 from collections.abc import Callable, Iterator
-from typing import TypeVar
 
-from phifd.errors import RunError
 from phifd.plugins.backends import petsc_unfit
 from phifd.schemes import System
 from phifd.solvers import load_solver
+from phifd.solvers._support.fallback import first_that_works
 from phifd.solvers._support.result import Solve
 from phifd.solvers._support.traits import contrast, dimension, weighted
 
@@ -16,8 +15,6 @@ MARKER = "*"
 NEEDS_MATRIX = False
 ACCEPTS = ("matrix", "distributed")
 CHOOSES = True
-
-Returned = TypeVar("Returned")
 
 # Unknowns, by dimension. Up to the first, LU takes less time than loading another solver does.
 _SMALL = {2: 20_000, 3: 5_000}
@@ -38,24 +35,8 @@ def prepare(system: System, *, rtol: float | None = None) -> Solve:
         Passed on to the chosen solver, whose stopping rule and default apply.
     """
     options = {} if rtol is None else {"rtol": rtol}
-    candidates = _suitable(system)
-    chosen = next(candidates)
-    prepared = functools.cache(lambda: chosen(system, **options))
-
-    def attempt(task: Callable[[Solve], Returned]) -> Returned:
-        nonlocal chosen
-        while True:
-            try:
-                return task(prepared())
-            except RunError:
-                following = next(candidates, None)
-                if following is None:
-                    raise
-            chosen = following
-            prepared.cache_clear()
-
-    attempt(lambda solve: None)  # so that the set-up is done now
-    return lambda rhs: attempt(lambda solve: solve(rhs))
+    set_ups = (functools.partial(each, system, **options) for each in _suitable(system))
+    return first_that_works(set_ups)
 
 
 def _suitable(system: System) -> Iterator[Callable[..., Solve]]:

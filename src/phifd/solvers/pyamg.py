@@ -1,6 +1,7 @@
 """PyAMG's Ruge–Stüben multigrid, under BiCGStab, or under CG where the matrix is symmetric."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pyamg
@@ -10,6 +11,7 @@ from scipy.sparse import linalg
 from phifd._util.arrays import Floats
 from phifd.errors import RunError, one_line
 from phifd.schemes import System
+from phifd.solvers._support.fallback import first_that_works
 from phifd.solvers._support.result import Solve
 from phifd.solvers._support.stopping import LEFT_STEPS, MAX_STEPS, checked, krylov_form
 from phifd.solvers._support.traits import weighted
@@ -28,6 +30,9 @@ def prepare(system: System, *, rtol: float = 1e-10) -> Solve:
     PyAMG's default V-cycle. CG is taken if the matrix is symmetric. Any other of high contrast
     gets GMRES, with the cycle on the left (see `krylov_weights`).
 
+    Large positive entries in the boundary rows of a high order can ruin the interpolation. If the
+    solve fails at such an order, the cycle is built again without positive entries.
+
     Parameters
     ----------
     rtol : float
@@ -40,15 +45,22 @@ def prepare(system: System, *, rtol: float = 1e-10) -> Solve:
     Bell, Olson and Schroder, PyAMG: algebraic multigrid solvers in Python, J. Open Source Softw. 7
     (2022).
     """
+    tries = (False, True) if (system.order or 2) > 2 else (False,)
+    return first_that_works(partial(_set_up, system, rtol, lumped=lumped) for lumped in tries)
+
+
+def _set_up(system: System, rtol: float, *, lumped: bool) -> Solve:
     matrix, weights, krylov = krylov_form(system)
+    coarsened = _m_matrix(matrix) if lumped else matrix
     # PyAMG takes 32-bit indices only, and may sort them in place, so it gets copies.
-    matrix.indptr, matrix.indices = (i.astype(np.int32) for i in (matrix.indptr, matrix.indices))
+    coarsened.indptr = coarsened.indptr.astype(np.int32)
+    coarsened.indices = coarsened.indices.astype(np.int32)
     # A penalty's positive entries are strong connections, and those of finite elements are not.
     strength = {"theta": 0.25, "norm": "abs" if "grid" in system.kinds else "min"}
     # Without a second pass, the steps grow with n at insulated walls and at jumps of a.
     splitting = "RS", {"second_pass": weighted(system)}
     levels = pyamg.ruge_stuben_solver(
-        matrix, ("classical", strength), splitting, interpolation="direct", max_coarse=_COARSEST
+        coarsened, ("classical", strength), splitting, interpolation="direct", max_coarse=_COARSEST
     )
     cycle = levels.aspreconditioner()
     methods = {"cg": ("CG", _cg), "left": ("GMRES", _left_gmres), "right": ("BiCGStab", _bicgstab)}
@@ -65,6 +77,13 @@ def prepare(system: System, *, rtol: float = 1e-10) -> Solve:
         return length * x, norms
 
     return checked(system, correct, rtol, f"Ruge–Stüben + {name}")
+
+
+def _m_matrix(matrix: sparse.csr_array) -> sparse.csr_array:
+    """The negative entries off the diagonal, with a diagonal that keeps each positive row sum."""
+    negative = (matrix - sparse.diags_array(matrix.diagonal())).minimum(0)
+    diagonal = np.maximum(matrix.sum(axis=1), 0) - negative.sum(axis=1)
+    return sparse.csr_array(negative + sparse.diags_array(diagonal))
 
 
 def _cg(
