@@ -27,12 +27,7 @@ def prepare(system: System, *, rtol: float | None = None) -> Solve:
 
     Small systems get LU. Large ones get geometric multigrid if they are on a grid, then algebraic
     multigrid, which takes much longer to set up but few steps on pores and large jumps of a, and
-    then LU if it is affordable.
-
-    Parameters
-    ----------
-    rtol : float, optional
-        Passed on to the chosen solver, whose stopping rule and default apply.
+    then LU if it is affordable. `rtol` is passed on, if it is given.
     """
     options = {} if rtol is None else {"rtol": rtol}
     set_ups = (functools.partial(each, system, **options) for each in _suitable(system))

@@ -41,14 +41,12 @@ def prepare(
 ) -> Solve:
     """Factorise the matrix by sparse LU, after scaling each row to a 1-norm of 1.
 
-    A solve is one forward and one back substitution, so there is no stopping rule. The matrix is
+    A solve is one forward and one back substitution, so `rtol` has no effect. The matrix is
     refused as singular if the factors enlarge a random vector by 1e13 or more. At an extreme
     contrast, each floating conductor first gets an unknown for its level (see `conductors`).
 
     Parameters
     ----------
-    rtol : float, optional
-        Accepted, as by every solver, and without effect.
     library : "auto", "superlu" or "mumps"
         "auto" takes MUMPS from 100,000 entries on, if PETSc has it. SuperLU stands in whenever
         MUMPS gives up.

@@ -10,17 +10,10 @@ from phifd.errors import RunError
 from phifd.plugins.backends import require_petsc
 from phifd.schemes import System
 from phifd.schemes.distributed import DistributedSystem
-from phifd.solvers._support import petsc
+from phifd.solvers._support import petsc, stopping
 from phifd.solvers._support.petsc import PETSc
 from phifd.solvers._support.result import Solve
-from phifd.solvers._support.stopping import (
-    LEFT_STEPS,
-    MAX_STEPS,
-    Krylov,
-    checked,
-    krylov_form,
-    krylov_weights,
-)
+from phifd.solvers._support.stopping import LEFT_STEPS, MAX_STEPS, Krylov
 from phifd.solvers._support.traits import dimension
 
 COLOUR = "#117733"
@@ -73,15 +66,16 @@ def prepare(
     require_petsc("solver hypre", "hypre")
     vec: Callable[[Floats], Any]
     if isinstance(system, DistributedSystem):
-        weights, krylov = krylov_weights(system, is_symmetric=False)
+        weights, krylov = stopping.krylov_weights(system, is_symmetric=False)
         vec, dim = system.vec, max(system.dim or 2, 2)
         mat = system.mat.copy()
         mat.diagonalScale(vec(weights))
     else:
-        matrix, weights, krylov = krylov_form(system)
+        matrix, weights, krylov = stopping.krylov_form(system)
         vec, mat = petsc.vec, petsc.mat(matrix)
         dim = dimension(matrix)
-    ksp = boomeramg(mat, dim, krylov=krylov, aggressive=aggressive, smoother=smoother)
+    settings = _COARSENING | _INTERPOLATION[dim] | _SMOOTHERS[smoother] | {"agg_nl": aggressive}
+    ksp = _boomeramg(mat, krylov, settings)
 
     def correct(rhs: Floats, size: float) -> tuple[Floats, list[float]]:
         x = np.zeros(system.size)
@@ -96,16 +90,12 @@ def prepare(
             raise RunError(f"BoomerAMG failed with PETSc's error {error.ierr}") from error
         return x, ksp.getConvergenceHistory().tolist()
 
-    return checked(system, correct, rtol, f"BoomerAMG + {'CG' if krylov == 'cg' else 'GMRES'}")
+    how = "BoomerAMG + CG" if krylov == "cg" else "BoomerAMG + GMRES"
+    return stopping.checked(system, correct, rtol, how)
 
 
-def boomeramg(
-    mat: Any, dim: int, *, krylov: Krylov = "right", aggressive: int = 1, smoother: str = "sor"
-) -> Any:
-    """A PETSc KSP that is set up for `mat`, which may be distributed.
-
-    `aggressive` counts the levels that coarsen aggressively. `smoother` is the finest level's.
-    """
+def _boomeramg(mat: Any, krylov: Krylov, settings: dict[str, object]) -> Any:
+    """A PETSc KSP that is set up for `mat`, which may be distributed."""
     ksp = PETSc.KSP().create(mat.comm)
     ksp.setOptionsPrefix(_PREFIX)
     ksp.setOperators(mat)
@@ -119,7 +109,6 @@ def boomeramg(
     ksp.getPC().setType("hypre")
 
     # Most of BoomerAMG's settings can be reached only through PETSc's global options.
-    settings = _COARSENING | _INTERPOLATION[dim] | _SMOOTHERS[smoother] | {"agg_nl": aggressive}
     options = PETSc.Options(f"{_PREFIX}pc_hypre_boomeramg_")
     for name, value in settings.items():
         options[name] = value

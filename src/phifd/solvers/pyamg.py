@@ -28,15 +28,10 @@ def prepare(system: System, *, rtol: float = 1e-10) -> Solve:
 
     It has Ruge–Stüben coarsening with the strength threshold 0.25, direct interpolation, and
     PyAMG's default V-cycle. CG is taken if the matrix is symmetric. Any other of high contrast
-    gets GMRES, with the cycle on the left (see `krylov_weights`).
+    gets GMRES, with the cycle on the left (see `krylov_weights`). `stopping` explains `rtol`.
 
     Large positive entries in the boundary rows of a high order can ruin the interpolation. If the
     solve fails at such an order, the cycle is built again without positive entries.
-
-    Parameters
-    ----------
-    rtol : float
-        Stop when ‖W(b − Ax)‖ ≤ rtol·‖Wb‖, or at the rounding floor (see `stopping`).
 
     References
     ----------

@@ -24,17 +24,12 @@ _ROUNDING = 1e-12  # terms that should cancel may leave this much; the Laplacian
 
 
 def prepare(system: fd.GridSystem, *, rtol: float | None = None) -> Solve:
-    """Set up the fast Poisson solver x = SΛ⁻¹Sb, which is direct and has no stopping rule.
+    """Set up the fast Poisson solver x = SΛ⁻¹Sb, which is direct and so ignores `rtol`.
 
     S is the orthonormal sine transform of type I, whose basis vectors are the Laplacian's
     eigenvectors. With mᵢ nodes along axis i, the eigenvalues are
 
         Λₖ = Σᵢ (2/h)² sin²(πkᵢ/(2mᵢ + 2)).
-
-    Parameters
-    ----------
-    rtol : float, optional
-        Accepted, as by every solver, and without effect.
 
     References
     ----------

@@ -1,17 +1,8 @@
 """The stopping rule that the iterative solvers have in common.
 
-With D the diagonal of A and d its typical size, a solve stops when
-
-    ρ = ‖W(b − Ax)‖ / ‖Wb‖ ≤ rtol,    W = min(1, d/|D|).
-
-W keeps the huge rows of a boundary that grazes a node from hiding the others. A solve also stops at
-the rounding floor: when ρ has shrunk by less than 4 since the last check, and
-
-    ρ ≤ min(2ε ‖WDx‖ / ‖Wb‖, 1e-6).
-
-Where a has a high contrast, ρ says little: it hardly shows a wrong level of a conductor that floats
-in a poor one. Unless ρ ≤ 1e-8/contrast, the solve is then repeated for its residual, with a gain of
-four digits at least, until that changes x by less than 1e-5 of its variation.
+A solve stops when ρ = ‖W(b − Ax)‖ / ‖Wb‖ ≤ rtol, with W = `System.row_weights`, or when ρ stalls at
+the `rounding_floor`. At a high contrast, ρ hardly shows a wrong level of a floating conductor, so
+the solve is repeated for its residual until x has settled. docs/solvers.md gives the thresholds.
 """
 
 import math

@@ -57,14 +57,8 @@ def prepare(system: fd.GridSystem, *, rtol: float | None = None) -> Solve:
     At a high order, or if two cycles gain less than a digit, the cycle becomes the preconditioner
     of GCR. If that fails too, the band gets an exact LU.
 
-    Parameters
-    ----------
-    system : fd.GridSystem
-        The equations of any scheme on the grid.
-    rtol : float, optional
-        Stop when ‖W(b − Ax)‖ ≤ rtol·‖Wb‖, or at the rounding floor (see `stopping`). By default,
-        stop at the discretisation error e, when ‖xₖ − xₖ₋₁‖ q/(1 − q) < 0.06 ‖e‖ at the rate of
-        convergence q (see `Accuracy`).
+    It stops at the residual `rtol` (see `stopping`), or by default at the discretisation error (see
+    `Accuracy`).
 
     References
     ----------

@@ -15,19 +15,10 @@ _LEAST_RATE = 0.05  # no cycle is trusted to shrink the error by more than this 
 class Accuracy:
     """The test ‖xₖ − xₖ₋₁‖ q/(1 − q) < 0.06 ‖e‖, where q is the residual's rate of convergence.
 
-    The left side estimates the algebraic error, and e the discretisation error. Both are taken at
-    the nodes of a coarse level.
-
-    The discretisation error e solves −Δe = τ with τ = h²/12 Σ ∂⁴u. That is solved on the coarse
-    level, with fourth differences of the iterate wherever they fit. It leaves out what the boundary
-    and any singularity add, so it errs on the side of more cycles. The algebraic error is the sum
-    of the changes to come, which shrink as the residual does.
-
-    e is taken to be 0 on any boundary, since Neumann and Robin conditions only let it grow. A term
-    cu divides it by 1 + c/(aλ), where λ is the Rayleigh quotient of e.
-
-    A scheme of order p > 2 has the relative error cₚ(kh)ᵖ on a wave of wavenumber k, and e tells
-    kh. That is too small for a sum of waves, so it errs on the same side.
+    The left side is the sum of the changes to come, which estimates the algebraic error. The
+    discretisation error e solves −Δe = h²/12 Σ ∂⁴u, with fourth differences of the iterate wherever
+    they fit. Both are taken on a coarse level. docs/solvers.md has the terms for c and for higher
+    orders. What e leaves out makes it too small, which costs cycles and not accuracy.
     """
 
     def __init__(self, hierarchy: Hierarchy, order: float) -> None:
@@ -69,7 +60,7 @@ class Accuracy:
         return bool(algebraic < self._allowed)
 
     def _order_factor(self, error: np.floating, size: np.floating) -> float:
-        """The error at the scheme's order p = 2m over that at second order."""
+        """The error c(kh)ᵖ of a wave at the order p = 2m, over the `error` at second order."""
         m = self._half_order
         kh_squared = min(12 * error / (size or 1.0), 1.0)
         c = 2 * math.factorial(m) ** 2 / math.factorial(2 * m + 2)  # 1/12, 1/90, 1/560, ...

@@ -82,11 +82,12 @@ class CoarseLevel(Level, ABC):
 class LaplacianLevel(CoarseLevel):
     """A coarse level of the Laplacian with Dirichlet conditions. The last one has no nodes."""
 
-    def __init__(self, finer: Level, thread_count: int) -> None:
-        super().__init__(finer.lattice.coarser, finer.lattice.coarsen(finer.inside), thread_count)
+    def __init__(self, finer: Level) -> None:
+        lattice = finer.lattice
+        super().__init__(lattice.coarser, lattice.coarsen(finer.inside), finer.thread_count)
         self.diagonal = self.lattice.zeros(np.float32)
         if self.inside.size:
-            self._link(finer, LaplacianLevel(self, thread_count))
+            self._link(finer, LaplacianLevel(self))
 
     def fit_operator(self, finer: Level) -> None:
         if self.coarser is None:

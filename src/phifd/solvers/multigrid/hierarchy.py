@@ -19,11 +19,7 @@ from phifd.solvers.multigrid.level import FusedPass, Level
 
 # Schedules of the work on the finest level. The band is relaxed between each two groups of steps.
 _CYCLE = ([Step.PROLONG, *SWEEP], SWEEP, [Step.RESTRICT])
-_LAST_CYCLE: tuple[list[Step], ...] = (
-    [Step.PROLONG, *SWEEP],
-    SWEEP,
-    [],
-)  # if no residual is needed
+_LAST_CYCLE: tuple[list[Step], ...] = (*_CYCLE[:-1], [])  # if no residual is needed
 _START = ([Step.ZERO], [Step.RESTRICT])
 _TEST_VECTOR = ([Step.ONE], [Step.RESTRICT])
 # Where the band holds less than this fraction of the nodes, the interior is done in one pass.
@@ -51,21 +47,19 @@ class Hierarchy:
 
     def __init__(self, system: fd.GridSystem, thread_count: int, *, exact_band: bool) -> None:
         self.system = system
-        lattice, inside, locate = _crop(system)
+        lattice, inside, self._locate = _crop(system)
         self.fine = Level(lattice, inside, thread_count)
-        self.coarse, self._corrected = self._coarsen(locate, thread_count)
-        self.band = Band(system, self.fine, locate, unit=self.unit, exact=exact_band)
+        self.coarse, self._corrected = self._coarsen()
+        self.band = Band(system, self.fine, self._locate, unit=self.unit, exact=exact_band)
         self._outside = lattice.place(self.band.nodes[: len(system.outside)])
         self._interior = self.fine.inside.without(Spans.of(self.band.nodes[len(system.outside) :]))
         self._eroded = [self._interior]  # the k-th lacks k layers of nodes
         self._cycle, self._start = self._schedule(_CYCLE), self._schedule(_START)
         self._fit_coarse_operators()
 
-    def _coarsen(
-        self, locate: Callable[[Ints], Ints], thread_count: int
-    ) -> tuple[CoarseLevel, Spans]:
+    def _coarsen(self) -> tuple[CoarseLevel, Spans]:
         """The level below the finest, and the nodes that take its correction."""
-        return LaplacianLevel(self.fine, thread_count), self.fine.inside
+        return LaplacianLevel(self.fine), self.fine.inside
 
     def _fit_coarse_operators(self) -> None:
         """Smooth a test vector, and fit the coarse operators to it."""
@@ -92,9 +86,8 @@ class Hierarchy:
         for level in self.levels:
             level.bytes_moved = 0
         band = self._load(rhs, magnitude(self.system, rhs))
-        self._rhs_norm = math.hypot(
-            self.fine.norm(self.fine.f, self._interior, weighted=True), band
-        )
+        interior = self.fine.norm(self.fine.f, self._interior, weighted=True)
+        self._rhs_norm = math.hypot(interior, band)
         self._run(self._start)
         return self._rhs_norm > 0
 
@@ -118,10 +111,8 @@ class Hierarchy:
 
     def rounding_floor(self) -> float:
         """`stopping.rounding_floor` for the present u."""
-        fine = self.fine
-        return (
-            4 * len(fine.lattice.shape) * EPSILON * fine.norm(fine.u, fine.inside) / self._rhs_norm
-        )
+        size = self.fine.norm(self.fine.u, self.fine.inside)
+        return 4 * self.system.domain.grid.dim * EPSILON * size / self._rhs_norm
 
     def solution(self) -> Floats:
         """The present u as a vector of the system's unknowns."""

@@ -34,17 +34,17 @@ class Level:
     """
 
     def __init__(self, lattice: Lattice, inside: Spans, thread_count: int) -> None:
-        self.lattice = lattice
+        self.lattice, self.thread_count = lattice, thread_count
         self.u, self.f = lattice.zeros(), lattice.zeros()
         self.diagonal: Singles | Floats | None = None
         self.edges: Floats | None = None
         self.bytes_moved = 0
-        self.set_nodes(inside, thread_count)
+        self.set_nodes(inside)
 
-    def set_nodes(self, inside: Spans, thread_count: int) -> None:
+    def set_nodes(self, inside: Spans) -> None:
         """Set the level's nodes, and divide them among the threads."""
         self.inside = inside
-        slab_count = max(min(thread_count, inside.size // GRAIN), 1)
+        slab_count = max(min(self.thread_count, inside.size // GRAIN), 1)
         self.seams = _seams(self.lattice, inside, slab_count)
 
     def slabs(self, spans: Spans) -> list[Spans]:

@@ -16,8 +16,6 @@ so its steps grow with n. Such systems get `thorough` levels, whose F-cycle has 
 grids (Trottenberg, Oosterlee and Schüller, Multigrid, 2001).
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 
@@ -53,13 +51,12 @@ class WeightedLevel(CoarseLevel):
     diagonal: Floats
     edges: Floats
 
-    def __init__(self, finer: Level, unknowns: Spans, thread_count: int, *, thorough: bool) -> None:
+    def __init__(self, finer: Level, unknowns: Spans, *, thorough: bool) -> None:
         lattice = Lattice(tuple((side + 5) // 2 | 1 for side in finer.lattice.shape), margin=1)
-        super().__init__(lattice, Spans.of(np.empty(0, int)), thread_count)
+        super().__init__(lattice, Spans.of(np.empty(0, int)), finer.thread_count)
         self.thorough = thorough
         self._finer_strides = finer.lattice.strides
         self._unknowns = unknowns
-        self._thread_count = thread_count
         self._dim = len(lattice.shape)
         self.diagonal = lattice.zeros()
         self.edges = _edge_array(lattice)
@@ -81,12 +78,12 @@ class WeightedLevel(CoarseLevel):
         coarse_operator.fit_weighted_diagonal(
             t, self.f, mass, self.edges, self.lattice.strides, self.diagonal
         )
-        self.set_nodes(Spans.where(np.stack(np.split(t > 0, 2), axis=1)), self._thread_count)
+        self.set_nodes(Spans.where(np.stack(np.split(t > 0, 2), axis=1)))
         if self.inside.size <= _COARSEST:
             self._factorise()
             return
 
-        coarser = WeightedLevel(self, self.inside, self._thread_count, thorough=self.thorough)
+        coarser = WeightedLevel(self, self.inside, thorough=self.thorough)
         self._link(finer, coarser)
         for axis in range(self._dim):
             coarser.restrict_edges(axis, self.inside, self.edges[axis])
@@ -132,12 +129,9 @@ class WeightedHierarchy(Hierarchy):
 
     coarse: WeightedLevel
 
-    def _coarsen(
-        self, locate: Callable[[Ints], Ints], thread_count: int
-    ) -> tuple[WeightedLevel, Spans]:
+    def _coarsen(self) -> tuple[WeightedLevel, Spans]:
         system, fine, operator = self.system, self.fine, self.system.operator
         self.unit = operator.least_a
-        self._locate = locate
         if isinstance(operator.a, np.ndarray):
             fine.edges = _edge_array(fine.lattice)
             for weights, array in zip(operator.a, fine.edges, strict=True):
@@ -145,9 +139,9 @@ class WeightedHierarchy(Hierarchy):
         if fine.edges is not None or np.any(operator.mass):
             fine.diagonal = diagonal = fine.lattice.zeros()
             self._store(operator.centre, diagonal)
-        unknowns = fine.inside.joined(Spans.of(locate(system.outside)))
+        unknowns = fine.inside.joined(Spans.of(self._locate(system.outside)))
         jumps = bool(system.problem.materials) and contrast(system) > _THOROUGH_FROM
-        return WeightedLevel(fine, unknowns, thread_count, thorough=jumps), unknowns
+        return WeightedLevel(fine, unknowns, thorough=jumps), unknowns
 
     def _fit_coarse_operators(self) -> None:
         self._restrict_edges()
@@ -168,7 +162,7 @@ class WeightedHierarchy(Hierarchy):
             lattice, inside = lattice.coarser, lattice.coarsen(inside)
             depth += 1
         finer = Level(lattice, inside, 1)
-        level = LaplacianLevel(finer, 1)
+        level = LaplacianLevel(finer)
         FusedPass(finer, level, [(step, inside) for step in (Step.ONE, *SWEEP, Step.RESTRICT)])()
         level.fit_operator(finer)
         return level, depth

@@ -43,17 +43,9 @@ def solve_nonlinear(
     If it fails, it starts again from the next of `initial_guesses`. Those move with the boundary
     data, so neither the unit of u nor an offset changes the result beyond rounding.
 
-    Parameters
-    ----------
-    system : System
-        The linear part, Ax = b, of `problem` on `domain`.
-    solve : callable
-        Solves a linear system. It must reuse its set-up for as long as it is given one system.
-
-    Returns
-    -------
-    System, Result
-        The last linear system, with a right-hand side that the solution meets, and the solution.
+    `system` is the linear part, Ax = b. `solve` must reuse its set-up for as long as it is given
+    one system. Returns the last Jacobian, with a right-hand side that the solution meets, and that
+    solution.
 
     References
     ----------
