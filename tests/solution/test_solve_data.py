@@ -125,8 +125,13 @@ def test_a_level_set_that_misplaces_the_boundary_is_named(phi):
 def test_a_high_order_reads_the_level_set_farther_in():
     clipped = "max(hypot(x - 0.5, y - 0.5) - 0.4, -2/64)"
     assert phifd.solve(clipped, 4, n=64).at(0.5, 0.5) == pytest.approx(0.16, rel=1e-5)
+    exact = phifd.solve(clipped, 4, n=64, method="phi_fd4")
+    assert exact.at(0.5, 0.5) == pytest.approx(0.16, rel=1e-8)
     with pytest.warns(PhifdWarning, match="φ is cut off within 4 cells"):
-        phifd.solve(clipped, 4, n=64, method="phi_fd4")
+        phifd.solve(clipped, 4, n=64, method="phi_fd4", params={"crossing": "polynomial"})
+    samples = np.maximum(np.hypot(*(np.mgrid[:65, :65] / 64 - 0.5)) - 0.4, -2 / 64)
+    with pytest.warns(PhifdWarning, match="φ is cut off within 4 cells"):
+        phifd.solve(samples, 4, method="phi_fd4")
 
 
 def test_a_small_shape_is_not_taken_for_corners():

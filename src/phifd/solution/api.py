@@ -292,7 +292,8 @@ def _prepare(
     jumps = not (a is None or is_formula(a)) or (is_open and problem.layout is not None)
     discrete = discretised(method or _default_method(problem, shape, jumps))
     if shape.voxels is None and not shape.corners:  # A mask has warned, and a polygon is exact.
-        check_level_set(domain, discrete.order)
+        by_nodes = discrete.settings.params.get("crossing") in ("polynomial", "none")
+        check_level_set(domain, discrete.order, by_nodes=by_nodes)
 
     @functools.cache
     def for_materials() -> Discretisation:

@@ -19,8 +19,11 @@ _MISPLACED = 0.02  # of a cell
 _CORNERS = 32  # cut edges that the corners of a plain shape spoil, in 2D
 
 
-def check_level_set(domain: Domain, order: int) -> None:
-    """Warn if φ is not smooth where a method of this order reads it."""
+def check_level_set(domain: Domain, order: int, *, by_nodes: bool) -> None:
+    """Warn if φ is not smooth where a method of this order reads it.
+
+    `by_nodes` says that the method finds the boundary from φ at the nodes alone.
+    """
     cut, grid = fd.cut_edges(domain), domain.grid
     index = np.choose(cut.axis, grid.indices(cut.origin))
     last = np.array(grid.shape)[cut.axis] - 1
@@ -29,7 +32,7 @@ def check_level_set(domain: Domain, order: int) -> None:
     corners = (0, _CORNERS, _CORNERS * np.sqrt(len(cut)) / 2)[grid.dim - 1]
     allowed = np.clip(corners, _ROUGH * len(cut), len(cut) / 2)
     misplaced = _misplaced(cut)
-    cut_off = _cut_off(cut, order) if order > 2 else cut[np.arange(0)]
+    cut_off = _cut_off(domain, cut, order, by_nodes) if order > 2 else cut[np.arange(0)]
     if len(misplaced) > allowed:
         bad = misplaced
         fault, cure = "has a kink, a jump or no slope", "that crosses 0 smoothly"
@@ -59,10 +62,18 @@ def _misplaced(cut: Lines) -> Lines:
     return cut[(gap / (far - near) > _MISPLACED) & (far > 0)]
 
 
-def _cut_off(cut: Lines, depth: int) -> Lines:
-    """The edges behind which φ is constant before so many inside nodes have passed."""
+def _cut_off(domain: Domain, cut: Lines, depth: int, by_nodes: bool) -> Lines:
+    """The edges behind which φ is constant before so many inside nodes have passed.
+
+    That moves the root of a polynomial or a spline through the nodes, but not that of a formula.
+    A formula is told from a spline by being constant between the nodes too.
+    """
     deep = cut[cut.reversed().run(depth) == depth]
-    return deep[np.equal(*deep.phi(1 - depth, -depth))]
+    flat = deep[np.equal(*deep.phi(1 - depth, -depth))]
+    if by_nodes or not len(flat):
+        return flat
+    between = domain.phi(*flat.point(0.5 - depth))
+    return flat[between != domain.sample(domain.phi, flat.node(-depth))]
 
 
 def check_resolution(estimate: Estimate, fine: Bools, coarse: Bools, native: Bools | None) -> None:
