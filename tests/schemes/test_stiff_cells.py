@@ -194,3 +194,18 @@ def test_case_2_of_iso_10211(n):
     published = [7.1, 0.8, 7.9, 6.3, 0.8, 16.4, 16.3, 16.8, 18.3]
     assert solution.at(x, y) == pytest.approx(published, abs=0.1)
     assert solution.flux("inside") == pytest.approx(9.5, abs=0.1)
+
+
+@pytest.mark.parametrize("resistance", [0, 0.3, 30])
+def test_a_reaction_is_taken_on_its_own_side_of_a_contact(resistance):
+    settings = {
+        "box": SQUARE,
+        "n": 48,
+        "materials": {"core": Material(DISK, a=20, f=10)},
+        "interfaces": {"skin": Interface(("core", "rest"), resistance=resistance)},
+        "boundary": {"air": Robin(2, 0)},
+    }
+    linear = phifd.solve("x^2 + y^2 < 0.8", c=5, **settings)
+    newton = phifd.solve("x^2 + y^2 < 0.8", reaction="5*u", **settings)
+    assert newton.at(0, 0) == pytest.approx(linear.at(0, 0), rel=0.01)
+    assert newton.flux("air") == pytest.approx(linear.flux("air"), rel=0.01)

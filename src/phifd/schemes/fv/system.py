@@ -22,12 +22,20 @@ class FluxSystem(GridSystem):
     assembled : the rows of `rhs` to which the assembler has added; the f that they had without
         it; and what they then held
     soft_nodes : the inside nodes whose value is that of a dependent row, and those rows
+    moved_volumes : rows, and the volume that each gains or loses beside an interface
     """
 
     assembler: FluxAssembler
     assembled: tuple[Ints, Floats, Floats]
     soft_nodes: tuple[Ints, Ints] | None = None
+    moved_volumes: tuple[Ints, Floats] | None = None
     _is_jacobian = False  # whose matrix has terms that the assembler does not know
+
+    def volumes(self) -> Floats:
+        volumes = super().volumes()
+        if self.moved_volumes is not None:
+            np.add.at(volumes, *self.moved_volumes)
+        return volumes
 
     def with_c(self, c: Floats) -> "FluxSystem":
         system = cast(FluxSystem, super().with_c(c))

@@ -105,13 +105,12 @@ class InterfaceScheme(Scheme):
             raise InputError(
                 "a contact resistance cannot be spread over ranks; run without mpiexec"
             )
-        soft, sides = np.flatnonzero(chosen), self.soft_sides
+        soft = np.flatnonzero(chosen)
         self._contacts = Contacts(soft, weight, offset)
         i, j = self._row[self._pieces.split[soft]], self._assembler.first_dependent + soft
         self._assembler.add_flux(i, j, weight, offset=-offset, resistance=0)
-        nearest = sides.neighbours[sides.slope[:, soft].argmax(axis=0), soft]
         rows, k = self._starts()[:, soft].nonzero()
-        self._assembler.dependent.owner[rows] = nearest[k]
+        self._assembler.dependent.owner[rows] = self._nearest_soft(soft)[k]
 
     def add_face_flux(self, faces: Faces, weight: Floats) -> None:
         super().add_face_flux(faces, weight)
@@ -129,7 +128,27 @@ class InterfaceScheme(Scheme):
         at_node = self._pieces.at_node
         soft = np.flatnonzero(self._cells.inside & (at_node >= len(at_node)))
         system.soft_nodes = self._row[soft], self._row[at_node[soft]]
+        if self.problem.reaction:
+            system.moved_volumes = self._reacting_volumes()
         return system
+
+    def _nearest_soft(self, soft: Ints) -> Ints:
+        """For each of these soft sides, the unknown of the nearest uncut cell of its material."""
+        sides = self.soft_sides
+        return sides.neighbours[sides.slope[:, soft].argmax(axis=0), soft]
+
+    def _reacting_volumes(self) -> tuple[Ints, Floats]:
+        """Move a soft side's volume to its nearest soft neighbour, where u jumps.
+
+        A reaction is taken at the unknowns, and that of its own cell lies beyond the jump.
+        """
+        sides, split = self.soft_sides, self._pieces.split
+        jumps = (sides.resistance != 0) | (sides.jump != 0)
+        piece, volume, _, _ = self._contents(split[jumps])
+        soft = piece - len(self._cells.nodes)
+        soft, volume = soft[soft >= 0], volume[soft >= 0]
+        rows = self._row[split[soft]], self._nearest_soft(soft)
+        return np.concatenate(rows), np.concatenate([-volume, volume])
 
     @cached_property
     def _sinks(self) -> Sinks:
