@@ -33,6 +33,7 @@ _SHARP, _BENT = np.cos(np.radians([20, 6]))
 _FEW = 3000  # curved facets are all measured, since a part would feel where the measuring ends
 _MOST_BENT = 10_000  # cells
 _MOST_STRETCH = 0.1  # of a facet by its curvature; where it bends more, it is measured
+_CLOSE = 0.004  # facets whose sum is this close to a smooth part's area are left as they are
 _ALIGNED = 1 - 1e-12  # a normal with such a component lies along an axis
 _SLIVER = 1e-3  # of a part's area in a cell; less is the tolerance of a where such as "x < 1e-6"
 
@@ -117,7 +118,9 @@ def _pieces(problem: Problem, domain: Domain, cells: CutCells) -> Pieces:
             bent[inexact] |= near.flat[cells.nodes[inexact]] | (len(inexact) < _FEW)
             examined |= bent
     if not examined.any():
-        return whole
+        is_close = np.abs(np.bincount(part, area - facets.area)) <= _CLOSE * np.bincount(part, area)
+        is_close |= not isinstance(domain.phi, LevelSet)  # A study measures the scheme as it is.
+        return replace(whole, area=np.where(is_close[part], facets.area, area))
 
     rules = [Rule(part[:0], low[:, :0], np.zeros(0))]
     on_flat = edges if is_voxels(domain) else apply("add", edges, negative(probes.phi))
