@@ -8,7 +8,7 @@ from phifd.geometry.partition import partition_of
 from phifd.problem import Problem
 from phifd.schemes import System, fd
 
-_MILD_CONTRAST = 100
+MILD_CONTRAST = 100
 _EXTREME_CONTRAST = 1e7
 _HIDDEN_ERROR = 1e-8  # An error of up to a hundred times ρ × contrast has been seen.
 
@@ -49,7 +49,7 @@ def trusted_residual(system: System) -> float:
 
 def high_contrast(system: System) -> bool:
     """Whether a small residual is no longer a sign of a small error."""
-    return contrast(system) > _MILD_CONTRAST
+    return contrast(system) > MILD_CONTRAST
 
 
 def extreme(system: System) -> bool:
