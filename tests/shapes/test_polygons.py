@@ -9,7 +9,7 @@ import phifd
 from phifd import InputError, PhifdWarning
 from phifd.shapes import Placement, read_shape
 from phifd.shapes.formats.vertex_table import read_vertex_table
-from phifd.shapes.planar import boundary_of
+from phifd.shapes.polytopes.planar import boundary_of
 
 
 def rectangle(left, right, bottom, top):

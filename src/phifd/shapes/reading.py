@@ -21,7 +21,7 @@ from phifd.shapes.formats.limits import MAX_SURFACE_BYTES, reading
 from phifd.shapes.formats.raster import Values
 from phifd.shapes.functions import as_function, dimension
 from phifd.shapes.masks import Selection
-from phifd.shapes.polygons import as_rings, from_polygons
+from phifd.shapes.polytopes.polygons import as_rings, from_polygons
 from phifd.shapes.samples import SampleReader, as_array
 from phifd.shapes.shape import Placement, Shape, format_shape
 
@@ -144,7 +144,7 @@ def _from_file(path: Path, placement: Placement) -> Shape:
             raise UnavailableError(
                 f"reading {path.name} {reason}: in a clone, pip install '.[stl]'"
             )
-        from phifd.shapes.surfaces import from_surface
+        from phifd.shapes.polytopes.surfaces import from_surface
 
         return from_surface(path, placement)
     if not suffix and not path.exists():

@@ -9,7 +9,7 @@ import numpy as np
 from phifd._util.arrays import Floats
 from phifd.errors import InputError, warn
 from phifd.shapes.formats.plain_text import lines_of
-from phifd.shapes.planar import outermost
+from phifd.shapes.polytopes.planar import outermost
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")

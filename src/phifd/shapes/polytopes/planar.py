@@ -8,7 +8,7 @@ import shapely
 from phifd._util.arrays import Floats, Ints
 from phifd.errors import InputError
 from phifd.geometry.field import describe
-from phifd.shapes.segments import project, split_edges
+from phifd.shapes.polytopes.segments import project, split_edges
 
 COINCIDENT = 1e-9  # of the section's size: points that close are one
 _WIDEST_SEAM = 1e-4  # of the section's size: a wider gap is never put down to rounding

@@ -13,8 +13,8 @@ from phifd.geometry import Grid, Nodal
 from phifd.geometry.grid import cell_corners
 from phifd.shapes.formats.limits import MAX_SURFACE_BYTES, reading
 from phifd.shapes.formats.triangles import read_triangles
+from phifd.shapes.polytopes.watertight import watertight
 from phifd.shapes.shape import Placement, Shape, box_around
-from phifd.shapes.watertight import watertight
 
 _BAND = 2.0  # cells; no stencil looks at φ farther from the surface
 _SEAM = 0.1  # cells; a wider gap is an opening

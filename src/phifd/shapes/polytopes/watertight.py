@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError
 from phifd.geometry.field import describe
-from phifd.shapes.segments import project, split_edges
+from phifd.shapes.polytopes.segments import project, split_edges
 
 _TOLERANCES = np.logspace(-6, -2, 9)  # of the surface's size; the first that closes it is used
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from phifd._util.arrays import Bools, Box, Floats
 from phifd.errors import InputError
-from phifd.shapes.segments import project
+from phifd.shapes.polytopes.segments import project
 from phifd.shapes.shape import Function, Placement, Shape, box_around
 
 _BATCH = 30_000  # pairs of a point and a segment that are worked on at once
@@ -35,7 +35,8 @@ def as_rings(source: object) -> list[Floats] | None:
 
 def from_polygons(rings: Sequence[Floats], placement: Placement) -> Shape:
     """The section by the even-odd rule: a polygon within another is a hole, and so on."""
-    from phifd.shapes.planar import COINCIDENT, boundary_of  # Shapely loads only for polygons.
+    # Shapely loads only for polygons.
+    from phifd.shapes.polytopes.planar import COINCIDENT, boundary_of
 
     boundary = boundary_of(rings)
     vertices = np.unique(boundary.reshape(-1, 2), axis=0)
