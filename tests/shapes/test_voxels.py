@@ -6,6 +6,7 @@ from PIL import Image
 
 from phifd import InputError
 from phifd.shapes import Placement, Selection, read_shape
+from phifd.shapes.masks import some_phase
 from phifd.shapes.phases import PerPhase, Touching
 
 pytestmark = pytest.mark.filterwarnings("ignore:a mask fixes:phifd.PhifdWarning")
@@ -43,7 +44,7 @@ def test_a_value_for_each_phase_goes_on_outside():
 )
 def test_a_phase_marks_the_boundary_that_it_touches(phase, touches):
     voxels = bar().voxels
-    holds = Touching(voxels, voxels.of_phase(phase))
+    holds = Touching(voxels, some_phase(voxels.labels, phase))
     assert holds(np.array([2, 2.4, 8, 10]), np.array([3.9, 4, 1, 2.5])).tolist() == touches
 
 

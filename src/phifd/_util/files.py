@@ -100,12 +100,17 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"not valid TOML: {error}") from None
 
 
-def table(value: object, keys: Iterable[str] | None = None) -> dict[str, Any]:
-    """`value`, checked to be a table with no key outside `keys`."""
+def table(
+    value: object, keys: Iterable[str] | None = None, required: Iterable[str] = ()
+) -> dict[str, Any]:
+    """`value`, checked to be a table with no key outside `keys`, and with all `required` ones."""
     if not isinstance(value, Mapping):
         raise InputError(f"expected a table, got {value!r}")
     if keys is not None and (extra := sorted(set(value) - set(keys))):
         raise unknown("key", extra[0], keys)
+    for key in required:
+        if key not in value:
+            raise InputError(f"the key {key!r} is missing")
     return dict(value)
 
 

@@ -80,15 +80,13 @@ def by_phase(given: str | None) -> object:
 def _by_name(option: str, kind: type, entries: list[list[str]]) -> dict[str, object]:
     """Materials or interfaces, from the words NAME KEY=VALUE… of each use of `option`."""
     defaults = {key.name: key.default for key in fields(kind) if not key.kw_only}
+    required = [key for key, default in defaults.items() if default is MISSING]
     named: dict[str, object] = {}
     for name, *words in entries:
         with error_context(f"{option} {name}"):
             if name in named or "=" in name:
                 raise InputError("each needs a name of its own, before its keys")
-            texts = files.table(shared.assignments(words), defaults)
-            for key, default in defaults.items():
-                if default is MISSING and key not in texts:
-                    raise InputError(f"the key {key!r} is missing")
+            texts = files.table(shared.assignments(words), defaults, required)
             table = {key: by_phase(text) for key, text in texts.items()}
             if "between" in texts:
                 table["between"] = [side.strip() for side in texts["between"].split(",")]

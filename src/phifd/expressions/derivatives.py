@@ -7,10 +7,10 @@ SymPy can take minutes on a whole formula, and longer to load than most solves t
 
 import itertools
 from collections.abc import Iterable, Sequence
-from functools import partial, reduce
+from functools import partial
 
 from phifd.errors import InputError
-from phifd.expressions.formula import AXES, Formula, apply, number, variable
+from phifd.expressions.formula import AXES, Formula, apply, chain, number, variable
 from phifd.expressions.operations import BESSEL
 from phifd.expressions.parser import parse
 
@@ -136,4 +136,4 @@ def _dot(left: Iterable[Formula], right: Iterable[Formula]) -> Formula:
             terms.append(a)
         else:
             terms.append(apply("mul", a, b))
-    return reduce(partial(apply, "add"), terms) if terms else _ZERO
+    return chain("add", terms) if terms else _ZERO

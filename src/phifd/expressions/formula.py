@@ -4,9 +4,9 @@ Nothing is rearranged: which nodes count as inside can hang on the last bit of Ï
 """
 
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -153,6 +153,11 @@ def apply(operation: str, *arguments: Formula) -> Formula:
     if not np.isfinite(value):
         raise InputError(f"a constant part comes to {value}, not to a finite number")
     return _interned("truth" if operation in _CONDITIONS else "number", value=float(value))
+
+
+def chain(operation: str, parts: Iterable[Formula]) -> Formula:
+    """An operation of two arguments on any number of formulas, from the left: (a + b) + c."""
+    return reduce(partial(apply, operation), parts)
 
 
 def substitute(formula: Formula, replacements: Mapping[Formula, Formula]) -> Formula:

@@ -15,7 +15,7 @@ from collections.abc import Collection, Mapping
 
 from phifd.errors import InputError, error_context, unknown, warn
 from phifd.expressions import hints, spelling
-from phifd.expressions.formula import AXES, Formula, apply, number, variable
+from phifd.expressions.formula import AXES, Formula, apply, chain, number, variable
 from phifd.expressions.operations import BESSEL, FUNCTIONS
 
 MAX_LENGTH = 10_000
@@ -190,10 +190,10 @@ def _build(node: ast.expr, scope: Scope, depth: int = 0) -> Formula:
             links = [
                 apply(_COMPARISONS[type(op)], *pair) for op, pair in zip(ops, sides, strict=True)
             ]
-            return _chain("and", links)
+            return chain("and", links)
         case ast.BoolOp(op=op, values=parts):
             word = "and" if isinstance(op, ast.And) else "or"
-            return _chain(word, [_condition(build(p), f"each side of {word!r}") for p in parts])
+            return chain(word, [_condition(build(p), f"each side of {word!r}") for p in parts])
         case ast.UnaryOp(op=ast.Not(), operand=operand):
             return apply("not", _condition(build(operand), "what follows 'not'"))
         case ast.IfExp(test=test, body=body, orelse=other):
@@ -243,7 +243,7 @@ def _function(name: str, scope: Scope) -> str:
 
 def _call(name: str, arguments: list[Formula]) -> Formula:
     if name in ("min", "max", "hypot") and len(arguments) > 2:
-        return _chain(name, arguments)
+        return chain(name, arguments)
     count = _ARITY[name]
     if len(arguments) != count:
         noun = "argument" if count == 1 else "arguments"
@@ -257,10 +257,6 @@ def _call(name: str, arguments: list[Formula]) -> Formula:
         name, order = _FIXED_ORDER[name]
         return apply(name, number(order), *arguments)
     return apply(name, *arguments)
-
-
-def _chain(operation: str, parts: list[Formula]) -> Formula:
-    return functools.reduce(functools.partial(apply, operation), parts)
 
 
 def _condition(formula: Formula, role: str) -> Formula:

@@ -52,11 +52,8 @@ class Condition:
         if kind not in CONDITIONS:
             raise unknown("kind", kind, CONDITIONS)
         defaults = {key.name: key.default for key in fields(CONDITIONS[kind])}
-        given = files.table(table, defaults)
-        for key, default in defaults.items():
-            if default is MISSING and key not in given:
-                raise InputError(f"the key {key!r} is missing")
-        return CONDITIONS[kind](**given)
+        required = [key for key, default in defaults.items() if default is MISSING]
+        return CONDITIONS[kind](**files.table(table, defaults, required))
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,6 @@ from phifd._util.arrays import Box
 from phifd.errors import InputError, error_context, unknown
 from phifd.expressions import parser
 from phifd.expressions.csg import level_set
-from phifd.expressions.derivatives import gradient
 from phifd.expressions.formula import Formula, number
 from phifd.geometry.field import Field
 from phifd.plugins.parameters import convert
@@ -102,13 +101,6 @@ class Case:
         own = {m.name: Field("u", m.u) for m in self.composite if m.u}
         return tuple(own[material.parent] for material in materials)
 
-    def exact_gradient(self) -> list[Formula]:
-        """The gradient of the exact solution along each axis, piecewise."""
-        assert self.u is not None
-        if not self.composite:
-            return gradient(self.u)[: self.dim]
-        return self.composite.vector(lambda material: gradient(material.exact))[: self.dim]
-
 
 @dataclass(frozen=True)
 class _ParsedReader:
@@ -167,9 +159,7 @@ def _read(path: Path, data: dict[str, Any], overrides: Mapping[str, object]) -> 
             )
     with error_context("define"):
         definitions = _definitions(data.get("define", {}), overrides)
-    for key in ("box", "phi"):
-        if key not in data:
-            raise InputError(f"the key {key!r} is missing")
+    files.table(data, required=["box", "phi"])
     if "u" not in data and "f" not in data:
         raise InputError("give f, or the exact solution u from which f is derived")
 

@@ -4,11 +4,10 @@ See Roache, Code verification by the method of manufactured solutions, J. Fluids
 """
 
 from collections.abc import Callable
-from functools import reduce
 
 from phifd.errors import InputError, error_context
 from phifd.expressions.derivatives import gradient, laplacian
-from phifd.expressions.formula import Formula, apply
+from phifd.expressions.formula import Formula, apply, chain
 from phifd.problem.boundary_conditions import Condition
 
 
@@ -19,13 +18,13 @@ def source(u: Formula, a: Formula, c: Formula, reaction: Formula | None) -> Form
         with error_context("equation: a"):
             slopes = zip(gradient(a), gradient(u), strict=True)
         products = [apply("mul", of_a, of_u) for of_a, of_u in slopes if of_a.value != 0]
-        diffusion = _sum([apply("mul", a, diffusion), *products])
+        diffusion = chain("add", [apply("mul", a, diffusion), *products])
     terms = [apply("neg", diffusion)]
     if c.value != 0:
         terms.append(apply("mul", c, u))
     if reaction:
         terms.append(reaction)
-    return _sum(terms)
+    return chain("add", terms)
 
 
 def flux(u: Formula, a: Formula) -> list[Formula]:
@@ -50,7 +49,3 @@ def boundary_data(
     if "q" in keys:
         data["q"] = q()
     return data
-
-
-def _sum(terms: list[Formula]) -> Formula:
-    return reduce(lambda total, term: apply("add", total, term), terms)

@@ -10,10 +10,11 @@ from phifd._util.arrays import Box, Floats
 from phifd.errors import warn
 from phifd.expressions.formula import AXES
 from phifd.geometry import Domain, Field, Grid
+from phifd.geometry.field import Function
 from phifd.geometry.level_set import LevelSet
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import part_at
-from phifd.shapes.shape import Function, Shape
+from phifd.shapes.shape import Shape
 
 _PADDING = 2  # nodes
 _ROUNDING = 1e-9  # of a cell: a node that is this near the boundary lies on it

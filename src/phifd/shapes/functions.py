@@ -12,7 +12,7 @@ from phifd._util.arrays import Floats
 from phifd.errors import InputError, error_context
 from phifd.expressions import parser
 from phifd.expressions.formula import AXES, Formula, variable
-from phifd.shapes.shape import Function
+from phifd.geometry.field import Function
 
 _PROBES = np.array([0.13, 0.5, 0.81])  # where among the points single calls check a vector call
 

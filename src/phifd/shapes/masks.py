@@ -134,10 +134,6 @@ class Voxels:
         )
         return values[tuple(nearest)]
 
-    def of_phase(self, phases: object) -> Bools:
-        """The entries with one of these labels, of which there must be some."""
-        return some_phase(self.labels, phases)
-
     def named(self, chosen: Bools) -> str:
         """The first few labels of the chosen entries."""
         colours = self.from_image and self.labels.dtype == np.int32

@@ -8,10 +8,10 @@ import scipy  # whose parts load on first use
 
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError, error_context, warn
+from phifd.geometry.field import Function
 from phifd.geometry.masks import dilate
 from phifd.plugins.parameters import convert
-from phifd.shapes.masks import Voxels, phase_mask
-from phifd.shapes.shape import Function
+from phifd.shapes.masks import Voxels, phase_mask, some_phase
 
 Table = Mapping[object, object]  # a value for each label, list of labels or range of them
 
@@ -102,7 +102,7 @@ class _Sides:
 
 def _tabulated(voxels: Voxels, table: Table) -> Floats:
     """Each voxel's value, or NaN. A label that no voxel has is no mistake, unless none has any."""
-    voxels.of_phase(list(table))
+    some_phase(voxels.labels, list(table))
     values = np.full(voxels.labels.shape, np.nan)
     for phase, value in table.items():
         with error_context(f"phase {phase}"):

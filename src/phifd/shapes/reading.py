@@ -125,7 +125,11 @@ def _from_text_or_function(source: object, placement: Placement) -> Shape:
         raise unknown("case", source, case.catalogue())
     if isinstance(source, str) and re.fullmatch(r"[\w./-]+/", source):
         raise InputError(f"{source}: no such folder")
-    return _from_formula(source, placement)
+    box = placement.box_or([(0, 1)] * dimension(source))
+    function = as_function("φ", source, len(box))
+    exact = level_set(function, box) if isinstance(function, Formula) else function
+    phi = Field("φ", exact)
+    return Shape(box, lambda grid: phi, exact=exact)
 
 
 def _from_file(path: Path, placement: Placement) -> Shape:
@@ -193,14 +197,6 @@ def _looks_like_colours(values: Values) -> bool:
         return False
     brightest = values.max() <= 1 if values.dtype.kind == "f" else values.max() >= _BRIGHT
     return bool(brightest and values.min() >= 0)
-
-
-def _from_formula(source: object, placement: Placement) -> Shape:
-    box = placement.box_or([(0, 1)] * dimension(source))
-    function = as_function("φ", source, len(box))
-    exact = level_set(function, box) if isinstance(function, Formula) else function
-    phi = Field("φ", exact)
-    return Shape(box, lambda grid: phi, exact=exact)
 
 
 def _from_case(reference: str, placement: Placement) -> Shape:

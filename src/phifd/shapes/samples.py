@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from phifd._util.arrays import Box, Floats
 from phifd.errors import InputError, warn
 from phifd.geometry import Grid, Nodal
-from phifd.geometry.field import describe
+from phifd.geometry.field import Function, describe
 from phifd.geometry.masks import dilate
 from phifd.shapes.formats.limits import check_mask
 from phifd.shapes.masks import Selection, Voxels, phase_mask
-from phifd.shapes.shape import Function, Placement, Shape, format_shape
+from phifd.shapes.shape import Placement, Shape, format_shape
 from phifd.shapes.smoothing import THICK, smoothed_distance
 
 MARGIN = 4  # nodes beyond an array at which it has values: a cell of the coarsest grid in use

@@ -9,11 +9,11 @@ from phifd._util.arrays import Box, Floats
 from phifd.errors import InputError, error_context, warn
 from phifd.expressions.formula import Formula, apply
 from phifd.geometry import Grid
+from phifd.geometry.field import Function
 from phifd.plugins.parameters import convert
 from phifd.problem.case import Case, read_box
 from phifd.shapes.masks import Voxels
 
-Function = Callable[..., Floats]
 DEFAULT_N = {1: 256, 2: 256, 3: 128}
 _MARGIN = 0.02  # around a surface or a polygon, in units of its size
 

@@ -1,10 +1,8 @@
 """The shape and the terms of a problem as formulas, so that their edges can be found."""
 
-from functools import partial, reduce
-
 import numpy as np
 
-from phifd.expressions.formula import AXES, Formula, apply, number, variable
+from phifd.expressions.formula import AXES, Formula, apply, chain, number, variable
 from phifd.geometry import Field, Nodal
 from phifd.geometry.level_set import LevelSet, is_voxels
 from phifd.geometry.piecewise.cubature import negative
@@ -22,7 +20,7 @@ def within(probes: Probes, formula: Formula, beyond: float = np.nan, walls: bool
         for name, (low, high) in zip(AXES, probes.box, strict=False):
             x = variable(name)
             sides += [apply("lt", number(low), x), apply("lt", x, number(high))]
-    inside = reduce(partial(apply, "and"), [*sides, negative(probes.phi)])
+    inside = chain("and", [*sides, negative(probes.phi)])
     return apply("where", inside, formula, number(beyond))
 
 

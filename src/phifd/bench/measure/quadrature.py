@@ -51,7 +51,7 @@ class Quadrature:
         return replace(self, anchors=anchors)
 
 
-def quadrature(domain: Domain, errors: Floats, max_cells: int | None = None) -> Quadrature:
+def quadrature(domain: Domain, errors: Floats) -> Quadrature:
     """The rule for a function that has the values `errors` at the inside nodes."""
     grid = domain.grid
     corners = cell_corners(grid.dim) @ grid.strides
@@ -62,7 +62,7 @@ def quadrature(domain: Domain, errors: Floats, max_cells: int | None = None) -> 
         cut |= ~inside[cells + corner]
         error += squares[cells + corner]
     importance = 1 + cut / cut.mean() + error / (error.mean() or 1)
-    drawn, multiplicity = _stratified_sample(importance, max_cells or MAX_CELLS[grid.dim])
+    drawn, multiplicity = _stratified_sample(importance, MAX_CELLS[grid.dim])
 
     cells = cells[drawn]
     anchors = cells + corners[inside[cells[:, None] + corners].argmax(axis=1)]

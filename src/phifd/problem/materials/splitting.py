@@ -7,13 +7,13 @@ are bounded by a single condition.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial, reduce
+from functools import lru_cache, partial
 
 import numpy as np
 
 from phifd._util.arrays import Box, Floats
 from phifd.expressions import csg
-from phifd.expressions.formula import Formula, apply, number, substitute
+from phifd.expressions.formula import Formula, apply, chain, number, substitute
 from phifd.expressions.operations import CONNECTIVES
 from phifd.geometry.field import Field, Function
 from phifd.problem.layout import Layout, Piecewise, Region
@@ -114,7 +114,7 @@ def _decision_list(
             if len(covered) == 1:
                 break
         left = {pattern: found for pattern, found in left.items() if not test <= pattern}
-        condition = reduce(partial(apply, "and"), (c for c in conditions if c in test))
+        condition = chain("and", (c for c in conditions if c in test))
         found = covered.pop()
         if rules and rules[-1][1] == found:
             condition = apply("or", rules.pop()[0], condition)

@@ -87,9 +87,7 @@ def read_equation(tables: dict[str, Any], scope: parser.Scope) -> tuple[Composit
     with error_context("material"):
         for name, table in files.table(tables.get("material", {})).items():
             with error_context(name):
-                texts = files.table(table, ("where", "a", "c", "f", "u"))
-                if "where" not in texts:
-                    raise InputError("the key 'where' is missing")
+                texts = files.table(table, ("where", "a", "c", "f", "u"), required=["where"])
                 if "u" in texts and rest.u is None:
                     raise InputError("u needs the rest's exact solution too, at the top")
                 given: dict[str, Any] = {k: parser.parse_key(k, texts[k], scope) for k in texts}
@@ -113,9 +111,7 @@ def read_interfaces(
     with error_context("interface"):
         for name, table in files.table(tables).items():
             with error_context(name):
-                texts = files.table(table, ("between", *_DATA))
-                if "between" not in texts:
-                    raise InputError("the key 'between' is missing")
+                texts = files.table(table, ("between", *_DATA), required=["between"])
                 data = {key: parser.parse_key(key, texts.get(key, 0), scope) for key in _DATA}
                 interfaces[name] = Interface(texts["between"], **data)
     if composite[-1].u is None or len(composite) == 1:

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from phifd._util.arrays import Bools, Box, Floats
 from phifd.errors import InputError
+from phifd.geometry.field import Function
 from phifd.shapes.polytopes.segments import project
-from phifd.shapes.shape import Function, Placement, Shape, box_around
+from phifd.shapes.shape import Placement, Shape, box_around
 
 _BATCH = 30_000  # pairs of a point and a segment that are worked on at once
 _ULPS = 256  # the rounding error of a node's distance, in last digits of the largest coordinate
