@@ -1,6 +1,8 @@
-"""Names for the array types used throughout."""
+"""Names for the array types used throughout, and records of arrays."""
 
 from collections.abc import Sequence
+from dataclasses import fields
+from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +11,26 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 Box = Sequence[tuple[float, float]]  # the low and the high end of each axis
+
+
+class StructOfArrays:
+    """A dataclass of arrays whose last axes run over the same items. An index selects items."""
+
+    def __getitem__(self, chosen: Bools | Ints) -> Self:
+        return type(self)(*(array[..., chosen] for array in _arrays(self)))
+
+
+Items = TypeVar("Items", bound=StructOfArrays)
+
+
+def joined(batches: Sequence[Items]) -> Items:
+    """The items of all batches, one after another."""
+    columns = zip(*map(_arrays, batches), strict=True)
+    return type(batches[0])(*(np.concatenate(column, axis=-1) for column in columns))
+
+
+def _arrays(items: StructOfArrays) -> list[np.ndarray]:
+    return [getattr(items, field.name) for field in fields(items)]  # type: ignore[arg-type]
 
 
 def freeze(*arrays: np.ndarray) -> None:

@@ -5,16 +5,18 @@
 | `crossing` | between a point inside and one outside | Chandrupatla's method |
 | `project` | near a point, in no given direction | Newton's method along ∇φ |
 | `secant_distance` | along a normal, from a point within O(h²) of it | one secant step |
+| `bisect` | or wherever else a condition stops holding | bisection |
 
 Points are arrays of shape (dim, count), so that `phi(*points)` evaluates φ at them. No result
 depends on the scale of φ by more than rounding.
 """
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
-from phifd._util.arrays import Floats
+from phifd._util.arrays import Bools, Floats
 from phifd.errors import RunError
 from phifd.geometry.field import Function, describe, gradient
 from phifd.geometry.grid import neighbour_offsets
@@ -85,6 +87,16 @@ def crossing(
         else:
             t = np.full(len(pending), 0.5)
     return roots[1].clip(0, 1), roots[2:]
+
+
+def bisect(
+    holds: Callable[[Floats], Bools], inner: Floats, outer: Floats, halvings: int
+) -> tuple[Floats, Floats]:
+    """Bring `inner`, where a condition holds, and `outer` together. They are numbers or points."""
+    for _ in range(halvings if inner.size else 0):
+        middle = (inner + outer) / 2
+        inner, outer = np.where(holds(middle), [middle, outer], [inner, middle])
+    return inner, outer
 
 
 def normal(phi: Function, points: Floats, h: float) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 
 from phifd._util.arrays import Box, Floats
 from phifd.geometry.field import Function
-from phifd.geometry.roots import crossing
+from phifd.geometry.roots import bisect, crossing
 from phifd.problem.layout import Layout
 
 _SAMPLES = {1: 2_000, 2: 20_000, 3: 40_000}
@@ -67,9 +67,7 @@ def _either_side(level_set: Function, inner: Floats, outer: Floats, box: Box) ->
         * (outer - inner)
         / np.linalg.norm(outer - inner, axis=0)
     )
-    for _ in range(_BISECTIONS):
-        middle = (inner + outer) / 2
-        inner, outer = np.where(level_set(*middle) < 0, [middle, outer], [inner, middle])
+    inner, outer = bisect(lambda x: level_set(*x) < 0, inner, outer, _BISECTIONS)
     points, (low, high) = np.hstack([inner - step, outer + step]), np.transpose(box)[..., None]
     return points[:, ((low < points) & (points < high)).all(axis=0)]
 

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from phifd._util.arrays import Floats, Ints
+from phifd._util.arrays import Floats, Ints, joined
 from phifd.geometry import Domain
 from phifd.geometry.reconstruction.height_functions import Rule
 from phifd.geometry.reconstruction.interpolant import Reconstruction
@@ -142,7 +142,7 @@ class FluxIntegrator:
             if medium.level_set:
                 rule = self._quadrature.interface(medium.level_set, partial(self._pair, k))
                 rules.append(rule[rule.label >= 0])
-        rule = Rule.joined(rules)
+        rule = joined(rules)
         earlier, later = np.divmod(rule.label, count)
         parents = np.array([medium.parent for medium in problem.materials])
         number, forward = np.full(len(earlier), -1), np.zeros(len(earlier), dtype=bool)

@@ -3,10 +3,9 @@
 from phifd.geometry.cut_cells.cells import (
     CutCells,
     Facets,
-    StructOfArrays,
     cut_cells,
     distance_to_boundary,
     on_walls,
 )
 
-__all__ = ["CutCells", "Facets", "StructOfArrays", "cut_cells", "distance_to_boundary", "on_walls"]
+__all__ = ["CutCells", "Facets", "cut_cells", "distance_to_boundary", "on_walls"]

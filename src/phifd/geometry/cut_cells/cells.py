@@ -5,12 +5,11 @@ multilinearly between the nodes. Where the faces of a box, its *walls*, close th
 are clipped to them exactly. Lengths, areas and volumes are in units of h, hᵈ⁻¹ and hᵈ.
 """
 
-from dataclasses import dataclass, fields
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Box, Floats, Ints
+from phifd._util.arrays import Bools, Box, Floats, Ints, StructOfArrays
 from phifd.geometry import Domain, Grid
 from phifd.geometry.level_set import is_voxels, within_walls, without_walls
 from phifd.geometry.masks import dilate
@@ -22,14 +21,6 @@ _HALO = 3  # under MPI, cells this many planes beyond a rank's own still affect 
 _SNAP = 1e-6  # a wall within this many h of a node or a face lies on it
 _WALL_PROBE = 1e-4  # a facet lies on a wall if this many h ahead of it is outside the box
 _LEAST_AREA = 1e-12  # a smaller facet has no reliable normal, and is dropped
-
-
-class StructOfArrays:
-    """A dataclass of arrays whose last axes run over the same items. An index selects items."""
-
-    def __getitem__(self, chosen: Bools | Ints) -> Self:
-        names = (field.name for field in fields(self))  # type: ignore[arg-type]
-        return type(self)(*(getattr(self, name)[..., chosen] for name in names))
 
 
 @dataclass(frozen=True, eq=False)

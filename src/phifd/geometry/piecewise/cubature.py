@@ -7,16 +7,14 @@ and volumes in hyperrectangles, SIAM J. Sci. Comput. 37 (2015). Boxes are first 
 edges in them are nearly flat.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays, joined
 from phifd.expressions.formula import Formula, apply, number
-from phifd.geometry.cut_cells import StructOfArrays
 from phifd.geometry.field import Function
 from phifd.geometry.grid import cell_corners
 from phifd.geometry.piecewise.function import Boxes, Switched
@@ -26,8 +24,6 @@ _BUDGET = 60_000  # boxes that halving may add; an eighth of it where edges meet
 _CHUNK = 5_000  # boxes
 _GAUSS = {1: np.array([0.5]), 2: 0.5 + np.array([-1, 1]) / np.sqrt(12)}
 _DIFFERENCE = 1e-3  # the step for a normal, in units of the box's size
-
-Items = TypeVar("Items", bound=StructOfArrays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,12 +102,6 @@ def surface_rule(
 def negative(phi: Formula) -> Formula:
     """The condition φ < 0."""
     return apply("lt", phi, number(0))
-
-
-def joined(batches: Sequence[Items]) -> Items:
-    """The items of all batches, one after another."""
-    names = (field.name for field in fields(batches[0]))  # type: ignore[arg-type]
-    return type(batches[0])(*(np.hstack([getattr(b, name) for b in batches]) for name in names))
 
 
 def _halved(

@@ -13,11 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays
 from phifd.expressions.formula import AXES, Formula, apply, number
 from phifd.expressions.intervals import Interval, enclose
 from phifd.expressions.operations import COMPARISONS, NUMPY
-from phifd.geometry.cut_cells import StructOfArrays
 from phifd.geometry.grid import cell_corners, neighbour_offsets
 from phifd.geometry.piecewise.probed import STEEP, Probes, lattice
 from phifd.geometry.piecewise.segments import dips, jumps, zeros

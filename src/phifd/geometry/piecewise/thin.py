@@ -11,10 +11,9 @@ from functools import partial
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats
-from phifd.geometry.cut_cells import StructOfArrays
+from phifd._util.arrays import Bools, Floats, StructOfArrays, joined
 from phifd.geometry.grid import neighbour_offsets
-from phifd.geometry.piecewise.cubature import Effort, joined, volume_rule
+from phifd.geometry.piecewise.cubature import Effort, volume_rule
 from phifd.geometry.piecewise.function import Boxes, Switched
 
 _MOST_CELLS, _MOST_POINTS = 4000, 400  # of more, an even sample is taken

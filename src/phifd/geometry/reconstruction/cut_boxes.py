@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial import legendre
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints, joined
 from phifd.geometry.field import Function
 from phifd.geometry.grid import cell_corners
 from phifd.geometry.reconstruction.height_functions import (
@@ -98,7 +98,7 @@ def cut_rule(
         if done:
             break
         boxes, origin, budget = children, origin[parent], budget - len(parent)
-    rule = Rule.joined(rules)
+    rule = joined(rules)
     if label and len(rule.box):
         rule = replace(rule, label=label(rule.points, rule.normals))
     return rule.merged() if effort.multilinear else rule
@@ -159,7 +159,7 @@ def _examine(
 
     rough = (error > effort.smooth) & (error * (sides * varies).max(axis=0) > effort.tolerance)
     rough &= crossed if effort.multilinear else _beside(boxes, crossed, rough)
-    return Rule.joined(rules), (rough & varies | mixed) & (sides > effort.tolerance)
+    return joined(rules), (rough & varies | mixed) & (sides > effort.tolerance)
 
 
 def _mixed(probes: Rule, label: Label) -> Ints:

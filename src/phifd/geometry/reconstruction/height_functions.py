@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays
 from phifd.geometry.field import Function
 
 _NEWTON_STEPS = 5
@@ -26,7 +26,7 @@ _TINY = np.finfo(float).tiny
 
 
 @dataclass(frozen=True)
-class Rule:
+class Rule(StructOfArrays):
     """A quadrature rule. The last axis of each array runs over its points."""
 
     points: Floats
@@ -34,14 +34,6 @@ class Rule:
     normals: Floats  # towards φ > 0; they have no rows in a volume
     box: Ints  # the number of the box that each point lies in
     label: Ints
-
-    def __getitem__(self, chosen: Bools) -> "Rule":
-        return Rule(*(array[..., chosen] for array in vars(self).values()))
-
-    @staticmethod
-    def joined(rules: Sequence["Rule"]) -> "Rule":
-        columns = zip(*(vars(rule).values() for rule in rules), strict=True)
-        return Rule(*(np.concatenate(arrays, axis=-1) for arrays in columns))
 
     def merged(self) -> "Rule":
         """One point, at the centroid, for each box, label and side of an edge."""

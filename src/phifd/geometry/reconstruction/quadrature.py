@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints, joined
 from phifd.geometry.domain import Domain
 from phifd.geometry.field import Field, Function
 from phifd.geometry.level_set import LevelSet, is_voxels
@@ -86,7 +86,7 @@ class Quadrature:
         rules = [cut_rule(self._distance, boxes, self.effort, surface=True, label=label)]
         if self._has_walls:
             rules += [self._wall(boxes, k, end, label) for k in range(grid.dim) for end in (0, 1)]
-        return Rule.joined(rules)
+        return joined(rules)
 
     def interface(self, level_set: Field, label: Label) -> Rule:
         """The rule on a material's zero set. It may reach a little beyond the boundary."""
@@ -134,7 +134,7 @@ class Quadrature:
         for k, parts in (materials or {ANY: inside}).items():
             rule = cut_rule(_intersection(parts), boxes, self.effort, surface=False)
             rules.append(replace(rule, label=np.full(len(rule.box), k)))
-        return Rule.joined(rules)
+        return joined(rules)
 
     def _wall(self, boxes: Floats, axis: int, end: int, label: Label | None) -> Rule:
         """The rule on the part of a face of the box that closes the domain."""

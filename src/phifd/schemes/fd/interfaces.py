@@ -7,6 +7,7 @@ import numpy as np
 
 from phifd._util.arrays import Floats, Ints
 from phifd.geometry import Domain
+from phifd.geometry.roots import bisect
 from phifd.problem import Problem
 from phifd.schemes.fd.lines import Lines
 
@@ -65,11 +66,7 @@ def stretches(problem: Problem, lines: Lines, end: Floats) -> Iterator[Stretch]:
 
 def _exit(problem: Problem, lines: Lines, material: Ints, low: Floats, high: Floats) -> Floats:
     """The fraction just beyond the end of `material`, which holds at `low` and not at `high`."""
-    for _ in range(_HALVINGS if len(lines) else 0):
-        middle = (low + high) / 2
-        within = _material(problem, lines, middle) == material
-        low, high = np.where(within, middle, low), np.where(within, high, middle)
-    return high
+    return bisect(lambda t: _material(problem, lines, t) == material, low, high, _HALVINGS)[1]
 
 
 def _material(problem: Problem, lines: Lines, t: Floats) -> Ints:

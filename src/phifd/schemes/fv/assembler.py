@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from phifd._util.arrays import Floats, Ints
-from phifd.geometry.cut_cells import StructOfArrays
+from phifd._util.arrays import Floats, Ints, StructOfArrays
 
 Entries = tuple[Ints, Ints, Floats]  # the rows, columns and values of a sparse matrix
 

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from phifd._aliases import keep_old_names
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays
 from phifd.geometry import Domain
-from phifd.geometry.cut_cells import CutCells, StructOfArrays, distance_to_boundary
+from phifd.geometry.cut_cells import CutCells, distance_to_boundary
 from phifd.geometry.level_set import within_walls
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import BoundaryValues

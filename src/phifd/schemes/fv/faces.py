@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phifd._aliases import keep_old_names
-from phifd._util.arrays import Bools, Floats, Ints
-from phifd.geometry.cut_cells import CutCells, StructOfArrays
+from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays
+from phifd.geometry.cut_cells import CutCells
 from phifd.problem.boundary_conditions import BoundaryValues
 from phifd.schemes.fd.coefficients import EdgeCoefficients
 

@@ -13,13 +13,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays, joined
 from phifd.expressions.formula import Formula, apply, number
 from phifd.geometry import Domain
-from phifd.geometry.cut_cells import CutCells, Facets, StructOfArrays, cut_cells, on_walls
+from phifd.geometry.cut_cells import CutCells, Facets, cut_cells, on_walls
 from phifd.geometry.level_set import LevelSet, is_voxels, within_walls, without_walls
 from phifd.geometry.masks import dilate
-from phifd.geometry.piecewise.cubature import Rule, joined, negative, surface_rule, volume_rule
+from phifd.geometry.piecewise.cubature import Rule, negative, surface_rule, volume_rule
 from phifd.geometry.piecewise.function import Switched
 from phifd.geometry.piecewise.probed import Probes
 from phifd.problem import Problem

@@ -12,14 +12,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays
 from phifd.errors import InputError
 from phifd.geometry import Domain, Field
-from phifd.geometry.cut_cells import StructOfArrays
 from phifd.geometry.field import describe
-from phifd.geometry.level_set import LevelSet, is_voxels, within_walls
+from phifd.geometry.level_set import is_voxels, within_walls, without_walls
 from phifd.geometry.masks import dilate
-from phifd.geometry.roots import normal, project
+from phifd.geometry.roots import bisect, normal, project
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import BoundaryValues
 from phifd.problem.materials import Jumps
@@ -62,9 +61,7 @@ class MaterialMap:
     def __init__(self, problem: Problem, domain: Domain) -> None:
         self._problem, self._domain = problem, domain
         self._level_sets = [m.level_set for m in problem.materials if m.level_set]
-        phi = domain.phi
-        walls = phi.walls if isinstance(phi, LevelSet) else None
-        self.open_phi, self._box = walls or (phi, domain.grid.box)
+        self.open_phi, self._box = without_walls(domain)
         self.curved = not is_voxels(domain)
 
     def of(self, problem: Problem) -> "MaterialMap":
@@ -221,11 +218,7 @@ def leaving(
 ) -> tuple[Floats, Floats]:
     """The fractions of each line just before and just after it leaves `material`, its first."""
     low, high, step = np.zeros(len(material)), np.ones(len(material)), end - start
-    for _ in range(_BISECTIONS if len(material) else 0):
-        middle = (low + high) / 2
-        stays = material_at(start + middle * step) == material
-        low, high = np.where(stays, middle, low), np.where(stays, high, middle)
-    return low, high
+    return bisect(lambda t: material_at(start + t * step) == material, low, high, _BISECTIONS)
 
 
 def along(start: Floats, end: Floats, line: Ints, t: Floats | float) -> Floats:

@@ -12,8 +12,7 @@ import numpy as np
 
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.geometry import Domain
-from phifd.geometry.cut_cells import CutCells
-from phifd.geometry.level_set import within_walls
+from phifd.geometry.cut_cells import CutCells, on_walls
 from phifd.problem import Problem
 from phifd.schemes.fv.interfaces.materials import MaterialMap, along
 from phifd.schemes.fv.interfaces.shares import InterfaceFacets, measure
@@ -23,7 +22,6 @@ _LEAST_VOLUME = 1e-8  # a material with a smaller share of a cell is not in it
 _LEAST_FLATNESS = 0.6  # |∫n dS| over the area; at a right angle it is 0.71 or more
 _GRAZING = 0.3  # a line that meets an interface at a smaller cosine shows no thin layer
 _SHORT_OF_FACES = 1e-6  # as a fraction of a cell
-_WALL_PROBE = 1e-4  # a facet lies on a wall if this many h ahead of it is outside the box
 
 
 class Pieces:
@@ -59,8 +57,7 @@ class Pieces:
         self.band = band = np.flatnonzero(near & (cells.volume > 0))
         self.place = np.full(count, -1)
         self.place[band] = np.arange(len(band))
-        ahead = cells.facets.centre + _WALL_PROBE * domain.grid.h * cells.facets.normal
-        self.on_wall = (within_walls(domain.phi, ahead) != ahead).any(axis=0)
+        self.on_wall = on_walls(domain, cells.facets)
         materials.curved &= bool((self.place[cells.facets.cell[~self.on_wall]] >= 0).any())
         self.shares = measure(domain, materials, len(problem.materials), cells.nodes[band])
 

@@ -1,17 +1,17 @@
 """Dividing the fluxes of cut cells among the materials. The package's docstring has the terms."""
 
 import copy
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints, joined
 from phifd.errors import InputError
 from phifd.geometry import Domain
-from phifd.geometry.cut_cells import CutCells, StructOfArrays
+from phifd.geometry.cut_cells import CutCells
 from phifd.geometry.partition import partition_of
 from phifd.problem import Problem
 from phifd.schemes.fv.assembler import DependentRows
@@ -24,7 +24,6 @@ from phifd.schemes.fv.interfaces.series import Series, in_series
 from phifd.schemes.fv.scheme import Scheme
 from phifd.schemes.fv.system import Account, FluxSystem
 
-Items = TypeVar("Items", bound=StructOfArrays)
 Outward = TypeVar("Outward", RobinFacets, DirichletFluxes)
 
 _HALO = 4  # under MPI, the planes beyond a rank's own that its fits reach
@@ -161,7 +160,7 @@ class InterfaceScheme(Scheme):
         return Sinks(cell, jumps.interface, facets.area, strength)
 
     def _account(self) -> Account:
-        lines = _joined(*(series for _, series in self._lines))
+        lines = joined([series for _, series in self._lines])
         interfaces = InterfaceAccount(
             self.problem,
             self.domain.grid,
@@ -252,7 +251,7 @@ class InterfaceScheme(Scheme):
         lines = faces[~whole]
         start, a = self._add_lines(lines.cell, self._cells.points(lines.neighbour), lines.aperture)
         lines = replace(lines, cell=start, neighbour=pieces.at_node[lines.neighbour], a=a)
-        return _joined(far, split, lines)
+        return joined([far, split, lines])
 
     def _split_robin(self, facets: RobinFacets) -> RobinFacets:
         near = (self._pieces.place[facets.cell] >= 0) & ~self._dirichlet.eliminated[facets.cell]
@@ -263,7 +262,7 @@ class InterfaceScheme(Scheme):
         )
         data = np.array([facets.beta, facets.g])
         facets, (beta, g) = self._to_boundary(facets, data, geometry.centre, end, geometry.normal)
-        return _joined(far, replace(facets, beta=beta.clip(min=0), g=g))
+        return joined([far, replace(facets, beta=beta.clip(min=0), g=g)])
 
     def _split_dirichlet(self, fluxes: DirichletFluxes) -> DirichletFluxes:
         near = self._pieces.place[fluxes.cell] >= 0
@@ -273,7 +272,7 @@ class InterfaceScheme(Scheme):
         data = np.array([np.zeros_like(fluxes.g), fluxes.g])
         straight = fluxes.cosine == 1
         fluxes, (_, g) = self._to_boundary(fluxes, data, end, end, fluxes.direction, straight)
-        return _joined(far, replace(fluxes, g=g))
+        return joined([far, replace(fluxes, g=g)])
 
     def _to_boundary(
         self,
@@ -318,7 +317,7 @@ class InterfaceScheme(Scheme):
         rest = np.setdiff1d(np.arange(len(axis)), k)
         start, a = self._add_lines(fluxes.cell[rest], end[:, rest], fluxes.area[rest])
         lines = replace(fluxes[rest], cell=start, a=a)
-        return _joined(split, lines), np.hstack([own_data[:, kept], data[:, rest]])
+        return joined([split, lines]), np.hstack([own_data[:, kept], data[:, rest]])
 
     def _add_lines(self, cell: Ints, end: Floats, area: Floats) -> tuple[Ints, Floats]:
         """Lines from the nodes of `cell` to `end`: the piece from which each starts, and its a."""
@@ -346,10 +345,3 @@ def _portions(shares: Floats) -> tuple[Ints, Ints, Floats]:
     """The material, the item and the share of each entry, with those of an item summing to 1."""
     material, item = np.nonzero(shares)
     return material, item, shares[material, item] / shares.sum(axis=0)[item]
-
-
-def _joined(*groups: Items) -> Items:
-    """The items of all `groups`, one after another."""
-    names = (field.name for field in fields(groups[0]))  # type: ignore[arg-type]
-    columns = ([getattr(group, name) for group in groups] for name in names)
-    return type(groups[0])(*(np.concatenate(column, axis=-1) for column in columns))

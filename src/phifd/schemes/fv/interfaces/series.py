@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phifd._util.arrays import Floats
-from phifd.geometry.cut_cells import StructOfArrays
+from phifd._util.arrays import Floats, StructOfArrays
 from phifd.problem import Problem
 from phifd.schemes.fv.interfaces.materials import MaterialMap, along, is_first_side
 

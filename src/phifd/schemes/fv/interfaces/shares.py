@@ -11,9 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays
 from phifd.geometry import Domain
-from phifd.geometry.cut_cells import StructOfArrays
 from phifd.geometry.grid import neighbour_offsets
 from phifd.geometry.level_set import within_walls
 from phifd.geometry.simplex.clip import inside_part, zero_set

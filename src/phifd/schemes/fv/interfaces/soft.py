@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays
 from phifd.geometry import Domain
-from phifd.geometry.cut_cells import StructOfArrays
 from phifd.schemes.fv.interfaces.materials import MaterialMap
 from phifd.schemes.fv.interfaces.shares import InterfaceFacets
 
