@@ -38,7 +38,7 @@ _EXPLAINED = 0.01  # of an array's variance is left if it is a function of the i
 
 
 @dataclass(frozen=True, eq=False)
-class Reader:
+class FieldReader:
     """Reads a number, an expression, a function, a nodal array or an .npy file as a field.
 
     Any of them may also be a table with a value for each phase of an image. A nodal array is

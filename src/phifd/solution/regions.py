@@ -11,11 +11,11 @@ from phifd.shapes.functions import as_function
 from phifd.shapes.masks import phase_mask
 from phifd.shapes.reading import as_path
 from phifd.shapes.shape import Function
-from phifd.solution.data import Reader, is_formula, is_label, places
+from phifd.solution.data import FieldReader, is_formula, is_label, places
 
 
-class RegionReader(Reader):
-    """A `Reader` that also reads where a material is."""
+class RegionReader(FieldReader):
+    """A `FieldReader` that also reads where a material is."""
 
     @property
     def box(self) -> Box:

@@ -15,7 +15,7 @@ from phifd.problem import Problem
 from phifd.schemes import System
 from phifd.solvers import Result
 from phifd.solvers._support.stopping import EPSILON
-from phifd.solvers.newton.equations import Equations, SolveSystem
+from phifd.solvers.newton.equations import NonlinearSystem, SolveSystem
 from phifd.solvers.newton.initial_guess import initial_guesses
 
 TOLERANCE = 1e-10  # on the last correction, as a fraction of max x − min x
@@ -51,7 +51,7 @@ def solve_nonlinear(
     ----------
     Deuflhard, Newton Methods for Nonlinear Problems, Springer (2004).
     """
-    equations = Equations(system, problem)
+    equations = NonlinearSystem(system, problem)
     tried: list[Floats] = []
     failures = []
     for start in initial_guesses(equations, problem, domain, solve):
@@ -81,7 +81,7 @@ def solve_nonlinear(
     )
 
 
-def _where_not_finite(equations: Equations, x: Floats) -> str:
+def _where_not_finite(equations: NonlinearSystem, x: Floats) -> str:
     """A point at which the reaction is not finite, in the same words on every rank."""
     nodes = np.flatnonzero(~np.isfinite(equations.reaction(x)))[:1]
     found = [f"at {describe(equations.points[:, i])} for u = {x[i]:.6g}" for i in nodes]
@@ -92,7 +92,7 @@ class _Newton:
     """The iteration from one start. A `RunError` gives the bare cause of a failure."""
 
     def __init__(
-        self, equations: Equations, solve: SolveSystem, start: Floats, tolerance: float
+        self, equations: NonlinearSystem, solve: SolveSystem, start: Floats, tolerance: float
     ) -> None:
         self._equations = equations
         self._solve = solve

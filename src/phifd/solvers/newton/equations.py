@@ -19,7 +19,7 @@ _ROW_SUM = 16  # bounds the sum of a row's magnitudes, over the row's size
 SolveSystem = Callable[[System, Floats], Result]  # (A, b) → the solution of Ax = b
 
 
-class Equations:
+class NonlinearSystem:
     """F(x) = Ax + V·reaction(x) − b for the linear `system` Ax = b, where V holds the volumes.
 
     On several ranks each holds its own rows, and every method is collective.
@@ -109,4 +109,4 @@ class Equations:
 
 def nonlinear_defect(system: System, problem: Problem, x: Floats) -> Floats:
     """−F(x), with the linear part as accurate as `System.defect` makes it."""
-    return system.defect(x) - Equations(system, problem).reaction(x)
+    return system.defect(x) - NonlinearSystem(system, problem).reaction(x)

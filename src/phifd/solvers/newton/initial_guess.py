@@ -12,11 +12,11 @@ from phifd.geometry.partition import partition_of
 from phifd.problem import Problem
 from phifd.schemes import fd
 from phifd.solvers._support.stopping import EPSILON
-from phifd.solvers.newton.equations import Equations, SolveSystem
+from phifd.solvers.newton.equations import NonlinearSystem, SolveSystem
 
 
 def initial_guesses(
-    equations: Equations, problem: Problem, domain: Domain, solve: SolveSystem
+    equations: NonlinearSystem, problem: Problem, domain: Domain, solve: SolveSystem
 ) -> Iterator[Floats]:
     """The user's start alone, or else these in turn.
 
@@ -64,7 +64,7 @@ def _boundary_mean(problem: Problem, domain: Domain) -> float | None:
     return None
 
 
-def _balancing_constant(equations: Equations) -> float:
+def _balancing_constant(equations: NonlinearSystem) -> float:
     """A constant u near 0 at which the reaction takes up all sources and fluxes; or else 0."""
     from scipy.optimize import bisect
 
