@@ -43,11 +43,11 @@ CEILINGS = {
     "ellipse": {"l2": 0.8, "linf": 1, "h1": 0.6},
     "ball": {"l2": 7, "linf": 6, "h1": 1.6},
 }
-PARTED = 2  # a contact that resists more than this many cells of the soft side parts the two
+POOR_CONTACT = 2  # one that resists more than this many cells of the soft material
 
 
 def discretise(problem: Problem, domain: Domain) -> System:
-    scheme = stiff_cells(problem, domain) if problem.materials else fv.Scheme(problem, domain)
+    scheme = split_cells(problem, domain) if problem.materials else fv.Scheme(problem, domain)
 
     # Between two cells, the flux is aperture × a(uᵢ − uⱼ).
     faces = scheme.faces
@@ -72,16 +72,19 @@ def discretise(problem: Problem, domain: Domain) -> System:
     return scheme.system()
 
 
-def stiff_cells(problem: Problem, domain: Domain) -> fv.Scheme:
-    """The cells of several materials, in which the soft side's value u is eliminated.
+def split_cells(problem: Problem, domain: Domain) -> fv.Scheme:
+    """The scheme for several materials, with the soft side's value u eliminated from split cells.
 
-    From the interface to a node at the distance δh, u changes by ρ on the soft side, and by
-    (a_soft ρ − δh[a∂ₙu])/a_stiff on the stiff one. With [u] = jump + R a∂ₙu, that gives
+    Let n point from the stiff side to the soft one, and [q] be the soft side's q less the stiff
+    one's. The node lies δh from the interface along n. Over that distance, u rises by ρ on the soft
+    side, and by (a_soft ρ − δh[a∂ₙu])/a_stiff on the stiff one. The contact resistance R makes
+    [u] = jump + R(a_soft ∂ₙu − [a∂ₙu]), where ∂ₙu is the soft side's. Together,
 
         u − uᵢ = (1 − a_soft/a_stiff)ρ + R a_soft ∂ₙu + jump + (δh/a_stiff − R)[a∂ₙu].
 
-    ρ and ∂ₙu come from a quadratic through u and the soft neighbours uⱼ. Taking ρ as δh∂ₙu instead
-    would leave out its curvature, an error that varies with δ and hides the second order.
+    A quadratic through u and the soft neighbours uⱼ gives ρ = Σ riseⱼ(uⱼ − u) and
+    h∂ₙu = Σ slopeⱼ(uⱼ − u). Taking ρ as δh∂ₙu instead would leave out its curvature, an error that
+    varies with δ and hides the second order.
     """
     scheme, h = fv.InterfaceScheme(problem, domain), domain.grid.h
     soft = scheme.soft_sides
@@ -92,9 +95,9 @@ def stiff_cells(problem: Problem, domain: Domain) -> fv.Scheme:
     denominator = 1 + m.sum(axis=0)
     scheme.set_soft_values(weights=m / denominator, offset=known / denominator)
 
-    # A large R all but parts the two sides, and the truncation error of the soft one would
-    # charge the stiff one. There the flux between them comes from u − uᵢ ≈ known + length × h∂ₙu.
+    # Behind a poor contact, the soft side's truncation error would act on the stiff one as a
+    # source. So each keeps its own balance, with a flux from u − uᵢ ≈ known + length × h∂ₙu.
     length = (1 - soft.a / soft.stiff_a) * soft.distance + soft.resistance * soft.a / h
-    parted = length > PARTED
-    scheme.add_contact_flux(parted, (soft.area * soft.a)[parted] / length[parted], known[parted])
+    poor = length > POOR_CONTACT
+    scheme.add_contact_flux(poor, (soft.area * soft.a)[poor] / length[poor], known[poor])
     return scheme

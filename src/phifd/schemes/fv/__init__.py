@@ -14,15 +14,20 @@ part
     conductor, u is g plus an unknown constant, and the total flux is given.
 eliminated cell
     One whose node lies beyond a Dirichlet or floating facet. It has no unknown of its own.
+wall
+    A face of the box, where that closes the domain.
+operator, extra
+    The matrix is their sum over h². The operator is the plain stencil on the inside nodes, and is
+    not stored. So the sparse `extra` holds each flux less what the operator already has of it.
 
 Units
 -----
 Distances are in units of h, areas of hᵈ⁻¹ and volumes of hᵈ. A flux is the integral of −a∂ₙu, with
 n pointing out of the cell, in units of hᵈ⁻². So the flux through a whole face is a(uᵢ − uⱼ).
 
-Start with `scheme`. It takes the geometry from `phifd.geometry.cut_cells`, what the fluxes cross
-from `faces` and `dirichlet`, and the rows from `numbering`. `assembler` turns fluxes into entries,
-and `system` turns a solution back into fluxes. `interfaces` adds materials to all that.
+Start with `scheme`. It takes the geometry from `phifd.geometry.cut_cells` and `junctions`, what the
+fluxes cross from `faces` and `dirichlet`, and the rows from `numbering`. `assembler` turns fluxes
+into entries, and `system` turns a solution back into fluxes. `interfaces` adds materials.
 """
 
 from phifd.schemes.fv.dirichlet import DirichletFluxes

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from phifd._util.arrays import Floats, Ints, StructOfArrays
+from phifd._util.arrays import Floats, Ints, StructOfArrays, joined
 
 Entries = tuple[Ints, Ints, Floats]  # the rows, columns and values of a sparse matrix
 
@@ -15,9 +15,8 @@ Entries = tuple[Ints, Ints, Floats]  # the rows, columns and values of a sparse 
 class TwoPointFluxes(StructOfArrays):
     """Fluxes F = weight × (uᵢ − uⱼ − offset) − load, each of which leaves row i and enters row j.
 
-    `resistance` serves only the energy ∫a|∇u|², to which a flux adds F times the drop of u along
-    it. That drop is uᵢ − uⱼ − offset where u is known at both ends, and `resistance` is NaN.
-    Towards a Robin facet it is not, and the drop is `resistance` × F.
+    A flux adds F times the drop of u along it to the energy ∫a|∇u|². That drop is
+    `drop_per_flux` × F, as towards a Robin facet, or where that is NaN, uᵢ − uⱼ − offset.
     """
 
     i: Ints
@@ -25,7 +24,7 @@ class TwoPointFluxes(StructOfArrays):
     weight: Floats
     load: Floats
     offset: Floats
-    resistance: Floats
+    drop_per_flux: Floats
 
     def drop(self, u: Floats) -> Floats:
         return u[self.i] - u[self.j] - self.offset
@@ -35,7 +34,8 @@ class TwoPointFluxes(StructOfArrays):
 class DependentRows:
     """Rows without an unknown. Each has the value xᵢ + Σⱼ weightⱼ(xⱼ − xᵢ) + offset.
 
-    i is its `base`. Its equation is added to that of the unknown `owner`.
+    i is its `base`. Its equation is added to that of the unknown `owner`. Only `interfaces` makes
+    such rows.
     """
 
     base: Ints = field(default_factory=lambda: np.empty(0, np.intp))
@@ -84,10 +84,10 @@ class FluxAssembler:
         weight: ArrayLike,
         load: ArrayLike = 0,
         offset: ArrayLike = 0,
-        resistance: ArrayLike = np.nan,
+        drop_per_flux: ArrayLike = np.nan,
     ) -> None:
         """Add `TwoPointFluxes`, whose attributes are broadcast against each other."""
-        numbers = (np.asarray(x, dtype=float) for x in (weight, load, offset, resistance))
+        numbers = (np.asarray(x, dtype=float) for x in (weight, load, offset, drop_per_flux))
         self._fluxes.append(TwoPointFluxes(*np.broadcast_arrays(i, j, *numbers)))
 
     def add_source(self, rows: Ints, values: Floats) -> None:
@@ -116,7 +116,7 @@ class FluxAssembler:
     def rhs_entries(self) -> tuple[Ints, Floats]:
         """Rows and values: the sources, less all that leaves a row when the unknowns are 0."""
         u = np.concatenate([np.zeros(self.first_dependent), self.dependent.offset])
-        rows, values = self._terms(u, data=True)
+        rows, values = self._terms(u, homogeneous=False)
         return self._owners(rows[values != 0]), -values[values != 0]
 
     def fixed_rows(self) -> Ints:
@@ -128,21 +128,21 @@ class FluxAssembler:
         owners = self._owners(np.hstack(rows))
         return owners[owners < self.size]
 
-    def values(self, x: Floats, data: bool = True) -> Floats:
-        """u in every row. Without `data`, it is the part of that which is linear in `x`."""
+    def values(self, x: Floats, homogeneous: bool = False) -> Floats:
+        """u in every row. If `homogeneous`, the offsets are taken as 0."""
         dependent = self.dependent
-        deviations = dependent.deviations(x) + (dependent.offset if data else 0)
+        deviations = dependent.deviations(x) + (0 if homogeneous else dependent.offset)
         parts = np.zeros(self.first_dependent - self.size)
         return np.concatenate([x, parts, x[dependent.base] + deviations])
 
-    def residuals(self, x: Floats, data: bool = True) -> Floats:
+    def residuals(self, x: Floats, homogeneous: bool = False) -> Floats:
         """For every row, the fluxes out of it and its term cu, less its sources.
 
         They are summed from differences of u, so their rounding does not grow with a|u|. A row
-        includes those that depend on it. Without `data`, this is the part that is linear in `x`.
+        includes those that depend on it. If `homogeneous`, sources, loads and offsets are 0.
         """
-        u = self.values(x, data)
-        sums = np.bincount(*self._terms(u, data), len(u))
+        u = self.values(x, homogeneous)
+        sums = np.bincount(*self._terms(u, homogeneous), len(u))
         np.add.at(sums, self.dependent.owner, sums[self.first_dependent :].copy())
         return sums
 
@@ -152,16 +152,14 @@ class FluxAssembler:
         for fluxes in self._fluxes:
             drop = fluxes.drop(u)
             flux = fluxes.weight * drop - fluxes.load
-            drop = np.where(np.isnan(fluxes.resistance), drop, fluxes.resistance * flux)
+            drop = np.where(np.isnan(fluxes.drop_per_flux), drop, fluxes.drop_per_flux * flux)
             energy += float(flux @ drop)
         return energy
 
     def _entries(self) -> Entries:
         """A flux of weight w gives Aᵢᵢ = Aⱼⱼ = w and Aᵢⱼ = Aⱼᵢ = −w."""
-        batches = [fluxes[fluxes.weight != 0] for fluxes in self._fluxes]
-        i = np.concatenate([fluxes.i for fluxes in batches])
-        j = np.concatenate([fluxes.j for fluxes in batches])
-        w = np.concatenate([fluxes.weight for fluxes in batches])
+        fluxes = joined([batch[batch.weight != 0] for batch in self._fluxes])
+        i, j, w = fluxes.i, fluxes.j, fluxes.weight
         k, mass = map(np.concatenate, zip(*self._masses, strict=True))
         return (
             np.hstack([i, j, i, j, k]),
@@ -169,16 +167,16 @@ class FluxAssembler:
             np.hstack([w, w, -w, -w, mass]),
         )
 
-    def _terms(self, u: Floats, data: bool) -> tuple[Ints, Floats]:
+    def _terms(self, u: Floats, homogeneous: bool) -> tuple[Ints, Floats]:
         """The row and the value of each term of the residuals."""
         terms = [(rows, mass * u[rows]) for rows, mass in self._masses]
-        if data:
+        if not homogeneous:
             terms += [(rows, -source) for rows, source in self._sources]
         for fluxes in self._fluxes:
-            if data:
-                flux = fluxes.weight * fluxes.drop(u) - fluxes.load
-            else:
+            if homogeneous:
                 flux = fluxes.weight * (u[fluxes.i] - u[fluxes.j])
+            else:
+                flux = fluxes.weight * fluxes.drop(u) - fluxes.load
             terms += [(fluxes.i, flux), (fluxes.j, -flux)]
         rows, values = zip(*terms, strict=True)
         return np.hstack(rows), np.hstack(values)

@@ -55,7 +55,7 @@ class DirichletFluxes(StructOfArrays):
     g : u at the boundary point, less the unknown constant on a floating part
     tangential : the change of g over a step of h along e, projected onto the boundary; at a
         junction, the term that comes from the natural condition
-    direction : e, as an array (dim, count)
+    direction, end : e, and the point along it up to which a is averaged, as arrays (dim, count)
     """
 
     cell: Ints
@@ -67,6 +67,7 @@ class DirichletFluxes(StructOfArrays):
     g: Floats
     tangential: Floats
     direction: Floats
+    end: Floats
 
 
 class DirichletFacets:
@@ -78,7 +79,7 @@ class DirichletFacets:
 
     Attributes
     ----------
-    mask : for each of `cells.facets`, whether u is given on it
+    essential : for each of `cells.facets`, whether u is given on it
     eliminated : for each cell, whether it is eliminated
     eliminated_by : for each cell, the largest facet that eliminates it, or −1
     value : for each cell, g at that facet, or 0 if it is not eliminated
@@ -91,11 +92,11 @@ class DirichletFacets:
         self._domain = domain
         self._cells = cells
         self._conditions = conditions
-        self.mask = conditions.essential
+        self.essential = conditions.essential
 
         facets = cells.facets
         node_is_beyond = ~cells.inside[facets.cell] & (facets.distance < _LEAST_DISTANCE)
-        beyond = self.mask & node_is_beyond
+        beyond = self.essential & node_is_beyond
         beyond[beyond] = self._alongside(facets.cell[beyond], np.flatnonzero(beyond))[0] == 0
         self.eliminated_by = self._best_facet(beyond, facets.area)
         self.eliminated = self.eliminated_by >= 0
@@ -108,7 +109,7 @@ class DirichletFacets:
         facets, grid = self._cells.facets, self._domain.grid
 
         # Some cross the cell's own facets, along their normals.
-        own = np.flatnonzero(self.mask & ~self.eliminated[facets.cell])
+        own = np.flatnonzero(self.essential & ~self.eliminated[facets.cell])
         own_distance, own_g = self._project(facets.cell[own], own)
         # At a junction, the facet's centre lies to one side by half the natural part's share.
         natural, slope = self._natural_slope(facets.cell[own], own, own_g, coefficients)
@@ -126,23 +127,23 @@ class DirichletFacets:
         cell = np.hstack([facets.cell[own], faces.cell])
         facet = np.hstack([own, behind])
         area = np.hstack([facets.area[own], faces.aperture])
-        normal = np.hstack([facets.normal[:, own], faces.sign * np.eye(grid.dim)[:, faces.axis]])
+        e = np.hstack([facets.normal[:, own], faces.sign * np.eye(grid.dim)[:, faces.axis]])
         cosine, distance, g, tangential = np.hstack([across_facets, across_faces])
         is_floating = self._conditions.floating[facet]
         distance = distance.clip(np.where(is_floating, _LEAST_DISTANCE_FLOATING, _LEAST_DISTANCE))
 
-        # Along that normal, the boundary lies at distance/cosine.
+        # Along e, the boundary lies at distance/cosine.
         node = self._cells.points(cell)
-        end = node + grid.h * normal / np.maximum(cosine / distance, 1 / _LONGEST_PATH)
+        end = node + grid.h * e / np.maximum(cosine / distance, 1 / _LONGEST_PATH)
         a = coefficients.on_segments(node, end)
-        return DirichletFluxes(cell, facet, area, a, cosine, distance, g, tangential, normal)
+        return DirichletFluxes(cell, facet, area, a, cosine, distance, g, tangential, e, end)
 
     def _facets_behind(self, faces: Faces) -> Ints:
         """For each face, the neighbour's Dirichlet facet whose normal is nearest to the face's."""
         behind = np.empty_like(faces.cell)
         for axis, sign in set(zip(faces.axis.tolist(), faces.sign.tolist(), strict=True)):
             these = (faces.axis == axis) & (faces.sign == sign)
-            best = self._best_facet(self.mask, sign * self._cells.facets.normal[axis])
+            best = self._best_facet(self.essential, sign * self._cells.facets.normal[axis])
             behind[these] = best[faces.neighbour[these]]
         return behind
 
@@ -184,7 +185,7 @@ class DirichletFacets:
     def _alongside(self, cell: Ints, facet: Ints) -> Floats:
         """The area, ∫β and ∫g of each cell's natural facets that face the way of `facet`."""
         facets, data = self._cells.facets, self._conditions
-        natural = np.flatnonzero(~self.mask)
+        natural = np.flatnonzero(~self.essential)
         first, last = (np.searchsorted(facets.cell[natural], cell, s) for s in ("left", "right"))
         totals = np.zeros((3, len(cell)))
         for k in range((last - first).max(initial=0)):

@@ -54,6 +54,7 @@ class RobinFacets(StructOfArrays):
     a : the coefficient, averaged along that distance
     beta, g : the condition's data at the facet's centroid
     facet : its index into `CutCells.facets`
+    end : the node's projection onto it, (dim, count)
     """
 
     cell: Ints
@@ -64,6 +65,7 @@ class RobinFacets(StructOfArrays):
     beta: Floats
     g: Floats
     facet: Ints
+    end: Floats
 
 
 def open_faces(cells: CutCells, coefficients: EdgeCoefficients) -> Faces:
@@ -87,8 +89,8 @@ def robin_facets(
     """The `chosen` ones of `cells.facets`, on all of which `conditions` gives the data."""
     facets, data = cells.facets[chosen], conditions[chosen]
     node = cells.points(facets.cell)
-    a = coefficients.on_segments(node, node + cells.grid.h * facets.distance * facets.normal)
-    index = np.flatnonzero(chosen)
+    end = node + cells.grid.h * facets.distance * facets.normal
+    a, index = coefficients.on_segments(node, end), np.flatnonzero(chosen)
     return RobinFacets(
-        facets.cell, data.part, facets.area, facets.distance, a, data.beta, data.g, index
+        facets.cell, data.part, facets.area, facets.distance, a, data.beta, data.g, index, end
     )

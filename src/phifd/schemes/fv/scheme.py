@@ -19,7 +19,7 @@ from phifd.schemes.fv.dirichlet import DirichletFacets, DirichletFluxes
 from phifd.schemes.fv.faces import Faces, RobinFacets, open_faces, robin_facets
 from phifd.schemes.fv.junctions import split_at_junctions
 from phifd.schemes.fv.numbering import number_unknowns
-from phifd.schemes.fv.system import Account, FluxSystem
+from phifd.schemes.fv.system import Balance, FluxSystem, RhsTerms
 
 _MOST_CUT_A = 100  # in units of the least a
 
@@ -65,7 +65,7 @@ class Scheme:
 
         eliminated = dirichlet.eliminated
         self.faces = faces[~eliminated[faces.cell] & ~eliminated[faces.neighbour]]
-        is_robin = ~dirichlet.mask & self._active[cells.facets.cell]
+        is_robin = ~dirichlet.essential & self._active[cells.facets.cell]
         self.robin_facets = robin_facets(cells, conditions, coefficients, is_robin)
         fluxes = dirichlet.fluxes(faces, coefficients)
         self.dirichlet_fluxes = fluxes[self._active[fluxes.cell]]
@@ -93,8 +93,8 @@ class Scheme:
         """
         i, j = self._row[facets.cell], self._numbering.size + facets.part
         offset = -self._known_u[facets.cell]  # uᵢ is known in an eliminated cell
-        resistance = facets.distance / (facets.a * facets.area)
-        self._assembler.add_flux(i, j, weight, load, offset, resistance)
+        drop_per_flux = facets.distance / (facets.a * facets.area)
+        self._assembler.add_flux(i, j, weight, load, offset, drop_per_flux)
 
     def add_dirichlet_flux(self, fluxes: DirichletFluxes, weight: Floats, load: Floats) -> None:
         """Let each flux from cell i to the boundary be weight × (uᵢ − g) − load.
@@ -114,7 +114,7 @@ class Scheme:
         inside nodes, which is never stored. The sparse `extra` corrects it near the boundary.
         """
         domain, size = self.domain, self._numbering.size
-        cut = np.flatnonzero(self._active & self._is_cut())
+        cut = np.flatnonzero(self._active & self._is_irregular())
         self._add_volume_terms(cut)
         self._add_floating_fluxes()
         cut = cut[self._row[cut] < size]
@@ -126,15 +126,15 @@ class Scheme:
         rhs = np.zeros(size)
         domain.sample(self.problem.f, out=rhs[: len(domain.nodes)])
         rhs[cut_rows] = 0
-        before = rhs[rows]
+        sampled = rhs[rows]
         np.add.at(rhs, rows, values)
 
         extra = self._extra(self._assembler.matrix_entries(), cut_rows)
         outside = self._numbering.outside
         system = FluxSystem(self.problem, domain, outside, extra, rhs, self._operator)
-        system.assembler, system.assembled = self._assembler, (rows, before, rhs[rows])
+        system.assembler, system.rhs_terms = self._assembler, RhsTerms(rows, sampled, rhs[rows])
         system.cut_volumes = cut_rows, self._cells.volume[cut]
-        system.balance = self._account()
+        system.balance = self._balance()
         if not self._conditions.dirichlet.all() or partition_of(domain).ranks.size > 1:
             system.pin_null_space(self._assembler.fixed_rows(), (rows, values))
         return system
@@ -143,8 +143,8 @@ class Scheme:
         """The cells whose fluxes the method gives."""
         return cut_cells(self.domain)
 
-    def _is_cut(self) -> Bools:
-        """Which of those have other volume terms than a whole cell around an inside node."""
+    def _is_irregular(self) -> Bools:
+        """Which of those differ in their volume terms from a whole cell around an inside node."""
         return (self._cells.volume != 1) | ~self._cells.inside
 
     def _in_operator(self, faces: Faces) -> Floats:
@@ -152,10 +152,10 @@ class Scheme:
         inside = self._cells.inside
         return np.where(inside[faces.cell] & inside[faces.neighbour], faces.a, 0)
 
-    def _account(self) -> Account:
+    def _balance(self) -> Balance:
         grid, parts = self.domain.grid, self._conditions.parts
         areas = np.bincount(self._conditions.part, self._areas, len(parts))
-        return Account(
+        return Balance(
             self._numbering,
             is_dirichlet={part.name: part.dirichlet for part in parts},
             areas={p.name: float(areas[k] * grid.h ** (grid.dim - 1)) for k, p in enumerate(parts)},
@@ -222,7 +222,7 @@ class Scheme:
                 (numbering.floating_rows[part.name], total),
             )
             for rows, load in given:
-                self._assembler.add_flux(rows, part_row, 0, load, resistance=0)
+                self._assembler.add_flux(rows, part_row, 0, load, drop_per_flux=0)
 
     def _energy_between_eliminated_cells(self, faces: Faces) -> float:
         """Σ aperture × a(gᵢ − gⱼ)² over the faces between eliminated cells with the same row."""

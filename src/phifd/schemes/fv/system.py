@@ -1,7 +1,7 @@
 """The linear system of a finite volume scheme, which remembers the fluxes that it sums."""
 
 from dataclasses import dataclass
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
@@ -10,8 +10,16 @@ from phifd._util.arrays import Floats, Ints
 from phifd.schemes.answer import BoundaryFluxes
 from phifd.schemes.fd import GridSystem
 from phifd.schemes.fv.assembler import FluxAssembler
-from phifd.schemes.fv.interfaces.account import InterfaceAccount
+from phifd.schemes.fv.interfaces.balance import InterfaceBalance
 from phifd.schemes.fv.numbering import Numbering
+
+
+class RhsTerms(NamedTuple):
+    """The rows of `rhs` to which the assembler has added, and their values before and after."""
+
+    rows: Ints
+    before: Floats
+    after: Floats
 
 
 class FluxSystem(GridSystem):
@@ -19,14 +27,12 @@ class FluxSystem(GridSystem):
 
     Attributes
     ----------
-    assembled : the rows of `rhs` to which the assembler has added; the f that they had without
-        it; and what they then held
     soft_nodes : the inside nodes whose value is that of a dependent row, and those rows
     moved_volumes : rows, and the volume that each gains or loses beside an interface
     """
 
     assembler: FluxAssembler
-    assembled: tuple[Ints, Floats, Floats]
+    rhs_terms: RhsTerms
     soft_nodes: tuple[Ints, Ints] | None = None
     moved_volumes: tuple[Ints, Floats] | None = None
     _is_jacobian = False  # whose matrix has terms that the assembler does not know
@@ -66,14 +72,14 @@ class FluxSystem(GridSystem):
             flux = a * (u[lower] - u[upper])
             inside[lower] += flux
             inside[upper] -= flux
-        rows, before, after = self.assembled
+        rows, before, after = self.rhs_terms
         source = self.rhs.copy()
         source[rows] = before + (source[rows] - after)
         return source - outflow / domain.grid.h**2
 
 
 @dataclass(frozen=True, eq=False)
-class Account:
+class Balance:
     """A `FluxSystem`'s `balance`: the integrals that follow from its fluxes.
 
     Attributes
@@ -85,7 +91,7 @@ class Account:
     numbering: Numbering
     is_dirichlet: dict[str, bool]
     areas: dict[str, float]
-    interfaces: InterfaceAccount | None = None
+    interfaces: InterfaceBalance | None = None
 
     def __call__(
         self, system: FluxSystem, x: Floats, correction: Floats | None = None
@@ -97,24 +103,21 @@ class Account:
         if correction is None:
             residuals[system.size : first] += self._solver_error(system, x)
         else:
-            residuals += assembler.residuals(correction, data=False)
+            residuals += assembler.residuals(correction, homogeneous=True)
             x = x + correction
         totals = (unit * residuals[system.size : first]).tolist()
         energy = assembler.energy(x) + system.operator.energy(x[: len(system.domain.nodes)])
 
-        through, areas = {}, self.areas
+        interface_fluxes, areas = {}, self.areas
         if self.interfaces:
             deviations = assembler.values(x)[first:] - x[assembler.dependent.base]
-            energy += self.interfaces.energy(residuals[first:], deviations)
-            through, areas = (
-                self.interfaces.fluxes(residuals[first:], deviations),
-                areas | self.interfaces.areas,
-            )
+            interface_fluxes, beside = self.interfaces(residuals[first:], deviations)
+            energy, areas = energy + beside, areas | self.interfaces.areas
         return BoundaryFluxes(
             fluxes=dict(zip(self.is_dirichlet, totals, strict=True)),
             energy=unit * energy,
             constants={name: x[rows] for name, rows in self.numbering.floating_rows.items()},
-            interface_fluxes=through,
+            interface_fluxes=interface_fluxes,
             places=self.numbering.floating_places,
             areas=areas,
         )

@@ -1,11 +1,20 @@
 """Finite volumes with several materials. `phifd.schemes.fv` defines the terms and units.
 
-An interface *splits* a cell into two *pieces*. That with the larger a is *stiff*, and has the
-cell's unknown. The value of the *soft* one follows from a fit. A flux between pieces of one
-material has that material's a, and its share of the face. Any other flux runs along a *line* from
-the node, with the materials on it in series. The balances of a cell's pieces are added, so the flux
-through the interface between them drops out.
+split cell, piece
+    An interface splits a cell into two pieces. Their balances are added, so the flux between them
+    drops out. A flux between pieces of one material has its a, and its *share* of the face.
+stiff side, soft side
+    The piece with the larger a, which has the cell's unknown; and the other, whose value follows
+    from a fit. A soft side's row in the assembler is *dependent*.
+lumped cell
+    One that holds several materials but cannot be split. It has one value.
+line
+    Any other flux runs along a line from the node, with the materials on it in series. A line that
+    crosses a jump, a contact or a named interface is numbered as one more piece, and has a
+    dependent row too: its value is that of the piece in which it starts, plus the jumps on the way.
+band
+    The cells near an interface. All others are treated as if there were one material.
 
 Start with `scheme`. `materials` and `shares` measure where the materials are, and `pieces` decides
-which cells are split. `soft` has the fits, `series` the lines, and `account` the integrals.
+which cells are split. `soft` has the fits, `series` the lines, and `balance` the integrals.
 """

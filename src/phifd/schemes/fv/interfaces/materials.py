@@ -55,7 +55,8 @@ class MaterialMap:
 
     Attributes
     ----------
-    curved : whether points may lie beyond a boundary other than the faces of a box
+    curved : whether the interfaces may come near a boundary other than walls and voxels
+    open_phi : φ without the walls
     """
 
     def __init__(self, problem: Problem, domain: Domain) -> None:
@@ -64,7 +65,7 @@ class MaterialMap:
         self.open_phi, self._box = without_walls(domain)
         self.curved = not is_voxels(domain)
 
-    def of(self, problem: Problem) -> "MaterialMap":
+    def with_problem(self, problem: Problem) -> "MaterialMap":
         """The same map for a problem with another f."""
         other = copy.copy(self)
         other._problem = problem
@@ -99,7 +100,7 @@ class MaterialMap:
             material[outside] = self._problem.material_at(self._clipped(points[:, outside], _INSET))
         return material
 
-    def data(self, name: str, material: Ints, points: Floats) -> Floats:
+    def field(self, name: str, material: Ints, points: Floats) -> Floats:
         """At each point, the field a, c or f of the material that is given for it."""
         points, values = within_walls(self._domain.phi, points), np.empty(len(material))
         for k in np.unique(material):
@@ -109,10 +110,10 @@ class MaterialMap:
 
     def coefficient(self, material: Ints, points: Floats) -> Floats:
         """a of each `material`, or that at the point if it is not positive beyond the material."""
-        a = self.data("a", material, points)
+        a = self.field("a", material, points)
         beyond = a <= 0
         there = self._inward(points[:, beyond], _CLEAR_OF_KINKS)
-        a[beyond] = self.data("a", self.at(there), there)
+        a[beyond] = self.field("a", self.at(there), there)
         if a.min(initial=1) <= 0:
             where = describe(points[:, a.argmin()])
             raise InputError(f"a must be positive, but at {where} it is {a.min():.6g}")
@@ -133,7 +134,7 @@ class MaterialMap:
                 continue
             stride = h * tangent[:, k] / length[k]
             points = np.array([foot[:, k] + s * stride for s in (step, step + _BASE)])
-            found = self._holds(material[k], points[0]) & self._holds(material[k], points[1])
+            found = self._lies_in(material[k], points[0]) & self._lies_in(material[k], points[1])
             k, points = k[found], points[..., found]
             at_points = (conditions[k].moved(x, normal[:, k]) for x in points)
             nearer, farther = (np.array([values.beta, values.g]) for values in at_points)
@@ -173,7 +174,7 @@ class MaterialMap:
         crossings = Crossings(*map(np.concatenate, zip(*found, strict=True)))
         return crossings[np.lexsort((crossings.t, crossings.line))]
 
-    def _holds(self, material: Ints, points: Floats) -> Bools:
+    def _lies_in(self, material: Ints, points: Floats) -> Bools:
         """Whether each point lies in its `material`, and not beyond a wall."""
         shift = np.abs(within_walls(self._domain.phi, points) - points).max(axis=0)
         return (self.at(points) == material) & (shift < _CLEAR_OF_KINKS * self._domain.grid.h)

@@ -1,9 +1,8 @@
 """Which cells the materials split in two, and which are left whole.
 
 A cell is split if it holds two materials with one nearly flat interface between them. Any other has
-one value, that of the material at its node. It is *lumped* if it holds more than that material:
-where three meet, in a layer thinner than a cell, or where too few cells lie on the soft side for a
-fit.
+one value, that of the material at its node. Cells are lumped where three materials meet, in a layer
+thinner than a cell, and where too few cells lie on the soft side for a fit.
 """
 
 from dataclasses import replace
@@ -19,7 +18,7 @@ from phifd.schemes.fv.interfaces.shares import InterfaceFacets, measure
 from phifd.schemes.fv.interfaces.soft import soft_sides
 
 _LEAST_VOLUME = 1e-8  # a material with a smaller share of a cell is not in it
-_LEAST_FLATNESS = 0.6  # |∫n dS| over the area; at a right angle it is 0.71 or more
+_LEAST_FLATNESS = 0.6  # of an interface that splits: |∫n dS|/area, ≥ 0.71 at a right angle
 _GRAZING = 0.3  # a line that meets an interface at a smaller cosine shows no thin layer
 _SHORT_OF_FACES = 1e-6  # as a fraction of a cell
 
@@ -58,47 +57,48 @@ class Pieces:
         self.place = np.full(count, -1)
         self.place[band] = np.arange(len(band))
         self.on_wall = on_walls(domain, cells.facets)
+        # If the band meets only walls, `materials` need never project a point onto the boundary.
         materials.curved &= bool((self.place[cells.facets.cell[~self.on_wall]] >= 0).any())
         self.shares = measure(domain, materials, len(problem.materials), cells.nodes[band])
 
         labels = problem.labels(domain)
-        own = labels.ravel()[cells.nodes].astype(int)
-        own[band] = materials.at(cells.points(band))
+        node_material = labels.ravel()[cells.nodes].astype(int)
+        node_material[band] = materials.at(cells.points(band))
         unseen = np.flatnonzero(~self.shares.volume.any(axis=0))  # slivers of the domain
-        self.shares.volume[own[band[unseen]], unseen] = 1
+        self.shares.volume[node_material[band[unseen]], unseen] = 1
         present = self.shares.volume > _LEAST_VOLUME
-        filled = (present.sum(axis=0) == 1) & present[own[band], np.arange(len(band))]
+        filled = (present.sum(axis=0) == 1) & present[node_material[band], np.arange(len(band))]
         layered = self._has_layer(present)
         self.lumped = np.zeros(count, dtype=bool)
         self.lumped[band] = ~filled | layered
-        uncut = np.where(domain.inside, labels, -1)
-        uncut.flat[cells.nodes[self.lumped]] = -1
+        sole_material = np.where(domain.inside, labels, -1)
+        sole_material.flat[cells.nodes[self.lumped]] = -1
 
         possible = (present.sum(axis=0) == 2) & ~layered & has_unknown[band]
         facets = self._flat_facets(present, possible)
         nodes = cells.nodes[band[facets.cell]]
-        soft, fitted = soft_sides(domain, materials, nodes, facets, uncut)
+        soft, fitted = soft_sides(domain, materials, nodes, facets, sole_material)
         facets, self.soft_sides = facets[fitted], soft[fitted]
         self.split = band[facets.cell]
         self.lumped[self.split] = False
 
-        self.material = np.concatenate([own, facets.second])
+        self.material = np.concatenate([node_material, facets.second])
         self.material[self.split] = facets.first
         self._soft = np.arange(count)
         self._soft[self.split] = count + np.arange(len(self.split))
-        self.at_node = self.of(np.arange(count), own)
+        self.at_node = self.holding(np.arange(count), node_material)
 
-    def of(self, cell: Ints, material: Ints) -> Ints:
+    def holding(self, cell: Ints, material: Ints) -> Ints:
         """The piece of each cell that holds `material`, or else its first piece."""
         return np.where(self.material[self._soft[cell]] == material, self._soft[cell], cell)
 
     def holds(self, cell: Ints, material: Ints) -> Bools:
         """Whether each cell has a piece that is all of `material`."""
-        return (self.material[self.of(cell, material)] == material) & ~self.lumped[cell]
+        return (self.material[self.holding(cell, material)] == material) & ~self.lumped[cell]
 
-    def on_side(self, cell: Ints, axis: Ints, sign: Ints | Floats) -> Floats:
-        """(material, count): the shares of the materials in one side of each cell."""
-        return _significant(self.shares.sides[axis, (sign > 0).astype(int), :, self.place[cell]].T)
+    def on_face(self, cell: Ints, axis: Ints, sign: Ints | Floats) -> Floats:
+        """(material, count): the shares of the materials in one face of each cell."""
+        return _significant(self.shares.faces[axis, (sign > 0).astype(int), :, self.place[cell]].T)
 
     def on_boundary(self, cell: Ints) -> Floats:
         """Likewise their shares in each cell's boundary, other than walls."""

@@ -17,18 +17,17 @@ from phifd.problem import Problem
 from phifd.schemes.fv.assembler import DependentRows
 from phifd.schemes.fv.dirichlet import DirichletFluxes
 from phifd.schemes.fv.faces import Faces, RobinFacets
-from phifd.schemes.fv.interfaces.account import Contacts, InterfaceAccount, Sinks
+from phifd.schemes.fv.interfaces.balance import Contacts, InterfaceBalance, Sinks
 from phifd.schemes.fv.interfaces.materials import MaterialMap
 from phifd.schemes.fv.interfaces.pieces import Pieces, with_whole_cells
 from phifd.schemes.fv.interfaces.series import Series, in_series
 from phifd.schemes.fv.scheme import Scheme
-from phifd.schemes.fv.system import Account, FluxSystem
+from phifd.schemes.fv.system import Balance, FluxSystem
 
 Outward = TypeVar("Outward", RobinFacets, DirichletFluxes)
 
 _HALO = 4  # under MPI, the planes beyond a rank's own that its fits reach
-_WHOLE = 0.99  # a side is divided among pieces if they have this much of it
-_LONGEST_PATH = 1.5  # to the boundary, in units of h
+_WHOLE = 0.99  # a face or facet is divided among pieces if they have this much of it
 
 
 class InterfaceScheme(Scheme):
@@ -44,15 +43,16 @@ class InterfaceScheme(Scheme):
     """
 
     def __init__(self, problem: Problem, domain: Domain) -> None:
-        # Locating the interfaces is most of the work, and serves every f.
+        # Locating the interfaces is most of the work, so its results are kept for every later f.
+        # Only the assembler changes after that.
         vars(self).update(
             problem.remembered((type(self), domain), lambda: self._locate(problem, domain))
         )
         self.problem, self._assembler = problem, copy.deepcopy(self._assembler)
-        self._materials: MaterialMap = self._materials.of(problem)
+        self._materials: MaterialMap = self._materials.with_problem(problem)
 
     def _locate(self, problem: Problem, domain: Domain) -> dict[str, object]:
-        """Set all the attributes, and return a copy of them."""
+        """Do all that does not depend on f, and return the attributes that this has set."""
         self._materials = materials = MaterialMap(problem, domain)
         self._near = materials.near_interfaces()
         super().__init__(problem, domain)
@@ -62,16 +62,16 @@ class InterfaceScheme(Scheme):
         self._pieces = pieces = Pieces(problem, domain, materials, cells, near, has_unknown)
         self.soft_sides = pieces.soft_sides
 
-        # A line gets a piece of its own, with the value of that in which it starts plus its jump.
-        self._lines: list[tuple[Ints, Series]] = []
-        self._cell = np.concatenate([np.arange(len(cells.nodes)), pieces.split])  # of each piece
+        self._lines: list[tuple[Ints, Series]] = []  # each with the pieces in which they start
+        # For each piece, its cell. `_add_lines` extends this.
+        self._cell_of = np.concatenate([np.arange(len(cells.nodes)), pieces.split])
         self.faces = self._split_faces(self.faces)
         self.robin_facets = self._split_robin(self.robin_facets)
         self.dirichlet_fluxes = self._split_dirichlet(self.dirichlet_fluxes)
-        more = len(self._cell) - len(cells.nodes)
+        more = len(self._cell_of) - len(cells.nodes)
         self._row = np.concatenate([row, self._assembler.first_dependent + np.arange(more)])
         self._known_u = np.pad(self._known_u, (0, more))
-        self._lump_into_operator()
+        self._sum_into_operator()
         self._contacts = Contacts(np.empty(0, np.intp), np.empty(0), np.empty(0))
         return dict(vars(self))
 
@@ -89,7 +89,7 @@ class InterfaceScheme(Scheme):
         # A line that starts in a soft side inherits from it.
         starts = self._starts()
         jumps = np.concatenate([np.zeros(len(offset)), *(s.jump for _, s in self._lines)])
-        base = self._row[self._cell[count:]]
+        base = self._row[self._cell_of[count:]]
         self._assembler.dependent = DependentRows(
             base, base.copy(), starts @ own, starts @ offset + jumps
         )
@@ -107,19 +107,16 @@ class InterfaceScheme(Scheme):
         soft = np.flatnonzero(chosen)
         self._contacts = Contacts(soft, weight, offset)
         i, j = self._row[self._pieces.split[soft]], self._assembler.first_dependent + soft
-        self._assembler.add_flux(i, j, weight, offset=-offset, resistance=0)
+        self._assembler.add_flux(i, j, weight, offset=-offset, drop_per_flux=0)
         rows, k = self._starts()[:, soft].nonzero()
         self._assembler.dependent.owner[rows] = self._nearest_soft(soft)[k]
 
     def add_face_flux(self, faces: Faces, weight: Floats) -> None:
         super().add_face_flux(faces, weight)
-        # The operator has the other pieces' weights too, but between the cells' unknowns.
+        # The operator has the dependent pieces' faces too, but between their cells' unknowns.
         faces = faces[self._is_dependent(faces)]
-        cell, neighbour = self._cell[faces.cell], self._cell[faces.neighbour]
-        lumped = (
-            faces.aperture * faces.a * (self._cells.inside[cell] & self._cells.inside[neighbour])
-        )
-        self._assembler.add_flux(self._row[cell], self._row[neighbour], -lumped)
+        i, j = self._row[self._cell_of[faces.cell]], self._row[self._cell_of[faces.neighbour]]
+        self._assembler.add_flux(i, j, -faces.aperture * faces.a * self._joins_inside(faces))
 
     def system(self) -> FluxSystem:
         self._assembler.add_source(self._row[self._sinks.cell], -self._sinks.strength)
@@ -132,7 +129,7 @@ class InterfaceScheme(Scheme):
         return system
 
     def _nearest_soft(self, soft: Ints) -> Ints:
-        """For each of these soft sides, the unknown of the nearest uncut cell of its material."""
+        """For each of these soft sides, the unknown of the nearest cell that its material fills."""
         sides = self.soft_sides
         return sides.neighbours[sides.slope[:, soft].argmax(axis=0), soft]
 
@@ -159,9 +156,9 @@ class InterfaceScheme(Scheme):
         strength = self.domain.grid.h * facets.area * jumps.flux_jump
         return Sinks(cell, jumps.interface, facets.area, strength)
 
-    def _account(self) -> Account:
+    def _balance(self) -> Balance:
         lines = joined([series for _, series in self._lines])
-        interfaces = InterfaceAccount(
+        interfaces = InterfaceBalance(
             self.problem,
             self.domain.grid,
             self._pieces,
@@ -170,7 +167,7 @@ class InterfaceScheme(Scheme):
             self._sinks,
             self._contacts,
         )
-        return replace(super()._account(), interfaces=interfaces)
+        return replace(super()._balance(), interfaces=interfaces)
 
     def _energy_between_eliminated_cells(self, faces: Faces) -> float:
         """Near an interface, only faces within one material count, each with its a."""
@@ -188,8 +185,8 @@ class InterfaceScheme(Scheme):
         nodes = nodes[partition_of(self.domain).owns(nodes, _HALO)]
         return with_whole_cells(super()._cut_cells(), nodes)
 
-    def _is_cut(self) -> Bools:
-        return super()._is_cut() | (self._pieces.place >= 0)
+    def _is_irregular(self) -> Bools:
+        return super()._is_irregular() | (self._pieces.place >= 0)
 
     def _contents(self, cut: Ints) -> tuple[Ints, Floats, Floats, Floats]:
         pieces = self._pieces
@@ -197,54 +194,56 @@ class InterfaceScheme(Scheme):
         shares = pieces.shares.volume[:, pieces.place[near]]
         material, k = np.nonzero(shares > 0)
         cell, points = near[k], self._cells.points(near[k])
-        c, f = (self._materials.data(name, material, points) for name in "cf")
-        own = pieces.of(cell, material), shares[material, k] * self._cells.volume[cell], c, f
+        c, f = (self._materials.field(name, material, points) for name in "cf")
+        own = pieces.holding(cell, material), shares[material, k] * self._cells.volume[cell], c, f
         others = super()._contents(cut[pieces.place[cut] < 0])
         return tuple(map(np.concatenate, zip(own, others, strict=True)))  # type: ignore[return-value]
 
     def _in_operator(self, faces: Faces) -> Floats:
-        cell, neighbour = self._cell[faces.cell], self._cell[faces.neighbour]
-        inside = self._cells.inside[cell] & self._cells.inside[neighbour]
-        return faces.aperture * faces.a * (inside & ~self._is_dependent(faces))
+        return faces.aperture * faces.a * (self._joins_inside(faces) & ~self._is_dependent(faces))
+
+    def _joins_inside(self, faces: Faces) -> Bools:
+        return self._cells.inside[self._cell_of[[faces.cell, faces.neighbour]]].all(axis=0)
 
     def _is_dependent(self, faces: Faces) -> Bools:
         return np.maximum(faces.cell, faces.neighbour) >= len(self._cells.nodes)
 
-    def _lump_into_operator(self) -> None:
-        """Give the operator Σ aperture × a on each face, so that what `extra` adds is only soft."""
-        domain, faces, operator = self.domain, self.faces, self._operator
-        cell, neighbour = self._cell[faces.cell], self._cell[faces.neighbour]
-        inside = self._cells.inside[cell] & self._cells.inside[neighbour]
-        edges = faces.axis[inside], self._row[cell[inside]]
-        a, cut_a = (
-            np.array(np.broadcast_to(operator.a, (domain.grid.dim, len(domain.nodes)))),
-            operator.cut_a,
-        )
+    def _sum_into_operator(self) -> None:
+        """Give the operator's edges the sum of aperture × a over the pieces of their face.
+
+        Between stiff sides `extra` then adds nothing, so no large weights cancel in it.
+        """
+        domain, operator = self.domain, self._operator
+        faces = self.faces[self._joins_inside(self.faces)]
+        a = np.array(np.broadcast_to(operator.a, (domain.grid.dim, len(domain.nodes))))
         for axis, upper_edges in enumerate(a):
             upper_edges[~domain.edges(axis)[0]] = 0
+        edges = faces.axis, self._row[self._cell_of[faces.cell]]
         a[edges] = 0
-        np.add.at(a, edges, (faces.aperture * faces.a)[inside])
+        np.add.at(a, edges, faces.aperture * faces.a)
+        cut_a = operator.cut_a
         if cut_a is None:
             cut_a = np.full(len(domain.cuts[0]), operator.a)
         self._operator = replace(operator, a=a, cut_a=cut_a)
 
     def _split_faces(self, faces: Faces) -> Faces:
+        """Divide each face among the materials that both its cells hold, or else make a line."""
         pieces = self._pieces
         near = (pieces.place[faces.cell] >= 0) & (pieces.place[faces.neighbour] >= 0)
         far, faces = faces[~near], faces[near]
-        shares = pieces.on_side(faces.cell, faces.axis, faces.sign)
+        shares = pieces.on_face(faces.cell, faces.axis, faces.sign)
         every = np.arange(len(shares))[:, None]
         shares *= pieces.holds(faces.cell, every) & pieces.holds(faces.neighbour, every)
         whole = shares.sum(axis=0) > _WHOLE
 
-        material, k, share = _portions(shares * whole)
+        material, k, share = _entries(shares * whole)
         split, place = faces[k], pieces.place[faces.cell[k]]
         centre = (pieces.shares.low + pieces.shares.high)[:, place] / 2
         centre[split.axis, np.arange(len(k))] = pieces.shares.high[split.axis, place]
         split = replace(
             split,
-            cell=pieces.of(split.cell, material),
-            neighbour=pieces.of(split.neighbour, material),
+            cell=pieces.holding(split.cell, material),
+            neighbour=pieces.holding(split.neighbour, material),
             aperture=share * split.aperture,
             a=self._materials.coefficient(material, centre),
         )
@@ -256,22 +255,16 @@ class InterfaceScheme(Scheme):
     def _split_robin(self, facets: RobinFacets) -> RobinFacets:
         near = (self._pieces.place[facets.cell] >= 0) & ~self._dirichlet.eliminated[facets.cell]
         far, facets = facets[~near], facets[near]
-        geometry = self._cells.facets[facets.facet]
-        end = (
-            self._cells.points(facets.cell) + self.domain.grid.h * facets.distance * geometry.normal
-        )
-        data = np.array([facets.beta, facets.g])
-        facets, (beta, g) = self._to_boundary(facets, data, geometry.centre, end, geometry.normal)
+        geometry, data = self._cells.facets[facets.facet], np.array([facets.beta, facets.g])
+        facets, (beta, g) = self._to_boundary(facets, data, geometry.centre, geometry.normal)
         return joined([far, replace(facets, beta=beta.clip(min=0), g=g)])
 
     def _split_dirichlet(self, fluxes: DirichletFluxes) -> DirichletFluxes:
         near = self._pieces.place[fluxes.cell] >= 0
         far, fluxes = fluxes[~near], fluxes[near]
-        path = 1 / np.maximum(fluxes.cosine / fluxes.distance, 1 / _LONGEST_PATH)
-        end = self._cells.points(fluxes.cell) + self.domain.grid.h * path * fluxes.direction
         data = np.array([np.zeros_like(fluxes.g), fluxes.g])
         straight = fluxes.cosine == 1
-        fluxes, (_, g) = self._to_boundary(fluxes, data, end, end, fluxes.direction, straight)
+        fluxes, (_, g) = self._to_boundary(fluxes, data, fluxes.end, fluxes.direction, straight)
         return joined([far, replace(fluxes, g=g)])
 
     def _to_boundary(
@@ -279,21 +272,23 @@ class InterfaceScheme(Scheme):
         fluxes: Outward,
         data: Floats,
         foot: Floats,
-        end: Floats,
         direction: Floats,
         straight: Bools | bool = True,
     ) -> tuple[Outward, Floats]:
-        """Divide fluxes to the boundary among the pieces, or else make lines of them up to `end`.
+        """Divide fluxes to the boundary among the pieces, or else make lines of them.
 
-        `data` holds β and g at `foot`, and is also returned for the new fluxes. A piece of another
-        material than that at the foot continues them from its own stretch of the boundary.
+        Only `straight` ones are divided. `data` holds β and g at `foot`, and is also returned for
+        the new fluxes. A piece of another material than that at the foot continues them from its
+        own stretch of the boundary.
         """
         pieces, facets = self._pieces, self._cells.facets[fluxes.facet]
         axis = np.abs(direction).argmax(axis=0)
-        on_side = pieces.on_side(fluxes.cell, axis, direction[axis, np.arange(len(axis))])
-        crosses_side = pieces.on_wall[fluxes.facet] | (facets.cell != fluxes.cell)
-        shares = np.where(crosses_side, on_side, pieces.on_boundary(fluxes.cell))
-        material, k, share = _portions(shares)
+        on_face = pieces.on_face(fluxes.cell, axis, direction[axis, np.arange(len(axis))])
+        crosses_face = pieces.on_wall[fluxes.facet] | (facets.cell != fluxes.cell)
+        shares = np.where(crosses_face, on_face, pieces.on_boundary(fluxes.cell))
+
+        # From here on there is an entry for each material of each flux k.
+        material, k, share = _entries(shares)
         own_data, other = data[:, k], self._materials.at(foot[:, k]) != material
         j = k[other]
         own_data[:, other] = self._materials.boundary_data(
@@ -307,16 +302,17 @@ class InterfaceScheme(Scheme):
         covered = np.bincount(k, share * usable, len(axis))
         kept = usable & (straight & (covered > _WHOLE))[k]
         material, k = material[kept], k[kept]
-        middle = (self._cells.points(fluxes.cell[k]) + end[:, k]) / 2
+        middle = (self._cells.points(fluxes.cell[k]) + fluxes.end[:, k]) / 2
         split = replace(
             fluxes[k],
-            cell=pieces.of(fluxes.cell[k], material),
+            cell=pieces.holding(fluxes.cell[k], material),
             area=share[kept] / covered[k] * fluxes.area[k],
             a=self._materials.coefficient(material, middle),
         )
         rest = np.setdiff1d(np.arange(len(axis)), k)
-        start, a = self._add_lines(fluxes.cell[rest], end[:, rest], fluxes.area[rest])
-        lines = replace(fluxes[rest], cell=start, a=a)
+        lines = fluxes[rest]
+        start, a = self._add_lines(lines.cell, lines.end, lines.area)
+        lines = replace(lines, cell=start, a=a)
         return joined([split, lines]), np.hstack([own_data[:, kept], data[:, rest]])
 
     def _add_lines(self, cell: Ints, end: Floats, area: Floats) -> tuple[Ints, Floats]:
@@ -325,11 +321,11 @@ class InterfaceScheme(Scheme):
         length = np.round(np.linalg.norm(end - start, axis=0) / h, 9)
         series = in_series(self.problem, self._materials, start, end, 0.5 / length.clip(min=0.5), h)
         piece = self._pieces.at_node[cell]
-        own = (series.jump != 0) | series.energy.any(axis=0) | series.signs.any(axis=0)
+        has_row = (series.jump != 0) | series.energy.any(axis=0) | series.signs.any(axis=0)
         energy = series.energy * area ** np.array([[1], [0], [-1]])  # in terms of the total flux
-        self._lines.append((piece[own], replace(series, energy=energy)[own]))
-        piece[own] = len(self._cell) + np.arange(np.count_nonzero(own))
-        self._cell = np.concatenate([self._cell, cell[own]])
+        self._lines.append((piece[has_row], replace(series, energy=energy)[has_row]))
+        piece[has_row] = len(self._cell_of) + np.arange(np.count_nonzero(has_row))
+        self._cell_of = np.concatenate([self._cell_of, cell[has_row]])
         return piece, series.a
 
     def _starts(self) -> sparse.csr_array:
@@ -341,7 +337,7 @@ class InterfaceScheme(Scheme):
         return sparse.csr_array((np.ones(len(rows)), (rows, soft[rows])), (len(soft), count))
 
 
-def _portions(shares: Floats) -> tuple[Ints, Ints, Floats]:
+def _entries(shares: Floats) -> tuple[Ints, Ints, Floats]:
     """The material, the item and the share of each entry, with those of an item summing to 1."""
     material, item = np.nonzero(shares)
     return material, item, shares[material, item] / shares.sum(axis=0)[item]

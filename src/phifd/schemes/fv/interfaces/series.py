@@ -23,6 +23,7 @@ class Series(StructOfArrays):
 
     Attributes
     ----------
+    a, jump : the line's length over its resistance; what the jumps of u and of the flux amount to
     energy : (3, line), the coefficients of 1, F and F² in what its energy has beyond F²ℓ/a, where
         F is that flux
     signs : (named interface, line), how often it crosses from the first material to the second,
@@ -48,8 +49,8 @@ def in_series(
     cosine = (cosine / (h * length[line])).clip(_LEAST_COSINE, 1)
 
     # A stretch of one material comes before each crossing, and another after the last.
-    is_first = np.diff(line, prepend=-1) > 0
-    previous, last = np.where(is_first, 0, np.roll(t, 1)), np.zeros(count)
+    starts_line = np.diff(line, prepend=-1) > 0
+    previous, last = np.where(starts_line, 0, np.roll(t, 1)), np.zeros(count)
     np.maximum.at(last, line, t)
     a = materials.coefficient(crossings.before, along(start, end, line, (previous + t) / 2))
     last_a = materials.coefficient(materials.at(end), along(start, end, every, (last + 1) / 2))
@@ -57,16 +58,17 @@ def in_series(
     stretches = (t - previous) * length[line] / a + contacts
     resistance = np.bincount(line, stretches, count) + (1 - last) * length / last_a
 
-    # A flux jump before the face changes the flux upstream of it, and one after it downstream.
+    # The flux that a flux jump has `added` runs from it to the end of the line that is away from
+    # the face. `crossed` is the resistance on that way, and `bulk` the same without the contact.
     upstream = stretches.cumsum()
-    upstream -= (upstream - stretches)[is_first][is_first.cumsum() - 1]
+    upstream -= (upstream - stretches)[starts_line][starts_line.cumsum() - 1]
     at_face = materials.at(along(start, end, line, face[line])) == crossings.before
     is_after = np.where(np.abs(t - face[line]) < _TIE, at_face, t > face[line])
-    extra = h * cosine * jumps.flux_jump * np.where(is_after, -1, 1)
-    affected = np.where(is_after, resistance[line] - upstream, upstream)
-    jump = np.bincount(line, jumps.jump - extra * affected, count)
-    bulk = affected - contacts * ~is_after
-    energy = [np.bincount(line, x, count) for x in (extra**2 * bulk, 2 * extra * bulk, -contacts)]
+    added = h * cosine * jumps.flux_jump * np.where(is_after, -1, 1)
+    crossed = np.where(is_after, resistance[line] - upstream, upstream)
+    jump = np.bincount(line, jumps.jump - added * crossed, count)
+    bulk = crossed - contacts * ~is_after
+    energy = [np.bincount(line, x, count) for x in (added**2 * bulk, 2 * added * bulk, -contacts)]
 
     signs, named = np.zeros((len(problem.interfaces), count)), jumps.interface >= 0
     forward = is_first_side(problem, jumps.interface[named], crossings.before[named])

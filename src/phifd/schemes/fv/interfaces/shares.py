@@ -1,4 +1,4 @@
-"""How the materials share cells: their volumes, their sides, and the interfaces within.
+"""How the materials share cells: their volumes, their faces, and the interfaces within.
 
 A cell is split into the 2ᵈd! simplices of `geometry.cut_cells`, whose 3ᵈ vertices are its
 *lattice*. Interfaces are located on the simplices' edges, and are taken to be flat in between.
@@ -19,7 +19,7 @@ from phifd.geometry.simplex.clip import inside_part, zero_set
 from phifd.geometry.simplex.kuhn import axis_orders
 from phifd.schemes.fv.interfaces.materials import MaterialMap, leaving
 
-# (φ and the coordinates at the vertices of simplices, their sizes) → how much counts of each
+# (φ and the coordinates at the vertices of simplices, their sizes) → their volume or boundary
 Amount = Callable[[Floats, Floats | float], Floats]
 
 
@@ -50,13 +50,13 @@ class Shares:
     Attributes
     ----------
     volume : (material, cell), its fraction of the volume
-    sides : (axis, end, material, cell), its fraction of the lower and the upper side on each axis
+    faces : (axis, end, material, cell), its fraction of the lower and the upper face on each axis
     boundary : (material, cell), its fraction of the boundary other than walls
     low, high : (dim, cell), the corners of the cells
     """
 
     volume: Floats
-    sides: Floats
+    faces: Floats
     boundary: Floats
     low: Floats
     high: Floats
@@ -71,28 +71,27 @@ def measure(domain: Domain, materials: MaterialMap, count: int, nodes: Ints) -> 
     index = materials.continued_at(lattice.reshape(dim, -1)).reshape(lattice.shape[1:])
 
     volume = (index[0] == np.arange(count)[:, None]).astype(float)
-    sides, boundary = np.tile(volume, (dim, 2, 1, 1)), volume.copy()
+    faces, boundary = np.tile(volume, (dim, 2, 1, 1)), volume.copy()
     mixed = np.flatnonzero((index != index[0]).any(axis=0))
     simplices = _Simplices(materials, count, lattice[..., mixed], index[:, mixed])
     widths = np.diff(planes[..., mixed], axis=0) / grid.h  # (end, axis, cell)
     extents = widths[simplices.ends, np.arange(dim)]  # (simplex, axis, cell)
-    volume[:, mixed] = simplices.shares(slice(None), 0, extents.prod(axis=1), _in_domain)
+    volume[:, mixed] = simplices.shares(_in_domain, extents.prod(axis=1))
     if materials.curved:
-        boundary[:, mixed] = simplices.shares(slice(None), 0, 1.0, _boundary_area)
+        boundary[:, mixed] = simplices.shares(_boundary_area, 1.0)
     for axis, end in np.ndindex(dim, 2):
-        # Without the node, a simplex's vertices lie on the side towards which it first steps.
         own = (simplices.first_axis == axis) & (simplices.ends[:, axis] == end)
         areas = np.delete(extents[own], axis, axis=1).prod(axis=1)
-        sides[axis, end][:, mixed] = simplices.shares(own, 1, areas, _in_domain)
+        faces[axis, end][:, mixed] = simplices.shares(_in_domain, areas, on_face=own)
     facets = simplices.facets(grid.h)
     facets.cell[:] = mixed[facets.cell]
-    return Shares(volume, sides, boundary, planes[0], planes[2], facets)
+    return Shares(volume, faces, boundary, planes[0], planes[2], facets)
 
 
 def _planes(domain: Domain, nodes: Ints) -> Floats:
-    """The lower side, the node and the upper side of each cell, as an array (3, dim, cell).
+    """The lower face, the node and the upper face of each cell, as an array (3, dim, cell).
 
-    Two neighbours get the very same number for the side that they share.
+    Two neighbours get the very same number for the face that they share.
     """
     grid, planes = domain.grid, []
     for x, i in zip(grid.axes, grid.indices(nodes), strict=True):
@@ -104,7 +103,8 @@ def _planes(domain: Domain, nodes: Ints) -> Floats:
 class _Simplices:
     """The simplices of cells, given the `lattice` of each and the `index` of its materials.
 
-    In a simplex, the material that has precedence counts as inside.
+    A simplex is shared by the first and the last material at its vertices, in order of precedence.
+    For clipping, the first counts as inside.
 
     Attributes
     ----------
@@ -138,20 +138,21 @@ class _Simplices:
             leaving(materials.continued_at, *ends, index[start, cell]), axis=0
         )
 
-    def shares(
-        self, chosen: Bools | slice, skip: int, sizes: Floats | float, amount: Amount
-    ) -> Floats:
-        """Each material's share in the `chosen` simplices, without their first `skip` vertices.
+    def shares(self, amount: Amount, sizes: Floats | float, on_face: Bools | None = None) -> Floats:
+        """Each material's share of the `amount` in the simplices, weighted by their `sizes`.
 
-        `sizes` weights them, (simplex, cell), and `amount` says what counts of each.
+        `on_face` chooses those that first step towards one face of the cell. They are taken without
+        their first vertex, the node, so that they tile that face.
         """
-        vertices = self._vertices[chosen, skip:]
+        vertices, edges = self._vertices, self._edge
+        if on_face is not None:
+            vertices, edges = vertices[on_face, 1:], edges[on_face, 1:, 1:]
         index, phi = self._index[vertices], self._values[0, vertices]
         first, last, cells = index.min(axis=1), index.max(axis=1), index.shape[2]
         simplex, cell = np.nonzero((first != last) | (phi >= 0).any(axis=1))
-        values, theta = self._gather(chosen, skip, simplex, cell)
+        values, theta = self._gather(vertices[simplex], edges[simplex], cell)
 
-        whole = np.full(first.shape, float(amount is _in_domain))
+        whole = np.full(first.shape, float(amount is _in_domain))  # those inside have no boundary
         whole[simplex, cell] = amount(values, 1.0)
         own = whole.copy()
         own[simplex, cell] = 0
@@ -160,9 +161,9 @@ class _Simplices:
             own[simplex[parent], cell[parent]] += amount(np.stack(corners, axis=1), fraction)
 
         totals = np.zeros(self._count * cells)
-        for material, part in (first, own), (last, (whole - own).clip(min=0)):
+        for material, share in (first, own), (last, (whole - own).clip(min=0)):
             place = material.astype(np.intp) * cells + np.arange(cells)
-            totals += np.bincount(place.ravel(), (part * sizes).ravel(), len(totals))
+            totals += np.bincount(place.ravel(), (share * sizes).ravel(), len(totals))
         totals = totals.reshape(self._count, cells)
         return totals / totals.sum(axis=0).clip(min=np.finfo(float).tiny)
 
@@ -174,7 +175,7 @@ class _Simplices:
         shape = self._index.shape[1], self._count, self._count
         keys = np.ravel_multi_index((cell, index.min(axis=0), index.max(axis=0)), shape)
         keys, facet = np.unique(keys, return_inverse=True)
-        values, theta = self._gather(slice(None), 0, simplex, cell)
+        values, theta = self._gather(self._vertices[simplex], self._edge[simplex], cell)
         inside, points, dim = index == index.min(axis=0), values[1:], len(values) - 1
         outward = (points * (~inside / (~inside).sum(axis=0) - inside / inside.sum(axis=0))).sum(1)
 
@@ -192,13 +193,9 @@ class _Simplices:
         area, moment, vector = np.split(sums[kept].T, [1, 1 + dim])
         return InterfaceFacets(cell.copy(), first, second, area[0], moment / area, vector)
 
-    def _gather(
-        self, chosen: Bools | slice, skip: int, simplex: Ints, cell: Ints
-    ) -> tuple[Floats, Floats]:
+    def _gather(self, vertices: Ints, edges: Ints, cell: Ints) -> tuple[Floats, Floats]:
         """Of some simplices: φ and the coordinates, (1 + dim, vertex, count), and θ."""
-        vertices, edges = self._vertices[chosen, skip:], self._edge[chosen, skip:, skip:]
-        theta = self._theta[edges[simplex].transpose(1, 2, 0), cell]
-        return self._values[:, vertices[simplex].T, cell], theta
+        return self._values[:, vertices.T, cell], self._theta[edges.transpose(1, 2, 0), cell]
 
 
 def _in_domain(values: Floats, size: Floats | float) -> Floats:

@@ -15,6 +15,8 @@ _RIDGE = 1e-9  # on the quadratic terms, which a stencil may not determine
 _LEAST_RIDGE = 1e-14  # on the linear terms, so that the fit can always be solved for
 _NO_CURVATURE = 1e9  # a ridge that leaves a linear fit
 _MISS = 0.01  # the error in a monomial's slope beyond which a fit is given up
+# With the m of `methods/cut_cell.py`, eliminating u divides by 1 + Σm. A fit is also given up if
+# that is small, or if Σ|m|/(1 + Σm), by which it magnifies the neighbours' errors, is large.
 _LEAST_DENOMINATOR = 0.1
 _MOST_GAIN = 4
 _SAME_NORMAL = 0.98  # the least cosine between a facet's normal and that of its level set
@@ -26,7 +28,7 @@ class SoftSides(StructOfArrays):
 
     The node is projected onto the interface, where n points from the stiff side to the soft one.
     There [u] = jump + resistance × a∂ₙu, with the stiff side's a∂ₙu, and [a∂ₙu] = flux_jump. With
-    u the soft side's value at the node, a fit to that side's uncut cells j gives
+    u the soft side's value at the node, a fit to the cells j that its material fills gives
 
         h∂ₙu ≈ Σ slopeⱼ(uⱼ − u)    and    u − u(projection) ≈ Σ riseⱼ(uⱼ − u).
 
@@ -55,14 +57,14 @@ def soft_sides(
     materials: MaterialMap,
     nodes: Ints,
     facets: InterfaceFacets,
-    uncut: Ints,
+    sole_material: Ints,
 ) -> tuple[SoftSides, Bools]:
     """The soft sides of the cells of `nodes`, and for which of them a fit was found.
 
     Parameters
     ----------
     facets : the interface in each cell, with the stiff material first
-    uncut : for each node of the grid, the material that fills its cell, or −1 if none does
+    sole_material : for each node of the grid, the material that fills its cell, or −1 if none does
     """
     stiff, soft, h = facets.first, facets.second, domain.grid.h
     facet_normal = facets.vector / np.linalg.norm(facets.vector, axis=0)
@@ -76,7 +78,7 @@ def soft_sides(
     a, stiff_a = (materials.coefficient(side, foot) for side in (soft, stiff))
 
     offsets, neighbours = _stencil(domain, nodes)
-    usable = (uncut.ravel()[neighbours] == soft) & (distance + offsets @ normal > 0)
+    usable = (sole_material.ravel()[neighbours] == soft) & (distance + offsets @ normal > 0)
     slope, rise = np.zeros((2, *usable.shape))
     fitted = (a == stiff_a) & (jumps.resistance == 0)  # where the slope is not needed
     for ridge in (_RIDGE, _NO_CURVATURE):
@@ -84,7 +86,6 @@ def soft_sides(
         slope[:, k], rise[:, k], miss = _fit(
             offsets, usable[:, k], normal[:, k], distance[k], ridge
         )
-        # Eliminating u divides by 1 + Σm, and must not magnify the neighbours' errors much.
         m = (1 - a[k] / stiff_a[k]) * rise[:, k] + jumps.resistance[k] * a[k] / h * slope[:, k]
         least = np.maximum(np.abs(m).sum(axis=0) / _MOST_GAIN, _LEAST_DENOMINATOR)
         fitted[k] = (miss < _MISS) & (1 + m.sum(axis=0) > least)

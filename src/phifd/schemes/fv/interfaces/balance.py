@@ -1,6 +1,5 @@
 """What interfaces add to a solution's integrals: the flux through each, and energy beside them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -33,7 +32,7 @@ class Contacts(NamedTuple):
     offset: Floats
 
 
-class InterfaceAccount:
+class InterfaceBalance:
     """The integrals that follow from the dependent rows: first the soft sides, then the `lines`.
 
     Parameters
@@ -52,30 +51,28 @@ class InterfaceAccount:
         contacts: Contacts,
     ) -> None:
         self._grid, self._pieces, self._lines, self._starts = grid, pieces, lines, starts
-        self._contacts = contacts
-        self._names: Sequence[str] = [interface.name for interface in problem.interfaces]
-        named, count = sinks.interface >= 0, len(self._names)
+        self._contacts, names = contacts, [interface.name for interface in problem.interfaces]
+        named, count = sinks.interface >= 0, len(names)
         interface, cell = sinks.interface[named], sinks.cell[named]
         first = is_first_side(problem, interface, pieces.material[cell])
         self._sinks = np.bincount(interface, first * sinks.strength[named], count)
-        self._areas = np.bincount(interface, sinks.area[named], count)
+        areas = np.bincount(interface, sinks.area[named], count) * grid.h ** (grid.dim - 1)
+        self.areas = dict(zip(names, areas.tolist(), strict=True))
         self._signs, split = np.zeros((count, len(pieces.split))), np.isin(cell, pieces.split)
         soft = np.searchsorted(pieces.split, cell[split])
         self._signs[interface[split], soft] = np.where(first[split], 1, -1)
 
-    @property
-    def areas(self) -> dict[str, float]:
-        areas = self._areas * self._grid.h ** (self._grid.dim - 1)
-        return dict(zip(self._names, areas.tolist(), strict=True))
-
-    def fluxes(self, residuals: Floats, deviations: Floats) -> dict[str, float]:
-        """∫a∂ₙu over each named interface, given the dependent rows' residuals and u − uᵢ."""
-        into_soft, along_lines = self._flows(residuals, deviations)
+    def __call__(self, residuals: Floats, deviations: Floats) -> tuple[dict[str, float], float]:
+        """∫a∂ₙu over each named interface, and `_energy`, from the rows' residuals and u − uᵢ."""
+        into_soft, (chosen, weight, offset) = self._starts.T @ residuals, self._contacts
+        into_soft[chosen] = weight * (offset - deviations[chosen])
+        along_lines = residuals[len(into_soft) :]
         outflows = self._signs @ into_soft + self._lines.signs @ along_lines + self._sinks
         fluxes = -outflows * self._grid.h ** (self._grid.dim - 2)
-        return dict(zip(self._names, fluxes.tolist(), strict=True))
+        by_name = dict(zip(self.areas, fluxes.tolist(), strict=True))
+        return by_name, self._energy(into_soft, along_lines, deviations)
 
-    def energy(self, residuals: Floats, deviations: Floats) -> float:
+    def _energy(self, into_soft: Floats, along_lines: Floats, deviations: Floats) -> float:
         """What the two-point fluxes miss of ∫a|∇u|², in units of hᵈ⁻².
 
         A flux through an interface sees u drop from the stiff side's value at the node to the
@@ -83,18 +80,10 @@ class InterfaceAccount:
         The jump in between is not counted, and neither is a contact on a line.
         """
         soft, lines, h = self._pieces.soft_sides, self._lines, self._grid.h
-        into_soft, along_lines = self._flows(residuals, deviations)
-        area = soft.area
-        sink = h * area * soft.flux_jump
-        density = (into_soft + sink) / area  # −h a∂ₙu on the stiff side
+        sink = h * soft.area * soft.flux_jump
+        density = (into_soft + sink) / soft.area  # −h a∂ₙu on the stiff side
         jump = soft.jump - soft.resistance * density / h
-        beside = into_soft @ (jump - deviations[: len(area)])
+        beside = into_soft @ (jump - deviations[: len(into_soft)])
         beside -= sink @ (soft.distance * density / soft.stiff_a)
         constant, linear, quadratic = lines.energy
         return float(beside + np.sum(constant + (linear + quadratic * along_lines) * along_lines))
-
-    def _flows(self, residuals: Floats, deviations: Floats) -> tuple[Floats, Floats]:
-        """What enters each soft side through its interface, and what flows along each line."""
-        into_soft, (chosen, weight, offset) = self._starts.T @ residuals, self._contacts
-        into_soft[chosen] = weight * (offset - deviations[chosen])
-        return into_soft, residuals[len(into_soft) :]
