@@ -26,7 +26,7 @@ from phifd.solvers import load_solver
 
 RELEASE = Path(__file__).with_name("release") / "6eba171"
 SAVED = RELEASE / "saved"
-ERRORS = ("l2", "linf", "h1", "flux", "true_l2", "true_h1")
+ERRORS = ("l2", "linf", "h1", "true_l2", "true_h1")
 # The names that its methods and solvers take from phifd, and what those of a module need.
 IMPORTS = (SAVED / "imports.txt").read_text().split()
 NEEDS = {"schemes:fe": "dolfinx", "ngsolve": "xfem", "petsc": "petsc4py", "hypre": "petsc4py"}
@@ -41,7 +41,7 @@ def test_no_renaming_or_formatting_has_touched_these_files():
     found = RELEASE.glob("[!.]*/**/[!.]*.*")
     paths = [path for path in found if "__pycache__" not in path.parts]
     contents = sorted(path.read_bytes().replace(b"\r\n", b"\n").hex() for path in paths)
-    assert files.digest(contents) == "82c2a3dfba7fbe0a"
+    assert files.digest(contents) == "b7ef9b36dc1f8913"
 
 
 @pytest.mark.parametrize(
@@ -82,6 +82,9 @@ def test_its_suites_cases_and_plugins_give_the_same_records_under_the_same_names
         assert len(new["warnings"]) == len(old["warnings"]), name
         for key in filter(old.get, ERRORS):
             assert new[key] == pytest.approx(old[key], rel=1e-7, abs=1e-12), (name, key)
+        # That release integrated the exact flux, and one from nodal values, at a low order.
+        if old.get("flux"):
+            assert new["flux"] <= 1.0001 * old["flux"], name
 
     assert sorted(phifd.results(SAVED / suite).l2) == sorted(old["l2"] for old in then.values())
     assert main(["check", "--suite", suite, "--baseline", str(SAVED / suite)]) == 0
@@ -159,10 +162,15 @@ def test_its_solution_opens_whole(name):
     assert old.gradient[:, 30, 24] == pytest.approx(then["gradient"], rel=1e-9)
 
 
-def test_its_case_with_a_floating_part_is_solved_as_it_was():
+def test_its_case_with_a_floating_part_is_solved_better_than_it_was():
+    """That release moved the junction of two parts to the edge of its cell."""
     old, new = phifd.load(SAVED / "solution.npz"), phifd.solve("electrode", n=40)
-    np.testing.assert_allclose(new.u, old.u, rtol=0, atol=1e-9)
-    assert new.fluxes == pytest.approx(old.fluxes, rel=1e-9)
+    fine = phifd.solve("electrode", n=160).u[::4, ::4]
+    np.testing.assert_array_equal(new.inside, old.inside)
+    assert np.nanmax(abs(new.u - fine)) < 0.6 * np.nanmax(abs(old.u - fine))
+    assert new.flux("core") == pytest.approx(old.flux("core"), rel=1e-9)
+    assert new.flux("top") == pytest.approx(2 * np.sqrt(0.45), rel=1e-3)
+    assert sum(new.fluxes.values()) == pytest.approx(sum(old.fluxes.values()), rel=1e-4)
 
 
 def test_its_pickled_boundary_conditions_state_the_same_problem():
