@@ -135,8 +135,9 @@ def _warn_of_limits(scheme: fd.ImmersedScheme, cramped: Bools, p: int) -> None:
             "whose result may then be far off; raise n, or use cut_cell"
         )
     # A much poorer conductor is to its neighbour as a Neumann wall is.
-    resistance_beyond = 1 / edges.a[edges.partner] + edges.resistance / h
-    walls = edges[edges.natural | (edges.a * resistance_beyond > _JUMP)]
+    beyond = edges.a[edges.partner]  # which is 0 on the axis of a body of revolution
+    is_poorer = edges.a * (1 + beyond * edges.resistance / h) > _JUMP * beyond
+    walls = edges[edges.natural | is_poorer]
     if place := walls[walls.concavity() > 1 / _LEAST_RADIUS].place():
         warn(
             f"near {place} the flux bends round a wall or a poorer conductor whose radius is below "

@@ -11,6 +11,7 @@ from itertools import islice
 
 import numpy as np
 
+from phifd._util.arrays import Floats
 from phifd.driver import Driver, Outcome, Settings
 from phifd.errors import catch_warnings
 from phifd.geometry import Domain, Field, Grid
@@ -27,6 +28,7 @@ from phifd.schemes.fd import GridSystem
 from phifd.shapes import Shape, locate
 from phifd.solution.assembly import SIZE_TO_VARIATION, AssemblyCache, can_shift, shifted
 from phifd.solution.boundary_data import BoundaryData
+from phifd.solution.conservation import check_balance, net_source
 from phifd.solution.fluxes import FluxIntegrator
 from phifd.solution.interfaces import calls_the_user
 from phifd.solution.progress import step
@@ -119,7 +121,7 @@ class Discretisation:
             values,
             report,
             self.order,
-            self._flux_evaluator(problem, outcome, offset, integrator),
+            self._flux_evaluator(problem, outcome, values, offset, integrator),
             regions=lambda: integrator.regions,
             singularities=singular,
             smooth_phi=self._smooth_phi,
@@ -202,7 +204,12 @@ class Discretisation:
         return [corner for corner in found if corner.reach(self.grid.h, self.order) > 0]
 
     def _flux_evaluator(
-        self, problem: Problem, outcome: Outcome, offset: float, integrator: FluxIntegrator
+        self,
+        problem: Problem,
+        outcome: Outcome,
+        values: Floats,
+        offset: float,
+        integrator: FluxIntegrator,
     ) -> FluxEvaluator | None:
         """A conservative method gives its own totals. What it leaves out is integrated.
 
@@ -217,7 +224,20 @@ class Discretisation:
         if calls_the_user(problem) or self.solution_domain is not self.domain:
             integrator.sample_data(surfaces=not complete)
         if own is None:
-            return integrator
+            system = outcome.system
+            if (
+                not (problem.boundary and isinstance(system, GridSystem))
+                or "jumps" in problem.needs
+            ):
+                return integrator
+            source = net_source(replace(problem, f=system.problem.f), self.domain, values)
+
+            def checked(u: Reconstruction, quadrature: Quadrature) -> BoundaryFluxes:
+                totals = integrator(u, quadrature)
+                check_balance(totals, source, u, quadrature)
+                return totals
+
+            return checked
 
         def evaluate(u: Reconstruction, quadrature: Quadrature) -> BoundaryFluxes:
             totals = _with_offset(own(), offset)
