@@ -160,10 +160,10 @@ class Driver:
         """Solve, and check the residual. The set-up is reused while the matrix stays the same."""
         signature = system.signature
         with self._phase("solve", f"solving for {system.size:,} unknowns"):
-            result = self._prepared(system, signature)(rhs)
+            result = self._solver_for(system, signature)(rhs)
         return self.settings.solver.checked(result, system, rhs, self.settings.options)
 
-    def _prepared(self, system: System, signature: object) -> Solve:
+    def _solver_for(self, system: System, signature: object) -> Solve:
         solver = self.settings.solver
         set_up = self._set_up if solver.reusable else None
         if set_up is None or set_up[0] != signature:
@@ -173,7 +173,7 @@ class Driver:
 
     def _inverse(self, system: System, rhs: Floats) -> Floats:
         """A⁻¹b for a check or for the fluxes: it is not timed, and its residual is not judged."""
-        return self._prepared(system, system.signature)(rhs).x
+        return self._solver_for(system, system.signature)(rhs).x
 
     def refinements(
         self, outcome: Outcome, solve: Callable[[Floats], Result] | None = None

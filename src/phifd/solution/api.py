@@ -1,7 +1,8 @@
 """`phifd.solve` and `phifd.prepare`.
 
 `_prepare` goes from the arguments to a domain, a problem and a method. `Prepared.solve` adds f and
-g, `Discretisation.solve` takes that problem to the `Driver`, and the driver calls the method.
+g. `Discretisation.solve` gets the linear system from its `AssemblyCache`, which calls the method
+through `Driver.discretise` unless it can reuse a matrix. `Driver.solve` then solves that system.
 """
 
 import copy
@@ -31,7 +32,7 @@ from phifd.shapes.snapshot import Snapshots
 from phifd.solution.data import is_formula
 from phifd.solution.discretisation import Discretisation
 from phifd.solution.estimate import tolerance
-from phifd.solution.inputs import fitted_to, read_input
+from phifd.solution.inputs import completed_by_shape, read_input
 from phifd.solution.prepared import Boundary, Prepared
 from phifd.solution.progress import step
 from phifd.solution.regions import RegionReader
@@ -266,31 +267,31 @@ def _prepare(
     watched = np.linspace(0, len(domain.nodes) - 1, _WATCHED).astype(int)
     snapshots.watch(np.array(domain.grid.points(domain.nodes[watched])))
 
-    read = RegionReader(shape, grid, cropped(domain.inside, grid.shape))
+    reader = RegionReader(shape, grid, cropped(domain.inside, grid.shape))
     defaults = shape.case.problem() if shape.case else None
-    problem = build_problem(read, domain.phi, defaults, **equation)
+    problem = build_problem(reader, domain.phi, defaults, **equation)
     if equation["materials"] is not None or equation["interfaces"] is not None:
         check_materials(problem)
-    problem = fitted_to(shape, grid, problem)
+    problem = completed_by_shape(shape, grid, problem)
     is_too_thin = bool(check_thin_things(problem, domain, is_mask=shape.voxels is not None))
 
     solution_domain = _with_nodal_phi(shape, grid, domain) if callable(phi) else domain
 
-    def discretised(method: Method) -> Discretisation:
+    def discretisation_by(method: Method) -> Discretisation:
         if reason := method.refusal(problem):
             raise InputError(reason)
-        own = dict(options)
-        if choices.estimate and "rtol" in own:
-            own["rtol"] = min(float(own["rtol"] or 1), tolerance(method.order))
-        settings = Settings(method, method.resolve(choices.params or {}), solver, own)
+        solver_options = dict(options)
+        if choices.estimate and "rtol" in options:
+            solver_options["rtol"] = min(float(options["rtol"] or 1), tolerance(method.order))
+        settings = Settings(method, method.resolve(choices.params or {}), solver, solver_options)
         discrete = Discretisation(shape, grid, domain, settings)
         discrete.solution_domain, discrete.is_too_thin = solution_domain, is_too_thin
         return discrete
 
     # Parameters without a method are those of the fast one, which materials then do not displace.
-    is_open = method is None and not choices.params
-    jumps = not (a is None or is_formula(a)) or (is_open and problem.layout is not None)
-    discrete = discretised(method or _default_method(problem, shape, jumps))
+    may_switch = method is None and not choices.params
+    a_may_jump = not (a is None or is_formula(a)) or (may_switch and problem.layout is not None)
+    discrete = discretisation_by(method or _default_method(problem, shape, a_may_jump))
     if shape.voxels is None and not shape.corners:  # A mask has warned, and a polygon is exact.
         by_nodes = discrete.settings.params.get("crossing") in ("polynomial", "none")
         check_level_set(domain, discrete.order, by_nodes=by_nodes)
@@ -298,18 +299,18 @@ def _prepare(
     @functools.cache
     def for_materials() -> Discretisation:
         """What solves once a condition in f has made materials."""
-        if is_open and discrete.settings.method.name == _FAST:
-            return discretised(load_method(_CONSERVATIVE))
+        if may_switch and discrete.settings.method.name == _FAST:
+            return discretisation_by(load_method(_CONSERVATIVE))
         return discrete
 
-    return Prepared(read, problem, discrete, for_materials, choices.estimate, snapshots)
+    return Prepared(reader, problem, discrete, for_materials, choices.estimate, snapshots)
 
 
-def _default_method(problem: Problem, shape: Shape, jumps: bool) -> Method:
+def _default_method(problem: Problem, shape: Shape, a_may_jump: bool) -> Method:
     """Only finite volumes give fluxes that balance, and are exact at jumps of a and on voxels."""
     fast = load_method(_FAST)
     plain_voxels = shape.voxels and shape.voxels.plain
-    if problem.boundary or jumps or plain_voxels or fast.refusal(problem):
+    if problem.boundary or a_may_jump or plain_voxels or fast.refusal(problem):
         return load_method(_CONSERVATIVE)
     return fast
 

@@ -56,7 +56,7 @@ def read_input(
     return shape.in_cubes() if n is None else shape
 
 
-def fitted_to(shape: Shape, grid: Grid, problem: Problem) -> Problem:
+def completed_by_shape(shape: Shape, grid: Grid, problem: Problem) -> Problem:
     """The problem with its insulators and corners, after warnings of what may not be meant."""
     if voxels := shape.voxels:
         problem = _with_insulators(problem, voxels, shape.box)

@@ -15,7 +15,7 @@ from numpy.polynomial import legendre
 from phifd._util.arrays import Bools, Floats, Ints, joined
 from phifd.geometry.domain import Domain
 from phifd.geometry.field import Field, Function
-from phifd.geometry.level_set import LevelSet, is_voxels
+from phifd.geometry.level_set import is_voxels, without_walls
 from phifd.geometry.masks import band, dilate
 from phifd.geometry.reconstruction.cut_boxes import Effort, Label, cut_rule, graded
 from phifd.geometry.reconstruction.height_functions import Rule
@@ -48,9 +48,9 @@ class Quadrature:
         self._domain, self._order, self._regions = domain, order, regions
         self._corners = np.transpose(corners)
         self._level_sets = regions.level_sets if regions else ()
-        walls = domain.phi.walls if isinstance(domain.phi, LevelSet) else None
-        self._phi = phi or (walls[0] if walls else domain.phi)
-        self._has_walls, self._box = bool(walls), np.array(walls[1] if walls else domain.grid.box)
+        open_phi, box = without_walls(domain)
+        self._phi, self._box = phi or open_phi, np.array(box)
+        self._has_walls = open_phi is not domain.phi
         self.effort = Effort.for_order(order, domain.grid.dim, domain.grid.h)
 
     def integral(self, u: Reconstruction) -> float:

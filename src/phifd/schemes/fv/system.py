@@ -108,7 +108,8 @@ class Balance:
         totals = (unit * residuals[system.size : first]).tolist()
         energy = assembler.energy(x) + system.operator.energy(x[: len(system.domain.nodes)])
 
-        interface_fluxes, areas = {}, self.areas
+        interface_fluxes: dict[str, float] = {}
+        areas = self.areas
         if self.interfaces:
             deviations = assembler.values(x)[first:] - x[assembler.dependent.base]
             interface_fluxes, beside = self.interfaces(residuals[first:], deviations)

@@ -1,16 +1,16 @@
 """The soft side of the cells that hold two materials, and the slope of u on that side."""
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
 from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays
 from phifd.geometry import Domain
+from phifd.geometry.constrained_fit import ball
 from phifd.schemes.fv.interfaces.materials import MaterialMap
 from phifd.schemes.fv.interfaces.shares import InterfaceFacets
 
-_RADIUS_SQUARED = 11  # of the stencil, in units of h²
+_RADIUS = 3.4  # of the stencil, in units of h
 _RIDGE = 1e-9  # on the quadratic terms, which a stencil may not determine
 _LEAST_RIDGE = 1e-14  # on the linear terms, so that the fit can always be solved for
 _NO_CURVATURE = 1e9  # a ridge that leaves a linear fit
@@ -98,9 +98,7 @@ def soft_sides(
 def _stencil(domain: Domain, nodes: Ints) -> tuple[Ints, Ints]:
     """The stencil's offsets, (stencil, dim), and the nodes at them, (stencil, count)."""
     grid = domain.grid
-    offsets = np.array([*itertools.product(range(-3, 4), repeat=grid.dim)])
-    squares = np.square(offsets).sum(axis=1)
-    offsets = offsets[(squares > 0) & (squares <= _RADIUS_SQUARED)]
+    offsets = np.unique(ball(grid.dim, _RADIUS).T[1:], axis=0)  # in the order of the nodes
     # What lies beyond the grid is moved to its faces, where no node is inside.
     indices = [i + step[:, None] for i, step in zip(grid.indices(nodes), offsets.T, strict=True)]
     return offsets, np.ravel_multi_index(indices, grid.shape, mode="clip")
