@@ -1,11 +1,11 @@
-"""Names for the array types used throughout, and records of arrays."""
+"""Names for the array types used throughout, records of arrays, and small helpers."""
 
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import Self, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
@@ -31,6 +31,26 @@ def joined(batches: Sequence[Items]) -> Items:
 
 def _arrays(items: StructOfArrays) -> list[np.ndarray]:
     return [getattr(items, field.name) for field in fields(items)]  # type: ignore[arg-type]
+
+
+def chunks(count: int, size: int) -> list[slice]:
+    """Slices that cover `count` items, `size` at a time."""
+    return [slice(start, start + size) for start in range(0, count, size)]
+
+
+def flattened(point: Sequence[ArrayLike]) -> tuple[Floats, tuple[int, ...]]:
+    """Coordinates that broadcast, as one array (dim, count), and the shape that they had."""
+    points = np.array(np.broadcast_arrays(*point), dtype=float)
+    return points.reshape(len(point), -1), points.shape[1:]
+
+
+def nearest_known(missing: Bools, spacing: Floats | None = None) -> tuple[Ints, ...]:
+    """The index that replaces each `missing` entry of an array by the nearest other one."""
+    from scipy.ndimage import distance_transform_edt
+
+    return tuple(
+        distance_transform_edt(missing, spacing, return_distances=False, return_indices=True)
+    )
 
 
 def freeze(*arrays: np.ndarray) -> None:

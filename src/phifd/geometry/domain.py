@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from phifd._util import threads
-from phifd._util.arrays import Bools, Floats, Ints, freeze
+from phifd._util.arrays import Bools, Floats, Ints, chunks, freeze
 from phifd.errors import InputError
 from phifd.expressions.formula import Formula
 from phifd.geometry.field import Field
@@ -54,8 +54,7 @@ class Domain:
         values = np.empty(len(nodes)) if out is None else out
         if everywhere and len(nodes) >= COMPILED_FROM and self._interpret(field, values):
             return values
-        for start in range(0, len(nodes), CHUNK):
-            chunk = slice(start, start + CHUNK)
+        for chunk in chunks(len(nodes), CHUNK):
             values[chunk] = field(*self.grid.points(nodes[chunk]))
         return values
 
@@ -186,6 +185,6 @@ def negative(phi: Field, grid: Grid) -> Bools:
     began = time.perf_counter() - phi.seconds
     # A user's function may not be safe on several threads.
     over = threads.over if isinstance(phi.function, Formula) else map
-    list(over(fill, [slice(start, start + planes) for start in range(0, len(x), planes)]))
+    list(over(fill, chunks(len(x), planes)))
     phi.seconds = time.perf_counter() - began  # and not the sum of the threads' times
     return inside

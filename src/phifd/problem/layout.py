@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from phifd._util.arrays import Box, Floats, Ints, freeze
+from phifd._util.arrays import Box, Floats, Ints, flattened, freeze
 from phifd.geometry.domain import CHUNK
 from phifd.geometry.field import Field
 from phifd.geometry.grid import Grid
@@ -94,7 +94,7 @@ class Layout:
         return index
 
     def _level(self, k: int, *point: Floats) -> Floats:
-        points, shape = _flat(point)
+        points, shape = flattened(point)
         level = np.full(points.shape[1], -np.inf)
         for j, region in enumerate(self.regions[: k + 1]):
             if region.level_set:
@@ -114,16 +114,10 @@ class Piecewise:
     pieces: tuple[Field, ...]
 
     def __call__(self, *point: Floats) -> Floats:
-        points, shape = _flat(point)
+        points, shape = flattened(point)
         index, values = self.layout.index(points), np.empty(points.shape[1])
         for k, piece in enumerate(self.pieces):
             own = index == k
             if own.any():
                 values[own] = piece(*points[:, own])
         return values.reshape(shape)
-
-
-def _flat(point: tuple[Floats, ...]) -> tuple[Floats, tuple[int, ...]]:
-    """Coordinates that broadcast as an array (dim, count), and the shape that they had."""
-    points = np.array(np.broadcast_arrays(*point))
-    return points.reshape(len(point), -1), points.shape[1:]

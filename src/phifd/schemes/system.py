@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from phifd._util.arrays import Floats, Ints
+from phifd._util.arrays import Floats, Ints, chunks
 from phifd._util.mpi import ALONE, Ranks
 from phifd.errors import InputError, RunError
 from phifd.geometry import Domain
@@ -127,8 +127,7 @@ class System(ABC):
 
     def _weighted_norm(self, weights: Floats, vector: Floats, scale: float) -> float:
         """By chunks, since fresh memory for a whole vector costs more than the sums do."""
-        chunks = (slice(start, start + CHUNK) for start in range(0, len(vector), CHUNK))
-        parts = (vector[chunk] / scale * weights[chunk] for chunk in chunks)
+        parts = (vector[chunk] / scale * weights[chunk] for chunk in chunks(len(vector), CHUNK))
         return float(np.sqrt(self.ranks.sum(sum((part @ part for part in parts), 0.0))))
 
 

@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
-from phifd._util.arrays import Bools
+from phifd._util.arrays import Bools, nearest_known
 from phifd.errors import InputError, error_context, warn
 from phifd.shapes.formats.raster import Raster, Values
 from phifd.shapes.formats.slices import read_raster
@@ -119,10 +118,8 @@ def _coverage(
         if clear.mean() > _FEW:
             return _normalised(alpha), _BY_ALPHA
         # The colour of an invisible pixel is arbitrary, so it takes that of the nearest one.
-        nearest = ndimage.distance_transform_edt(
-            alpha == 0, return_distances=False, return_indices=True
-        )
-        tone = max((values[tuple(nearest)] for values in channels), key=np.var)
+        nearest = nearest_known(alpha == 0)
+        tone = max((values[nearest] for values in channels), key=np.var)
         light = np.mean(tone > (float(tone.min()) + float(tone.max())) / 2)
         if min(light, 1 - light) <= clear.mean():
             return _normalised(alpha), _BY_ALPHA

@@ -5,9 +5,8 @@ import re
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy  # whose parts load on first use
 
-from phifd._util.arrays import Bools, Box, Floats, Ints
+from phifd._util.arrays import Bools, Box, Floats, Ints, nearest_known
 from phifd.errors import InputError, error_context, warn
 from phifd.geometry import Grid
 from phifd.plugins.parameters import convert
@@ -129,10 +128,7 @@ class Voxels:
 
     def extended(self, values: Values) -> Values:
         """An array on the voxels, in which those outside take the entry of the nearest inside."""
-        nearest = scipy.ndimage.distance_transform_edt(
-            ~self.inside, self.spacing, return_distances=False, return_indices=True
-        )
-        return values[tuple(nearest)]
+        return values[nearest_known(~self.inside, self.spacing)]
 
     def named(self, chosen: Bools) -> str:
         """The first few labels of the chosen entries."""

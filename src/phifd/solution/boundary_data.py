@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints, nearest_known
 from phifd.errors import InputError, warn
 from phifd.geometry import Domain, Field, Nodal
 from phifd.geometry.field import describe
@@ -155,8 +155,6 @@ class _CutLines:
 
         The nodes on no line take the value of the nearest that is on one.
         """
-        from scipy import ndimage
-
         grid = self.domain.grid
         nodal = np.full(grid.size, np.nan)
         for row in np.argsort(np.abs(self.offsets - 0.5)):
@@ -164,11 +162,8 @@ class _CutLines:
             new = self.same_side[row] & np.isfinite(values[row]) & np.isnan(nodal[nodes])
             distinct, places = np.unique(nodes[new], return_inverse=True)
             nodal[distinct] = np.bincount(places, values[row, new]) / np.bincount(places)
-        missing = np.isnan(nodal).reshape(grid.shape)
-        nearest = ndimage.distance_transform_edt(
-            missing, return_distances=False, return_indices=True
-        )
-        return nodal.reshape(grid.shape)[tuple(nearest)]
+        known = nodal.reshape(grid.shape)
+        return known[nearest_known(np.isnan(known))]
 
 
 def _jumps(values: Floats) -> Bools:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats
+from phifd._util.arrays import Bools, Floats, nearest_known
 from phifd.errors import InputError, error_context, warn
 from phifd.expressions import parser
 from phifd.expressions.formula import AXES
@@ -71,14 +71,11 @@ class FieldReader:
         """a or c. An array is constant on each node's cell, and only its inside nodes count."""
         if is_formula(given):
             return self._formula(name, given)
-        from scipy.ndimage import distance_transform_edt
-
         with error_context(name):
             if isinstance(given, Mapping):
                 return Field(name, PerPhase(self.voxels, given))
             self._inside_of(values := self._nodal(name, given))
-        nearest = distance_transform_edt(~self.inside, return_distances=False, return_indices=True)
-        return Field(name, Nodal(values[tuple(nearest)], self.grid, degree=0))
+        return Field(name, Nodal(values[nearest_known(~self.inside)], self.grid, degree=0))
 
     def boundary_data(self, name: str, given: object) -> Field:
         """g, β or a component of q. An array may be NaN on either side of the boundary."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints, flattened
 from phifd.errors import InputError, unknown
 from phifd.geometry import Domain, Field, Grid
 from phifd.geometry.reconstruction.interpolant import Reconstruction
@@ -172,12 +172,11 @@ class Solution:
         """
         if len(point) != len(self._shape):
             raise InputError(f"at() takes {len(self.axes)} coordinates here, one argument for each")
-        coordinates = np.array(np.broadcast_arrays(*point), dtype=float)
-        points = coordinates.reshape(len(point), -1)
+        points, shape = flattened(point)
         values = np.full(points.shape[1], np.nan)
         within = self._reconstruction.locator.contains(points)
         values[within] = self._reconstruction.values(points[:, within])
-        return values.reshape(coordinates.shape[1:])[()]
+        return values.reshape(shape)[()]
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
         """Draw u, in 3D on three slices, and return the figure.

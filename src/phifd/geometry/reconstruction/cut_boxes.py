@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial import legendre
 
-from phifd._util.arrays import Bools, Floats, Ints, joined
+from phifd._util.arrays import Bools, Floats, Ints, chunks, joined
 from phifd.geometry.field import Function
 from phifd.geometry.grid import cell_corners
 from phifd.geometry.reconstruction.height_functions import (
@@ -130,8 +130,7 @@ def _examine(
     rules = [Rule(nowhere, nowhere[0], nowhere[: dim if surface else 0], *np.empty((2, 0), int))]
 
     step = _SAMPLES // max(effort.samples**dim, 30)
-    for start in range(0, count, step):
-        chunk = slice(start, start + step)
+    for chunk in chunks(count, step):
         c, error[chunk], crossed[chunk] = interpolate(phi, boxes[..., chunk], effort.samples)
         varies[:, chunk] = axes_that_vary(c)
         linear = np.abs([c[tuple(unit)] for unit in np.eye(dim, dtype=int)])
@@ -146,7 +145,7 @@ def _examine(
             )
             if not len(local):
                 continue
-            own, turned = start + local, c[..., local].transpose(*order, dim)
+            own, turned = chunk.start + local, c[..., local].transpose(*order, dim)
             if not effort.multilinear:
                 error[own] = np.maximum(error[own], gauss_error(turned, effort.gauss[0]))
             rule = placed(iterated(turned, gauss, surface), order, boxes, own)

@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints, chunks, flattened
 from phifd.geometry.field import Function
 from phifd.geometry.grid import Grid
 
@@ -87,7 +87,7 @@ def fit_each(
     distinct, places = np.unique(nodes, return_inverse=True)
     coefficients = np.empty((len(stencil.powers), len(distinct), count))
     coefficients[0] = flat[distinct]
-    for chunk in _chunks(len(distinct), 4 * _ENTRIES // (len(steps) * count)):
+    for chunk in chunks(len(distinct), 4 * _ENTRIES // (len(steps) * count)):
         around = steps[:, None] + distinct[chunk]
         differences = flat.take(around, 0, mode="clip") - coefficients[0, chunk]
         known = ~np.isnan(differences[..., 0])
@@ -106,11 +106,11 @@ def fitted(values: Floats, grid: Grid, degree: int) -> Function:
     origin, last = np.array(grid.box)[:, :1] - grid.h, np.array(grid.shape)[:, None]
 
     def function(*point: Floats) -> Floats:
-        points = np.array(np.broadcast_arrays(*point))
-        position = (points.reshape(grid.dim, -1) - origin) / grid.h
+        points, shape = flattened(point)
+        position = (points - origin) / grid.h
         index = np.rint(position).astype(np.intp).clip(1, last)
         fits = fit(padded, np.ravel_multi_index(tuple(index), padded.shape), degree)
-        return np.nan_to_num(fits(position - index)).reshape(points.shape[1:])
+        return np.nan_to_num(fits(position - index)).reshape(shape)
 
     return function
 
@@ -148,7 +148,7 @@ class _Stencil:
         members = np.split(np.argsort(pattern), np.bincount(pattern).cumsum()[:-1])
         differences = differences.T.copy()
         result = np.empty((*differences.shape[:2], len(self.powers) - 1))
-        for chunk in _chunks(len(first), _ENTRIES // (len(self.offsets) * len(self.powers))):
+        for chunk in chunks(len(first), _ENTRIES // (len(self.offsets) * len(self.powers))):
             inverses = self._inverses(used[:, first[chunk]].T)
             for inverse, group in zip(inverses, members[chunk], strict=True):
                 result[:, group] = differences[:, group] @ inverse
@@ -185,7 +185,3 @@ def _stencil(dim: int, degree: int) -> _Stencil:
     powers = [p for p in itertools.product(range(degree + 1), repeat=dim) if sum(p) <= degree]
     weights = (1.0 + np.square(near).sum(axis=1)) ** (-1 - degree / 2)
     return _Stencil(np.array(near), parents, np.array(sorted(powers, key=sum)), weights)
-
-
-def _chunks(count: int, size: int) -> list[slice]:
-    return [slice(start, start + size) for start in range(0, count, size)]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints, chunks
 from phifd.geometry.domain import Domain
 from phifd.geometry.field import central_weights
 from phifd.geometry.grid import Grid
@@ -84,8 +84,7 @@ class Reconstruction:
         blend : without it, only the nearest fit serves, which is faster but not continuous
         """
         result = np.full((1 + gradient * len(points), points.shape[1]), np.nan)
-        for start in range(0, points.shape[1], _CHUNK):
-            chunk = slice(start, start + _CHUNK)
+        for chunk in chunks(points.shape[1], _CHUNK):
             batch = points[:, chunk]
             sides = self.locator.sides(batch) if materials is None else materials[chunk]
             nodes, weights = self.locator.sources(batch, sides, blend)
