@@ -7,7 +7,7 @@ import phifd
 from phifd import Dirichlet, Neumann, PhifdWarning, Robin
 
 
-def pipe(contrast, method):
+def pipe(contrast, method, **more):
     return phifd.solve(
         "0.09 < x^2 + y^2 < 0.81",
         box=[(-1, 1)] * 2,
@@ -15,6 +15,7 @@ def pipe(contrast, method):
         a=f"where(x^2 + y^2 < 0.36, {contrast}, 1)",
         boundary={"in": Dirichlet(301, "x^2 + y^2 < 0.2"), "out": Dirichlet(300)},
         method=method,
+        **more,
     )
 
 
@@ -39,3 +40,9 @@ def test_a_may_vanish_on_the_axis():
     boundary = {"mantle": Dirichlet(0, "xmax"), "others": Neumann(0)}
     rod = phifd.solve(-1, "x", box=[(0, 1)] * 2, n=16, a="x", boundary=boundary, method="iim4")
     assert rod.flux("mantle") == pytest.approx(-0.5)
+
+
+def test_an_estimate_does_not_hide_the_warning():
+    with pytest.warns(PhifdWarning) as caught:
+        pipe(1e12, "iim4", estimate=True)
+    assert any("miss the balance" in str(warning.message) for warning in caught)

@@ -52,6 +52,7 @@ def tolerance(order: float | None) -> float:
 def estimate_error(fine: Discretisation, problem: Problem, u: Solution) -> Estimate | None:
     """The estimate, with a warning if the grid does not resolve the shape."""
     voxels = is_voxels(fine.domain)
+    _ = u.energy  # is found now, with the fluxes, so that a warning about those is not caught below
     try:
         with catch_warnings():  # what other grids warn of is not true of this one
             if voxels:
