@@ -29,13 +29,12 @@ from phifd.schemes.method import Method, load_method
 from phifd.shapes import Placement, Selection, Shape, locate
 from phifd.shapes.samples import interpolant
 from phifd.shapes.snapshot import Snapshots
-from phifd.solution.data import is_formula
+from phifd.solution.data import FieldReader, is_formula
 from phifd.solution.discretisation import Discretisation
 from phifd.solution.estimate import tolerance
 from phifd.solution.inputs import completed_by_shape, read_input
 from phifd.solution.prepared import Boundary, Prepared
 from phifd.solution.progress import step
-from phifd.solution.regions import RegionReader
 from phifd.solution.resolution import check_level_set
 from phifd.solution.solution import Solution, cropped
 from phifd.solution.thin_things import check_thin_things
@@ -267,7 +266,7 @@ def _prepare(
     watched = np.linspace(0, len(domain.nodes) - 1, _WATCHED).astype(int)
     snapshots.watch(np.array(domain.grid.points(domain.nodes[watched])))
 
-    reader = RegionReader(shape, grid, cropped(domain.inside, grid.shape))
+    reader = FieldReader(shape, grid, cropped(domain.inside, grid.shape))
     defaults = shape.case.problem() if shape.case else None
     problem = build_problem(reader, domain.phi, defaults, **equation)
     if equation["materials"] is not None or equation["interfaces"] is not None:

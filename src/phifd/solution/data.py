@@ -8,17 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats, nearest_known
+from phifd._util.arrays import Bools, Box, Floats, nearest_known
 from phifd.errors import InputError, error_context, warn
 from phifd.expressions import parser
-from phifd.expressions.formula import AXES
+from phifd.expressions.formula import AXES, Formula
 from phifd.geometry import Field, Grid, Nodal
+from phifd.geometry.field import Function
 from phifd.geometry.reconstruction.extension import extended
 from phifd.problem.boundary_conditions import Where
 from phifd.problem.build import parse_where
 from phifd.problem.places import NOWHERE, AnyOf, listed
 from phifd.problem.reaction import Reaction
-from phifd.shapes import Shape, Voxels
+from phifd.problem.survey import survey
+from phifd.shapes import Placement, Shape, Voxels, read_shape
 from phifd.shapes.clip_to_box import Padded
 from phifd.shapes.formats.npy import read_npy
 from phifd.shapes.functions import as_function, as_reaction
@@ -26,7 +28,7 @@ from phifd.shapes.masks import LABEL, phase_mask
 from phifd.shapes.phases import BoundaryPerPhase, PerPhase, Touching
 from phifd.shapes.reading import as_path
 from phifd.shapes.samples import MARGIN, as_array, interpolant
-from phifd.shapes.shape import Function, format_shape
+from phifd.shapes.shape import format_shape
 
 # The faces of a box by name: the axis, and the index of the end.
 FACES = {
@@ -48,6 +50,10 @@ class FieldReader:
     shape: Shape
     grid: Grid
     inside: Bools
+
+    @property
+    def box(self) -> Box:
+        return self.shape.box
 
     @property
     def dim(self) -> int:
@@ -125,6 +131,32 @@ class FieldReader:
             raise InputError("the mask matches nothing: none of its entries lies on the boundary")
         return touching
 
+    def region(self, given: object) -> Function:
+        """A level set or a condition for any shape, for a mask, or for phases of the image.
+
+        The edges of polygons that lie on the box are left out, so the region runs through them.
+        """
+        if self.shape.voxels and all(map(is_label, places(given))):
+            return _level_set(self.voxels, phase_mask(self.voxels.labels, places(given)))
+        if is_formula(given):
+            return self._level_set_or_indicator(as_function("where", given, self.dim))
+        path = as_path(given)
+        mask = read_npy(path) if path and path.suffix.lower() == ".npy" else given
+        shapes = [self.grid.shape, self.shape.voxels and self.voxels.inside.shape]
+        if isinstance(mask, np.ndarray) and mask.dtype == bool and mask.shape in shapes:
+            voxels = self._masked("where", mask)
+            return _level_set(voxels, voxels.labels)
+        shape = read_shape(given, Placement(self.box))
+        return (shape.walled() if shape.walled else shape).level_set(self.grid)
+
+    def _level_set_or_indicator(self, function: Function) -> Function:
+        """A function that is just true or false becomes a level set that jumps."""
+        if isinstance(function, Formula):
+            return function
+        with np.errstate(all="ignore"):
+            is_indicator = np.isin(function(*survey((), self.box)), (0, 1)).all()
+        return (lambda *point: 0.5 - function(*point)) if is_indicator else function
+
     def _is_list_of_nodes(self, given: object) -> bool:
         """Whether a list of numbers is a mask in 1D, and not one of labels."""
         return isinstance(given, list | tuple) and (len(given),) == self.grid.shape
@@ -192,6 +224,11 @@ def is_label(given: object) -> bool:
     if isinstance(given, str):
         return bool(re.fullmatch(LABEL, given))
     return isinstance(given, numbers.Real | range)
+
+
+def _level_set(voxels: Voxels, chosen: Bools) -> Function:
+    """The distance to the faces of the chosen voxels, which run on beyond the domain's boundary."""
+    return voxels.part(voxels.extended(chosen)).distance
 
 
 def _warn_if_turned(name: str, values: Floats, voxels: Voxels) -> None:
