@@ -78,12 +78,41 @@ def test_a_method_that_may_lose_power_says_so():
         )
 
 
-def test_a_patch_that_is_only_sampled_warns():
-    parts = {"p": Neumann("1*(0.41 < x < 0.47)", "ymin"), "rest": Dirichlet(0)}
-    with pytest.warns(PhifdWarning, match="g of 'p' jumps near"):
-        phifd.prepare(-1, n=32, box=SQUARE, boundary=parts)
-    parts = {"p": Neumann(1, "x > 0 and abs(y - 0.1) < 0.13"), "rest": Dirichlet(0)}
-    with pytest.warns(PhifdWarning, match="samples the where of 'p'"):
+@pytest.mark.parametrize(
+    ("shape", "dim", "g", "where", "power"),
+    [
+        (-1, 2, "1*(0.41 < x < 0.47)", "ymin", 0.06),
+        (-1, 2, "1e3*(abs(x - 0.5) < 1e-3)", "ymin", 2),
+        (-1, 2, "1*(y < -0.999999 and 0.41 < x < 0.47)", "y < 0", 0.06),
+        (-1, 2, "1 + sign(x - 0.41)", "ymin", 1.18),
+        (-1, 3, "1*(hypot(x - 0.41, z) < 0.1)", "ymin", 0.01 * np.pi),
+        ("x^2 + y^2 < 0.81", 2, "1*(abs(x) < 0.13)", "y < 0", 1.8 * np.arcsin(0.13 / 0.9)),
+    ],
+)
+def test_a_jump_in_g_is_the_edge_of_a_patch(shape, dim, g, where, power):
+    parts = {"p": Neumann(g, where), "d": Dirichlet(0, "y > 0.7"), "w": Neumann(0)}
+    solution = phifd.solve(shape, n=32 if dim == 2 else 12, box=[(-1, 1)] * dim, boundary=parts)
+    assert [solution.flux("p"), -solution.flux("d")] == pytest.approx([power] * 2, rel=2e-3)
+
+
+def test_a_jump_in_beta_is_the_edge_of_a_patch():
+    def flux(patch):
+        parts = {"p": patch, "d": Dirichlet(1, "ymax"), "w": Neumann(0)}
+        return phifd.solve(-1, n=32, box=SQUARE, boundary=parts).flux("d")
+
+    expected = flux(phifd.Robin(2, where="y < -0.999999 and 0.21 < x < 0.47"))
+    assert flux(phifd.Robin("2*(0.21 < x < 0.47)", where="ymin")) == pytest.approx(expected, 1e-4)
+
+
+PATCH = "x > 0 and abs(y - 0.1) < 0.13"
+
+
+@pytest.mark.parametrize(
+    "patch", [Neumann(1, PATCH), Neumann(f"1*({PATCH})", "x > 0"), phifd.Robin(1, where=PATCH)]
+)
+def test_a_patch_that_is_only_sampled_warns(patch):
+    parts = {"p": patch, "rest": Dirichlet(1)}
+    with pytest.warns(PhifdWarning, match="samples the patch 'p'"):
         phifd.solve("x^2 + y^2 - 0.81", n=40, box=SQUARE, boundary=parts, method="phi_fd_neumann")
 
 

@@ -15,6 +15,7 @@ from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Part
 from phifd.schemes import System
 from phifd.schemes.fd import GridSystem
+from phifd.schemes.fv.junctions import jumps_of
 from phifd.solution.boundary_data import BoundaryData
 from phifd.solution.data import Spline
 from phifd.solution.fluxes import FluxIntegrator
@@ -66,6 +67,8 @@ class AssemblyCache:
 
     def _continued_part(self, index: int) -> Part:
         part = self._problem.boundary[index]
+        if self._boundary_data.are_patch_edges(jumps_of(part)):
+            return part
         g = part.g and self._continued(part.g, index)[0]
         beta = part.beta and self._continued(part.beta, index)[0]
         return replace(part, g=g, beta=beta)

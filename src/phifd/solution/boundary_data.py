@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from phifd._util.arrays import Bools, Floats, Ints, nearest_known
 from phifd.errors import InputError, warn
+from phifd.expressions.formula import Formula
 from phifd.geometry import Domain, Field, Nodal
 from phifd.geometry.field import describe
 from phifd.schemes import fd
@@ -21,6 +22,8 @@ from phifd.shapes.phases import BoundaryPerPhase
 
 _CONTRAST = 4  # a jump is this many times as large as the differences on one side of it
 _ROUNDING = 1e-12  # a jump below this fraction of g is rounding
+_BESIDE = 0.01  # cells beyond the boundary
+_SELDOM = 0.05  # of the cut edges: on so few, the edge of a patch may lie beside the boundary
 _BEYOND = 4  # outside nodes on a line: a cell of the estimate's coarsest grid
 
 
@@ -67,6 +70,21 @@ class BoundaryData:
         nodal = lines.to_grid(values)
         self._warn_of_conflict(lines, nodal, values, discontinuous)
         return Field(given.name, Nodal(nodal, self._domain.grid, degree=1)), ends
+
+    def are_patch_edges(self, jumps: list[Formula]) -> bool:
+        """Whether these parts of a formula jump along the boundary, and not on leaving it.
+
+        Such data need no extension, which would blur their edges.
+        """
+        if not jumps:
+            return False
+        cut = fd.cut_edges(self._domain)
+        with np.errstate(all="ignore"):
+            on, beside = (
+                np.array([jump.plainly(*cut.point(cut.crossing() + step)) for jump in jumps])
+                for step in (0, _BESIDE)
+            )
+        return bool((on != beside).mean(axis=1).max() < _SELDOM and np.ptp(on, axis=1).any())
 
     def _refuse(self, unknown: Bools, applies: Callable[[Floats], Bools], fault: str) -> None:
         """Refuse data that are unknown on a cut edge to which they apply."""

@@ -194,11 +194,13 @@ def warn_of_sampling(
     if not has_free_edges(problem):
         return
     for k, part in enumerate(problem.parts):
-        if part.g and part.g.function is not number(0) and not (part.essential or part.beta):
+        data = [field for field in (part.g, part.beta) if field and field.function is not number(0)]
+        if data and not part.essential:
             pieces = boundary_pieces(problem, domain)
             own = pieces[pieces.part == k]
+            own = own[np.any([field(*own.centre) != 0 for field in data], axis=0)]
             if np.count_nonzero(own.share < 1) > _DOUBTFUL * own.area.sum():
                 warn(
-                    f"{method} samples the where of {part.name!r}, and much of its power enters "
+                    f"{method} samples the patch {part.name!r}, and much of its power passes "
                     f"within a cell of its edges, {cure}"
                 )

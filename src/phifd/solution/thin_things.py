@@ -7,7 +7,7 @@ import numpy as np
 
 from phifd._util.arrays import Floats
 from phifd.errors import InputError, warn
-from phifd.expressions.formula import Formula, number
+from phifd.expressions.formula import number
 from phifd.geometry import Domain, Grid
 from phifd.geometry.field import describe
 from phifd.geometry.grid import neighbour_offsets
@@ -27,7 +27,6 @@ _MATERIAL = 2.0  # below this, the stencils at an interface reach through a laye
 _ENOUGH = 3.0  # what a warning asks for
 _TIP = 6.0  # a part that has a whole facet within this distance is only pointed
 _CONTRAST = 10.0  # from which on the corners of a checkerboard cost 2% of the flux
-_SAMPLED = 0.01  # of the facets that carry data: so many with a jump may cost half of that
 _GRAIN = 50  # nodes; a smaller piece of a material that is no voxels may be the tip of a corner
 
 
@@ -39,7 +38,7 @@ def check_thin_things(problem: Problem, domain: Domain, *, is_mask: bool = False
     found = [] if is_mask else _in_shape(problem, domain) + _seams(domain)
     found += _in_materials(problem, domain, is_mask) or _touching_corners(problem, domain)
     found += _in_parts(problem, domain)
-    for message in found + _jumps_of_data(problem, domain):
+    for message in found:
         warn(message)
     return found
 
@@ -178,30 +177,6 @@ def _touching_corners(problem: Problem, domain: Domain) -> list[str]:
                 "out too low, and a larger n mends that only slowly, so join or part them there"
             ]
     return []
-
-
-def _jumps_of_data(problem: Problem, domain: Domain) -> list[str]:
-    """Conditions in the g or β of a natural part, which are only sampled on its facets."""
-    found = []
-    for k, part in enumerate(problem.parts if domain.grid.dim > 1 else ()):
-        for field in () if part.essential else (part.g, part.beta):
-            formula = field and field.function
-            if not (
-                field
-                and isinstance(formula, Formula)
-                and any(s.is_condition for s in formula.steps)
-            ):
-                continue
-            pieces, function = boundary_pieces(problem, domain), Switched(formula, Probes(domain))
-            centres = pieces.centre[:, pieces.part == k]
-            half = 0.499 * domain.grid.h
-            rough = function.examine(centres - half, centres + half).rough
-            if rough.sum() > _SAMPLED * np.count_nonzero(function(*centres)):
-                found.append(
-                    f"{field.name} jumps near {describe(centres[:, rough.argmax()])}, where it is "
-                    "only sampled; give the patch a part with a where, which keeps its power"
-                )
-    return found
 
 
 def _in_parts(problem: Problem, domain: Domain) -> list[str]:

@@ -132,13 +132,13 @@ def _halved(
         best_axes.append(squarely.argmax(axis=0)[~halve])
         if not halve.any():
             break
-        low, high, across, parent = (x[..., halve] for x in (boxes.low, boxes.high, across, parent))
+        low, high = boxes.low[:, halve], boxes.high[:, halve]
+        across, parent = across[:, halve], parent[halve]
         for axis in range(len(low)):
             which = np.flatnonzero(across[axis])
             upper = slice(len(parent), None)
-            low, high, across, parent = (
-                np.concatenate([x, x[..., which]], axis=-1) for x in (low, high, across, parent)
-            )
+            both = np.append(np.arange(len(parent)), which)
+            low, high, across, parent = low[:, both], high[:, both], across[:, both], parent[both]
             low[axis, upper] = high[axis, which] = (low[axis, which] + high[axis, which]) / 2
     boxes, parent = joined(done), np.hstack(parents)
     for axis in range(len(low)):
@@ -161,7 +161,8 @@ def _iterated(
     rule = Rule(np.arange(count), boxes.low.copy(), np.ones(count))
     for level, axis in enumerate(axes[:stop], 1):
         line, first, last = _segments(function, boxes, rule, axis, axes[level:])
-        line, first, length = (x[last > first] for x in (line, first, last - first))
+        real = last > first
+        line, first, length = line[real], first[real], (last - first)[real]
         rule = rule[line.repeat(order)]
         rule.points[axis] = (first[:, None] + length[:, None] * _GAUSS[order]).ravel()
         rule.weights[:] *= length.repeat(order) / order

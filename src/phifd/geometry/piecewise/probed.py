@@ -1,15 +1,16 @@
 """Functions of which only values can be had, as variables of a formula."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from phifd._util.arrays import Bools, Box, Floats, Ints
 from phifd.expressions.formula import Formula, variable
 from phifd.expressions.intervals import Interval
 from phifd.geometry.domain import Domain
-from phifd.geometry.field import Function
 from phifd.geometry.level_set import LevelSet, without_walls
 
 STEEP = 4.0  # the steepness beyond which the centre of a box does not stand for the box
@@ -34,7 +35,7 @@ class Probed:
     Only the zero of a level set matters. Any other function may jump anywhere.
     """
 
-    function: Function
+    function: Callable[..., ArrayLike]
     is_level_set: bool
     box: Box
     spacing: float
@@ -68,7 +69,9 @@ class Probed:
                 return Interval(least - bend, most + bend), steepness
             sizes = np.abs([least, most])
             self.largest = sizes.max(initial=self.largest, where=np.isfinite(sizes))
-            return Interval(least, most), STEEP * (bend / (_ROUGH * self.largest or 1)) ** 0.25
+            return Interval(least, most), STEEP * np.power(
+                bend / (_ROUGH * self.largest or 1), 0.25
+            )
 
     def folds(self, low: Floats, high: Floats) -> Bools:
         """Whether it slopes in opposite ways in each box, as about a wall but not an edge."""
@@ -107,7 +110,7 @@ class Probes(dict[str, Probed]):
         points, walls = np.array(self.grid.points(nodes)), np.transpose(self.box)[..., None]
         return (points - self.grid.h / 2).clip(*walls), (points + self.grid.h / 2).clip(*walls)
 
-    def formula(self, function: Function, *, is_level_set: bool = False) -> Formula:
+    def formula(self, function: Callable[..., ArrayLike], *, is_level_set: bool = False) -> Formula:
         """`function` itself if it is a formula, and else a new variable that stands for it."""
         if isinstance(function, Formula):
             return function

@@ -26,7 +26,8 @@ def zeros(switch: Function, start: Floats, end: Floats, tolerance: float) -> tup
     residual = np.abs(finite(*start + fraction * (end - start)))
     rest = np.flatnonzero(residual > _ROUNDING * np.minimum(np.abs(first), np.abs(last)))
     leaves, ends = first[rest] < 0, np.array([start[:, rest], end[:, rest]])
-    theta, _ = crossing(finite, *np.where(leaves, ends, ends[::-1]), tolerance)
+    inside, outside = np.where(leaves, ends, ends[::-1])
+    theta, _ = crossing(finite, inside, outside, tolerance)
     fraction[rest] = np.where(leaves, theta, 1 - theta)
     return found, fraction
 

@@ -4,6 +4,9 @@ Facets come from φ at the nodes, so they cut across the shape's sharp edges, an
 part's `where`. Near such edges, and near junctions, a rule on the true boundary tells how much of
 each part lies in each cell. Each facet is shared out in those proportions. Its pieces keep its
 plane, so the cells stay closed, and the data that count by area are scaled to the true one.
+
+A jump in the g or β of a natural part counts as a junction. A *patch* is all of a part that lies on
+the same side of each such jump.
 """
 
 from collections.abc import Iterator
@@ -39,15 +42,15 @@ _SLIVER = 1e-3  # of a part's area in a cell; less is the tolerance of a where s
 
 
 @dataclass(frozen=True, eq=False)
-class Pieces(StructOfArrays):
-    """The boundary in pieces, each of which lies in one facet and on one part.
+class Subfacets(StructOfArrays):
+    """The boundary in pieces, each of which lies in one facet and on one patch.
 
     Attributes
     ----------
     facet, part : for each piece, the indices into `CutCells.facets` and `problem.parts`
     share : its fraction of that facet
     area : its true area, in units of hᵈ⁻¹
-    centre : its centroid in the facet's plane, (dim, count)
+    centre : its centroid in the facet's plane, or a point of it if g or β jumps between the two
     """
 
     facet: Ints
@@ -57,7 +60,7 @@ class Pieces(StructOfArrays):
     centre: Floats
 
 
-_latest: WeakKeyDictionary[Domain, tuple[list[Where | None], Pieces]] = WeakKeyDictionary()
+_latest: WeakKeyDictionary[Domain, tuple[object, Subfacets]] = WeakKeyDictionary()
 
 
 def split_at_junctions(
@@ -84,22 +87,22 @@ def split_at_junctions(
     return replace(cells, facets=facets), found, pieces.area
 
 
-def boundary_pieces(problem: Problem, domain: Domain, cells: CutCells | None = None) -> Pieces:
+def boundary_pieces(problem: Problem, domain: Domain, cells: CutCells | None = None) -> Subfacets:
     """The facets of the domain's cut `cells`, split at the junctions. The latest are kept."""
-    places, latest = [part.where for part in problem.parts], _latest.get(domain)
+    places, latest = [(part.where, jumps_of(part)) for part in problem.parts], _latest.get(domain)
     if latest is None or latest[0] != places:
         latest = _latest[domain] = places, _pieces(problem, domain, cells or cut_cells(domain))
     return latest[1]
 
 
-def _pieces(problem: Problem, domain: Domain, cells: CutCells) -> Pieces:
+def _pieces(problem: Problem, domain: Domain, cells: CutCells) -> Subfacets:
     facets, grid = cells.facets, cells.grid
     part = problem.part_at(facets.centre)
     flat = on_walls(domain, facets) | is_voxels(domain)
     gap, curvature = np.zeros((2, len(part)))
     gap[~flat], curvature[~flat] = _gap_and_curvature(domain, facets[~flat])
     area = facets.area * (1 + (gap * curvature).clip(-_MOST_STRETCH, _MOST_STRETCH))
-    whole = Pieces(np.arange(len(part)), part, np.ones(len(part)), area, facets.centre)
+    whole = Subfacets(np.arange(len(part)), part, np.ones(len(part)), area, facets.centre)
     if grid.dim == 1:
         return whole
 
@@ -133,13 +136,25 @@ def _pieces(problem: Problem, domain: Domain, cells: CutCells) -> Pieces:
     if (examined[facets.cell] & ~flat).any():
         rules.append(_on_level_set(Switched(on_flat, probes), cells, examined, ~flat))
     rule = joined(rules)
-    pieces = _shared_out(cells, whole, rule, problem.part_at(rule.points), bent)
-    return replace(pieces, centre=within_walls(domain.phi, pieces.centre))
+    part = problem.part_at(rule.points)
+    sides = _sides(problem, part, rule.points)
+    patch = part
+    for side in sides:
+        patch = np.unique(patch + 1j * side, return_inverse=True)[1]
+    pieces, point = _shared_out(cells, whole, rule, patch, part, bent)
+    pieces = replace(pieces, centre=within_walls(domain.phi, pieces.centre))
+    # The centroid of a piece that surrounds another patch may lie in that.
+    own = np.flatnonzero(point >= 0)
+    astray = own[
+        (_sides(problem, pieces.part[own], pieces.centre[:, own]) != sides[:, point[own]]).any(0)
+    ]
+    pieces.centre[:, astray] = rule.points[:, point[astray]]
+    return pieces
 
 
 def has_free_edges(problem: Problem) -> bool:
-    """Whether some part may end anywhere, and not just where a face or a voxel does."""
-    return any(_free_places(part.where) for part in problem.parts)
+    """Whether some patch may end anywhere, and not just where a face or a voxel does."""
+    return any(_free_places(part.where) or jumps_of(part) for part in problem.parts)
 
 
 def _free_places(where: Where | None) -> list[Where]:
@@ -151,7 +166,26 @@ def _free_places(where: Where | None) -> list[Where]:
     return [where]
 
 
+def jumps_of(part: Part) -> list[Formula]:
+    """The subexpressions by which the g or β of a natural part may jump."""
+    data = [] if part.essential else [field.function for field in (part.g, part.beta) if field]
+    steps = (step for formula in data if isinstance(formula, Formula) for step in formula.steps)
+    return [step for step in steps if step.is_condition or step.operation in ("sign", "floor")]
+
+
+def _sides(problem: Problem, part: Ints, points: Floats) -> Floats:
+    """The value of each jump at the points of its own part, and 0 elsewhere, (jumps, count)."""
+    with np.errstate(all="ignore"):
+        rows = [
+            np.where(part == k, jump.plainly(*points), 0)
+            for k, own in enumerate(problem.parts)
+            for jump in jumps_of(own)
+        ]
+    return np.nan_to_num(np.reshape(rows, (len(rows), len(part))))
+
+
 def _conditions(part: Part, probes: Probes) -> Iterator[Formula]:
+    yield from jumps_of(part)
     for place in _free_places(part.where):
         if isinstance(place, Formula):
             yield place
@@ -161,7 +195,7 @@ def _conditions(part: Part, probes: Probes) -> Iterator[Formula]:
 
 
 def _step(part: Part, *point: Floats) -> Floats:
-    return 0.5 - part.holds(np.array(point))
+    return np.where(part.holds(np.array(point)), -0.5, 0.5)
 
 
 def _gap_and_curvature(domain: Domain, facets: Facets) -> tuple[Floats, Floats]:
@@ -189,7 +223,8 @@ def _bounds(cells: CutCells, probes: Probes, is_exact: Bools) -> tuple[Floats, F
     across = (np.abs(facets.normal) > _ALIGNED) & is_exact
     low, high = probes.cell_boxes(cells.nodes[facets.cell])
     margin = np.where(is_exact, 0, cells.grid.h / 10)
-    return np.where(across, facets.centre, [low - margin, high + margin])
+    low, high = np.where(across, facets.centre, [low - margin, high + margin])
+    return low, high
 
 
 def _bent(domain: Domain, cells: CutCells, curved: Bools) -> Bools:
@@ -252,19 +287,25 @@ def _on_level_set(function: Switched, cells: CutCells, examined: Bools, curved: 
     return replace(rule, box=facet)[examined[facets.cell[facet]] & (rule.weights > 0)]
 
 
-def _shared_out(cells: CutCells, whole: Pieces, rule: Rule, part: Ints, bent: Bools) -> Pieces:
-    """Split each facet as `rule`, whose `box` is the facet, is split into parts."""
-    facets, grid, parts = cells.facets, cells.grid, part.max(initial=0) + 1
-    keys, piece = np.unique(rule.box * parts + part, return_inverse=True)
-    facet, part = np.divmod(keys, parts)
+def _shared_out(
+    cells: CutCells, whole: Subfacets, rule: Rule, patch: Ints, part: Ints, bent: Bools
+) -> tuple[Subfacets, Ints]:
+    """Split each facet as `rule`, whose `box` is the facet, is split into patches.
+
+    Each piece comes with the index of one of its points in `rule`, or −1 if it has none.
+    """
+    facets, grid, patches = cells.facets, cells.grid, patch.max(initial=0) + 1
+    keys, point, piece = np.unique(
+        rule.box * patches + patch, return_index=True, return_inverse=True
+    )
+    facet, patch = np.divmod(keys, patches)
     weights = rule.weights / grid.h ** (grid.dim - 1)
     area = np.bincount(piece, weights, len(keys))
     centre = np.array([np.bincount(piece, weights * x, len(keys)) / area for x in rule.points])
     # A part's sliver goes round an edge, from a face on which the part has its bulk.
-    bulk = np.minimum(_sums(facets.cell[facet] * parts + part, area), _sums(facet, area))
-    facet, part, area, centre = (
-        x[..., area >= _SLIVER * bulk] for x in (facet, part, area, centre)
-    )
+    bulk = np.minimum(_sums(facets.cell[facet] * patches + patch, area), _sums(facet, area))
+    kept = area >= _SLIVER * bulk
+    facet, point, area, centre = facet[kept], point[kept], area[kept], centre[:, kept]
 
     total = _sums(facet, area)
     share = area / total
@@ -274,12 +315,13 @@ def _shared_out(cells: CutCells, whole: Pieces, rule: Rule, part: Ints, bent: Bo
     is_measured = bent.copy()
     is_measured[facets.cell[facet[share < 1]]] = True
     area = np.where(is_measured[facets.cell[facet]], area, whole.area[facet])
-    split = Pieces(facet, part, share, area, facets.centre[:, facet] + shift)
+    split = Subfacets(facet, part[point], share, area, facets.centre[:, facet] + shift)
 
     others = whole[np.setdiff1d(whole.facet, facet)]
     others.area[is_measured[facets.cell[others.facet]]] = 0  # the true boundary has passed them by
     pieces = joined([split, others])
-    return pieces[np.argsort(pieces.facet, kind="stable")]
+    order = np.argsort(pieces.facet, kind="stable")
+    return pieces[order], np.append(point, np.full(len(others.facet), -1))[order]
 
 
 def _sums(keys: Ints, values: Floats) -> Floats:
