@@ -165,3 +165,13 @@ def test_the_flux_of_an_electrode_hardly_depends_on_where_in_a_cell_it_ends():
         phifd.solve(-1, n=n, box=SQUARE, boundary=parts).flux("pad") for n in (16, 17, 18, 19, 96)
     )
     assert coarse == pytest.approx([fine] * 4, rel=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("a", "resistance"),
+    [("3 + 2*sign(x - 0.41)", 0.41 + 0.59 / 5), ("1 + floor(2.7*x)", (1 + 1 / 2 + 0.7 / 3) / 2.7)],
+)
+def test_a_jump_by_sign_or_floor_is_an_interface(a, resistance):
+    parts = {"in": Dirichlet(1, "xmin"), "out": Dirichlet(0, "xmax"), "walls": Neumann(0)}
+    solution = phifd.solve(-1, n=16, box=[(0, 1)] * 2, a=a, boundary=parts)
+    assert solution.flux("in") == pytest.approx(1 / resistance, rel=1e-6)

@@ -5,6 +5,7 @@ order as a decision list (Rivest, Learning decision lists, Machine Learning 2, 1
 are bounded by a single condition.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -13,12 +14,15 @@ import numpy as np
 
 from phifd._util.arrays import Box, Floats
 from phifd.expressions import csg
-from phifd.expressions.formula import Formula, apply, chain, number, substitute
+from phifd.expressions.formula import AXES, Formula, apply, chain, number, substitute
+from phifd.expressions.intervals import Interval, enclose
 from phifd.expressions.operations import CONNECTIVES
 from phifd.geometry.field import Field, Function
 from phifd.problem.layout import Layout, Piecewise, Region
 from phifd.problem.survey import survey
 
+_MOST_STEPS = 12  # of a floor within the box; more are only sampled
+_ROUNDING = 1e-9
 TERMS = ("a", "c", "f")
 Terms = Mapping[str, Field]  # a material's field for each of `TERMS`
 Pattern = frozenset[Formula]  # the conditions that hold at a point
@@ -27,6 +31,7 @@ _Data = tuple[object, ...]  # what tells two pieces apart: a function for each t
 
 def split(stated: Layout, terms: Sequence[Terms]) -> tuple[Layout | None, dict[str, Field]]:
     """The layout of the smooth pieces, or None if there is but one, and the fields a, c and f."""
+    terms = [{**own, **{t: _with_conditions(own[t], stated.box) for t in "ac"}} for own in terms]
     conditions = [_conditions(own) for own in terms]
     rules: list[tuple[int, Formula | None]] = []  # each piece's material, and its condition
     pieces: list[Terms] = []
@@ -64,6 +69,30 @@ def region_level_set(where: Function, box: Box) -> Function:
         return level_set
     # As in `x > 0 and log(x) < 1`, a condition may have a value where its level set has none.
     return _completed(level_set, lambda *x: np.where(where.plainly(*x) == 1, -1.0, 1.0), box)
+
+
+def _with_conditions(field: Field, box: Box) -> Field:
+    """The field with each `sign`, and each `floor` that has few steps, written by conditions."""
+    formula = field.function
+    if not isinstance(formula, Formula):
+        return field
+    ranges = {name: Interval(*np.array(ends, float)) for name, ends in zip(AXES, box, strict=False)}
+    for step in reversed(formula.steps):  # outer ones first, so that the inner ones stay the same
+        if step.operation == "sign":
+            by_cases = apply(
+                "where", apply("lt", *step.arguments, number(0)), *map(number, (-1, 1))
+            )
+        elif step.operation == "floor":
+            low, high = enclose(step, ranges)[step.arguments[0]]
+            if not high - low <= _MOST_STEPS:
+                continue
+            first, last = math.floor(low + _ROUNDING), math.ceil(high - _ROUNDING)
+            above = (apply("ge", *step.arguments, number(k)) for k in range(first + 1, last))
+            by_cases = chain("add", [number(first), *above])
+        else:
+            continue
+        formula = substitute(formula, {step: by_cases})
+    return field if formula is field.function else Field(field.name, formula)
 
 
 def _conditions(terms: Terms) -> tuple[Formula, ...]:
