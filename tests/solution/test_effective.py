@@ -37,8 +37,13 @@ def test_a_resistance_counts_at_the_seam_of_a_periodic_box(periodic, contacts):
     assert tensor == pytest.approx(np.diag([1 / (0.6 + 0.25 * contacts), 2.2]), rel=1e-6)
 
 
-# The box cuts a sliver off one layer, and the check of thin things does not wrap round.
-@pytest.mark.filterwarnings("ignore:the grid does not resolve a region:phifd.PhifdWarning")
+def test_a_layer_at_the_seam_of_a_periodic_box_is_measured_whole():
+    phifd.effective(-1, 32, CELL, a="where(x < -0.49 or x > 0.2, 9, 1)", periodic=True)
+    phifd.effective("x < -0.49 or x > 0.2", 32, CELL, periodic=True)
+    with pytest.warns(phifd.PhifdWarning, match=r"a layer with a = 9 .* 0\.02 wide"):
+        phifd.effective(-1, 32, CELL, a="where(abs(x) > 0.49, 9, 1)", periodic=True)
+
+
 def test_an_oblique_laminate_has_a_full_tensor():
     a = "where(sin(2*pi*(x + y) + 0.3) < 0, 1, 3)"
     expected = np.array([[1.75, -0.25], [-0.25, 1.75]])

@@ -2,8 +2,10 @@
 
 import re
 
+import igl
 import numpy as np
 import pytest
+from scipy.spatial import ConvexHull
 
 import phifd
 from phifd import Dirichlet, InputError, Material, Neumann, PhifdWarning
@@ -108,3 +110,15 @@ def test_good_conductors_that_touch_by_a_corner_warn():
 )
 def test_corners_cusps_and_seams_are_not_thin(problem):
     assert prepare(**problem).inside.any()
+
+
+@pytest.mark.parametrize("width", [0.01, 0.5])
+def test_a_thin_fin_of_a_surface_is_found(tmp_path, width, recwarn):
+    corners = np.indices((2, 2, 2)).reshape(3, -1).T - 0.5
+    faces = ConvexHull(corners).simplices
+    bodies = [corners * 0.5 - [0.5, 0, 0], corners * [0.6, 0.9, width] + [0.5, 0, 0.04]]
+    path = tmp_path / "bodies.stl"
+    igl.write_triangle_mesh(str(path), np.vstack(bodies), np.vstack([faces, faces + 8]))
+    prepare(path, dim=3, n=16)
+    found = [str(own.message) for own in recwarn if "does not resolve" in str(own.message)]
+    assert ["a wall" in own and "0.01 wide" in own for own in found] == [True] * (width < 0.1)

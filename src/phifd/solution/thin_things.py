@@ -2,17 +2,18 @@
 
 import itertools
 import math
+from contextvars import ContextVar
 
 import numpy as np
 
-from phifd._util.arrays import Floats
+from phifd._util.arrays import Bools, Floats
 from phifd.errors import InputError, warn
 from phifd.expressions.formula import number
 from phifd.geometry import Domain, Grid
 from phifd.geometry.field import describe
 from phifd.geometry.grid import neighbour_offsets
-from phifd.geometry.level_set import is_voxels, within_walls
-from phifd.geometry.piecewise.function import Switched
+from phifd.geometry.level_set import is_voxels, within_walls, without_walls
+from phifd.geometry.piecewise.function import Periodic, Switched
 from phifd.geometry.piecewise.probed import Probes
 from phifd.geometry.piecewise.thin import Thin, thin_pieces
 from phifd.problem import Problem
@@ -27,7 +28,12 @@ _MATERIAL = 2.0  # below this, the stencils at an interface reach through a laye
 _ENOUGH = 3.0  # what a warning asks for
 _TIP = 6.0  # a part that has a whole facet within this distance is only pointed
 _CONTRAST = 10.0  # from which on the corners of a checkerboard cost 2% of the flux
+# A node beside the middle of a thin thing has a smaller |φ| and a larger second difference than
+# these, in units of the greatest difference between it and a neighbour.
+_NEAR, _CREASE = 1.4, 0.4
 _GRAIN = 50  # nodes; a smaller piece of a material that is no voxels may be the tip of a corner
+
+PERIODIC = ContextVar("periodic", default=False)  # whether the box that is checked repeats
 
 
 def check_thin_things(problem: Problem, domain: Domain, *, is_mask: bool = False) -> list[str]:
@@ -76,13 +82,36 @@ def _resolving(width: float, grid: Grid) -> str:
 
 def _in_shape(problem: Problem, domain: Domain) -> list[str]:
     probes, grid = Probes(domain), domain.grid
-    thin = thin_pieces(Switched(within(probes, number(1), beyond=0), probes), _SHAPE)
+    kind = Periodic if PERIODIC.get() else Switched
+    shape = kind(within(probes, number(1), beyond=0), probes)
+    # The distance to a surface is costly, and at the nodes it is known already.
+    is_distance = any(not own.is_stepped for own in probes.values()) and grid.dim == 3
+    is_distance &= not any(isinstance(own.function, UserFunction) for own in probes.values())
+    thin = thin_pieces(shape, _SHAPE, _near_creases(domain) if is_distance else None)
     found = []
     for value, what in enumerate(["a gap or hole in the shape", "a wall or wire of the shape"]):
         if thin is not None and (own := thin[thin.value == value]).width.size:
             found.append(f"{unresolved_at(what, own, grid)}; {resolving(own, grid)}")
             _refuse_hidden_part(problem, domain, own, found[-1])
     return found
+
+
+def _near_creases(domain: Domain) -> Bools:
+    """The nodes near φ = 0 at which φ bends sharply, or which are near a face that closes it.
+
+    The distance to a boundary has a crease along the middle of whatever is thin.
+    """
+    (open_phi, box), grid = without_walls(domain), domain.grid
+    phi = domain.sample(open_phi, np.arange(grid.size)).reshape(grid.shape)
+    rise, bend = np.zeros((2, *grid.shape))
+    by_a_face = np.zeros(grid.shape, dtype=bool)
+    for axis, (x, (low, high)) in enumerate(zip(np.ix_(*grid.axes), box, strict=True)):
+        ahead, behind = np.roll(phi, -1, axis) - phi, phi - np.roll(phi, 1, axis)
+        rise = np.maximum.reduce([rise, np.abs(ahead), np.abs(behind)])
+        bend = np.maximum(bend, np.abs(ahead - behind))
+        by_a_face |= np.minimum(x - low, high - x) < (_SHAPE + 0.5) * grid.h
+    by_a_face &= open_phi is not domain.phi
+    return (np.abs(phi) < _NEAR * rise) & ((bend > _CREASE * rise) | by_a_face)
 
 
 def _seams(domain: Domain) -> list[str]:
@@ -110,6 +139,7 @@ def _refuse_hidden_part(problem: Problem, domain: Domain, thin: Thin, cause: str
 
 
 def _in_materials(problem: Problem, domain: Domain, is_mask: bool) -> list[str]:
+    kind = Periodic if PERIODIC.get() else Switched
     for term in ("a", "c"):
         probes, grid = Probes(domain), domain.grid
         formula = as_formula(problem, term, probes)
@@ -120,12 +150,12 @@ def _in_materials(problem: Problem, domain: Domain, is_mask: bool) -> list[str]:
             continue
         if not Switched(formula, probes).cells(lambda boxes: boxes.rough).size:
             continue
-        thin = thin_pieces(Switched(within(probes, formula), probes), _MATERIAL)
+        thin = thin_pieces(kind(within(probes, formula), probes), _MATERIAL)
         if thin is None:
             continue
         # Between two boundaries the shape itself is thin, and one may clip a corner off anything.
         thin = thin[~np.isnan(thin.beside).all(axis=0)]
-        if thin.is_bounded.any() and not thin_pieces(Switched(formula, probes), _MATERIAL):
+        if thin.is_bounded.any() and not thin_pieces(kind(formula, probes), _MATERIAL):
             thin = thin[~thin.is_bounded]
         if not thin.width.size:
             continue

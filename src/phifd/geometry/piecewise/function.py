@@ -77,16 +77,21 @@ class Switched:
             values = formula.evaluate(variables, operations, float)
         return np.broadcast_to(values, np.broadcast_shapes(*(x.shape for x in point)))
 
-    def cells(self, wanted: Callable[[Boxes], Bools], margin: float = 0) -> Ints:
+    def cells(
+        self, wanted: Callable[[Boxes], Bools], margin: float = 0, among: Bools | None = None
+    ) -> Ints:
         """The nodes whose cells are `wanted`, by descent from blocks of cells that are.
 
-        Each block is clipped to the box, and then grown by `margin` cells.
+        Each block is clipped to the box, and then grown by `margin` cells. A mask of nodes,
+        `among`, takes the place of the descent.
         """
         grid = self.probes.grid
         first, shape = np.array(grid.box)[:, :1] - grid.h / 2, np.array(grid.shape)[:, None]
         walls = np.transpose(self.probes.box)[..., None]
         size = 2 ** max(int(np.log2(grid.n)) - (8, 4, 3)[grid.dim - 1], 0)
         index = size * np.indices(-(-shape.ravel() // size)).reshape(grid.dim, -1)
+        if among is not None:
+            size, index = 1, np.argwhere(among).T
         while True:
             low, high = ((first + grid.h * i).clip(*walls) for i in (index, index + size))
             real = ((high - low > 1e-6 * grid.h) & (index < shape)).all(axis=0)
@@ -208,6 +213,18 @@ class Switched:
                 row &= (a.low < b.high) & (b.low < a.high)
             elif switch in step.arguments:
                 row &= bounds[switch].holds(0)
+
+
+class Periodic(Switched):
+    """A function whose values at points repeat from one copy of the box to the next."""
+
+    def __call__(self, *point: Floats) -> Floats:
+        inset = _FINE * self.probes.grid.h  # The faces themselves may count as outside.
+        images = (
+            low + np.clip((x - low) % (high - low), inset, high - low - inset)
+            for x, (low, high) in zip(point, self.probes.box, strict=True)
+        )
+        return super().__call__(*images)
 
 
 def _influence(formula: Formula, bounds: dict[Formula, Interval]) -> dict[Formula, Bools]:

@@ -11,12 +11,13 @@ from functools import partial
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats, StructOfArrays, joined
+from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays, joined
 from phifd.geometry.grid import neighbour_offsets
 from phifd.geometry.piecewise.cubature import Effort, volume_rule
 from phifd.geometry.piecewise.function import Boxes, Switched
 
 _MOST_CELLS, _MOST_POINTS = 4000, 400  # of more, an even sample is taken
+_FEW_CELLS = 20
 # A switch that is less curved has one sheet of zeros in a box, and two edges enclose nothing.
 _SEARCH = Effort(order=1, curved=0.12, meeting=3, halvings=4, probed=300)
 _CONTRAST = 1.5  # values within this factor belong to one piece
@@ -51,11 +52,25 @@ class Thin(StructOfArrays):
     is_bounded: Bools
 
 
-def thin_pieces(function: Switched, cells: float) -> Thin | None:
-    """Where a piece is under so many cells wide, if anywhere. NaN belongs to no piece."""
+def thin_pieces(function: Switched, cells: float, among: Bools | None = None) -> Thin | None:
+    """Where a piece is under so many cells wide, if anywhere. NaN belongs to no piece.
+
+    For a costly function, give the mask `among`. Only the cells of its nodes are searched then, and
+    if an even sample of them holds something thin, the rest is left out.
+    """
+    nodes = _suspects(function, cells, among)
+    if among is not None and len(nodes) > _FEW_CELLS:
+        found = _thin_in(function, cells, nodes[:: len(nodes) // _FEW_CELLS + 1])
+        if found:
+            return found
+    return _thin_in(function, cells, nodes[:: len(nodes) // _MOST_CELLS + 1])
+
+
+def _thin_in(function: Switched, cells: float, nodes: Ints) -> Thin | None:
+    """The thin pieces in the cells of these nodes, if any."""
     grid = function.probes.grid
     longest = cells * grid.h * np.sqrt(grid.dim)  # an oblique layer's chord along the best axis
-    points = _witnesses(function, cells, longest)
+    points = _witnesses(function, nodes, longest)
     if not points.size:
         return None
     value, axes = function(*points), np.eye(grid.dim)[..., None]
@@ -91,7 +106,7 @@ def thin_pieces(function: Switched, cells: float) -> Thin | None:
         is_layer &= constant
         # A curved layer has short chords along itself too, but they are long for its width, and
         # differ from one side of it to the other.
-        tangent = (end - start) / np.linalg.norm(end - start, axis=0)
+        tangent = (end - start) / np.linalg.norm(end - start, axis=0).clip(min=1e-300)
         sides = [chord(centre + sign * step * along, value, tangent)[0] for sign in (-1, 1)]
         shorter, longer = np.sort(sides, axis=0)
         is_bounded |= longer < np.where(longer < 1.2 * shorter, grid.h, 8 * length)
@@ -106,9 +121,8 @@ def thin_pieces(function: Switched, cells: float) -> Thin | None:
     return found if is_thin.any() else None
 
 
-def _witnesses(function: Switched, cells: float, longest: float) -> Floats:
-    """A point in each piece that ends on both sides of it, of each cell where edges come close."""
-
+def _suspects(function: Switched, cells: float, among: Bools | None) -> Ints:
+    """The nodes of the cells where edges come close."""
     h, probed = function.probes.grid.h, function.probes.values()
     level_sets = [own for own in probed if own.is_level_set and not own.is_stepped]
 
@@ -119,8 +133,12 @@ def _witnesses(function: Switched, cells: float, longest: float) -> Floats:
             curved[crease] = level_sets[0].folds(boxes.low[:, crease], boxes.high[:, crease])
         return (boxes.edges > 1) | curved
 
-    nodes = function.cells(may_be_thin, margin=cells / 2)
-    low, high = function.probes.cell_boxes(nodes[:: len(nodes) // _MOST_CELLS + 1])
+    return function.cells(may_be_thin, cells / 2, among)
+
+
+def _witnesses(function: Switched, nodes: Ints, longest: float) -> Floats:
+    """A point in each piece that ends on both sides of it, of the cells of these nodes."""
+    low, high = function.probes.cell_boxes(nodes)
     if not nodes.size:
         return low
     rule = joined(list(volume_rule(function, low, high, _SEARCH)))

@@ -23,6 +23,7 @@ from phifd.shapes import Shape
 from phifd.solution.api import prepare
 from phifd.solution.effective.periodic import UnitCell, periodic_tensor
 from phifd.solution.prepared import Boundary, Prepared
+from phifd.solution.thin_things import PERIODIC
 
 _INSULATED = {"walls": Neumann(0)}
 _ON_BOUNDS = {"face": Neumann(0, "xmin")}  # Naming a face makes a polygon's bounds its box.
@@ -108,7 +109,11 @@ def homogenised(phi: object, n: int | None, periodic: bool, **keywords: Any) -> 
             raise InputError(f"effective takes no {key}: it sets up its own problems, with a alone")
         if key not in taken:
             raise unknown("argument", key, {*taken, "periodic"}.difference(_NOT_TAKEN))
-    prepared = prepare(phi, n, boundary=_ON_BOUNDS | _INSULATED, **keywords)
+    token = PERIODIC.set(periodic)
+    try:
+        prepared = prepare(phi, n, boundary=_ON_BOUNDS | _INSULATED, **keywords)
+    finally:
+        PERIODIC.reset(token)
     discrete, problem = prepared._discrete, _conduction(prepared, {})
     shape = discrete.shape
     sides = np.ptp(shape.box, axis=1)
