@@ -83,6 +83,7 @@ def test_an_error_may_neither_rise_nor_vanish(diff, error):
 
 def test_every_error_of_a_record_is_compared():
     made = record("robin_disk", "phi_fd_neumann", 16, regions=True, true_norms=True)
+    made["gradient_linf"] = record("inclusion", "ghost_fluid", 16)["gradient_linf"]
     others = {"h", "residual", "solver_effect", "peak_mb", "solver_mb", *Run.__annotations__}
     assert {key for key, value in made.items() if isinstance(value, float)} - others == {*ERRORS}
 
