@@ -5,7 +5,7 @@ import pytest
 from helpers import discretised, order, record, solved
 
 from phifd import InputError, PhifdWarning, RunError
-from phifd.bench.measure.coarse_grid import warn_of_coarse_grid
+from phifd.bench.measure.errors.coarse_grid import warn_of_coarse_grid
 from phifd.geometry import Domain, Field, Grid, Nodal
 from phifd.problem import Problem
 from phifd.schemes import fd

@@ -29,15 +29,15 @@ from phifd.schemes.method import Method, load_method
 from phifd.shapes import Placement, Selection, Shape, locate
 from phifd.shapes.samples import interpolant
 from phifd.shapes.snapshot import Snapshots
-from phifd.solution.data import FieldReader, is_formula
+from phifd.solution.checks.resolution import check_level_set
+from phifd.solution.checks.thin_things import check_thin_things
+from phifd.solution.data.inputs import completed_by_shape, read_input
+from phifd.solution.data.reader import FieldReader, is_formula
 from phifd.solution.discretisation import Discretisation
 from phifd.solution.estimate import tolerance
-from phifd.solution.inputs import completed_by_shape, read_input
 from phifd.solution.prepared import Boundary, Prepared
 from phifd.solution.progress import step
-from phifd.solution.resolution import check_level_set
 from phifd.solution.solution import Solution, cropped
-from phifd.solution.thin_things import check_thin_things
 from phifd.solvers import load_solver
 
 _FAST, _CONSERVATIVE = "phi_fd2", "cut_cell"  # the default methods

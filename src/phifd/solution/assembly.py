@@ -16,8 +16,8 @@ from phifd.problem.boundary_conditions import Part
 from phifd.schemes import System
 from phifd.schemes.fd import GridSystem
 from phifd.schemes.fv.junctions import jumps_of
-from phifd.solution.boundary_data import BoundaryData
-from phifd.solution.data import Spline
+from phifd.solution.data.boundary_data import BoundaryData
+from phifd.solution.data.reader import Spline
 from phifd.solution.fluxes import FluxIntegrator
 
 # The ratio of the size of u to its variation up to which one plain solve is accurate enough.

@@ -27,14 +27,14 @@ from phifd.schemes.answer import BoundaryFluxes
 from phifd.schemes.fd import GridSystem
 from phifd.shapes import Shape, locate
 from phifd.solution.assembly import SIZE_TO_VARIATION, AssemblyCache, can_shift, shifted
-from phifd.solution.boundary_data import BoundaryData
-from phifd.solution.conservation import check_balance, net_source
+from phifd.solution.checks.conservation import check_balance, net_source
+from phifd.solution.data.boundary_data import BoundaryData
+from phifd.solution.data.sources import AveragedSource, source_on_grid, warn_of_sampling
 from phifd.solution.fluxes import FluxIntegrator
 from phifd.solution.interfaces import calls_the_user
 from phifd.solution.progress import step
 from phifd.solution.report import MAX_ORDER, Report
 from phifd.solution.solution import FluxEvaluator, Solution
-from phifd.solution.sources import Source, source_on_grid, warn_of_sampling
 
 _CANCELLATION = 1e3  # the ratio of size to variation beyond which rounding shows in the fluxes
 _REFINEMENTS = 6
@@ -154,7 +154,7 @@ class Discretisation:
         axes = (np.add.outer(x, [-h / 4, h / 4]).ravel() for x in self.grid.axes)
         return self._on(Grid(tuple(axes), h / 2))
 
-    def _source(self, problem: Problem) -> Source:
+    def _source(self, problem: Problem) -> AveragedSource:
         return source_on_grid(problem, self.domain, self.settings.method)
 
     def _on(self, grid: Grid) -> "Discretisation":

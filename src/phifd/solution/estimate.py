@@ -31,9 +31,9 @@ from phifd.geometry.roots import normal
 from phifd.problem import Problem
 from phifd.schemes import fd
 from phifd.shapes import locate
+from phifd.solution.checks.resolution import check_resolution, unresolved
 from phifd.solution.discretisation import Discretisation
 from phifd.solution.report import Estimate
-from phifd.solution.resolution import check_resolution, unresolved
 from phifd.solution.solution import Solution, cropped
 
 _ROUNDING = 1e-11  # of the size of u

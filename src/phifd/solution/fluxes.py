@@ -8,7 +8,7 @@ import numpy as np
 
 from phifd._util.arrays import Floats, Ints, joined
 from phifd.geometry import Domain
-from phifd.geometry.reconstruction.height_functions import Rule
+from phifd.geometry.reconstruction.height_functions import LevelSetRule
 from phifd.geometry.reconstruction.interpolant import Reconstruction
 from phifd.geometry.reconstruction.quadrature import Quadrature
 from phifd.geometry.reconstruction.regions import Regions
@@ -28,7 +28,7 @@ class _Surface:
     """
 
     names: list[str]
-    rule: Rule
+    rule: LevelSetRule
     side: Ints
     a: Floats
     natural: Ints

@@ -11,10 +11,10 @@ from phifd.problem.boundary_conditions import Condition
 from phifd.problem.build import build_problem
 from phifd.schemes import System
 from phifd.shapes.snapshot import Snapshots
-from phifd.solution.data import FieldReader
+from phifd.solution.data.inputs import warn_of_empty_parts
+from phifd.solution.data.reader import FieldReader
 from phifd.solution.discretisation import Discretisation
 from phifd.solution.estimate import estimate_error
-from phifd.solution.inputs import warn_of_empty_parts
 from phifd.solution.solution import Solution
 from phifd.solvers import Result
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from phifd.bench.measure.norms import regional_errors, relative_errors
+from phifd.bench.measure.errors.norms import regional_errors, relative_errors
 from phifd.geometry import Domain, Field, Grid
 from phifd.problem.case import load_case
 

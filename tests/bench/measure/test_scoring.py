@@ -9,8 +9,8 @@ import pytest
 from helpers import record
 
 import phifd
-from phifd.bench.measure.boundaries import flux_error
-from phifd.bench.measure.norms import pointwise_errors
+from phifd.bench.measure.errors.boundaries import flux_error
+from phifd.bench.measure.errors.norms import pointwise_errors
 from phifd.driver import Driver, Settings
 from phifd.geometry import Domain, Field, Grid
 from phifd.problem import Problem

@@ -8,10 +8,10 @@ from helpers import order, record
 
 import phifd
 from phifd import InputError
+from phifd.bench.measure.errors.quadrature import quadrature
+from phifd.bench.measure.errors.true_norms import true_errors
 from phifd.bench.measure.provenance import fingerprint
-from phifd.bench.measure.quadrature import quadrature
 from phifd.bench.measure.run import Run
-from phifd.bench.measure.true_norms import true_errors
 from phifd.geometry import Domain, Field, Grid
 
 R = 0.37

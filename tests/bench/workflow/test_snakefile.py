@@ -137,7 +137,7 @@ def test_an_edit_reruns_only_the_runs_that_depend_on_it(project):
 
 def test_an_edit_of_the_numerics_reruns_all(project, edit_library):
     assert project.due() == (0, set())
-    edit_library("bench/measure/norms.py")
+    edit_library("bench/measure/errors/norms.py")
     assert project.due()[0] == 6
     assert planned(project) == (2, 2)
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from phifd._util import text
-from phifd.bench.measure.true_norms import TRUE_NORMS
+from phifd.bench.measure.errors.true_norms import TRUE_NORMS
 from phifd.bench.suite.kinds import Along, Analysis
 from phifd.bench.suite.plan import Point
 from phifd.bench.suite.suite import Series, Study

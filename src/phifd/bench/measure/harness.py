@@ -12,7 +12,7 @@ from phifd._util import threads
 from phifd._util.mpi import ALONE, Ranks, world
 from phifd.bench.measure import timing
 from phifd.bench.measure.bandwidth import bandwidth
-from phifd.bench.measure.coarse_grid import warn_of_coarse_grid
+from phifd.bench.measure.errors.coarse_grid import warn_of_coarse_grid
 from phifd.bench.measure.memory import MemoryMeter
 from phifd.bench.measure.record import Record, new_record
 from phifd.bench.measure.run import Setup

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from phifd._util.arrays import Floats
-from phifd.bench.measure.boundaries import fitted_fluxes, flux_error, has_flux, null_space_of
 from phifd.bench.measure.conditioning import condition_numbers, krylov_steps
-from phifd.bench.measure.norms import (
+from phifd.bench.measure.errors.boundaries import fitted_fluxes, flux_error, has_flux, null_space_of
+from phifd.bench.measure.errors.norms import (
     REGIONAL_NORMS,
     Errors,
     pointwise_errors,
     regional_errors,
     relative_errors,
 )
+from phifd.bench.measure.errors.true_norms import FIT_NORMS, TRUE_NORMS, true_errors
 from phifd.bench.measure.run import Setup
-from phifd.bench.measure.true_norms import FIT_NORMS, TRUE_NORMS, true_errors
 from phifd.driver import Driver, Outcome
 from phifd.errors import InputError, RunError, catch_warnings, warn
 from phifd.geometry import Domain

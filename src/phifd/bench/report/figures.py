@@ -10,7 +10,7 @@ from matplotlib.figure import Figure as Canvas
 
 from phifd._util import files
 from phifd.bench.analysis.curves import curves
-from phifd.bench.measure.boundaries import has_flux
+from phifd.bench.measure.errors.boundaries import has_flux
 from phifd.bench.report import escape
 from phifd.bench.report.model import Chart, Panel, Picture
 from phifd.bench.report.outputs import StudyFigure

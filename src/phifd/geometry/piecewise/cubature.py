@@ -27,7 +27,7 @@ _DIFFERENCE = 1e-3  # the step for a normal, in units of the box's size
 
 
 @dataclass(frozen=True, eq=False)
-class Rule(StructOfArrays):
+class BoxRule(StructOfArrays):
     """Points and weights, each with the index of the box that it lies in."""
 
     box: Ints
@@ -36,7 +36,7 @@ class Rule(StructOfArrays):
 
 
 @dataclass(frozen=True)
-class Effort:
+class Fineness:
     """How fine a rule is.
 
     Attributes
@@ -54,12 +54,12 @@ class Effort:
     probed: int = 8000
 
 
-_ACCURATE, _ON_SURFACES = Effort(), Effort(probed=1000)
+_ACCURATE, _ON_SURFACES = Fineness(), Fineness(probed=1000)
 
 
 def volume_rule(
-    function: Switched, low: Floats, high: Floats, effort: Effort = _ACCURATE
-) -> Iterator[Rule]:
+    function: Switched, low: Floats, high: Floats, effort: Fineness = _ACCURATE
+) -> Iterator[BoxRule]:
     """Rules for the boxes, some at a time.
 
     An axis along which no box extends is left out, which gives a rule for rectangles in space.
@@ -67,19 +67,19 @@ def volume_rule(
     axes = np.flatnonzero((high > low).any(axis=1)).tolist()
     for boxes, parent, innermost in _halved(function, low, high, effort):
         rule = _iterated(function, boxes, sorted(axes, key=lambda k: k == innermost), effort.order)
-        yield Rule(parent[rule.box], rule.points, rule.weights)
+        yield BoxRule(parent[rule.box], rule.points, rule.weights)
 
 
 def surface_rule(
     function: Switched, phi: Formula, low: Floats, high: Floats
-) -> tuple[Rule, Floats]:
+) -> tuple[BoxRule, Floats]:
     """A rule for {φ = 0} in the boxes, and the outward normals at its points.
 
     `function` must depend on `negative(phi)`. The lines along the axis k take the share nₖ² of
     each piece of the surface, which is |nₖ| times the area of its projection along them.
     """
     dim, order = len(low), 1 if function.probed_in(phi) and len(low) == 3 else 2
-    rules, normals = [Rule(np.zeros(0, int), low[:, :0], np.zeros(0))], [low[:, :0]]
+    rules, normals = [BoxRule(np.zeros(0, int), low[:, :0], np.zeros(0))], [low[:, :0]]
     for boxes, parent, _ in _halved(function, low, high, _ON_SURFACES, negative(phi)):
         for axis in range(dim):
             lines = _iterated(
@@ -94,7 +94,9 @@ def surface_rule(
             roots.points[axis] = last[found]
             sizes = (boxes.high - boxes.low).max(axis=0)[roots.box]
             normal = _polish(partial(function.value, phi), roots.points, axis, sizes)
-            rules.append(Rule(parent[roots.box], roots.points, roots.weights * abs(normal[axis])))
+            rules.append(
+                BoxRule(parent[roots.box], roots.points, roots.weights * abs(normal[axis]))
+            )
             normals.append(normal)
     return joined(rules), np.hstack(normals)
 
@@ -105,7 +107,7 @@ def negative(phi: Formula) -> Formula:
 
 
 def _halved(
-    function: Switched, low: Floats, high: Floats, effort: Effort, edge: Formula | None = None
+    function: Switched, low: Floats, high: Floats, effort: Fineness, edge: Formula | None = None
 ) -> Iterator[tuple[Boxes, Ints, int]]:
     """Batches of boxes in which the edges are flat.
 
@@ -155,10 +157,10 @@ def _parts(across: Bools) -> int:
 
 def _iterated(
     function: Switched, boxes: Boxes, axes: list[int], order: int, stop: int | None = None
-) -> Rule:
+) -> BoxRule:
     """The rule for `axes[:stop]`, of which the first is the outermost."""
     count = boxes.low.shape[1]
-    rule = Rule(np.arange(count), boxes.low.copy(), np.ones(count))
+    rule = BoxRule(np.arange(count), boxes.low.copy(), np.ones(count))
     for level, axis in enumerate(axes[:stop], 1):
         line, first, last = _segments(function, boxes, rule, axis, axes[level:])
         real = last > first
@@ -170,7 +172,7 @@ def _iterated(
 
 
 def _segments(
-    function: Switched, boxes: Boxes, rule: Rule, axis: int, inner: list[int]
+    function: Switched, boxes: Boxes, rule: BoxRule, axis: int, inner: list[int]
 ) -> tuple[Ints, Floats, Floats]:
     """Split the line along `axis` through each point: each segment's line and ends, in order.
 

@@ -13,13 +13,13 @@ import numpy as np
 
 from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays, joined
 from phifd.geometry.grid import neighbour_offsets
-from phifd.geometry.piecewise.cubature import Effort, volume_rule
+from phifd.geometry.piecewise.cubature import Fineness, volume_rule
 from phifd.geometry.piecewise.function import Boxes, Switched
 
 _MOST_CELLS, _MOST_POINTS = 4000, 400  # of more, an even sample is taken
 _FEW_CELLS = 20
 # A switch that is less curved has one sheet of zeros in a box, and two edges enclose nothing.
-_SEARCH = Effort(order=1, curved=0.12, meeting=3, halvings=4, probed=300)
+_SEARCH = Fineness(order=1, curved=0.12, meeting=3, halvings=4, probed=300)
 _CONTRAST = 1.5  # values within this factor belong to one piece
 _JUMP = 1.05  # and values that differ by this factor at one place make a jump
 _TAPER = 0.03  # the change of a layer's width from one cell to the next

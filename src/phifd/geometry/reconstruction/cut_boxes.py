@@ -16,7 +16,7 @@ from phifd._util.arrays import Bools, Floats, Ints, chunks, joined
 from phifd.geometry.field import Function
 from phifd.geometry.grid import cell_corners
 from phifd.geometry.reconstruction.height_functions import (
-    Rule,
+    LevelSetRule,
     axes_that_vary,
     gauss_error,
     interpolate,
@@ -77,7 +77,7 @@ class Effort:
 
 def cut_rule(
     phi: Function, boxes: Floats, effort: Effort, *, surface: bool, label: Label | None = None
-) -> Rule:
+) -> LevelSetRule:
     """The rule for φ < 0 in `boxes`, or for its `surface`.
 
     Parameters
@@ -87,7 +87,7 @@ def cut_rule(
     label : bisection also follows the places where this changes
     """
     origin = np.arange(boxes.shape[2])
-    rules: list[Rule] = []
+    rules: list[LevelSetRule] = []
     budget = effort.growth * len(origin) + effort.spare
     while True:
         rule, axes = _examine(phi, boxes, effort, surface, label)
@@ -119,7 +119,7 @@ def graded(boxes: Floats, points: Floats) -> Floats:
 
 def _examine(
     phi: Function, boxes: Floats, effort: Effort, surface: bool, label: Label | None
-) -> tuple[Rule, Bools]:
+) -> tuple[LevelSetRule, Bools]:
     """The rule on the boxes as they are, and the axes along which each should be bisected."""
     _, dim, count = boxes.shape
     sides = boxes[1] - boxes[0]
@@ -127,7 +127,9 @@ def _examine(
     varies = np.zeros((dim, count), dtype=bool)
     gauss = [legendre.leggauss(points) for points in effort.gauss]
     nowhere = np.empty((dim, 0))
-    rules = [Rule(nowhere, nowhere[0], nowhere[: dim if surface else 0], *np.empty((2, 0), int))]
+    rules = [
+        LevelSetRule(nowhere, nowhere[0], nowhere[: dim if surface else 0], *np.empty((2, 0), int))
+    ]
 
     step = _SAMPLES // max(effort.samples**dim, 30)
     for chunk in chunks(count, step):
@@ -161,7 +163,7 @@ def _examine(
     return joined(rules), (rough & varies | mixed) & (sides > effort.tolerance)
 
 
-def _mixed(probes: Rule, label: Label) -> Ints:
+def _mixed(probes: LevelSetRule, label: Label) -> Ints:
     """The boxes whose probes do not all have one label."""
     if not len(probes.box):
         return probes.box

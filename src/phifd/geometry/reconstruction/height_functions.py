@@ -26,7 +26,7 @@ _TINY = np.finfo(float).tiny
 
 
 @dataclass(frozen=True)
-class Rule(StructOfArrays):
+class LevelSetRule(StructOfArrays):
     """A quadrature rule. The last axis of each array runs over its points."""
 
     points: Floats
@@ -35,7 +35,7 @@ class Rule(StructOfArrays):
     box: Ints  # the number of the box that each point lies in
     label: Ints
 
-    def merged(self) -> "Rule":
+    def merged(self) -> "LevelSetRule":
         """One point, at the centroid, for each box, label and side of an edge."""
         keys = self.box * (np.ptp(np.append(self.label, 0)) + 1) + self.label
         if len(self.normals):
@@ -48,7 +48,7 @@ class Rule(StructOfArrays):
             return np.reshape(sums, (len(rows), len(first))) / weights
 
         points, normals = means(self.points), means(self.normals)
-        return Rule(points, weights, normals, self.box[first], self.label[first])
+        return LevelSetRule(points, weights, normals, self.box[first], self.label[first])
 
 
 def interpolate(phi: Function, boxes: Floats, samples: int) -> tuple[Floats, Floats, Bools]:
@@ -78,7 +78,7 @@ def interpolate(phi: Function, boxes: Floats, samples: int) -> tuple[Floats, Flo
     return c, error, (least < 0) & (most >= 0)
 
 
-def iterated(c: Floats, gauss: Sequence[tuple[Floats, Floats]], surface: bool) -> Rule:
+def iterated(c: Floats, gauss: Sequence[tuple[Floats, Floats]], surface: bool) -> LevelSetRule:
     """The rule in the boxes' own coordinates, with the height along the last axis.
 
     On a surface, the weights are those of its projection, and the normals are not yet scaled.
@@ -111,10 +111,10 @@ def iterated(c: Floats, gauss: Sequence[tuple[Floats, Floats]], surface: bool) -
         line = np.tile(line, len(x))
         points = np.vstack([points[:, line], x.ravel()])
         weights, box = weights[line] * w.ravel(), box[line]
-    return Rule(points, weights, c[1:], box, np.zeros_like(box))
+    return LevelSetRule(points, weights, c[1:], box, np.zeros_like(box))
 
 
-def placed(rule: Rule, order: tuple[int, ...], boxes: Floats, own: Ints) -> Rule:
+def placed(rule: LevelSetRule, order: tuple[int, ...], boxes: Floats, own: Ints) -> LevelSetRule:
     """A rule from the coordinates of the boxes `own`, with their axes in `order`, to space."""
     back, box = np.argsort(order), own[rule.box]
     low, high = boxes[..., box]
@@ -124,7 +124,7 @@ def placed(rule: Rule, order: tuple[int, ...], boxes: Floats, own: Ints) -> Rule
         normals = normals[back] / half
         normals /= np.linalg.norm(normals, axis=0) + _TINY
         weights /= half[order[-1]] * np.abs(normals[order[-1]]).clip(min=_GRAZING)
-    return Rule(low + half * (1 + rule.points[back]), weights, normals, box, rule.label)
+    return LevelSetRule(low + half * (1 + rule.points[back]), weights, normals, box, rule.label)
 
 
 def gauss_error(c: Floats, points: int) -> Floats:

@@ -18,7 +18,7 @@ from phifd.geometry.field import Field, Function
 from phifd.geometry.level_set import is_voxels, without_walls
 from phifd.geometry.masks import band, dilate
 from phifd.geometry.reconstruction.cut_boxes import Effort, Label, cut_rule, graded
-from phifd.geometry.reconstruction.height_functions import Rule
+from phifd.geometry.reconstruction.height_functions import LevelSetRule
 from phifd.geometry.reconstruction.interpolant import Reconstruction
 from phifd.geometry.reconstruction.locator import ANY, LAYERS, at_nodes, spread_labels
 from phifd.geometry.reconstruction.regions import Regions
@@ -73,7 +73,7 @@ class Quadrature:
 
         return self._sum(u, u.domain.spread(nodal), density)
 
-    def boundary(self, label: Label | None = None) -> Rule:
+    def boundary(self, label: Label | None = None) -> LevelSetRule:
         """The rule on the boundary, with outward normals, divided where `label` changes."""
         domain, grid = self._domain, self._domain.grid
         if is_voxels(domain):
@@ -81,14 +81,16 @@ class Quadrature:
             normals = np.eye(grid.dim)[:, axis] * sign
             points = grid.points(node) + grid.h / 2 * normals
             labels = label(points, normals) if label else np.zeros_like(node)
-            return Rule(points, np.full(len(node), grid.h ** (grid.dim - 1)), normals, node, labels)
+            return LevelSetRule(
+                points, np.full(len(node), grid.h ** (grid.dim - 1)), normals, node, labels
+            )
         boxes = self._boxes(self._cut_by_boundary)
         rules = [cut_rule(self._distance, boxes, self.effort, surface=True, label=label)]
         if self._has_walls:
             rules += [self._wall(boxes, k, end, label) for k in range(grid.dim) for end in (0, 1)]
         return joined(rules)
 
-    def interface(self, level_set: Field, label: Label) -> Rule:
+    def interface(self, level_set: Field, label: Label) -> LevelSetRule:
         """The rule on a material's zero set. It may reach a little beyond the boundary."""
         boxes = self._boxes(self._cut)
         return cut_rule(self._shifted(level_set), boxes, self.effort, surface=True, label=label)
@@ -115,7 +117,7 @@ class Quadrature:
             total += float(rule.weights @ np.nan_to_num(integrand(rule.points, rule.label)))
         return total
 
-    def _in_whole_boxes(self, whole: Bools) -> Rule:
+    def _in_whole_boxes(self, whole: Bools) -> LevelSetRule:
         """The tensor Gauss rule, labelled by material."""
         grid, nodes = self._domain.grid, np.flatnonzero(whole)
         abscissae, shares = legendre.leggauss(self.effort.gauss[0])
@@ -123,10 +125,10 @@ class Quadrature:
         box = np.repeat(nodes, index.shape[1])
         points = grid.points(box) + np.tile(abscissae[index] * grid.h / 2, len(nodes))
         weights = np.tile((shares[index] * grid.h / 2).prod(axis=0), len(nodes))
-        return Rule(points, weights, points[:0], box, np.full(len(box), ANY))
+        return LevelSetRule(points, weights, points[:0], box, np.full(len(box), ANY))
 
     @cached_property
-    def _in_cut_boxes(self) -> Rule:
+    def _in_cut_boxes(self) -> LevelSetRule:
         """The rule in the boxes that a surface may cut, labelled by material."""
         boxes, rules = self._boxes(self._cut), []
         inside = [] if is_voxels(self._domain) else [self._distance]
@@ -136,7 +138,7 @@ class Quadrature:
             rules.append(replace(rule, label=np.full(len(rule.box), k)))
         return joined(rules)
 
-    def _wall(self, boxes: Floats, axis: int, end: int, label: Label | None) -> Rule:
+    def _wall(self, boxes: Floats, axis: int, end: int, label: Label | None) -> LevelSetRule:
         """The rule on the part of a face of the box that closes the domain."""
         faces = boxes[..., boxes[end, axis] == self._box[axis, end]]
         faces[:, axis] = self._box[axis, end]

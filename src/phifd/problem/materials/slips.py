@@ -14,7 +14,7 @@ from phifd.problem.survey import interface_points, survey
 _STEP = 1e-2  # stands for h in finding normals, as a fraction of the box
 
 
-class Contacts:
+class Adjacency:
     """Where in the domain the stated materials of a problem are, and where they touch."""
 
     def __init__(self, problem: Problem) -> None:
@@ -45,7 +45,7 @@ def check_materials(problem: Problem) -> None:
     """Refuse a material that holds nowhere, and an interface whose sides never touch."""
     if not problem.has_stated_materials:
         return
-    contacts = Contacts(problem)
+    contacts = Adjacency(problem)
     for name in contacts.names[:-1]:
         if contacts.present and name not in contacts.present:
             raise InputError(

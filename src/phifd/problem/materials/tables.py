@@ -15,7 +15,7 @@ from phifd.expressions.formula import Formula, apply, number
 from phifd.problem import manufactured
 from phifd.problem.boundary_conditions import REST
 from phifd.problem.materials import Interface, Material
-from phifd.problem.materials.slips import Contacts
+from phifd.problem.materials.slips import Adjacency
 from phifd.problem.problem import Problem
 from phifd.problem.reaction import Reaction
 
@@ -118,7 +118,7 @@ def read_interfaces(
         return interfaces
 
     problem = problem_with(interfaces)
-    contacts, materials = Contacts(problem), {material.name: material for material in composite}
+    contacts, materials = Adjacency(problem), {material.name: material for material in composite}
     names = {interface.between: interface.name for interface in problem.interfaces}
     for pair in itertools.combinations(materials, 2):
         between = pair[::-1] if pair[::-1] in names else pair
@@ -135,7 +135,7 @@ def read_interfaces(
 
 
 def _is_met(
-    interface: Interface, first: ParsedMaterial, second: ParsedMaterial, contacts: Contacts
+    interface: Interface, first: ParsedMaterial, second: ParsedMaterial, contacts: Adjacency
 ) -> bool:
     """Whether the two exact solutions meet the conditions of the interface as they stand."""
     points, normals = contacts.between(first.name, second.name)

@@ -22,7 +22,7 @@ from phifd.schemes.fe.meshing import fill
 from phifd.schemes.fe.meshing.corners import Corners
 from phifd.schemes.fe.meshing.curving import curved
 from phifd.schemes.fe.meshing.outline import graded, polygons, towards
-from phifd.schemes.fe.meshing.region import Region
+from phifd.schemes.fe.meshing.region import ScaledDomain
 from phifd.schemes.fe.meshing.surface import surfaces
 from phifd.schemes.fe.rule import Rule
 
@@ -109,7 +109,7 @@ def _generate(
     """The points, the cells, and the matrix from values at the points to `domain.nodes`."""
     grid = domain.grid
     _check(size, degree, domain)
-    region = Region(domain, size * grid.h)
+    region = ScaledDomain(domain, size * grid.h)
     nodes = (np.column_stack(grid.points(domain.nodes)) - region.origin) / region.unit
 
     corners = Corners.of(region, known if grid.dim == 2 else (), degree)

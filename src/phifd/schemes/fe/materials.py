@@ -20,7 +20,7 @@ from phifd.geometry.roots import normal
 from phifd.geometry.simplex.simplices import Simplices
 from phifd.problem import Problem
 from phifd.problem.materials import Jumps
-from phifd.schemes.fe.rule import Pieces, Rule
+from phifd.schemes.fe.rule import Rule, Subsimplices
 from phifd.schemes.fe.unfitted import ON_BOUNDARY, ActiveMesh
 from phifd.schemes.unknowns import Unknowns
 
@@ -45,7 +45,7 @@ class MaterialFields:
         self._labels = _labels(problem, mesh)
         count, corners = len(problem.materials), self._labels[mesh.cells]
         cut = mesh.is_cut | (corners != corners[:, :1]).any(axis=1)
-        whole = Pieces.whole(np.flatnonzero(cut), mesh.dim)
+        whole = Subsimplices.whole(np.flatnonzero(cut), mesh.dim)
         phi = mesh.vertex_phi[mesh.cells[whole.cell]]
         self._volumes, self._borders = self._shared(whole.inside(phi))
         self._surfaces, _ = self._shared(whole.zero_set(phi))
@@ -114,7 +114,9 @@ class MaterialFields:
         entries = np.ones(len(vertex)), (vertex, dofs[vertex])
         return sparse.csr_array(entries, shape=(len(dofs), len(self.points)))
 
-    def _shared(self, left: Pieces, start: int = 0) -> tuple[list[Pieces], list[Pieces]]:
+    def _shared(
+        self, left: Subsimplices, start: int = 0
+    ) -> tuple[list[Subsimplices], list[Subsimplices]]:
         """Each material's part of `left` from `start` on, and its border with the later ones."""
         parts, borders = [], []
         for k in range(start, len(self.problem.materials)):
@@ -136,12 +138,12 @@ class MaterialFields:
         level = np.where(labels == k, np.minimum(level, -_TINY), level)
         return np.where((labels > k) & ~is_last[:, None], np.maximum(level, 0), level)
 
-    def _joined(self, parts: Sequence[Pieces]) -> tuple[Pieces, Ints]:
+    def _joined(self, parts: Sequence[Subsimplices]) -> tuple[Subsimplices, Ints]:
         """The pieces in this rank's own cells, and the index of the part that each is from."""
         cell, corners = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         index = np.arange(len(parts)).repeat([len(part.cell) for part in parts])
         own = self.mesh.owns(cell)
-        return Pieces(cell[own], corners[own]), index[own]
+        return Subsimplices(cell[own], corners[own]), index[own]
 
 
 class Side:
@@ -177,7 +179,11 @@ class MaterialRule(Rule):
     """A quadrature rule whose functions, on each simplex, are those of one material's field."""
 
     def __init__(
-        self, fields: MaterialFields, pieces: Pieces, material: Ints, phi: Floats | None = None
+        self,
+        fields: MaterialFields,
+        pieces: Subsimplices,
+        material: Ints,
+        phi: Floats | None = None,
     ) -> None:
         dofs = fields.dofs[material[:, None], fields.mesh.cells[pieces.cell]]
         super().__init__(fields.mesh, *pieces, phi, (dofs, len(fields.points)))

@@ -95,7 +95,7 @@ class Rule:
         return linked(corner[:, 0], corner[:, :-1].ravel(), corner[:, 1:].ravel())
 
 
-class Pieces(NamedTuple):
+class Subsimplices(NamedTuple):
     """Simplices that each lie in one cell, as `Rule` takes them.
 
     They are clipped by a `level` that is linear in each cell, with the values (simplex, vertex) at
@@ -106,21 +106,21 @@ class Pieces(NamedTuple):
     corners: Floats
 
     @classmethod
-    def whole(cls, cell: Ints, dim: int) -> "Pieces":
+    def whole(cls, cell: Ints, dim: int) -> "Subsimplices":
         """The cells themselves."""
         return cls(cell, np.broadcast_to(np.eye(dim + 1), (len(cell), dim + 1, dim + 1)))
 
-    def inside(self, level: Floats) -> "Pieces":
+    def inside(self, level: Floats) -> "Subsimplices":
         """Their parts on which `level` < 0."""
         values, corners = self._sorted(level)
         return self._from(batch for batch, _ in clip.inside_part(values, values < 0, corners))
 
-    def outside(self, level: Floats) -> "Pieces":
+    def outside(self, level: Floats) -> "Subsimplices":
         """Their parts on which `level` ≥ 0."""
         values, corners = self._sorted(-level)
         return self._from(batch for batch, _ in clip.inside_part(values, values <= 0, corners))
 
-    def zero_set(self, level: Floats) -> "Pieces":
+    def zero_set(self, level: Floats) -> "Subsimplices":
         """The simplices of one dimension less that lie between those two."""
         values, corners = self._sorted(level)
         return self._from(clip.zero_set(values, values < 0, corners))
@@ -132,10 +132,10 @@ class Pieces(NamedTuple):
         corners = np.take_along_axis(self.corners, order[..., None], axis=1)
         return np.take_along_axis(values, order, axis=1).T, corners.T
 
-    def _from(self, batches: Iterable[clip.SubSimplices]) -> "Pieces":
+    def _from(self, batches: Iterable[clip.SubSimplices]) -> "Subsimplices":
         parents, vertices = zip(*batches, strict=True)
         corners = np.concatenate(vertices, axis=-1).transpose(2, 0, 1)
-        return Pieces(self.cell[np.concatenate(parents)], np.ascontiguousarray(corners))
+        return Subsimplices(self.cell[np.concatenate(parents)], np.ascontiguousarray(corners))
 
 
 def _volumes(edges: Floats) -> Floats:

@@ -21,7 +21,7 @@ from phifd.problem.boundary_conditions import BoundaryValues
 from phifd.schemes.fe.boundary import Boundary, FixedDofs
 from phifd.schemes.fe.mesh import Mesh
 from phifd.schemes.fe.meshing.region import normalised
-from phifd.schemes.fe.rule import Pieces, Rule
+from phifd.schemes.fe.rule import Rule, Subsimplices
 from phifd.schemes.unknowns import Unknowns
 
 # A node is on the boundary if |φ| is below this fraction of |min φ|. Otherwise rounding
@@ -128,7 +128,7 @@ class ActiveMesh(_GridMesh):
     def cut_rules(self) -> tuple[Rule, Rule]:
         """Quadrature in the cut cells: where φ's linear interpolant is negative, and where 0."""
         cut = np.flatnonzero(self.is_cut)
-        whole = Pieces.whole(cut[self.owns(cut)], self.dim)
+        whole = Subsimplices.whole(cut[self.owns(cut)], self.dim)
         phi = self.vertex_phi[self.cells[whole.cell]]
         surface = whole.zero_set(phi)
         inside = Rule(self, *whole.inside(phi))

@@ -22,7 +22,7 @@ from phifd.geometry import Domain
 from phifd.geometry.cut_cells import CutCells, Facets, cut_cells, on_walls
 from phifd.geometry.level_set import LevelSet, is_voxels, within_walls, without_walls
 from phifd.geometry.masks import dilate
-from phifd.geometry.piecewise.cubature import Rule, negative, surface_rule, volume_rule
+from phifd.geometry.piecewise.cubature import BoxRule, negative, surface_rule, volume_rule
 from phifd.geometry.piecewise.function import Switched
 from phifd.geometry.piecewise.probed import Probes
 from phifd.problem import Problem
@@ -125,7 +125,7 @@ def _pieces(problem: Problem, domain: Domain, cells: CutCells) -> Subfacets:
         is_close |= not isinstance(domain.phi, LevelSet)  # A study measures the scheme as it is.
         return replace(whole, area=np.where(is_close[part], facets.area, area))
 
-    rules = [Rule(part[:0], low[:, :0], np.zeros(0))]
+    rules = [BoxRule(part[:0], low[:, :0], np.zeros(0))]
     on_flat = edges if is_voxels(domain) else apply("add", edges, negative(probes.phi))
     for axis in range(grid.dim):
         own = np.flatnonzero(examined[facets.cell] & flat & (facets.normal[axis] != 0))
@@ -260,7 +260,7 @@ def _marked(cells: CutCells, nodes: Ints) -> Bools:
     return mask
 
 
-def _on_level_set(function: Switched, cells: CutCells, examined: Bools, curved: Bools) -> Rule:
+def _on_level_set(function: Switched, cells: CutCells, examined: Bools, curved: Bools) -> BoxRule:
     """A rule on φ = 0 for the `curved` facets of the `examined` cells. Its `box` is the facet.
 
     A point goes to the facet of its cell that faces its way, or if there is none to the nearest.
@@ -288,7 +288,7 @@ def _on_level_set(function: Switched, cells: CutCells, examined: Bools, curved: 
 
 
 def _shared_out(
-    cells: CutCells, whole: Subfacets, rule: Rule, patch: Ints, part: Ints, bent: Bools
+    cells: CutCells, whole: Subfacets, rule: BoxRule, patch: Ints, part: Ints, bent: Bools
 ) -> tuple[Subfacets, Ints]:
     """Split each facet as `rule`, whose `box` is the facet, is split into patches.
 

@@ -21,9 +21,9 @@ from phifd.problem.build import build_problem
 from phifd.problem.materials import Interface, InterfaceCondition, Material
 from phifd.shapes import Shape
 from phifd.solution.api import prepare
+from phifd.solution.checks.thin_things import PERIODIC
 from phifd.solution.effective.periodic import UnitCell, periodic_tensor
 from phifd.solution.prepared import Boundary, Prepared
-from phifd.solution.thin_things import PERIODIC
 
 _INSULATED = {"walls": Neumann(0)}
 _ON_BOUNDS = {"face": Neumann(0, "xmin")}  # Naming a face makes a polygon's bounds its box.

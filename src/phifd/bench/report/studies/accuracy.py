@@ -5,7 +5,7 @@ from statistics import geometric_mean
 from phifd._util import text
 from phifd.bench.analysis.curves import Curve, grouped, norms_of
 from phifd.bench.analysis.rankings import RANKED_NORMS, rankings
-from phifd.bench.measure.true_norms import TRUE_NORMS
+from phifd.bench.measure.errors.true_norms import TRUE_NORMS
 from phifd.bench.report.model import Chart, Panel, Style, Trace
 from phifd.bench.report.studies.palette import Palette
 from phifd.bench.report.studies.traces import ERROR_LABELS, abscissa, traces

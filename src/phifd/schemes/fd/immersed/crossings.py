@@ -8,7 +8,7 @@ from phifd._util.arrays import Bools, Floats, Ints
 from phifd.geometry.field import describe
 from phifd.geometry.partition import partition_of
 from phifd.geometry.roots import crossing, normal
-from phifd.schemes.fd.immersed.regions import OUTSIDE, Regions
+from phifd.schemes.fd.immersed.regions import OUTSIDE, GridRegions
 from phifd.schemes.fd.lines import Lines, cut_edges
 
 _OPPOSITE = -0.8  # the cosine between the normals of two sides of a sheet; a corner's is larger
@@ -33,7 +33,7 @@ class Crossings:
     resistance, jump, flux_jump : [u] = jump + resistance·a∂ₙu and [a∂ₙu] = flux_jump
     """
 
-    regions: Regions
+    regions: GridRegions
     lines: Lines
     number: Ints
     partner: Ints
@@ -51,7 +51,7 @@ class Crossings:
     flux_jump: Floats
 
     @classmethod
-    def of(cls, regions: Regions) -> "Crossings":
+    def of(cls, regions: GridRegions) -> "Crossings":
         """Those on the walls, then on one side of the interfaces, and then on the other."""
         parts = [_on_walls(regions), *(_on_interfaces(regions) if regions.count > 1 else ())]
         sizes = [len(part["theta"]) for part in parts]
@@ -135,7 +135,7 @@ class Crossings:
         return normals
 
 
-def _on_walls(regions: Regions) -> dict[str, np.ndarray]:
+def _on_walls(regions: GridRegions) -> dict[str, np.ndarray]:
     problem, domain = regions.problem, regions.domain
     cut = cut_edges(domain)
     theta = cut.crossing()
@@ -154,7 +154,7 @@ def _on_walls(regions: Regions) -> dict[str, np.ndarray]:
     }
 
 
-def _on_interfaces(regions: Regions) -> list[dict[str, np.ndarray]]:
+def _on_interfaces(regions: GridRegions) -> list[dict[str, np.ndarray]]:
     """The two sides of the edges between inside nodes of different materials."""
     problem, domain, label = regions.problem, regions.domain, regions.label.ravel()
     partition, lower = partition_of(domain), []

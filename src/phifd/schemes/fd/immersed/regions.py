@@ -16,7 +16,7 @@ _STEP = 1e-3  # of the central difference for ∇a, in units of h
 _ROUNDING = 1e-9  # a smaller relative change of a is none
 
 
-class Regions:
+class GridRegions:
     """The materials of `problem` on the grid. Without materials, the domain is one region.
 
     Attributes

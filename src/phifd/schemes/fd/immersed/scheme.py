@@ -14,7 +14,7 @@ from phifd.schemes.fd.coefficients import EdgeCoefficients
 from phifd.schemes.fd.immersed.corners import enriched
 from phifd.schemes.fd.immersed.crossings import Crossings
 from phifd.schemes.fd.immersed.ghosts import SLOPE, GhostForms
-from phifd.schemes.fd.immersed.regions import OUTSIDE, Regions
+from phifd.schemes.fd.immersed.regions import OUTSIDE, GridRegions
 from phifd.schemes.fd.lines import Lines
 from phifd.schemes.fd.operator import Interior, Operator
 from phifd.schemes.fd.system import GridSystem
@@ -46,7 +46,7 @@ class ImmersedScheme:
         self._operator = Operator.of(
             problem, domain, self._coefficients, interior, by_material=True
         )
-        self.regions = Regions(problem, domain)
+        self.regions = GridRegions(problem, domain)
         self.crossings = Crossings.of(self.regions)
         self.ghosts = GhostForms(self.crossings, len(weights))
 

@@ -13,21 +13,21 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from phifd._util.arrays import Floats
-from phifd.schemes.fe.meshing.region import Region
+from phifd.schemes.fe.meshing.region import ScaledDomain
 
 _SMALLEST = 1e-5  # of the mesh size; gmsh perturbs its points by not much less
 _RING = 0.05 * np.exp(2j * np.pi * (np.arange(360) + 0.5) / 360)  # on which angles are measured
 
 
 class Corners(NamedTuple):
-    """Corners in the units of a `Region`, with the radius R and the power 1 − μ of each."""
+    """Corners in the units of a `ScaledDomain`, with the radius R and the power 1 − μ of each."""
 
     points: Floats
     radii: Floats
     powers: Floats
 
     @classmethod
-    def of(cls, region: Region, known: Sequence[Sequence[float]], degree: int) -> "Corners":
+    def of(cls, region: ScaledDomain, known: Sequence[Sequence[float]], degree: int) -> "Corners":
         """Those of the `known` points that are on the boundary, and a mesh size from any other.
 
         R is half the distance to the next corner, and at most a quarter of the box's longest side.

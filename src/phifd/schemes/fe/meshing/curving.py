@@ -6,14 +6,14 @@ from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import warn
 from phifd.geometry.simplex import lagrange
 from phifd.schemes.fe.meshing.corners import Corners
-from phifd.schemes.fe.meshing.region import Region, normalised
+from phifd.schemes.fe.meshing.region import ScaledDomain, normalised
 
 _REACH = 0.5  # mesh sizes that a node may move
 _LEAST_VOLUME = 0.02  # the least ratio of a curved cell's Jacobian determinant to the straight one
 
 
 def curved(
-    region: Region, vertices: Floats, straight: Ints, degree: int, corners: Corners
+    region: ScaledDomain, vertices: Floats, straight: Ints, degree: int, corners: Corners
 ) -> tuple[Floats, Ints]:
     """Points and cells with the nodes of `degree`, of which those on the boundary are on φ = 0.
 

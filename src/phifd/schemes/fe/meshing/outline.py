@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.schemes.fe.meshing.corners import Corners
-from phifd.schemes.fe.meshing.region import Region, TracingGrid, normalised
+from phifd.schemes.fe.meshing.region import ScaledDomain, TracingGrid, normalised
 
 _STEP = 0.5  # of the grid on which the boundary is traced
 _CORNER = np.radians(30)  # the least turn that counts as a corner
@@ -18,7 +18,7 @@ _SPLITS = 6
 _TIP = 4  # the farthest that a known corner may lie from the traced boundary
 
 
-def polygons(region: Region, known: Floats) -> list[list[Floats]]:
+def polygons(region: ScaledDomain, known: Floats) -> list[list[Floats]]:
     """For each connected component, its outer polygon and then its holes, by marching squares.
 
     The `known` corners are among their vertices, and so are those that the trace shows.
@@ -46,7 +46,7 @@ def polygons(region: Region, known: Floats) -> list[list[Floats]]:
     return [sorted(loops, key=lambda loop: -np.ptp(loop[:, 0])) for loops in components.values()]
 
 
-def graded(region: Region, components: list[list[Floats]]) -> list[list[Floats]]:
+def graded(region: ScaledDomain, components: list[list[Floats]]) -> list[list[Floats]]:
     """The polygons with shorter sides in sharp bends, so that curved cells can follow those.
 
     A side is halved while the boundary departs from it by more than the least sharp bend would
@@ -60,7 +60,7 @@ def graded(region: Region, components: list[list[Floats]]) -> list[list[Floats]]
     return finer
 
 
-def towards(corners: Corners, region: Region, polygon: Floats) -> Floats:
+def towards(corners: Corners, region: ScaledDomain, polygon: Floats) -> Floats:
     """The polygon with its sides halved until they have the mesh size that the corners ask for."""
     while True:
         sides = _sides(polygon)
@@ -73,7 +73,7 @@ def towards(corners: Corners, region: Region, polygon: Floats) -> Floats:
         polygon = np.insert(polygon, at + 1, middles[at] + shifts, axis=0)
 
 
-def _split(region: Region, polygon: Floats, most: float) -> Floats:
+def _split(region: ScaledDomain, polygon: Floats, most: float) -> Floats:
     for _ in range(_SPLITS):
         sides = _sides(polygon)
         middles, lengths = polygon + sides / 2, np.linalg.norm(sides, axis=1)
@@ -86,7 +86,7 @@ def _split(region: Region, polygon: Floats, most: float) -> Floats:
     return polygon
 
 
-def _with_corners(region: Region, trace: Floats) -> tuple[Floats, Bools]:
+def _with_corners(region: ScaledDomain, trace: Floats) -> tuple[Floats, Bools]:
     """`trace` with the corners that its sides cut off, and which of its points those are.
 
     The two neighbours of such a side, extended, meet on the boundary.
@@ -115,7 +115,7 @@ def _with_known(known: Floats, trace: Floats, corner: Bools) -> tuple[Floats, Bo
     return trace, corner
 
 
-def _resampled(region: Region, trace: Floats, corner: Bools) -> Floats:
+def _resampled(region: ScaledDomain, trace: Floats, corner: Bools) -> Floats:
     """Points of the boundary, evenly spaced from each corner to the next."""
     arc = np.cumsum([0, *np.linalg.norm(_sides(trace), axis=1)])
     arc, length = arc[:-1], arc[-1]
@@ -139,7 +139,7 @@ def _resampled(region: Region, trace: Floats, corner: Bools) -> Floats:
     return points[np.linalg.norm(_sides(points), axis=1) > _CLOSE / 10]
 
 
-def _refuse_crossings(region: Region, loops: list[Floats]) -> None:
+def _refuse_crossings(region: ScaledDomain, loops: list[Floats]) -> None:
     """Sides can cross where the region is thinner than they are long, and then gmsh never ends."""
     starts, sides = np.concatenate(loops), np.concatenate([_sides(loop) for loop in loops])
     longest = np.linalg.norm(sides, axis=1).max()

@@ -18,7 +18,7 @@ from phifd.geometry.roots import crossing
 _TOLERANCE = 2.0**-36  # of the mesh size: about 1e-11
 
 
-class Region:
+class ScaledDomain:
     """{φ < 0} within the box, whose lowest corner is the origin. `unit` is the mesh size."""
 
     def __init__(self, domain: Domain, unit: float) -> None:
@@ -109,7 +109,7 @@ class TracingGrid:
     labels : 0 outside the region, and inside it the number of the component, joined along edges
     """
 
-    def __init__(self, region: Region, step: float) -> None:
+    def __init__(self, region: ScaledDomain, step: float) -> None:
         self._region, self._step = region, step
         x, *rest = np.ix_(*(self.points(np.arange(end / step + 2)) for end in region.extent))
         slabs = np.array_split(x, int(np.prod(region.extent / step)) // (8 * CHUNK) + 1)

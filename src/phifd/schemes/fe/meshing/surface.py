@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from phifd._util.arrays import Floats, Ints
 from phifd.geometry.simplex.simplices import compact
-from phifd.schemes.fe.meshing.region import Region, TracingGrid, normalised
+from phifd.schemes.fe.meshing.region import ScaledDomain, TracingGrid, normalised
 
 Surface = tuple[Floats, Ints]  # points, and the triangles among them
 
@@ -17,7 +17,7 @@ _SWEEPS = 3
 _THIN = 1.5  # a wall or a gap narrower than this keeps the triangles of marching cubes
 
 
-def surfaces(region: Region) -> list[list[Surface]]:
+def surfaces(region: ScaledDomain) -> list[list[Surface]]:
     """For each connected component, its outer surface and then those of its cavities.
 
     They come from marching cubes (Lorensen and Cline, 1987), and are then smoothed.
@@ -43,7 +43,11 @@ def surfaces(region: Region) -> list[list[Surface]]:
 
 
 def _smoothed(
-    region: Region, points: Floats, triangles: Ints, neighbours: sparse.csr_array, facing: Floats
+    region: ScaledDomain,
+    points: Floats,
+    triangles: Ints,
+    neighbours: sparse.csr_array,
+    facing: Floats,
 ) -> Floats:
     """Tangential Laplacian smoothing: slide each vertex towards its neighbours' mean.
 

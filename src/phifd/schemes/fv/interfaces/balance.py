@@ -11,7 +11,7 @@ from phifd.geometry import Grid
 from phifd.problem import Problem
 from phifd.schemes.fv.interfaces.materials import is_first_side
 from phifd.schemes.fv.interfaces.pieces import Pieces
-from phifd.schemes.fv.interfaces.series import Series
+from phifd.schemes.fv.interfaces.series import SeriesLayers
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class InterfaceBalance:
         problem: Problem,
         grid: Grid,
         pieces: Pieces,
-        lines: Series,
+        lines: SeriesLayers,
         starts: sparse.csr_array,
         sinks: Sinks,
         contacts: Contacts,

@@ -35,7 +35,7 @@ _REACH = 0.75  # a level set is followed this far from a node along each axis, t
 
 
 @dataclass(frozen=True, eq=False)
-class Crossings(StructOfArrays):
+class LineCrossings(StructOfArrays):
     """The points at which lines cross interfaces, in order along each line.
 
     Attributes
@@ -146,7 +146,7 @@ class MaterialMap:
         near = self._inward(points, _CLEAR_OF_KINKS)
         return self._problem.jumps(first, second, near, self._domain.grid.h)
 
-    def crossings(self, start: Floats, end: Floats) -> Crossings:
+    def crossings(self, start: Floats, end: Floats) -> LineCrossings:
         """Where the lines from `start` to `end` cross interfaces, also those of thin layers."""
         every = np.arange(start.shape[1])
         samples = [(every, np.full(len(every), t)) for t in (0, 0.5, 1)]
@@ -171,7 +171,7 @@ class MaterialMap:
             if not more.any():
                 break
             line, low, high, before, last = (x[more] for x in (line, low, high, after, last))
-        crossings = Crossings(*map(np.concatenate, zip(*found, strict=True)))
+        crossings = LineCrossings(*map(np.concatenate, zip(*found, strict=True)))
         return crossings[np.lexsort((crossings.t, crossings.line))]
 
     def _lies_in(self, material: Ints, points: Floats) -> Bools:

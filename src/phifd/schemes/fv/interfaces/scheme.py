@@ -20,7 +20,7 @@ from phifd.schemes.fv.faces import Faces, RobinFacets
 from phifd.schemes.fv.interfaces.balance import Contacts, InterfaceBalance, Sinks
 from phifd.schemes.fv.interfaces.materials import MaterialMap
 from phifd.schemes.fv.interfaces.pieces import Pieces, with_whole_cells
-from phifd.schemes.fv.interfaces.series import Series, in_series
+from phifd.schemes.fv.interfaces.series import SeriesLayers, in_series
 from phifd.schemes.fv.scheme import Scheme
 from phifd.schemes.fv.system import Balance, FluxSystem
 
@@ -62,7 +62,9 @@ class InterfaceScheme(Scheme):
         self._pieces = pieces = Pieces(problem, domain, materials, cells, near, has_unknown)
         self.soft_sides = pieces.soft_sides
 
-        self._lines: list[tuple[Ints, Series]] = []  # each with the pieces in which they start
+        self._lines: list[
+            tuple[Ints, SeriesLayers]
+        ] = []  # each with the pieces in which they start
         # For each piece, its cell. `_add_lines` extends this.
         self._cell_of = np.concatenate([np.arange(len(cells.nodes)), pieces.split])
         self.faces = self._split_faces(self.faces)

@@ -18,7 +18,7 @@ _TIE = 1e-6  # a crossing this near to a face is on the side that the material a
 
 
 @dataclass(frozen=True, eq=False)
-class Series(StructOfArrays):
+class SeriesLayers(StructOfArrays):
     """Along a line of length ℓh, −h a∂u = a(u(start) + jump − u(end))/ℓ.
 
     Attributes
@@ -38,7 +38,7 @@ class Series(StructOfArrays):
 
 def in_series(
     problem: Problem, materials: MaterialMap, start: Floats, end: Floats, face: Floats, h: float
-) -> Series:
+) -> SeriesLayers:
     """The lines from `start` to `end`, whose flux is wanted at the fraction `face` of each."""
     count, every = start.shape[1], np.arange(start.shape[1])
     length = np.linalg.norm(end - start, axis=0).clip(min=_LEAST_LENGTH * h) / h
@@ -73,4 +73,4 @@ def in_series(
     signs, named = np.zeros((len(problem.interfaces), count)), jumps.interface >= 0
     forward = is_first_side(problem, jumps.interface[named], crossings.before[named])
     np.add.at(signs, (jumps.interface[named], line[named]), np.where(forward, 1, -1))
-    return Series(length / resistance, jump, np.array(energy, dtype=float), signs)
+    return SeriesLayers(length / resistance, jump, np.array(energy, dtype=float), signs)

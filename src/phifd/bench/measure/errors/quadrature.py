@@ -23,7 +23,7 @@ MAX_CELLS = {1: 10_000, 2: 2_000, 3: 800}
 
 
 @dataclass(frozen=True)
-class Quadrature:
+class NormQuadrature:
     """The points and weights of a quadrature rule over a domain."""
 
     points: Floats  # (dim, count)
@@ -34,7 +34,7 @@ class Quadrature:
         """The L2 norm of a function, or of a vector field that has a row for each axis."""
         return float(np.sqrt((np.square(values) @ self.weights).sum()))
 
-    def anchored_in(self, sides: Ints, labels: Ints, grid: Grid) -> "Quadrature":
+    def anchored_in(self, sides: Ints, labels: Ints, grid: Grid) -> "NormQuadrature":
         """With each anchor that is not of its point's material moved to the nearest node that is.
 
         `sides` has the material of each point, and `labels` that of each node, or −1 outside.
@@ -51,7 +51,7 @@ class Quadrature:
         return replace(self, anchors=anchors)
 
 
-def quadrature(domain: Domain, errors: Floats) -> Quadrature:
+def quadrature(domain: Domain, errors: Floats) -> NormQuadrature:
     """The rule for a function that has the values `errors` at the inside nodes."""
     grid = domain.grid
     corners = cell_corners(grid.dim) @ grid.strides
@@ -70,7 +70,7 @@ def quadrature(domain: Domain, errors: Floats) -> Quadrature:
     points = np.array(grid.points(cells))[:, :, None] + grid.h * offsets[:, None]
     cell, point = np.nonzero(domain.phi(*points) < 0)
     volumes = multiplicity[cell] * weights[point] * grid.h**grid.dim
-    return Quadrature(points[:, cell, point], volumes, anchors[cell])
+    return NormQuadrature(points[:, cell, point], volumes, anchors[cell])
 
 
 def _gauss(dim: int) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from phifd.geometry.piecewise.probed import Probes
 from phifd.problem import Problem
 from phifd.problem.layout import Piecewise
 from phifd.shapes.functions import UserFunction
-from phifd.solution.data import Spline
+from phifd.solution.data.reader import Spline
 
 
 def within(probes: Probes, formula: Formula, beyond: float = np.nan, walls: bool = True) -> Formula:

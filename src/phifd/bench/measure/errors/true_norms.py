@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from phifd._util.arrays import Floats, Ints
-from phifd.bench.measure.norms import Errors
-from phifd.bench.measure.quadrature import Quadrature, quadrature
+from phifd.bench.measure.errors.norms import Errors
+from phifd.bench.measure.errors.quadrature import NormQuadrature, quadrature
 from phifd.errors import RunError
 from phifd.geometry import Domain, Field
 from phifd.geometry.field import gradient
@@ -69,7 +69,7 @@ def true_errors(
 
 
 def _fitted(
-    fields: list[Floats], degree: int, rule: Quadrature, domain: Domain, labels: Ints | None
+    fields: list[Floats], degree: int, rule: NormQuadrature, domain: Domain, labels: Ints | None
 ) -> list[Sampled]:
     grid = domain.grid
     arrays = np.stack([domain.spread(values) for values in fields], axis=-1)

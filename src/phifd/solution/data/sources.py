@@ -27,8 +27,8 @@ from phifd.schemes import System
 from phifd.schemes.fd import GridSystem
 from phifd.schemes.fv.junctions import boundary_pieces, has_free_edges
 from phifd.schemes.method import Method
-from phifd.solution.terms import as_formula, within
-from phifd.solution.thin_things import resolving, unresolved_at
+from phifd.solution.checks.thin_things import resolving, unresolved_at
+from phifd.solution.data.terms import as_formula, within
 
 # Values at the nodes and means over cells differ by h²Δf/24. Where one gives way to the other, this
 # many cells from an edge, that costs under 0.2% of the power.
@@ -62,7 +62,7 @@ class CellMeans:
 
 
 @dataclass(frozen=True)
-class Source:
+class AveragedSource:
     """f for one grid, with the shares of its power in cells with an edge, and in the cut ones."""
 
     f: Field
@@ -70,13 +70,13 @@ class Source:
     at_boundary: float = 0.0
 
 
-def source_on_grid(problem: Problem, domain: Domain, method: Method) -> Source:
+def source_on_grid(problem: Problem, domain: Domain, method: Method) -> AveragedSource:
     """f, with its means over the cells that do not resolve it, if there are any."""
     grid, probes = domain.grid, Probes(domain)
     formula = as_formula(problem, "f", probes)
     edges = Switched(formula, probes).cells(lambda boxes: boxes.rough) if formula else ()
     if formula is None or not len(edges):
-        return Source(problem.f)
+        return AveragedSource(problem.f)
 
     volume = domain.inside.astype(float)
     cells = cut_cells(domain)
@@ -93,11 +93,11 @@ def source_on_grid(problem: Problem, domain: Domain, method: Method) -> Source:
     missed = np.abs(sampled - means) > _MISSED * np.abs([sampled, means]).max(initial=0)
     jumps = change[is_rough & ~is_whole] > _JUMP * size
     if not (jumps.any() or missed.any()):
-        return Source(problem.f)  # It only bends a little, or is rough beyond the boundary.
+        return AveragedSource(problem.f)  # It only bends a little, or is rough beyond the boundary.
 
     thin = thin_pieces(Switched(within(probes, formula), probes), _NARROW)
     if thin is None and problem.layout and "jumps" in method.supports and (method.order or 2) > 2:
-        return Source(problem.f)  # Means would spoil the order of such a method.
+        return AveragedSource(problem.f)  # Means would spoil the order of such a method.
     if thin is not None:
         _warn_of_points(thin, grid)
 
@@ -118,10 +118,10 @@ def source_on_grid(problem: Problem, domain: Domain, method: Method) -> Source:
 
     if by_material and problem.layout:
         pieces = tuple(map(averaged, problem.pieces(problem.f)))
-        return Source(
+        return AveragedSource(
             Field(problem.f.name, Piecewise(problem.layout, pieces)), at_edges, at_boundary
         )
-    return Source(averaged(problem.f), at_edges, at_boundary)
+    return AveragedSource(averaged(problem.f), at_edges, at_boundary)
 
 
 def _at_interfaces(problem: Problem, domain: Domain) -> Bools:
@@ -175,7 +175,7 @@ def _warn_of_points(thin: Thin, grid: Grid) -> None:
 
 
 def warn_of_sampling(
-    problem: Problem, domain: Domain, source: Source, method: str, system: System | None
+    problem: Problem, domain: Domain, source: AveragedSource, method: str, system: System | None
 ) -> None:
     """Warn if a method other than finite volumes may lose the power of a source or a patch.
 

@@ -26,7 +26,7 @@ from phifd.shapes import Placement, Selection, Shape, Voxels, read_shape
 from phifd.shapes.clip_to_box import warn_of_closing
 from phifd.shapes.phases import PerPhase, Touching
 from phifd.shapes.smoothing import thin_parts
-from phifd.solution.data import FACES, is_formula, is_label, places
+from phifd.solution.data.reader import FACES, is_formula, is_label, places
 
 INSULATED = "a = 0"  # the name of the part that bounds the phases which do not conduct
 _EVERY_LABEL = f"{-(2**64)}..{2**64}"

@@ -20,7 +20,7 @@ from phifd.problem import Problem
 from phifd.schemes import fd
 from phifd.schemes.fv.junctions import boundary_pieces, has_free_edges
 from phifd.shapes.functions import UserFunction
-from phifd.solution.terms import as_formula, within
+from phifd.solution.data.terms import as_formula, within
 
 # These widths are in cells.
 _SHAPE = 1.5  # below this, a cell can hold both sides of a wall or a gap

@@ -1,0 +1,1 @@
+"""Warnings that a solution may be far off: unresolved shapes, thin things, unbalanced fluxes."""

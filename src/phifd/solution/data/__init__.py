@@ -1,0 +1,1 @@
+"""The user's sources, coefficients and boundary data, as the methods need them."""
