@@ -45,6 +45,7 @@ def test_algebraic_multigrid_finds_the_levels_of_thirty_disks(solver, contrast):
     assert contrast > 1e6 or solution.report.iterations <= 35
 
 
+@pytest.mark.filterwarnings("ignore:the grid does not resolve")  # only the matrix matters here
 @pytest.mark.parametrize("solver", ["multigrid", "bicgstab"])
 @pytest.mark.parametrize("contrast", [1e6, 1e12])
 def test_no_solver_stops_at_wrong_levels(solver, contrast):
