@@ -11,6 +11,7 @@ import pytest
 
 import phifd
 from phifd import InputError
+from phifd._util import threads
 
 DISK = "(x - 0.5)**2 + (y - 0.4)**2 - 0.1"
 X, Y = np.meshgrid(*[np.linspace(0, 1, 33)] * 2, indexing="ij")
@@ -87,6 +88,21 @@ def test_a_case_needs_only_phi_and_f(tmp_path):
 def test_refusals(change, cause):
     with pytest.raises(InputError, match=cause):
         phifd.solve(**{"phi": DISK, "f": 1, "n": 32} | change)
+
+
+def test_threads_hold_in_each_step_and_no_longer():
+    seen, default = set(), threads.count()
+
+    def a(x, y):
+        seen.add(threads.count())
+        return 1 + x
+
+    phifd.solve(DISK, 1, n=12, a=a, threads=7)
+    phifd.prepare(DISK, 12, threads=7).solve(a)
+    assert (seen, threads.count()) == ({7}, default)
+    for wrong in (0, 1.5, True, "all"):
+        with pytest.raises(InputError, match="threads must be a whole number"):
+            phifd.solve(DISK, 1, n=12, threads=wrong)
 
 
 def test_help_explains_every_parameter():

@@ -47,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--voxels", action="store_true", help="take a mask as its plain pixels or voxels")
     add("--flip", action="store_true", help="swap inside and outside")
     add("--method", help="a name or a .py file; default: phi_fd2, or else cut_cell")
+    add("--threads", type=int, metavar="T", help="default: OMP_NUM_THREADS, or every core")
     shared.add_settings(parser)
     # Without this, argparse takes -1e-3 and -sin(x) for options.
     parser._negative_number_matcher = re.compile("-[^-]")
@@ -58,7 +59,7 @@ def keywords(args: argparse.Namespace) -> dict[str, Any]:
 
     if args.box and len(args.box) % 2:
         raise InputError("--box takes a low and a high end for each axis, such as 0 1 0 2")
-    return {key: getattr(args, key) for key in (*_AS_GIVEN, "voxels", "flip")} | {
+    return {key: getattr(args, key) for key in (*_AS_GIVEN, "voxels", "flip", "threads")} | {
         "phi": args.input[0] if len(args.input) == 1 else args.input,
         "box": args.box and list(zip(args.box[::2], args.box[1::2], strict=True)),
         "a": by_phase(args.a),

@@ -70,8 +70,13 @@ def main(args: argparse.Namespace) -> int:
         for output in outputs:
             solution.save(output)
 
-    # The integral in the summary is worked out while the disk takes the files.
-    _, summary = threads.each(lambda task: task(), [save, lambda: _summary(solution, values)])
+    # A second thread works out the summary's integral while the disk takes the files.
+    if (args.threads or threads.count()) > 1:
+        _, summary = threads.each(lambda task: task(), [save, lambda: _summary(solution, values)])
+    else:
+        with threads.pinned(1):
+            save()
+            summary = _summary(solution, values)
     print(summary)
     return 0
 

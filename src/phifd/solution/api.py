@@ -1,48 +1,20 @@
 """`phifd.solve` and `phifd.prepare`.
 
-`_prepare` goes from the arguments to a domain, a problem and a method. `Prepared.solve` adds f and
+A `Model` goes from the arguments to a domain, a problem and a method. `Prepared.solve` adds f and
 g. `Discretisation.solve` gets the linear system from its `AssemblyCache`, which calls the method
 through `Driver.discretise` unless it can reuse a matrix. `Driver.solve` then solves that system.
 """
 
-import copy
-import functools
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from phifd.driver import Settings
-from phifd.errors import InputError, catch_warnings
-from phifd.geometry import Domain, Grid
-from phifd.geometry.level_set import LevelSet
 from phifd.plugins.parameters import Value
-from phifd.problem import Problem
-from phifd.problem.boundary_conditions import Condition
-from phifd.problem.build import build_problem
 from phifd.problem.materials import Interface, Material
-from phifd.problem.materials.slips import check_materials
-from phifd.schemes.method import Method, load_method
-from phifd.shapes import Placement, Selection, Shape, locate
-from phifd.shapes.samples import interpolant
-from phifd.shapes.snapshot import Snapshots
-from phifd.solution.checks.resolution import check_level_set
-from phifd.solution.checks.thin_things import check_thin_things
-from phifd.solution.data.inputs import completed_by_shape, read_input
-from phifd.solution.data.reader import FieldReader, is_formula
-from phifd.solution.discretisation import Discretisation
-from phifd.solution.estimate import tolerance
-from phifd.solution.prepared import Boundary, Prepared
-from phifd.solution.progress import step
-from phifd.solution.solution import Solution, cropped
-from phifd.solvers import load_solver
-
-_FAST, _CONSERVATIVE = "phi_fd2", "cut_cell"  # the default methods
-_WATCHED = 16  # nodes at which a prepared problem notices that a function has changed
-_CHUNK = 100_000  # nodes at which φ is evaluated at once
+from phifd.solution.model import Arguments, Boundary, Model
+from phifd.solution.prepared import Prepared
+from phifd.solution.solution import Solution
 
 
 def solve(
@@ -72,6 +44,7 @@ def solve(
     params: Mapping[str, Value] | None = None,
     rtol: float | None = None,
     options: Mapping[str, Value] | None = None,
+    threads: int | None = None,
 ) -> Solution:
     """Solve −∇·(a∇u) + cu + reaction(u) = f where φ < 0; by default −Δu = f with u = g.
 
@@ -127,6 +100,9 @@ def solve(
         Swap inside and outside.
     estimate
         Estimate the error by Richardson extrapolation from other grids.
+    threads : int
+        The most threads to use, also in BLAS and OpenMP. By default it is `OMP_NUM_THREADS`, or
+        else every core. Give 1 to each of many solves that run in parallel.
 
     Returns
     -------
@@ -150,18 +126,10 @@ def solve(
     >>> print(f"{disk.at(0, 0):.3f}")
     1.000
     """
-    prepared = _prepare(
-        phi,
-        Placement(box, spacing, origin),
-        Selection(channel, phase, threshold, bool(voxels)),
-        bool(flip),
-        n,
-        {"a": a, "c": c, "reaction": reaction, "boundary": boundary}
-        | {"materials": materials, "interfaces": interfaces},
-        _Choices(method, params, solver, rtol, options, estimate),
-        Snapshots(),  # none are needed of functions that are called only before this returns
-    )
-    return prepared.solve(f, g, start=start)
+    given = Arguments.among(locals())
+    with given.thread_limit():
+        model = Model(given)
+    return Prepared(model).solve(f, g, start=start)
 
 
 def prepare(
@@ -188,6 +156,7 @@ def prepare(
     params: Mapping[str, Value] | None = None,
     rtol: float | None = None,
     options: Mapping[str, Value] | None = None,
+    threads: int | None = None,
 ) -> Prepared:
     """Put a shape on a grid, to solve on it for any number of f and g.
 
@@ -205,144 +174,14 @@ def prepare(
         The equation with its materials, and the parts of the boundary with their conditions.
     method, params, solver, rtol, options, estimate
         The discretisation, the linear solver, and whether to estimate each solution's error.
+    threads
+        The most threads to use, now and in each solve.
 
     Returns
     -------
     Prepared
         Its `solve(f, g)` reuses the domain, the matrix and the solver's set-up.
     """
-    snapshots = Snapshots()
-    phi, a, c = snapshots.take("φ", phi), snapshots.take("a", a), snapshots.take("c", c)
-    boundary = _with_snapshots(snapshots, boundary)
-    return _prepare(
-        phi,
-        Placement(box, spacing, origin),
-        Selection(channel, phase, threshold, bool(voxels)),
-        bool(flip),
-        n,
-        {"a": a, "c": c, "reaction": reaction, "boundary": boundary}
-        | {"materials": materials, "interfaces": interfaces},
-        _Choices(method, params, solver, rtol, options, estimate),
-        snapshots,
-    )
-
-
-@dataclass(frozen=True)
-class _Choices:
-    """The arguments that choose the method and the solver, as the user gave them."""
-
-    method: str | os.PathLike[str] | None
-    params: Mapping[str, Value] | None
-    solver: str
-    rtol: float | None
-    options: Mapping[str, Value] | None
-    estimate: bool
-
-
-def _prepare(
-    phi: object,
-    placement: Placement,
-    selection: Selection,
-    flip: bool,
-    n: int | None,
-    equation: dict[str, Any],
-    choices: _Choices,
-    snapshots: Snapshots,
-) -> Prepared:
-    # A mistyped name is refused before any slow work.
-    method = None if choices.method is None else load_method(os.fspath(choices.method))
-    solver = load_solver(os.fspath(choices.solver))
-    rtol = {} if choices.rtol is None else {"rtol": choices.rtol}
-    options = solver.resolve(dict(choices.options or {}) | rtol)
-
-    # A solution asks where the materials are long after the solve.
-    equation |= {k: _with_snapshots(snapshots, equation[k]) for k in ("materials", "interfaces")}
-    a = equation["a"]
-    with step("reading the shape"):
-        shape = read_input(phi, placement, flip, selection, n, equation)
-        grid = shape.grid(n)
-    with step("finding the shape on the grid"):
-        domain = locate(shape, grid)
-    watched = np.linspace(0, len(domain.nodes) - 1, _WATCHED).astype(int)
-    snapshots.watch(np.array(domain.grid.points(domain.nodes[watched])))
-
-    reader = FieldReader(shape, grid, cropped(domain.inside, grid.shape))
-    defaults = shape.case.problem() if shape.case else None
-    problem = build_problem(reader, domain.phi, defaults, **equation)
-    if equation["materials"] is not None or equation["interfaces"] is not None:
-        check_materials(problem)
-    problem = completed_by_shape(shape, grid, problem)
-    is_too_thin = bool(check_thin_things(problem, domain, is_mask=shape.voxels is not None))
-
-    solution_domain = _with_nodal_phi(shape, grid, domain) if callable(phi) else domain
-
-    def discretisation_by(method: Method) -> Discretisation:
-        if reason := method.refusal(problem):
-            raise InputError(reason)
-        solver_options = dict(options)
-        if choices.estimate and "rtol" in options:
-            solver_options["rtol"] = min(float(options["rtol"] or 1), tolerance(method.order))
-        settings = Settings(method, method.resolve(choices.params or {}), solver, solver_options)
-        discrete = Discretisation(shape, grid, domain, settings)
-        discrete.solution_domain, discrete.is_too_thin = solution_domain, is_too_thin
-        return discrete
-
-    # Parameters without a method are those of the fast one, which materials then do not displace.
-    may_switch = method is None and not choices.params
-    a_may_jump = not (a is None or is_formula(a)) or (may_switch and problem.layout is not None)
-    discrete = discretisation_by(method or _default_method(problem, shape, a_may_jump))
-    if shape.voxels is None and not shape.corners:  # A mask has warned, and a polygon is exact.
-        by_nodes = discrete.settings.params.get("crossing") in ("polynomial", "none")
-        check_level_set(domain, discrete.order, by_nodes=by_nodes)
-
-    @functools.cache
-    def for_materials() -> Discretisation:
-        """What solves once a condition in f has made materials."""
-        if may_switch and discrete.settings.method.name == _FAST:
-            return discretisation_by(load_method(_CONSERVATIVE))
-        return discrete
-
-    return Prepared(reader, problem, discrete, for_materials, choices.estimate, snapshots)
-
-
-def _default_method(problem: Problem, shape: Shape, a_may_jump: bool) -> Method:
-    """Only finite volumes give fluxes that balance, and are exact at jumps of a and on voxels."""
-    fast = load_method(_FAST)
-    plain_voxels = shape.voxels and shape.voxels.plain
-    if problem.boundary or a_may_jump or plain_voxels or fast.refusal(problem):
-        return load_method(_CONSERVATIVE)
-    return fast
-
-
-def _with_snapshots(snapshots: Snapshots, named: Any) -> Any:
-    """Parts, materials or interfaces by name, with snapshots of their functions."""
-    if not isinstance(named, Mapping):
-        return named  # which is None, or which `build_problem` refuses
-    copies = dict(named)
-    for name, entry in named.items():
-        if isinstance(entry, Condition | Material | Interface):
-            data = {k: snapshots.take(f"{k} of {name!r}", v) for k, v in vars(entry).items()}
-            copies[name] = replace(entry, **data)
-    return copies
-
-
-def _with_nodal_phi(shape: Shape, grid: Grid, domain: Domain) -> Domain:
-    """A copy of `domain` whose φ interpolates the nodal values, and never calls the user's.
-
-    A solution reads φ long after the solve, to integrate and to tell which points are inside.
-    """
-    closed = domain.grid.shape != grid.shape
-    phi = shape.level_set(grid) if closed else domain.phi
-    values = np.empty(grid.shape)
-    x, *other_axes = np.ix_(*grid.axes)
-    planes = max(_CHUNK * len(x) // grid.size, 1)
-    for start in range(0, len(x), planes):
-        values[start : start + planes] = phi(x[start : start + planes], *other_axes)
-    spline = interpolant(values, np.array(grid.box)[:, 0], grid.h)
-
-    nodal = copy.copy(domain)
-    nodal.phi = LevelSet(spline)
-    if closed:  # after interpolating, which would round off the corners at the box
-        with catch_warnings():
-            nodal.phi = locate(replace(shape, level_set=lambda _: spline), grid).phi
-    return nodal
+    given = Arguments.among(locals())
+    with given.thread_limit():
+        return Prepared(Model(given, is_kept=True))

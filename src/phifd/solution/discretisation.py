@@ -52,12 +52,19 @@ class Discretisation:
     is_too_thin : whether a layer, a wall or the like is known to be too thin for the grid
     """
 
-    def __init__(self, shape: Shape, grid: Grid, domain: Domain, settings: Settings) -> None:
-        self.shape, self.grid, self.settings = shape, grid, settings
-        self.domain = self.solution_domain = domain
+    def __init__(
+        self,
+        shape: Shape,
+        grid: Grid,
+        domain: Domain,
+        settings: Settings,
+        solution_domain: Domain | None = None,
+        is_too_thin: bool = False,
+    ) -> None:
+        self.shape, self.grid, self.domain, self.settings = shape, grid, domain, settings
+        self.solution_domain, self.is_too_thin = solution_domain or domain, is_too_thin
         self.driver = Driver(settings, lambda: domain, lambda _, doing: step(doing))
         self.order = int(np.clip(np.ceil(settings.method.order or 2), 2, MAX_ORDER))
-        self.is_too_thin = False
         self._cache: AssemblyCache | None = None
 
     def solve(self, problem: Problem) -> Solution:

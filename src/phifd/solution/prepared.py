@@ -1,24 +1,17 @@
 """A shape on a grid with its equation and solver set up, for any number of right-hand sides."""
 
-from collections.abc import Callable, Mapping
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from phifd.errors import InputError
 from phifd.problem import Problem
-from phifd.problem.boundary_conditions import Condition
-from phifd.problem.build import build_problem
 from phifd.schemes import System
-from phifd.shapes.snapshot import Snapshots
 from phifd.solution.data.inputs import warn_of_empty_parts
-from phifd.solution.data.reader import FieldReader
-from phifd.solution.discretisation import Discretisation
 from phifd.solution.estimate import estimate_error
+from phifd.solution.model import Boundary as Boundary
+from phifd.solution.model import Model
 from phifd.solution.solution import Solution
 from phifd.solvers import Result
-
-Boundary = Mapping[str, Condition]
 
 
 class Prepared:
@@ -36,20 +29,12 @@ class Prepared:
         Their spacing.
     """
 
-    def __init__(
-        self,
-        read: FieldReader,
-        problem: Problem,
-        discrete: Discretisation,
-        for_materials: Callable[[], Discretisation],
-        estimate: bool,
-        snapshots: Snapshots,
-    ) -> None:
-        self._read, self._base, self._discrete = read, problem, discrete
-        self._for_materials, self._estimate, self._snapshots = for_materials, estimate, snapshots
-        self.inside = read.inside.copy()
-        self.axes = tuple(axis.copy() for axis in read.grid.axes)
-        self.h = read.grid.h
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._read, self._base, self._discrete = model.reader, model.problem, model.discretisation
+        self.inside = model.reader.inside.copy()
+        self.axes = tuple(axis.copy() for axis in model.reader.grid.axes)
+        self.h = model.reader.grid.h
 
     def solve(
         self,
@@ -72,11 +57,12 @@ class Prepared:
         start : in the forms of f
             With a reaction, the u from which Newton's method starts.
         """
-        problem = self._problem(f, g, boundary, start)
-        discrete = self._discrete_for(problem)
-        solution = discrete.solve(problem)
-        if self._estimate:
-            solution.estimate = estimate_error(discrete, problem, solution)
+        with self._model.given.thread_limit():
+            problem = self._problem(f, g, boundary, start)
+            discretisation = self._model.discretisation_for(problem)
+            solution = discretisation.solve(problem)
+            if self._model.given.estimate:
+                solution.estimate = estimate_error(discretisation, problem, solution)
         return solution
 
     def system(self, f: object = None, g: object = None) -> System:
@@ -87,10 +73,11 @@ class Prepared:
         f, g
             As for `solve`.
         """
-        if self._base.reaction:
+        if self._model.problem.reaction:
             raise InputError("a problem with a reaction term is not a linear system")
-        problem = self._problem(f, g)
-        return self._discrete_for(problem).system(problem)
+        with self._model.given.thread_limit():
+            problem = self._problem(f, g)
+            return self._model.discretisation_for(problem).system(problem)
 
     def solution(self, system: System, x: ArrayLike) -> Solution:
         """The solution for a vector that your own solver has found.
@@ -106,22 +93,22 @@ class Prepared:
         if x.shape != system.rhs.shape:
             raise InputError(f"x has shape {x.shape}, but the system has {system.size} unknowns")
         result = Result(x, "the user's solver", residual=system.residual(x, system.rhs))
-        discrete = self._discrete_for(getattr(system, "problem", self._base))
-        return discrete.solution(self._base, discrete.driver.outcome(system, result), "external")
-
-    def _discrete_for(self, problem: Problem) -> Discretisation:
-        return self._for_materials() if problem.layout else self._discrete
+        base = self._model.problem
+        discretisation = self._model.discretisation_for(getattr(system, "problem", base))
+        return discretisation.solution(
+            base, discretisation.driver.outcome(system, result), "external"
+        )
 
     def _problem(
         self, f: object, g: object, boundary: Boundary | None = None, start: object = None
     ) -> Problem:
-        self._snapshots.check()
-        base = self._base
-        problem = build_problem(
-            self._read, base.phi, base, f=f, g=g, start=start, new_conditions=boundary
-        )
+        model, base = self._model, self._model.problem
+        model.snapshots.check()
+        problem = model.with_data(f=f, g=g, start=start, new_conditions=boundary)
         if boundary:
             warn_of_empty_parts(problem)
-        if f is None and not (self._read.shape.case or base.boundary or base.has_stated_materials):
+        if f is None and not (
+            model.reader.shape.case or base.boundary or base.has_stated_materials
+        ):
             raise InputError("f is missing: give the right-hand side of −Δu = f")
         return problem

@@ -36,13 +36,17 @@ _GRAIN = 50  # nodes; a smaller piece of a material that is no voxels may be the
 PERIODIC = ContextVar("periodic", default=False)  # whether the box that is checked repeats
 
 
-def check_thin_things(problem: Problem, domain: Domain, *, is_mask: bool = False) -> list[str]:
+def check_thin_things(
+    problem: Problem, domain: Domain, *, is_mask: bool = False, periodic: bool = False
+) -> list[str]:
     """Warn of each kind of thin thing, and return the warnings.
 
-    What is thin in a mask or in its phases has been found in the pixels, when it was read.
+    What is thin in a mask or in its phases has been found in the pixels, when it was read. In a
+    `periodic` box, what touches one face goes on at the opposite one.
     """
-    found = [] if is_mask else _in_shape(problem, domain) + _seams(domain)
-    found += _in_materials(problem, domain, is_mask) or _touching_corners(problem, domain)
+    kind = Periodic if periodic or PERIODIC.get() else Switched
+    found = [] if is_mask else _in_shape(problem, domain, kind) + _seams(domain)
+    found += _in_materials(problem, domain, kind, is_mask) or _touching_corners(problem, domain)
     found += _in_parts(problem, domain)
     for message in found:
         warn(message)
@@ -80,9 +84,8 @@ def _resolving(width: float, grid: Grid) -> str:
     return f"n = {unit * math.ceil(n / unit)} would resolve it"
 
 
-def _in_shape(problem: Problem, domain: Domain) -> list[str]:
+def _in_shape(problem: Problem, domain: Domain, kind: type[Switched]) -> list[str]:
     probes, grid = Probes(domain), domain.grid
-    kind = Periodic if PERIODIC.get() else Switched
     shape = kind(within(probes, number(1), beyond=0), probes)
     # The distance to a surface is costly, and at the nodes it is known already.
     is_distance = any(not own.is_stepped for own in probes.values()) and grid.dim == 3
@@ -138,8 +141,9 @@ def _refuse_hidden_part(problem: Problem, domain: Domain, thin: Thin, cause: str
             raise InputError(f"the part {problem.parts[k].name!r} is lost, since {cause}")
 
 
-def _in_materials(problem: Problem, domain: Domain, is_mask: bool) -> list[str]:
-    kind = Periodic if PERIODIC.get() else Switched
+def _in_materials(
+    problem: Problem, domain: Domain, kind: type[Switched], is_mask: bool
+) -> list[str]:
     for term in ("a", "c"):
         probes, grid = Probes(domain), domain.grid
         formula = as_formula(problem, term, probes)
