@@ -154,3 +154,7 @@ def test_a_condition_in_f_chooses_cut_cells_for_that_solve():
     assert methods == ["cut_cell", "phi_fd2", "cut_cell"]
     again = phifd.solve("x^2 + y^2 < 0.2", "y < 0.07", n=24, box=CELL)
     assert disk.solve("y < 0.07").integral == pytest.approx(again.integral, rel=1e-12)
+
+
+def test_it_takes_a_number_of_threads():
+    assert phifd.effective(-1, 8, CELL, a=3, threads=1) == pytest.approx(3 * np.eye(2))

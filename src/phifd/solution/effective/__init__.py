@@ -1,9 +1,8 @@
 """`phifd.effective`: the conductivity of a composite or a porous sample as a whole."""
 
-import inspect
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -17,13 +16,10 @@ from phifd.geometry.components import Components
 from phifd.geometry.cut_cells import cut_cells
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Dirichlet, Neumann
-from phifd.problem.build import build_problem
 from phifd.problem.materials import Interface, InterfaceCondition, Material
 from phifd.shapes import Shape
-from phifd.solution.api import prepare
-from phifd.solution.checks.thin_things import PERIODIC
 from phifd.solution.effective.periodic import UnitCell, periodic_tensor
-from phifd.solution.prepared import Boundary, Prepared
+from phifd.solution.model import Arguments, Boundary, Model
 
 _INSULATED = {"walls": Neumann(0)}
 _ON_BOUNDS = {"face": Neumann(0, "xmin")}  # Naming a face makes a polygon's bounds its box.
@@ -57,8 +53,8 @@ def effective(
         axis in turn, two opposite faces are held at 1 and 0 and the others are insulated, as
         tortuosity tools do. That tensor is diagonal.
     keywords
-        spacing, origin, channel, phase, threshold, voxels, flip, params, rtol and options, as for
-        `solve`.
+        spacing, origin, channel, phase, threshold, voxels, flip, params, rtol, options and
+        threads, as for `solve`.
 
     Returns
     -------
@@ -103,18 +99,19 @@ class Homogenised:
 
 def homogenised(phi: object, n: int | None, periodic: bool, **keywords: Any) -> Homogenised:
     """The work of `effective`, for the arguments of `prepare`."""
-    taken = inspect.signature(prepare).parameters
+    taken = [field.name for field in fields(Arguments)]
     for key in keywords:
         if key in _NOT_TAKEN:
             raise InputError(f"effective takes no {key}: it sets up its own problems, with a alone")
         if key not in taken:
             raise unknown("argument", key, {*taken, "periodic"}.difference(_NOT_TAKEN))
-    token = PERIODIC.set(periodic)
-    try:
-        prepared = prepare(phi, n, boundary=_ON_BOUNDS | _INSULATED, **keywords)
-    finally:
-        PERIODIC.reset(token)
-    discrete, problem = prepared._discrete, _conduction(prepared, {})
+    given = Arguments(phi, n, boundary=_ON_BOUNDS | _INSULATED, **keywords)
+    with given.thread_limit():
+        return _homogenised(Model(given, periodic=periodic), periodic)
+
+
+def _homogenised(model: Model, periodic: bool) -> Homogenised:
+    discrete, problem, n = model.discretisation, _conduction(model, {}), model.given.n
     shape = discrete.shape
     sides = np.ptp(shape.box, axis=1)
     if periodic:
@@ -126,7 +123,7 @@ def homogenised(phi: object, n: int | None, periodic: bool, **keywords: Any) -> 
         cell = UnitCell.fitted(box, count, may_refine=n is None and shape.native is None)
         tensor = periodic_tensor(cell, shape, problem, discrete.settings)
     else:
-        fluxes = [_flux_between_faces(prepared, axis) for axis in AXES[: len(sides)]]
+        fluxes = [_flux_between_faces(model, axis) for axis in AXES[: len(sides)]]
         tensor = np.diag(fluxes * sides**2 / sides.prod())
     return Homogenised(tensor, problem, discrete.domain, float(sides.prod()))
 
@@ -139,10 +136,9 @@ def _period(shape: Shape) -> Box:
     return list(zip(low, low + voxels.spacing * voxels.inside.shape, strict=True))
 
 
-def _conduction(prepared: Prepared, parts: Boundary) -> Problem:
+def _conduction(model: Model, parts: Boundary) -> Problem:
     """The problem with nothing but its a and its resistances, insulated except on `parts`."""
-    base = prepared._base
-    problem = build_problem(prepared._read, base.phi, base, boundary={**parts, **_INSULATED})
+    problem = model.with_data(boundary={**parts, **_INSULATED})
     interfaces = tuple(
         InterfaceCondition(interface.name, interface.between, interface.resistance)
         for interface in problem.interfaces
@@ -150,10 +146,10 @@ def _conduction(prepared: Prepared, parts: Boundary) -> Problem:
     return replace(problem, f=Field("f", number(0)), c=None, reaction=None, interfaces=interfaces)
 
 
-def _flux_between_faces(prepared: Prepared, axis: str) -> float:
+def _flux_between_faces(model: Model, axis: str) -> float:
     """The flux for a unit difference of u between the two faces across `axis`."""
     faces = {"inlet": Dirichlet(1, f"{axis}min"), "outlet": Dirichlet(0, f"{axis}max")}
-    discrete, problem = prepared._discrete, _conduction(prepared, faces)
+    discrete, problem = model.discretisation, _conduction(model, faces)
     if not _connects(discrete.components, problem, discrete.domain):
         return 0.0
     return discrete.solve(problem).flux("inlet")
