@@ -37,7 +37,7 @@ def test_the_gallery_is_consistent_and_flatters_no_method(name):
     audit(case := load_case(name))
     assert pickle.loads(pickle.dumps(case)).source == case.source  # as it goes to a worker
     assert case.description
-    assert case.u is not None
+    assert case.u is not None or case.random  # a family for a dataset needs none
 
 
 def test_f_is_derived_with_its_limit_at_the_centre():

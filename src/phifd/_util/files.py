@@ -52,8 +52,9 @@ def by_name(folder: str, named: Iterable[tuple[str, Path]]) -> Catalogue:
     for name, path in dict.fromkeys(named):
         found.setdefault(name, []).append(path)
     for name in found.keys() - _RESERVED[folder].split():
-        own = [path for path in found[name] if not _comes_with_phifd(path)]
-        found[name] = own or found[name]
+        if len(found[name]) > 1:
+            own = [path for path in found[name] if not _comes_with_phifd(path)]
+            found[name] = own or found[name]
     return found
 
 

@@ -1,22 +1,23 @@
 """Case files: a problem, and where it is known its exact solution."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from phifd._util import files
-from phifd._util.arrays import Box
+from phifd._util.arrays import Box, Floats
 from phifd.errors import InputError, error_context, unknown
 from phifd.expressions import parser
 from phifd.expressions.csg import level_set
-from phifd.expressions.formula import Formula, number
-from phifd.geometry.field import Field
+from phifd.expressions.formula import AXES, Formula, number, variable
+from phifd.expressions.operations import NUMPY
+from phifd.geometry.field import Field, Function
 from phifd.plugins.parameters import convert
-from phifd.problem import manufactured
+from phifd.problem import family, manufactured
 from phifd.problem.boundary_conditions import CONDITIONS, Condition, Where
-from phifd.problem.build import build_problem, parse_where
+from phifd.problem.build import Face, build_problem, parse_where
 from phifd.problem.layout import Piecewise
 from phifd.problem.materials import Interface
 from phifd.problem.materials.slips import check_materials
@@ -34,7 +35,24 @@ NORMS = ("l2", "linf", "h1")
 GRADIENT_LINF = "gradient_linf"  # a fourth norm, which is taken where there are materials
 _FIELDS = ("phi", "u", "f", "g")
 _TABLES = {"equation": 2, "boundary": 2, "material": 3, "interface": 3}  # with their first formats
-_KEYS = ("format", "description", "box", *_FIELDS, "corners", "define", "orders", *_TABLES)
+_KEYS = ("format", "description", "box", "shape", *_FIELDS, "corners", "define", "random", "orders")
+_SHAPE_KEYS = ("file", "spacing", "origin", "channel", "phase", "threshold", "voxels", "flip")
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """The shape that a case takes from a file."""
+
+    phi: Function
+    box: Box  # for the grids
+    faces: Box  # what "xmin" and the like stand for
+    corners: tuple[tuple[float, ...], ...]
+    files: tuple[Path, ...]
+    source: object  # changes whenever the shape may have
+
+
+# Reads the file at a path, given the keywords of `phifd.solve` that place and select a shape.
+GeometryReader = Callable[[Path, dict[str, Any]], Geometry]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +66,9 @@ class Case:
     path: Path
     description: str
     box: Box
-    phi: Formula
+    phi: Function  # a formula, unless the shape comes from a file
     f: Formula
-    g: Formula
+    g: Function
     a: Formula
     c: Formula
     reaction: Reaction | None
@@ -62,10 +80,18 @@ class Case:
     composite: Composite = field(default_factory=Composite)  # empty, or ending with the rest
     interfaces: dict[str, Interface] = field(default_factory=dict)
     corner_points: tuple[tuple[float, ...], ...] = ()
+    random: dict[str, float] = field(default_factory=dict)  # as drawn, if it is one of a family
+    shape_files: tuple[Path, ...] = ()
 
     @property
     def dim(self) -> int:
         return len(self.box)
+
+    @property
+    def names_a_face(self) -> bool:
+        """Whether a part of its boundary is a face of the box, such as "xmin"."""
+        wheres = [condition.where for condition in self.boundary.values()]
+        return any(isinstance(p, Face) for w in wheres for p in getattr(w, "places", [w]))
 
     def problem(self) -> Problem:
         """All that a method may know: the exact solution is not part of it."""
@@ -123,19 +149,51 @@ class _ParsedReader:
         return given
 
 
+@dataclass(frozen=True)
+class _WithPhi:
+    """A formula in the coordinates and in a φ that is no formula."""
+
+    formula: Formula
+    phi: Function
+
+    def __call__(self, *point: Floats) -> Floats:
+        variables = dict(zip(AXES, point, strict=False), phi=self.phi(*point))
+        return self.formula.evaluate(variables, NUMPY, float)
+
+
 def catalogue() -> files.Catalogue:
     """The files of the built-in cases and of those in ./cases, by name."""
     return files.catalogue("cases", ".toml")
 
 
-def load_case(reference: str, define: Mapping[str, object] | None = None) -> Case:
-    """The case with this name or path.
+def load_case(
+    reference: str,
+    define: Mapping[str, object] | None = None,
+    member: int | None = None,
+    read_geometry: GeometryReader | None = None,
+) -> Case:
+    """The case with this name or path. Above this layer, call `phifd.shapes.load_case`.
 
-    `define` replaces entries of its `[define]` table, and may add names that the new entries use.
+    Parameters
+    ----------
+    define
+        Replaces entries of `[define]` and `[random]`, and may add names that the new entries use.
+    member
+        The seed of `[random]`, which the case must then have. By default it is 0.
+    read_geometry
+        Reads the file that `shape` names.
     """
     path = files.find("case", reference, ".toml", catalogue())
     with error_context(path):
-        return _read(path, files.table(files.read_toml(path), _KEYS), define or {})
+        data = files.table(files.read_toml(path), (*_KEYS, *_TABLES))
+        _check_format(data)
+        if member is not None and not data.get("random"):
+            raise InputError("it has no table [random], so it is no family with members")
+        with error_context("random"):
+            drawn = family.draw(data.get("random", {}), member or 0)
+        with error_context("shape"):
+            geometry = _geometry(path, data, read_geometry) if "shape" in data else None
+        return _read(path, data, define or {}, drawn, geometry)
 
 
 def read_box(sides: object, scope: parser.Scope | None = None) -> Box:
@@ -149,44 +207,72 @@ def read_box(sides: object, scope: parser.Scope | None = None) -> Box:
     return box
 
 
-def _read(path: Path, data: dict[str, Any], overrides: Mapping[str, object]) -> Case:
+def _check_format(data: dict[str, Any]) -> None:
     files.check_format(data, FORMAT)
+    for key, first in (_TABLES | {"random": 3, "shape": 3}).items():
+        if key in data and data.get("format", 1) < first:
+            shown = key if key == "shape" else f"[{key}]"
+            raise InputError(f"{shown} needs the line format = {first} at the top of the file")
+
+
+def _geometry(path: Path, data: dict[str, Any], read: GeometryReader | None) -> Geometry:
+    """The shape that `shape` names: by a file's name alone, or by a table with that as `file`."""
+    if "phi" in data:
+        raise InputError("give either shape or phi")
+    if read is None:
+        raise InputError("a case that serves as another's shape must have a phi of its own")
+    given = data["shape"] if isinstance(data["shape"], Mapping) else {"file": data["shape"]}
+    keys = files.table(given, _SHAPE_KEYS, ["file"]) | {"box": data.get("box")}
+    for key in ("voxels", "flip"):
+        with error_context(key):
+            keys[key] = convert(keys.get(key, False), bool)
+    name = convert(keys.pop("file"), str).strip().replace("\\", "/")
+    return read(path.parent / Path(name).expanduser(), keys)
+
+
+def _read(
+    path: Path,
+    data: dict[str, Any],
+    overrides: Mapping[str, object],
+    drawn: dict[str, float],
+    geometry: Geometry | None,
+) -> Case:
     tables = {key: data[key] for key in _TABLES if key in data}
-    for key in tables:
-        if data.get("format", 1) < _TABLES[key]:
-            raise InputError(
-                f"[{key}] needs the line format = {_TABLES[key]} at the top of the file"
-            )
-    with error_context("define"):
-        definitions = _definitions(data.get("define", {}), overrides)
-    files.table(data, required=["box", "phi"])
+    definitions = _definitions(data.get("define", {}), drawn, overrides)
+    files.table(data, required=[] if geometry else ["box", "phi"])
     if "u" not in data and "f" not in data:
         raise InputError("give f, or the exact solution u from which f is derived")
 
     expressions = definitions | {key: data[key] for key in _FIELDS if key in data}
-    box, scope = _parse_expressions(expressions, data["box"])
+    if geometry:
+        box, scope = geometry.box, _parse_without_phi(expressions, tables, len(geometry.box))
+    else:
+        box, scope = _parse_expressions(expressions, data["box"])
     composite, reaction = read_equation(tables, scope)
     *materials, rest = composite
     if materials and rest.u:  # From here on, as in g = "u", the name u is the piecewise one.
         known = {"u": composite.scalar(lambda material: material.exact), "phi": scope["phi"]}
         others = {name: text for name, text in expressions.items() if name not in known}
         scope = parser.parse_all(others, parser.coordinates(len(box)) | known)
-    boundary = {}
+    g = scope.get("g", number(0))
+    boundary, faces = {}, geometry.faces if geometry else box
     with error_context("boundary"):
         for name, table in files.table(tables.get("boundary", {})).items():
             with error_context(name):
-                boundary[name] = _condition(files.table(table), scope, box, composite)
+                boundary[name] = _condition(files.table(table), scope, faces, composite)
     with error_context("orders"):
         given = files.table(data.get("orders", {}), NORMS)
         orders = {norm: _constant(order, scope) for norm, order in given.items()}
     with error_context("description"):
         description = convert(data.get("description", ""), str)
     with error_context("corners"):
-        corners = data.get("corners", False)
+        corners = data.get("corners", list(map(list, geometry.corners)) if geometry else False)
         points = _points(corners, scope, len(box)) if isinstance(corners, list) else ()
         corners = bool(points) if isinstance(corners, list) else convert(corners, bool)
     # The parts' order matters, and a digest sorts the keys of a table.
-    in_order = {key: list(table.items()) for key, table in tables.items()}
+    in_order: dict[str, Any] = {key: list(table.items()) for key, table in tables.items()}
+    if geometry:
+        in_order["shape"] = geometry.source
     if points:
         in_order["corners"] = list(enumerate(points))
     case = Case(
@@ -194,9 +280,9 @@ def _read(path: Path, data: dict[str, Any], overrides: Mapping[str, object]) -> 
         path=path,
         description=description,
         box=box,
-        phi=scope["phi"],
+        phi=geometry.phi if geometry else scope["phi"],
         f=rest.f,
-        g=scope.get("g", number(0)),
+        g=_WithPhi(g, geometry.phi) if geometry and variable("phi") in g.steps else g,
         a=rest.a,
         c=rest.c,
         reaction=reaction,
@@ -207,6 +293,8 @@ def _read(path: Path, data: dict[str, Any], overrides: Mapping[str, object]) -> 
         source={"box": box, "expressions": expressions, **in_order},
         composite=composite if materials else Composite(),
         corner_points=points,
+        random={name: value for name, value in drawn.items() if name not in overrides},
+        shape_files=geometry.files if geometry else (),
     )
 
     def with_interfaces(interfaces: dict[str, Interface]) -> Problem:
@@ -218,16 +306,24 @@ def _read(path: Path, data: dict[str, Any], overrides: Mapping[str, object]) -> 
     return replace(case, interfaces=interfaces)
 
 
-def _definitions(table: object, overrides: Mapping[str, object]) -> dict[str, object]:
-    """The table [define] with the overrides, each of which must replace an entry or be used."""
-    define = files.table(table)
-    misplaced = define.keys() & {"box", *_FIELDS}
-    if misplaced:
-        raise InputError(f"{min(misplaced)} belongs above the line [define]")
+def _definitions(
+    table: object, drawn: dict[str, float], overrides: Mapping[str, object]
+) -> dict[str, object]:
+    """[define] and [random] with the overrides, each of which must replace an entry or be used."""
+    with error_context("define"):
+        define = files.table(table)
+    for key, names in (("define", define), ("random", drawn)):
+        misplaced = names.keys() & {"box", *_FIELDS}
+        if misplaced:
+            raise InputError(f"{key}: {min(misplaced)} belongs above the line [{key}]")
+    twice = define.keys() & drawn.keys()
+    if twice:
+        raise InputError(f"{min(twice)} stands in both [define] and [random]")
+    define |= drawn
     used = re.findall(r"\w+", " ".join(map(str, overrides.values())))
     unused = overrides.keys() - define.keys() - set(used)
     if unused:
-        raise unknown("definition", min(unused), define)
+        raise InputError(f"define: {unknown('definition', min(unused), define)}")
     return {**define, **overrides}
 
 
@@ -246,6 +342,29 @@ def _parse_expressions(expressions: dict[str, object], sides: object) -> tuple[B
         with error_context(key):
             parser.check_size(scope[key])
     return box, scope
+
+
+def _parse_without_phi(
+    expressions: dict[str, object], tables: dict[str, Any], dim: int
+) -> parser.Scope:
+    """The same formulas for a shape from a file. Its φ is a variable, which only g may hold."""
+    scope = parser.parse_all(expressions, parser.coordinates(dim) | {"phi": variable("phi")})
+    for key in scope.keys() & _FIELDS:
+        with error_context(key):
+            parser.check_size(scope[key])
+    used = {"u", "f", *re.findall(r"\w+", " ".join(_texts(tables)))}
+    for name in sorted(used & scope.keys()):
+        if variable("phi") in scope[name].steps:
+            raise InputError(f"{name}: the phi of a shape from a file can be used in g only")
+    return scope
+
+
+def _texts(value: object) -> list[str]:
+    """All the text among the values of nested tables and lists."""
+    if isinstance(value, Mapping | list):
+        items = value.values() if isinstance(value, Mapping) else value
+        return [text for item in items for text in _texts(item)]
+    return [value] if isinstance(value, str) else []
 
 
 def _condition(
