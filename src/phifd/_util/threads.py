@@ -2,11 +2,12 @@
 
 import functools
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from phifd._util import machine
 
@@ -25,11 +26,9 @@ def count() -> int:
 @contextmanager
 def pinned(threads: int) -> Iterator[None]:
     """Hold the solvers, and every native library that is loaded by now, to `threads`."""
-    from threadpoolctl import threadpool_limits
-
     token = _pinned.set(threads)
     try:
-        with threadpool_limits(threads):
+        with _controller(len(sys.modules)).limit(limits=threads):
             yield
     finally:
         _pinned.reset(token)
@@ -58,6 +57,14 @@ def over(task: Callable[[Part], Done], chunks: Sequence[Part]) -> list[Done]:
 def partition(count: int, parts: int) -> list[slice]:
     """The block partition of `count` items into `parts` slices of nearly equal length."""
     return [slice(count * i // parts, count * (i + 1) // parts) for i in range(parts)]
+
+
+@functools.lru_cache(maxsize=1)
+def _controller(modules: int) -> Any:
+    """The loaded libraries. The search outlasts a small solve, so only an import repeats it."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 @functools.cache
