@@ -30,10 +30,10 @@ class AssemblyCache:
 
     Attributes
     ----------
-    offset : a constant that dominates g, or 0
+    baseline : a constant that dominates g, or 0
     g_varies : whether u is prescribed as more than a few constants
     unshifted : gives the systems for u
-    shifted : gives the systems for u − `offset`
+    shifted : gives the systems for u − `baseline`
     """
 
     def __init__(self, driver: Driver, problem: Problem, boundary_data: BoundaryData) -> None:
@@ -43,10 +43,10 @@ class AssemblyCache:
         g, low, high = self._continued(problem.g, len(problem.boundary))
         parts = tuple(self._continued_part(index) for index in range(len(problem.boundary)))
         on_grid = replace(problem, phi=driver.domain.phi, g=g, boundary=parts)
-        self.offset = 0.0
+        self.baseline = 0.0
         self.unshifted = self.shifted = RhsUpdater(driver, on_grid)
         if can_shift(problem) and not parts and abs(low) > SIZE_TO_VARIATION * (high - low):
-            self.offset = low
+            self.baseline = low
             self.shifted = RhsUpdater(driver, shifted(on_grid, low))
 
     def serves(self, problem: Problem) -> bool:
@@ -138,19 +138,19 @@ def can_shift(problem: Problem) -> bool:
     return not (problem.c or problem.reaction)
 
 
-def shifted(problem: Problem, offset: float) -> Problem:
-    """The problem that u − `offset` solves: g − offset for Dirichlet, g − β·offset for Robin."""
+def shifted(problem: Problem, baseline: float) -> Problem:
+    """The problem that u − `baseline` solves. g loses that, or β times it on a Robin part."""
 
-    def minus_offset(g: Field, beta: Field | None = None) -> Field:
-        return Field(g.name, lambda *point: g(*point) - offset * (beta(*point) if beta else 1))
+    def minus_baseline(g: Field, beta: Field | None = None) -> Field:
+        return Field(g.name, lambda *point: g(*point) - baseline * (beta(*point) if beta else 1))
 
     parts = tuple(
-        replace(part, g=minus_offset(part.g, part.beta))
+        replace(part, g=minus_baseline(part.g, part.beta))
         if part.g and (part.beta or part.dirichlet)
         else part
         for part in problem.boundary
     )
-    return replace(problem, g=minus_offset(problem.g), boundary=parts)
+    return replace(problem, g=minus_baseline(problem.g), boundary=parts)
 
 
 def _constant(field: Field) -> float | None:

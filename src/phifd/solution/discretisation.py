@@ -1,7 +1,7 @@
 """Solve on one grid.
 
-A large constant offset, as in u = 300 K ± 0.01, is subtracted first, so that the solver's tolerance
-applies to the variation of u and not to its size.
+A large constant in u, its *baseline*, is subtracted first, as in u = 300 K ± 0.01. So the solver's
+tolerance applies to the variation of u and not to its size.
 """
 
 from collections.abc import Sequence
@@ -68,9 +68,9 @@ class Discretisation:
         self._cache: AssemblyCache | None = None
 
     def solve(self, problem: Problem) -> Solution:
-        """Assemble, solve and refine for u − offset, and add the offset back.
+        """Assemble, solve and refine for u − baseline, and add the baseline back.
 
-        The offset is known from g or else, if the boundary has parts, from a first solve.
+        The baseline is known from g or else, if the boundary has parts, from a first solve.
         """
         source = self._source(problem)
         cache, f = self._cache_for(problem), source.f
@@ -80,21 +80,21 @@ class Discretisation:
         )
         warn_of_sampling(problem, self.domain, source, self.settings.method.name, outcome.system)
 
-        offset, system = cache.offset, outcome.system
-        if offset and system:
+        baseline, system = cache.baseline, outcome.system
+        if baseline and system:
             with catch_warnings():
                 system = cache.unshifted.system(f)  # the user is shown the system of u itself
         elif problem.boundary and can_shift(problem):
             values = outcome.answer.values
             if abs(values[0]) > _CANCELLATION * np.ptp(values):
-                offset = float(values[0])
-                again = replace(shifted(cache.unshifted.problem, offset), f=f)
+                baseline = float(values[0])
+                again = replace(shifted(cache.unshifted.problem, baseline), f=f)
                 with catch_warnings():
                     outcome = self.driver.solve(again)
 
         if not problem.reaction:
             outcome = self._refined(outcome, per_component=not problem.boundary)
-        solution = self.solution(problem, outcome, self.settings.solver.name, offset)
+        solution = self.solution(problem, outcome, self.settings.solver.name, baseline)
         solution.system = system
         return solution
 
@@ -105,9 +105,9 @@ class Discretisation:
         )
 
     def solution(
-        self, problem: Problem, outcome: Outcome, solver: str, offset: float = 0.0
+        self, problem: Problem, outcome: Outcome, solver: str, baseline: float = 0.0
     ) -> Solution:
-        """The solution u, from the `outcome` for u − `offset` that `solver` has found."""
+        """The solution u, from the `outcome` for u − `baseline` that `solver` has found."""
         result = outcome.result
         report = Report(
             method=self.settings.method.name,
@@ -118,7 +118,7 @@ class Discretisation:
             iterations=result.iterations if result else None,
             residual=result.residual if result else None,
         )
-        values = self.driver.nodal_values(outcome.answer) + offset
+        values = self.driver.nodal_values(outcome.answer) + baseline
         singular = self._singularities(outcome)
         corners = [corner.vertex for corner in singular]
         integrator = self._cache_for(problem).flux_integrator(self.order, corners)
@@ -128,7 +128,7 @@ class Discretisation:
             values,
             report,
             self.order,
-            self._flux_evaluator(problem, outcome, values, offset, integrator),
+            self._flux_evaluator(problem, outcome, values, baseline, integrator),
             regions=lambda: integrator.regions,
             singularities=singular,
             smooth_phi=self._smooth_phi,
@@ -215,7 +215,7 @@ class Discretisation:
         problem: Problem,
         outcome: Outcome,
         values: Floats,
-        offset: float,
+        baseline: float,
         integrator: FluxIntegrator,
     ) -> FluxEvaluator | None:
         """A conservative method gives its own totals. What it leaves out is integrated.
@@ -247,7 +247,7 @@ class Discretisation:
             return checked
 
         def evaluate(u: Reconstruction, quadrature: Quadrature) -> BoundaryFluxes:
-            totals = _with_offset(own(), offset)
+            totals = _with_baseline(own(), baseline)
             if lacks_energy:
                 totals = replace(totals, energy=integrator.energy(u, quadrature))
             if complete:
@@ -268,6 +268,6 @@ class Discretisation:
         return Field("φ", lambda *point: fits()(*point))
 
 
-def _with_offset(fluxes: BoundaryFluxes, offset: float) -> BoundaryFluxes:
-    """Of all the totals, only the constants of floating parts change with the offset."""
-    return replace(fluxes, constants={name: u + offset for name, u in fluxes.constants.items()})
+def _with_baseline(fluxes: BoundaryFluxes, baseline: float) -> BoundaryFluxes:
+    """Of all the totals, only the constants of floating parts change with the baseline."""
+    return replace(fluxes, constants={name: u + baseline for name, u in fluxes.constants.items()})

@@ -8,8 +8,7 @@ from phifd.problem import Problem
 from phifd.schemes import System
 from phifd.solution.data.inputs import warn_of_empty_parts
 from phifd.solution.estimate import estimate_error
-from phifd.solution.model import Boundary as Boundary
-from phifd.solution.model import Model
+from phifd.solution.model import Boundary, Model
 from phifd.solution.solution import Solution
 from phifd.solvers import Result
 

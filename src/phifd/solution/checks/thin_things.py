@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from contextvars import ContextVar
 
 import numpy as np
 
@@ -33,8 +32,6 @@ _CONTRAST = 10.0  # from which on the corners of a checkerboard cost 2% of the f
 _NEAR, _CREASE = 1.4, 0.4
 _GRAIN = 50  # nodes; a smaller piece of a material that is no voxels may be the tip of a corner
 
-PERIODIC = ContextVar("periodic", default=False)  # whether the box that is checked repeats
-
 
 def check_thin_things(
     problem: Problem, domain: Domain, *, is_mask: bool = False, periodic: bool = False
@@ -44,7 +41,7 @@ def check_thin_things(
     What is thin in a mask or in its phases has been found in the pixels, when it was read. In a
     `periodic` box, what touches one face goes on at the opposite one.
     """
-    kind = Periodic if periodic or PERIODIC.get() else Switched
+    kind = Periodic if periodic else Switched
     found = [] if is_mask else _in_shape(problem, domain, kind) + _seams(domain)
     found += _in_materials(problem, domain, kind, is_mask) or _touching_corners(problem, domain)
     found += _in_parts(problem, domain)
