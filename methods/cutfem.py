@@ -4,12 +4,14 @@ The method of Burman and Hansbo (2012). The domain is where φ's linear interpol
 the conditions on its boundary come from nearby points of the true one. Where u is prescribed,
 Nitsche's terms with the weight γ impose u = g. σ weighs the ghost penalty, on the jumps of the
 normal derivative across the facets of cut cells. It keeps the matrix well conditioned however
-little of a cell is inside.
+little of a cell is inside. On whole cells, f is interpolated to `f_degree`.
 
 Each material has a field of its own, and Nitsche's terms join them (Hansbo and Hansbo, 2002). The
 mean flux has harmonic weights, so the error does not grow with the contrast. A contact resistance
 enters in the manner of Juntunen and Stenberg (2009).
 """
+
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -35,7 +37,12 @@ CEILINGS = {
 
 
 def discretise(
-    problem: Problem, domain: Domain, *, gamma: float = 20.0, sigma: float = 0.1
+    problem: Problem,
+    domain: Domain,
+    *,
+    gamma: float = 20.0,
+    sigma: float = 0.1,
+    f_degree: Literal[1, 2, 3] = 2,
 ) -> System:
     if gamma <= 0:
         raise InputError(f"gamma must be positive, got {gamma:g}")
@@ -61,7 +68,9 @@ def discretise(
             mass += side.matrix(side.interpolate(problem.c) * u * v * side.dx_uncut)
 
     def load(f: Field) -> Floats:
-        whole = sum(side.vector(side.interpolate(f) * v * side.dx_uncut) for side in sides)
+        whole = sum(
+            side.vector(side.interpolate(f, f_degree) * v * side.dx_uncut) for side in sides
+        )
         return whole + Ω.vector(Ω.sample(f), Ω.u)
 
     # The flux is a∂ₙu + γa(g − u)/h where the condition is essential, and g − βu elsewhere.

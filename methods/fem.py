@@ -1,7 +1,8 @@
 """Standard finite elements, on a mesh fitted to the boundary.
 
 gmsh makes the mesh, with edges of about `size` × h. For a `degree` above 1, its cells are curved
-to follow the boundary. With `corners`, it is graded towards those that the problem lists.
+to follow the boundary. With `corners`, it is graded towards those that the problem lists. f is
+interpolated to `f_degree`, or to `degree` if that is higher.
 
 Where u is prescribed, the degrees of freedom take the value g and are eliminated. Elsewhere the
 natural condition a∂ₙu = g − βu enters through the boundary integral.
@@ -67,6 +68,7 @@ def discretise(
     size: float = 1.0,
     degree: Literal[1, 2, 3] = 1,
     corners: bool = True,
+    f_degree: Literal[1, 2, 3] = 2,
 ) -> System:
     mesh = fe.FittedMesh(domain, size, degree, problem.corners if corners else ())
     u, v = mesh.arguments()
@@ -76,7 +78,7 @@ def discretise(
     mass = mesh.matrix(mesh.sample(problem.c) * u * v * dx) if problem.c else None
 
     def load(f: Field) -> Floats:
-        return mesh.vector(mesh.interpolate(f) * v * dx)
+        return mesh.vector(mesh.interpolate(f, max(f_degree, degree)) * v * dx)
 
     Γ = mesh.conditions(problem)
     terms, data = Γ.matrix(Γ.beta, Γ.u, Γ.u), Γ.vector(Γ.g, Γ.u)

@@ -3,6 +3,7 @@
 The method of Main and Scovazzi (2018). The cells whose centroid is `inside` the domain, or all of
 whose vertices are, make a surrogate domain. From a point x of its boundary, the vector d leads to
 the true one. There u ≈ u(x) + ∇u·d, and Nitsche's terms with the weight α set that to g(x + d).
+f is interpolated to `f_degree`.
 """
 
 from typing import Literal
@@ -35,6 +36,7 @@ def discretise(
     *,
     alpha: float = 10.0,
     inside: Literal["centroid", "vertices"] = "centroid",
+    f_degree: Literal[1, 2, 3] = 2,
 ) -> System:
     if alpha <= 0:
         raise InputError(f"alpha must be positive, got {alpha:g}")
@@ -54,6 +56,6 @@ def discretise(
     nitsche = mesh.constant(alpha / domain.grid.h) * shifted(v) - dot(grad(v), n)
     matrix, rhs = mesh.assemble(
         dot(grad(u), grad(v)) * mesh.dx + (shifted(u) * nitsche - dot(grad(u), n) * v) * mesh.ds,
-        mesh.interpolate(problem.f) * v * mesh.dx + g * nitsche * mesh.ds,
+        mesh.interpolate(problem.f, f_degree) * v * mesh.dx + g * nitsche * mesh.ds,
     )
     return MatrixSystem(matrix, rhs, mesh.at_nodes, mesh.unknowns, mesh.evaluate)

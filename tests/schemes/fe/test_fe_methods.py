@@ -64,7 +64,7 @@ def test_phi_fem_gives_the_published_values(case, sizes, params, quantities, tol
 
 @pytest.mark.parametrize("n", [10, 20, 40, 80])
 def test_fem_is_within_a_factor_2_of_the_published_values(n):
-    ours = record("disk", "fem", n, params={"size": 0.8}, cond=True)
+    ours = record("disk", "fem", n, params={"size": 0.8, "f_degree": 1}, cond=True)
     for key in ("l2", "linf", "h1", "cond"):
         assert 0.5 < ours[key] / published("disk", "fem", n, key) < 2
 
@@ -131,6 +131,14 @@ def test_a_domain_that_fills_its_box(method):
 
     domain, values = solved(method, phi, lambda *x: 2 * np.pi**2 * wave(*x), n=40, box=[(0, 1)] * 2)
     assert values == pytest.approx(domain.sample(wave), abs=3e-3)
+
+
+@pytest.mark.parametrize("method", ["fem", "cutfem", "sbm"])
+def test_by_default_fast_waves_lose_nothing_to_the_interpolation_of_f(method):
+    usual, linear = (
+        record("disk", method, 30, wavenumber=20, params=p)["l2"] for p in ({}, {"f_degree": 1})
+    )
+    assert usual < linear / 1.5
 
 
 @pytest.mark.parametrize("method", ["phi_fem", "phi_fem_dual", "cutfem"])

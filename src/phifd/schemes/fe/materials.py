@@ -154,12 +154,13 @@ class Side:
         self._active, self._selection = active, fields.selection(fields.dofs[material])
         self.dx_uncut, self.dS_cut = self._mesh.measures(active, cut)
 
-    def interpolate(self, field: Field) -> dolfinx.fem.Function:
-        """The interpolant of the material's own piece of `field`."""
-        own = self._fields.dofs[self._material] >= 0
-        values = np.zeros(len(own))
-        values[own] = self._fields.problem.pieces(field)[self._material](*self._mesh.points[own].T)
-        return self._mesh.function(values)
+    def interpolate(self, field: Field, degree: int = 1) -> dolfinx.fem.Function:
+        """The interpolant of the material's own piece of `field`, on the cells that it has."""
+        space = self._mesh.space(degree)
+        points = space.tabulate_dof_coordinates()[:, : self._mesh.dim]
+        own, values = np.unique(space.dofmap.list[self._active]), np.zeros(len(points))
+        values[own] = self._fields.problem.pieces(field)[self._material](*points[own].T)
+        return self._mesh.function(values, degree)
 
     def matrix(self, a: ufl.Form) -> sparse.csr_array:
         """The matrix of a bilinear form, among the degrees of freedom of all fields."""
