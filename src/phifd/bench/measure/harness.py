@@ -3,6 +3,7 @@
 import functools
 import gc
 import itertools
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -39,11 +40,12 @@ class MeteredSolve:
     megabytes: dict[str, float | None]
 
 
-def measure(setup: Setup) -> Record:
+def measure(setup: Setup, repeat_seconds: float = math.inf) -> Record:
     """Solve a run, score its errors, time it, and return its record.
 
-    A timed run is warmed up first and then repeated. A run that must be skipped raises
-    `UnavailableError`, and one that fails raises whatever stopped it.
+    A timed run is warmed up first and then repeated, until its repeats total `repeat_seconds` at
+    the latest. A run that must be skipped raises `UnavailableError`, and one that fails raises
+    whatever stopped it.
     """
     if setup.obstacle:
         raise UnavailableError(setup.obstacle)
@@ -63,6 +65,8 @@ def measure(setup: Setup) -> Record:
         del first
         with warnings.catch_warnings(action="ignore"):
             while run.timed and timing.needs_another(samples):
+                if sum(sample["total"] or 0 for sample in samples) >= repeat_seconds:
+                    break
                 again = solve_once(setup)
                 samples.append(again.seconds)
                 measured |= again.megabytes  # by now nothing is left to import
