@@ -5,6 +5,7 @@ bent so that the flat pieces of the boundary come to lie on φ = 0 to high order
 have the weight γ·degree²/h. σ weighs the ghost penalty, on the difference between the polynomials
 of a cut cell and of each neighbour. With a direct solver it only has to keep the matrix regular, so
 it is tiny. It is taken on the straight cells, which is cheaper, and safe in sharp bends.
+In 2D the mesh is `graded` in such bends, by the rule of the curved fitted elements.
 """
 
 import functools
@@ -51,13 +52,14 @@ def solve(
     degree: Literal[2, 3, 4, 5, 6] = 3,
     gamma: float = 10.0,
     sigma: float = 1e-12,
+    graded: bool = True,
 ) -> Answer:
     if gamma <= 0:
         raise InputError(f"gamma must be positive, got {gamma:g}")
     if sigma < 0:
         raise InputError(f"sigma must not be negative, got {sigma:g}")
 
-    mesh, h = BentMesh(domain, degree + 1), domain.grid.h
+    mesh = BentMesh(domain, degree + 1, graded)
     f, g = mesh.interpolate(problem.f, degree), mesh.interpolate(problem.g, degree, cut_only=True)
     space = ng.H1(mesh.ngsolve, order=degree, dgjumps=True)
     u, v = space.TnT()
@@ -67,11 +69,13 @@ def solve(
     dx_cut, ds = cut(xfem.NEG, order=2 * degree - 1), cut(xfem.IF, order=2 * degree)
     patches = xfem.dFacetPatch(definedonelements=mesh.cut_facets)
 
-    nitsche = gamma * degree**2 / h * v - ng.grad(v) * n
-    a = xfem.RestrictedBilinearForm(space, facet_restriction=mesh.cut_facets, check_unused=False)
+    nitsche = gamma * degree**2 / mesh.h * v - ng.grad(v) * n
+    a = xfem.RestrictedBilinearForm(
+        space, facet_restriction=mesh.cut_facets, check_unused=False, symmetric=True
+    )
     a += ng.grad(u) * ng.grad(v) * dx + ng.grad(u) * ng.grad(v) * dx_cut
     a += (u * nitsche - ng.grad(u) * n * v) * ds
-    a += sigma / h**2 * (u - u.Other()) * (v - v.Other()) * patches
+    a += sigma / mesh.h**2 * (u - u.Other()) * (v - v.Other()) * patches
     load = ng.LinearForm(space)
     load += f * v * dx + f * v * dx_cut + g * nitsche * ds
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from phifd._util import machine, threads
-from phifd._util.arrays import Floats
+from phifd._util.arrays import Floats, Ints
 from phifd.errors import RunError
 from phifd.geometry import Domain, Field
+from phifd.geometry.simplex.grading import graded_triangles
 from phifd.geometry.simplex.kuhn import grid_simplices
 from phifd.geometry.simplex.simplices import Simplices, compact
 
@@ -30,33 +31,37 @@ _RESIDUAL = 1e-8
 class BentMesh:
     """The active mesh, with the isoparametric deformation of Lehrenfeld (2016) of `degree`.
 
-    Its cells are the grid's simplices with a vertex inside the domain. Source: C. Lehrenfeld,
-    Comput. Methods Appl. Mech. Eng. 300 (2016).
+    Its cells are the grid's simplices with a vertex inside the domain. If it is `graded`, triangles
+    are bisected in sharp bends. Source: C. Lehrenfeld, Comput. Methods Appl. Mech. Eng. 300 (2016).
 
     Attributes
     ----------
     ngsolve : the straight `ngsolve.Mesh`
+    h : the size of each cell, which is the grid's spacing unless it was bisected
     phi : φ's linear interpolant, scaled to a least value of −1
     bend : the displacement that takes {phi = 0} to the true boundary; it moves no vertex
     cut, uncut, cut_facets : marks of the cells, and of the cut cells' facets inside the mesh
     """
 
-    def __init__(self, domain: Domain, degree: int) -> None:
+    def __init__(self, domain: Domain, degree: int, graded: bool = False) -> None:
         grid, self._degree = domain.grid, degree
-        nodes, cells = compact(grid_simplices(grid, domain.inside))
-        self._straight = Simplices(np.column_stack(grid.points(nodes)), cells)
-        self._inside = np.searchsorted(nodes, domain.nodes)
+        points, cells, self._inside = _active_cells(domain, graded and grid.dim == 2)
+        self._straight = Simplices(points, cells)
 
         mesh = meshing.Mesh(dim=grid.dim)
         mesh.AddPoints(self._straight.points)
         mesh.AddElements(grid.dim, mesh.AddRegion("Ω", grid.dim), cells.astype(np.int32), base=0)
         self.ngsolve = ng.Mesh(mesh)
 
-        vertex_phi = domain.sample(domain.phi, nodes)
+        vertex_phi = domain.phi(*points.T)
         depth = -vertex_phi.min()
         sign = np.where(vertex_phi < 0, -1, 1)
         vertex_phi = sign * np.maximum(np.abs(vertex_phi) / depth, _OFF_ZERO)
-        self._is_cut = (vertex_phi[cells] > 0).any(axis=1)
+        self._level = vertex_phi[cells]
+        self._is_cut = (self._level > 0).any(axis=1)
+        self.h = ng.GridFunction(ng.L2(self.ngsolve, order=0))
+        volumes = np.abs(np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]))
+        _array(self.h)[:] = volumes ** (1 / grid.dim)
         self.phi = ng.GridFunction(ng.H1(self.ngsolve, order=1))
         _array(self.phi)[:] = vertex_phi
         cuts = xfem.CutInfo(self.ngsolve, self.phi)
@@ -104,10 +109,14 @@ class BentMesh:
         return _array(function)[self._inside]
 
     def evaluate(self, function: Any, *point: Floats) -> tuple[Floats, Floats]:
-        """A function on the bent cells, and its gradient, at these points."""
+        """A function on the bent cells, and its gradient, at these points.
+
+        Beyond the discrete domain, as at a convex corner, the equations hardly determine a cell's
+        polynomial. There the function goes on linearly from that domain's boundary.
+        """
         nodes = self._nodes(self._degree)
         table = np.arange(nodes[..., 0].size).reshape(len(nodes), -1)
-        bent = Simplices(nodes.reshape(table.size, -1), table)
+        bent = Simplices(nodes.reshape(table.size, -1), table, self._level)
         return bent.at(*point)(self._sample(function, self._degree).ravel(), table)
 
     def _nodes(self, degree: int) -> Floats:
@@ -120,6 +129,17 @@ class BentMesh:
         nodes = [tuple(node[:-1]) for node in self._straight.nodes(degree)]
         points = self.ngsolve.MapToAllElements(ng.IntegrationRule(nodes, [0] * len(nodes)), ng.VOL)
         return function(points).reshape(self.ngsolve.ne, len(nodes), -1)
+
+
+def _active_cells(domain: Domain, graded: bool) -> tuple[Floats, Ints, Ints]:
+    """The points and the cells of the straight mesh, and which points are `domain.nodes`."""
+    if graded:
+        points, cells, inside = graded_triangles(domain)
+        used, cells = compact(cells[(domain.phi(*points.T) < 0)[cells].any(axis=1)])
+        # NGSolve's basis follows the order of a cell's vertices, which must be the same in all.
+        return points[used], np.sort(cells), used.searchsorted(inside)
+    used, cells = compact(grid_simplices(domain.grid, domain.inside))
+    return np.column_stack(domain.grid.points(used)), cells, used.searchsorted(domain.nodes)
 
 
 def _array(function: Any) -> Floats:

@@ -13,6 +13,8 @@ from phifd.geometry.simplex import lagrange
 
 _ROUNDS = (1, 4, 16, 64)  # how many of the nearest cells have been tried after each
 _NEWTON_STEPS = 8
+_NEIGHBOURS = {1: 3, 2: 12, 3: 32}  # the cells that curving may have carried onto a point
+_NEAR = 1e-3  # a curved cell serves a point whose least barycentric coordinate is above −_NEAR
 
 
 class Simplices:
@@ -23,10 +25,12 @@ class Simplices:
     points : coordinates, one row each
     cells : for each cell, the points that are its nodes, in the order of `Simplices.nodes`.
         Those of a straight cell are its vertices.
+    level : for curved cells, a level set at each one's vertices, (cell, vertex). Only the part of
+        a cell where its linear interpolant is negative then belongs to the mesh.
     """
 
-    def __init__(self, points: Floats, cells: Ints) -> None:
-        self.points, self.cells = points, cells
+    def __init__(self, points: Floats, cells: Ints, level: Floats | None = None) -> None:
+        self.points, self.cells, self._level = points, cells, level
         self._dim = points.shape[1]
         self._degree = lagrange.degree_of(self._dim, cells.shape[1])
         self._vertices = cells[:, : self._dim + 1]
@@ -39,16 +43,20 @@ class Simplices:
         """An evaluator of piecewise polynomials and their gradients at these points.
 
         It takes the values at the nodes, and a table like `cells` of those that each cell has.
-        The polynomial of a nearby cell serves a point beyond the mesh.
+        The polynomial of a nearby cell serves a point beyond the mesh. From a place that `locate`
+        gives in a point's stead, the function goes on along its gradient.
         """
-        cell, barycentric = self.locate(np.column_stack(point))
-        inverse = np.linalg.inv(self.mapped(cell, barycentric)[1])
+        targets = np.column_stack(point)
+        cell, barycentric = self.locate(targets)
+        places, derivatives = self.mapped(cell, barycentric)
+        inverse, offsets = np.linalg.inv(derivatives), targets - places
 
         def evaluate(values: Floats, table: Ints) -> tuple[Floats, Floats]:
             degree = lagrange.degree_of(self._dim, table.shape[1])
             basis, slopes = lagrange.basis(degree, barycentric)
             own = values[table[cell]]
-            return np.vecdot(basis, own), (inverse @ (slopes @ own[..., None]))[..., 0].T
+            gradient = (inverse @ (slopes @ own[..., None]))[..., 0]
+            return np.vecdot(basis, own) + np.vecdot(gradient, offsets), gradient.T
 
         return evaluate
 
@@ -62,8 +70,14 @@ class Simplices:
         beyond = np.flatnonzero(barycentric.min(axis=1) < 0)
         offsets = self.points[columns[beyond]] - targets[beyond, None]
         gaps[beyond] = np.linalg.norm(offsets, axis=2).min(axis=1)
+        weights, slopes = lagrange.basis(self._degree, barycentric)
+        if self._degree > 1:  # as in `at`, go on along the gradient from a place that stands in
+            curved = self._curved[cell]
+            places, derivatives = self.mapped(cell[curved], barycentric[curved])
+            steps = np.linalg.solve(derivatives.mT, (targets[curved] - places)[..., None])
+            weights[curved] += (steps * slopes[curved]).sum(axis=1)
         rows = np.arange(len(targets)).repeat(columns.shape[1])
-        entries = lagrange.basis(self._degree, barycentric)[0].ravel(), (rows, columns.ravel())
+        entries = weights.ravel(), (rows, columns.ravel())
         return sparse.csr_array(entries, shape=(len(targets), len(self.points))), gaps
 
     def mapped(self, cell: Ints, barycentric: Floats) -> tuple[Floats, Floats]:
@@ -76,18 +90,26 @@ class Simplices:
         """For each target, its cell and its barycentric coordinates there.
 
         A target outside the mesh gets the nearby cell in which its least coordinate is greatest,
-        which is the one that extrapolates least.
+        which is the one that extrapolates least. A place nearby stands in for a target that no
+        curved cell's map reaches, or that lies beyond the `level`.
         """
         cell, barycentric = self._locate_straight(targets)
         if self._degree == 1:
             return cell, barycentric
         curved = np.flatnonzero(self._curved[cell])
-        barycentric[curved] = self._inverse_map(cell[curved], barycentric[curved], targets[curved])
+        barycentric[curved], depth = self._inverse_map(cell[curved], targets[curved])
+
         # Curving may have carried a cell off its target, and a neighbour onto it.
-        missed = curved[barycentric[curved].min(axis=1) < -1e-9]
-        straight = (barycentric[missed, None] @ self.points[self._vertices[cell[missed]]])[:, 0]
-        cell[missed], guess = self._locate_straight(straight)
-        barycentric[missed] = self._inverse_map(cell[missed], guess, targets[missed])
+        missed = curved[depth < -_NEAR]
+        count = min(_NEIGHBOURS[self._dim], len(self.cells))
+        for rows in np.array_split(missed, len(missed) * count * self.cells.shape[1] // CHUNK + 1):
+            nearest = self._tree.query(targets[rows], range(1, count + 1))[1]
+            candidates = np.column_stack([cell[rows], nearest]).ravel()
+            found, depth = self._inverse_map(candidates, targets[rows].repeat(count + 1, axis=0))
+            best = depth.reshape(-1, count + 1).argmax(axis=1) + (count + 1) * np.arange(len(rows))
+            cell[rows], barycentric[rows] = candidates[best], found[best]
+        if self._level is not None:
+            barycentric = _below(self._level[cell], barycentric)
         return cell, barycentric
 
     def _locate_straight(self, targets: Floats) -> tuple[Ints, Floats]:
@@ -110,8 +132,13 @@ class Simplices:
             tried = count
         return cell, barycentric
 
-    def _inverse_map(self, cell: Ints, guess: Floats, targets: Floats) -> Floats:
-        """Newton's method on each cell's map. Where it diverges, far from a cell, `guess` stays."""
+    def _inverse_map(self, cell: Ints, targets: Floats) -> tuple[Floats, Floats]:
+        """Each target's coordinates in its cell by Newton's method, and its depth in the mesh.
+
+        The depth is the least coordinate, or that below the `level` if it is less. Where the method
+        diverges it is −∞, and the coordinates are those in the straight cell.
+        """
+        guess = _coordinates_of_origin(self.points[self._vertices[cell]] - targets[:, None])
         barycentric, pending = guess.copy(), np.arange(len(cell))
         for _ in range(_NEWTON_STEPS):
             if not len(pending):
@@ -121,8 +148,12 @@ class Simplices:
             step = np.linalg.solve(derivatives.mT, residual)[..., 0].clip(-0.5, 0.5)
             barycentric[pending] += np.column_stack([-step.sum(axis=1), step])
             pending = pending[np.abs(step).max(axis=1) > 1e-7]  # which leaves its square
-        barycentric[pending] = guess[pending]
-        return barycentric
+        depth = barycentric.min(axis=1)
+        if self._level is not None:
+            level = self._level[cell] / np.abs(self._level[cell]).max(axis=1, keepdims=True)
+            depth = np.minimum(depth, -np.vecdot(level, barycentric))
+        barycentric[pending], depth[pending] = guess[pending], -np.inf
+        return barycentric, depth
 
     @cached_property
     def _tree(self) -> KDTree:
@@ -141,6 +172,19 @@ def compact(cells: Ints) -> tuple[Ints, Ints]:
     used = np.zeros(cells.max(initial=0) + 1, dtype=bool)
     used[cells] = True
     return np.flatnonzero(used), (np.cumsum(used) - 1)[cells]
+
+
+def _below(level: Floats, barycentric: Floats) -> Floats:
+    """The coordinates, moved into their cell and then towards its lowest vertex until level ≤ 0."""
+    beyond = (np.vecdot(level, barycentric) > 0) | (barycentric.min(axis=1) < -_NEAR)
+    level, within = level[beyond], barycentric[beyond].clip(0)
+    within /= within.sum(axis=1, keepdims=True)
+    excess = np.vecdot(level, within).clip(0)
+    share = excess / (excess - level.min(axis=1))
+    lowest = np.eye(level.shape[1])[level.argmin(axis=1)]
+    moved = barycentric.copy()
+    moved[beyond] = within + share[:, None] * (lowest - within)
+    return moved
 
 
 def _coordinates_of_origin(corners: Floats) -> Floats:

@@ -6,15 +6,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from phifd._util.arrays import Bools, Floats, Ints
+from phifd.geometry.simplex.grading import HALVINGS, too_long
 from phifd.schemes.fe.meshing.corners import Corners
 from phifd.schemes.fe.meshing.region import ScaledDomain, TracingGrid, normalised
 
 _STEP = 0.5  # of the grid on which the boundary is traced
 _CORNER = np.radians(30)  # the least turn that counts as a corner
 _CLOSE = 0.05  # points nearer to each other than this are one
-_SHARP = 0.1  # a bend is sharp if its radius is below this fraction of its component's width
-_BULGE = 0.06  # the most that the boundary may depart from a side, relative to its length
-_SPLITS = 6
 _TIP = 4  # the farthest that a known corner may lie from the traced boundary
 
 
@@ -47,15 +45,11 @@ def polygons(region: ScaledDomain, known: Floats) -> list[list[Floats]]:
 
 
 def graded(region: ScaledDomain, components: list[list[Floats]]) -> list[list[Floats]]:
-    """The polygons with shorter sides in sharp bends, so that curved cells can follow those.
-
-    A side is halved while the boundary departs from it by more than the least sharp bend would
-    from a side of length 1. That grading is the same for any mesh size, so it keeps the order.
-    """
+    """The polygons with shorter sides in sharp bends, so that curved cells can follow those."""
     finer = []
     for loops in components:
-        radius = _SHARP * np.ptp(loops[0], axis=0).max()
-        finer.append([_split(region, loop, 1 / (8 * radius)) for loop in loops])
+        width = np.ptp(loops[0], axis=0).max()
+        finer.append([_split(region, loop, width) for loop in loops])
     _refuse_crossings(region, list(itertools.chain(*finer)))
     return finer
 
@@ -73,13 +67,12 @@ def towards(corners: Corners, region: ScaledDomain, polygon: Floats) -> Floats:
         polygon = np.insert(polygon, at + 1, middles[at] + shifts, axis=0)
 
 
-def _split(region: ScaledDomain, polygon: Floats, most: float) -> Floats:
-    for _ in range(_SPLITS):
+def _split(region: ScaledDomain, polygon: Floats, width: float) -> Floats:
+    for _ in range(HALVINGS):
         sides = _sides(polygon)
         middles, lengths = polygon + sides / 2, np.linalg.norm(sides, axis=1)
         shifts = region.shift(middles, normalised(sides)[:, ::-1] * [1, -1], reach=1)
-        gaps = np.linalg.norm(shifts, axis=1)
-        at = np.flatnonzero(gaps > np.minimum(most, _BULGE * lengths))
+        at = np.flatnonzero(too_long(lengths, np.linalg.norm(shifts, axis=1), width))
         if not len(at):
             break
         polygon = np.insert(polygon, at + 1, (middles + shifts)[at], axis=0)
