@@ -1,29 +1,88 @@
-"""Numba's decorators for our kernels. Numba is slow to load, so import this only where needed."""
+"""The decorators for our kernels. Numba is loaded only once a kernel has to run as machine code."""
 
+import functools
 import hashlib
 import inspect
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 
+from phifd._util import compiler
+
 Strides = tuple[int, ...]
-Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+Function = Callable[..., Any]
+Decorator = Callable[[Function], Function]
+
+_one_at_a_time = threading.Lock()
 
 
-def _jit(*fastmath_flags: str, **options: bool) -> Decorator:
-    njit = numba.njit(error_model="numpy", fastmath={"contract", *fastmath_flags}, **options)  # type: ignore[call-overload]
+class Kernel:
+    """A function that Numba compiles at its first use. It has the attributes of a dispatcher."""
 
-    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+    def __init__(self, function: Function, fastmath: set[str], options: dict[str, bool]) -> None:
         if options.get("cache"):
             # Numba's cache notices an edit only to a kernel's own file, but it files the machine
             # code under the kernel's name. So the name tells what else went into that code.
             function.__qualname__ += f"_{_digest(function.__globals__)}"
-        return njit(function)
+        functools.update_wrapper(self, function)
+        self._function, self._compiled = function, None
+        self._options = {"error_model": "numpy", "fastmath": fastmath, **options}
 
-    return decorate
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return (self._compiled or self._dispatcher())(*arguments, **keywords)
+
+    def __getattr__(self, name: str) -> Any:
+        """Through `_numba_type_`, this is also how one kernel can call another."""
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(self._dispatcher(), name)
+
+    def _dispatcher(self) -> Any:
+        with _one_at_a_time:
+            if self._compiled is None:
+                numba = compiler.load()
+                self._compiled = numba.njit(**self._options)(self._function)
+        return self._compiled
+
+
+class _DualKernel(Kernel):
+    """A kernel that Python runs itself, until the time for that has added up to seconds."""
+
+    def __init__(self, function: Function, seconds: Callable[..., float]) -> None:
+        super().__init__(function, set(), {"cache": True, "nogil": True})
+        self._seconds = seconds
+
+    def __call__(self, *arguments: Any) -> Any:
+        if not compiler.can_do_without(self._seconds(*arguments)):
+            return super().__call__(*arguments)
+        with np.errstate(all="ignore"):
+            return self._function(*arguments)
+
+
+class _DualLeaf(Kernel):
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)
+
+
+def dual_kernel(seconds: Callable[..., float]) -> Decorator:
+    """The decorator for a kernel that small problems need, which must not wait for the compiler.
+
+    `seconds` estimates, from the kernel's arguments, how long Python takes to run it. The machine
+    code neither fuses nor reorders operations, so both ways give the same bits.
+    """
+    return lambda function: _DualKernel(function, seconds)
+
+
+def dual_leaf(function: Function) -> Function:
+    """The decorator for a piece of a `dual_kernel`."""
+    return _DualLeaf(function, set(), {"forceinline": True, "_nrt": False})
+
+
+def _jit(*fastmath_flags: str, **options: bool) -> Decorator:
+    return lambda function: Kernel(function, {"contract", *fastmath_flags}, options)
 
 
 def _digest(namespace: dict[str, Any]) -> str:

@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from phifd._util import threads
+from phifd._util import compiler, threads
 from phifd._util.arrays import Bools, Floats, Ints, chunks, freeze
 from phifd.errors import InputError
 from phifd.expressions.formula import Formula
+from phifd.expressions.vm import Program
 from phifd.geometry.field import Field
 from phifd.geometry.grid import Grid
 from phifd.geometry.spans import Spans
@@ -138,9 +139,7 @@ class Domain:
         """Sample a formula at the inside nodes in compiled code, if that knows its operations."""
         if not isinstance(field.function, Formula):
             return False
-        from phifd.expressions.vm import Program
-
-        start = time.perf_counter()
+        start = compiler.clock()
         program = Program.of(field.function)
         if program is None:
             return False
@@ -152,7 +151,7 @@ class Domain:
 
         finite = threads.each(run, self.spans.chunks(threads.count()))
         singular = np.empty(0, np.intp) if all(finite) else np.flatnonzero(~np.isfinite(out))
-        field.seconds += time.perf_counter() - start
+        field.seconds += compiler.clock() - start
         out[singular] = self.sample(field, self.nodes[singular])  # which takes limits, or refuses
         return True
 

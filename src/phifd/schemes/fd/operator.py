@@ -15,6 +15,7 @@ from phifd.geometry import Domain
 from phifd.geometry.spans import Spans
 from phifd.problem import Problem
 from phifd.schemes.fd.coefficients import EdgeCoefficients
+from phifd.schemes.fd.product import add_edges, add_stencil
 
 Offset = tuple[int, ...]  # steps along x, y and z
 Chosen = Bools | Ints | slice  # some of the inside nodes
@@ -176,8 +177,6 @@ class Operator:
     def add_product(self, u: Floats, product: Floats, factor: float) -> None:
         """Add `factor` times the operator's product with the nodal values `u` to `product`."""
         if self.nodal_a is None and not isinstance(self.a, float):
-            from phifd.schemes.fd.product import add_edges
-
             strides = np.array(self.domain.grid.strides)
             add_edges(self.domain.nodes, strides, self.a, self.centre, factor, u, product)
             return
@@ -220,8 +219,6 @@ class Operator:
         product: Floats,
         a: Floats | None = None,
     ) -> None:
-        from phifd.schemes.fd.product import add_stencil
-
         shifts = np.array([self._shift(offset) for offset in stencil])
         ends = ((spans.starts, spans.stops) for spans in (rows, self.domain.spans))
         add_stencil(shifts, factor * np.array([*stencil.values()]), *ends, a, u, product)

@@ -1,14 +1,14 @@
-"""The compiled kernels that apply an `Operator` without its matrix."""
+"""The kernels that apply an `Operator` without its matrix."""
 
 import numpy as np
 
 from phifd._util.arrays import Floats, Ints
-from phifd._util.jit import at, vector_kernel
+from phifd._util.jit import at, dual_kernel
 
 Ends = tuple[Ints, Ints]  # the starts and stops of some spans
 
 
-@vector_kernel
+@dual_kernel(lambda shifts, weights, rows, *_: 2e-6 * len(shifts) * np.sum(rows[1] - rows[0]))
 def add_stencil(
     shifts: Ints,
     weights: Floats,
@@ -49,7 +49,7 @@ def add_stencil(
                 span += 1
 
 
-@vector_kernel
+@dual_kernel(lambda nodes, strides, *_: 4e-6 * len(nodes) * len(strides))
 def add_edges(
     nodes: Ints, strides: Ints, a: Floats, centre: Floats, factor: float, u: Floats, product: Floats
 ) -> None:

@@ -104,8 +104,8 @@ class GridSystem(System):
         return product
 
     def diagonal(self) -> Floats:
-        if "matrix" in self.__dict__ and self.operator.nodal_a is not None:
-            return self.matrix.diagonal()  # which spares a small problem the loading of Numba
+        if "matrix" in self.__dict__:
+            return self.matrix.diagonal()
         rows, terms = self.extra_rows
         row = np.repeat(rows, np.diff(terms.indptr))
         diagonal = np.concatenate([self.operator.diagonal(), np.zeros(len(self.outside))])
