@@ -46,7 +46,7 @@ def test_compiling_is_announced_once_and_stops_the_clock(caplog):
 
     twice.__module__ = "phifd.example"
     compiled = jit.leaf(twice)
-    compiler._announce.cache_clear()
+    compiler._announced[0] = False
     real, own = time.perf_counter(), compiler.clock()
     assert (compiled(2), compiled(0.25)) == (4, 0.5)
     own, real = compiler.clock() - own, time.perf_counter() - real

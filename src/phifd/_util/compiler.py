@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import mmap
 import threading
 import time
 from collections.abc import Iterator
@@ -29,6 +30,7 @@ class _Account:
 
 
 _account, _lock = _Account(), threading.Lock()
+_announced = mmap.mmap(-1, 1)  # a flag that forked workers share
 
 
 def clock() -> float:
@@ -84,10 +86,10 @@ def load() -> ModuleType:
     return numba
 
 
-@functools.cache
 def _announce() -> None:
     """Unless the user has set up logging, Python prints this on stderr."""
-    if mpi.launched_first():
+    if mpi.launched_first() and not _announced[0]:
+        _announced[0] = True
         logging.getLogger("phifd.compiler").warning(NOTICE)
 
 
