@@ -3,8 +3,10 @@
 import numbers
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +26,7 @@ from phifd.shapes.masks import Selection
 from phifd.shapes.polytopes.polygons import as_rings, from_polygons
 from phifd.shapes.samples import SampleReader, as_array
 from phifd.shapes.shape import Placement, Shape, format_shape
+from phifd.shapes.shape_file import ShapeFile, read_geometry
 
 IMAGES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp")
 SURFACES = (".stl", ".obj", ".ply", ".off")
@@ -40,7 +43,8 @@ def read_shape(
     Parameters
     ----------
     source
-        A path or a list of them, a case's name, an expression, a number, a function or an array.
+        A path or a list of them, a case or its name, an expression, a number, a function or an
+        array.
     placement
         The box, or the spacing and origin of the samples.
     flip
@@ -49,6 +53,8 @@ def read_shape(
         Which entries of an image or array are the shape.
     """
     selection = selection or Selection()
+    if isinstance(source, case.Case):
+        return _from_case(source, placement)
     if isinstance(source, Iterator):  # such as folder.glob("*.png"), or zip(xs, ys)
         source = list(source)
     if paths := image_files(source):
@@ -69,6 +75,17 @@ def read_shape(
     selection.refuse()
     shape = _from_file(path, placement) if path else _from_text_or_function(source, placement)
     return shape.flipped() if flip else shape
+
+
+def load_case(
+    reference: str, define: Mapping[str, object] | None = None, member: int | None = None
+) -> case.Case:
+    """`problem.case.load_case`, for any case: also one that takes its shape from a file."""
+
+    def read(path: Path, keys: dict[str, Any]) -> case.Geometry:
+        return read_geometry(read_shape, path, image_files(path), keys)
+
+    return case.load_case(reference, define, member, read)
 
 
 def image_files(source: object) -> list[Path]:
@@ -120,7 +137,7 @@ def _as_folder(source: object) -> Path | None:
 
 def _from_text_or_function(source: object, placement: Placement) -> Shape:
     if isinstance(source, str) and source in case.catalogue():
-        return _from_case(source, placement)
+        return _from_case(_audited(source), placement)
     if isinstance(source, str) and re.fullmatch(r"[a-z_]{2,}", source):
         raise unknown("case", source, case.catalogue())
     if isinstance(source, str) and re.fullmatch(r"[\w./-]+/", source):
@@ -135,7 +152,7 @@ def _from_text_or_function(source: object, placement: Placement) -> Shape:
 def _from_file(path: Path, placement: Placement) -> Shape:
     suffix = path.suffix.lower()
     if suffix == ".toml":
-        return _from_case(str(path), placement)
+        return _from_case(_audited(str(path)), placement)
     if suffix in POLYGONS:
         from phifd.shapes.formats.vertex_table import read_vertex_table
 
@@ -199,9 +216,18 @@ def _looks_like_colours(values: Values) -> bool:
     return bool(brightest and values.min() >= 0)
 
 
-def _from_case(reference: str, placement: Placement) -> Shape:
-    found = case.load_case(reference)
+def _audited(reference: str) -> case.Case:
+    found = load_case(reference)
     audit(found)
+    return found
+
+
+def _from_case(found: case.Case, placement: Placement) -> Shape:
+    if isinstance(found.phi, ShapeFile) and all(v is None for v in vars(placement).values()):
+        own = found.phi.shape
+        own = own.walled() if own.walled and found.names_a_face else own
+        corners = tuple(point for point in found.corner_points if point not in own.corners)
+        return replace(own, case=replace(found, corner_points=corners))
     box = placement.box_or(found.box)
     if len(box) != found.dim:
         raise InputError(f"the box is {len(box)}D, but the case {found.name} is {found.dim}D")
