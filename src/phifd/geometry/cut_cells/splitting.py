@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from phifd._util.arrays import Floats, Ints
-from phifd._util.jit import Strides, at, leaf, vector_kernel
+from phifd._util.jit import Strides, at, dual_kernel, dual_leaf
 
 # The table `halves` describes the half of a cell on each [axis, node index, side of the node]:
 # where it starts, relative to the node (0 unless the node is beyond a wall); its width (½ unless a
@@ -27,7 +27,7 @@ NORMAL, CENTRE, AREA, DISTANCE, MOMENTS = 0, 3, 6, 7, 8
 Vector = tuple[float, float, float]
 
 
-@vector_kernel
+@dual_kernel(lambda phi, nodes, index, *_: 6e-6 * len(nodes) * 5 ** len(index))
 def split(
     phi: Floats, nodes: Ints, index: Ints, strides: Strides, halves: Floats, orders: Ints
 ) -> tuple[Floats, Floats, Ints, Floats]:
@@ -92,7 +92,7 @@ def split(
     return volumes, apertures, facet_cells[:found].copy(), facets[:found].copy()
 
 
-@leaf
+@dual_leaf
 def _interpolate(
     phi: Floats, node: int, steps: Ints, weights: Floats, values: Floats, dim: int
 ) -> int:
@@ -117,7 +117,7 @@ def _interpolate(
     return negatives
 
 
-@leaf
+@dual_leaf
 def _cut_octant(
     values: Floats,
     start: Floats,
@@ -155,7 +155,7 @@ def _cut_octant(
     return total
 
 
-@leaf
+@dual_leaf
 def _inside_fraction(v: Floats, first: int, last: int, signed: Ints) -> tuple[float, int]:
     """The fraction with φ < 0 of the simplex on the vertices `first` to `last`, where φ is `v`.
 
@@ -186,13 +186,13 @@ def _inside_fraction(v: Floats, first: int, last: int, signed: Ints) -> tuple[fl
     return fraction, inside
 
 
-@leaf
+@dual_leaf
 def _root(v: Floats, i: int, j: int) -> float:
     """The fraction of the edge from vertex i to vertex j at which φ is 0."""
     return v[i] / (v[i] - v[j])
 
 
-@leaf
+@dual_leaf
 def _crossing(v: Floats, points: Floats, i: int, j: int) -> Vector:
     """The point on that edge at which φ is 0."""
     t = _root(v, i, j)
@@ -203,7 +203,7 @@ def _crossing(v: Floats, points: Floats, i: int, j: int) -> Vector:
     )
 
 
-@leaf
+@dual_leaf
 def _add_zero_set(
     moments: Floats, v: Floats, points: Floats, signed: Ints, inside: int, slope: Floats, dim: int
 ) -> None:
@@ -225,7 +225,8 @@ def _add_zero_set(
     q = _crossing(v, points, last_in, last_out)
     if dim < 3:
         centre = (p[0] + q[0]) / 2, (p[1] + q[1]) / 2, 0.0
-        area = math.sqrt((p[0] - q[0]) ** 2 + (p[1] - q[1]) ** 2) if dim == 2 else 1.0
+        dx, dy = p[0] - q[0], p[1] - q[1]
+        area = math.sqrt(dx * dx + dy * dy) if dim == 2 else 1.0
         _add_moments(moments, row, area, centre, normal)
         return
     if inside < 3:
@@ -234,7 +235,7 @@ def _add_zero_set(
         _add_triangle(moments, row, p, q, _crossing(v, points, signed[0, 1], signed[1, 0]), normal)
 
 
-@leaf
+@dual_leaf
 def _add_triangle(moments: Floats, row: int, p: Vector, q: Vector, r: Vector, n: Vector) -> None:
     ax, ay, az = q[0] - p[0], q[1] - p[1], q[2] - p[2]
     bx, by, bz = r[0] - p[0], r[1] - p[1], r[2] - p[2]
@@ -243,7 +244,7 @@ def _add_triangle(moments: Floats, row: int, p: Vector, q: Vector, r: Vector, n:
     _add_moments(moments, row, abs(twice) / 2, centre, n)
 
 
-@leaf
+@dual_leaf
 def _add_moments(moments: Floats, row: int, area: float, centre: Vector, normal: Vector) -> None:
     """Add a flat piece of the boundary to the facet `row`."""
     moments[row, AREA] += area
@@ -253,7 +254,7 @@ def _add_moments(moments: Floats, row: int, area: float, centre: Vector, normal:
         moments[row, DISTANCE] += area * centre[k] * normal[k]
 
 
-@leaf
+@dual_leaf
 def _add_wall(
     facet: Floats, area: float, axis: int, sign: int, start: Floats, span: Floats, dim: int
 ) -> None:
