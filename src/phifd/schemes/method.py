@@ -46,6 +46,8 @@ class Method(Plugin):
     growth: dict[str, float]
     grids: dict[int, tuple[int, ...]]  # by dimension, where the usual trial grids are too fine
     nodal_source: bool = False  # whether f enters only as its values in the inside rows of rhs
+    # For a parameter, the values with which the boundary is found from φ at the nodes alone
+    nodal_phi: dict[str, tuple[str, ...]] = field(default_factory=dict)
     interface_orders: dict[str, float] = field(default_factory=dict)  # where lower than `orders`
     corner_orders: dict[str, float] = field(default_factory=dict)  # where it knows the corners
     unread: tuple[str, ...] = ()  # why constants were taken for the file's own, not declarations
@@ -59,6 +61,10 @@ class Method(Plugin):
     def order(self) -> float | None:
         """The highest order that it declares in any norm."""
         return max(self.orders.values(), default=None)
+
+    def has_nodal_phi(self, params: dict[str, Value]) -> bool:
+        """Whether with these parameters it finds the boundary from φ at the nodes alone."""
+        return any(params.get(name) in values for name, values in self.nodal_phi.items())
 
     def refusal(self, problem: Problem) -> str | None:
         """Why it cannot solve `problem`, if it cannot."""
@@ -146,6 +152,9 @@ def _read(entry: Entry, function: str, declared: Declarations) -> Method:
         growth=declared("GROWTH", {}, lambda value: _numbers(value, CONDITION_NUMBERS)),
         grids=declared.optional("GRIDS", {}, _grids),
         nodal_source=declared.optional("NODAL_SOURCE", False, lambda value: convert(value, bool)),
+        nodal_phi=declared.optional(
+            "NODAL_PHI", {}, lambda value: {k: each(v, str) for k, v in files.table(value).items()}
+        ),
         interface_orders=declared.optional(
             "INTERFACE_ORDERS", {}, lambda value: _numbers(value, (*NORMS, GRADIENT_LINF))
         ),
