@@ -12,7 +12,7 @@ from phifd.bench.measure.run import Setup
 SCHEMA = 1
 Record = dict[str, Any]
 # Switches of a run. What they ask for stands in the record in their place.
-_REQUESTS = ("cond", "krylov", "regions", "error_map", "true_norms")
+_REQUESTS = ("cond", "krylov", "regions", "error_map", "true_norms", "spectrum")
 _MEASURED = (
     *("unknowns", "l2", "linf", "h1", "how", "iterations", "residual", "solver_effect"),
     *("seconds", "peak_mb"),

@@ -10,9 +10,10 @@ from phifd.errors import InputError
 from phifd.geometry import Grid
 from phifd.plugins import Plugin, missing
 from phifd.plugins.parameters import Value
-from phifd.problem.case import Case, load_case
+from phifd.problem.case import Case
 from phifd.problem.waves import with_waves
 from phifd.schemes.method import Method, load_method
+from phifd.shapes import load_case
 from phifd.solvers import DEFAULT, Solver, load_solver
 from phifd.solvers._support.solver import TIGHT
 
@@ -47,6 +48,8 @@ class Run:
     true_norms: bool = False  # errors over the domain itself, beside those at its nodes
     wavenumber: float | None = None  # of plane waves that replace the case's solution
     seed: int | None = None  # of those waves
+    member: int | None = None  # the seed of the case's table [random]
+    spectrum: bool = False  # take the eigenvalues
 
     @cached_property
     def key(self) -> str:
@@ -59,7 +62,7 @@ class Run:
 
     def load(self) -> "Setup":
         """Read and check the case, the method and the solver that this run names."""
-        case, method = load_case(self.case, self.define), load_method(self.method)
+        case, method = load_case(self.case, self.define, self.member), load_method(self.method)
         return Setup.of(self, case, method, load_solver(self.solver))
 
 
@@ -91,7 +94,7 @@ class Setup:
             raise InputError(f"{method.name} solves by itself, and cannot run on several ranks")
         elif not solver.distributed:
             raise InputError(f"solver {solver.name} cannot run on several ranks; use hypre")
-        elif run.cond or run.krylov or run.regions or run.error_map or run.score_n:
+        elif run.cond or run.spectrum or run.krylov or run.regions or run.error_map or run.score_n:
             raise InputError("several ranks measure only errors, time and memory")
         elif run.true_norms:
             raise InputError("several ranks measure errors at the nodes only")

@@ -19,6 +19,7 @@ from phifd.bench.measure.errors.norms import (
 )
 from phifd.bench.measure.errors.true_norms import FIT_NORMS, TRUE_NORMS, true_errors
 from phifd.bench.measure.run import Setup
+from phifd.bench.measure.spectrum import spectra
 from phifd.driver import Driver, Outcome
 from phifd.errors import InputError, RunError, catch_warnings, warn
 from phifd.geometry import Domain
@@ -55,6 +56,8 @@ class Scorer:
                 measured["bytes_moved"] = result.bytes_moved
             if run.cond:
                 measured |= condition_numbers(system)
+            if run.spectrum:
+                measured |= spectra(self._setup, self._driver.domain, system)
             if run.krylov:
                 measured |= krylov_steps(system)
         measured |= {"unknowns": outcome.answer.unknowns, **self._errors(outcome)}
