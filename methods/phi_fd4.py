@@ -27,6 +27,7 @@ MARKER = "p"
 DIMENSIONS = (1, 2, 3)
 SUPPORTS = ("c", "reaction")
 NODAL_SOURCE = True
+NODAL_PHI = {"crossing": ("polynomial", "none")}
 ORDERS = {"l2": 4, "linf": 4, "h1": 4}
 GROWTH = {"cond": 2}
 CEILINGS = {

@@ -37,6 +37,7 @@ def main(args: argparse.Namespace) -> int:
     from phifd.problem.audit import audit
     from phifd.problem.case import load_case
     from phifd.schemes.method import load_method
+    from phifd.solvers._support import cold_start
 
     for path in args.output:
         if path.suffix.lower() not in SUFFIXES:
@@ -47,6 +48,7 @@ def main(args: argparse.Namespace) -> int:
     affordable = [method.grids.get(case.dim, SIZES[case.dim]) for method in methods.values()]
     sizes = args.n or min(affordable, key=max)
     options = shared.solver_options(args)
+    solver = cold_start.__file__ if args.solver == "auto" and not options else args.solver
     # Each --set goes to the methods that have such a parameter.
     given = shared.assignments(args.set)
     declared = {reference: method.parameters for reference, method in methods.items()}
@@ -59,7 +61,7 @@ def main(args: argparse.Namespace) -> int:
             name,
             max(sizes),
             {k: given[k] for k in given if k in own},
-            args.solver,
+            solver,
             options,
         )
         for name, own in declared.items()

@@ -99,8 +99,14 @@ def _factorise(matrix: sparse.csr_array, library: Library) -> tuple[Callable[...
 def _superlu(matrix: sparse.csr_array) -> Substitute:
     try:
         # The patterns are close to symmetric, which this ordering and pivoting turn to account.
+        # Their supernodes are small, so narrow panels are faster than the default ones.
         lu = splu(
-            matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}
+            matrix.tocsc(),
+            "MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.01,
+            relax=1,
+            panel_size=4,
+            options={"SymmetricMode": True},
         )
     except RuntimeError:
         raise RunError(SINGULAR) from None
