@@ -1,9 +1,12 @@
 """A child process that is watched, and leaves nothing behind."""
 
+import multiprocessing
+import os
 import signal
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,15 +24,17 @@ _WINDOWS_FAULTS = 0xC0000000  # the statuses from here on are its counterpart of
 
 
 class ProcessTree:
-    """A command and all its descendants, which end with the `with` block."""
+    """A command, or a function in a fork, and all descendants. They end with the `with` block."""
 
-    def __init__(self, command: list[str], environment: dict[str, str]) -> None:
-        self._process = subprocess.Popen(
-            command,
-            stdin=subprocess.DEVNULL,
-            env=environment,
-            preexec_fn=_prepare_child if sys.platform == "linux" else None,
-        )
+    def __init__(self, task: list[str] | Callable[[], None], environment: dict[str, str]) -> None:
+        self._process: subprocess.Popen[bytes] | _Fork
+        if callable(task):
+            self._process = _Fork(task, environment)
+        else:
+            prepare = _prepare_child if sys.platform == "linux" else None
+            self._process = subprocess.Popen(
+                task, stdin=subprocess.DEVNULL, env=environment, preexec_fn=prepare
+            )
         self._root = psutil.Process(self._process.pid)
         self._members = {self._root}
         self._searched = time.monotonic()
@@ -67,6 +72,29 @@ class ProcessTree:
         with suppress(psutil.Error):
             self._members.update(self._root.children(recursive=True))
         self._searched = time.monotonic()
+
+
+class _Fork:
+    """A copy of this process, which has its imports already, with the interface of `Popen`."""
+
+    def __init__(self, task: Callable[[], None], environment: dict[str, str]) -> None:
+        def run() -> None:
+            _prepare_child()
+            os.environ.clear()
+            os.environ.update(environment)
+            task()
+
+        self._child = multiprocessing.get_context("fork").Process(target=run)
+        self._child.start()
+        self.pid, self.terminate, self.wait = (
+            self._child.pid,
+            self._child.terminate,
+            self._child.join,
+        )
+
+    @property
+    def returncode(self) -> int | None:
+        return self._child.exitcode
 
 
 def cause_of_death(status: int) -> str:
