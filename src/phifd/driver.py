@@ -1,6 +1,5 @@
 """From a problem to its values. The benchmark and `phifd.solve` both go this one way."""
 
-import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -10,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from phifd._util import compiler
 from phifd._util.arrays import Floats
 from phifd._util.mpi import ALONE, Ranks
 from phifd.errors import InputError, RunError, warn
@@ -34,6 +34,7 @@ Watch = Callable[[Phase, str], AbstractContextManager[object]]
 Defect = Callable[[Floats], Floats]  # x → b − Ax
 
 _FLUX_CONTRAST = 1e4  # from this contrast of a on, the rounding of u shows in the fluxes
+_FLUX_ERROR = 1e-6  # of a flux; more calls for a correction
 
 
 @dataclass(frozen=True)
@@ -192,7 +193,7 @@ class Driver:
             x = result.x + correction.x
             iterations = result.iterations and result.iterations + (correction.iterations or 0)
             residual = system.residual(x, system.rhs)
-            result = replace(result, x=x, iterations=iterations, residual=residual)
+            result = replace(result, x=x, iterations=iterations, residual=residual, flux_error=None)
             yield self.outcome(system, result)
 
     def outcome(self, system: System, result: Result, defect: Defect | None = None) -> Outcome:
@@ -207,19 +208,30 @@ class Driver:
             values,
             unknowns=system.ranks.sum(system.size),
             evaluate=system.evaluate and partial(system.evaluate, x),
-            balance=system.balance and partial(self._balance, system, x, defect or system.defect),
+            balance=system.balance
+            and partial(self._balance, system, x, defect or system.defect, result.flux_error),
         )
         return Outcome(checked_answer(answer, self.domain, "to_nodes"), system, result)
 
-    def _balance(self, system: System, x: Floats, defect: Defect) -> BoundaryFluxes:
+    def _balance(
+        self, system: System, x: Floats, defect: Defect, error: float | None
+    ) -> BoundaryFluxes:
         """The fluxes of a conservative method.
 
         In a good conductor, the differences of u that carry them may be below the rounding of u.
-        Finite volumes then take them from a correction of x, which is kept apart from it.
+        Finite volumes then take them from a correction of x, which is kept apart from it. So
+        they do if the solver tells of an `error` in the fluxes that may show in the least of them.
         """
         assert system.balance
-        if contrast(system) < _FLUX_CONTRAST or not isinstance(system, FluxSystem):
+        if not isinstance(system, FluxSystem) or (
+            error is None and contrast(system) < _FLUX_CONTRAST
+        ):
             return system.balance(system, x)
+        if error is not None:
+            found = system.balance(system, x)
+            sizes = np.abs([*found.fluxes.values(), *found.interface_fluxes.values()])
+            if (error * sizes.sum() <= _FLUX_ERROR * sizes[sizes > 0]).all():
+                return found
         try:
             x = x + self._inverse(system, defect(x))
             return system.balance(system, x, self._inverse(system, defect(x)))
@@ -251,4 +263,4 @@ class Driver:
 
     def _clock(self) -> float:
         self._ranks.gather(None)  # a phase ends when its last rank does
-        return time.perf_counter()
+        return compiler.clock()

@@ -2,13 +2,14 @@
 
 import functools
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from phifd.plugins.backends import petsc_unfit
-from phifd.schemes import System
+from phifd.schemes import System, fd
 from phifd.solvers import load_solver
 from phifd.solvers._support.fallback import first_that_works
 from phifd.solvers._support.result import Solve
-from phifd.solvers._support.traits import contrast, dimension, weighted
+from phifd.solvers._support.traits import contrast, dimension, two_point, weighted
 
 COLOUR = "#777777"
 MARKER = "*"
@@ -20,14 +21,16 @@ CHOOSES = True
 _SMALL = {2: 20_000, 3: 5_000}
 _AFFORDABLE = {2: 2_000_000, 3: 200_000}  # by LU, in a few GB
 _ONLY_LU = 1e13  # Beyond this contrast, rounding spoils the coarse levels of any multigrid.
+_JUMP = 5  # the contrast from which on the geometric multigrid needs dearer cycles
+_POROUS = 2  # the cut edges of a porous domain, over those of a cube with as many nodes
 
 
 def prepare(system: System, *, rtol: float | None = None) -> Solve:
     """Set up the first solver that suits the system, and the next whenever one fails.
 
-    Small systems get LU. Large ones get geometric multigrid if they are on a grid, then algebraic
-    multigrid, which takes much longer to set up but few steps on pores and large jumps of a, and
-    then LU if it is affordable. `rtol` is passed on, if it is given.
+    Small systems get LU. Large ones on a grid get aggregation multigrid if they have pores or jumps
+    of a, and else geometric multigrid. Classical algebraic multigrid takes the others, and then LU
+    if it is affordable. `rtol` is passed on, if it is given.
     """
     options = {} if rtol is None else {"rtol": rtol}
     set_ups = (functools.partial(each, system, **options) for each in _suitable(system))
@@ -42,15 +45,40 @@ def _suitable(system: System) -> Iterator[Callable[..., Solve]]:
     dim = system.dim or dimension(system.matrix)
     small = _AFFORDABLE if contrast(system) > _ONLY_LU else _SMALL
     if dim > 1 and system.size > small[dim]:
-        if "grid" in system.kinds:
-            from phifd.solvers import multigrid
-
-            yield functools.partial(multigrid.set_up, patient=not weighted(system))
+        if "grid" in system.kinds and not _is_for_aggregation(system):
+            yield _multigrid
+        if two_point(system):
+            yield _aggregation
         yield load_solver("pyamg").prepare if petsc_unfit("hypre") else _hypre(system)
     if dim == 1 or system.size <= _AFFORDABLE[dim]:
         yield load_solver("direct").prepare
     elif weighted(system):
         yield load_solver("multigrid").prepare
+
+
+def _is_for_aggregation(system: System) -> bool:
+    """Whether it has what coarser grids cannot show: jumps of a, or a boundary as of pores."""
+    if not (isinstance(system, fd.GridSystem) and weighted(system)):
+        return False
+    dim = system.domain.grid.dim
+    cube = 2 * dim * system.size ** (1 - 1 / dim)
+    is_porous = len(system.domain.cuts[0]) > _POROUS * cube
+    return (is_porous or contrast(system) > _JUMP) and two_point(system)
+
+
+def _aggregation(system: Any, rtol: float | None = None) -> Solve:
+    from phifd.solvers import aggregation_multigrid  # by name, a user's solver would displace it
+
+    return aggregation_multigrid.prepare(system, rtol=rtol)
+
+
+def _multigrid(system: Any, rtol: float | None = None) -> Solve:
+    """Its estimate of the discretisation error takes a kink at an interface for a large one."""
+    from phifd.solvers import multigrid
+
+    if rtol is None and system.problem.materials:
+        rtol = 1e-13 if system.operator.correction else 1e-10
+    return multigrid.set_up(system, rtol=rtol, patient=not weighted(system))
 
 
 def _hypre(system: System) -> Callable[..., Solve]:

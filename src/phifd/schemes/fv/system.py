@@ -12,6 +12,7 @@ from phifd.schemes.fd import GridSystem
 from phifd.schemes.fv.assembler import FluxAssembler
 from phifd.schemes.fv.interfaces.balance import InterfaceBalance
 from phifd.schemes.fv.numbering import Numbering
+from phifd.schemes.system import MatrixSystem
 
 
 class RhsTerms(NamedTuple):
@@ -76,6 +77,16 @@ class FluxSystem(GridSystem):
         source = self.rhs.copy()
         source[rows] = before + (source[rows] - after)
         return source - outflow / domain.grid.h**2
+
+
+class PeriodicSystem(MatrixSystem):
+    """The balances of the cells of a periodic box, which lie at `nodes` of a grid of `shape`."""
+
+    kinds = frozenset({"matrix", "periodic"})
+
+    def __init__(self, matrix: sparse.csr_array, nodes: Ints, shape: tuple[int, ...]) -> None:
+        super().__init__(matrix, np.zeros(len(nodes)), lambda x: x)
+        self.nodes, self.shape, self.dim = nodes, shape, len(shape)
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,11 +27,11 @@ def accurate_product(system: System) -> Callable[[Floats], Floats]:
     """x → Ax. At an extreme contrast it is summed as Σⱼ Aᵢⱼ(xⱼ − xᵢ) + xᵢ Σⱼ Aᵢⱼ."""
     if not _needs_cure(system):
         return system.apply
-    entries, row_sums = system.matrix.tocoo(), _row_sums(system)
+    entries, sums = system.matrix.tocoo(), row_sums(system)
 
     def product(x: Floats) -> Floats:
         terms = entries.data * (x[entries.col] - x[entries.row])
-        return np.bincount(entries.row, terms, len(x)) + row_sums * x
+        return np.bincount(entries.row, terms, len(x)) + sums * x
 
     return product
 
@@ -69,11 +69,16 @@ def _needs_cure(system: System) -> bool:
     return "matrix" in system.kinds and extreme(system)
 
 
-def _row_sums(system: System) -> Floats:
+def row_sums(system: System) -> Floats:
     """Σⱼ Aᵢⱼ, or 0 where that is no more than the rounding of the terms that made up the row."""
     sums, sizes = system.matrix.sum(axis=1), np.abs(system.matrix.diagonal())
     if isinstance(system, fd.GridSystem):
         sizes += np.abs(system.extra.diagonal()) / system.domain.grid.h**2
+    return without_noise(sums, sizes)
+
+
+def without_noise(sums: Floats, sizes: Floats) -> Floats:
+    """`sums`, or 0 where one is no more than the rounding of terms of these `sizes`."""
     return np.where(np.abs(sums) > _NOISE * sizes, sums, 0)
 
 
@@ -85,7 +90,7 @@ def _clusterings(system: System) -> Iterator[tuple[sparse.csr_array, sparse.csr_
     """
     matrix, ratio = system.matrix, contrast(system)
     size, entries = system.size, matrix.tocoo()
-    diagonal, row_sums = np.abs(matrix.diagonal()), _row_sums(system)
+    diagonal, sums = np.abs(matrix.diagonal()), row_sums(system)
     mutual = sparse.triu(abs(matrix).minimum(abs(matrix.T)), 1, "coo")
     strongest = mutual.data.max(initial=0) or 1.0
     steps = math.ceil(math.log(ratio, _STEP))
@@ -101,7 +106,7 @@ def _clusterings(system: System) -> Iterator[tuple[sparse.csr_array, sparse.csr_
         # Within a cluster, a row's product with 1 is its sum less its entries for other clusters.
         across = label[entries.row] != label[entries.col]
         rows, columns, values = entries.row[across], pin[entries.col[across]], entries.data[across]
-        within = row_sums - np.bincount(rows, values, size)
+        within = sums - np.bincount(rows, values, size)
         places = np.concatenate([rows, unknowns]), np.concatenate([columns, pin])
         products = sparse.csr_array((np.concatenate([values, within]), places), matrix.shape)
         members = sparse.csr_array((np.ones(size), (unknowns, pin)), matrix.shape)

@@ -22,6 +22,7 @@ TIGHT = 1e-11  # the `rtol` for a run whose error is to be measured
 KINDS = {
     "matrix": "systems that one process holds",
     "grid": "finite differences",
+    "periodic": "periodic boxes",
     "distributed": "systems that are spread over ranks",
 }
 _SLACK = 10  # on a solver's tolerance, since it may take the residual in another norm

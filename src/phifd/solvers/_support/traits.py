@@ -7,6 +7,7 @@ from phifd.geometry import Domain
 from phifd.geometry.partition import partition_of
 from phifd.problem import Problem
 from phifd.schemes import System, fd
+from phifd.schemes.fv.system import FluxSystem
 
 MILD_CONTRAST = 100
 _EXTREME_CONTRAST = 1e7
@@ -18,6 +19,16 @@ def weighted(system: System) -> bool:
     return isinstance(system, fd.GridSystem) and not (
         system.operator.plain and system.problem.all_dirichlet
     )
+
+
+def two_point(system: System) -> bool:
+    """Whether its rows are sums of fluxes between two unknowns, or nearly, and c ≥ 0."""
+    if not isinstance(system, fd.GridSystem):
+        return "periodic" in system.kinds
+    if system.operator.correction or np.min(system.operator.mass) < 0:
+        return False
+    rows, extra = system.extra_rows
+    return isinstance(system, FluxSystem) or np.array_equal(extra.indices, rows)
 
 
 def contrast(system: System) -> float:
