@@ -141,7 +141,7 @@ def test_a_new_f_reuses_the_interfaces_and_gives_the_same_result(monkeypatch):
     keywords = {"n": 24, "box": CELL, "a": "where(x^2 + y^2 < 0.1, 9, 1)", "boundary": ENDS}
     expected, plate = phifd.solve(-1, "20*x*y + 5", **keywords), phifd.prepare(-1, **keywords)
     first = plate.solve(1)
-    monkeypatch.delattr(InterfaceScheme, "_locate")
+    monkeypatch.delattr(InterfaceScheme, "_sum_into_operator")
     second = plate.solve("20*x*y + 5")
     assert second.u == pytest.approx(expected.u, nan_ok=True)
     assert second.fluxes == pytest.approx(expected.fluxes)

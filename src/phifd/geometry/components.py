@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from phifd._util.arrays import Floats
+from phifd._util.arrays import Floats, Ints
 from phifd.geometry import Domain
 
 
@@ -21,7 +21,7 @@ class Components:
     def __init__(self, domain: Domain) -> None:
         node, axis, sign = domain.cuts
         grid = domain.grid
-        firsts = np.sort(node[(axis == grid.dim - 1) & (sign < 0)])
+        self._firsts = firsts = np.sort(node[(axis == grid.dim - 1) & (sign < 0)])
         self._starts = np.searchsorted(domain.nodes, firsts)
         self._lengths = np.diff(self._starts, append=len(domain.nodes))
         # Of two spans that touch, one begins beside the other.
@@ -30,6 +30,10 @@ class Components:
         other = np.searchsorted(firsts, beside[span, side], side="right") - 1
         touching = sparse.coo_array((np.ones(len(span)), (span, other)), shape=(len(firsts),) * 2)
         self.count, self._component = sparse.csgraph.connected_components(touching, directed=False)
+
+    def of(self, nodes: Ints) -> Ints:
+        """The component of each of these inside nodes."""
+        return self._component[np.searchsorted(self._firsts, nodes, side="right") - 1]
 
     def ranges(self, values: Floats) -> tuple[Floats, Floats]:
         """The least and the greatest of the nodal `values` in each component."""

@@ -57,8 +57,10 @@ def _locate(shape: Shape, grid: Grid) -> Domain:
             "rounded off and thin parts may change; choose an n that divides each voxel "
             f"evenly{exact}"
         )
-    if not _sides_reached(phi, shape.box, grid):
-        return _snapped(LevelSet(phi.function, voxels=voxels), grid)
+    sign = Field("φ", shape.voxels.sign) if voxels and shape.voxels else None
+    if not _sides_reached(sign or phi, shape.box, grid):
+        level_set = LevelSet(phi.function, voxels=voxels)
+        return _of_voxels(level_set, sign, shape.box, grid) if sign else _snapped(level_set, grid)
     bounds = np.hstack([shape.box, grid.box])
     first, last = bounds.min(axis=1), bounds.max(axis=1)  # φ need not be defined beyond these
     unclipped = Field("φ", lambda *point: phi(*map(np.clip, point, first, last)))
@@ -67,7 +69,22 @@ def _locate(shape: Shape, grid: Grid) -> Domain:
         (unclipped, shape.box),
         voxels,
     )
-    return _snapped(closed, Padded.around(grid, _PADDING))
+    grid = Padded.around(grid, _PADDING)
+    return _of_voxels(closed, sign, shape.box, grid) if sign else _snapped(closed, grid)
+
+
+def _of_voxels(phi: LevelSet, sign: Field, box: Box, grid: Grid) -> Domain:
+    """The domain of voxels that are made of whole cells, from their `sign` alone."""
+
+    def closed(*point: Floats) -> Floats:
+        values = sign(*point)
+        for x, (low, high) in zip(point, box, strict=True):
+            np.copyto(values, 1, where=(x < low) | (x > high))
+        return values
+
+    domain = Domain(Field("φ", closed), grid)
+    domain.phi = phi
+    return domain
 
 
 def warn_of_closing(problem: Problem, grid: Grid, own: Box | None = None) -> None:
@@ -76,6 +93,8 @@ def warn_of_closing(problem: Problem, grid: Grid, own: Box | None = None) -> Non
     The sides of `own`, the shape's bounds, cut nothing off.
     """
     if not (isinstance(problem.phi, LevelSet) and problem.phi.walls):
+        return
+    if any(part.where is None for part in problem.boundary):
         return
     ends = [_side(axis, end) for axis, pair in enumerate(own or []) for end in pair]
     sides = [
@@ -97,8 +116,6 @@ def _snapped(phi: LevelSet, grid: Grid) -> Domain:
     of its neighbours, so that the matrix of a φ method is singular.
     """
     domain = Domain(phi, grid)
-    if phi.voxels:  # They are exact.
-        return domain
     nodes = grid.distinct([domain.cuts[0]])
     around = nodes + np.outer([1, -1], grid.strides).reshape(-1, 1)
     depth = -domain.sample(phi, nodes)

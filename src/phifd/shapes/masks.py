@@ -160,6 +160,10 @@ class Voxels:
             np.minimum(square, sum(gaps), out=square, where=self.inside[there] != inside)
         return np.where(inside, -1, 1) * np.sqrt(square)
 
+    def sign(self, *point: Floats) -> Floats:
+        """−1 inside and 1 outside, which is far cheaper than the `distance`."""
+        return np.where(self.inside[self.index(*point)], -1.0, 1.0)
+
     def index(self, *point: Floats) -> tuple[Ints, ...]:
         """The entry that holds each point, or for a point beyond the array the nearest one."""
         axes = zip(point, self.first, self.spacing, self.inside.shape, strict=True)

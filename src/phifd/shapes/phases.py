@@ -8,12 +8,14 @@ import scipy  # whose parts load on first use
 
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError, error_context, warn
+from phifd.geometry import Grid
 from phifd.geometry.field import Function
 from phifd.geometry.masks import dilate
 from phifd.plugins.parameters import convert
 from phifd.shapes.masks import Voxels, phase_mask, some_phase
 
 Table = Mapping[object, object]  # a value for each label, list of labels or range of them
+_ON_FACE = 1e-6  # of a voxel
 
 
 class PerPhase:
@@ -32,11 +34,18 @@ class PerPhase:
         if lacking.any():
             raise InputError(f"phase {voxels.named(lacking)} of the shape has no value")
         self.values: Floats = np.unique(values[voxels.inside])
-        phases = np.searchsorted(self.values, voxels.extended(values))
-        self.phases: Ints = phases.astype(np.min_scalar_type(len(self.values)))
+        phases = np.searchsorted(self.values, values).astype(np.min_scalar_type(len(self.values)))
+        if len(self.values) == 1:
+            phases[:] = 0
+        elif not voxels.inside.all():
+            phases = voxels.extended(phases)
+        self.phases: Ints = phases
 
     def __call__(self, *point: Floats) -> Floats:
         return self.values[self.phase_at(*point)]
+
+    def is_constant_on_cells(self, grid: Grid) -> bool:
+        return self.voxels.are_cells_of(grid)
 
     def phase_at(self, *point: Floats) -> Ints:
         """For each point, the index of its value."""
@@ -84,9 +93,10 @@ class _Sides:
 
     def __init__(self, voxels: Voxels, array: Floats | Bools, frame: float) -> None:
         self._voxels = voxels
-        inside, padded = np.pad(voxels.inside, 1), np.pad(array, 1, constant_values=frame)
+        self._inside = inside = np.pad(voxels.inside, 1)
+        self._array = np.pad(array, 1, constant_values=frame)
         self._layers = [side & dilate(~side) for side in (inside, ~inside)]
-        self.values = [padded[layer] for layer in self._layers]
+        self.values = [self._array[layer] for layer in self._layers]
 
     @cached_property
     def _trees(self) -> list["scipy.spatial.KDTree"]:
@@ -96,8 +106,20 @@ class _Sides:
     def __call__(self, *point: Floats) -> list[Floats]:
         points = np.stack(np.broadcast_arrays(*point), axis=-1)
         points = (points - self._voxels.first) / self._voxels.spacing
+        if found := self._on_faces(points):
+            return found
         sides = zip(self._trees, self.values, strict=True)
         return [values[tree.query(points)[1]] for tree, values in sides]
+
+    def _on_faces(self, points: Floats) -> list[Floats] | None:
+        """The two entries without a search, if each point is on a face of the voxels' boundary."""
+        ends = (np.rint(points + 1 + shift).astype(np.intp) for shift in (-_ON_FACE, _ON_FACE))
+        shape, inside = self._inside.shape, self._inside.ravel()
+        low, high = (np.ravel_multi_index(np.moveaxis(i, -1, 0), shape, "clip") for i in ends)
+        leaves = inside[low]
+        if (leaves == inside[high]).any():
+            return None
+        return list(self._array.take(np.where(leaves, [low, high], [high, low])))
 
 
 def _tabulated(voxels: Voxels, table: Table) -> Floats:

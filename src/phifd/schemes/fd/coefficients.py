@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from phifd._util.arrays import Bools, Floats, Ints
-from phifd.geometry import Domain
-from phifd.geometry.level_set import within_walls
+from phifd.geometry import Domain, Grid, Nodal
+from phifd.geometry.level_set import is_voxels, within_walls
 from phifd.problem import Problem
 
 _STEEP = 1.1  # two values of a that differ by more than this factor may have a jump between them
@@ -36,6 +36,7 @@ class EdgeCoefficients:
         self._domain, self._a, self._sharp = domain, problem.a, sharp
         self._nodal = problem.nodal_a(domain)
         self.least = float(np.min(self._nodal, initial=np.inf))
+        self._cellwise = problem.a is not None and is_cellwise(problem.a.function, domain.grid)
 
     @cached_property
     def edges(self) -> float | Floats:
@@ -49,6 +50,8 @@ class EdgeCoefficients:
             lower, upper = domain.edges(axis)
             first, second = nodal[lower], nodal[upper]
             row[lower] = 2 * first * (second / (first + second))
+            if self._cellwise:  # That mean is exact.
+                continue
             steep = _steep(first, second)
             if steep.any():
                 low, high = (np.flatnonzero(end)[steep] for end in (lower, upper))
@@ -77,7 +80,12 @@ class EdgeCoefficients:
         whole = inside[first] & inside[second]
         lower, upper = np.minimum(first, second), np.maximum(first, second)
         values[whole] = edges[axis[whole], np.searchsorted(self._domain.nodes, lower[whole])]
-        values[~whole] = self.on_segments(self._points(lower[~whole]), self._points(upper[~whole]))
+        lower, upper = lower[~whole], upper[~whole]
+        if self._cellwise and is_voxels(self._domain):  # Only the inner half is in the domain.
+            inner = np.searchsorted(self._domain.nodes, np.where(inside[lower], lower, upper))
+            values[~whole] = np.take(self._nodal, inner, mode="clip")
+        else:
+            values[~whole] = self.on_segments(self._points(lower), self._points(upper))
         return values
 
     def on_segments(self, start: Floats, end: Floats) -> Floats:
@@ -135,6 +143,14 @@ class EdgeCoefficients:
 
     def _points(self, nodes: Ints) -> Floats:
         return np.array(self._domain.grid.points(nodes))
+
+
+def is_cellwise(a: object, grid: Grid) -> bool:
+    """Whether a is constant on the cell around each node: an array, or the phases of an image."""
+    if isinstance(a, Nodal):
+        shifts = (np.array(a.grid.box) - grid.box)[:, 0] / grid.h
+        return a.degree == 0 and a.grid.h == grid.h and np.allclose(shifts, np.rint(shifts))
+    return hasattr(a, "is_constant_on_cells") and a.is_constant_on_cells(grid)
 
 
 def _steep(first: Floats, second: Floats) -> Bools:

@@ -20,7 +20,8 @@ class Faces(StructOfArrays):
 
     Attributes
     ----------
-    cell, neighbour : the cells i and j on its two sides, as indices into `CutCells.nodes`
+    cell, neighbour : the control volumes i and j on its two sides: indices into `CutCells.nodes`,
+        beyond which an `InterfaceScheme` numbers the further pieces of split cells
     axis, sign : its normal from i to j, which is `sign` times the unit vector of `axis`
     aperture : the fraction of its area that lies in the domain
     a : the coefficient, averaged along the edge from node i to node j

@@ -20,6 +20,7 @@ from phifd.schemes.fv.faces import Faces, RobinFacets, open_faces, robin_facets
 from phifd.schemes.fv.junctions import split_at_junctions
 from phifd.schemes.fv.numbering import number_unknowns
 from phifd.schemes.fv.system import Balance, FluxSystem, RhsTerms
+from phifd.schemes.fv.voxels import conducting_cells, has_whole_faces
 
 _MOST_CUT_A = 100  # in units of the least a
 
@@ -41,6 +42,8 @@ class Scheme:
     faces : the open faces between cells near the boundary, of which neither is eliminated
     robin_facets : the facets with a Neumann or Robin condition
     dirichlet_fluxes : the geometry of the fluxes to Dirichlet and floating parts
+
+    On plain voxels, whole faces and insulated facets may be left out, since they need no term.
     """
 
     def __init__(self, problem: Problem, domain: Domain) -> None:
@@ -50,7 +53,13 @@ class Scheme:
         coefficients = EdgeCoefficients(problem, domain)
         self._operator = _interior_operator(problem, domain, coefficients)
 
-        cells, conditions, self._areas = split_at_junctions(problem, domain, self._cut_cells())
+        self._areas_left_out: Floats | float = 0.0
+        if has_whole_faces(problem, domain):
+            cells, self._areas_left_out = conducting_cells(problem, domain)
+            conditions = problem.conditions(cells.facets.centre, cells.facets.normal)
+            self._areas = cells.facets.area
+        else:
+            cells, conditions, self._areas = split_at_junctions(problem, domain, self._cut_cells())
         self._cells, self._conditions = cells, conditions
         faces = open_faces(cells, coefficients)
         conditions.require_every_part(partition.ranks)
@@ -154,7 +163,7 @@ class Scheme:
 
     def _balance(self) -> Balance:
         grid, parts = self.domain.grid, self._conditions.parts
-        areas = np.bincount(self._conditions.part, self._areas, len(parts))
+        areas = np.bincount(self._conditions.part, self._areas, len(parts)) + self._areas_left_out
         return Balance(
             self._numbering,
             is_dirichlet={part.name: part.dirichlet for part in parts},

@@ -186,9 +186,10 @@ def _touching_corners(problem: Problem, domain: Domain) -> list[str]:
         return []
     from scipy import ndimage
 
-    # Interfaces often run through nodes, but a quarter of a cell from them they seldom do.
-    points = within_walls(domain.phi, np.array(grid.points(domain.nodes)) + grid.h / 4)
-    a = domain.spread(np.asarray(a) if is_voxels(domain) else problem.a(*points))
+    if not is_voxels(domain):
+        # Interfaces often run through nodes, but a quarter of a cell from them they seldom do.
+        a = problem.a(*within_walls(domain.phi, np.array(grid.points(domain.nodes)) + grid.h / 4))
+    a = domain.spread(np.asarray(a))
     for axes, step in itertools.product(itertools.combinations(range(grid.dim), 2), (1, -1)):
         plane = np.moveaxis(a, axes, (0, 1))[:, ::step]
         good = np.minimum(plane[:-1, :-1], plane[1:, 1:])

@@ -8,6 +8,7 @@ On each line, node 0 is the inside end of the cut edge and node 1 the outside en
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,7 +33,10 @@ class BoundaryData:
 
     def __init__(self, domain: Domain, depth: int) -> None:
         self._domain, self._depth = domain, depth
-        self._lines = _CutLines(domain, depth + 2, 3)
+
+    @cached_property
+    def _lines(self) -> "_CutLines":
+        return _CutLines(self._domain, self._depth + 2, 3)
 
     def continued(self, given: Field, applies: Callable[[Floats], Bools]) -> tuple[Field, Floats]:
         """Extend g across the boundary wherever it is discontinuous there.

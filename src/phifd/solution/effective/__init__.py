@@ -14,9 +14,11 @@ from phifd.expressions.formula import AXES, number
 from phifd.geometry import Domain, Field
 from phifd.geometry.components import Components
 from phifd.geometry.cut_cells import cut_cells
+from phifd.geometry.level_set import is_voxels
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Dirichlet, Neumann
 from phifd.problem.materials import Interface, InterfaceCondition, Material
+from phifd.schemes.fv.voxels import parts_of_faces
 from phifd.shapes import Shape
 from phifd.solution.effective.periodic import UnitCell, periodic_tensor
 from phifd.solution.model import Arguments, Boundary, Model
@@ -83,8 +85,10 @@ class Homogenised:
     @property
     def porosity(self) -> float:
         """The fraction of the box that the shape fills."""
-        cells, grid = cut_cells(self.domain), self.domain.grid
-        cubes = len(self.domain.nodes) + (cells.volume - cells.inside).sum()
+        cubes, grid = float(len(self.domain.nodes)), self.domain.grid
+        if not is_voxels(self.domain):
+            cells = cut_cells(self.domain)
+            cubes += (cells.volume - cells.inside).sum()
         return float(cubes * grid.h**grid.dim / self.volume)
 
     @property
@@ -157,8 +161,9 @@ def _flux_between_faces(model: Model, axis: str) -> float:
 
 def _connects(components: Components, problem: Problem, domain: Domain) -> bool:
     """Whether some piece of the domain touches both of the first two parts of the boundary."""
-    part = problem.on_cut_edges(domain).part
-    rows = np.searchsorted(domain.nodes, domain.cuts[0])
-    touches = (np.bincount(rows, part == k, len(domain.nodes)) for k in (0, 1))
-    first, second = (components.ranges(count)[1] > 0 for count in touches)
-    return bool((first & second).any())
+    if is_voxels(domain):
+        part = parts_of_faces(problem, domain)
+    else:
+        part = problem.on_cut_edges(domain).part
+    first, second = (components.of(domain.cuts[0][part == k]) for k in (0, 1))
+    return bool(np.isin(first, second).any())

@@ -19,14 +19,15 @@ from phifd.driver import Driver, Settings
 from phifd.errors import InputError, RunError, catch_warnings, warn
 from phifd.expressions import csg
 from phifd.expressions.formula import Formula
-from phifd.geometry import Field, Grid
+from phifd.geometry import Field, Grid, Nodal
 from phifd.geometry.field import Function
 from phifd.problem import Problem
 from phifd.problem.layout import Layout, Piecewise
 from phifd.schemes.fd import GridSystem
+from phifd.schemes.fd.coefficients import is_cellwise
+from phifd.schemes.fv.system import PeriodicSystem
 from phifd.schemes.null_space import PIN
-from phifd.schemes.system import MatrixSystem
-from phifd.shapes import Shape, locate
+from phifd.shapes import Shape, Voxels, locate
 from phifd.solution.progress import step
 
 _MARGIN = 6  # cells, which is farther than the rows of a scheme may reach
@@ -79,10 +80,16 @@ class UnitCell:
         axes = (low + self.h * (np.arange(-margin, n + margin) + 0.5) for (low, _), n in sides)
         return Grid(tuple(axes), self.h)
 
+    def wrapped(self, function: Function) -> Floats:
+        """The values at the centres of the cubes, continued periodically over the margin."""
+        return np.pad(function(*np.ix_(*self.grid(0).axes)), _MARGIN, "wrap")
+
     def field(self, field: Field) -> Field:
         """The periodic continuation of a field."""
         if isinstance(field.function, Formula) and field.function.value is not None:
             return field
+        if is_cellwise(field.function, self.grid(0)):
+            return Field(field.name, Nodal(self.wrapped(field), self.grid(_MARGIN), degree=0))
         return Field(field.name, lambda *point: field(*self._in_box(self._in_cubes(point))))
 
     def level_set(self, level_set: Function) -> Function:
@@ -127,9 +134,15 @@ def periodic_tensor(cell: UnitCell, shape: Shape, problem: Problem, settings: Se
     """The effective tensor of `problem`, which has no sources and insulates its whole boundary."""
     grid = cell.grid(_MARGIN)
     box = [(low - cell.h / 2, high + cell.h / 2) for low, high in grid.box]
-    phi = cell.level_set(Field("φ", shape.level_set(cell.grid(0))))
+    if shape.voxels and shape.voxels.plain and shape.voxels.are_cells_of(cell.grid(0)):
+        inside = cell.wrapped(shape.voxels.sign) < 0
+        voxels = Voxels(inside, inside, np.array(grid.box)[:, 0], np.full(grid.dim, grid.h), True)
+        continued = Shape(box, lambda _: voxels.distance, voxels=voxels)
+    else:
+        phi = cell.level_set(Field("φ", shape.level_set(cell.grid(0))))
+        continued = replace(shape, box=box, level_set=lambda _: phi)
     with catch_warnings():  # The shape has given its warnings already, at their true places.
-        domain = locate(replace(shape, box=box, level_set=lambda _: phi), grid)
+        domain = locate(continued, grid)
         driver = Driver(settings, lambda: domain, lambda _, doing: step(doing))
     system = driver.discretise(_continued(problem, cell, domain.phi, box))
     if not isinstance(system, GridSystem):
@@ -188,8 +201,8 @@ class _Folded:
         )
         kept = self._own[rows] & (self._image[rows] != self._image[columns]) & (values != 0)
         places = self._image[rows[kept]], self._image[columns[kept]]
-        self._system = _pinned(sparse.csr_array((values[kept], places), shape=(size, size)))
-        self._system.dim = system.dim
+        matrix = _pinned(sparse.csr_array((values[kept], places), shape=(size, size)))
+        self._system = PeriodicSystem(matrix, place[self._own], tuple(counts))
 
     def mean_flux(self, driver: Driver, axis: int) -> Floats:
         """The mean of a∇u for a mean gradient along `axis`, by iterative refinement.
@@ -220,12 +233,11 @@ class _Folded:
         return np.bincount(rows, values * (u[columns] - u[rows]), len(u))
 
 
-def _pinned(couplings: sparse.csr_array) -> MatrixSystem:
-    """The system with these entries off the diagonal, and one pin on each connected piece."""
+def _pinned(couplings: sparse.csr_array) -> sparse.csr_array:
+    """The matrix with these entries off the diagonal, and one pin on each connected piece."""
     diagonal = -couplings.sum(axis=1)
     _, piece = sparse.csgraph.connected_components(couplings, directed=False)
     by_size = np.argsort(-diagonal, kind="stable")
     pins = by_size[np.unique(piece[by_size], return_index=True)[1]]
     diagonal[pins] = np.where(diagonal[pins] > 0, (1 + PIN) * diagonal[pins], 1)
-    matrix = couplings + sparse.diags_array(diagonal)
-    return MatrixSystem(matrix, np.zeros(len(diagonal)), lambda x: x)
+    return couplings + sparse.diags_array(diagonal)

@@ -1,0 +1,59 @@
+"""The boundary of a domain made of voxels, whose facets are the faces on the cut edges.
+
+A porous sample has about as many of those as unknowns. Most are insulated and add no term, so the
+scheme does not measure them.
+"""
+
+import numpy as np
+
+from phifd._util.arrays import Bools, Floats, Ints, chunks
+from phifd.expressions.formula import Formula
+from phifd.geometry import Domain
+from phifd.geometry.cut_cells import CutCells, Facets
+from phifd.geometry.domain import CHUNK
+from phifd.geometry.level_set import is_voxels
+from phifd.problem import Problem
+from phifd.problem.boundary_conditions import Part
+from phifd.schemes.fv.junctions import has_free_edges
+
+
+def has_whole_faces(problem: Problem, domain: Domain) -> bool:
+    """Whether the domain is voxels, each of whose faces is a facet with a condition of its own."""
+    is_joined = problem.materials or any(part.floating for part in problem.parts)
+    return is_voxels(domain) and not (is_joined or has_free_edges(problem))
+
+
+def parts_of_faces(problem: Problem, domain: Domain) -> Ints:
+    """For the face on each of `domain.cuts`, its index into `problem.parts`."""
+    batches = chunks(len(domain.cuts[0]), CHUNK)
+    return np.concatenate([problem.part_at(_geometry(domain, some)[0]) for some in batches])
+
+
+def conducting_cells(problem: Problem, domain: Domain) -> tuple[CutCells, Floats]:
+    """The cells with the facets that carry a flux, and for each part the area that is left out.
+
+    An insulated part keeps one facet, which shows that it is not empty.
+    """
+    part, grid = parts_of_faces(problem, domain), domain.grid
+    kept = np.zeros(len(part), dtype=bool)
+    for k, own in enumerate(problem.parts):
+        on_part = part == k
+        kept[on_part.argmax() if _insulates(own) else on_part] = True
+    centre, normal = _geometry(domain, kept)
+    nodes, cell = np.unique(domain.cuts[0][kept], return_inverse=True)
+    facets = Facets(cell, np.ones(len(cell)), np.full(len(cell), 0.5), centre, normal)
+    whole, no_faces = np.ones(len(nodes)), np.zeros((grid.dim, len(nodes)))
+    left_out = np.bincount(part, ~kept, len(problem.parts))
+    return CutCells(grid, nodes, whole > 0, whole, no_faces, facets), left_out
+
+
+def _geometry(domain: Domain, chosen: Bools | slice) -> tuple[Floats, Floats]:
+    """The centres and the outward normals of some faces."""
+    (node, axis, sign), grid = (each[chosen] for each in domain.cuts), domain.grid
+    normal = np.array([sign * (axis == k) for k in range(grid.dim)], dtype=float)
+    return grid.points(node) + grid.h / 2 * normal, normal
+
+
+def _insulates(part: Part) -> bool:
+    data = (field.function for field in part.fields)
+    return not part.essential and all(isinstance(d, Formula) and d.value == 0 for d in data)
