@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
-from phifd._util import threads
+from phifd._util import compiler, threads
 from phifd._util.mpi import ALONE, Ranks, world
 from phifd.bench.measure import timing
 from phifd.bench.measure.bandwidth import bandwidth
@@ -55,7 +55,7 @@ def measure(setup: Setup, repeat_seconds: float = math.inf) -> Record:
     with _collect_warnings(cautions, setup):
         for plugin in setup.plugins:
             plugin.load()
-    with threads.pinned(run.threads):
+    with threads.pinned(run.threads), compiler.required(run.timed):
         if run.timed:
             _warm_up(setup)
         with _collect_warnings(cautions, setup):
