@@ -51,7 +51,7 @@ class NormQuadrature:
         return replace(self, anchors=anchors)
 
 
-def quadrature(domain: Domain, errors: Floats) -> NormQuadrature:
+def quadrature(domain: Domain, errors: Floats, cells_at_most: int | None = None) -> NormQuadrature:
     """The rule for a function that has the values `errors` at the inside nodes."""
     grid = domain.grid
     corners = cell_corners(grid.dim) @ grid.strides
@@ -62,7 +62,7 @@ def quadrature(domain: Domain, errors: Floats) -> NormQuadrature:
         cut |= ~inside[cells + corner]
         error += squares[cells + corner]
     importance = 1 + cut / cut.mean() + error / (error.mean() or 1)
-    drawn, multiplicity = _stratified_sample(importance, MAX_CELLS[grid.dim])
+    drawn, multiplicity = _stratified_sample(importance, cells_at_most or MAX_CELLS[grid.dim])
 
     cells = cells[drawn]
     anchors = cells + corners[inside[cells[:, None] + corners].argmax(axis=1)]

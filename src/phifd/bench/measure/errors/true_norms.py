@@ -18,6 +18,7 @@ from phifd.schemes.answer import Evaluate
 TRUE_NORMS = ("true_l2", "true_h1")
 FIT_NORMS = ("fit_l2", "fit_h1")
 _LEAST_DEGREE = 5  # a cubic fit's own error can exceed a second-order scheme's on a coarse grid
+_COSTLY_DEGREE, _COSTLY_CELLS = 7, 250  # in 3D, a fit of that degree takes 10 ms in each cell
 _STEP = 0.01  # of the differences that give the exact gradient, in units of h
 
 Sampled = tuple[Floats, Floats]  # values and gradients at the points of a rule
@@ -39,7 +40,10 @@ def true_errors(
     If `problem` has materials, `pieces` is the exact u in each, and each is fitted alone.
     """
     at_nodes = domain.sample(exact)
-    rule = quadrature(domain, (values - at_nodes) / np.abs(at_nodes).max())
+    degree = max(_LEAST_DEGREE, math.ceil(order or 0) + 1)
+    costly = not evaluate and domain.grid.dim == 3 and degree >= _COSTLY_DEGREE
+    scaled = (values - at_nodes) / np.abs(at_nodes).max()
+    rule = quadrature(domain, scaled, _COSTLY_CELLS if costly else None)
     labels, sides = None, np.zeros(len(rule.weights), dtype=int)
     if problem and problem.materials:
         labels, sides = problem.labels(domain), problem.material_at(rule.points)
@@ -63,7 +67,6 @@ def true_errors(
 
     if evaluate:
         return errors(TRUE_NORMS, evaluate(*rule.points)) | dict.fromkeys(FIT_NORMS)
-    degree = max(_LEAST_DEGREE, math.ceil(order or 0) + 1)
     ours, ideal = _fitted([values, at_nodes], degree, rule, domain, labels)
     return errors(TRUE_NORMS, ours) | errors(FIT_NORMS, ideal)
 
