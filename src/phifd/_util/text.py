@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 NORM_NAMES = {"l2": "L2", "linf": "L∞", "h1": "H1", "true_l2": "true L2", "true_h1": "true H1"}
 NORM_NAMES["gradient_linf"] = "∇ L∞"
+NORM_NAMES |= {"absolute_l2": "absolute L2", "absolute_linf": "absolute L∞"}
 
 
 def columns(rows: Iterable[Sequence[object]], indent: str = "") -> str:

@@ -48,6 +48,7 @@ class Method(Plugin):
     nodal_source: bool = False  # whether f enters only as its values in the inside rows of rhs
     # For a parameter, the values with which the boundary is found from φ at the nodes alone
     nodal_phi: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    cell_centred: bool = False  # whether a run puts the nodes at the centres of the box's cells
     interface_orders: dict[str, float] = field(default_factory=dict)  # where lower than `orders`
     corner_orders: dict[str, float] = field(default_factory=dict)  # where it knows the corners
     unread: tuple[str, ...] = ()  # why constants were taken for the file's own, not declarations
@@ -155,6 +156,7 @@ def _read(entry: Entry, function: str, declared: Declarations) -> Method:
         nodal_phi=declared.optional(
             "NODAL_PHI", {}, lambda value: {k: each(v, str) for k, v in files.table(value).items()}
         ),
+        cell_centred=declared.optional("CELL_CENTRED", False, lambda value: convert(value, bool)),
         interface_orders=declared.optional(
             "INTERFACE_ORDERS", {}, lambda value: _numbers(value, (*NORMS, GRADIENT_LINF))
         ),

@@ -15,7 +15,7 @@ Record = dict[str, Any]
 _REQUESTS = ("cond", "krylov", "regions", "error_map", "true_norms", "spectrum")
 _MEASURED = (
     *("unknowns", "l2", "linf", "h1", "how", "iterations", "residual", "solver_effect"),
-    *("seconds", "peak_mb"),
+    *("absolute_l2", "absolute_linf", "seconds", "peak_mb"),
 )
 
 

@@ -92,6 +92,8 @@ class Setup:
             finest.require_memory()
         elif method.solves_itself:
             raise InputError(f"{method.name} solves by itself, and cannot run on several ranks")
+        elif method.cell_centred:
+            raise InputError(f"{method.name} is cell-centred, and cannot run on several ranks")
         elif not solver.distributed:
             raise InputError(f"solver {solver.name} cannot run on several ranks; use hypre")
         elif run.cond or run.spectrum or run.krylov or run.regions or run.error_map or run.score_n:
@@ -123,7 +125,18 @@ class Setup:
     def grid(self, n: int | None = None) -> Grid:
         """The run's grid, or one with `n` cells on the longest side, shifted if the run says so."""
         grid = Grid.over(self.case.box, self.run.n if n is None else n)
+        if self.method.cell_centred:
+            half = grid.h / 2
+            grid = _CellCentres(tuple(np.append(x - half, x[-1] + half) for x in grid.axes), grid.h)
         if self.run.shift is None:
             return grid
         shifts = np.random.default_rng(self.run.shift).uniform(-0.5, 0.5, grid.dim) * grid.h
-        return Grid(tuple(map(np.add, grid.axes, shifts)), grid.h)
+        return replace(grid, axes=tuple(map(np.add, grid.axes, shifts)))
+
+
+class _CellCentres(Grid):
+    """The centres of a box's cells, and of one layer of cells around it."""
+
+    @property
+    def n(self) -> int:
+        return max(self.shape) - 2

@@ -13,6 +13,7 @@ from phifd.bench.measure.errors.boundaries import fitted_fluxes, flux_error, has
 from phifd.bench.measure.errors.norms import (
     REGIONAL_NORMS,
     Errors,
+    absolute_errors,
     pointwise_errors,
     regional_errors,
     relative_errors,
@@ -24,13 +25,15 @@ from phifd.driver import Driver, Outcome
 from phifd.errors import InputError, RunError, catch_warnings, warn
 from phifd.geometry import Domain
 from phifd.geometry.field import resample
+from phifd.geometry.grid import cell_corners
+from phifd.geometry.partition import partition_of
 from phifd.problem import Problem
 from phifd.problem.case import GRADIENT_LINF, NORMS
 from phifd.schemes import fd
 from phifd.schemes.null_space import NullSpace
 from phifd.solvers import DEFAULT, Result, load_solver
 
-# Every error that a record can hold. `phifd diff` compares them all.
+# Every relative error that a record can hold. `phifd diff` compares them all.
 ERRORS_ON_REQUEST = (*TRUE_NORMS, *FIT_NORMS, *REGIONAL_NORMS)
 ERRORS = (*NORMS, GRADIENT_LINF, "flux", *ERRORS_ON_REQUEST)
 ALLOWED_EFFECT = 0.01  # of the solver on any norm of the error
@@ -61,6 +64,7 @@ class Scorer:
             if run.krylov:
                 measured |= krylov_steps(system)
         measured |= {"unknowns": outcome.answer.unknowns, **self._errors(outcome)}
+        measured |= self._absolute_errors(outcome)
         if run.true_norms:
             measured |= self._true_errors(outcome)
         if outcome.answer.points is not None:
@@ -121,6 +125,24 @@ class Scorer:
             offsets = self._offsets(answer.values - exact, answer.points)
             return pointwise_errors(answer.values - offsets, exact)
         return relative_errors(self._values(outcome), self._exact, self._domain, self._problem)
+
+    def _absolute_errors(self, outcome: Outcome) -> Errors:
+        """Where the relative ones are taken, and in all cut cells of a cell-centred method."""
+        domain, values, points = self._domain, outcome.answer.values, outcome.answer.points
+        partition, volume = partition_of(domain), domain.grid.h**domain.grid.dim
+        if points is not None:
+            volume *= len(domain.nodes) / len(points)
+        elif self._setup.method.cell_centred and domain is self._driver.domain:
+            values, points = _in_cells(outcome, domain)
+        else:
+            errors = (self._values(outcome) - self._exact)[partition.owns(domain.nodes)]
+            return absolute_errors(errors, volume, partition.ranks)
+        try:
+            errors = values - self._setup.case.exact()(*points.T)
+        except InputError as error:
+            warn(f"there are no absolute errors, which need u in all cut cells: {error}")
+            return {}
+        return absolute_errors(errors - self._offsets(errors, points), volume, partition.ranks)
 
     def _true_errors(self, outcome: Outcome) -> Errors:
         answer, setup, driver = outcome.answer, self._setup, self._driver
@@ -187,6 +209,17 @@ class Scorer:
     @cached_property
     def _exact(self) -> Floats:
         return self._domain.sample(self._setup.case.exact())
+
+
+def _in_cells(outcome: Outcome, domain: Domain) -> tuple[Floats, Floats]:
+    """The values and centres of the cells that have an unknown, and a centre or corner inside."""
+    grid, system = domain.grid, outcome.system
+    if not isinstance(system, fd.GridSystem) or not outcome.result:
+        return outcome.answer.values, np.transpose(grid.points(domain.nodes))
+    centres, held = np.transpose(grid.points(system.nodes)), domain.inside.take(system.nodes)
+    corners = centres[~held] + grid.h * (cell_corners(grid.dim)[:, None] - 0.5)
+    held[~held] = (domain.phi(*corners.T) < 0).any(axis=1)
+    return outcome.result.x[held], centres[held]
 
 
 def _change(before: Errors, after: Errors) -> float:

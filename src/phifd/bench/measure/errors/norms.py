@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from phifd._util.arrays import Bools, Floats
+from phifd._util.mpi import Ranks
 from phifd.errors import InputError
 from phifd.geometry import Domain
 from phifd.geometry.partition import partition_of
@@ -12,6 +13,7 @@ from phifd.problem import Problem
 from phifd.problem.case import GRADIENT_LINF
 
 Errors = dict[str, float | None]
+ABSOLUTE_NORMS = ("absolute_l2", "absolute_linf")
 REGIONAL_NORMS = ("value_boundary", "value_interior", "gradient_boundary", "gradient_interior")
 
 
@@ -65,6 +67,13 @@ def pointwise_errors(values: Floats, exact: Floats) -> Errors:
     error = (values - exact) / scale
     l2 = np.linalg.norm(error) / np.linalg.norm(exact / scale)
     return {"l2": float(l2), "linf": float(np.abs(error).max()), "h1": None}
+
+
+def absolute_errors(errors: Floats, volume: float, ranks: Ranks) -> Errors:
+    """√(`volume` × Σ e²) and max |e|, where each error stands for that much of the domain."""
+    largest = float(ranks.max(np.abs(errors).max(initial=0)))
+    squares = ranks.sum(np.square(errors / (largest or 1)).sum())
+    return {"absolute_l2": largest * math.sqrt(volume * squares), "absolute_linf": largest}
 
 
 def regional_errors(
