@@ -2,22 +2,19 @@
 
 import itertools
 import math
-import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import numpy as np
-
 from phifd._util import text
 from phifd.bench.measure.errors.true_norms import TRUE_NORMS
 from phifd.bench.suite.kinds import Along, Analysis
+from phifd.bench.suite.orders import expected_orders, is_rounding, slope
 from phifd.bench.suite.plan import Point
 from phifd.bench.suite.suite import Series, Study
 from phifd.problem.case import GRADIENT_LINF, NORMS, Case
 from phifd.schemes.method import Method
 
-ORDER_MARGIN = 0.2  # by which a fitted order may fall short of the expected one
 _ERRORS = (*NORMS, GRADIENT_LINF, *TRUE_NORMS)
 
 Item = TypeVar("Item")
@@ -30,6 +27,7 @@ class Curve:
 
     points: list[Point]
     note: str  # what sets it apart from the method's other curves
+    shifted: Sequence[Point] = ()  # further runs, where an order fell short on these
 
     @property
     def study(self) -> Study:
@@ -70,7 +68,7 @@ class Curve:
 
     def resolved(self, key: str) -> list[Point]:
         """The points that have `key`, but for those at which it is an error of rounding."""
-        return [p for p in self.having(key) if not (key in _ERRORS and is_rounding(p))]
+        return [p for p in self.having(key) if not (key in _ERRORS and is_rounding(p.record))]
 
     def order(self, key: str, finest: int = 0) -> float | None:
         """The least-squares slope of log `key` against log h, on all or the `finest` grids."""
@@ -92,13 +90,7 @@ class Curve:
 
     @property
     def expected_orders(self) -> dict[str, float]:
-        """By norm, what the method declares, or less if the case's regularity allows no more."""
-        method, case = self.method, self.case
-        declared = method.orders
-        if case.composite:  # A method that only samples a keeps none of its orders across a jump.
-            declared = (declared if "jumps" in method.supports else {}) | method.interface_orders
-        orders = {norm: min(p, case.orders.get(norm, math.inf)) for norm, p in declared.items()}
-        return orders | method.corner_orders if case.corner_points else orders
+        return expected_orders(self.points[0].setup)
 
     def expected_order(self, norm: str) -> float | None:
         return self.expected_orders.get(norm)
@@ -113,7 +105,11 @@ def curves(points: Iterable[Point], analysis: Analysis | None = None) -> list[Cu
             solver = point.series.solver if kind.compares_solvers else ""
             key = point.study.name, setup.case.name, setup.method.name, solver, _note(point)
             groups.setdefault(key, {})[setup.run.key] = point
-    return [Curve(_in_order(list(group.values())), key[-1]) for key, group in groups.items()]
+    found = []
+    for key, group in groups.items():
+        parts = grouped(group.values(), lambda point: point.is_refit)
+        found.append(Curve(_in_order(parts[False]), key[-1], parts.get(True, [])))
+    return found
 
 
 def norms_of(found: Iterable[Curve]) -> tuple[str, ...]:
@@ -138,20 +134,10 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
     return groups
 
 
-def is_rounding(point: Point) -> bool:
-    """Whether rounding, amplified by a condition number of n², may explain the error."""
-    return point["l2"] <= sys.float_info.epsilon * point["n"] ** 2
-
-
 def smoothness(case: Case) -> str:
     """It is "singular" if the solution allows no second order, and else "corners" or "smooth"."""
     singular = min(case.orders.values(), default=2) < 2
     return "singular" if singular else "corners" if case.corners else "smooth"
-
-
-def slope(x: Sequence[float], y: Sequence[float]) -> float | None:
-    """The least-squares slope of log y against log x, or None if all x are equal."""
-    return float(np.polyfit(np.log(x), np.log(y), 1)[0]) if len(set(x)) > 1 else None
 
 
 def swept(point: Point) -> tuple[str, Any]:

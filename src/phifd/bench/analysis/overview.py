@@ -57,20 +57,22 @@ def profile(curves: list[Curve]) -> dict[str, list[float]]:
     """The performance ratios of each method, sorted, by its label and with the best method first.
 
     A problem is a case with a target error that some method reaches. A ratio is a method's time on
-    a problem over the least time, and infinite if it misses the target. The best method is the one
-    whose ratios are most often within 2, 10 and 100. See Dolan and Moré, Benchmarking optimization
-    software with performance profiles, Math. Program. 91 (2002).
+    a problem over the least time, and infinite if it misses the target. A method that other grids
+    might make the fastest has no ratio on that problem, since a bound is no loss. The best method
+    is the one whose ratios are most often within 2, 10 and 100. See Dolan and Moré, Benchmarking
+    optimization software with performance profiles, Math. Program. 91 (2002).
     """
     ratios: dict[str, list[float]] = {curve.label: [] for curve in curves}
     for methods in by_case(curves).values():
         for error in targets(curves):
             seconds = {time.curve.label: time.seconds for time in times_to_error(methods, error)}
-            if seconds:
-                for label, own in ratios.items():
-                    own.append(seconds.get(label, math.inf) / min(seconds.values()))
+            undecided = {curve.label for curve in possibly_faster(methods, error)}
+            for label in ratios.keys() - undecided if seconds else ():
+                ratios[label].append(seconds.get(label, math.inf) / min(seconds.values()))
 
-    def score(label: str) -> int:
-        return sum(ratio <= factor for ratio in ratios[label] for factor in (2, 10, 100))
+    def score(label: str) -> float:
+        own = ratios[label]
+        return sum(ratio <= factor for ratio in own for factor in (2, 10, 100)) / max(len(own), 1)
 
     return {label: sorted(ratios[label]) for label in sorted(ratios, key=score, reverse=True)}
 

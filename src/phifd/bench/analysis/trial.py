@@ -24,7 +24,9 @@ def refinements(run: Run, sizes: Iterable[int]) -> list[Setup]:
     return [replace(run, n=n, options=tight).load() for n in sorted(set(sizes))]
 
 
-def trial(curves: Sequence[list[Setup]], time_limit: float, *, persist: bool = True) -> list[Curve]:
+def trial(
+    curves: Sequence[list[Setup]], time_limit: float, *, persist: bool = True, fork: bool = False
+) -> list[Curve]:
     """A curve for each list of runs. A run that fails becomes a failed point.
 
     After a run has passed the time limit, the rest are left with the status "missing". Without
@@ -35,7 +37,7 @@ def trial(curves: Sequence[list[Setup]], time_limit: float, *, persist: bool = T
         tasks = [Task.of(setup, Path(folder, f"{i}.json")) for i, setup in enumerate(setups)]
         job = Job(tasks, Resources.of(setups, time_limit), time_limit)
         job.write(path := Path(folder, "job.json"))
-        for task, failure in Supervisor(job, path).run():
+        for task, failure in Supervisor(job, path, fork=fork).run():
             advice = "; --time-limit sets another" if failure.timed_out else ""
             task.give_up(failure.cause + advice)
             if failure.timed_out or not persist:

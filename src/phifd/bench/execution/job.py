@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from phifd._util import files
 from phifd.bench.execution.resources import Resources
+from phifd.bench.suite.adaptive import RULES
 
 if TYPE_CHECKING:
     from phifd.bench.measure.run import Setup
@@ -20,6 +21,10 @@ class Task:
     run: dict[str, Any]  # the fields of a `Run`
     record: str
     blank: dict[str, Any]  # a record with nothing measured, from which a failure's is made
+    # If there are any, it is needed only if one of them holds. Each has the name of a `rule`, that
+    # rule's `settings`, and the path and the fingerprint of each `earlier` record.
+    conditions: list[dict[str, Any]] = field(default_factory=list)
+    repeat_seconds: float | None = None  # after which a timed run is not repeated again
 
     @classmethod
     def of(cls, setup: "Setup", record: Path) -> "Task":
@@ -43,11 +48,17 @@ class Task:
 
     def result(self) -> dict[str, Any] | None:
         """The record, once there is one that is neither stale nor damaged."""
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            record = json.loads(Path(self.record).read_bytes())
-            if files.is_intact(record) and record["fingerprint"] == self.fingerprint:
-                return record
-        return None
+        return _current(self.record, self.fingerprint)
+
+    def is_due(self) -> bool:
+        """Whether it is needed and has no record. Ask only once the tasks before it are settled."""
+
+        def holds(rule: str, settings: dict[str, Any], earlier: list[list[str]]) -> bool:
+            known = [record for place in earlier if (record := _current(*place))]
+            return len(known) == len(earlier) and RULES[rule](**settings).goes_on(known)
+
+        needed = not self.conditions or any(holds(**condition) for condition in self.conditions)
+        return needed and not self.result()
 
     def finish(self, record: dict[str, Any]) -> None:
         """Store the record, under the fingerprint that the task was made with."""
@@ -87,3 +98,11 @@ class Job:
         data = json.loads(path.read_bytes())
         tasks = [Task(**task) for task in data.pop("tasks")]
         return cls(tasks, Resources(**data.pop("resources")), **data)
+
+
+def _current(path: str, fingerprint: str) -> dict[str, Any] | None:
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        record = json.loads(Path(path).read_bytes())
+        if files.is_intact(record) and record["fingerprint"] == fingerprint:
+            return record
+    return None

@@ -6,12 +6,13 @@ outgrows the job's allocation gets no record while attempts remain. The job then
 Snakemake submits it again with more.
 """
 
+import functools
 import math
 import os
 import signal
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,6 +35,12 @@ class Abort:
     cause: str
     outgrown: bool = False  # a larger allocation might have let it go on
     timed_out: bool = False
+    over_memory_limit: bool = False
+
+    @property
+    def at_limit(self) -> bool:
+        """Whether it was for want of time or memory, so that a finer grid would fare no better."""
+        return self.outgrown or self.timed_out or self.over_memory_limit
 
 
 @dataclass
@@ -45,6 +52,7 @@ class Supervisor:
     parent: int | None = None  # the process with which the job must end
     deadline: float = math.inf  # of the allocation
     megabytes: float = math.inf  # of the allocation
+    fork: bool = False  # workers are copies of this process, which spares them the imports
 
     def __post_init__(self) -> None:
         if not self.job.memory_limit:
@@ -57,7 +65,9 @@ class Supervisor:
         for index in queue:
             tasks[index].log.unlink(missing_ok=True)
         while queue:
-            if failure := self._watch(queue):
+            if not tasks[queue[0]].is_due():
+                queue.pop(0)
+            elif failure := self._watch(queue):
                 yield tasks[queue.pop(0)], failure
 
     def _watch(self, queue: list[int]) -> Abort | None:
@@ -66,8 +76,13 @@ class Supervisor:
         assigned = queue[:1] if self.job.launcher else queue[:]
         command = [sys.executable, "-P", "-m", "phifd.bench.execution.worker", str(self.path)]
         command += map(str, assigned)
+        program: list[str] | Callable[[], None] = [*self.job.launcher, *command]
+        if self.fork:
+            from phifd.bench.execution.worker import main as work
+
+            program = functools.partial(work, str(self.path), *map(str, assigned))
         try:
-            worker = ProcessTree([*self.job.launcher, *command], self._environment())
+            worker = ProcessTree(program, self._environment())
         except OSError as error:
             return Abort(f"cannot start {error.filename}: {error.strerror}")
         with worker:
@@ -82,7 +97,8 @@ class Supervisor:
         """Wait until the task has a record, or else say why it will get none from this worker."""
         job, begun = self.job, False
         deadline = time.monotonic() + _START_SECONDS + job.time_limit
-        while not task.result():
+        is_due = task.is_due()
+        while is_due and not task.result():
             status = worker.wait(_POLL_SECONDS)
             now = time.monotonic()
             if self.parent and os.getppid() != self.parent:
@@ -105,7 +121,8 @@ class Supervisor:
                 return Abort("stopped at the end of the job's allocated time", outgrown=True)
             used = worker.megabytes()
             if used > (job.memory_limit or math.inf):
-                return Abort(f"out of memory: stopped at the limit of {job.memory_limit:,.0f} MB")
+                cause = f"out of memory: stopped at the limit of {job.memory_limit:,.0f} MB"
+                return Abort(cause, over_memory_limit=True)
             if used > self.megabytes:
                 cause = f"out of memory: over the {self.megabytes:,.0f} MB at hand"
                 return Abort(cause, outgrown=True)
@@ -121,7 +138,7 @@ class Supervisor:
 
 
 def main(path: str, parent: str, attempt: str, minutes: str, megabytes: str) -> int:
-    """The job's exit status, which is 0 once every run has a record, failed or not."""
+    """The job's exit status, which is 0 once every needed run has a record, failed or not."""
     job = Job.read(Path(path))
     deadline = limit = math.inf
     status = 0
@@ -135,7 +152,7 @@ def main(path: str, parent: str, attempt: str, minutes: str, megabytes: str) -> 
         if failure.outgrown and int(attempt) < (job.attempts or 1):
             status = TRY_AGAIN
         else:
-            task.give_up(failure.cause)
+            task.give_up(failure.cause, at_limit=failure.at_limit)
     return status
 
 

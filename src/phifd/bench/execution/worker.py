@@ -5,6 +5,7 @@ Usage: `python -m phifd.bench.execution.worker JOB INDEX...`.
 
 import contextlib
 import faulthandler
+import math
 import os
 import signal
 import sys
@@ -29,7 +30,7 @@ def carry_out(job: Job, task: Task) -> None:
         if fingerprint(setup) != task.fingerprint:
             raise RunError("its code or case was edited while the job ran")
         with contextlib.chdir("."):  # a plugin may wander off
-            record = measure(setup)
+            record = measure(setup, task.repeat_seconds or math.inf)
         _flush()  # the worker may be ended as soon as its last record is there
         if world.rank == 0:
             task.finish(record)
@@ -77,7 +78,9 @@ def main(path: str, *indices: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C needs no traceback from here
     job = Job.read(Path(path))
     for index in indices:
-        carry_out(job, job.tasks[int(index)])
+        task = job.tasks[int(index)]
+        if not task.conditions or task.is_due():
+            carry_out(job, task)
 
 
 if __name__ == "__main__":

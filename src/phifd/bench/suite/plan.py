@@ -4,14 +4,17 @@ import csv
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from phifd._util import files
 from phifd.bench.measure.record import Record
 from phifd.bench.measure.run import Run, Setup
+from phifd.bench.suite import adaptive
+from phifd.bench.suite.kinds import Analysis
+from phifd.bench.suite.orders import ORDER_MARGIN, expected_orders
 from phifd.bench.suite.schema import Choices, number
 from phifd.bench.suite.suite import PUBLISHED, Series, Study, Suite, load_suite
 from phifd.errors import InputError, error_context, unknown
@@ -27,6 +30,14 @@ from phifd.solvers import Solver, load_solver
 MAX_RUNS = 20_000
 
 
+@dataclass(frozen=True)
+class Condition:
+    """A run is needed only if these earlier ones have records, from which the rule goes on."""
+
+    rule: adaptive.Rule
+    earlier: list[Setup]
+
+
 @dataclass(frozen=True, eq=False)
 class Point:
     """A run in its place in a study, with its record once that has been read."""
@@ -36,12 +47,18 @@ class Point:
     setup: Setup
     varied: dict[str, Any]  # the values that it takes from the series' lists
     record: Record = field(default_factory=dict)
+    condition: Condition | None = None
 
     def __getitem__(self, key: str) -> Any:
         """A field of the record, such as "l2" or "seconds.solve"; None where there is none."""
         outer, _, inner = key.partition(".")
         value = self.record.get(outer)
         return (value or {}).get(inner) if inner else value
+
+    @property
+    def is_refit(self) -> bool:
+        """Whether it is on a shifted grid that only the gate's fit of an order asks for."""
+        return self.condition is not None and isinstance(self.condition.rule, adaptive.Refit)
 
     @property
     def n_coarse(self) -> Any:
@@ -52,7 +69,7 @@ class Point:
 
 @dataclass
 class Plan:
-    """A suite, expanded into its points."""
+    """A suite, expanded into all points that it may need."""
 
     suite: Suite
     points: list[Point] = field(default_factory=list)
@@ -109,7 +126,8 @@ class _Planner:
         params = [series.params.get(method.name, {}) for method in chosen]
 
         problems = len(series.cases) * _count(series.define) * _count(_waves(series))
-        each = len(series.n) * (series.shifts or 1) * _count(series.options)
+        grids = len(series.n) or sum(map(len, adaptive.ladder(2)))
+        each = grids * (series.shifts or 1 + _refit_shifts(study, series)) * _count(series.options)
         self.runs += problems * each * max(sum(map(_count, params)), 1)
         if self.runs > MAX_RUNS:
             raise InputError(f"the suite asks for more than the limit of {MAX_RUNS:,} runs")
@@ -129,9 +147,10 @@ class _Planner:
             if study.kind.dimension not in (None, case.dim):
                 drawn = f"a {study.kind.name} is drawn in {study.kind.dimension}D only"
                 raise InputError(f"{drawn}, and {case.name} is {case.dim}D")
-            for key, n in (("n", series.n[0]), ("n", series.n[-1]), ("score_n", series.score_n)):
+            sizes = series.n or [adaptive.FIRST_RUNG[case.dim]]
+            for key, n in (("n", sizes[0]), ("n", sizes[-1]), ("score_n", series.score_n)):
                 with error_context(key):
-                    grid = Grid.over(case.box, n or series.n[0])
+                    grid = Grid.over(case.box, n or sizes[0])
                     if series.ranks == 1:
                         grid.require_memory()
 
@@ -162,28 +181,22 @@ class _Planner:
         # Only a timed run may stop at the discretisation error.
         tight = {} if study.kind.timed else {key: [v] for key, v in solver.tight.items()}
         asked = _typed(series.options, solver.parameters)
-        shifts = range(series.shifts) if series.shifts else [None]
         preset = self.published.get(f"{case.dim}d", {}) if series.settings == "published" else {}
         for name, method in chosen.items():
             if case.dim not in method.dimensions:
                 continue
             given = _typed(series.params.get(method.name, {}), method.parameters)
-            for params, options, waves, n, shift in itertools.product(
-                _product(given),
-                _product(tight | asked),
-                _product(_waves(series)),
-                series.n,
-                shifts,
+            for params, options, waves in itertools.product(
+                _product(given), _product(tight | asked), _product(_waves(series))
             ):
                 run = Run(
                     case=reference,
                     method=name,
-                    n=n,
+                    n=series.n[0] if series.n else adaptive.FIRST_RUNG[case.dim],
                     params=preset.get(method.name, {}) | params,
                     solver=series.solver,
                     options=options,
                     define=define,
-                    shift=shift,
                     score_n=series.score_n,
                     threads=series.threads,
                     ranks=series.ranks,
@@ -197,7 +210,8 @@ class _Planner:
                     | _varied(asked, setup.run.options)
                     | _varied(series.define, define)
                 )
-                yield Point(study, series, setup, varied)
+                first = Point(study, series, setup, varied)
+                yield from _ladders(first, self.plan.suite) if series.climbs else _listed(first)
 
     def _chosen(self, series: Series) -> dict[str, Method]:
         """The readable methods of a series, by the reference that finds each."""
@@ -247,6 +261,46 @@ class _Planner:
         owner = self.owners.setdefault((kind, name), path)
         if owner != path:
             raise files.clash(kind, name, [owner, path])
+
+
+def _on_grid(setup: Setup, n: int, shift: int | None) -> Setup:
+    return replace(setup, run=replace(setup.run, n=n, shift=shift))
+
+
+def _listed(first: Point) -> Iterator[Point]:
+    """The point on each of the series' grids, and on those that a fit over shifts may need."""
+    setup, series = first.setup, first.series
+    setups = [_on_grid(setup, n, shift) for n in series.n for shift in _shifts(series)]
+    yield from (replace(first, setup=each) for each in setups)
+    if setup.run.params == setup.method.resolve({}):  # Orders are declared for the defaults.
+        least = {norm: order - ORDER_MARGIN for norm, order in expected_orders(setup).items()}
+        condition = Condition(adaptive.Refit(least), setups)
+        for n, shift in itertools.product(series.n, range(_refit_shifts(first.study, series))):
+            yield replace(first, setup=_on_grid(setup, n, shift), condition=condition)
+
+
+def _ladders(first: Point, suite: Suite) -> Iterator[Point]:
+    """The point on each rung of the ladder, with the condition on which that rung is needed."""
+    setup, study, dim = first.setup, first.study, first.setup.case.dim
+    order, error = expected_orders(setup).get("l2"), study.key("l2")
+    climb = adaptive.Climb(error, study.targets, first.series.budget, suite.megabytes, dim, order)
+    rules = climb, adaptive.Descend(error, max(study.targets))
+    for shift in _shifts(first.series):
+        yield replace(first, setup=_on_grid(setup, setup.run.n, shift))
+        for rule, sizes in zip(rules, adaptive.ladder(dim), strict=True):
+            rungs = [_on_grid(setup, n, shift) for n in sizes]
+            for i in range(1, len(rungs)):
+                yield replace(first, setup=rungs[i], condition=Condition(rule, rungs[:i]))
+
+
+def _shifts(series: Series) -> Sequence[int | None]:
+    return range(series.shifts) if series.shifts else [None]
+
+
+def _refit_shifts(study: Study, series: Series) -> int:
+    """They apply to studies of convergence, on grids that are not shifted already."""
+    applies = study.kind.analysis is Analysis.ORDERS and not series.shifts
+    return series.refit_shifts if applies else 0
 
 
 def _typed(choices: Choices, declared: Mapping[str, Parameter]) -> Choices:

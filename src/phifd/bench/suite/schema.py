@@ -14,6 +14,8 @@ from phifd.errors import InputError, error_context, unknown
 from phifd.expressions import parser
 from phifd.plugins.parameters import convert
 
+AUTO = "auto"
+
 Reader = Callable[[Any], Any]
 Choices = dict[str, list[Any]]  # each key takes every value of its list in turn
 
@@ -53,8 +55,17 @@ def count(value: object) -> int:
     return positive(value, int)
 
 
+def count_or_zero(value: object) -> int:
+    return count(value) if number(value, int) else 0
+
+
 def counts(value: object) -> list[int]:
     return sorted(set(map(count, _listed(value))))
+
+
+def grids(value: object) -> list[int] | str:
+    """The values of n, or the word for a ladder of them."""
+    return AUTO if isinstance(value, str) and value.strip().lower() == AUTO else counts(value)
 
 
 def positives(value: object) -> list[float]:

@@ -1,5 +1,6 @@
 """Where a suite's files lie, and which of its records can be trusted."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -62,8 +63,36 @@ class Store:
         return record if fresh and files.is_intact(record) else None
 
     def read(self, plan: Plan) -> list[Point]:
-        """The plan's points with their records."""
-        return list(map(self.fill, plan.points))
+        """The plan's points with their records, but for those that are not needed."""
+        return list(self.needed(plan.points).values())
+
+    def needed(self, points: Iterable[Point]) -> dict[Point, Point]:
+        """Those of the points that are needed so far, each with a copy that holds its record.
+
+        A rung of a ladder that failed because its grid is too coarse is not among them.
+        """
+        records: dict[str, Record | None] = {}
+
+        def current(setup: Setup) -> Record | None:
+            if setup.run.key not in records:
+                records[setup.run.key] = self.current(setup)
+            return records[setup.run.key]
+
+        filled, too_coarse = {}, set()
+        for point in points:
+            condition = point.condition
+            if condition is None:
+                filled[point] = self.fill(point)
+                continue
+            known = list(filter(None, map(current, condition.earlier)))
+            if len(known) == len(condition.earlier) and condition.rule.goes_on(known):
+                filled[point] = self.fill(point)
+                setups = [*condition.earlier, point.setup]
+                for i in condition.rule.too_coarse([*known, filled[point].record]):
+                    too_coarse.add((id(point.series), setups[i].run.key))
+        return {
+            p: f for p, f in filled.items() if (id(p.series), p.setup.run.key) not in too_coarse
+        }
 
     def fill(self, point: Point) -> Point:
         """The point with its record, whose status is "missing" if there is no current one."""

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from phifd import solvers
-from phifd._util import files
+from phifd._util import files, machine
 from phifd.bench.suite import appearance, schema
 from phifd.bench.suite.appearance import Appearance
 from phifd.bench.suite.kinds import KINDS, Kind
@@ -31,7 +31,7 @@ class Series:
 
     name: str
     cases: Annotated[list[str], schema.references]
-    n: Annotated[list[int], schema.counts]
+    n: Annotated[list[int], schema.grids]  # empty for "auto"
     methods: Annotated[list[str] | None, schema.references] = None  # None: all that are found
     built_in: Annotated[list[str] | None, schema.references] = None  # the built-in ones of those
     exclude: Annotated[list[str], schema.references] = field(default_factory=list)
@@ -48,6 +48,13 @@ class Series:
     ranks: Annotated[int, schema.count] = 1
     wavenumber: Annotated[list[float], schema.positives] = field(default_factory=list)
     seeds: Annotated[int, schema.count] = 1  # sums of waves, at each wavenumber
+    budget: Annotated[float, schema.positive] = 5.0  # seconds of one run, at which a ladder ends
+    refit_shifts: Annotated[int, schema.count_or_zero] = 0  # for an order that falls short
+
+    @property
+    def climbs(self) -> bool:
+        """Whether each method climbs a ladder of grids, as far as the study's targets need."""
+        return not self.n
 
     def takes(self, method: str, is_built_in: bool) -> bool:
         """Whether a method that is listed in `methods`, or found where there is no list, runs."""
@@ -94,6 +101,11 @@ class Suite:
     description: Annotated[str, schema.text] = ""
     time_limit: Annotated[float, schema.positive] = 600.0  # seconds for one run
     memory_limit: Annotated[float | None, schema.positive] = None  # MB for one run
+
+    @property
+    def megabytes(self) -> float:
+        """The memory that one run may take on this machine."""
+        return self.memory_limit or 0.85 * machine.memory() / 1e6
 
 
 # The keys of each level. Those of a series may also stand at the levels around it.
@@ -187,20 +199,25 @@ def _inherit(top: Table, chain: list[Path]) -> Table:
 
 
 def _with_retired(top: Table, inherited: Table) -> Table:
-    """`top`, completed by the studies and series that it overrides and its base has dropped."""
-    studies = dict(top.get("study", {}))
-    for name in studies.keys() & inherited.get("retired", {}).keys():
-        own, retired = studies[name], inherited["retired"][name]
+    """`top`, completed by the studies and series that it uses and its base has dropped."""
+    studies, all_retired = dict(top.get("study", {})), inherited.get("retired", {})
+    for name in [name for name in studies if name in all_retired]:
+        own, retired = studies[name], all_retired[name]
         current = inherited.get("study", {}).get(name)
         stands_alone = "extends" in own or ("kind" in own and {"series", "n"} & {*own, *top})
         if current is None and not stands_alone:
             studies[name] = _merge(retired, own)
             continue
-        dropped = retired["series"].keys() - (current or {}).get("series", {}).keys()
+        dropped = retired.get("series", {}).keys() - (current or {}).get("series", {}).keys()
         for part in dropped & own.get("series", {}).keys():
             lacking = {k: v for k, v in retired["series"][part].items() if k not in own | top}
             whole = _merge(lacking, own["series"][part])
             studies[name] = _merge(studies[name], {"series": {part: whole}})
+    bases = [study.get("extends") for study in studies.values()]
+    for base in bases:  # The list grows, since a retired study may extend another.
+        if base in all_retired and base not in studies | inherited.get("study", {}):
+            studies[base] = all_retired[base]
+            bases.append(studies[base].get("extends"))
     return top | {"study": studies}
 
 
@@ -246,7 +263,10 @@ def _study(name: str, top: Table) -> Study:
         parts = own.get("series") or {"": {}}
         series = [_series(part, _merge(common, table)) for part, table in parts.items()]
     figure = Appearance(**_merge(top.get("figure", {}), own.get("figure", {})))
-    return Study(name, series=series, figure=figure, **_fields(Study, own))
+    study = Study(name, series=series, figure=figure, **_fields(Study, own))
+    if any(part.climbs for part in series) and not (study.kind.is_work_precision and study.targets):
+        raise InputError(f'study.{name}: n = "auto" needs a work–precision study with targets')
+    return study
 
 
 def _series(name: str, table: Table) -> Series:
@@ -256,7 +276,7 @@ def _series(name: str, table: Table) -> Series:
             raise InputError("methods: the list is empty; leave the key out to take all")
         if "seeds" in table and not table.get("wavenumber"):
             raise InputError("seeds: they are those of waves, so give a wavenumber too")
-    return Series(name, **table)
+    return Series(name, **(table | {"n": []} if table["n"] == schema.AUTO else table))
 
 
 def _shortfall(check: str, table: Table, *, inherited: bool) -> Shortfall:

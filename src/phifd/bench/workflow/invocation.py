@@ -179,10 +179,11 @@ class Invocation:
         if self.summary.exists():
             print(self.summary.read_text("utf-8"), end="", file=sys.stderr)
             return
+        needed = {str(self.store.record(point.setup)) for point in self.store.read(self.plan)}
         failures = [
             f"  failed: {task}: {record['message']}\n    log: {task.log}"
             for task in self._tasks
-            if (record := task.result()) and record["status"] == "failed"
+            if task.record in needed and (record := task.result()) and record["status"] == "failed"
         ]
         if not self.workflow.dag.targetfiles:
             failures += [f"  failed: {name}: {cause}" for name, cause in self.plan.broken.items()]

@@ -5,29 +5,35 @@ interrupted. The output of a job of one run is that run's record.
 """
 
 import difflib
-import itertools
 import shutil
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from phifd._util import files, machine
+from phifd.bench.analysis.curves import grouped
 from phifd.bench.execution import launcher
 from phifd.bench.execution.job import Job, Task
 from phifd.bench.execution.resources import Resources
+from phifd.bench.measure.provenance import fingerprint
 from phifd.bench.measure.run import Setup
-from phifd.bench.suite.plan import Plan, Point
+from phifd.bench.suite.adaptive import FIRST_RUNG
+from phifd.bench.suite.plan import Condition, Plan, Point
 from phifd.bench.suite.store import Store
 from phifd.errors import unknown, warn
 
 Batch = list[Setup]  # runs of one method in one dimension that need the same threads and ranks
 
 _NODES_PER_BATCH = 20_000_000
+_REPEAT_SHARE = 0.2  # of a ladder's budget, after which a rung is not repeated again
 
 
 class MeasuringJobs:
     """Which job measures each run, which jobs are out of date, and what each needs.
 
-    `points` are the plan's, with their records. Without `batch`, each run is a job of its own.
+    `points` are the plan's, with their records. Without `batch`, each run is a job of its own,
+    unless it is still to be made and others depend on it, or it on them.
     """
 
     def __init__(self, plan: Plan, store: Store, points: list[Point], batch: bool) -> None:
@@ -35,8 +41,12 @@ class MeasuringJobs:
         self.due = {p.setup.run.key for p in points if p["status"] in ("missing", "failed")}
         self.batches = {f"batches/{name}.done": runs for name, runs in make_batches(plan).items()}
         self.singles = {self._record(point.setup): point.setup for point in points}
-        batched = self.batches if batch else {name: [run] for name, run in self.singles.items()}
-        self._job_of = {setup.run.key: name for name, runs in batched.items() for setup in runs}
+        self._job_of = {s.run.key: name for name, runs in self.batches.items() for s in runs}
+        self._uses = grouped(plan.points, lambda point: point.setup.run.key)
+        if not batch:
+            waiting = _linked(plan.points) & self.due
+            singles = {setup.run.key: name for name, setup in self.singles.items()}
+            self._job_of |= {key: name for key, name in singles.items() if key not in waiting}
 
         # Names that a person can type, for the runs of a method on one case and grid.
         self.selections: dict[str, list[Point]] = {}
@@ -65,7 +75,9 @@ class MeasuringJobs:
 
     def resources(self, name: str) -> Resources:
         setups = self.batches.get(name) or [self.singles[name]]
-        return Resources.of(setups, self.suite.time_limit, self.suite.memory_limit)
+        climbs = any(point.series.climbs for s in setups for point in self._uses[s.run.key])
+        megabytes = self.suite.megabytes if climbs else self.suite.memory_limit
+        return Resources.of(setups, self.suite.time_limit, megabytes)
 
     def prepare(self, name: str, *, forced: bool, template: str, attempts: int | None) -> Job:
         """Write the file of a job, with those of its runs that are due, or all if `forced`.
@@ -84,7 +96,7 @@ class MeasuringJobs:
             warn(f"runs timed on {cores} cores share {machine.cores()}")
         needs_mpi = resources.ranks > 1 and not all(setup.obstacle for setup in setups)
         job = Job(
-            [Task.of(setup, self.store.record(setup)) for setup in setups],
+            [self._task(setup, conditional=name in self.batches) for setup in setups],
             resources,
             self.suite.time_limit,
             self.suite.memory_limit,
@@ -109,8 +121,29 @@ class MeasuringJobs:
         if name in self.singles:  # Snakemake removes its record, whatever its reason for the job
             yield self.singles[name]
         for setup in self.batches.get(name, []):
-            if self._job_of[setup.run.key] == name and (forced or setup.run.key in self.due):
+            key = setup.run.key
+            # A run that is not needed yet may be so once those before it have been made.
+            due = forced or key in self.due or not self.store.current(setup)
+            if self._job_of[key] == name and due:
                 yield setup
+
+    def _task(self, setup: Setup, *, conditional: bool) -> Task:
+        task, uses = Task.of(setup, self.store.record(setup)), self._uses[setup.run.key]
+        if all(point.series.climbs for point in uses):
+            budget = max(point.series.budget for point in uses)
+            task = replace(task, repeat_seconds=_REPEAT_SHARE * budget)
+        conditions = [point.condition for point in uses if point.condition]
+        if conditional and len(conditions) == len(uses):
+            task = replace(task, conditions=list(map(self._as_data, conditions)))
+        return task
+
+    def _as_data(self, condition: Condition) -> dict[str, Any]:
+        mark = fingerprint(condition.earlier[0])  # They differ only in their grids.
+        return {
+            "rule": type(condition.rule).__name__,
+            "settings": vars(condition.rule),
+            "earlier": [[str(self.store.record(setup)), mark] for setup in condition.earlier],
+        }
 
     def _record(self, setup: Setup) -> str:
         return self.store.record(setup).relative_to(self.store.results).as_posix()
@@ -128,12 +161,17 @@ def job_file(store: Store, name: str) -> Path:
 def make_batches(plan: Plan) -> dict[str, Batch]:
     """Group the runs into jobs, so that starting a process does not cost more than the work.
 
-    The batches and their names do not depend on the order of anything in the suite file.
+    The batches and their names do not depend on the order of anything in the suite file. Runs that
+    depend on each other share a batch, in which each comes after those that it depends on.
     """
     distinct = {point.setup.run.key: point.setup for point in plan.points}.values()
     ordered = sorted(distinct, key=lambda s: (_batch_group(s), s.run.n, s.run.key))
+    linked = _linked(plan.points)
     batches: list[Batch] = []
-    for _, group in itertools.groupby(ordered, _batch_group):
+    for group in grouped(ordered, _batch_group).values():
+        if any(setup.run.key in linked for setup in group):
+            batches.append(sorted(group, key=_turn))
+            continue
         nodes = _NODES_PER_BATCH
         for setup in group:
             size = setup.grid().size
@@ -143,6 +181,17 @@ def make_batches(plan: Plan) -> dict[str, Batch]:
                 nodes = size
             batches[-1].append(setup)
     return {_batch_name(batch): batch for batch in batches}
+
+
+def _linked(points: Iterable[Point]) -> set[str]:
+    """The keys of the runs that depend on others, and of those others."""
+    return {s.run.key for p in points if p.condition for s in (p.setup, *p.condition.earlier)}
+
+
+def _turn(setup: Setup) -> tuple[bool, bool, int]:
+    """Unshifted grids go first; and those from a ladder's first rung upwards before the coarser."""
+    above = setup.run.n - FIRST_RUNG[setup.case.dim]
+    return setup.run.shift is not None, above < 0, abs(above)
 
 
 def _batch_group(setup: Setup) -> tuple[object, ...]:

@@ -79,7 +79,7 @@ class Progress(logging.Filter):
             if queue is None:
                 running.append(name)
                 continue
-            while queue and queue[0].result():
+            while queue and not queue[0].is_due():
                 queue.popleft()
             if queue and queue[0].log.exists():
                 running.append(str(queue[0]))

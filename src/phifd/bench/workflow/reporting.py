@@ -63,8 +63,10 @@ class Reporting:
         """Make a step's outputs, and give its exit status."""
         plan, store = self.plan, self.store
         self._stamp(step).unlink(missing_ok=True)
-        filled = {point: store.fill(point) for point in self.select(step, plan.points)}
-        points = [filled.get(point, point) for point in plan.points]
+        selected = self.select(step, plan.points)
+        filled = store.needed(selected)
+        unneeded = {*selected} - filled.keys()
+        points = [filled.get(point, point) for point in plan.points if point not in unneeded]
         match step.split("/"):
             case ["figure", name]:
                 from phifd.bench.report.figures import write_figure

@@ -1,11 +1,12 @@
 """A check, and those that hold one curve to what its method declares."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from phifd._util import text
-from phifd.bench.analysis.curves import ORDER_MARGIN, Curve, is_rounding
+from phifd.bench.analysis.curves import Curve
+from phifd.bench.suite.orders import ORDER_MARGIN, is_rounding
 from phifd.bench.suite.plan import Point
 
 GROWTH_MARGIN = 0.3
@@ -46,9 +47,12 @@ class Check:
 
 
 def order_checks(curve: Curve) -> Iterator[Check]:
-    """Each declared order against the fitted one."""
+    """Each declared order against the one that is fitted to all runs, the shifted ones too."""
+    curve = replace(curve, points=[*curve.shifted, *curve.points])
+    positions = len({point["shift"] for point in curve.having("l2")})
+    note = f", over {positions} positions of the grids" if positions > 1 else ""
     for norm, expected in curve.expected_orders.items() if len(curve.points) > 1 else ():
-        why = f"for the declared {expected:.3g}"
+        why = f"for the declared {expected:.3g}{note}"
         yield _order_at_least(expected - ORDER_MARGIN, "order", curve, norm, why)
 
 
@@ -89,7 +93,7 @@ def growth_checks(curve: Curve) -> Iterator[Check]:
 
 def _order_at_least(least: float, kind: str, curve: Curve, norm: str, why: str) -> Check:
     order, points = curve.order(norm), curve.having(norm)
-    if order is None and points and is_rounding(points[-1]):
+    if order is None and points and is_rounding(points[-1].record):
         detail = "the errors are as small as rounding allows"
         return Check(kind, _subject(curve, norm), True, detail, judged=points)
     passed = order is not None and order >= least

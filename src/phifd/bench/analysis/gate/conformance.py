@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from phifd._util import files
-from phifd.bench.analysis.curves import ORDER_MARGIN, Curve, is_rounding
+from phifd.bench.analysis.curves import Curve
 from phifd.bench.analysis.gate.checks import Check, CheckOutcome, ceiling_checks, order_checks
 from phifd.bench.analysis.gate.feature_cases import FEATURE_CASES, write_feature_case
 from phifd.bench.analysis.trial import SIZES, refinements, trial
 from phifd.bench.measure.run import Run, Setup
 from phifd.bench.measure.scoring import ALLOWED_EFFECT
+from phifd.bench.suite.orders import ORDER_MARGIN, is_rounding
 from phifd.bench.suite.plan import Point
 from phifd.errors import PhifdError, one_line
 from phifd.problem.case import NORMS
@@ -158,15 +159,12 @@ def _orders(curve: Curve, topic: str) -> Iterator[Check]:
     sizes = {point["n"] for point in trusted}
     if len(sizes) > 1:
         note = ""
-        positions = len({point["shift"] for point in trusted})
-        if positions > 1:
-            note += f", over {positions} positions of the grids"
         if left_out := sorted({point["n"] for point in curve.points} - sizes):
             listed = ", ".join(map(str, left_out))
-            note += f" (without n = {listed}, where the solver or rounding sets the error)"
+            note = f" (without n = {listed}, where the solver or rounding sets the error)"
         for check in order_checks(replace(curve, points=trusted)):
             yield replace(check, kind=kind, detail=check.detail + note)
-    elif is_rounding(curve.points[-1]):
+    elif is_rounding(curve.points[-1].record):
         yield Check(kind, curve.case.name, True, "the errors are as small as rounding allows")
     else:
         detail = "it changes the errors too much to judge their order"
@@ -175,7 +173,7 @@ def _orders(curve: Curve, topic: str) -> Iterator[Check]:
 
 def _trusted(curve: Curve) -> list[Point]:
     """The points whose errors are the method's own."""
-    solved = [point for point in curve.points if not is_rounding(point)]
+    solved = [point for point in curve.points if not is_rounding(point.record)]
     if curve.method.solves_itself:
         return solved
     known = [point for point in solved if point["solver_effect"] is not None]

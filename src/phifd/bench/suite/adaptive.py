@@ -1,0 +1,127 @@
+"""Rules that decide from earlier records whether a run is needed.
+
+A plan lists every run that might be. The workers and the readers of the records apply the same
+rules, so nothing is stored of a run that was not needed, and no decision can go stale.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from phifd.bench.suite.orders import is_rounding, slope
+
+Record = dict[str, Any]
+Records = Sequence[Record]
+
+FIRST_RUNG = {1: 64, 2: 32, 3: 16}  # n, by dimension
+_COARSEST_N = 4
+_MOST_CELLS = 2**24
+_MOST_FAILURES = 4  # in a row; a grid may just be too coarse for the shape
+_MEMORY_GROWTH = 4  # from one rung to the next, as of a factorisation in 3D
+_OUT_OF_REACH = 3  # budgets
+
+
+def ladder(dim: int) -> tuple[list[int], list[int]]:
+    """The values of n upwards and downwards from the first rung, in steps of a factor √2."""
+    first = FIRST_RUNG[dim]
+    sizes = [round(2 ** (k / 2)) for k in range(2 * _MOST_CELLS.bit_length())]
+    sizes = [n for n in sizes if n**dim <= _MOST_CELLS]
+    up = sorted(n for n in sizes if n >= first)
+    return up, sorted((n for n in sizes if _COARSEST_N <= n <= first), reverse=True)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Says whether a run is needed, given the records of the runs that it depends on."""
+
+    def goes_on(self, earlier: Records) -> bool:
+        raise NotImplementedError
+
+    def too_coarse(self, records: Records) -> list[int]:
+        """Which of the earlier records, with the run's own at the end, failed for a coarse grid."""
+        return []
+
+
+@dataclass(frozen=True)
+class Climb(Rule):
+    """Take the next finer grid, until the finest target is met or the budget is spent."""
+
+    error: str  # the field of a record that the targets are for
+    targets: Sequence[float]
+    seconds: float
+    megabytes: float
+    dim: int
+    order: float | None  # that is expected in L2
+
+    def goes_on(self, earlier: Records) -> bool:
+        failures = 0
+        for record in earlier:
+            failures = failures + 1 if record["status"] == "failed" else 0
+            if failures == _MOST_FAILURES or self._is_last(record):
+                return False
+        results = [record for record in earlier if record["status"] == "ok"]
+        return not any(self._is_out_of_reach(*pair) for pair in itertools.pairwise(results))
+
+    def too_coarse(self, records: Records) -> list[int]:
+        """Those below a grid with a result, as long as no target has been met."""
+        if records[-1]["status"] != "ok" or any(self._met(record) for record in records[:-1]):
+            return []
+        return [i for i, record in enumerate(records) if record["status"] == "failed"]
+
+    def _met(self, record: Record) -> bool:
+        return record["status"] == "ok" and record[self.error] <= max(self.targets)
+
+    def _is_last(self, record: Record) -> bool:
+        if record["status"] != "ok":
+            return record["status"] == "skipped" or record.get("at_limit", False)
+        return (
+            record[self.error] <= min(self.targets)
+            or record["seconds"]["total"] > self.seconds
+            or _MEMORY_GROWTH * (record["peak_mb"] or 0) > self.megabytes
+        )
+
+    def _is_out_of_reach(self, before: Record, record: Record) -> bool:
+        """Whether the next target would take several budgets, at the expected order."""
+        error, seconds = record[self.error], record["seconds"]["total"]
+        added = 1 - (before["n"] / record["n"]) ** self.dim  # the share of the cells that are new
+        growing = min(seconds, (seconds - before["seconds"]["total"]) / added)  # with the cells
+        target = max(target for target in self.targets if target < error)
+        predicted = growing * (error / target) ** (self.dim / (self.order or math.inf))
+        # A short run may be too coarse to show its order.
+        return growing > self.seconds / 10 and predicted > _OUT_OF_REACH * self.seconds
+
+
+@dataclass(frozen=True)
+class Descend(Rule):
+    """Take the next coarser grid, until the coarsest target is missed."""
+
+    error: str
+    target: float
+
+    def goes_on(self, earlier: Records) -> bool:
+        return all(r["status"] == "ok" and r[self.error] <= self.target for r in earlier)
+
+    def too_coarse(self, records: Records) -> list[int]:
+        return [len(records) - 1] if records[-1]["status"] == "failed" else []
+
+
+@dataclass(frozen=True)
+class Refit(Rule):
+    """Take shifted grids too, if an order falls short on the unshifted ones."""
+
+    least: dict[str, float]  # orders, by norm
+
+    def goes_on(self, earlier: Records) -> bool:
+        records = [r for r in earlier if r["status"] == "ok" and not is_rounding(r)]
+
+        def falls_short(norm: str) -> bool:
+            known = [record for record in records if record.get(norm)]
+            order = slope([record["h"] for record in known], [record[norm] for record in known])
+            return order is not None and order < self.least[norm]
+
+        return any(map(falls_short, self.least))
+
+
+RULES = {rule.__name__: rule for rule in (Climb, Descend, Refit)}
