@@ -12,6 +12,7 @@ import numpy as np
 from phifd.errors import InputError
 from phifd.expressions import parser
 from phifd.expressions.derivatives import gradient
+from phifd.expressions.formula import Formula
 from phifd.problem.case import Case
 
 WAVES = 3
@@ -28,6 +29,8 @@ def with_waves(case: Case, wavenumber: float, seed: int) -> Case:
     """
     if case.problem().needs:
         raise InputError(f"{case.name}: waves are for Poisson's equation with Dirichlet data")
+    if not isinstance(case.phi, Formula):
+        raise InputError(f"{case.name}: waves need a formula for φ, and not a shape from a file")
     try:
         slopes = {"phi": gradient(case.phi)}
     except InputError:

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from phifd._util import text
-from phifd.bench.analysis import overview, rankings, work_precision
+from phifd.bench.analysis import overview, rankings, robustness, stability, work_precision
 from phifd.bench.analysis.curves import Curve, by_case, by_study, curves, norms_of
 from phifd.bench.analysis.paper import reproduction
 from phifd.bench.measure.record import Record
+from phifd.bench.measure.spectrum import SPECTRA
 from phifd.bench.suite.kinds import Analysis
 from phifd.bench.suite.plan import Point
 from phifd.problem.case import NORMS
@@ -161,6 +162,18 @@ def shifted_order_table(points: list[Point]) -> pd.DataFrame:
     return _frame(rows, [*_CURVE, "norm", "order", "expected", "order_min", "order_max"])
 
 
+def robustness_table(points: list[Point]) -> pd.DataFrame:
+    """Each method's errors, failures and warnings over the members of a family, on each grid."""
+    rows = [_place(sample.curve) | sample.summary() for sample in robustness.samples(points)]
+    return _frame(rows, [*_CURVE, *robustness.COLUMNS])
+
+
+def spectrum_table(points: list[Point]) -> pd.DataFrame:
+    """Whether each method's eigenvalues have a positive real part on all shifts of each grid."""
+    rows = [_place(spectra.curve) | spectra.summary() for spectra in stability.spectra(points)]
+    return _frame(rows, [*_CURVE, *stability.COLUMNS])
+
+
 def solver_table(points: list[Point]) -> pd.DataFrame:
     """Each solver's time and memory, beside the best on the same system."""
     rows = [
@@ -257,6 +270,41 @@ TABLES = {
             Column("order_max", "Greatest", ".2f"),
         ],
     ),
+    "robustness": TableDefinition(
+        robustness_table,
+        "Errors and failures over the family",
+        f"Errors are relative, in L∞. A run is far off if its error is above {robustness.FAR_OFF}, "
+        "and silent if it is far off with no warning.",
+        [
+            METHOD,
+            Column("n", "n", "d"),
+            Column("median", "Median", ".1e"),
+            Column("p90", "90%", ".1e"),
+            Column("p99", "99%", ".1e"),
+            Column("worst", "Worst", ".1e"),
+            Column("worst_unwarned", "Worst with no warning", ".1e"),
+            Column("runs", "Runs", "d"),
+            Column("failed", "Failed", "d"),
+            Column("warned", "Warned", "d"),
+            Column("far_off", "Far off", "d"),
+            Column("silent", "Silent", "d"),
+        ],
+    ),
+    "spectra": TableDefinition(
+        spectrum_table,
+        "Eigenvalues over shifted grids",
+        "An angle below 90° means a positive real part.",
+        [
+            METHOD,
+            Column("matrix", "Of"),
+            Column("positive", "All real parts positive"),
+            Column("n", "n", "d"),
+            Column("grids", "Grids", "d"),
+            Column("unstable", "Unstable", "d"),
+            Column("least_real", "Least real part", ".4g"),
+            Column("widest_angle", "Widest angle", ".1f"),
+        ],
+    ),
     "overview": TableDefinition(
         overview_table, "Time to an error", _TIMES_NOTE, [Column("class", "Cases"), *_TIMES]
     ),
@@ -297,6 +345,6 @@ def _flat(record: Record) -> Row:
             row[key] = "; ".join(value)
         elif key == "seconds" or isinstance(value, Mapping):  # a failed run's seconds are null
             row |= {f"{key}_{inner}": item for inner, item in (value or {}).items()}
-        elif key not in ("history", "error_map"):  # these are too long for a cell
+        elif key not in ("history", "error_map", *SPECTRA):  # these are too long for a cell
             row[key] = value
     return row

@@ -39,8 +39,8 @@ class Rule:
     def goes_on(self, earlier: Records) -> bool:
         raise NotImplementedError
 
-    def too_coarse(self, records: Records) -> list[int]:
-        """Which of the earlier records, with the run's own at the end, failed for a coarse grid."""
+    def excused(self, records: Records) -> list[int]:
+        """The failures that the rule's choice of grid explains. The run's own record is last."""
         return []
 
 
@@ -64,7 +64,7 @@ class Climb(Rule):
         results = [record for record in earlier if record["status"] == "ok"]
         return not any(self._is_out_of_reach(*pair) for pair in itertools.pairwise(results))
 
-    def too_coarse(self, records: Records) -> list[int]:
+    def excused(self, records: Records) -> list[int]:
         """Those below a grid with a result, as long as no target has been met."""
         if records[-1]["status"] != "ok" or any(self._met(record) for record in records[:-1]):
             return []
@@ -103,7 +103,7 @@ class Descend(Rule):
     def goes_on(self, earlier: Records) -> bool:
         return all(r["status"] == "ok" and r[self.error] <= self.target for r in earlier)
 
-    def too_coarse(self, records: Records) -> list[int]:
+    def excused(self, records: Records) -> list[int]:
         return [len(records) - 1] if records[-1]["status"] == "failed" else []
 
 
@@ -122,6 +122,10 @@ class Refit(Rule):
             return order is not None and order < self.least[norm]
 
         return any(map(falls_short, self.least))
+
+    def excused(self, records: Records) -> list[int]:
+        """A shift may move the box's side into the domain."""
+        return [len(records) - 1] if records[-1].get("bad_input") else []
 
 
 RULES = {rule.__name__: rule for rule in (Climb, Descend, Refit)}

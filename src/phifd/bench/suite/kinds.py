@@ -14,6 +14,7 @@ class Along(StrEnum):
     GRID = auto()
     LIST = auto()  # the value of the series' first list, on one grid
     SHIFT = auto()
+    MEMBER = auto()  # of a family of cases
     EFFORT = auto()  # how far a solver is taken, which the series' first list sets
 
 
@@ -27,6 +28,8 @@ class Analysis(StrEnum):
     WORK_PRECISION = auto()  # the time to an error, each method with its fastest solver
     OVERVIEW = auto()  # the same, over many cases
     SOLVER_COSTS = auto()  # the time to an error or a residual, on one system
+    ROBUSTNESS = auto()  # quantiles of the error, failures, and large errors with no warning
+    STABILITY = auto()  # whether all eigenvalues have a positive real part
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,8 @@ _ALL = (
     Kind("shifts", Analysis.CUTS, Along.SHIFT, requests=("cond", "krylov"), sampled=True),
     Kind("shifted_orders", Analysis.SHIFTED_ORDERS, sampled=True),
     Kind("wavenumber", along=Along.LIST, sampled=True),
+    Kind("robustness", Analysis.ROBUSTNESS, Along.MEMBER),
+    Kind("spectrum", Analysis.STABILITY, Along.SHIFT, requests=("spectrum",)),
     Kind("regions", requests=("regions",)),
     Kind("maps", requests=("error_map",)),
     Kind("timing", Analysis.WORK_PRECISION, requests=("timed",)),

@@ -4,7 +4,7 @@ import csv
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from phifd._util import files
 from phifd.bench.measure.record import Record
 from phifd.bench.measure.run import Run, Setup
 from phifd.bench.suite import adaptive
-from phifd.bench.suite.kinds import Analysis
+from phifd.bench.suite.kinds import Along, Analysis
 from phifd.bench.suite.orders import ORDER_MARGIN, expected_orders
 from phifd.bench.suite.schema import Choices, number
 from phifd.bench.suite.suite import PUBLISHED, Series, Study, Suite, load_suite
@@ -23,8 +23,9 @@ from phifd.plugins import Entry
 from phifd.plugins.parameters import Parameter, resolve
 from phifd.problem import case as cases
 from phifd.problem.audit import audit
-from phifd.problem.case import Case, load_case
+from phifd.problem.case import Case
 from phifd.schemes.method import METHODS, Method, read_method
+from phifd.shapes import load_case
 from phifd.solvers import Solver, load_solver
 
 MAX_RUNS = 20_000
@@ -73,7 +74,7 @@ class Plan:
 
     suite: Suite
     points: list[Point] = field(default_factory=list)
-    case_files: dict[str, Path] = field(default_factory=dict)  # by the suite's reference
+    case_files: dict[str, list[Path]] = field(default_factory=dict)  # by the suite's reference
     broken: dict[str, str] = field(default_factory=dict)  # why a method's file cannot be read
 
 
@@ -127,7 +128,8 @@ class _Planner:
 
         problems = len(series.cases) * _count(series.define) * _count(_waves(series))
         grids = len(series.n) or sum(map(len, adaptive.ladder(2)))
-        each = grids * (series.shifts or 1 + _refit_shifts(study, series)) * _count(series.options)
+        grids *= series.shifts or 1 + _refit_shifts(study, series)
+        each = grids * (series.samples or 1) * _count(series.options)
         self.runs += problems * each * max(sum(map(_count, params)), 1)
         if self.runs > MAX_RUNS:
             raise InputError(f"the suite asks for more than the limit of {MAX_RUNS:,} runs")
@@ -141,9 +143,9 @@ class _Planner:
 
     def load_cases(self, study: Study, series: Series) -> None:
         """Refuse bad cases, and grids that cannot be."""
-        for reference, define in itertools.product(series.cases, _product(series.define)):
+        for problem in _problems(series):
             with error_context("cases"):
-                case = self._case(reference, define)
+                case = self._case(*problem)
             if study.kind.dimension not in (None, case.dim):
                 drawn = f"a {study.kind.name} is drawn in {study.kind.dimension}D only"
                 raise InputError(f"{drawn}, and {case.name} is {case.dim}D")
@@ -160,9 +162,8 @@ class _Planner:
         if not study.kind.solves or not chosen:
             return
         before = len(self.plan.points)
-        for reference, define in itertools.product(series.cases, _product(series.define)):
-            case = self._case(reference, define)
-            self.plan.points += self._points(study, series, reference, case, define, chosen)
+        for reference, define, member in _problems(series):
+            self.plan.points += self._points(study, series, reference, define, member, chosen)
         if len(self.plan.points) == before:
             raise InputError("none of its methods works in the dimension of its cases")
 
@@ -171,11 +172,11 @@ class _Planner:
         study: Study,
         series: Series,
         reference: str,
-        case: Case,
         define: dict[str, Any],
+        member: int | None,
         chosen: dict[str, Method],
     ) -> Iterator[Point]:
-        solver = self._solver(series.solver)
+        case, solver = self._case(reference, define, member), self._solver(series.solver)
         requests: dict[str, Any] = dict.fromkeys(study.kind.requests, True)
         requests |= {"true_norms": study.true_norms}
         # Only a timed run may stop at the discretisation error.
@@ -197,6 +198,7 @@ class _Planner:
                     solver=series.solver,
                     options=options,
                     define=define,
+                    member=member,
                     score_n=series.score_n,
                     threads=series.threads,
                     ranks=series.ranks,
@@ -210,6 +212,8 @@ class _Planner:
                     | _varied(asked, setup.run.options)
                     | _varied(series.define, define)
                 )
+                if member is not None and study.kind.along is not Along.MEMBER:
+                    varied["member"] = member
                 first = Point(study, series, setup, varied)
                 yield from _ladders(first, self.plan.suite) if series.climbs else _listed(first)
 
@@ -247,12 +251,12 @@ class _Planner:
                 self._claim("solver", solver.name, solver.path)
         return self.solvers[reference]
 
-    def _case(self, reference: str, define: dict[str, Any]) -> Case:
-        key = repr((reference, sorted(define.items())))
+    def _case(self, reference: str, define: dict[str, Any], member: int | None) -> Case:
+        key = repr((reference, sorted(define.items()), member))
         if key not in self.cases:
-            case = self.cases[key] = load_case(reference, define)
+            case = self.cases[key] = load_case(reference, define, member)
             self._claim("case", case.name, case.path)
-            self.plan.case_files[reference] = case.path
+            self.plan.case_files[reference] = [case.path, *case.shape_files]
             audit(case)
         return self.cases[key]
 
@@ -316,6 +320,12 @@ def _typed(choices: Choices, declared: Mapping[str, Parameter]) -> Choices:
         key: list(dict.fromkeys(read(key, value) for value in values))
         for key, values in choices.items()
     }
+
+
+def _problems(series: Series) -> Iterator[tuple[str, dict[str, Any], int | None]]:
+    """Each case of a series, with each set of definitions and each member of its family."""
+    members: Iterable[int | None] = range(series.samples) if series.samples else [None]
+    return itertools.product(series.cases, _product(series.define), members)
 
 
 def _waves(series: Series) -> Choices:

@@ -69,7 +69,7 @@ class Store:
     def needed(self, points: Iterable[Point]) -> dict[Point, Point]:
         """Those of the points that are needed so far, each with a copy that holds its record.
 
-        A rung of a ladder that failed because its grid is too coarse is not among them.
+        A run that failed only because a rule tried an unsuitable grid is not among them.
         """
         records: dict[str, Record | None] = {}
 
@@ -78,7 +78,7 @@ class Store:
                 records[setup.run.key] = self.current(setup)
             return records[setup.run.key]
 
-        filled, too_coarse = {}, set()
+        filled, excused = {}, set()
         for point in points:
             condition = point.condition
             if condition is None:
@@ -88,11 +88,9 @@ class Store:
             if len(known) == len(condition.earlier) and condition.rule.goes_on(known):
                 filled[point] = self.fill(point)
                 setups = [*condition.earlier, point.setup]
-                for i in condition.rule.too_coarse([*known, filled[point].record]):
-                    too_coarse.add((id(point.series), setups[i].run.key))
-        return {
-            p: f for p, f in filled.items() if (id(p.series), p.setup.run.key) not in too_coarse
-        }
+                for i in condition.rule.excused([*known, filled[point].record]):
+                    excused.add((id(point.series), setups[i].run.key))
+        return {p: f for p, f in filled.items() if (id(p.series), p.setup.run.key) not in excused}
 
     def fill(self, point: Point) -> Point:
         """The point with its record, whose status is "missing" if there is no current one."""

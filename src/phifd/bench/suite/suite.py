@@ -48,6 +48,7 @@ class Series:
     ranks: Annotated[int, schema.count] = 1
     wavenumber: Annotated[list[float], schema.positives] = field(default_factory=list)
     seeds: Annotated[int, schema.count] = 1  # sums of waves, at each wavenumber
+    samples: Annotated[int | None, schema.count] = None  # members of each case's family
     budget: Annotated[float, schema.positive] = 5.0  # seconds of one run, at which a ladder ends
     refit_shifts: Annotated[int, schema.count_or_zero] = 0  # for an order that falls short
 

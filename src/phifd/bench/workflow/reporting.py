@@ -27,7 +27,7 @@ class Reporting:
         self.file = store.results / "jobs" / "plan.pickle"
         self.tables = [store.results / name for name in TABLE_FILES]
         self._shared = _shared_digest(plan)
-        self._cases = {name: files.digest_of([path]) for name, path in plan.case_files.items()}
+        self._cases = {name: files.digest_of(paths) for name, paths in plan.case_files.items()}
         if chosen := [f for f in self.figures.values() if f.study.figure != Appearance()]:
             from phifd.bench.report.figures import check_settings  # Matplotlib is slow to import
 

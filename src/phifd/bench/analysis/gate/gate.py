@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 
 from phifd._util import text
+from phifd.bench.analysis import robustness
 from phifd.bench.analysis.curves import Curve, curves, grouped
 from phifd.bench.analysis.gate import shortfalls
 from phifd.bench.analysis.gate.checks import (
@@ -36,6 +37,7 @@ def checks(
     found = [Check("method", name, False, cause) for name, cause in plan.broken.items()]
     found += _statuses(points)
     found += [check for curve in curves(points) for check in _curve_checks(curve)]
+    found += map(robustness.check, robustness.samples(points))
     found += _published(points, {shortfall.check for shortfall in plan.suite.shortfalls})
     found = shortfalls.excuse(found, plan.suite.shortfalls) + list(baseline)
     return [*found, *_unchecked(points, found), *_not_run(skipped)]
