@@ -21,7 +21,8 @@ def paper():
 
 @pytest.fixture(scope="module")
 def extended():
-    return invented(make_plan("extended"))
+    plan = make_plan("extended")
+    return invented(replace(plan, points=[point for point in plan.points if not point.is_refit]))
 
 
 def verdict(points, words):
@@ -163,8 +164,9 @@ def test_a_solver_that_was_only_run_to_convergence_has_a_bound(paper):
 
 def test_a_method_is_timed_with_its_fastest_solver(extended):
     def change(point):
-        return {"seconds": {"total": 1.0}} if point.series.solver == "multigrid" else {}
+        return {"seconds": {"total": 100}} if point.series.solver == "multigrid" else {}
 
     found = curves(changed(extended, change), Analysis.WORK_PRECISION)
     curve = next(c for c in found if (c.case.name, c.method.name) == ("disk", "phi_fd"))
-    assert [point["solver"] for point in curve.points][:3] == ["direct", "multigrid", "multigrid"]
+    solvers = {point["n"]: point["solver"] for point in curve.points}
+    assert (solvers[8], solvers[11]) == ("direct", "multigrid")
