@@ -49,10 +49,16 @@ def tolerance(order: float | None) -> float:
     return 1e-10 if (order or 2) <= 2 else 1e-13
 
 
-def estimate_error(fine: Discretisation, problem: Problem, u: Solution) -> Estimate | None:
-    """The estimate, with a warning if the grid does not resolve the shape."""
+def estimate_error(
+    fine: Discretisation, problem: Problem, u: Solution, *, integrals: bool = True
+) -> Estimate | None:
+    """The estimate, with a warning if the grid does not resolve the shape.
+
+    Without `integrals`, which take most of the time, only `l2`, `linf` and `order` are meant.
+    """
     voxels = is_voxels(fine.domain)
-    _ = u.energy  # is found now, with the fluxes, so that a warning about those is not caught below
+    if integrals:
+        _ = u.energy  # is found now, with the fluxes, so that their warnings are not caught below
     try:
         with catch_warnings():  # what other grids warn of is not true of this one
             if voxels:
@@ -62,7 +68,7 @@ def estimate_error(fine: Discretisation, problem: Problem, u: Solution) -> Estim
             elif problem.materials:
                 errors = _with_materials(fine, problem, u)
             else:
-                errors = _by_coarsening(fine, problem, u)
+                errors = _by_coarsening(fine, problem, u, integrals)
             native = None if voxels else _native_mask(fine)
     except PhifdError as error:
         if voxels:
@@ -84,7 +90,7 @@ class _Errors:
 
     values: Floats
     integral: float
-    energy: float
+    energy: float | None
     flux: float | None
     order: float | None
     coarse: Bools  # the shape on the grid that was compared
@@ -103,7 +109,8 @@ class _Errors:
             _rms(self.values / span) / spread,
             max(np.abs(self.values).max(), self.peak) / span,
         )
-        energy = None if span == size and spread == 1 else self.energy / u.energy  # u is constant
+        is_constant = span == size and spread == 1
+        energy = None if is_constant or self.energy is None else self.energy / u.energy
         return Estimate(l2, float(linf), self.order, float(integral), flux, energy)
 
 
@@ -131,7 +138,7 @@ class _Difference:
         return cls(total[known], interior[known], (total - interior)[known])
 
 
-def _by_coarsening(fine: Discretisation, problem: Problem, u: Solution) -> _Errors:
+def _by_coarsening(fine: Discretisation, problem: Problem, u: Solution, integrals: bool) -> _Errors:
     """An error C·hᵖ changes by (2ᵖ − 1)·C·hᵖ from h to 2h, and by 2ᵖ times that from 2h to 4h."""
     middle, coarse, p = fine.coarser, fine.coarser.coarser, fine.order
     u2, u4 = middle.solve(problem), coarse.solve(problem)
@@ -149,6 +156,8 @@ def _by_coarsening(fine: Discretisation, problem: Problem, u: Solution) -> _Erro
     highest = p if problem.needs else p + 1
     q = np.clip(order(last.boundary, before.boundary) or p, lowest, highest)
     error = last.interior / (2**p - 1) + last.boundary / (2**q - 1)
+    if not integrals:
+        return _Errors(error, 0.0, None, None, observed, u2.inside)
 
     # A sum errs by an amount that depends on how the cells are cut. So the change before the last,
     # scaled down, guards against a last one that is small by chance.
