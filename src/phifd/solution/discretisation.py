@@ -18,8 +18,6 @@ from phifd.geometry import Domain, Field, Grid
 from phifd.geometry.components import Components
 from phifd.geometry.level_set import LevelSet, is_voxels
 from phifd.geometry.reconstruction.fit import fitted
-from phifd.geometry.reconstruction.interpolant import Reconstruction
-from phifd.geometry.reconstruction.quadrature import Quadrature
 from phifd.geometry.reconstruction.singular import Singularity
 from phifd.problem import Problem
 from phifd.schemes import System
@@ -34,7 +32,7 @@ from phifd.solution.fluxes import FluxIntegrator
 from phifd.solution.interfaces import calls_the_user
 from phifd.solution.progress import step
 from phifd.solution.report import MAX_ORDER, Report
-from phifd.solution.solution import FluxEvaluator, Solution
+from phifd.solution.solution import FluxEvaluator, Integrands, Solution
 
 _CANCELLATION = 1e3  # the ratio of size to variation beyond which rounding shows in the fluxes
 _REFINEMENTS = 6
@@ -236,23 +234,26 @@ class Discretisation:
                 not (problem.boundary and isinstance(system, GridSystem))
                 or "jumps" in problem.needs
             ):
-                return integrator
+                return lambda integrands: integrator(*integrands())
             source = net_source(replace(problem, f=system.problem.f), self.domain, values)
 
-            def checked(u: Reconstruction, quadrature: Quadrature) -> BoundaryFluxes:
+            def checked(integrands: Integrands) -> BoundaryFluxes:
+                u, quadrature = integrands()
                 totals = integrator(u, quadrature)
                 check_balance(totals, source, u, quadrature)
                 return totals
 
             return checked
 
-        def evaluate(u: Reconstruction, quadrature: Quadrature) -> BoundaryFluxes:
+        def evaluate(integrands: Integrands) -> BoundaryFluxes:
             totals = _with_baseline(own(), baseline)
             if lacks_energy:
-                totals = replace(totals, energy=integrator.energy(u, quadrature))
+                totals = replace(totals, energy=integrator.energy(*integrands()))
             if complete:
                 return totals
-            interface_fluxes = totals.interface_fluxes or integrator.interface_fluxes(u)
+            interface_fluxes = totals.interface_fluxes or integrator.interface_fluxes(
+                integrands()[0]
+            )
             return replace(totals, interface_fluxes=interface_fluxes, areas=integrator.areas())
 
         return evaluate

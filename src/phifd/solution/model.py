@@ -144,7 +144,7 @@ class Model:
         )
         if not is_mask and not shape.corners:  # A mask has warned, and a polygon is exact.
             settings = self.discretisation.settings
-            by_nodes = settings.params.get("crossing") in ("polynomial", "none")
+            by_nodes = settings.method.has_nodal_phi(settings.params)
             check_level_set(domain, self.discretisation.order, by_nodes=by_nodes)
 
     def with_data(self, **data: Any) -> Problem:

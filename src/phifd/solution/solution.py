@@ -27,8 +27,10 @@ from phifd.solution.report import Estimate, Report
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Gives the fluxes and the energy of a reconstructed u. It calls none of the user's functions.
-FluxEvaluator = Callable[[Reconstruction, Quadrature], BoundaryFluxes]
+# Makes the reconstruction of u and the rules to integrate it, which finite volumes do not need.
+Integrands = Callable[[], tuple[Reconstruction, Quadrature]]
+# Gives the fluxes and the energy. It calls none of the user's functions.
+FluxEvaluator = Callable[[Integrands], BoundaryFluxes]
 
 
 class Solution:
@@ -219,7 +221,7 @@ class Solution:
     @cached_property
     def _boundary_fluxes(self) -> BoundaryFluxes:
         if self._flux_evaluator:
-            return self._flux_evaluator(self._integrand, self._quadrature)
+            return self._flux_evaluator(lambda: (self._integrand, self._quadrature))
         return plain_totals(self._integrand, self._quadrature, self.energy)
 
     @property
