@@ -2,6 +2,7 @@
 
 import pickle
 import re
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -34,7 +35,10 @@ def load(tmp_path):
 
 @pytest.mark.parametrize("name", catalogue())
 def test_the_gallery_is_consistent_and_flatters_no_method(name):
-    audit(case := load_case(name))
+    case = load_case(name)
+    keeps_its_papers_g = name == "johansen_colella"
+    with pytest.warns(PhifdWarning, match="flatters") if keeps_its_papers_g else nullcontext():
+        audit(case)
     assert pickle.loads(pickle.dumps(case)).source == case.source  # as it goes to a worker
     assert case.description
     assert case.u is not None or case.random  # a family for a dataset needs none

@@ -17,6 +17,7 @@ def main(args: argparse.Namespace) -> int:
     from phifd import solvers
     from phifd.problem import case
     from phifd.schemes import method
+    from phifd.shapes import load_case
 
     def method_row(name: str) -> tuple[str, str]:
         found = method.load_method(name)
@@ -26,7 +27,7 @@ def main(args: argparse.Namespace) -> int:
         return found.label, f"{dimensions}{also}; {state}; {_defaults(found.parameters)}"
 
     def case_row(name: str) -> tuple[str, str]:
-        found = case.load_case(name)
+        found = load_case(name)
         return f"{found.dim}D", found.description
 
     def solver_row(name: str) -> tuple[str, str]:
