@@ -1,23 +1,28 @@
-"""Each published value beside ours, judged by the rules in config/published/tolerances.toml."""
+"""Each published value beside ours.
+
+Those of the φ-FD paper are judged by the rules in config/published/tolerances.toml, and those of a
+suite's own table by the tolerances in that.
+"""
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 from phifd._util import files, text
 from phifd.bench.analysis.curves import Curve, curves, slope
+from phifd.bench.suite import published as tables
 from phifd.bench.suite.kinds import Analysis
 from phifd.bench.suite.plan import Point, published_values
+from phifd.bench.suite.published import Row
 from phifd.bench.suite.suite import PUBLISHED
 
 VERDICTS = MATCH, DIFFERS, NOT_COMPARABLE, NOT_RUN = "match", "differs", "not comparable", "not run"
-Row = dict[str, str]  # of values.csv
 _QUANTITIES = {
     **{norm: f"{name} error" for norm, name in text.NORM_NAMES.items()},
     **{f"order_{norm}": f"{name} order" for norm, name in text.NORM_NAMES.items()},
-    **dict.fromkeys(("cond", "cond_box"), "condition number"),
+    **dict.fromkeys(("cond", "cond_box", "cond_scaled"), "condition number"),
     "seconds": "time",
 }
 _SETTINGS = {"n": "n", "n_coarse": "coarse n", "sigma": "σ", "gamma": "γ"}
@@ -48,13 +53,19 @@ class Comparison:
         return " ".join([*(self.row[k] for k in ("study", "case", "method", "quantity")), *where])
 
     @property
+    def source(self) -> str:
+        """Who published it, unless that is the φ-FD paper."""
+        return self.row.get("source", "")
+
+    @property
     def quantity(self) -> str:
         return _QUANTITIES[self.row["quantity"]]
 
     @property
     def setting(self) -> str:
         """Those of the run's settings that vary among the method's values in that study."""
-        keys = _varied(self.row["study"], self.row["case"], self.row["method"])
+        row = self.row
+        keys = ["n"] if self.source else _varied(row["study"], row["case"], row["method"])
         return ", ".join(f"{_SETTINGS[key]} = {float(self.row[key]):g}" for key in keys)
 
     @property
@@ -72,6 +83,8 @@ def published_value(point: Point, quantity: str, *, any_study: bool = False) -> 
 def published_rows(point: Point, *, any_study: bool = False) -> list[Row]:
     """The published values of the same run, in the study that its series names or in any."""
     run, study = point.setup.run, point.series.published
+    if study and tables.is_table(study):
+        return tables.rows_of(study, point.setup)
     ours = {"n": run.score_n or run.n, "n_coarse": point.n_coarse, **run.params}
     return [
         row
@@ -84,8 +97,33 @@ def published_rows(point: Point, *, any_study: bool = False) -> list[Row]:
 
 def compare(points: list[Point]) -> list[Comparison]:
     """One comparison for each published value; none if the suite reproduces nothing."""
-    if not (points := [point for point in points if point.series.published]):
-        return []
+    of_tables = [point for point in points if tables.is_table(point.series.published)]
+    of_paper = [p for p in points if p.series.published and not tables.is_table(p.series.published)]
+    return [*(_with_paper(of_paper) if of_paper else []), *_with_tables(of_tables)]
+
+
+def _with_tables(points: list[Point]) -> Iterator[Comparison]:
+    measured = {id(row): point for point in points for row in published_rows(point)}
+    curve_of = {id(point): curve for curve in curves(points) for point in curve.points}
+    for table in dict.fromkeys(filter(None, (point.series.published for point in points))):
+        for row in tables.read_table(table):
+            point = measured.get(id(row))
+            ours = point[row["quantity"]] if point else None
+            judged = _judge(row, ours, {"relative": float(row["tolerance"])}, _absence(point), None)
+            label = point.setup.method.label if point else row["method"]
+            yield replace(judged, point=point, curve=curve_of.get(id(point)), label=label)
+
+
+def _absence(point: Point | None) -> str:
+    """Why there may be no value of ours."""
+    if point is None:
+        return "this suite has no such run"
+    if point["status"] == "ok":
+        return "the study does not measure that"
+    return f"our run has the status {point['status']}: {point['message']}"
+
+
+def _with_paper(points: list[Point]) -> list[Comparison]:
     rules = files.read_toml(PUBLISHED / "tolerances.toml")["rule"]
     measured = {id(row): point for point in points for row in published_rows(point)}
     fitted = {(c.case.name, c.method.name): c for c in curves(points, Analysis.ORDERS)}
@@ -99,13 +137,12 @@ def compare(points: list[Point]) -> list[Comparison]:
     for row in published_values():
         quantity, key = row["quantity"], (row["case"], row["method"])
         fit = fits.get(key, {})
-        ours, absent, curve = None, "this suite has no such run", None
+        ours, absent, curve = None, _absence(measured.get(id(row))), None
         if quantity.startswith("order_"):
             ours = fit.get(quantity.removeprefix("order_"), (None, None))[1]
             absent, curve = "not every published grid has a result in this suite", fitted.get(key)
         elif point := measured.get(id(row)):
             ours = point["seconds.total" if quantity == "seconds" else quantity]
-            absent = f"our run has the status {point['status']}: {point['message']}"
             curve = curve_of.get((point.study.name, point.setup.run.key))
         rule = next(rule for rule in rules if _applies(rule, row))
         judged = _judge(row, ours, rule, absent, fit.get(quantity))
