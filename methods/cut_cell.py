@@ -86,7 +86,7 @@ def split_cells(problem: Problem, domain: Domain) -> fv.Scheme:
     h∂ₙu = Σ slopeⱼ(uⱼ − u). Taking ρ as δh∂ₙu instead would leave out its curvature, an error that
     varies with δ and hides the second order.
     """
-    scheme, h = fv.InterfaceScheme(problem, domain), domain.grid.h
+    scheme, h = fv.InterfaceScheme.reusing(problem, domain), domain.grid.h
     soft = scheme.soft_sides
 
     # u − uᵢ = Σ mⱼ(uⱼ − u) + known

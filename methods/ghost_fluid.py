@@ -12,8 +12,8 @@ from typing import Literal
 
 import numpy as np
 
-from phifd.schemes import Domain, Floats, Problem, System, fd
-from phifd.schemes.fd.interfaces import interface_edges, stretches
+from phifd.schemes import Domain, Problem, System, fd
+from phifd.schemes.fd.interfaces import along_lines, interface_edges
 
 LABEL = "Ghost fluid"
 FAMILY = "finite differences"
@@ -43,9 +43,9 @@ def discretise(
         # An interface that lies on the boundary itself does not count.
         inner, outer = (problem.material_at(np.array(cut.point(t))) for t in (0, 0.999999 * theta))
         mixed = inner != outer
-        resistance, offset, _ = _in_series(problem, cut[mixed], theta[mixed])
-        a[mixed] = theta[mixed] / resistance
-        g[mixed] -= offset
+        series = along_lines(problem, cut[mixed], theta[mixed])
+        a[mixed] = series.a
+        g[mixed] -= series.jump
         _add_interfaces(scheme, interface_edges(problem, domain))
     scheme.detach(cut)
     scheme.add(cut, {0: a / theta})
@@ -54,26 +54,10 @@ def discretise(
 
 
 def _add_interfaces(scheme: fd.Scheme, edges: fd.Lines) -> None:
-    """Give each edge the flux F = (u₁ − u₀ − offset)/resistance at node 0, and F + gain at 1."""
-    resistance, offset, gain = _in_series(scheme.problem, edges, np.ones(len(edges)))
-    change = 1 / resistance - scheme.a(edges)
+    """Give each edge the flux F = a(u₁ − u₀ − jump) at node 0, and F + gain at node 1."""
+    series = along_lines(scheme.problem, edges)
+    change = series.a - scheme.a(edges)
     scheme.add(edges, {0: change, 1: -change})
     scheme.add(edges, {0: -change, 1: change}, row=1)
-    scheme.load(edges, -offset / resistance)
-    scheme.load(edges, offset / resistance - gain, row=1)
-
-
-def _in_series(problem: Problem, lines: fd.Lines, end: Floats) -> tuple[Floats, Floats, Floats]:
-    """The resistance, offset and gain from node 0 to the fraction `end` of each edge.
-
-    If F is h·a·u′ at node 0, then u rises by resistance × F + offset, and h·a·u′ by the gain.
-    """
-    h = lines.domain.grid.h
-    resistance, offset, gain = np.zeros((3, len(lines)))
-    for stretch in stretches(problem, lines, end):
-        i = stretch.lines
-        own = stretch.length / stretch.a + stretch.resistance / (h * stretch.cosine)
-        resistance[i] += own
-        offset[i] += own * gain[i] + stretch.jump
-        gain[i] += h * stretch.flux_jump * stretch.cosine
-    return resistance, offset, gain
+    scheme.load(edges, -series.a * series.jump)
+    scheme.load(edges, series.a * series.jump - series.gain, row=1)

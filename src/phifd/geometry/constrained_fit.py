@@ -24,6 +24,12 @@ _RIDGE = 1e-13  # keeps the equations solvable where the cloud does not determin
 _SINGULAR = 1e9  # far above the inverse of a regular Gram matrix, and far below 1/ridge
 
 
+def exponents(dim: int, degree: int) -> Ints:
+    """Those of the monomials of total degree up to `degree`, lowest first, (terms, dim)."""
+    every = itertools.product(range(degree + 1), repeat=dim)
+    return np.array(sorted((p for p in every if sum(p) <= degree), key=sum))
+
+
 class Monomials:
     """The monomials of total degree up to `degree`, from the lowest degree up.
 
@@ -34,8 +40,7 @@ class Monomials:
     """
 
     def __init__(self, dim: int, degree: int) -> None:
-        every = itertools.product(range(degree + 1), repeat=dim)
-        self._powers = powers = np.array(sorted((p for p in every if sum(p) <= degree), key=sum))
+        self._powers = powers = exponents(dim, degree)
         lower = powers - np.eye(dim, dtype=int)[:, None]
         matches = (powers[:, None] == lower[:, None]).all(axis=-1)
         self.derivatives: Floats = matches * powers.T[:, None] / _UNIT
@@ -61,19 +66,25 @@ def ball(dim: int, radius: float) -> Ints:
     return np.array(sorted((k for k in cube if np.dot(k, k) <= radius**2), key=np.linalg.norm)).T
 
 
-def seen(region: Ints, nodes: Ints, offsets: Ints) -> Bools:
-    """Which nodes of a `ball` each of `nodes` sees, as an array (nodes, offsets).
+def seen(usable: Bools, dim: int, radius: float) -> Bools:
+    """Narrow the `usable` nodes of many balls, (offsets, centres), in place to those that are seen.
 
-    A node sees itself, and each node of its own region that lies one step further along an axis
-    than one that it sees. So no cloud reaches across a gap. `region` labels the nodes of the grid,
-    and no region may touch the grid's faces.
+    A centre sees itself, and each usable node that lies one step further along an axis than one
+    that it sees. So no cloud reaches across a gap.
     """
-    shifts = np.cumprod([1, *region.shape[:0:-1]])[::-1] @ offsets
-    visible = region.take(shifts[:, None] + nodes, mode="clip") == region.take(nodes)
-    steps = np.abs(offsets[:, :, None] - offsets[:, None]).sum(axis=0)
-    for k in range(1, len(shifts)):
-        visible[k] &= visible[np.flatnonzero(steps[k, :k] == 1)].any(axis=0)
-    return visible.T
+    for row, nearer in zip(usable[1:], _steps_inwards(dim, radius)[1:], strict=True):
+        row &= usable[nearer].any(axis=0)
+    return usable
+
+
+@functools.cache
+def _steps_inwards(dim: int, radius: float) -> list[list[int]]:
+    """For each node of a `ball`, those that are one step nearer to its centre."""
+    number = {tuple(offset): i for i, offset in enumerate(ball(dim, radius).T.tolist())}
+    return [
+        [number[(*o[:axis], k - np.sign(k), *o[axis + 1 :])] for axis, k in enumerate(o) if k]
+        for o in number
+    ]
 
 
 def determined(rows: Floats) -> Bools:

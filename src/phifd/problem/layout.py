@@ -3,6 +3,7 @@
 Points are arrays of shape (dim, count).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from phifd._util.arrays import Box, Floats, Ints, flattened, freeze
 from phifd.geometry.domain import CHUNK
-from phifd.geometry.field import Field
+from phifd.geometry.field import Field, Function
 from phifd.geometry.grid import Grid
 
 _SEAM = 1e-8  # the thickness below which a material is rounding, as a fraction of the box
@@ -115,9 +116,14 @@ class Piecewise:
 
     def __call__(self, *point: Floats) -> Floats:
         points, shape = flattened(point)
-        index, values = self.layout.index(points), np.empty(points.shape[1])
-        for k, piece in enumerate(self.pieces):
-            own = index == k
-            if own.any():
-                values[own] = piece(*points[:, own])
-        return values.reshape(shape)
+        return by_index(self.pieces, self.layout.index(points), points).reshape(shape)
+
+
+def by_index(functions: Sequence[Function], index: Ints, points: Floats) -> Floats:
+    """At each point, the value of the function that `index` names for it, or 1 if there is none."""
+    values = np.ones(len(index))
+    for k, function in enumerate(functions):
+        own = index == k
+        if own.any():
+            values[own] = function(*points[:, own])
+    return values

@@ -14,6 +14,8 @@ from phifd.geometry.reconstruction.quadrature import Quadrature
 from phifd.geometry.reconstruction.regions import Regions
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import REST, BoundaryValues
+from phifd.problem.layout import by_index
+from phifd.problem.materials import named_between
 from phifd.schemes.answer import BoundaryFluxes
 from phifd.solution.interfaces import regions_of
 
@@ -135,7 +137,7 @@ class FluxIntegrator:
     def _interfaces(self) -> _Surface | None:
         """The flux is found on the softer side, where the gradient is larger and better known."""
         problem = self._problem
-        if not problem.interfaces:
+        if not (problem.interfaces and problem.layout):
             return None
         rules, count = [], len(problem.materials)
         for k, medium in enumerate(problem.materials):
@@ -144,12 +146,7 @@ class FluxIntegrator:
                 rules.append(rule[rule.label >= 0])
         rule = joined(rules)
         earlier, later = np.divmod(rule.label, count)
-        parents = np.array([medium.parent for medium in problem.materials])
-        number, forward = np.full(len(earlier), -1), np.zeros(len(earlier), dtype=bool)
-        for index, interface in enumerate(problem.interfaces):
-            one, other = (parents == name for name in interface.between)
-            forward |= one[earlier] & other[later]
-            number[one[earlier] & other[later] | other[earlier] & one[later]] = index
+        number, forward = named_between(problem.layout, problem.interfaces, earlier, later)
         named = number >= 0
         first, second = np.where(forward, [earlier, later], [later, earlier])[:, named]
         rule = replace(rule, label=number, normals=np.where(forward, 1, -1) * rule.normals)[named]
@@ -181,8 +178,4 @@ def plain_totals(u: Reconstruction, quadrature: Quadrature, energy: float) -> Bo
 
 def _a_in(problem: Problem, materials: Ints, points: Floats) -> Floats:
     """a at each point, continued from the given material."""
-    a = np.ones(len(materials))
-    for k, piece in enumerate(problem.pieces(problem.a) if problem.a else ()):
-        if (own := materials == k).any():
-            a[own] = piece(*points[:, own])
-    return a
+    return by_index(problem.pieces(problem.a) if problem.a else (), materials, points)

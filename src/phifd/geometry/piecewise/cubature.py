@@ -5,6 +5,9 @@ switches, and each outer axis wherever they cross the box's faces, so that every
 integrand. This is the method of Saye, High-order quadrature methods for implicitly defined surfaces
 and volumes in hyperrectangles, SIAM J. Sci. Comput. 37 (2015). Boxes are first halved until the
 edges in them are nearly flat.
+
+`reconstruction.cut_boxes` is the same method for one level set, which it replaces by a polynomial
+in each box. That is faster and of any order, but cannot see a layer between its samples.
 """
 
 from collections.abc import Iterator
@@ -13,11 +16,12 @@ from functools import partial
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays, joined
+from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays, chunks, joined
 from phifd.expressions.formula import Formula, apply, number
 from phifd.geometry.field import Function
 from phifd.geometry.grid import cell_corners
 from phifd.geometry.piecewise.function import Boxes, Switched
+from phifd.geometry.reconstruction.cut_boxes import bisected
 
 _DEPTH = 24  # halvings of a box
 _BUDGET = 60_000  # boxes that halving may add; an eighth of it where edges meet
@@ -134,20 +138,13 @@ def _halved(
         best_axes.append(squarely.argmax(axis=0)[~halve])
         if not halve.any():
             break
-        low, high = boxes.low[:, halve], boxes.high[:, halve]
-        across, parent = across[:, halve], parent[halve]
-        for axis in range(len(low)):
-            which = np.flatnonzero(across[axis])
-            upper = slice(len(parent), None)
-            both = np.append(np.arange(len(parent)), which)
-            low, high, across, parent = low[:, both], high[:, both], across[:, both], parent[both]
-            low[axis, upper] = high[axis, which] = (low[axis, which] + high[axis, which]) / 2
+        (low, high), halved = bisected(np.array([boxes.low, boxes.high]), across & halve)
+        parent = parent[halved]
     boxes, parent = joined(done), np.hstack(parents)
     for axis in range(len(low)):
         chosen = np.flatnonzero(np.hstack(best_axes) == axis)
-        for start in range(0, len(chosen), _CHUNK):
-            some = chosen[start : start + _CHUNK]
-            yield boxes[some], parent[some], axis
+        for chunk in chunks(len(chosen), _CHUNK):
+            yield boxes[chosen[chunk]], parent[chosen[chunk]], axis
 
 
 def _parts(across: Bools) -> int:

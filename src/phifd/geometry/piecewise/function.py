@@ -6,14 +6,14 @@ line, each is monotone between the zeros of those within it, or nearly so in a s
 them from the inside outwards finds both faces of a layer, however thin it is.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays
+from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays, chunks
 from phifd.expressions.formula import AXES, Formula, apply, number
 from phifd.expressions.intervals import Interval, enclose
 from phifd.expressions.operations import COMPARISONS, NUMPY
@@ -108,7 +108,8 @@ class Switched:
         active = np.zeros((len(self._switches), low.shape[1]), dtype=bool)
         steepness, size = np.zeros(low.shape[1]), (high - low).max(initial=0)
         probes = sum(probed.count(size) ** len(low) for probed in self.probes.values())
-        for some in _chunks(low.shape[1], probes + 2 * len(self.formula.steps)):
+        numbers_each = probes + 2 * len(self.formula.steps)
+        for some in chunks(low.shape[1], max(_NUMBERS // numbers_each, 1)):
             self._examine(low[:, some], high[:, some], active[:, some], steepness[some])
         return Boxes(low, high, active, active[self._is_edge].sum(axis=0), steepness)
 
@@ -243,11 +244,6 @@ def _influence(formula: Formula, bounds: dict[Formula, Interval]) -> dict[Formul
         for argument, is_taken in zip(step.arguments, taken, strict=True):
             matters[argument] = matters[argument] | (matters[step] & is_taken)
     return matters
-
-
-def _chunks(count: int, numbers_each: int) -> Iterator[slice]:
-    size = max(_NUMBERS // numbers_each, 1)
-    return (slice(start, start + size) for start in range(0, count, size))
 
 
 @cache

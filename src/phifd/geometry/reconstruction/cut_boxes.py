@@ -91,7 +91,7 @@ def cut_rule(
     budget = effort.growth * len(origin) + effort.spare
     while True:
         rule, axes = _examine(phi, boxes, effort, surface, label)
-        children, parent = _bisected(boxes, axes)
+        children, parent = bisected(boxes, axes)
         done = not len(parent) or len(parent) > budget
         rule = rule[(rule.weights > 0) & (done | ~axes.any(axis=0)[rule.box])]
         rules.append(replace(rule, box=origin[rule.box]))
@@ -113,7 +113,7 @@ def graded(boxes: Floats, points: Floats) -> Floats:
         sides = boxes[1] - boxes[0]
         near = tree.query(boxes.mean(axis=0).T)[0] < 1.2 * sides.max(axis=0)
         done.append(boxes[..., ~near])
-        boxes = _bisected(boxes, near & (sides > 0))[0]
+        boxes = bisected(boxes, near & (sides > 0))[0]
     return np.concatenate([*done, boxes], axis=-1)
 
 
@@ -188,7 +188,7 @@ def _beside(boxes: Floats, crossed: Bools, asked: Bools) -> Bools:
     return near
 
 
-def _bisected(boxes: Floats, axes: Bools) -> tuple[Floats, Ints]:
+def bisected(boxes: Floats, axes: Bools) -> tuple[Floats, Ints]:
     """The parts of the boxes that are halved along any `axes`, and the box that each came from."""
     corners = cell_corners(len(axes)).astype(bool)
     chosen = np.flatnonzero(axes.any(axis=0))

@@ -11,12 +11,12 @@ Matrix Computations, chapter 5).
 """
 
 import functools
-import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from phifd._util.arrays import Bools, Floats, Ints, chunks, flattened
+from phifd.geometry.constrained_fit import ball, exponents, seen
 from phifd.geometry.field import Function
 from phifd.geometry.grid import Grid
 
@@ -120,7 +120,7 @@ class _Stencil:
     """The nodes around a centre, nearest first, and the least-squares problem on them."""
 
     offsets: Ints
-    parents: list[list[int]]  # for each offset, those that are one step nearer the centre
+    radius: float
     powers: Ints
     weights: Floats
 
@@ -131,8 +131,7 @@ class _Stencil:
 
     def reachable(self, known: Bools) -> Bools:
         """Narrow `known`, (offsets, centres), in place to the nodes that each fit uses."""
-        for row, parents in zip(known[1:], self.parents[1:], strict=True):
-            row &= known[parents].any(axis=0)
+        known = seen(known, self.offsets.shape[1], self.radius)
         # Half the stencil is enough: drop the shells of nodes beyond that many.
         enough = np.zeros(known.shape[1], dtype=np.int16)
         for shell in np.split(known, np.flatnonzero(np.diff(self.weights)) + 1):
@@ -175,13 +174,7 @@ class _Stencil:
 @functools.cache
 def _stencil(dim: int, degree: int) -> _Stencil:
     """A ball of nodes, just large enough for all terms where a grid line grazes the boundary."""
-    cube = itertools.product(range(-degree, degree + 1), repeat=dim)
-    near = sorted((o for o in cube if np.dot(o, o) <= degree**2 + degree), key=np.linalg.norm)
-    number = {offset: i for i, offset in enumerate(near)}
-    parents = [
-        [number[(*o[:axis], k - np.sign(k), *o[axis + 1 :])] for axis, k in enumerate(o) if k]
-        for o in near
-    ]
-    powers = [p for p in itertools.product(range(degree + 1), repeat=dim) if sum(p) <= degree]
-    weights = (1.0 + np.square(near).sum(axis=1)) ** (-1 - degree / 2)
-    return _Stencil(np.array(near), parents, np.array(sorted(powers, key=sum)), weights)
+    radius = (degree**2 + degree + 0.5) ** 0.5
+    offsets = ball(dim, radius).T
+    weights = (1.0 + np.square(offsets).sum(axis=1)) ** (-1 - degree / 2)
+    return _Stencil(offsets, radius, exponents(dim, degree), weights)

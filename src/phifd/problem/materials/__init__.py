@@ -11,7 +11,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phifd._util.arrays import Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError
 from phifd.geometry.field import Field, describe
 from phifd.geometry.roots import normal, project
@@ -121,6 +121,7 @@ class Jumps:
     jump: Floats
     flux_jump: Floats
     interface: Ints  # the index into the problem's `interfaces`, or −1 where none is named
+    forward: Bools  # whether that names the two sides in the same order
 
     @classmethod
     def near(
@@ -143,16 +144,24 @@ class Jumps:
             normals[:, own] = normal(level_set, points[:, own], h)
         normals *= np.where(first < second, 1, -1)
 
-        parents = np.array([region.parent for region in layout.regions])
+        index, forward = named_between(layout, interfaces, first, second)
         resistance, jump, flux_jump = np.zeros((3, near.shape[1]))
-        index = np.full(near.shape[1], -1)
-        for number, interface in enumerate(interfaces):
-            one, other = (parents == name for name in interface.between)
-            own = (one[first] & other[second]) | (other[first] & one[second])
-            if not own.any():
-                continue
-            forward = one[first[own]]
-            r, w, v = interface.values(points[:, own], np.where(forward, 1, -1) * normals[:, own])
-            resistance[own], flux_jump[own], index[own] = r, v, number
-            jump[own] = np.where(forward, w, r * v - w)
-        return cls(points, normals, resistance, jump, flux_jump, index)
+        for number in np.unique(index[index >= 0]):
+            own = index == number
+            oriented = np.where(forward[own], 1, -1) * normals[:, own]
+            r, w, v = interfaces[number].values(points[:, own], oriented)
+            resistance[own], flux_jump[own], jump[own] = r, v, np.where(forward[own], w, r * v - w)
+        return cls(points, normals, resistance, jump, flux_jump, index, forward)
+
+
+def named_between(
+    layout: Layout, interfaces: Sequence[InterfaceCondition], first: Ints, second: Ints
+) -> tuple[Ints, Bools]:
+    """For pairs of regions: the interface between them or −1, and whether it has their order."""
+    parents = np.array([region.parent for region in layout.regions])
+    index, forward = np.full(len(first), -1), np.zeros(len(first), dtype=bool)
+    for number, interface in enumerate(interfaces):
+        one, other = (parents == name for name in interface.between)
+        forward |= one[first] & other[second]
+        index[(one[first] & other[second]) | (other[first] & one[second])] = number
+    return index, forward

@@ -9,6 +9,7 @@ from phifd.geometry.field import describe
 from phifd.geometry.partition import partition_of
 from phifd.geometry.roots import crossing, normal
 from phifd.schemes.fd.immersed.regions import OUTSIDE, GridRegions
+from phifd.schemes.fd.interfaces import interface_edges
 from phifd.schemes.fd.lines import Lines, cut_edges
 
 _OPPOSITE = -0.8  # the cosine between the normals of two sides of a sheet; a corner's is larger
@@ -157,16 +158,12 @@ def _on_walls(regions: GridRegions) -> dict[str, np.ndarray]:
 def _on_interfaces(regions: GridRegions) -> list[dict[str, np.ndarray]]:
     """The two sides of the edges between inside nodes of different materials."""
     problem, domain, label = regions.problem, regions.domain, regions.label.ravel()
-    partition, lower = partition_of(domain), []
-    for stride in domain.grid.strides:
-        nodes = np.flatnonzero(label[:-stride] != label[stride:])
-        inside = (label[nodes] != OUTSIDE) & (label[nodes + stride] != OUTSIDE)
-        lower.append(nodes[inside & partition.owns(nodes, partition.reach)])
-    axis = np.repeat(np.arange(len(lower)), [len(nodes) for nodes in lower])
-    upwards = Lines(domain, np.concatenate(lower), axis, np.ones_like(axis))
+    partition, upwards = partition_of(domain), interface_edges(problem, domain)
+    upwards = upwards[partition.owns(upwards.origin, partition.reach)]
     # The material that takes precedence owns the interface, and its edges come first.
     down = label[upwards.origin] > label[upwards.node(1)]
-    lines = Lines(domain, upwards.advanced(down.astype(int)).origin, axis, np.where(down, -1, 1))
+    origin = upwards.advanced(down.astype(int)).origin
+    lines = Lines(domain, origin, upwards.axis, np.where(down, -1, 1))
     first, second = label[lines.origin], label[lines.node(1)]
 
     theta, normals = np.empty(len(lines)), np.empty((domain.grid.dim, len(lines)))

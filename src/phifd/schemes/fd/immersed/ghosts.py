@@ -98,9 +98,11 @@ class GhostForms:
         grid = self._domain.grid
         monomials, offsets = Monomials(grid.dim, degree), ball(grid.dim, radius)
         shifts, values = np.dot(grid.strides, offsets), monomials(offsets)
-        visible = seen(self._regions.label, edges.lines.origin, offsets)
+        label, origin = self._regions.label, edges.lines.origin
+        in_region = label.take(shifts[:, None] + origin, mode="clip") == label.take(origin)
+        visible = seen(in_region, grid.dim, radius).T
         if equation:
-            in_clouds = grid.distinct([(edges.lines.origin[:, None] + shifts)[visible]])
+            in_clouds = grid.distinct([(origin[:, None] + shifts)[visible]])
             a, slope, c = self._regions.coefficients(in_clouds)
             # Λ = (h²/a)(−aΔ − ∇a·∇ + c) is the sum of these terms, times factors at each node.
             terms = [-values @ monomials.laplacian, *(-values @ monomials.derivatives), values]

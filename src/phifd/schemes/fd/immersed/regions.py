@@ -1,5 +1,7 @@
 """The regions of a domain, in each of which the coefficients are smooth."""
 
+from functools import partial
+
 import numpy as np
 
 from phifd._util.arrays import Floats, Ints
@@ -9,6 +11,7 @@ from phifd.geometry.field import describe, gradient
 from phifd.geometry.level_set import within_walls
 from phifd.geometry.partition import partition_of
 from phifd.problem import Problem
+from phifd.problem.layout import by_index
 from phifd.problem.survey import survey
 
 OUTSIDE = -1
@@ -21,21 +24,21 @@ class GridRegions:
 
     Attributes
     ----------
+    count : the number of regions
     label : for each node of the grid, the index of its material, or `OUTSIDE`
     """
 
     def __init__(self, problem: Problem, domain: Domain) -> None:
         self.problem, self.domain = problem, domain
         materials = problem.materials
-        self._a: list[Field | None] = [material.a for material in materials] or [problem.a]
+        self.count = len(materials) or 1
+        self._a = (
+            [partial(self._continued, a) for a in problem.pieces(problem.a)] if problem.a else []
+        )
         self.label: Ints = domain.inside.astype(np.min_scalar_type(-1 - len(materials)))
         self.label += OUTSIDE
         if materials:
             self.label[domain.inside] = problem.labels(domain)[domain.inside]
-
-    @property
-    def count(self) -> int:
-        return len(self._a)
 
     def at(self, points: Floats) -> Ints:
         """The label of each point."""
@@ -44,12 +47,7 @@ class GridRegions:
 
     def a(self, label: Ints, points: Floats) -> Floats:
         """The a of the regions `label` at `points`, which may lie a little beyond them."""
-        a = np.ones(len(label))
-        for index, field in enumerate(self._a):
-            own = label == index
-            if field and own.any():
-                a[own] = self._continued(field, points[:, own])
-        return a
+        return by_index(self._a, label, points)
 
     def coefficients(self, nodes: Ints) -> tuple[Floats, Floats, Floats]:
         """a, ∇a and c at inside nodes."""
@@ -89,9 +87,9 @@ class GridRegions:
         found = np.isin(self.at(points), empty)
         return describe(points[:, found.argmax()]) if found.any() else None
 
-    def _continued(self, a: Field, points: Floats) -> Floats:
+    def _continued(self, a: Field, *point: Floats) -> Floats:
         """Beyond the walls of a box, an a that is not defined there takes its value on them."""
         try:
-            return a(*points)
+            return a(*point)
         except InputError:
-            return a(*within_walls(self.domain.phi, points))
+            return a(*within_walls(self.domain.phi, np.array(point)))

@@ -2,7 +2,8 @@
 
 split cell, piece
     An interface splits a cell into two pieces. Their balances are added, so the flux between them
-    drops out. A flux between pieces of one material has its a, and its *share* of the face.
+    drops out. A flux between pieces of one material has its a, and its *share* of the face. The
+    first piece of any cell has the cell's own number, and further pieces follow the last cell.
 stiff side, soft side
     The piece with the larger a, which has the cell's unknown; and the other, whose value follows
     from a fit. A soft side's row in the assembler is *dependent*.
@@ -15,6 +16,7 @@ line
 band
     The cells near an interface. All others are treated as if there were one material.
 
-Start with `scheme`. `materials` and `shares` measure where the materials are, and `pieces` decides
-which cells are split. `soft` has the fits, `series` the lines, and `balance` the integrals.
+Start with `scheme`. `shares` measures what the materials have of each cell, `pieces` decides which
+cells are split, and `division` gives their faces and facets to the pieces. `soft` has the fits,
+`balance` the integrals, and `phifd.problem.materials.series` the materials along a line.
 """

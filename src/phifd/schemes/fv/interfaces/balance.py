@@ -9,9 +9,8 @@ from scipy import sparse
 from phifd._util.arrays import Floats, Ints
 from phifd.geometry import Grid
 from phifd.problem import Problem
-from phifd.schemes.fv.interfaces.materials import is_first_side
+from phifd.problem.materials.series import SeriesLayers
 from phifd.schemes.fv.interfaces.pieces import Pieces
-from phifd.schemes.fv.interfaces.series import SeriesLayers
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +53,9 @@ class InterfaceBalance:
         self._contacts, names = contacts, [interface.name for interface in problem.interfaces]
         named, count = sinks.interface >= 0, len(names)
         interface, cell = sinks.interface[named], sinks.cell[named]
-        first = is_first_side(problem, interface, pieces.material[cell])
+        parents = np.array([medium.parent for medium in problem.materials])
+        firsts = np.array([own.between[0] for own in problem.interfaces], dtype=str)
+        first = parents[pieces.material[cell]] == firsts[interface]
         self._sinks = np.bincount(interface, first * sinks.strength[named], count)
         areas = np.bincount(interface, sinks.area[named], count) * grid.h ** (grid.dim - 1)
         self.areas = dict(zip(names, areas.tolist(), strict=True))

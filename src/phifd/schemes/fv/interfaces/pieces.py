@@ -13,7 +13,7 @@ from phifd._util.arrays import Bools, Floats, Ints
 from phifd.geometry import Domain
 from phifd.geometry.cut_cells import CutCells, on_walls
 from phifd.problem import Problem
-from phifd.schemes.fv.interfaces.materials import MaterialMap, along
+from phifd.problem.materials.material_map import MaterialMap, along
 from phifd.schemes.fv.interfaces.shares import InterfaceFacets, measure
 from phifd.schemes.fv.interfaces.soft import soft_sides
 

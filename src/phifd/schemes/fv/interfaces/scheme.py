@@ -1,9 +1,9 @@
-"""Dividing the fluxes of cut cells among the materials. The package's docstring has the terms."""
+"""Assembling the balances of cells that materials share. The package's docstring has the terms."""
 
 import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -12,22 +12,20 @@ from phifd._util.arrays import Bools, Floats, Ints, joined
 from phifd.errors import InputError
 from phifd.geometry import Domain
 from phifd.geometry.cut_cells import CutCells
+from phifd.geometry.level_set import within_walls
 from phifd.geometry.partition import partition_of
 from phifd.problem import Problem
+from phifd.problem.layout import by_index
+from phifd.problem.materials.material_map import MaterialMap
 from phifd.schemes.fv.assembler import DependentRows
-from phifd.schemes.fv.dirichlet import DirichletFluxes
-from phifd.schemes.fv.faces import Faces, RobinFacets
+from phifd.schemes.fv.faces import Faces
 from phifd.schemes.fv.interfaces.balance import Contacts, InterfaceBalance, Sinks
-from phifd.schemes.fv.interfaces.materials import MaterialMap
+from phifd.schemes.fv.interfaces.division import Division
 from phifd.schemes.fv.interfaces.pieces import Pieces, with_whole_cells
-from phifd.schemes.fv.interfaces.series import SeriesLayers, in_series
 from phifd.schemes.fv.scheme import Scheme
 from phifd.schemes.fv.system import Balance, FluxSystem
 
-Outward = TypeVar("Outward", RobinFacets, DirichletFluxes)
-
 _HALO = 4  # under MPI, the planes beyond a rank's own that its fits reach
-_WHOLE = 0.99  # a face or facet is divided among pieces if they have this much of it
 
 
 class InterfaceScheme(Scheme):
@@ -43,16 +41,6 @@ class InterfaceScheme(Scheme):
     """
 
     def __init__(self, problem: Problem, domain: Domain) -> None:
-        # Locating the interfaces is most of the work, so its results are kept for every later f.
-        # Only the assembler changes after that.
-        vars(self).update(
-            problem.remembered((type(self), domain), lambda: self._locate(problem, domain))
-        )
-        self.problem, self._assembler = problem, copy.deepcopy(self._assembler)
-        self._materials: MaterialMap = self._materials.with_problem(problem)
-
-    def _locate(self, problem: Problem, domain: Domain) -> dict[str, object]:
-        """Do all that does not depend on f, and return the attributes that this has set."""
         self._materials = materials = MaterialMap(problem, domain)
         self._near = materials.near_interfaces()
         super().__init__(problem, domain)
@@ -62,20 +50,27 @@ class InterfaceScheme(Scheme):
         self._pieces = pieces = Pieces(problem, domain, materials, cells, near, has_unknown)
         self.soft_sides = pieces.soft_sides
 
-        self._lines: list[
-            tuple[Ints, SeriesLayers]
-        ] = []  # each with the pieces in which they start
-        # For each piece, its cell. `_add_lines` extends this.
-        self._cell_of = np.concatenate([np.arange(len(cells.nodes)), pieces.split])
-        self.faces = self._split_faces(self.faces)
-        self.robin_facets = self._split_robin(self.robin_facets)
-        self.dirichlet_fluxes = self._split_dirichlet(self.dirichlet_fluxes)
+        self._division = division = Division(cells, self._conditions, materials, pieces)
+        self.faces = division.faces(self.faces)
+        robin, eliminated = self.robin_facets, self._dirichlet.eliminated[self.robin_facets.cell]
+        self.robin_facets = joined([robin[eliminated], division.robin_facets(robin[~eliminated])])
+        self.dirichlet_fluxes = division.dirichlet_fluxes(self.dirichlet_fluxes)
+        self._cell_of, self._starts = division.cell_of, division.starts()
         more = len(self._cell_of) - len(cells.nodes)
         self._row = np.concatenate([row, self._assembler.first_dependent + np.arange(more)])
         self._known_u = np.pad(self._known_u, (0, more))
         self._sum_into_operator()
         self._contacts = Contacts(np.empty(0, np.intp), np.empty(0), np.empty(0))
-        return dict(vars(self))
+
+    @classmethod
+    def reusing(cls, problem: Problem, domain: Domain) -> Self:
+        """A new scheme, which a prepared problem copies from that of its first f.
+
+        Locating the interfaces is most of the work, and only the assembler changes after that.
+        """
+        scheme = copy.copy(problem.remembered((cls, domain), lambda: cls(problem, domain)))
+        scheme.problem, scheme._assembler = problem, copy.deepcopy(scheme._assembler)
+        return scheme
 
     def set_soft_values(self, weights: Floats, offset: Floats) -> None:
         """Let each soft side's value be uᵢ + Σ weightsⱼ(uⱼ − uᵢ) + offset, with uᵢ the stiff one's.
@@ -89,8 +84,7 @@ class InterfaceScheme(Scheme):
         places = np.nonzero(used)[1], self.soft_sides.neighbours[used]
         own = sparse.csr_array((weights[used], places), (len(offset), self._numbering.size))
         # A line that starts in a soft side inherits from it.
-        starts = self._starts()
-        jumps = np.concatenate([np.zeros(len(offset)), *(s.jump for _, s in self._lines)])
+        starts, jumps = self._starts, np.pad(self._division.lines().jump, (len(offset), 0))
         base = self._row[self._cell_of[count:]]
         self._assembler.dependent = DependentRows(
             base, base.copy(), starts @ own, starts @ offset + jumps
@@ -110,7 +104,7 @@ class InterfaceScheme(Scheme):
         self._contacts = Contacts(soft, weight, offset)
         i, j = self._row[self._pieces.split[soft]], self._assembler.first_dependent + soft
         self._assembler.add_flux(i, j, weight, offset=-offset, drop_per_flux=0)
-        rows, k = self._starts()[:, soft].nonzero()
+        rows, k = self._starts[:, soft].nonzero()
         self._assembler.dependent.owner[rows] = self._nearest_soft(soft)[k]
 
     def add_face_flux(self, faces: Faces, weight: Floats) -> None:
@@ -159,13 +153,12 @@ class InterfaceScheme(Scheme):
         return Sinks(cell, jumps.interface, facets.area, strength)
 
     def _balance(self) -> Balance:
-        lines = joined([series for _, series in self._lines])
         interfaces = InterfaceBalance(
             self.problem,
             self.domain.grid,
             self._pieces,
-            lines,
-            self._starts(),
+            self._division.lines(),
+            self._starts,
             self._sinks,
             self._contacts,
         )
@@ -190,15 +183,17 @@ class InterfaceScheme(Scheme):
     def _is_irregular(self) -> Bools:
         return super()._is_irregular() | (self._pieces.place >= 0)
 
-    def _contents(self, cut: Ints) -> tuple[Ints, Floats, Floats, Floats]:
+    def _contents(self, cells: Ints) -> tuple[Ints, Floats, Floats, Floats]:
         pieces = self._pieces
-        near = cut[pieces.place[cut] >= 0]
+        near = cells[pieces.place[cells] >= 0]
         shares = pieces.shares.volume[:, pieces.place[near]]
         material, k = np.nonzero(shares > 0)
         cell, points = near[k], self._cells.points(near[k])
-        c, f = (self._materials.field(name, material, points) for name in "cf")
+        points, media = within_walls(self.domain.phi, points), self.problem.materials
+        c = by_index([medium.c for medium in media], material, points)
+        f = by_index([medium.f for medium in media], material, points)
         own = pieces.holding(cell, material), shares[material, k] * self._cells.volume[cell], c, f
-        others = super()._contents(cut[pieces.place[cut] < 0])
+        others = super()._contents(cells[pieces.place[cells] < 0])
         return tuple(map(np.concatenate, zip(own, others, strict=True)))  # type: ignore[return-value]
 
     def _in_operator(self, faces: Faces) -> Floats:
@@ -227,119 +222,3 @@ class InterfaceScheme(Scheme):
         if cut_a is None:
             cut_a = np.full(len(domain.cuts[0]), operator.a)
         self._operator = replace(operator, a=a, cut_a=cut_a)
-
-    def _split_faces(self, faces: Faces) -> Faces:
-        """Divide each face among the materials that both its cells hold, or else make a line."""
-        pieces = self._pieces
-        near = (pieces.place[faces.cell] >= 0) & (pieces.place[faces.neighbour] >= 0)
-        far, faces = faces[~near], faces[near]
-        shares = pieces.on_face(faces.cell, faces.axis, faces.sign)
-        every = np.arange(len(shares))[:, None]
-        shares *= pieces.holds(faces.cell, every) & pieces.holds(faces.neighbour, every)
-        whole = shares.sum(axis=0) > _WHOLE
-
-        material, k, share = _entries(shares * whole)
-        split, place = faces[k], pieces.place[faces.cell[k]]
-        centre = (pieces.shares.low + pieces.shares.high)[:, place] / 2
-        centre[split.axis, np.arange(len(k))] = pieces.shares.high[split.axis, place]
-        split = replace(
-            split,
-            cell=pieces.holding(split.cell, material),
-            neighbour=pieces.holding(split.neighbour, material),
-            aperture=share * split.aperture,
-            a=self._materials.coefficient(material, centre),
-        )
-        lines = faces[~whole]
-        start, a = self._add_lines(lines.cell, self._cells.points(lines.neighbour), lines.aperture)
-        lines = replace(lines, cell=start, neighbour=pieces.at_node[lines.neighbour], a=a)
-        return joined([far, split, lines])
-
-    def _split_robin(self, facets: RobinFacets) -> RobinFacets:
-        near = (self._pieces.place[facets.cell] >= 0) & ~self._dirichlet.eliminated[facets.cell]
-        far, facets = facets[~near], facets[near]
-        geometry, data = self._cells.facets[facets.facet], np.array([facets.beta, facets.g])
-        facets, (beta, g) = self._to_boundary(facets, data, geometry.centre, geometry.normal)
-        return joined([far, replace(facets, beta=beta.clip(min=0), g=g)])
-
-    def _split_dirichlet(self, fluxes: DirichletFluxes) -> DirichletFluxes:
-        near = self._pieces.place[fluxes.cell] >= 0
-        far, fluxes = fluxes[~near], fluxes[near]
-        data = np.array([np.zeros_like(fluxes.g), fluxes.g])
-        straight = fluxes.cosine == 1
-        fluxes, (_, g) = self._to_boundary(fluxes, data, fluxes.end, fluxes.direction, straight)
-        return joined([far, replace(fluxes, g=g)])
-
-    def _to_boundary(
-        self,
-        fluxes: Outward,
-        data: Floats,
-        foot: Floats,
-        direction: Floats,
-        straight: Bools | bool = True,
-    ) -> tuple[Outward, Floats]:
-        """Divide fluxes to the boundary among the pieces, or else make lines of them.
-
-        Only `straight` ones are divided. `data` holds β and g at `foot`, and is also returned for
-        the new fluxes. A piece of another material than that at the foot continues them from its
-        own stretch of the boundary.
-        """
-        pieces, facets = self._pieces, self._cells.facets[fluxes.facet]
-        axis = np.abs(direction).argmax(axis=0)
-        on_face = pieces.on_face(fluxes.cell, axis, direction[axis, np.arange(len(axis))])
-        crosses_face = pieces.on_wall[fluxes.facet] | (facets.cell != fluxes.cell)
-        shares = np.where(crosses_face, on_face, pieces.on_boundary(fluxes.cell))
-
-        # From here on there is an entry for each material of each flux k.
-        material, k, share = _entries(shares)
-        own_data, other = data[:, k], self._materials.at(foot[:, k]) != material
-        j = k[other]
-        own_data[:, other] = self._materials.boundary_data(
-            self._conditions[fluxes.facet[j]], material[other], foot[:, j], facets.normal[:, j]
-        )
-        if isinstance(fluxes, RobinFacets):  # A line takes in what all its materials do.
-            changes = np.nan_to_num(own_data - data[:, k]) * share
-            data = data + [np.bincount(k, change, len(axis)) for change in changes]
-
-        usable = pieces.holds(fluxes.cell[k], material) & ~np.isnan(own_data[0])
-        covered = np.bincount(k, share * usable, len(axis))
-        kept = usable & (straight & (covered > _WHOLE))[k]
-        material, k = material[kept], k[kept]
-        middle = (self._cells.points(fluxes.cell[k]) + fluxes.end[:, k]) / 2
-        split = replace(
-            fluxes[k],
-            cell=pieces.holding(fluxes.cell[k], material),
-            area=share[kept] / covered[k] * fluxes.area[k],
-            a=self._materials.coefficient(material, middle),
-        )
-        rest = np.setdiff1d(np.arange(len(axis)), k)
-        lines = fluxes[rest]
-        start, a = self._add_lines(lines.cell, lines.end, lines.area)
-        lines = replace(lines, cell=start, a=a)
-        return joined([split, lines]), np.hstack([own_data[:, kept], data[:, rest]])
-
-    def _add_lines(self, cell: Ints, end: Floats, area: Floats) -> tuple[Ints, Floats]:
-        """Lines from the nodes of `cell` to `end`: the piece from which each starts, and its a."""
-        start, h = self._cells.points(cell), self.domain.grid.h
-        length = np.round(np.linalg.norm(end - start, axis=0) / h, 9)
-        series = in_series(self.problem, self._materials, start, end, 0.5 / length.clip(min=0.5), h)
-        piece = self._pieces.at_node[cell]
-        has_row = (series.jump != 0) | series.energy.any(axis=0) | series.signs.any(axis=0)
-        energy = series.energy * area ** np.array([[1], [0], [-1]])  # in terms of the total flux
-        self._lines.append((piece[has_row], replace(series, energy=energy)[has_row]))
-        piece[has_row] = len(self._cell_of) + np.arange(np.count_nonzero(has_row))
-        self._cell_of = np.concatenate([self._cell_of, cell[has_row]])
-        return piece, series.a
-
-    def _starts(self) -> sparse.csr_array:
-        """(dependent row, soft side): 1 for the soft side that the row is, or where it starts."""
-        count = len(self._pieces.split)
-        starts = (start - len(self._cells.nodes) for start, _ in self._lines)
-        soft = np.concatenate([np.arange(count), *starts])
-        rows = np.flatnonzero(soft >= 0)
-        return sparse.csr_array((np.ones(len(rows)), (rows, soft[rows])), (len(soft), count))
-
-
-def _entries(shares: Floats) -> tuple[Ints, Ints, Floats]:
-    """The material, the item and the share of each entry, with those of an item summing to 1."""
-    material, item = np.nonzero(shares)
-    return material, item, shares[material, item] / shares.sum(axis=0)[item]

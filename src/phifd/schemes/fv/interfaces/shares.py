@@ -16,8 +16,8 @@ from phifd.geometry import Domain
 from phifd.geometry.grid import neighbour_offsets
 from phifd.geometry.level_set import within_walls
 from phifd.geometry.simplex.clip import inside_part, zero_set
-from phifd.geometry.simplex.kuhn import axis_orders
-from phifd.schemes.fv.interfaces.materials import MaterialMap, leaving
+from phifd.geometry.simplex.kuhn import axis_orders, cell_simplices
+from phifd.problem.materials.material_map import MaterialMap, leaving
 
 # (φ and the coordinates at the vertices of simplices, their sizes) → their volume or boundary
 Amount = Callable[[Floats, Floats | float], Floats]
@@ -117,11 +117,10 @@ class _Simplices:
         phi = materials.open_phi(*lattice) if materials.curved else -1.0
         self._values = np.concatenate([np.broadcast_to(phi, (1, *index.shape)), lattice])
         dim = len(lattice)
-        orders = np.tile(axis_orders(dim), (2**dim, 1))
         self.ends = np.repeat([*np.ndindex((2,) * dim)], math.factorial(dim), axis=0)
-        self.first_axis = orders[:, 0]
-        steps = np.take_along_axis((2 * self.ends - 1) * 3 ** np.arange(dim)[::-1], orders, axis=1)
-        self._vertices = 3**dim // 2 + np.pad(steps, [(0, 0), (1, 0)]).cumsum(axis=1)
+        self.first_axis = np.tile(axis_orders(dim)[:, 0], 2**dim)
+        outwards = (2 * self.ends[:: math.factorial(dim)] - 1) * 3 ** np.arange(dim)[::-1]
+        self._vertices = 3**dim // 2 + np.vstack([cell_simplices(strides) for strides in outwards])
 
         # θ on each distinct edge, from the end whose material has precedence.
         pairs = np.broadcast_arrays(self._vertices[:, :, None], self._vertices[:, None, :])

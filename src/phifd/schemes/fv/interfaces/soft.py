@@ -7,7 +7,7 @@ import numpy as np
 from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays
 from phifd.geometry import Domain
 from phifd.geometry.constrained_fit import ball
-from phifd.schemes.fv.interfaces.materials import MaterialMap
+from phifd.problem.materials.material_map import MaterialMap
 from phifd.schemes.fv.interfaces.shares import InterfaceFacets
 
 _RADIUS = 3.4  # of the stencil, in units of h

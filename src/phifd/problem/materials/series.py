@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phifd._util.arrays import Floats, StructOfArrays
-from phifd.problem import Problem
-from phifd.schemes.fv.interfaces.materials import MaterialMap, along, is_first_side
+from phifd.problem.materials.material_map import MaterialMap, along
 
 _LEAST_COSINE = 1e-3
 _LEAST_LENGTH = 1e-6  # in units of h
@@ -24,6 +23,7 @@ class SeriesLayers(StructOfArrays):
     Attributes
     ----------
     a, jump : the line's length over its resistance; what the jumps of u and of the flux amount to
+    gain : by how much the flux jumps raise h a∂u from the start to the end
     energy : (3, line), the coefficients of 1, F and F² in what its energy has beyond F²ℓ/a, where
         F is that flux
     signs : (named interface, line), how often it crosses from the first material to the second,
@@ -32,15 +32,14 @@ class SeriesLayers(StructOfArrays):
 
     a: Floats
     jump: Floats
+    gain: Floats
     energy: Floats
     signs: Floats
 
 
-def in_series(
-    problem: Problem, materials: MaterialMap, start: Floats, end: Floats, face: Floats, h: float
-) -> SeriesLayers:
+def in_series(materials: MaterialMap, start: Floats, end: Floats, face: Floats) -> SeriesLayers:
     """The lines from `start` to `end`, whose flux is wanted at the fraction `face` of each."""
-    count, every = start.shape[1], np.arange(start.shape[1])
+    count, every, h = start.shape[1], np.arange(start.shape[1]), materials.domain.grid.h
     length = np.linalg.norm(end - start, axis=0).clip(min=_LEAST_LENGTH * h) / h
     crossings = materials.crossings(start, end)
     line, t = crossings.line, crossings.t
@@ -64,13 +63,14 @@ def in_series(
     upstream -= (upstream - stretches)[starts_line][starts_line.cumsum() - 1]
     at_face = materials.at(along(start, end, line, face[line])) == crossings.before
     is_after = np.where(np.abs(t - face[line]) < _TIE, at_face, t > face[line])
-    added = h * cosine * jumps.flux_jump * np.where(is_after, -1, 1)
+    gains = h * cosine * jumps.flux_jump
+    added = np.where(is_after, -gains, gains)
     crossed = np.where(is_after, resistance[line] - upstream, upstream)
     jump = np.bincount(line, jumps.jump - added * crossed, count)
     bulk = crossed - contacts * ~is_after
     energy = [np.bincount(line, x, count) for x in (added**2 * bulk, 2 * added * bulk, -contacts)]
 
-    signs, named = np.zeros((len(problem.interfaces), count)), jumps.interface >= 0
-    forward = is_first_side(problem, jumps.interface[named], crossings.before[named])
-    np.add.at(signs, (jumps.interface[named], line[named]), np.where(forward, 1, -1))
-    return SeriesLayers(length / resistance, jump, np.array(energy, dtype=float), signs)
+    signs, named = np.zeros((len(materials.problem.interfaces), count)), jumps.interface >= 0
+    np.add.at(signs, (jumps.interface[named], line[named]), np.where(jumps.forward[named], 1, -1))
+    gain = np.bincount(line, gains, count)
+    return SeriesLayers(length / resistance, jump, gain, np.array(energy, dtype=float), signs)

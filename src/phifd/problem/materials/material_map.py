@@ -5,7 +5,6 @@ material's level set has kinks at its corners and where it ends on the boundary,
 right there too.
 """
 
-import copy
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,14 +17,15 @@ from phifd.geometry import Domain, Field
 from phifd.geometry.field import describe
 from phifd.geometry.level_set import is_voxels, within_walls, without_walls
 from phifd.geometry.masks import dilate
+from phifd.geometry.piecewise.segments import dips
 from phifd.geometry.roots import bisect, normal, project
-from phifd.problem import Problem
 from phifd.problem.boundary_conditions import BoundaryValues
+from phifd.problem.layout import by_index
 from phifd.problem.materials import Jumps
+from phifd.problem.problem import Problem
 
 _BISECTIONS = 36
 _MOST_CROSSINGS = 8  # between two samples of a line
-_DIP_BISECTIONS = 24
 # These lengths are in units of h.
 _INSET = 1e-6  # how far inside the boundary the material at the boundary is taken
 _CLEAR_OF_KINKS = 0.01  # and how far inside it an interface's normal is
@@ -60,20 +60,14 @@ class MaterialMap:
     """
 
     def __init__(self, problem: Problem, domain: Domain) -> None:
-        self._problem, self._domain = problem, domain
+        self.problem, self.domain = problem, domain
         self._level_sets = [m.level_set for m in problem.materials if m.level_set]
         self.open_phi, self._box = without_walls(domain)
         self.curved = not is_voxels(domain)
 
-    def with_problem(self, problem: Problem) -> "MaterialMap":
-        """The same map for a problem with another f."""
-        other = copy.copy(self)
-        other._problem = problem
-        return other
-
     def near_interfaces(self) -> Bools:
         """A mask of the nodes whose cell an interface may cut, and of their neighbours."""
-        grid = self._domain.grid
+        grid = self.domain.grid
         axes = np.ix_(*(x.clip(*ends) for x, ends in zip(grid.axes, self._box, strict=True)))
         near = np.zeros(grid.shape, dtype=bool)
         for level_set in self._level_sets:
@@ -88,7 +82,7 @@ class MaterialMap:
 
     def at(self, points: Floats) -> Ints:
         """The index of the material at each point."""
-        return self._problem.material_at(self._inward(points, _INSET))
+        return self.problem.material_at(self._inward(points, _INSET))
 
     def continued_at(self, points: Floats) -> Ints:
         """Like `at`, but with interfaces that cross a curved boundary going on as they are."""
@@ -96,24 +90,17 @@ class MaterialMap:
         if self.curved:
             outside = np.flatnonzero(self.open_phi(*points) >= 0)
             just_beyond = self._inward(points[:, outside], _INSET, beyond=_CLEAR_OF_KINKS)
-            outside = outside[self._problem.material_at(just_beyond) == material[outside]]
-            material[outside] = self._problem.material_at(self._clipped(points[:, outside], _INSET))
+            outside = outside[self.problem.material_at(just_beyond) == material[outside]]
+            material[outside] = self.problem.material_at(self._clipped(points[:, outside], _INSET))
         return material
-
-    def field(self, name: str, material: Ints, points: Floats) -> Floats:
-        """At each point, the field a, c or f of the material that is given for it."""
-        points, values = within_walls(self._domain.phi, points), np.empty(len(material))
-        for k in np.unique(material):
-            own = material == k
-            values[own] = getattr(self._problem.materials[k], name)(*points[:, own])
-        return values
 
     def coefficient(self, material: Ints, points: Floats) -> Floats:
         """a of each `material`, or that at the point if it is not positive beyond the material."""
-        a = self.field("a", material, points)
+        fields = [medium.a for medium in self.problem.materials]
+        a = by_index(fields, material, within_walls(self.domain.phi, points))
         beyond = a <= 0
         there = self._inward(points[:, beyond], _CLEAR_OF_KINKS)
-        a[beyond] = self.field("a", self.at(there), there)
+        a[beyond] = by_index(fields, self.at(there), there)
         if a.min(initial=1) <= 0:
             where = describe(points[:, a.argmin()])
             raise InputError(f"a must be positive, but at {where} it is {a.min():.6g}")
@@ -125,7 +112,7 @@ class MaterialMap:
         """β and g as two rows, continued linearly to each `foot` from the stretch of the boundary
         that its `material` has nearby. They are NaN if it has none.
         """
-        data, h = np.full((2, len(material)), np.nan), self._domain.grid.h
+        data, h = np.full((2, len(material)), np.nan), self.domain.grid.h
         for step, sign, axis in itertools.product(_STEPS, (1, -1), range(len(foot))):
             tangent = sign * (np.eye(len(foot))[:, [axis]] - normal[axis] * normal)
             length = np.linalg.norm(tangent, axis=0)
@@ -144,7 +131,7 @@ class MaterialMap:
     def jumps(self, first: Ints, second: Ints, points: Floats) -> Jumps:
         """The conditions on the interfaces at which the points lie, or nearly."""
         near = self._inward(points, _CLEAR_OF_KINKS)
-        return self._problem.jumps(first, second, near, self._domain.grid.h)
+        return self.problem.jumps(first, second, near, self.domain.grid.h)
 
     def crossings(self, start: Floats, end: Floats) -> LineCrossings:
         """Where the lines from `start` to `end` cross interfaces, also those of thin layers."""
@@ -176,32 +163,20 @@ class MaterialMap:
 
     def _lies_in(self, material: Ints, points: Floats) -> Bools:
         """Whether each point lies in its `material`, and not beyond a wall."""
-        shift = np.abs(within_walls(self._domain.phi, points) - points).max(axis=0)
-        return (self.at(points) == material) & (shift < _CLEAR_OF_KINKS * self._domain.grid.h)
+        shift = np.abs(within_walls(self.domain.phi, points) - points).max(axis=0)
+        return (self.at(points) == material) & (shift < _CLEAR_OF_KINKS * self.domain.grid.h)
 
     def _dips(self, level_set: Field, start: Floats, end: Floats) -> tuple[Ints, Floats]:
-        """The lines on which `level_set` may change its sign twice, and where it comes closest."""
-
-        def on(line: Ints, t: Floats | float) -> Floats:
-            return level_set(*within_walls(self._domain.phi, along(start, end, line, t)))
-
-        line = np.arange(start.shape[1])
-        values = np.array([on(line, t) for t in (0, 0.5, 1)])
-        sign = np.where(values[0] < 0, -1, 1)
-        values *= sign
-        least, steepest = values.min(axis=0), np.abs(np.diff(values, axis=0)).max(axis=0)
-        line = line[(least >= 0) & (least < steepest)]
-        t, step = np.full(len(line), 0.5), 0.5**_DIP_BISECTIONS
-        for k in range(2, _DIP_BISECTIONS if len(line) else 0):
-            t -= 0.5**k * sign[line] * np.sign(on(line, t + step) - on(line, t - step))
-        return line, t
+        """The lines on which `level_set` changes its sign twice, and a point between the two."""
+        low, high = np.transpose(self._box)
+        return dips(lambda *point: level_set(*map(np.clip, point, low, high)), start, end)
 
     def _inward(self, points: Floats, inset: float, beyond: float = 0) -> Floats:
         """`points`, of which those outside or on the boundary are put `inset` × h inside it.
 
         `beyond` moves them out again, across a curved boundary.
         """
-        h, phi, points = self._domain.grid.h, self.open_phi, self._clipped(points, inset)
+        h, phi, points = self.domain.grid.h, self.open_phi, self._clipped(points, inset)
         if self.curved and points.size:
             outside = phi(*points) >= 0
             foot = project(phi, points[:, outside], h)
@@ -211,7 +186,7 @@ class MaterialMap:
 
     def _clipped(self, points: Floats, inset: float) -> Floats:
         low, high = np.transpose(self._box)[:, :, None]
-        return points.clip(low + inset * self._domain.grid.h, high - inset * self._domain.grid.h)
+        return points.clip(low + inset * self.domain.grid.h, high - inset * self.domain.grid.h)
 
 
 def leaving(
@@ -226,10 +201,3 @@ def along(start: Floats, end: Floats, line: Ints, t: Floats | float) -> Floats:
     """The point at the fraction t of each `line`. It is exact at the ends and in the middle."""
     first, last = start[:, line], end[:, line]
     return np.where(first == last, first, (1 - t) * first + t * last)
-
-
-def is_first_side(problem: Problem, interface: Ints, material: Ints) -> Bools:
-    """Whether each `material` is the first of those that its named `interface` lies between."""
-    parents = np.array([material.parent for material in problem.materials])
-    firsts = np.array([interface.between[0] for interface in problem.interfaces], dtype=str)
-    return parents[material] == firsts[interface]
