@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from phifd._util.arrays import Floats, Ints, StructOfArrays, joined
-from phifd.geometry.cut_cells import CutCells
+from phifd.geometry.cut_cells import CutCells, on_walls
 from phifd.problem.boundary_conditions import BoundaryValues
 from phifd.problem.materials.material_map import MaterialMap
 from phifd.problem.materials.series import SeriesLayers, in_series
@@ -123,7 +123,7 @@ class Division:
         pieces, facets = self._pieces, self._cells.facets[fluxes.facet]
         axis = np.abs(direction).argmax(axis=0)
         on_face = pieces.on_face(fluxes.cell, axis, direction[axis, np.arange(len(axis))])
-        crosses_face = pieces.on_wall[fluxes.facet] | (facets.cell != fluxes.cell)
+        crosses_face = on_walls(self._materials.domain, facets) | (facets.cell != fluxes.cell)
         shares = np.where(crosses_face, on_face, pieces.on_boundary(fluxes.cell))
         material, flux, share = _entries(shares)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.geometry import Domain
-from phifd.geometry.cut_cells import CutCells, on_walls
+from phifd.geometry.cut_cells import CutCells
 from phifd.problem import Problem
 from phifd.problem.materials.material_map import MaterialMap, along
 from phifd.schemes.fv.interfaces.shares import InterfaceFacets, measure
@@ -40,7 +40,6 @@ class Pieces:
     material : that of each piece
     at_node : for each cell, the piece in which its node lies
     lumped : for each cell, whether it is lumped
-    on_wall : for each of `cells.facets`, whether it lies on a face of the box
     """
 
     def __init__(
@@ -53,12 +52,9 @@ class Pieces:
         has_unknown: Bools,
     ) -> None:
         self._materials, self._cells, count = materials, cells, len(cells.nodes)
-        self.band = band = np.flatnonzero(near & (cells.volume > 0))
+        self.band = band = np.flatnonzero(near)
         self.place = np.full(count, -1)
         self.place[band] = np.arange(len(band))
-        self.on_wall = on_walls(domain, cells.facets)
-        # If the band meets only walls, `materials` need never project a point onto the boundary.
-        materials.curved &= bool((self.place[cells.facets.cell[~self.on_wall]] >= 0).any())
         self.shares = measure(domain, materials, len(problem.materials), cells.nodes[band])
 
         labels = problem.labels(domain)

@@ -11,7 +11,7 @@ from scipy import sparse
 from phifd._util.arrays import Bools, Floats, Ints, joined
 from phifd.errors import InputError
 from phifd.geometry import Domain
-from phifd.geometry.cut_cells import CutCells
+from phifd.geometry.cut_cells import CutCells, on_walls
 from phifd.geometry.level_set import within_walls
 from phifd.geometry.partition import partition_of
 from phifd.problem import Problem
@@ -45,7 +45,9 @@ class InterfaceScheme(Scheme):
         self._near = materials.near_interfaces()
         super().__init__(problem, domain)
         cells, row = self._cells, self._numbering.cell_row
-        near = self._near.ravel()[cells.nodes]
+        near = self._near.ravel()[cells.nodes] & (cells.volume > 0)
+        # If those cells meet only walls, no point need ever be projected onto the boundary.
+        materials.curved &= bool(near[cells.facets.cell[~on_walls(domain, cells.facets)]].any())
         has_unknown = (row >= 0) & ~self._dirichlet.eliminated
         self._pieces = pieces = Pieces(problem, domain, materials, cells, near, has_unknown)
         self.soft_sides = pieces.soft_sides

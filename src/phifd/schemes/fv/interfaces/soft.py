@@ -110,6 +110,8 @@ def _fit(
     """Fit a quadratic through the node to the `usable` offsets o, with the weights |o|⁻⁶.
 
     Returns `slope` and `rise`, and the largest error in the slope of a monomial that was fitted.
+    `geometry.constrained_fit` gives the same weights, but takes three to four times as long, since
+    it cannot share the monomials among the fits.
     """
     dim = len(normal)
     p, q = np.triu_indices(dim)
