@@ -13,6 +13,7 @@ grazes the domain goes on over the outside unknowns beside it, and leaves their 
 lines. Where there are none, the order falls to what fits, with a warning.
 """
 
+import functools
 from typing import Literal
 
 import numpy as np
@@ -65,11 +66,11 @@ def discretise(
     cut = fd.cut_edges(domain)
     depth = 1 + cut.reversed().run(p)  # the chord's nodes, counted up to p + 1
     # The domain is thick at a node if its chord is long enough, or another axis has a longer one.
-    thick = (depth > p) | (depth < _largest_by(cut.node(0), depth))
+    thick = (depth > p) | (depth < _largest_by(cut.origin, depth))
 
     # Where the central stencil does not fit, it is shifted to the p + 1 nearest unknowns.
     rim = scheme.rim()
-    for (low, high), i in fd.groups(*_nearest(rim, p, np.isin(rim.node(0), cut[thick].node(0)))):
+    for (low, high), i in fd.groups(*_nearest(rim, p, np.isin(rim.origin, cut.origin[thick]))):
         scheme.replace(rim[i], _on_nodes(low, high))
 
     # One penalty of a low order would spoil the whole solution. So an outside node takes those of
@@ -78,19 +79,21 @@ def discretise(
         return (orders == _largest_by(cut.node(1), orders)) | ~thick
 
     first, last = _nearest(cut, p, thick)
+    roots = cut.crossing() if crossing == "exact" else None
     for (low, high), i in fd.groups(first, last, where=best(last - first)):
         lines, nodes = cut[i], range(low, high + 1)
         if crossing == "none":
             scheme.penalise(gamma, lines, fd.unit(_on_phi(lines, nodes)), minus_g=True)
         else:
-            theta = lines.crossing() if crossing == "exact" else lines.polynomial_crossing(nodes)
+            theta = lines.polynomial_crossing(nodes) if roots is None else roots[i]
             _penalise_at(scheme, gamma, lines, nodes, theta)
 
     highest = np.maximum(depth, 2)
-    for (m,), i in fd.groups(highest, where=best(highest)):
+    taken = best(highest)
+    for (m,), i in fd.groups(highest, where=taken):
         scheme.penalise(sigma, cut[i], fd.difference(m, start=1))
 
-    short = cut[best(highest) & (depth < p) & np.isin(cut.node(0), rim.node(0))]
+    short = cut[taken & (depth < p) & np.isin(cut.origin, rim.origin)]
     if len(short):
         warn(
             f"near {short.describe()} the domain is less than {p} "
@@ -104,12 +107,14 @@ def _nearest(lines: fd.Lines, p: int, thick: Bools) -> tuple[Ints, Ints]:
     """The first and the last of the p + 1 unknowns nearest to node 0, or of all if fewer."""
     first, last = -1 - lines.reversed().run(p), 1 + lines.run(p)  # the chord and its outside ends
     grazes = (last - first < p) & thick
-    first[grazes] -= lines[grazes].advanced(first[grazes]).reversed().ghosts(p)
-    last[grazes] += lines[grazes].advanced(last[grazes]).ghosts(p)
+    if grazes.any():
+        first[grazes] -= lines[grazes].advanced(first[grazes]).reversed().ghosts(p)
+        last[grazes] += lines[grazes].advanced(last[grazes]).ghosts(p)
     first = np.maximum(first, np.minimum(-p // 2, last - p))
     return first, np.minimum(last, first + p)
 
 
+@functools.cache
 def _on_nodes(low: int, high: int) -> dict[int, Floats]:
     """The stencil for −u″ on the nodes `low` to `high`."""
     return fd.minus_second_derivative({k: k for k in range(low, high + 1)})

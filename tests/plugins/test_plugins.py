@@ -1,6 +1,7 @@
 """Methods and solvers of a user's own, through the examples of the docs and beyond them."""
 
 import json
+import os
 import re
 import warnings
 from pathlib import Path
@@ -262,3 +263,11 @@ def test_a_user_s_method_keeps_a_name_that_a_later_release_takes():
     plugin("LABEL = 'Mine'")
     Path("methods/mine.py").rename("methods/phi_fd4.py")
     assert load_method("phi_fd4").label == "Mine"
+
+
+def test_the_kept_list_of_methods_follows_an_edit_to_an_old_file():
+    code = LIKE_PHI_FD.format(head="VARIANTS = {'one': {}}", parameters="", body="pass")
+    for age, name in ((200, "one"), (100, "two")):
+        write("methods/mine.py", code.replace("'one'", repr(name)))
+        os.utime("methods/mine.py", (age, age))
+        assert catalogue().keys() & {"one", "two"} == {name}

@@ -6,7 +6,7 @@ Nothing is rearranged: which nodes count as inside can hang on the last bit of Ï
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial, reduce
+from functools import cached_property, lru_cache, partial, reduce
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -54,9 +54,7 @@ class Formula:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle it as a flat list, which needs no recursion. It is interned again on loading."""
-        place = {step: i for i, step in enumerate(self.steps)}
-        rows = [(s.operation, [place[a] for a in s.arguments], s.value) for s in self.steps]
-        return _from_rows, (rows,)
+        return _from_rows, ([row[:3] for row in self._schedule],)
 
     @cached_property
     def last_use(self) -> dict["Formula", "Formula"]:
@@ -70,22 +68,29 @@ class Formula:
         constant: Callable[[float], Any],
     ) -> Any:
         """The value in any arithmetic: NumPy's, mpmath's, or that of formulas themselves."""
-        values: dict[Formula, Any] = {}
-        for step in self.steps:
-            if step.arguments:
-                values[step] = operations[step.operation](*[values[a] for a in step.arguments])
-                for argument in step.arguments:
-                    if self.last_use[argument] is step:
-                        values.pop(argument, None)
+        values: list[Any] = []
+        for operation, places, value, spent in self._schedule:
+            if places:
+                values.append(operations[operation](*[values[i] for i in places]))
+                for i in spent:
+                    values[i] = None
             else:
-                values[step] = (
-                    variables[step.operation] if step.value is None else constant(step.value)
-                )
-        return values[self]
+                values.append(variables[operation] if value is None else constant(value))
+        return values[-1]
+
+    @cached_property
+    def _schedule(self) -> list[tuple[str, list[int], float | None, list[int]]]:
+        """Each step's operation, its arguments' places, its value, and the places that it frees."""
+        place = {step: i for i, step in enumerate(self.steps)}
+        rows = []
+        for step in self.steps:
+            spent = [place[a] for a in step.arguments if self.last_use[a] is step]
+            rows.append((step.operation, [place[a] for a in step.arguments], step.value, spent))
+        return rows
 
     def plainly(self, *point: Floats) -> Floats:
         """The values at points as NumPy gives them, with NaN at a removable singularity."""
-        shape = np.broadcast_shapes(*(x.shape for x in point))
+        shape = np.broadcast(*point).shape
         values = self.evaluate(dict(zip(AXES, point, strict=False)), NUMPY, float)
         if np.shape(values) != shape or not self.arguments or not shape:
             values = np.array(np.broadcast_to(values, shape))
@@ -97,7 +102,7 @@ class Formula:
         finite = np.isfinite(values)
         if 0 < finite.size - np.count_nonzero(finite) <= _MAX_SINGULAR_POINTS:
             for index in map(tuple, np.argwhere(~finite)):
-                limit = self._limit([np.broadcast_to(x, values.shape)[index] for x in point])
+                limit = self._limit(*(np.broadcast_to(x, values.shape)[index] for x in point))
                 if limit is None:
                     break
                 values[index] = limit
@@ -112,7 +117,8 @@ class Formula:
             raise ArithmeticError("the expression has no value at this point")
         return value
 
-    def _limit(self, point: Sequence[float]) -> float | None:
+    @lru_cache(256)  # noqa: B019 (the same few points are met on every grid)
+    def _limit(self, *point: float) -> float | None:
         """The limit at `point`, if the values from three directions and distances agree."""
         import mpmath
 

@@ -133,6 +133,8 @@ class Domain:
     def _ends(self, axis: int) -> list[Ints]:
         """The inside nodes whose upper neighbour on `axis` is outside; and likewise the lower."""
         spans, stride = self.spans, self.grid.strides[axis]
+        if len(self.nodes) < CHUNK:  # so few are quicker to look at one by one
+            return [self.nodes[~self.inside.ravel()[self.nodes + k]] for k in (stride, -stride)]
         return [spans.without(spans.overlap([0, shift])).nodes() for shift in (-stride, stride)]
 
     def _interpret(self, field: Field, out: Floats) -> bool:

@@ -35,7 +35,7 @@ class Field:
     def __call__(self, *point: ArrayLike) -> Floats:
         start = time.perf_counter()
         coordinates = [np.asarray(x, dtype=float) for x in point]
-        shape = np.broadcast_shapes(*(x.shape for x in coordinates))
+        shape = np.broadcast(*coordinates).shape
         with np.errstate(all="ignore"):
             values = np.asarray(self.function(*coordinates))
         if values.dtype.kind not in "fiu":
@@ -46,7 +46,7 @@ class Field:
                 raise InputError(f"{self.name} gave shape {values.shape} for {shape} points")
             values = np.array(np.broadcast_to(values, shape), dtype=float)
         finite = np.isfinite(values)
-        if not finite.all():
+        if np.count_nonzero(finite) < finite.size:
             first = finite.argmin()
             where = describe([np.broadcast_to(x, shape).flat[first] for x in coordinates])
             raise InputError(f"{self.name} is not finite at {where}: it is {values.flat[first]}")

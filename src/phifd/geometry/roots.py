@@ -70,9 +70,9 @@ def crossing(
         width = tolerance or np.where((a[0] == 0) | (b[0] == 0), 32 * rounding, rounding)
         least_t = width / 2 / np.abs(b[1] - a[1])
         done = least_t >= 0.5
-        if done.any():
+        if finished := np.count_nonzero(done):
             roots[:, pending[done]] = _between(a, b, a[0] / (a[0] - b[0]))[:, done]
-            if done.all():
+            if finished == len(done):
                 break
             rest = np.flatnonzero(~done)
             a, b = a.take(rest, axis=1), b.take(rest, axis=1)
@@ -82,7 +82,7 @@ def crossing(
         same_side = (new[0] < 0) == (a[0] < 0)
         dropped = np.where(same_side, a[:2], b[:2])
         a, b = new, np.where(same_side, b, a)
-        if step < _INTERPOLATIONS and (a[0] != dropped[0]).any():
+        if step < _INTERPOLATIONS and np.count_nonzero(a[0] != dropped[0]):
             t = _inverse_quadratic(a[:2], b[:2], dropped)
         else:
             t = np.full(len(pending), 0.5)
@@ -151,11 +151,12 @@ def _inverse_quadratic(*points: Floats) -> Floats:
     """Chandrupatla's next t, from three pairs (φ, θ). It is ½ where interpolation is unsafe."""
     (fa, a), (fb, b), (fc, c) = points
     with np.errstate(all="ignore"):
-        run, rise = (a - b) / (c - b), (fa - fb) / (fc - fb)
-        monotone = (rise**2 < run) & ((1 - rise) ** 2 < 1 - run)
-        weight_b = fa / (fb - fa) * (fc / (fb - fc))
-        weight_c = fa / (fc - fa) * (fb / (fc - fb))
-        return np.where(monotone, weight_b + (c - a) / (b - a) * weight_c, 0.5)
+        step, f_step, f_span = a - b, fa - fb, fc - fb
+        run, rise = step / (c - b), f_step / f_span
+        monotone = (rise * rise < run) & (np.square(1 - rise) < 1 - run)
+        weight_b = fa / f_step * (fc / f_span)
+        weight_c = fa / (fc - fa) * (fb / f_span)
+        return np.where(monotone, weight_b - (c - a) / step * weight_c, 0.5)
 
 
 def _polar_gradient(phi: Function, points: Floats, h: float) -> tuple[Floats, Floats]:

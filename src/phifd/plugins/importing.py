@@ -2,6 +2,7 @@
 
 import functools
 import importlib.machinery
+import os
 import sys
 import threading
 from collections.abc import Iterator
@@ -82,9 +83,14 @@ def _imported_by(path: Path, roots: list[Path]) -> Iterator[Path]:
         names = Source.read(path).imports
     except InputError:
         return  # importing it will say what is wrong
+    places: set[str] = set()  # as text, since this runs before every solve and pathlib is slow
     for name in names:
         dots = len(name) - len(name.lstrip("."))
-        for place in list(path.parents)[dots - 1 : dots] if dots else roots:
+        for place in map(str, list(path.parents)[dots - 1 : dots] if dots else roots):
             for part in name[dots:].split("."):
-                place = place / part
-                yield from filter(Path.is_file, (place.with_suffix(".py"), place / "__init__.py"))
+                place += f"/{part}" if part else ""
+                places.add(place)
+                if not os.path.isdir(place):  # noqa: PTH112
+                    break
+    candidates = (place + ending for place in places for ending in (".py", "/__init__.py"))
+    yield from map(Path, filter(os.path.isfile, candidates))

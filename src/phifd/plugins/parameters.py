@@ -97,14 +97,19 @@ class Source:
 
     def constant(self, name: str, default: Any) -> Any:
         """The literal that the file assigns to `name` at its top level."""
-        for statement in reversed(self.tree.body):
+        return _literal(self._assigned[name], name) if name in self._assigned else default
+
+    @cached_property
+    def _assigned(self) -> dict[str, ast.expr]:
+        found = {}
+        for statement in self.tree.body:
             match statement:
                 case (
                     ast.Assign(targets=[ast.Name(id=target)], value=value)
                     | ast.AnnAssign(target=ast.Name(id=target), value=ast.expr() as value)
-                ) if target == name:
-                    return _literal(value, name)
-        return default
+                ):
+                    found[target] = value
+        return found
 
     def defines(self, function: str) -> bool:
         return any(isinstance(n, ast.FunctionDef) and n.name == function for n in self.tree.body)

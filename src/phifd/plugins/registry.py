@@ -3,6 +3,7 @@
 import functools
 import importlib.metadata
 import importlib.util
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,8 @@ from phifd.errors import InputError, error_context, unknown
 from phifd.plugins.importing import helpers
 from phifd.plugins.parameters import Source
 from phifd.plugins.plugin import Entry
+
+_SETTLED = 3.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,22 @@ class Registry:
 
     def catalogue(self) -> files.Catalogue:
         """The file of every plugin and variant, by name."""
+        registered = _entry_points(self._folder)
+        paths = [*files.listing(self._folder, ".py"), *registered]
+        with suppress(OSError):
+            stamps = [
+                (path, stat.st_mtime, stat.st_size) for path in paths for stat in [path.stat()]
+            ]
+            # A file's time may be too coarse to show a second edit soon after the first.
+            if all(modified < time.time() - _SETTLED for _, modified, _ in stamps):
+                return dict(self._kept_catalogue(*stamps, *registered.values()))
+        return self._read_catalogue()
+
+    @functools.lru_cache(8)  # noqa: B019
+    def _kept_catalogue(self, *state: object) -> files.Catalogue:
+        return self._read_catalogue()
+
+    def _read_catalogue(self) -> files.Catalogue:
         named = [(module.rpartition(".")[2], path) for path, module in self._in_package().items()]
         named += [(path.stem, path) for path in self._in_folders()]
         named += [(name, path) for path, (name, _) in _entry_points(self._folder).items()]

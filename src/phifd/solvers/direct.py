@@ -76,10 +76,15 @@ def factorise(matrix: sparse.csr_array, library: Library = "auto") -> Callable[.
 
 def _factorise(matrix: sparse.csr_array, library: Library) -> tuple[Callable[..., Floats], str]:
     """`factorise`, and the name of the library that did it."""
-    sums = abs(matrix).sum(axis=1)
+    scaled = sparse.csr_array(matrix, dtype=float, copy=True)
+    scaled.sum_duplicates()
+    scaled.eliminate_zeros()
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(scaled.indptr))
+    sums = np.bincount(rows, np.abs(scaled.data), matrix.shape[0])
     if not sums.all():
         raise RunError(SINGULAR)
-    scaled = sparse.diags_array(1 / sums) @ matrix
+    scaled.data *= (1 / sums)[rows]
+    del rows
     if library == "mumps":
         require_petsc("MUMPS", "mumps")
     large = library == "auto" and matrix.nnz >= _MUMPS_FROM and not petsc_unfit("mumps")

@@ -46,4 +46,5 @@ def minus_second_derivative(positions: Mapping[int, ArrayLike]) -> dict[int, Flo
 
 def interpolation(nodes: Collection[int], t: Floats) -> dict[int, Floats]:
     """The stencil for the value at the position `t` of Lagrange's polynomial on these nodes."""
-    return {k: np.prod([(t - j) / (k - j) for j in nodes if j != k], axis=0) for k in nodes}
+    gaps = {j: t - j for j in nodes}
+    return {k: np.asarray(math.prod(gaps[j] / (k - j) for j in nodes if j != k)) for k in nodes}

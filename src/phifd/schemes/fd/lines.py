@@ -1,6 +1,6 @@
 """Directed grid lines, on which a one-dimensional formula serves every axis and dimension."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -46,7 +46,10 @@ class Lines:
         return len(self.origin)
 
     def __getitem__(self, chosen: Bools | Ints) -> "Lines":
-        return Lines(self.domain, self.origin[chosen], self.axis[chosen], self.sign[chosen])
+        lines = Lines(self.domain, self.origin[chosen], self.axis[chosen], self.sign[chosen])
+        if "_steps" in vars(self):
+            vars(lines)["_steps"] = tuple(part[chosen] for part in self._steps)
+        return lines
 
     def reversed(self) -> "Lines":
         """The lines from the same node 0 in the opposite direction."""
@@ -62,8 +65,16 @@ class Lines:
 
     def node(self, k: Place) -> Ints:
         """The number of node k."""
-        nodes, on_grid = self._locate(k)
-        if not on_grid.all():
+        return self.nodes([k])[0]
+
+    def nodes(self, places: Collection[Place]) -> Ints:
+        """The numbers of several nodes, with a row for each."""
+        ks = [k for k in places if not isinstance(k, tuple)]
+        if len(ks) == len(places):
+            nodes, on_grid = self._along(ks)
+        else:
+            nodes, on_grid = map(np.array, zip(*map(self._locate, places), strict=True))
+        if np.count_nonzero(on_grid) < on_grid.size:
             raise InputError("a stencil reaches beyond the grid; enlarge the box")
         return nodes
 
@@ -89,15 +100,17 @@ class Lines:
 
         A formula that does not depend on the scale of φ then neither overflows nor underflows.
         """
-        nodes = np.array([self.node(k) for k in ks])
+        nodes = self.nodes(ks)
         values = self.domain.sample(self.domain.phi, nodes.ravel()).reshape(nodes.shape)
         return values / np.maximum(np.abs(values).max(axis=0), np.finfo(float).tiny)
 
     def point(self, t: ArrayLike) -> tuple[Floats, ...]:
         """The coordinates at the fraction `t` of the way from node 0 to node 1."""
-        grid, t = self.domain.grid, np.asarray(t)
-        ends = zip(grid.points(self.origin), grid.points(self.node(1)), strict=True)
-        return tuple(np.where(t == 1, b, a + t * (b - a)) for a, b in ends)
+        t, (a, b) = np.asarray(t), self._edge()
+        return tuple(
+            np.where(t == 1, end, start + t * (end - start))
+            for start, end in zip(a, b, strict=True)
+        )
 
     def describe(self) -> str:
         """Where the first line's node 0 is, for a message."""
@@ -118,8 +131,7 @@ class Lines:
             near, far = cut.phi(0, 1)
             theta[leaves] = near / (near - far)
         else:
-            inner, outer = (np.array(self.domain.grid.points(cut.node(k))) for k in (0, 1))
-            theta[leaves] = crossing(self.domain.phi, inner, outer)[0]
+            theta[leaves] = crossing(self.domain.phi, *cut._edge())[0]
         return np.maximum(theta, _EPSILON)
 
     def polynomial_crossing(self, nodes: Sequence[int]) -> Floats:
@@ -132,6 +144,10 @@ class Lines:
         phi = self.phi(*nodes)
         inner, outer = (np.vstack([np.full(len(self), t), phi]) for t in (0.0, 1.0))
         return np.maximum(crossing(polynomial, inner, outer)[0], _EPSILON)
+
+    def _edge(self) -> Floats:
+        """The coordinates of nodes 0 and 1: [node, axis, line]."""
+        return np.array(self.domain.grid.points(self.nodes((0, 1)))).swapaxes(0, 1)
 
     def _is_inside(self, nodes: Ints, on_grid: Bools) -> Bools:
         return self.domain.inside.ravel().take(nodes, mode="clip") & on_grid
@@ -163,8 +179,8 @@ class Lines:
 
     def _shift(self, k: int | Ints) -> tuple[Ints, Bools]:
         """What k steps add to a node's number, and whether they stay on the grid."""
-        step, behind, ahead = self._steps
-        return k * step, (-behind <= k) & (k <= ahead)
+        step, first, last = self._steps
+        return k * step, (first <= k) & (k <= last)
 
     @cached_property
     def _across(self) -> list["Lines"]:
@@ -177,12 +193,12 @@ class Lines:
 
     @cached_property
     def _steps(self) -> tuple[Ints, Ints, Ints]:
-        """The change of a node's number with each step, and the steps to the grid's two ends."""
+        """The change of a node's number with each step, and the first and last k on the grid."""
         grid = self.domain.grid
         stride, size = np.array(grid.strides)[self.axis], np.array(grid.shape)[self.axis]
         index = self.origin // stride % size
         behind = np.where(self.sign > 0, index, size - 1 - index)
-        return self.sign * stride, behind, size - 1 - behind
+        return self.sign * stride, -behind, size - 1 - behind
 
 
 def cut_edges(domain: Domain) -> Lines:

@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import mul
 
 import numpy as np
 from scipy import sparse
@@ -40,12 +41,15 @@ class Interior:
         """The stencil in `dim` dimensions, by offset."""
         found: dict[Offset, float] = {}
         for key, weight in self.stencil.items():
-            steps = [key] if isinstance(key, tuple) else (key * np.eye(dim, dtype=int)).tolist()
-            for offset in map(tuple, steps):
+            for offset in [key] if isinstance(key, tuple) else _along_each_axis(key, dim):
                 if len(offset) != dim:
                     raise InputError(f"the stencil's offset {offset} is not one of {dim}D")
                 found[offset] = found.get(offset, 0.0) + float(weight)
         return found
+
+
+def _along_each_axis(steps: int, dim: int) -> list[Offset]:
+    return [(0,) * axis + (int(steps),) + (0,) * (dim - 1 - axis) for axis in range(dim)]
 
 
 LAPLACIAN = Interior(SECOND_DIFFERENCE, order=2)
@@ -206,7 +210,7 @@ class Operator:
         index = sparse.get_index_dtype(maxval=(2 * dim + 1 + len(self.correction)) * size)
         number = np.arange(len(self.domain.nodes), dtype=index)
         parts = [(number[rows], number[columns], w) for rows, columns, w in self._entries()]
-        values = np.concatenate([np.broadcast_to(weight, len(rows)) for rows, _, weight in parts])
+        values = np.concatenate([np.full(len(rows), weight) for rows, _, weight in parts])
         rows, columns = (np.concatenate([part[end] for part in parts]) for end in (0, 1))
         return sparse.csr_array((values, (rows, columns)), shape=(size, size))
 
@@ -293,13 +297,19 @@ class Operator:
             entry = weight * (a[rows] + a[columns]) / 2
             yield from ((rows, columns, entry), (rows, rows, -entry))
 
-    def _core_pairs(self, offset: Offset) -> tuple[Bools, Bools]:
-        """Masks over the inside nodes, of the core and of the nodes at `offset` from it."""
-        inside, core = self.domain.inside.ravel(), self.core.ravel()
-        return core[inside], np.roll(core, self._shift(offset))[inside]
+    def _core_pairs(self, offset: Offset) -> tuple[Ints, Ints]:
+        """The unknowns of the core, and those at `offset` from them."""
+        nodes, unknowns = self._core_nodes
+        return unknowns, self.domain.spans.count_before(nodes + self._shift(offset))
+
+    @cached_property
+    def _core_nodes(self) -> tuple[Ints, Ints]:
+        """The nodes of the core, and their unknowns."""
+        nodes = np.flatnonzero(self.core)
+        return nodes, self.domain.spans.count_before(nodes)
 
     def _a_on(self, axis: int, lower: Bools) -> float | Floats:
         return self.a if isinstance(self.a, float) else self.a[axis, lower]
 
     def _shift(self, offset: Offset) -> int:
-        return int(np.dot(offset, self.domain.grid.strides))
+        return int(sum(map(mul, offset, self.domain.grid.strides)))

@@ -184,7 +184,10 @@ class Scheme:
 
         rhs = np.zeros(count + len(outside))
         domain.sample(self.problem.f, out=rhs[:count])
-        for nodes, values in self._loads:
+        if self._loads:
+            nodes, values = (
+                np.concatenate(part, axis=None) for part in zip(*self._loads, strict=True)
+            )
             loaded = place[nodes[values != 0]]
             if not kept[loaded].all():
                 raise RunError(
@@ -202,7 +205,7 @@ def _stack(
     nodes: tuple[Ints, ...], values: tuple[Floats, ...], place: Ints, size: int
 ) -> sparse.csr_array:
     """A matrix with one row, its stencil, for each line of each term."""
-    widths = np.concatenate([np.full(part.shape[1], len(part)) for part in nodes])
+    widths = np.repeat(*np.transpose([part.shape for part in nodes]))
     index = sparse.get_index_dtype(maxval=max(size, int(widths.sum())))
     return sparse.csr_array(
         (
@@ -227,4 +230,4 @@ def _expand(lines: Lines, stencil: Stencil) -> tuple[Ints, Floats]:
     values = np.empty((len(stencil), len(lines)))
     for row, c in zip(values, stencil.values(), strict=True):
         row[:] = c
-    return np.array([lines.node(k) for k in stencil]), values
+    return lines.nodes(stencil), values
