@@ -24,6 +24,7 @@ class _Account:
 
     interpreted: float = 0.0  # seconds that Python was asked for, by the kernels' estimates
     required: bool = False
+    loaded: bool = False
     waited: float = 0.0  # seconds in which at least one thread was waiting for Numba
     waiting: int = 0  # threads that are waiting now, and nested waits
     since: float = 0.0
@@ -39,10 +40,10 @@ def clock() -> float:
 
 
 def can_do_without(seconds: float) -> bool:
-    """Whether Python should run a kernel that takes it this long."""
-    if _account.required:
+    """Whether Python should run a kernel that takes it this long, so that Numba stays unloaded."""
+    if _account.required or _account.loaded:
         return False
-    _account.interpreted += seconds  # so after one refusal, Numba is there and does all the rest
+    _account.interpreted += seconds
     return _account.interpreted <= _PATIENCE
 
 
@@ -65,6 +66,7 @@ def load() -> ModuleType:
         from numba.core import event
     finally:
         _wait(-1)
+    _account.loaded = True
 
     class Stopwatch(event.Listener):
         def on_start(self, _: Any) -> None:

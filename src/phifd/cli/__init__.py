@@ -27,6 +27,7 @@ COMMANDS = (
     "compare",
     "solve",
     "effective",
+    "dataset",
     "bench",
     "check",
     "diff",
@@ -44,6 +45,7 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 a run or a check failed, 2 bad input."""
     console.spell_what_is_missing()
+    own_process = argv is None
     if argv is None:
         argv = sys.argv[1:]
         # The libraries make a million objects that live to the end. Searching those for garbage,
@@ -54,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", PhifdWarning)
             warnings.showwarning = _show_warning
-            return _dispatch(argv)
+            return _dispatch(argv, own_process)
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
@@ -80,7 +82,7 @@ def _report(error: Exception, *, on_all_ranks: bool) -> int:
     return status
 
 
-def _dispatch(argv: Sequence[str]) -> int:
+def _dispatch(argv: Sequence[str], own_process: bool) -> int:
     parser = _Parser(
         prog="phifd",
         description="Poisson solvers on level-set domains, and the benchmark that compares them.",
@@ -93,7 +95,7 @@ def _dispatch(argv: Sequence[str]) -> int:
         summary = (module.__doc__ or "").partition("\n")[0]
         command = commands.add_parser(name, help=summary, description=module.__doc__)
         module.arguments(command)
-        command.set_defaults(main=module.main)
+        command.set_defaults(main=module.main, own_process=own_process)
     if argv and not argv[0].startswith("-") and argv[0] not in COMMANDS:
         raise unknown("command", argv[0], COMMANDS)
     if argv and argv[0] in COMMANDS and argv[0] != "run" and mpi.launched() > 1:

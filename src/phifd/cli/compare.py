@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -27,6 +28,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
         help="write the table there too, as .tex, .md or .csv; repeat it for several",
     )
     shared.add_settings(parser)
+    shared.add_scoring(parser)
     shared.add_time_limit(parser, 600)
 
 
@@ -35,8 +37,8 @@ def main(args: argparse.Namespace) -> int:
     from phifd.bench.measure.run import Run
     from phifd.bench.report.tables import SUFFIXES, errors_as
     from phifd.problem.audit import audit
-    from phifd.problem.case import load_case
     from phifd.schemes.method import load_method
+    from phifd.shapes import load_case
     from phifd.solvers._support import cold_start
 
     for path in args.output:
@@ -63,6 +65,8 @@ def main(args: argparse.Namespace) -> int:
             {k: given[k] for k in given if k in own},
             solver,
             options,
+            shift=args.shift,
+            true_norms=args.true_norms,
         )
         for name, own in declared.items()
     ]
@@ -70,7 +74,7 @@ def main(args: argparse.Namespace) -> int:
 
     found = []
     for sequence in sequences:
-        [curve] = trial([sequence], args.time_limit)
+        [curve] = trial([sequence], args.time_limit, fork=_may_fork(args))
         for point in curve.points:
             if point["bad_input"]:
                 raise InputError(point["message"])
@@ -81,6 +85,11 @@ def main(args: argparse.Namespace) -> int:
     for path in args.output:
         files.write_text(path, errors_as(path.suffix.lower(), found))
     return 0 if all(point["status"] == "ok" for curve in found for point in curve.points) else 1
+
+
+def _may_fork(args: argparse.Namespace) -> bool:
+    """A fork needs no imports. It is safe on Linux, unless a caller has started threads or MPI."""
+    return args.own_process and sys.platform == "linux"
 
 
 def _table(curve: "Curve") -> str:

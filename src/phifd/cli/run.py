@@ -22,6 +22,8 @@ def arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="replace an entry of the case's [define] table",
     )
+    parser.add_argument("--member", type=int, metavar="K", help="of a case with [random]")
+    shared.add_scoring(parser)
     parser.add_argument("--cond", action="store_true", help="take the condition numbers too")
     parser.add_argument("--threads", type=int, default=1, help="default: 1")
     parser.add_argument("--once", action="store_true", help="do not warm up or repeat for timing")
@@ -46,6 +48,9 @@ def main(args: argparse.Namespace) -> int:
         solver=args.solver,
         options=shared.solver_options(args),
         define=shared.assignments(args.define),
+        member=args.member,
+        shift=args.shift,
+        true_norms=args.true_norms,
         cond=args.cond,
         timed=not args.once,
         threads=args.threads,
@@ -91,6 +96,8 @@ def _describe(record: dict[str, Any]) -> str:
         ("seconds", f"{figures(list(record['seconds']), record['seconds'], '.3g')}  ({timing})"),
         ("peak MB", f"{record['peak_mb']:.0f}{solver_memory}"),
     ]
+    if "true_l2" in record:
+        rows.insert(4, ("true errors", figures(["true_l2", "true_h1"], record, ".4e")))
     if "cond_box" in record:
         rows.append(("condition", figures(["cond", "cond_box", "cond_scaled"], record, ".4e")))
     return text.columns(rows)

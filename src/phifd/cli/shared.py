@@ -24,6 +24,20 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--option", help="an option of the solver", **pairs)  # type: ignore[arg-type]
 
 
+def add_scoring(parser: argparse.ArgumentParser) -> None:
+    """The options --true-norms and --shift."""
+
+    def seed(given: str) -> int:
+        if not given.isdecimal():
+            raise argparse.ArgumentTypeError(f"expected a whole number from 0 on, got {given}")
+        return int(given)
+
+    about = "take the errors over the domain itself too, beside those at its nodes"
+    parser.add_argument("--true-norms", action="store_true", help=about)
+    about = "move the grid by up to h/2 on each axis, at random with this seed"
+    parser.add_argument("--shift", type=seed, metavar="SEED", help=about)
+
+
 def add_time_limit(parser: argparse.ArgumentParser, default: int) -> None:
     """The option --time-limit, in seconds."""
 
