@@ -19,8 +19,19 @@ _pinned: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
 def count() -> int:
-    """The threads that a solver should use now: the pinned number, or else every core."""
-    return _pinned.get() or machine.cores()
+    """The threads that a solver should use now: the pinned number, or else the `default`."""
+    return _pinned.get() or default()
+
+
+def default() -> int:
+    """Every core, or fewer if `OMP_NUM_THREADS` says so.
+
+    Of a list such as "4,2" the first number counts, which is for the outermost level. Like OpenMP
+    itself, this passes over a value that is no positive number.
+    """
+    given = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    cores = machine.cores()
+    return min(int(given) or cores, cores) if given.isdecimal() else cores
 
 
 @contextmanager
