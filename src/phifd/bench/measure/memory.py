@@ -26,13 +26,15 @@ _PAUSE_SECONDS = 0.005
 _PAUSE_PER_SAMPLE = 20  # so that sampling takes at most a twentieth of a core
 
 
-def restart_peak() -> float:
-    """Hand freed memory back, restart the count of the peak, and give the present use in MB.
+def restart_peak(*, trim: bool = True) -> float:
+    """Restart the count of the peak, and give the present use in MB.
 
+    With `trim`, freed memory first goes back to the system, so that work which reuses it counts.
     Only Linux can restart the count. Elsewhere the peak is that of the whole process.
     """
-    gc.collect(1)
-    machine.call_libc("malloc_trim", 0)
+    if trim:
+        gc.collect(1)
+        machine.call_libc("malloc_trim", 0)
     process = psutil.Process()
     _restart(process)
     return (process.memory_info().rss + _children().restart()) / 1e6
@@ -52,7 +54,10 @@ class MemoryMeter:
 
     @contextmanager
     def __call__(self, phase: Phase, doing: str) -> Iterator[None]:
-        self.starts.setdefault(phase, restart_peak())
+        # Memory that was handed back has to be touched anew, which takes time. So that is done
+        # only where a figure starts: before the run, as in a new process, and before the solver.
+        first = phase != "assemble" and phase not in self.starts
+        self.starts.setdefault(phase, restart_peak(trim=first))
         yield
         self.peaks[phase] = max(self.peaks.get(phase, 0.0), peak())
 
