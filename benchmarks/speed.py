@@ -219,7 +219,7 @@ def scaling() -> Iterator[Row]:
 def repeat() -> Iterator[Row]:
     """A repeated `prepared.solve(f)` on the disk at n = 512, over the solver's own time."""
     prepared = phifd.prepare("disk", n=SMALL["disk"])
-    spent = prepared._discrete.driver.seconds
+    spent = prepared._model.discretisation.driver.seconds
 
     def timed(f: object, whole: bool) -> float:
         start, before = time.perf_counter(), spent["solve"]

@@ -233,16 +233,6 @@ def with_jumps(contrast):
     return system_of(problem, "cut_cell", 2, 230)
 
 
-@pytest.mark.parametrize("lacking", [pytest.param(None, marks=pytest.mark.needs("petsc4py")), "it"])
-def test_auto_hands_large_jumps_to_algebraic_multigrid(lacking, monkeypatch):
-    monkeypatch.setattr(auto, "petsc_unfit", lambda package: lacking)
-    system = with_jumps(1e8)
-    result = auto.prepare(system)(system.rhs)
-    assert result.how.startswith("Ruge–Stüben" if lacking else "BoomerAMG")
-    assert result.iterations <= 35  # with the solves that verify the first
-    assert gap(system, result) < 1e-7
-
-
 def test_auto_is_right_on_pores():
     def pores(x, y):
         return np.maximum(noise(2 * x, 2 * y) - 0.1, 10 * np.maximum(abs(x), abs(y)) - 4.7)

@@ -85,8 +85,8 @@ class Band:
 
     def relax(self) -> None:
         """One block relaxation: u += M⁻¹(f − Au)."""
-        threads.each(Block.solve, self._blocks)
-        threads.each(Block.update, self._blocks)
+        threads.each(Block.gather, self._blocks)
+        threads.each(Block.relax, self._blocks)
         self.level.bytes_moved += sum(b.matrix_bytes + b.factor_bytes for b in self._blocks)
 
     def restrict(self, coarse: Level) -> float:
@@ -143,26 +143,27 @@ class Block:
 
     def load(self) -> float:
         """Copy the level's f, and return ‖Wf‖² on the owned rows."""
-        self._f = self._level.f.take(self._places[: len(self._f)])
+        ilu.gather(self._level.f, self._places, self._f)
         return float(np.square(self._weights * self._f).sum())
 
-    def solve(self) -> None:
-        """Compute the correction M⁻¹(f − Au)."""
-        self._residual()
-        if self._factors is None:
-            self._r = self._inverse(self._r)
-        else:
-            ilu.substitute(*self._factors, self._r)
+    def gather(self) -> None:
+        """Copy the level's u, before any block changes it."""
+        ilu.gather(self._level.u, self._places, self._u)
 
-    def update(self) -> None:
-        """Add the correction to the owned unknowns."""
-        ilu.scatter_add(self._level.u, self._places, self._r, self._owned)
+    def relax(self) -> None:
+        """Add the correction M⁻¹(f − Au) to the owned unknowns, for the u that was gathered."""
+        u, count = self._level.u, len(self._f)
+        if self._factors is None:
+            ilu.residual(self._matrix, self._u, self._f, np.ones(count), self._r)
+            u[self._places[:count][self._owned]] += self._inverse(self._r)[self._owned]
+        else:
+            vectors = self._u, self._f, self._r
+            ilu.relax(self._matrix, *self._factors, *vectors, u, self._places, self._owned)
 
     def weighted_residual(self) -> float:
         """Compute W(f − Au) on the owned rows, and return its squared norm."""
-        self._residual()
-        self._r *= self._weights
-        return float(np.einsum("i,i", self._r, self._r))
+        self.gather()
+        return ilu.residual(self._matrix, self._u, self._f, self._weights, self._r)
 
     def restrict(self, coarse: Level, part: slice) -> None:
         """Restrict that residual from a `part` of the rows."""
@@ -171,9 +172,6 @@ class Block:
         transfer.restrict_nodes(
             self._nodes[part], residual, strides, coarse.f, coarse.lattice.frame
         )
-
-    def _residual(self) -> None:
-        ilu.residual(self._matrix, self._places, self._level.u, self._u, self._f, self._r)
 
     def _incomplete_lu(self, diagonal: Floats) -> tuple[Csr, Csr, Floats] | None:
         """The factors, or None if they fill in too much or have a tiny pivot."""

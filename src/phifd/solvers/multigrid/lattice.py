@@ -16,6 +16,7 @@ from numpy.typing import DTypeLike
 from phifd._util.arrays import Ints
 from phifd.geometry.spans import Spans
 from phifd.solvers.multigrid import huge_pages
+from phifd.solvers.multigrid.kernels.simd import WIDTH
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ class Lattice:
 
     @cached_property
     def half(self) -> int:
-        """The entries for one colour. The transfers work in pairs, and touch one node more."""
-        return math.prod(self.shape) // 2 + 2
+        """The entries for one colour. The loops read whole vectors, and so beyond the last node."""
+        return math.prod(self.shape) // 2 + 2 * WIDTH
 
     def zeros(self, dtype: DTypeLike = float) -> np.ndarray:
         """An array with a 0 for each node."""

@@ -2,7 +2,7 @@
 
 from phifd._util.arrays import Floats, Ints
 from phifd._util.jit import Strides, at, kernel, leaf, vector_kernel
-from phifd.solvers.multigrid.kernels.stencil import Singles, neighbour_sum, place
+from phifd.solvers.multigrid.kernels.stencil import Singles, place
 from phifd.solvers.multigrid.kernels.transfer import LEAST_VALUE
 
 # The least flux towards each neighbour outside the domain, so that no coarse level is singular.
@@ -21,12 +21,15 @@ def fit_diagonal(
         for first in (starts[span], starts[span] + 1):
             here, right = place(u, first), place(u, first + 1)
             for i in range((stops[span] - first + 1) >> 1):
-                missing = 0.0
+                missing = around = 0.0
                 for stride in strides:
-                    missing += u[at(right + i + (stride >> 1))] == 0
-                    missing += u[at(right + i - (stride >> 1) - 1)] == 0
+                    upper, lower = (
+                        u[at(right + i + (stride >> 1))],
+                        u[at(right + i + (-stride >> 1))],
+                    )
+                    missing += (upper == 0) + (lower == 0)
+                    around += upper + lower
                 flux = max(-f[at(here + i)], _LEAST_FLUX * missing)
-                around = neighbour_sum(u, None, here + i, right + i, strides)
                 diagonal[at(here + i)] = (flux + around) / u[at(here + i)]
 
 

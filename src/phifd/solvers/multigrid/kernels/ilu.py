@@ -11,8 +11,11 @@ from numpy.typing import NDArray
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd._util.jit import Strides, at, kernel, leaf
 from phifd.solvers.multigrid import huge_pages
+from phifd.solvers.multigrid.kernels import simd
 
 Indices = NDArray[np.unsignedinteger]
+
+_AHEAD = 32  # rows, for which u is prefetched
 
 
 class Csr(NamedTuple):
@@ -184,29 +187,47 @@ def _insert_column(
 
 
 @kernel
-def residual(matrix: Csr, places: Indices, u: Floats, x: Floats, f: Floats, out: Floats) -> None:
-    """Set `out` to f − Ax for x = u[places]. Gathering x first lets the cache misses overlap."""
+def gather(u: Floats, places: Indices, x: Floats) -> None:
+    """Set x = u[places]. In a loop of their own, the cache misses overlap."""
     for i in range(len(x)):
+        simd.prefetch(u, places[at(min(i + _AHEAD, len(x) - 1))])
         x[i] = u[places[i]]
+
+
+@kernel
+def residual(matrix: Csr, x: Floats, f: Floats, weights: Floats, out: Floats) -> float:
+    """Set `out` to W(f − Ax), and return its squared norm."""
+    squares = 0.0
     for i in range(len(f)):
-        out[i] = f[i] - _dot(matrix, i, x)
+        out[i] = weights[i] * (f[i] - _dot(matrix, i, x))
+        squares += out[i] ** 2
+    return squares
 
 
 @kernel
-def substitute(lower: Csr, upper: Csr, inverse_pivots: Floats, x: Floats) -> None:
-    """Forward and back substitution, in place: x ← (LDU)⁻¹x."""
-    for i in range(len(x)):
-        x[i] -= _dot(lower, i, x)
-    for i in range(len(x) - 1, -1, -1):
-        x[at(i)] = x[at(i)] * inverse_pivots[at(i)] - _dot(upper, i, x)
+def relax(
+    matrix: Csr,
+    lower: Csr,
+    upper: Csr,
+    inverse_pivots: Floats,
+    x: Floats,
+    f: Floats,
+    change: Floats,
+    u: Floats,
+    places: Indices,
+    owned: Bools,
+) -> None:
+    """Find `change` = (LDU)⁻¹(f − Ax), and add its `owned` entries to u at their `places`.
 
-
-@kernel
-def scatter_add(u: Floats, places: Indices, values: Floats, chosen: Bools) -> None:
-    """Add the `chosen` ones of `values` to u at their `places`."""
-    for i in range(len(values)):
-        if chosen[i]:
-            u[places[i]] += values[i]
+    A substitution waits for each row in turn, so the residual and the update go in its loops.
+    """
+    for i in range(len(f)):
+        change[i] = f[i] - _dot(matrix, i, x) - _dot(lower, i, change)
+    for i in range(len(f) - 1, -1, -1):
+        simd.prefetch(u, places[at(max(i - _AHEAD, 0))])
+        change[at(i)] = change[at(i)] * inverse_pivots[at(i)] - _dot(upper, i, change)
+        if owned[at(i)]:
+            u[places[at(i)]] += change[at(i)]
 
 
 @leaf

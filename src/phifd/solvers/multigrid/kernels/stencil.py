@@ -4,7 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phifd._util.arrays import Floats
-from phifd._util.jit import Strides, at, leaf, vector_leaf
+from phifd._util.jit import Strides, leaf
+from phifd.solvers.multigrid.kernels import simd
+from phifd.solvers.multigrid.kernels.simd import WIDTH, Vector
 
 Singles = NDArray[np.float32]
 
@@ -16,34 +18,42 @@ def place(array: Floats, node: int) -> int:
 
 
 @leaf
-def row_weight(diagonal: Floats | None, place: int, typical: int) -> float:
-    """The weight of a row in the residual's norm, as in `System.row_weights`."""
-    return 1.0 if diagonal is None else typical / max(diagonal[place], typical)
+def ahead(strides: Strides) -> int:
+    """The places to prefetch ahead: four lines, since the processor misses streams with gaps."""
+    return 2 * strides[-2]
 
 
-@vector_leaf
-def neighbour_sum(
-    u: Floats, edges: Floats | None, here: int, right: int, strides: Strides
-) -> float:
-    """Σⱼ wᵢⱼuⱼ over the neighbours j of the node i whose place is `here`."""
-    total = _axis_sum(u, edges, len(strides) - 1, here, right, 0)
+@leaf
+def _diagonal(diagonal: Singles | Floats | None, here: int, strides: Strides) -> Vector:
+    return simd.full(2.0 * len(strides)) if diagonal is None else simd.load(diagonal, here)
+
+
+@leaf
+def _residual(
+    u: Floats, f: Floats, d: Vector, edges: Floats | None, here: int, right: int, strides: Strides
+) -> Vector:
+    """f − Au at the nodes of one colour from the place `here` on, whose diagonal is `d`."""
+    simd.prefetch(f, here + ahead(strides))
+    simd.prefetch(u, right + (strides[0] >> 1) + ahead(strides))
+    around = _axis_sum(u, edges, len(strides) - 1, here, right, 0)
     for axis in range(len(strides) - 1):
-        total += _axis_sum(u, edges, axis, here, right, strides[axis] >> 1)
-    return total
+        around += _axis_sum(u, edges, axis, here, right, strides[axis] >> 1)
+    return simd.load(f, here) + (around - d * simd.load(u, here))
 
 
-@vector_leaf
+@leaf
 def _axis_sum(
     u: Floats, edges: Floats | None, axis: int, here: int, right: int, reach: int
-) -> float:
-    """The two terms of `neighbour_sum` along one axis, whose stride is 2·`reach` + 1."""
-    upper, lower = at(right + reach), at(right - reach - 1)
+) -> Vector:
+    """Σⱼ wᵢⱼuⱼ over the two neighbours along one axis, whose stride is 2·`reach` + 1."""
+    lower = right - reach - 1
+    above, below = simd.load(u, right + reach), simd.load(u, lower)
     if edges is None:
-        return u[upper] + u[lower]
-    return edges[at(axis), at(here)] * u[upper] + edges[at(axis), lower] * u[lower]
+        return above + below
+    return simd.load(edges[axis], here) * above + simd.load(edges[axis], lower) * below
 
 
-@vector_leaf
+@leaf
 def relax(
     u: Floats,
     f: Floats,
@@ -58,16 +68,14 @@ def relax(
 
     Source: Yavneh, On red-black SOR smoothing in multigrid, SIAM J. Sci. Comput. 17 (1996).
     """
-    here, right = place(u, first), place(u, first + 1)
-    for i in range((stop - first + 1) >> 1):
-        k = at(here + i)
-        d = 2.0 * len(strides) if diagonal is None else diagonal[k]
-        u[k] += (
-            omega / d * (f[k] + (neighbour_sum(u, edges, here + i, right + i, strides) - d * u[k]))
-        )
+    here, right, count = place(u, first), place(u, first + 1), (stop - first + 1) >> 1
+    for i in range(0, count, WIDTH):
+        d = _diagonal(diagonal, here + i, strides)
+        change = omega / d * _residual(u, f, d, edges, here + i, right + i, strides)
+        add(u, here + i, change, count - i)
 
 
-@vector_leaf
+@leaf
 def span_residual(
     u: Floats,
     f: Floats,
@@ -76,36 +84,43 @@ def span_residual(
     strides: Strides,
     start: int,
     stop: int,
-    aligned: Floats,
-    between: Floats,
+    odd: int,
+    line: Floats,
 ) -> float:
-    """Compute r = f − Au on a span, in the form that `restrict` takes, and return ‖Wr‖².
+    """Restrict r = f − Au along a span, with the weights [½ 1 ½], and return ‖Wr‖².
 
-    `aligned[j]` gets r at the node on the span's j-th coarse column, and `between[j]` r at the node
-    before that. Both are padded with zeros.
+    `line[j]` gets the sum for the j-th coarse column, from that at the node `start` − `odd`. W is
+    as in `System.row_weights`.
     """
-    odd = start % strides[-2] & 1
-    columns = (stop - start + odd) // 2 + 1
-    aligned[0] = aligned[columns - 1] = aligned[columns] = 0.0
-    between[0] = between[columns] = between[columns + 1] = 0.0
-    squares = 0.0
-    for first in range(start, start + 2):
-        offset = first - start + odd  # from the first coarse column
-        line = between if offset & 1 else aligned
-        here, right, j = place(u, first), place(u, first + 1), (offset + 1) >> 1
-        for i in range((stop - first + 1) >> 1):
-            k = at(here + i)
-            d = 2.0 * len(strides) if diagonal is None else diagonal[k]
-            r = f[k] + (neighbour_sum(u, edges, here + i, right + i, strides) - d * u[k])
-            line[at(j + i)] = r
-            squares += (r * row_weight(diagonal, k, 2 * len(strides))) ** 2
-    return squares
+    origin, typical = start - odd, 2.0 * len(strides)
+    on, off = place(u, origin), place(u, origin + 1)  # on the coarse columns, and between them
+    count_on, count_off = (stop - origin + 1) >> 1, (stop - origin) >> 1
+    squares = before = simd.full(0.0)
+    for j in range(0, count_off + 1, WIDTH):
+        d_on, d_off = _diagonal(diagonal, on + j, strides), _diagonal(diagonal, off + j, strides)
+        r_on = _residual(u, f, d_on, edges, on + j, off + j, strides)
+        r_off = _residual(u, f, d_off, edges, off + j, on + j + 1, strides)
+        if j == 0 or j + WIDTH > count_off:
+            r_on, r_off = simd.only(r_on, odd - j, count_on - j), simd.only(r_off, 0, count_off - j)
+        simd.store(line, j, r_on + 0.5 * (simd.shifted(before, r_off) + r_off), WIDTH)
+        before = r_off
+        if diagonal is not None:
+            r_on = r_on * (typical / simd.maximum(d_on, typical))
+            r_off = r_off * (typical / simd.maximum(d_off, typical))
+        squares += r_on * r_on + r_off * r_off
+    return simd.total(squares)
 
 
-@vector_leaf
+@leaf
+def add(array: Floats, here: int, change: Vector, count: int) -> None:
+    """Add the first `count` lanes of `change` to the array, from the place `here` on."""
+    simd.store(array, here, simd.load(array, here) + change, count)
+
+
+@leaf
 def fill(u: Floats, start: int, stop: int, value: float) -> None:
     """Set u to `value` on a span."""
     for first in range(start, start + 2):
-        here = place(u, first)
-        for i in range((stop - first + 1) >> 1):
-            u[at(here + i)] = value
+        here, count = place(u, first), (stop - first + 1) >> 1
+        for i in range(0, count, WIDTH):
+            simd.store(u, here + i, value, count - i)

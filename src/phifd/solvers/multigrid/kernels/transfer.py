@@ -9,14 +9,16 @@ Source: Trottenberg, Oosterlee and Schüller, Multigrid (2001), chapter 2.
 import numpy as np
 
 from phifd._util.arrays import Floats, Ints
-from phifd._util.jit import Strides, at, vector_kernel, vector_leaf
-from phifd.solvers.multigrid.kernels.stencil import place
+from phifd._util.jit import Strides, at, leaf, vector_kernel
+from phifd.solvers.multigrid.kernels import simd
+from phifd.solvers.multigrid.kernels.simd import WIDTH
+from phifd.solvers.multigrid.kernels.stencil import add, ahead, place
 
 # The least value of a test vector. A node on the boundary thus gets a large but finite diagonal.
 LEAST_VALUE = 1e-6
 
 
-@vector_leaf
+@leaf
 def prolong(
     u: Floats,
     strides: Strides,
@@ -30,46 +32,46 @@ def prolong(
 
     The coarse lines around the span are averaged into `line`, which is then interpolated along it.
     """
-    corner, axes, _, odd = _parents(start, strides, frame)
+    corner, axes, _, odd = parents(start, strides, frame)
     sides = 1 << (len(strides) - 1)
-    for i in range((stop - start + odd) // 4 + 1):
-        a = b = 0.0
+    for i in range(0, (stop - start + odd) // 4 + 1, WIDTH):
+        a = b = simd.full(0.0)
         for side in range(sides):
             node = corner + _offset(side & axes, frame)
-            a += coarse[at(place(coarse, node) + i)]
-            b += coarse[at(place(coarse, node + 1) + i)]
-        line[2 * i], line[2 * i + 1] = a / sides, b / sides
+            a += simd.load(coarse, place(coarse, node) + i)
+            b += simd.load(coarse, place(coarse, node + 1) + i)
+        a, b = a * (1 / sides), b * (1 / sides)
+        simd.store(line, 2 * i, simd.zip_low(a, b), WIDTH)
+        simd.store(line, 2 * i + WIDTH, simd.zip_high(a, b), WIDTH)
     on, off = start + odd, start + 1 - odd  # the first nodes on and off the coarse columns
-    for i in range((stop - on + 1) >> 1):
-        u[at(place(u, on) + i)] += line[at(odd + i)]
-    for i in range((stop - off + 1) >> 1):
-        u[at(place(u, off) + i)] += 0.5 * (line[i] + line[i + 1])
+    for i in range(0, (stop - start + 1) >> 1, WIDTH):
+        simd.prefetch(u, place(u, on) + i + ahead(strides))
+        simd.prefetch(u, place(u, off) + i + ahead(strides))
+        between = 0.5 * (simd.load(line, i) + simd.load(line, i + 1))
+        add(u, place(u, on) + i, simd.load(line, odd + i), ((stop - on + 1) >> 1) - i)
+        add(u, place(u, off) + i, between, ((stop - off + 1) >> 1) - i)
 
 
-@vector_leaf
+@leaf
 def restrict(
-    aligned: Floats,
-    between: Floats,
-    strides: Strides,
-    start: int,
-    stop: int,
+    line: Floats,
+    columns: int,
+    corner: int,
+    axes: int,
+    weight: float,
     coarse: Floats,
     frame: Strides,
-    line: Floats,
 ) -> None:
-    """Restriction from a span: coarse += Rr, with r as `span_residual` leaves it."""
-    corner, axes, weight, odd = _parents(start, strides, frame)
-    columns = (stop - start + odd) // 2 + 1
-    weight *= 4 / (1 << len(strides))
-    for j in range(columns + 1):
-        line[j] = weight * (aligned[j] + 0.5 * (between[j] + between[j + 1]))
-    for side in range(1 << (len(strides) - 1)):
-        if side & axes == side:
-            node = corner + _offset(side, frame)
-            a, b = place(coarse, node), place(coarse, node + 1)
-            for i in range((columns + 1) >> 1):
-                coarse[at(a + i)] += line[2 * i]
-                coarse[at(b + i)] += line[2 * i + 1]
+    """Restriction across a span: add the `line` of `span_residual` to the span's `parents`."""
+    weight *= 4 / (1 << len(frame))
+    for i in range(0, (columns + 1) >> 1, WIDTH):
+        low, high = simd.load(line, 2 * i), simd.load(line, 2 * i + WIDTH)
+        a, b = weight * simd.evens(low, high), weight * simd.odds(low, high)
+        for side in range(1 << (len(frame) - 1)):
+            if side & axes == side:
+                node = corner + _offset(side, frame)
+                add(coarse, place(coarse, node) + i, a, ((columns + 1) >> 1) - i)
+                add(coarse, place(coarse, node + 1) + i, b, (columns >> 1) - i)
 
 
 @vector_kernel
@@ -81,7 +83,7 @@ def restrict_nodes(
     for i in range(len(nodes)):
         if nodes[i] >= line + strides[-2]:  # the nodes of a grid line half their coarse lines
             line = nodes[i] - nodes[i] % strides[-2]
-            corner, axes, weight, _ = _parents(line, strides, frame)
+            corner, axes, weight, _ = parents(line, strides, frame)
         along, half = nodes[i] - line, residual[i] * weight * (2 / (1 << len(strides)))
         for side in range(1 << (len(strides) - 1)):
             if side & axes == side:
@@ -155,8 +157,8 @@ def inject(
             u[at(place(u, node))] = max(fine[at(source + node)], LEAST_VALUE)
 
 
-@vector_leaf
-def _parents(node: int, strides: Strides, frame: Strides) -> tuple[int, int, float, int]:
+@leaf
+def parents(node: int, strides: Strides, frame: Strides) -> tuple[int, int, float, int]:
     """The coarse grid lines around the line through `node`.
 
     Returns the coarse node at or before `node`; a bit for each axis but the last on which `node`
@@ -172,7 +174,7 @@ def _parents(node: int, strides: Strides, frame: Strides) -> tuple[int, int, flo
     return corner + (node >> 1), axes, weight, node & 1
 
 
-@vector_leaf
+@leaf
 def _offset(axes: int, strides: Strides) -> int:
     """The offset of one step along each axis whose bit is set in `axes`."""
     offset = 0

@@ -2,7 +2,7 @@
 
 from phifd._util.arrays import Floats, Ints
 from phifd._util.jit import at, vector_kernel
-from phifd.solvers.multigrid.kernels.stencil import place, row_weight
+from phifd.solvers.multigrid.kernels.stencil import place
 
 
 @vector_kernel
@@ -37,11 +37,13 @@ def unload(starts: Ints, stops: Ints, values: Floats, factor: float, array: Floa
 def sum_of_squares(
     starts: Ints, stops: Ints, array: Floats, diagonal: Floats | None, typical: int
 ) -> float:
-    """‖W·array‖² on the spans."""
+    """‖W·array‖² on the spans, with W as in `System.row_weights`."""
     total = 0.0
     for span in range(len(starts)):
         for first in (starts[span], starts[span] + 1):
             here = place(array, first)
             for i in range((stops[span] - first + 1) >> 1):
-                total += (array[at(here + i)] * row_weight(diagonal, at(here + i), typical)) ** 2
+                k = at(here + i)
+                weight = 1.0 if diagonal is None else typical / max(diagonal[k], typical)
+                total += (array[k] * weight) ** 2
     return total

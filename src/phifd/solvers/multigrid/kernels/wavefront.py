@@ -10,8 +10,9 @@ import numpy as np
 
 from phifd._util.arrays import Floats, Ints
 from phifd._util.jit import Strides, vector_kernel
+from phifd.solvers.multigrid.kernels.simd import WIDTH
 from phifd.solvers.multigrid.kernels.stencil import Singles, fill, relax, span_residual
-from phifd.solvers.multigrid.kernels.transfer import prolong, restrict
+from phifd.solvers.multigrid.kernels.transfer import parents, prolong, restrict
 
 
 class Step(IntEnum):
@@ -49,8 +50,7 @@ def wavefront(
     taper), it covers the planes from low to high, less taper·(s + 1) at both ends.
     """
     low, high, taper = planes
-    lines = np.empty((3, strides[-2] // 2 + 4))
-    aligned, between, line = lines[0], lines[1], lines[2]
+    line = np.zeros(strides[-2] // 2 + 4 * WIDTH)
     squares = 0.0
     for front in range(low - 1, high + 2 * len(steps)):
         for s, step in enumerate(steps):
@@ -63,12 +63,12 @@ def wavefront(
                     first = start + ((start ^ step) & 1)
                     relax(u, f, diagonal, edges, strides, first, stop, omega)
                 elif step <= Step.ONE:
-                    fill(u, start, stop, step - Step.ZERO)
+                    fill(u, start, stop, float(step - Step.ZERO))
                 elif step == Step.PROLONG:
                     prolong(u, strides, start, stop, coarse_u, frame, line)
                 else:
-                    squares += span_residual(
-                        u, f, diagonal, edges, strides, start, stop, aligned, between
-                    )
-                    restrict(aligned, between, strides, start, stop, coarse_f, frame, line)
+                    corner, axes, weight, odd = parents(start, strides, frame)
+                    squares += span_residual(u, f, diagonal, edges, strides, start, stop, odd, line)
+                    columns = (stop - start + odd) // 2 + 1
+                    restrict(line, columns, corner, axes, weight, coarse_f, frame)
     return squares
