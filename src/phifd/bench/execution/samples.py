@@ -25,7 +25,8 @@ from phifd.problem.audit import audit
 from phifd.problem.case import Case
 from phifd.schemes.method import load_method
 from phifd.shapes import Placement, load_case, read_shape
-from phifd.solution import solve
+from phifd.solution.estimate import estimate_error
+from phifd.solution.model import Arguments, Model
 
 # Seed S has the members from (S + 1) times this. So two seeds share none, and a model is never
 # trained on the members 0, 1, … that a suite tests it on.
@@ -89,7 +90,7 @@ class Recipe:
         return {
             "n": self.n,
             "seed": self.seed,
-            "case": self.first.source,
+            "case": load_case(self.case).source,
             "method": method and [method.name, method.digest],
             "version of the code": [
                 provenance.library_digest(),
@@ -104,17 +105,19 @@ class Recipe:
                 case = load_case(self.case, member=member)
                 if case.box != self.first.box:
                     raise _Misfit("the box depends on [random], but all samples need one grid")
-                solution = solve(case, n=self.n, method=self.method, estimate=True)
-                if solution.estimate is None:
+                model = Model(Arguments(case, self.n, method=self.method, estimate=True))
+                problem, discretisation = model.problem, model.discretisation
+                solution = discretisation.solve(problem)
+                estimate = estimate_error(discretisation, problem, solution, integrals=False)
+                if estimate is None:
                     return Attempt(member, None, warnings[-1])
-                problem, inside = case.problem(), solution.inside
                 values = {
                     "phi": self._nodal(case.phi),
                     "f": self._nodal(problem.f),
                     "g": self._nodal(problem.g),
-                    "u": np.where(inside, solution.u, 0),
-                    "inside": inside,
-                    "error": solution.estimate.l2,
+                    "u": np.where(solution.inside, solution.u, 0),
+                    "inside": solution.inside,
+                    "error": estimate.l2,
                     "warned": bool(warnings),
                     "member": member,
                 } | {f"random_{name}": value for name, value in case.random.items()}
