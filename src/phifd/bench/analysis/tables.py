@@ -13,6 +13,7 @@ from phifd._util import text
 from phifd.bench.analysis import overview, rankings, robustness, stability, work_precision
 from phifd.bench.analysis.curves import Curve, by_case, by_study, curves, norms_of
 from phifd.bench.analysis.paper import reproduction
+from phifd.bench.measure.errors.norms import ABSOLUTE_NORMS
 from phifd.bench.measure.record import Record
 from phifd.bench.measure.spectrum import SPECTRA
 from phifd.bench.suite.kinds import Analysis
@@ -69,9 +70,9 @@ def error_table(found: Sequence[Curve]) -> pd.DataFrame:
             row = _place(curve) | {key: point[key] for key in ("status", "n", "h", "unknowns")}
             for norm in norms:
                 row |= {norm: point[norm], f"{norm}_order": orders[norm].get(point)}
-            rows.append(row)
+            rows.append(row | {norm: point[norm] for norm in ABSOLUTE_NORMS})
     errors = [column for norm in norms for column in (norm, f"{norm}_order")]
-    return _frame(rows, [*_CURVE, "status", "n", "h", "unknowns", *errors])
+    return _frame(rows, [*_CURVE, "status", "n", "h", "unknowns", *errors, *ABSOLUTE_NORMS])
 
 
 def order_table(points: list[Point]) -> pd.DataFrame:
