@@ -5,6 +5,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,12 @@ from typing import Any
 from phifd._util import files
 from phifd.bench.measure.record import Record
 from phifd.bench.measure.run import Run, Setup
-from phifd.bench.suite import adaptive
+from phifd.bench.suite import adaptive, published
 from phifd.bench.suite.kinds import Along, Analysis
 from phifd.bench.suite.orders import ORDER_MARGIN, expected_orders
 from phifd.bench.suite.schema import Choices, number
 from phifd.bench.suite.suite import PUBLISHED, Series, Study, Suite, load_suite
-from phifd.errors import InputError, error_context, unknown
+from phifd.errors import InputError, catch_warnings, error_context, unknown
 from phifd.geometry import Grid
 from phifd.plugins import Entry
 from phifd.plugins.parameters import Parameter, resolve
@@ -118,7 +119,10 @@ class _Planner:
     def check(self, study: Study, series: Series) -> None:
         """Refuse unknown names, bad values and too many runs."""
         studies = {row["study"] for row in published_values()}
-        if series.published and series.published not in studies:
+        if series.published and published.is_table(series.published):
+            with error_context("published"):
+                published.read_table(series.published)
+        elif series.published and series.published not in studies:
             raise InputError(f"published: {unknown('study', series.published, studies)}")
         with error_context("cases"):
             for reference in series.cases:
@@ -144,7 +148,8 @@ class _Planner:
     def load_cases(self, study: Study, series: Series) -> None:
         """Refuse bad cases, and grids that cannot be."""
         for problem in _problems(series):
-            with error_context("cases"):
+            # Published values are for their own data, even where the audit would advise others.
+            with error_context("cases"), catch_warnings() if series.published else nullcontext():
                 case = self._case(*problem)
             if study.kind.dimension not in (None, case.dim):
                 drawn = f"a {study.kind.name} is drawn in {study.kind.dimension}D only"
@@ -166,6 +171,9 @@ class _Planner:
             self.plan.points += self._points(study, series, reference, define, member, chosen)
         if len(self.plan.points) == before:
             raise InputError("none of its methods works in the dimension of its cases")
+        if series.published and published.is_table(series.published):
+            with error_context("published"):
+                published.check(series.published, [p.setup for p in self.plan.points[before:]])
 
     def _points(
         self,

@@ -44,7 +44,7 @@ class Series:
     score_n: Annotated[int | None, schema.count] = None
     threads: Annotated[int, schema.count] = 1
     label: Annotated[str, schema.text] = ""
-    published: Annotated[str | None, schema.text] = None  # a study in published/values.csv
+    published: Annotated[str | None, schema.text] = None  # a study of the paper, or a table
     ranks: Annotated[int, schema.count] = 1
     wavenumber: Annotated[list[float], schema.positives] = field(default_factory=list)
     seeds: Annotated[int, schema.count] = 1  # sums of waves, at each wavenumber
@@ -166,6 +166,8 @@ def _read_file(path: Path) -> Table:
         values = schema.read(table, keys)
         for key in values.keys() & {"cases", "methods"}:
             values[key] = [_beside(path, reference) for reference in values[key]]
+        if "published" in values:
+            values["published"] = _beside(path, values["published"])
         if styles := values.get("figure", {}).get("style"):
             values["figure"]["style"] = [_beside(path, style) for style in styles]
         return values
@@ -225,7 +227,7 @@ def _with_retired(top: Table, inherited: Table) -> Table:
 def _beside(path: Path, reference: str) -> str:
     """A file that a suite names is looked up beside the suite's own file first."""
     file = path.parent / reference
-    is_file = file.suffix.lower() in (".toml", ".py", ".mplstyle") and file.is_file()
+    is_file = file.suffix.lower() in (".toml", ".py", ".mplstyle", ".csv") and file.is_file()
     return files.relative(file) if is_file else reference
 
 

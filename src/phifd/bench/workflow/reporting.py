@@ -100,11 +100,12 @@ class Reporting:
         figure = self.figures.get(step.partition("/")[2])
         studies = [figure.study] if figure else self.plan.suite.studies
         cases = {case for study in studies for series in study.series for case in series.cases}
-        styles = [Path(style) for study in studies for style in study.figure.style]
+        named = [Path(style) for study in studies for style in study.figure.style]
+        named += [Path(s.published) for study in studies for s in study.series if s.published]
         return files.digest(
             [
                 self._shared,
-                files.digest_of([style for style in styles if style.is_file()]),
+                files.digest_of([path for path in named if path.is_file()]),
                 [asdict(study) for study in studies],
                 [self._cases[case] for case in sorted(cases)],
                 [point.record for point in points],
