@@ -30,9 +30,9 @@ ORDERS = {"l2": 2, "linf": 1.5, "h1": 1.5}
 INTERFACE_ORDERS = {"gradient_linf": 0.75}
 GROWTH = {"cond": 2}
 CEILINGS = {
-    "disk": {"l2": 12, "linf": 2.5, "h1": 2.5},
+    "disk": {"l2": 8, "linf": 1.3, "h1": 1.6},
     "ellipse": {"l2": 1.6, "linf": 1, "h1": 3},
-    "ball": {"l2": 20, "linf": 4, "h1": 4},
+    "ball": {"l2": 14, "linf": 3.5, "h1": 3.5},
 }
 
 

@@ -27,7 +27,7 @@ GROWTH = {"cond": 2}
 CEILINGS = {
     "disk": {"l2": 10, "linf": 10, "h1": 0.7},
     "ellipse": {"l2": 1, "linf": 3, "h1": 0.7},
-    "ball": {"l2": 30, "linf": 40, "h1": 2},
+    "ball": {"l2": 22, "linf": 28, "h1": 2},
     "corner_orders": {"l2": 3, "linf": 2.5, "h1": 2},
 }
 VARIANTS = {

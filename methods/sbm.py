@@ -24,9 +24,9 @@ SUPPORTS = ()
 ORDERS = {"l2": 2, "linf": 1.5, "h1": 1.5}
 GROWTH = {"cond": 2}
 CEILINGS = {
-    "disk": {"l2": 6, "linf": 1.3, "h1": 2},
+    "disk": {"l2": 3.5, "linf": 0.9, "h1": 1},
     "ellipse": {"l2": 0.6, "linf": 0.3, "h1": 1.4},
-    "ball": {"l2": 8, "linf": 2, "h1": 3},
+    "ball": {"l2": 4, "linf": 1.2, "h1": 1.8},
 }
 
 
