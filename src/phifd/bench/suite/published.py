@@ -21,6 +21,7 @@ _PLACE = ("case", "method", "n")
 _QUANTITIES = (*NORMS, *ABSOLUTE_NORMS, *TRUE_NORMS, GRADIENT_LINF, *CONDITION_NUMBERS)
 _COLUMNS = (*_PLACE, *_QUANTITIES, "tolerance", "source")
 _TOLERANCE = "5%"
+_NO_VALUE = ("", "-", "—", "n/a", "nan")
 
 
 def is_table(reference: str | None) -> bool:
@@ -101,7 +102,8 @@ def _check_header(header: list[str]) -> None:
 
 def _by_column(header: list[str], cells: list[str]) -> dict[str, str]:
     names = header + [""] * len(cells)
-    given = {name: cell for name, cell in zip(names, cells, strict=False) if cell}
+    pairs = zip(names, cells, strict=False)
+    given = {name: cell for name, cell in pairs if cell.lower() not in _NO_VALUE}
     if "" in given:
         raise InputError(f"{given['']!r} is in no column; put a text with commas in quotes")
     if lacking := [name for name in _PLACE if name not in given]:
@@ -119,14 +121,15 @@ def _values(given: dict[str, str], path: Path, decimal_comma: bool) -> Iterator[
             raise InputError(f"{column}: expected a positive number such as 1.5e-3, got {typed!r}")
         return value
 
-    if not given["n"].isdecimal():
+    n = given["n"].removesuffix(".0")
+    if not n.isdecimal():
         raise InputError(f"n: expected a whole number, got {given['n']!r}")
     typed = given.get("tolerance", _TOLERANCE)
     tolerance = positive("tolerance", typed.removesuffix("%")) / (100 if "%" in typed else 1)
     if tolerance >= 1 and "%" not in typed:
         raise InputError(f"tolerance: it is relative, so write {typed}% or a fraction below 1")
     common = {"study": path.stem, "case": given["case"], "method": given["method"]}
-    common |= {"n": str(int(given["n"])), "tolerance": repr(tolerance)}
+    common |= {"n": str(int(n)), "tolerance": repr(tolerance)}
     common |= {"source": given.get("source", path.name)}
     common |= dict.fromkeys(("n_coarse", "sigma", "gamma", "h_plotted"), "")
     for quantity in filter(given.get, _QUANTITIES):
