@@ -23,6 +23,7 @@ from phifd.errors import PhifdError, PhifdWarning, RunError, UnavailableError
 from phifd.geometry import Domain
 from phifd.geometry.partition import Slab
 from phifd.schemes.distributed import release
+from phifd.solution.checks.boundary_values import check_boundary_values
 
 _WARM_UP_N = {1: 64, 2: 64, 3: 20}
 _BEYOND_CACHE = 5e8  # bytes; a solve that moves less says nothing of the memory's bandwidth
@@ -60,6 +61,9 @@ def measure(setup: Setup, repeat_seconds: float = math.inf) -> Record:
             _warm_up(setup)
         with _collect_warnings(cautions, setup):
             first = solve_once(setup)
+            if run.ranks == 1:
+                problem = setup.case.problem()
+                check_boundary_values(problem, first.driver.domain, first.outcome.answer)
             measured: Record = Scorer(setup, first.driver).score(first.outcome) | first.megabytes
         samples = [first.seconds]
         del first
