@@ -23,6 +23,7 @@ CEILINGS = {
     "ellipse": {"l2": 4.5, "linf": 14, "h1": 4.5},
 }
 
+_Stencil = dict[int | tuple[int, ...], Floats]
 _CORNERS = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j]) / 2  # side k runs from corner k to k + 1
 _ALONG = np.roll(_CORNERS, -1) - _CORNERS
 _LEAST_APERTURE = 1e-8  # so that rounding leaves a chord its direction
@@ -65,7 +66,8 @@ def _add_side_fluxes(scheme: fd.Scheme, cells: "_CutCells") -> None:
     scheme.add(lines, {0: own, 1: -own})
     towards = np.where(cells.inside[cell, side], -_ALONG[side], _ALONG[side])
     for (j,), chosen in fd.groups((towards.real + towards.imag).astype(int)):
-        scheme.add(lines[chosen], {(0, j): other[chosen], (1, j): -other[chosen]})
+        beside: _Stencil = {(0, j): other[chosen], (1, j): -other[chosen]}
+        scheme.add(lines[chosen], beside)
 
 
 def _add_chord_fluxes(scheme: fd.Scheme, cells: "_CutCells") -> Ints:
@@ -93,7 +95,8 @@ def _add_chord_fluxes(scheme: fd.Scheme, cells: "_CutCells") -> Ints:
         for (at,), chosen in fd.groups(j, where=used):
             parabola = fd.differences.interpolation(range(at - 1, at + 2), y[chosen])
             factor = (weight * slope)[chosen]
-            scheme.add(lines[chosen], {(steps, i): factor * c for i, c in parabola.items()})
+            stencil: _Stencil = {(steps, i): factor * c for i, c in parabola.items()}
+            scheme.add(lines[chosen], stencil)
 
     own_slope = np.where(found[0], 0, 1 / np.maximum(_dot(-middle, normal), _LEAST_DISTANCE))
     scheme.add(lines, {0: weight * own_slope})
@@ -122,7 +125,7 @@ class _CutCells:
         inside = np.stack([mask[:-1, :-1], mask[1:, :-1], mask[1:, 1:], mask[:-1, 1:]])
         self._occupied = np.pad(inside.any(axis=0), 4)
         self.nodes = np.flatnonzero((inside != domain.inside).any(axis=0))
-        self._i, self._j = i, j = np.unravel_index(self.nodes, domain.grid.shape)
+        self._i, self._j = i, j = np.divmod(self.nodes, domain.grid.shape[1])
         self.inside = first = inside[:, i, j].T
         second = np.roll(first, -1, axis=1)
 

@@ -208,7 +208,7 @@ def test_threads_get_what_one_thread_gets():
     def integral(n):
         return phifd.solve("disk", method="fem", n=n, estimate=False).integral
 
-    sizes = range(41, 57, 2)
+    sizes = range(21, 37, 2)
     expected, filters = list(map(integral, sizes)), list(warnings.filters)
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(integral, sizes)) == expected
