@@ -20,9 +20,10 @@ def browser():
 
 
 @contextmanager
-def opened(browser, path, width):
+def opened(browser, path, width, **settings):
     """The page on a screen of that width. It may cause no error, no dialog and no request."""
-    page = browser.new_page(viewport={"width": width, "height": 800}, has_touch=width == PHONE)
+    screen = {"viewport": {"width": width, "height": 800}, "has_touch": width == PHONE}
+    page = browser.new_page(**screen, **settings)
     address, trouble = path.resolve().as_uri(), []
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
     page.on("pageerror", lambda error: trouble.append(error))

@@ -4,6 +4,8 @@ import itertools
 import re
 import shutil
 import subprocess
+from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +18,13 @@ from phifd import InputError
 from phifd._util import files
 from phifd.bench.analysis.paper.reproduction import published_rows
 from phifd.bench.report.figures import compose, write_figure
+from phifd.bench.report.model import Panel, Style, Trace
 from phifd.bench.report.outputs import figures_of
+from phifd.bench.report.render.export import pgfplots_table
 from phifd.bench.report.render.figure import draw, styled
+from phifd.bench.report.render.scales import scales_of
+from phifd.bench.report.render.svg import FRAME, plots_of
+from phifd.bench.report.studies.palette import METHODS
 from phifd.bench.suite import schema
 from phifd.bench.suite.appearance import Appearance
 from phifd.bench.suite.plan import make_plan
@@ -41,8 +48,9 @@ def planned(suite):
 
 def drawn(plan, name, change=lambda point: {}):
     figure = figures_of(plan)[name]
+    points = invented(replace(plan, points=figure.select(plan.points)), change)
     with styled(figure.study.figure):
-        canvas = draw(compose(figure, invented(plan, change)), figure.study.figure)
+        canvas = draw(compose(figure, points), figure.study.figure)
         canvas.draw_without_rendering()
     return canvas
 
@@ -51,9 +59,17 @@ def texts(canvas):
     """All that is written on a figure. Matplotlib keeps spare tick labels that it does not draw."""
     found = [text for legend in canvas.subfigs[0].legends for text in legend.texts]
     for axes in canvas.axes:
-        found += [axes.title, axes.xaxis.label, axes.yaxis.label, *axes.texts]
+        found += [axes._left_title, axes.xaxis.label, axes.yaxis.label, *axes.texts]
         found += axes.get_xticklabels() + axes.get_yticklabels()
     return [text for text in found if isinstance(text, Text) and text.get_text()]
+
+
+def assert_legible(canvas):
+    boxes = {text: text.get_window_extent() for text in texts(canvas)}
+    pairs = itertools.combinations(boxes, 2)
+    assert [(a, b) for a, b in pairs if boxes[a].overlaps(boxes[b])] == []
+    assert all(canvas.bbox.count_contains(box.corners()) == 4 for box in boxes.values())
+    assert min(text.get_fontsize() for text in boxes) > 6.5
 
 
 def as_published(point):
@@ -69,13 +85,79 @@ def as_published(point):
 def test_labels_stay_on_the_paper_and_never_overlap(name, width):
     plan = planned('extends = "paper"\n' + (f"figure.width = {width}" if width else ""))
     canvas = drawn(plan, name, as_published)
-    boxes = {text: text.get_window_extent() for text in texts(canvas)}
-    assert [
-        (a, b) for a, b in itertools.combinations(boxes, 2) if boxes[a].overlaps(boxes[b])
-    ] == []
-    assert all(canvas.bbox.count_contains(box.corners()) == 4 for box in boxes.values())
-    assert min(text.get_fontsize() for text in boxes) > 6.5
+    assert_legible(canvas)
     assert sum(len(axes.texts) for axes in canvas.axes) >= (16 if name == "multigrid" else 4)
+
+
+def test_long_labels_are_wrapped_to_fit_one_column():
+    long = (
+        "A very well conditioned scheme of the second order with $\\sigma = 1$, as in our Section 3"
+    )
+    labels = (
+        f"figure.labels = {{ phi_fd = '{long}', h = '{long}', 'relative L2 error' = '{long}' }}"
+    )
+    plan = planned(STUDY + THREE + f'figure.width = 1\nfigure.panels = "l2"\n{labels}')
+    canvas = drawn(plan, "rates_disk")
+    assert_legible(canvas)
+    assert canvas.subfigs[0].legends[0].texts[0].get_text().replace("\n", " ") == long
+
+
+def test_a_note_lies_nearest_to_its_own_point():
+    plan = planned('extends = "paper"')
+    chart = compose(figures_of(plan)["multigrid"], invented(plan, as_published))
+    for plot in plots_of(chart, defaultdict(int)):
+        marks = np.vstack([layer.marks for layer in plot.layout.layers])
+        notes = [(layer, note) for layer in plot.layout.layers for note in layer.notes]
+        assert len(notes) >= 6
+        for layer, note in notes:
+            own = layer.marks[layer.trace.notes.index(note.text)]
+            nearest = marks[np.linalg.norm(marks - note.centre, axis=1).argmin()]
+            assert nearest == pytest.approx(own, abs=1)
+
+
+def test_panels_have_the_letters_of_their_data_and_legends_one_order():
+    plan = planned(STUDY + 'methods = ["fem", "cut_cell", "phi_fd2", "phi_fd"]')
+    canvas = drawn(plan, "rates_disk")
+    data = pgfplots_table(compose(figures_of(plan)["rates_disk"], invented(plan)))
+    for axes, (letter, y) in zip(
+        canvas.axes, re.findall(r"# (.): .* y is (.*)\.", data), strict=True
+    ):
+        assert (axes.get_title("left"), axes.get_ylabel()) == (f"({letter})", y)
+    names = [text.get_text() for text in canvas.subfigs[0].legends[0].texts]
+    assert names == ["φ-FD", "φ-FD2", "Cut cells", "Standard FEM"]
+
+
+def test_the_axes_of_one_quantity_write_their_ticks_alike():
+    def ticks(*ranges):
+        panels = [Panel("h", "y", [Trace("", Style("k", "o"), (1, 2), ys)]) for ys in ranges]
+        return [[tick.text + tick.exponent for tick in y.ticks(6)] for _, y in scales_of(panels)]
+
+    assert ticks((1, 100)) == [["1", "10", "100"]]
+    assert ticks((1, 100), (1e-3, 1e-2)) == [["100", "101", "102"], ["10−3", "3×10−3", "10−2"]]
+
+
+def test_a_krylov_count_that_did_not_converge_is_marked():
+    def change(point):
+        lost = point.setup.method.name == "phi_fd" and point.setup.run.shift == 1
+        return {"krylov_plain": None if lost else 50, "krylov_scaled": 40}
+
+    plan = planned(
+        STUDY.replace("convergence", "shifts").replace("20, 40, 80, ", "") + THREE + "shifts = 2"
+    )
+    chart = compose(figures_of(plan)["rates_disk"], invented(plan, change))
+    marked = [(p.key, t.label, t.places) for p in chart.panels for t in p.traces if t.unconverged]
+    assert marked == [("krylov_plain", "φ-FD", ["n = 160, shift = 1"])]
+    layout = plots_of(chart, defaultdict(int))[2].layout
+    assert [heading.text for heading in layout.headings] == ["did not converge"]
+    in_the_band = [(layer.marks[:, 1] > FRAME[1] - layout.band).any() for layer in layout.layers]
+    assert in_the_band == [False, False, False, True]
+
+
+def test_a_label_may_name_a_text_as_an_earlier_release_had_it():
+    study = STUDY.replace("convergence", "overview") + THREE
+    plan = planned(study + 'figure.labels."% of the races within it" = "share"')
+    Reporting(plan, Store("any"))
+    assert plan.suite.studies[0].figure.labels == {"% of the problems within it": "share"}
 
 
 def test_a_triangle_sits_by_the_curve_that_has_its_slope():
@@ -85,7 +167,7 @@ def test_a_triangle_sits_by_the_curve_that_has_its_slope():
     axes = drawn(planned(STUDY + THREE), "rates_disk", change).axes[2]
     distances = {}
     for triangle in axes.patches:
-        x, y = triangle.get_xy()[[0, 2]].T
+        x, y = (triangle.get_transform() - axes.transData).transform(triangle.get_xy()[[0, 2]]).T
         order = np.log(y[1] / y[0]) / np.log(x[1] / x[0])
         distances[triangle.get_label()] = abs(np.log10(y / x**order)).max()
         assert order == pytest.approx(float(triangle.get_label()))
@@ -109,7 +191,7 @@ def test_coinciding_curves_all_show():
     write_figure(figures_of(plan)["rates_disk"], points, Store("any"))
     pixels = np.asarray(Image.open("figures/any/rates_disk.png").convert("RGB"))
     above_the_legend = pixels[: int(0.8 * len(pixels))]
-    for colour in {point.setup.method.colour for point in points}:
+    for colour in {METHODS[point.setup.method.name].colour for point in points}:
         assert (above_the_legend == list(bytes.fromhex(colour[1:]))).all(axis=2).sum() > 150
 
 
@@ -197,8 +279,9 @@ def test_a_bound_on_a_time_is_marked_in_its_figure():
     assert "upper bound" in chart.caption
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_pgfplots_figure_of_the_docs_compiles():
+    if not shutil.which("pdflatex") or subprocess.call(["kpsewhich", "pgfplots.sty"]):
+        pytest.skip("needs pdflatex and pgfplots")
     plan = planned(STUDY + THREE)
     write_figure(figures_of(plan)["rates_disk"], invented(plan), Store("mine"))
     picture = re.search(r"```latex\n(.*?)```", PAGE, re.S)[1]

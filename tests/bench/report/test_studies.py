@@ -34,6 +34,8 @@ sweep = { kind = "sweep", methods = "phi_fd", params.phi_fd.sigma = [0.1, 1] }
 cut = { kind = "cut", n = 10, define = { d = [0.1, 0.01], R = "0.3 + d/10" } }
 contrast = { kind = "contrast", cases = "inclusion", methods = "phi_fd", n = 16, define.K = [2, 9] }
 shifts = { kind = "shifts", n = 10, shifts = 3 }
+robustness = { kind = "robustness", cases = "random_shape", n = 16, samples = 2 }
+spectrum = { kind = "spectrum", n = 10, shifts = 2 }
 regions = { kind = "regions" }
 maps = { kind = "maps", n = 10, cases = ["segment", "disk", "sphere"] }
 timing = { kind = "timing", n = 10 }

@@ -8,15 +8,18 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from phifd._util import text
-from phifd.bench.analysis import overview, work_precision
+from phifd._util import files, text
+from phifd.bench.analysis import overview, robustness, stability, work_precision
 from phifd.bench.analysis.curves import Curve, by_case, by_study, curves, grouped
 from phifd.bench.analysis.paper import claims, reproduction
 from phifd.bench.analysis.rankings import rankings
 from phifd.bench.suite.kinds import Analysis
 from phifd.bench.suite.plan import Point
+from phifd.bench.suite.published import is_table
+from phifd.bench.suite.suite import PUBLISHED
 
 _REACHED_BY = {"all": "all", "half": "at least half of the"}
+_TIE = "Times tie if they are within 10%, or if the ranges of their repeats overlap."
 _MOST_NAMED = 3  # in the headlines: values that differ, or methods that are run alone
 
 
@@ -27,8 +30,9 @@ class Finding:
     text: str
     # The figures that show it, each by its study and its case. A case of None takes them all.
     figures: Sequence[tuple[str, str | None]] = ()
-    section: str = ""  # the part of the report that has its table
+    section: str = ""  # the id of the part of the report, or the row, that has its numbers
     headline: bool = False  # it answers the suite's question, so the report opens with it
+    items: Sequence[str] = ()  # a list that follows the text
 
 
 def findings(points: list[Point]) -> list[Finding]:
@@ -39,10 +43,20 @@ def findings(points: list[Point]) -> list[Finding]:
     narrow += [*_solvers(points), *_parallel(points), *_fits(points)]
     if broad:
         narrow = [replace(finding, headline=False) for finding in narrow]
-    found += broad + narrow
+    found += [*broad, *narrow, *_reliability(points)]
     if not any(finding.headline for finding in found):
         found[:3] = [replace(finding, headline=True) for finding in found[:3]]
+    for headline in (True, False):  # a tie is explained where the reader first meets one
+        for i, finding in enumerate(found):
+            if finding.headline is headline and " tie with " in finding.text:
+                found[i] = replace(finding, text=f"{finding.text} {_TIE}")
+                break
     return found
+
+
+def anchor(value: reproduction.Comparison) -> str:
+    """The id of a published value's row in the report."""
+    return f"value-{files.digest(value.name)[:8]}"
 
 
 def _incomplete(points: list[Point]) -> Iterator[Finding]:
@@ -53,25 +67,41 @@ def _incomplete(points: list[Point]) -> Iterator[Finding]:
 
 
 def _reproduced(points: list[Point]) -> Iterator[Finding]:
-    found = reproduction.compare(points)
+    for source, found in grouped(reproduction.compare(points), lambda one: one.source).items():
+        yield from _agreement(found, source)
+
+
+def _agreement(found: list[reproduction.Comparison], source: str) -> Iterator[Finding]:
+    """How far one source's values reproduce. That of the φ-FD paper has no name."""
     match, differ, other, absent = reproduction.tally(found).values()
     if not match + differ:
         return
-    if not differ:
-        said = "The paper reproduces" + (" as far as this suite repeats it" if absent else "")
-    elif differ <= 0.05 * match:
-        said = f"The paper reproduces, except for {text.counted(differ, 'value')}"
+    if differ > 0.05 * match:
+        said = f"These runs do not reproduce {f'the values of {source}' if source else 'the paper'}"
     else:
-        said = "These runs do not reproduce the paper"
+        said = f"The table of {source} reproduces" if source else "The paper reproduces"
+        if differ:
+            said += f", except for {text.counted(differ, 'value')}"
+        elif absent:
+            said += " as far as this suite repeats it"
+        if not source:
+            said += ", but only with settings that depart from its text"
     matches = sorted((one for one in found if one.verdict == reproduction.MATCH), key=_looseness)
     classes = Counter(f"{'' if one.point else 'orders '}within {one.within}" for one in matches)
     within = text.listed(f"{count} {words}" for words, count in classes.items())
     said += f". Of the {match + differ} published values that were compared, {match} match"
     said += f": {within}." if match else "."
-    rest = {"cannot be compared": other, "have no run in this suite": absent}
-    if remainder := text.listed(f"{count} {words}" for words, count in rest.items() if count):
-        said += f" Another {remainder}."
+    if absent:
+        said += f" This suite has no run for {absent} others."
     yield Finding(said, section="published", headline=True)
+
+    if not source:
+        departures = files.read_toml(PUBLISHED / "departures.toml")["departures"]
+        said = "The published numbers need these choices, where the text differs or is silent:"
+        yield Finding(said, headline=True, items=departures)
+    if other:
+        said = f"Of the published values, {other} cannot be compared. {_not_comparable(found)}"
+        yield Finding(said, section="published", headline=True)
 
     for one in [one for one in found if one.verdict == reproduction.DIFFERS][:_MOST_NAMED]:
         assert one.ours is not None
@@ -81,7 +111,18 @@ def _reproduced(points: list[Point]) -> Iterator[Finding]:
             f"{one.published:.{digits}g}, beyond the tolerance of {one.within}. "
         )
         said += f"The known cause is that {one.reason}." if one.reason else "No cause is known."
-        yield Finding(said, _figures(*filter(None, [one.curve])), "published", headline=True)
+        yield Finding(said, _figures(*filter(None, [one.curve])), anchor(one), headline=True)
+
+
+def _not_comparable(found: list[reproduction.Comparison]) -> str:
+    """A sentence for each reason, with its number of values."""
+    left = (one for one in found if one.verdict == reproduction.NOT_COMPARABLE)
+    sentences = []
+    reasons = grouped(left, lambda one: one.reason.partition("; fitted order")[0])
+    for reason, own in sorted(reasons.items(), key=lambda item: -len(item[1])):
+        whose = {f" of {one.label} on {one.row['case']}" for one in own}
+        sentences.append(f"For {len(own)}{whose.pop() if len(whose) == 1 else ''}, {reason}.")
+    return " ".join(sentences)
 
 
 def _looseness(one: reproduction.Comparison) -> tuple[bool, float]:
@@ -96,7 +137,7 @@ def _claims(points: list[Point]) -> Iterator[Finding]:
     count = text.counted(len(tested), "claim")
     said = [f"This suite tests {count} of the paper, and confirms {held or 'none'} in full."]
     said += [f"“{one.claim}” {one.verdict}." for one in tested if one.verdict != claims.HOLDS]
-    reproduces = any(point.series.published for point in points)
+    reproduces = any(p.series.published and not is_table(p.series.published) for p in points)
     yield Finding(" ".join(said), section="claims", headline=reproduces)
 
 
@@ -118,7 +159,7 @@ def _overviews(points: list[Point]) -> Iterator[Finding]:
         for group in overview.case_classes(found):
             results = "; ".join(
                 f"to {_power(error)}, "
-                + _fastest(group.mean_times(error), group.possibly_faster(error))
+                + _fastest(group.mean_times(error), group.possibly_faster(error), found)
                 for error in errors
             )
             said = f"On {text.listed(group.cases)} ({group.title}): {results}."
@@ -136,7 +177,7 @@ def _work_precision(points: list[Point]) -> Iterator[Finding]:
             if reached_by in _REACHED_BY:
                 scope += f", which {_REACHED_BY[reached_by]} {len(methods)} methods reach"
             doubts = [curve.label for curve in work_precision.possibly_faster(methods, error)]
-            result = _fastest(work_precision.times_to_error(methods, error), doubts)
+            result = _fastest(work_precision.times_to_error(methods, error), doubts, methods)
             yield Finding(
                 f"{scope}, {result}.",
                 [(study, case)],
@@ -144,12 +185,18 @@ def _work_precision(points: list[Point]) -> Iterator[Finding]:
             )
 
 
-def _fastest(times: list[work_precision.TimeToError], possibly_faster: list[str]) -> str:
-    """Such as "A and B tie with 0.2 s, though other grids might favour C"."""
+def _fastest(
+    times: list[work_precision.TimeToError], possibly_faster: list[str], found: list[Curve]
+) -> str:
+    """Such as "A and B tie with 0.2 to 0.3 s, though other grids might favour C"."""
     if not times:
-        return "no method reaches it on these grids"
-    names = [time.curve.label for time in work_precision.fastest(times)]
-    said = f"{text.listed(names)} {'tie' if len(names) > 1 else 'is fastest'} with {times[0]}"
+        climbs = any(curve.series.climbs for curve in found)
+        return f"no method reaches it {'within the budget' if climbs else 'on these grids'}"
+    tied = work_precision.fastest(times)
+    names = text.listed(time.curve.label for time in tied)
+    said = f"{names} {'tie' if tied[1:] else 'is fastest'} with {tied[0]}"
+    if str(tied[-1]) != str(tied[0]):
+        said = f"{said.removesuffix(' s')} to {tied[-1]}"
     if len(possibly_faster) > 2:
         possibly_faster = [f"{len(possibly_faster)} others"]
     if possibly_faster:
@@ -248,6 +295,13 @@ def _parallel(points: list[Point]) -> Iterator[Finding]:
             gain = serial["seconds.solve"] / parallel["seconds.solve"]
             said = f"{parallel['threads']} threads solve {gain:.2f} times as fast as one"
         yield Finding(f"{where}, {said}.", [(parallel.study.name, parallel["case"])])
+
+
+def _reliability(points: list[Point]) -> Iterator[Finding]:
+    for study, samples in grouped(robustness.samples(points), lambda s: s.curve.study.name).items():
+        yield Finding(robustness.verdict(samples), [(study, None)], headline=True)
+    for study, spectra in grouped(stability.spectra(points), lambda s: s.curve.study.name).items():
+        yield Finding(stability.verdict(spectra), [(study, None)])
 
 
 def _fits(points: list[Point]) -> Iterator[Finding]:

@@ -1,6 +1,6 @@
 """A chart as plain data, from which come the image, the page's plots and the pgfplots table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from matplotlib.figure import Figure as Canvas
@@ -17,7 +17,9 @@ class Style:
 
     colour: str
     marker: str  # Matplotlib's letter
-    variant: int = 0  # tells curves of one colour apart, by their dashes
+    dashes: tuple[float, ...] = ()  # strokes and gaps, in units of the line's width
+    hollow: bool = False
+    rank: int = 0  # its place in a legend
     method: Method | None = None  # that it stands for; a crowded chart is split by methods
 
 
@@ -37,6 +39,7 @@ class Trace:
     places: Sequence[str] = ()
     bounds: Sequence[tuple[float, float]] = ()  # at each x, a y that is only an upper bound
     steps: bool = False  # a staircase with no markers, each y holding up to the next x
+    unconverged: bool = False  # runs that gave up at y, which are marked in a band above the rest
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,11 @@ class Chart:
     title: str = ""  # such as "Convergence"; the report adds the number and the case
     overview: bool = False  # the report opens with it
 
+    @property
+    def headings(self) -> list[str]:
+        """What goes before each panel's title: "(a)", "(b)" and so on, if there are several."""
+        return [f"({letter(i)})" for i in range(len(self.panels))] if self.panels[1:] else [""]
+
 
 @dataclass(frozen=True)
 class Picture:
@@ -77,3 +85,14 @@ class Picture:
     caption: str
     canvas: Canvas
     data: dict[str, Floats]  # columns of the pgfplots table
+
+
+def letter(index: int) -> str:
+    """A panel's letter, in the figure and in its data. After z come aa, bb and so on."""
+    return chr(ord("a") + index % 26) * (1 + index // 26)
+
+
+def legend_of(panels: Iterable[Panel]) -> dict[str, Style]:
+    """The styles of our curves by their labels, in the order that all legends have."""
+    traces = [trace for panel in panels for trace in panel.traces if not trace.published]
+    return {t.label: t.style for t in sorted(traces, key=lambda trace: trace.style.rank)}

@@ -11,7 +11,11 @@ from phifd.errors import InputError
 
 TABLE_FILES = (
     *(f"{name}.csv" for name in TABLES),
-    *("errors.md", "errors.tex", "orders.md", "orders.tex"),
+    *(
+        f"{name}.{suffix}"
+        for name in ("errors", "comparison", "orders")
+        for suffix in ("md", "tex")
+    ),
 )
 
 

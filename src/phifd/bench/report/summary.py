@@ -33,7 +33,8 @@ def summarise(plan: Plan, points: list[Point], store: Store) -> tuple[str, bool]
     """The lines with which the workflow ends, and whether every run succeeded or was skipped."""
     statuses = Counter({point.setup.run.key: point["status"] for point in points}.values())
     lines = [f"Runs: {', '.join(f'{n} {status}' for status, n in statuses.items()) or 'none'}."]
-    lines += [finding.text for finding in findings(points) if finding.headline]
+    for finding in (finding for finding in findings(points) if finding.headline):
+        lines += [finding.text, *(f"- {item}" for item in finding.items)]
     checks = gate.checks(plan, points)
     lines += [
         f"Known shortfall in {c.name}: {c.detail}"

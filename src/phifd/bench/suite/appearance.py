@@ -10,6 +10,11 @@ from phifd.errors import InputError
 
 _COLUMNS = {"1": "88 mm", "2": "180 mm"}
 _INCHES = {"mm": 1 / 25.4, "cm": 1 / 2.54, "in": 1, "pt": 1 / 72.27}
+# Texts of earlier releases, which suite files may still use as keys of `labels`.
+_REWORDED = {
+    "factor of the winner's time": "factor of the least time",
+    "% of the races within it": "% of the problems within it",
+}
 
 
 def _width(value: object) -> float:
@@ -24,7 +29,8 @@ def _width(value: object) -> float:
 
 
 def _labels(value: object) -> dict[str, str]:
-    return schema.read(value, dict.fromkeys(files.table(value), schema.text))
+    given = schema.read(value, dict.fromkeys(files.table(value), schema.text))
+    return {_REWORDED.get(key, key): label for key, label in given.items()}
 
 
 @dataclass(frozen=True)

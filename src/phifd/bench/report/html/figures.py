@@ -4,18 +4,21 @@ import base64
 import io
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from phifd.bench.analysis.curves import grouped
 from phifd.bench.report.figures import compose
+from phifd.bench.report.html.tables import values_table
 from phifd.bench.report.model import Chart, Picture
 from phifd.bench.report.outputs import StudyFigure
-from phifd.bench.report.render.export import pgfplots_table
 from phifd.bench.report.render.figure import styled
-from phifd.bench.report.render.svg import SvgGroup, svg_groups
+from phifd.bench.report.render.svg import Plot, plots_of
 from phifd.bench.report.tables import FormattedTable
 from phifd.bench.suite.plan import Point
-from phifd.problem.case import load_case
+from phifd.shapes import load_case
+
+_WEBP = {"quality": 80, "method": 2}
 
 
 @dataclass(frozen=True)
@@ -29,9 +32,25 @@ class HtmlFigure:
     figure: StudyFigure | None = None  # None for one that only the page has
     tables: Sequence[FormattedTable] = ()
 
+    @cached_property
+    def series(self) -> dict[str, int]:
+        """A number for each curve, by its label."""
+        panels = self.made.panels if isinstance(self.made, Chart) else []
+        labels = dict.fromkeys(trace.label for panel in panels for trace in panel.traces)
+        return {label: number for number, label in enumerate(labels)}
+
     @property
-    def groups(self) -> list[SvgGroup]:
-        return svg_groups(self.made, self.name) if isinstance(self.made, Chart) else []
+    def groups(self) -> dict[str, list[Plot]]:
+        plots = plots_of(self.made, self.series) if isinstance(self.made, Chart) else []
+        return grouped(plots, lambda plot: plot.panel.group)
+
+    @property
+    def values(self) -> FormattedTable | None:
+        """A table of what a study's chart shows, unless its other tables have that."""
+        if isinstance(self.made, Chart) and self.figure and self.series:
+            lacking = not self.tables or self.figure.study.kind.compares_solvers
+            return values_table(self.made) if lacking else None
+        return None
 
     @property
     def image(self) -> str | None:
@@ -39,12 +58,8 @@ class HtmlFigure:
             return None
         image = io.BytesIO()
         with styled(self.figure.study.figure):
-            self.made.canvas.savefig(image, format="png", dpi=120)
-        return data_url(image.getvalue(), "image/png")
-
-    @property
-    def data(self) -> str:
-        return data_url(pgfplots_table(self.made), "text/plain;charset=utf-8")
+            self.made.canvas.savefig(image, format="webp", dpi=110, pil_kwargs=_WEBP)
+        return data_url(image.getvalue(), "image/webp")
 
 
 @dataclass(frozen=True)
@@ -106,6 +121,5 @@ class HtmlFigures:
         return self.all[-1]
 
 
-def data_url(content: str | bytes, kind: str = "text/csv;charset=utf-8") -> str:
-    raw = content.encode() if isinstance(content, str) else content
-    return f"data:{kind};base64,{base64.b64encode(raw).decode()}"
+def data_url(content: bytes, kind: str) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"

@@ -1,5 +1,7 @@
 """report.html: one file that holds its script, pictures and data, and asks the network nothing."""
 
+import io
+import zipfile
 from collections.abc import Iterable
 
 import jinja2
@@ -11,9 +13,13 @@ from phifd.bench.analysis.gate.checks import CheckOutcome
 from phifd.bench.analysis.paper import claims, reproduction
 from phifd.bench.analysis.saved import to_csv
 from phifd.bench.analysis.tables import TABLES
-from phifd.bench.report.findings import findings
+from phifd.bench.report.findings import anchor, findings
 from phifd.bench.report.html.figures import HtmlFigures, data_url
+from phifd.bench.report.html.tables import published_digest
+from phifd.bench.report.model import Chart, legend_of
 from phifd.bench.report.outputs import figures_of
+from phifd.bench.report.render import svg
+from phifd.bench.report.render.export import pgfplots_table
 from phifd.bench.report.studies.agreement import agreement
 from phifd.bench.report.studies.palette import Palette
 from phifd.bench.report.summary import failures
@@ -30,16 +36,6 @@ _FIRST_LISTED = (
 
 
 def write_page(plan: Plan, points: list[Point], store: Store) -> None:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"figure": text.figure, "download": data_url}
-    environment.filters |= {"listed": text.listed, "counted": text.counted}
-
     tables = {name: table.build(points) for name, table in TABLES.items()}
     comparisons = reproduction.compare(points)
     judged = [one for one in comparisons if one.within]
@@ -48,27 +44,71 @@ def write_page(plan: Plan, points: list[Point], store: Store) -> None:
     verdicts, checks = claims.verdicts(points), gate.checks(plan, points)
     records = {point.setup.run.key: point.record for point in points}.values()
     dates = sorted(record["date"][:10] for record in records if record.get("date"))
-    page = environment.get_template("report.html").render(
-        name=store.name,
-        description=plan.suite.description,
-        runs=len(records),
-        methods=len({point.setup.method.name for point in points}),
-        dates=" to ".join(dict.fromkeys(dates[:1] + dates[-1:])),
-        findings=findings(points),
-        figures=figures,
-        tested=[one for one in verdicts if one.verdict != claims.NOT_TESTED],
-        untested=[one for one in verdicts if one.verdict == claims.NOT_TESTED],
-        comparisons=sorted(comparisons, key=lambda one: _FIRST_LISTED.index(one.verdict)),
-        tally=reproduction.tally(comparisons),
-        held=sum(check.outcome is CheckOutcome.OK for check in checks),
-        known=[check for check in checks if check.outcome is CheckOutcome.KNOWN],
-        failed=[check for check in checks if check.outcome is CheckOutcome.FAILED],
-        not_run=[check for check in checks if check.outcome is CheckOutcome.NOT_RUN],
-        failures=failures(plan, points, store),
-        provenance=_provenance(points),
-        tables={f"{name}.csv": to_csv(table) for name, table in tables.items() if len(table)},
+    saved = {f"{name}.csv": to_csv(table) for name, table in tables.items() if len(table)}
+    drawn = {  # a picture's numbers are too many to mail
+        f"data/{shown.figure.name}.dat": pgfplots_table(shown.made)
+        for shown in figures.all
+        if shown.figure and isinstance(shown.made, Chart)
+    }
+    page = (
+        _environment()
+        .get_template("report.html")
+        .render(
+            name=store.name,
+            description=plan.suite.description,
+            runs=len(records),
+            methods=len({point.setup.method.name for point in points}),
+            dates=" to ".join(dict.fromkeys(dates[:1] + dates[-1:])),
+            findings=findings(points),
+            figures=figures,
+            tested=[one for one in verdicts if one.verdict != claims.NOT_TESTED],
+            untested=[one for one in verdicts if one.verdict == claims.NOT_TESTED],
+            comparisons=sorted(comparisons, key=lambda one: _FIRST_LISTED.index(one.verdict)),
+            digest=published_digest(comparisons),
+            tally=reproduction.tally(comparisons),
+            held=sum(check.outcome is CheckOutcome.OK for check in checks),
+            known=[check for check in checks if check.outcome is CheckOutcome.KNOWN],
+            failed=[check for check in checks if check.outcome is CheckOutcome.FAILED],
+            not_run=[check for check in checks if check.outcome is CheckOutcome.NOT_RUN],
+            failures=failures(plan, points, store),
+            provenance=_provenance(points),
+            tables=list(saved),
+            archive=data_url(_zipped(saved | drawn), "application/zip"),
+        )
     )
     files.write_text(store.results / "report.html", page)
+
+
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
+    environment.filters |= {"figure": text.figure, "listed": text.listed, "counted": text.counted}
+    markers: dict[str, str] = {}  # the ids of those that are used; the page ends with their shapes
+    environment.globals |= {
+        "anchor": anchor,
+        "legend_of": legend_of,
+        "FRAME": svg.FRAME,
+        "path": svg.path,
+        "markers": markers,
+        "marker_id": lambda marker: markers.setdefault(marker, f"m{len(markers)}"),
+        "marker_path": svg.marker_path,
+    }
+    return environment
+
+
+def _zipped(contents: dict[str, str]) -> bytes:
+    """An archive whose bytes depend on the contents alone."""
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, content in contents.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    return file.getvalue()
 
 
 def _provenance(points: list[Point]) -> dict[str, str]:

@@ -4,124 +4,114 @@ All lengths here are in points on the paper.
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.text import Text
-from matplotlib.transforms import Affine2D, Bbox
 
 from phifd._util.arrays import Floats
-from phifd.bench.analysis.curves import slope
 from phifd.bench.report.model import Trace
 
 _MARKER = 3.0  # the radius that a marker takes
+_DIGIT = 0.64  # the width of a digit in ems, in the widest of the usual fonts
+_CLEARLY = 1.3  # any other point is at least this many times as far from a note as its own
 _SAME_SLOPE = 0.15  # a triangle describes a curve whose slope differs by at most this fraction
-_AROUND = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (-1, 1), (1, -1))
+_AROUND = (
+    *((0, 1), (0, -1), (1, 0), (-1, 0)),
+    *((x * lean, y) for lean in (0.4, 0.85) for x in (1, -1) for y in (1, -1)),
+)
+
+
+@dataclass(frozen=True)
+class Label:
+    text: str
+    centre: Floats
 
 
 class Annotator:
-    """Writes on one panel, and remembers which places are taken."""
+    """Finds places on one panel, and remembers which are taken. A box is its two corners."""
 
-    def __init__(self, axes: Axes, traces: Sequence[Trace]) -> None:
-        self.axes, self.traces = axes, traces
-        self._from_pixels = Affine2D().scale(72 / axes.figure.dpi)
-        self._from_data = axes.transData + self._from_pixels
-        self._frame = axes.bbox.transformed(self._from_pixels).padded(-1.5)
-        self._taken: list[Bbox] = []
-        self.marks = [self._from_data.transform(np.column_stack([t.x, t.y])) for t in traces]
-        self._lines = [_sampled(marks) for marks in self.marks]
-        self._bars = [
-            _sampled(self._from_data.transform([(x, low), (x, high)]))
-            for trace in traces
-            for x, (low, high) in zip(trace.x, trace.spread, strict=False)
-        ]
+    def __init__(
+        self, traces: list[Trace], marks: list[Floats], bars: list[Floats], size: Floats, em: float
+    ) -> None:
+        self._traces, self._marks, self._bars, self._size, self._em = traces, marks, bars, size, em
+        self._ours = [i for i, trace in enumerate(traces) if not trace.published]
+        self._taken: list[Floats] = []
 
-    def notes(self, index: int) -> list[Text]:
-        """Write a trace's notes, the two ends first. One that finds no room is left out."""
-        trace, written = self.traces[index], []
-        if not any(trace.notes):
+    @cached_property
+    def _lines(self) -> list[Floats]:
+        return list(map(_sampled, self._marks))
+
+    @cached_property
+    def _ink(self) -> Floats:
+        return np.vstack([*self._lines, *map(_sampled, self._bars)])
+
+    def notes(self, index: int) -> list[Label]:
+        """A trace's notes, the two ends first. One with no unambiguous place is left out."""
+        notes, found = self._traces[index].notes, []
+        if not any(notes):
             return []
-        ours = [i for i, other in enumerate(self.traces) if not other.published]
-        marks = np.vstack([self.marks[i] for i in ours])
-        lines = np.vstack([*(self._lines[i] for i in ours), *self._bars])
-        for i in dict.fromkeys([0, len(trace.notes) - 1, *range(len(trace.notes))]):
-            text, half = self._text(trace.notes[i], trace.style.colour)
-            own = self.marks[index][i]
-            centres = [own + (half + _MARKER + 0.6) * way for way in _AROUND]
+        marks = np.vstack(self._marks)
+        for i in dict.fromkeys([0, len(notes) - 1, *range(len(notes))]):
+            own, half = self._marks[index][i], self._half(notes[i])
+            others = marks[np.linalg.norm(marks - own, axis=1) > 1]
             free = [
                 box
-                for box in (Bbox([centre - half, centre + half]) for centre in centres)
-                if self._is_free(box) and not box.padded(_MARKER).count_contains(marks)
+                for centre in own + (half + _MARKER + 0.6) * np.array(_AROUND)
+                if notes[i]
+                and self._is_free(box := np.array([centre - half, centre + half]))
+                and not len(_within(others, box, _MARKER))
+                and _gap(centre[None], others) > _CLEARLY * np.linalg.norm(centre - own)
             ]
             if free:
-                self._put(text, min(free, key=lambda box: box.count_contains(lines)))
-                written.append(text)
-            else:
-                text.remove()
-        return written
+                self._taken.append(min(free, key=lambda box: len(_within(self._ink, box))))
+                found.append(Label(notes[i], self._taken[-1].mean(axis=0)))
+        return found
 
-    def triangles(self, slopes: Sequence[float]) -> None:
-        """Draw a triangle for each of the slopes that some curve has."""
+    def triangles(self, steps: Mapping[float, Floats]) -> Iterator[tuple[Floats, Label]]:
+        """A triangle for each slope that some curve has. `steps` gives each slope's direction."""
         described: dict[float, dict[int, Floats]] = {}
-        for i, trace in enumerate(self.traces):
-            if not trace.published and (found := _finest_stretch(trace, slopes)):
-                value, stretch = found
-                described.setdefault(value, {})[i] = _sampled(self.marks[i][stretch])
+        for i in self._ours:
+            if found := _finest_stretch(self._traces[i], list(steps)):
+                described.setdefault(found[0], {})[i] = _sampled(self._marks[i][found[1]])
         for value, curves in sorted(described.items(), key=lambda item: len(item[1])):
-            self._triangle(value, curves)
+            text, (run, rise) = f"{abs(value):.3g}", steps[value]
+            width = min(0.17 * self._size[0], 0.2 * self._size[1] * abs(run / rise))
+            places = _beside([*curves.values()], width / run * steps[value], self._half(text))
+            places = (place for place in places if self._fits(*place))
+            if first := next(places, None):
+                # It should not seem to describe a curve of another slope.
+                clear = (p for p in itertools.chain([first], places) if self._nearest(p) in curves)
+                corners, label = next(clear, first)
+                self._taken += [_around(corners), label]
+                yield corners, Label(text, label.mean(axis=0))
 
-    def _triangle(self, value: float, curves: dict[int, Floats]) -> None:
-        text, half = self._text(f"{abs(value):.3g}", "0.25")
-        run, rise = np.diff(self._from_data.transform([(1, 1), (2, 2**value)]), axis=0)[0]
-        width = min(0.17 * self._frame.width, 0.2 * self._frame.height * abs(run / rise))
-        step = np.array([width, width * rise / run])
-        places = (place for place in _beside([*curves.values()], step, half) if self._fits(*place))
-        first = next(places, None)
-        if first is None:
-            text.remove()
-            return
-        # It should not seem to describe a curve of another slope.
-        clear = (p for p in itertools.chain([first], places) if self._nearest(p[0]) in curves)
-        corners, label = next(clear, first)
-        x, y = self._from_data.inverted().transform(corners).T
-        self.axes.fill(x, y, fill=False, edgecolor="0.35", linewidth=0.6, label=text.get_text())
-        self._taken.append(_around(corners))
-        self._put(text, label)
-
-    def _fits(self, corners: Floats, label: Bbox) -> bool:
+    def _fits(self, corners: Floats, label: Floats) -> bool:
         """Whether a triangle and its label would touch nothing."""
-        whole = Bbox.union([label, _around(corners)])
-        if not self._is_free(whole):
+        whole = _around(np.vstack([corners, label]))
+        if not self._is_free(whole) or len(_within(self._ink, label, 2)):
             return False
-        lines = np.vstack([*self._lines, *self._bars])
-        near = lines[((lines > whole.p0 - 6) & (lines < whole.p1 + 6)).all(axis=1)]
         outline = _sampled(np.vstack([corners, corners[:1]]))
-        return _gap(outline, near) > _MARKER + 1 and not label.padded(2).count_contains(near)
+        return _gap(outline, _within(self._ink, whole, 6)) > _MARKER + 1
 
-    def _nearest(self, corners: Floats) -> int:
+    def _nearest(self, place: tuple[Floats, Floats]) -> int:
         """The index of the trace that lies nearest to a triangle's hypotenuse."""
-        middle = corners[::2].mean(axis=0, keepdims=True)
-        ours = [i for i, trace in enumerate(self.traces) if not trace.published]
-        return min(ours, key=lambda i: _gap(middle, self._lines[i]))
+        middle = place[0][::2].mean(axis=0, keepdims=True)
+        return min(self._ours, key=lambda i: _gap(middle, self._lines[i]))
 
-    def _text(self, words: str, colour: str) -> tuple[Text, Floats]:
-        """A text that is yet to be put somewhere, and half its size."""
-        x, y = self.axes.viewLim.p0
-        text = self.axes.text(x, y, words, color=colour, size="small", ha="center", va="center")
-        box = text.get_window_extent().transformed(self._from_pixels)
-        return text, np.array(box.size) / 2 + 0.5
+    def _half(self, text: str) -> Floats:
+        return np.array([_DIGIT * len(text), 1]) * self._em / 2 + 0.5
 
-    def _put(self, text: Text, box: Bbox) -> None:
-        text.set_position(tuple(self._from_data.inverted().transform((box.p0 + box.p1) / 2)))
-        self._taken.append(box)
-
-    def _is_free(self, box: Bbox) -> bool:
-        inside = self._frame.contains(*box.p0) and self._frame.contains(*box.p1)
-        return inside and not any(map(box.overlaps, self._taken))
+    def _is_free(self, box: Floats) -> bool:
+        inside = (box[0] > 1.5).all() and (box[1] < self._size - 1.5).all()
+        overlaps = (
+            (box[0] < other[1]).all() and (other[0] < box[1]).all() for other in self._taken
+        )
+        return bool(inside) and not any(overlaps)
 
 
-def _beside(stretches: list[Floats], step: Floats, half: Floats) -> Iterator[tuple[Floats, Bbox]]:
+def _beside(stretches: list[Floats], step: Floats, half: Floats) -> Iterator[tuple[Floats, Floats]]:
     """Places for a triangle, nearest first: its corners, and the box of its label.
 
     `step` is its hypotenuse, and `half` is half the size of the label.
@@ -135,20 +125,21 @@ def _beside(stretches: list[Floats], step: Floats, half: Floats) -> Iterator[tup
         near, far = (low, high) if side > 0 else (high, low)
         corner = np.array([far[0], near[1]])
         centre = corner[0] + np.sign(far[0] - near[0]) * (half[0] + 1.5), middle[1]
-        yield np.array([near, corner, far]), Bbox([centre - half, centre + half])
+        yield np.array([near, corner, far]), np.array([centre - half, centre + half])
 
 
 def _finest_stretch(trace: Trace, slopes: Sequence[float]) -> tuple[float, slice] | None:
     """The last three points in a row that have one of the slopes, with no sharp bend between."""
-    for start in range(max(len(trace.x) - 3, 0), -1, -1) if slopes else ():
-        stretch = slice(start, start + 3)
-        x, y = trace.x[stretch], trace.y[stretch]
-        whole = slope(x, y)
-        if whole is not None:
+    if not slopes:
+        return None
+    x, y = np.log(trace.x), np.log(trace.y)
+    for start in range(max(len(x) - 3, 0), -1, -1):
+        end = min(start + 2, len(x) - 1)
+        if x[start] not in (x[end], x[min(start + 1, end)]):
+            first, whole = ((y[i] - y[start]) / (x[i] - x[start]) for i in (start + 1, end))
             nearest = slopes[int(np.argmin(np.abs(np.subtract(slopes, whole))))]
-            bend = (slope(x[:2], y[:2]) or 0) - whole
-            if max(abs(whole - nearest), abs(bend) / 2) <= _SAME_SLOPE * abs(nearest):
-                return nearest, stretch
+            if max(abs(whole - nearest), abs(first - whole) / 2) <= _SAME_SLOPE * abs(nearest):
+                return nearest, slice(start, end + 1)
     return None
 
 
@@ -159,8 +150,12 @@ def _sampled(corners: Floats) -> Floats:
     return np.column_stack([np.interp(at, reach, coordinate) for coordinate in corners.T])
 
 
-def _around(points: Floats) -> Bbox:
-    return Bbox([points.min(axis=0), points.max(axis=0)])
+def _around(points: Floats) -> Floats:
+    return np.array([points.min(axis=0), points.max(axis=0)])
+
+
+def _within(points: Floats, box: Floats, margin: float = 0) -> Floats:
+    return points[((points > box[0] - margin) & (points < box[1] + margin)).all(axis=1)]
 
 
 def _gap(these: Floats, those: Floats) -> float:

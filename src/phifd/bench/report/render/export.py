@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib.figure import Figure as Canvas
 
 from phifd._util import files
-from phifd.bench.report.model import Chart, Picture
+from phifd.bench.report.model import Chart, Picture, letter
 
 _ASCII = {"φ": "phi", "σ": "sigma", "γ": "gamma", "∞": "inf"}
 
@@ -29,10 +29,10 @@ def pgfplots_table(made: Chart | Picture) -> str:
         columns += made.data.items()
     else:
         for i, panel in enumerate(made.panels):
-            letter = chr(ord("a") + i % 26) * (1 + i // 26)  # after z come aa, bb, ...
-            notes.append(f"{letter}: x is {panel.x_label}, y is {panel.y_label}. {panel.title}")
+            notes.append(f"{letter(i)}: x is {panel.x_label}, y is {panel.y_label}. {panel.title}")
             for trace in panel.traces:
-                name = f"{letter} {trace.label}" + (" published" if trace.published else "")
+                name = f"{letter(i)} {trace.label}" + (" published" if trace.published else "")
+                name += " unconverged" if trace.unconverged else ""
                 columns += [(f"{name} x", trace.x), (f"{name} y", trace.y)]
     rows = itertools.zip_longest(*(values for _, values in columns), fillvalue=float("nan"))
     lines = [

@@ -1,172 +1,151 @@
 """One panel on Matplotlib's axes: first its frame, and once that has its size, what is in it."""
 
-import math
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import matplotlib
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
+from matplotlib.markers import TICKDOWN, TICKLEFT, TICKRIGHT, TICKUP
+from matplotlib.patches import Polygon, Rectangle
+from matplotlib.transforms import Affine2D
 
-from phifd.bench.report.model import Panel, Style, Trace
-from phifd.bench.report.render.annotations import Annotator
+from phifd._util.arrays import Floats
+from phifd.bench.report.escape import wrapped
+from phifd.bench.report.model import Panel, Style
+from phifd.bench.report.render.annotations import Label
+from phifd.bench.report.render.layout import MARKER_SIZES, SMALL, lay_out
+from phifd.bench.report.render.scales import Scale, Tick
 
-DASHES = ((), (4, 1.6), (5, 1.4, 1, 1.4), (1, 1.4))  # by variant, in units of the line's width
-FAINT: Any = {"alpha": 0.22, "markersize": 9, "markeredgewidth": 0, "linewidth": 3.2}
-_GUIDE: Any = {"color": "0.45", "linewidth": 0.7, "linestyle": ":"}
-_ARROW: Any = {
-    "marker": [(0, 0), (0, -1), (-0.22, -0.68), (0, -1), (0.22, -0.68), (0, -1)],
-    "markersize": 22,
-    "markeredgewidth": 0.9,
-    "markerfacecolor": "none",
-    "clip_on": False,
-}
-_COINCIDE = 2.0  # points; a marker this near another would be hidden by it
-_RIM = 2.4  # points by which a marker is wider than the one that lies on it
+FAINT: Any = {"alpha": 0.22, "markersize": 8, "markeredgewidth": 0, "linewidth": 3.2}
+_GUIDE: Any = {"linewidth": 0.7, "linestyle": ":"}
+_RAISED = str.maketrans("−0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_LONGEST_CATEGORY = 24  # characters in a line
 
 
-def frame(axes: Axes, panel: Panel, inches: tuple[float, float]) -> None:
-    """The titles, limits and ticks of a panel that has about this much room."""
-    axes.set(xlabel=panel.x_label, ylabel=panel.y_label, title=panel.title)
+def frame(
+    axes: Axes, panel: Panel, scales: tuple[Scale, Scale], inches: tuple[float, float]
+) -> float:
+    """Set the titles, limits and ticks of a panel that has about this much room.
+
+    Gives the height, in ems, that its texts need beyond that room.
+    """
+    ems = 72 * np.array(inches) / matplotlib.rcParams["font.size"]
+    across, up = (ems - (5, 4)) / 0.56
+    texts = {"title": wrapped(panel.title, across), "xlabel": wrapped(panel.x_label, across)}
+    axes.set(ylabel=wrapped(panel.y_label, up), **texts)
+    extra = 1.2 * (bool(panel.title) + sum(text.count("\n") for text in texts.values()))
     if not panel.traces:
         axes.set(xticks=[], yticks=[])
-        axes.text(0.5, 0.5, "no results", ha="center", color="0.4", transform=axes.transAxes)
-        return
-    xs, ys = [*panel.x_guides], [*panel.y_guides]
-    for trace in panel.traces:
-        xs += trace.x
-        ys += [*trace.y, *(end for bar in trace.spread for end in bar)]
-    pad = 0.1 if any(any(t.notes) or t.bounds for t in panel.traces) else 0.06
-    axes.set_xscale("log" if panel.log_x else "linear")
-    axes.set_yscale("log" if panel.log_y else "linear")
-    axes.set_xlim(_limits(xs, panel.log_x, pad, pad))
-    if panel.log_y:
-        axes.set_ylim(_limits(ys, True, 0.12 if panel.slopes else pad, pad))
-    else:
-        axes.set_ylim(_limits([0, *ys], False, pad if min(ys) < 0 else 0, pad))
-
-    ems = 72 * np.array(inches) / matplotlib.rcParams["font.size"]
-    if names := panel.categories:
-        axes.set_xlim(-0.6, len(names) - 0.4)
-        room = (ems[0] - 5) / len(names)
-        turn = 0 if room > 0.6 * max(map(len, names)) else 40 if room > 2.6 else 90
-        slant: Any = {"ha": "right", "rotation_mode": "anchor", "rotation": turn} if turn else {}
-        slant |= {"va": "center"} if turn == 90 else {}
-        axes.set_xticks(range(len(names)), names, fontsize="small", **slant)
-    else:
-        _ticks(axes.xaxis, (ems[0] - 5) / 4.3)
-    _ticks(axes.yaxis, (ems[1] - 4) / 2.4)
+        return extra
+    x, y = scales
+    axes.set(xscale="log" if x.log else "linear", yscale="log" if y.log else "linear")
+    axes.set(xlim=(x.low, x.high), ylim=(y.low, y.high))
+    _ticks(axes.yaxis, y, (ems[1] - 4) / 2.4)
+    if not panel.categories:
+        _ticks(axes.xaxis, x, (ems[0] - 5) / 4.3)
+        return extra
+    names = [wrapped(name, _LONGEST_CATEGORY) for name in panel.categories]
+    longest = min(max(map(len, names)), _LONGEST_CATEGORY)
+    room = (ems[0] - 5) / len(names)
+    turn = 0 if room > 0.6 * longest else 40 if room > 2.6 else 90
+    slant: Any = {"ha": "right", "rotation_mode": "anchor", "rotation": turn} if turn else {}
+    slant |= {"va": "center"} if turn == 90 else {}
+    axes.set_xticks(range(len(names)), names, fontsize="small", **slant)
+    return extra + 0.4 * longest
 
 
-def fill(axes: Axes, panel: Panel) -> list[list[Artist]]:
-    """Draw the traces, and give the artists of each. The layout must not change after this."""
-    axes.set_autoscale_on(False)
-    for x in panel.x_guides:
-        axes.axvline(x, **_GUIDE)
-    for y in panel.y_guides:
-        axes.axhline(y, **_GUIDE)
-    annotator = Annotator(axes, panel.traces)
-    artists = [
-        _trace(axes, trace, *_stacking(i, panel.traces, annotator))
-        for i, trace in enumerate(panel.traces)
-    ]
-    for i, own in enumerate(artists):
-        own += annotator.notes(i)
-    annotator.triangles(panel.slopes)
-    return artists
+def fill(axes: Axes, panel: Panel, scales: tuple[Scale, Scale]) -> None:
+    """Draw what lies inside the frame, whose size must not change after this."""
+    size = np.array(axes.bbox.size) * 72 / axes.figure.dpi
+    layout = lay_out(panel, scales, size, SMALL * matplotlib.rcParams["font.size"])
+    in_points: Any = {"transform": Affine2D().scale(*(1 / size)) + axes.transAxes}
+
+    def line(points: Floats, **style: Any) -> None:
+        axes.add_artist(Line2D(*points.T, **style, **in_points))
+
+    def write(label: Label, colour: str) -> None:
+        x, y = label.centre
+        axes.text(
+            x, y, label.text, color=colour, size="small", ha="center", va="center", **in_points
+        )
+
+    if layout.band:
+        corner = 0, size[1] - layout.band
+        axes.add_artist(Rectangle(corner, size[0], layout.band, color="0.92", **in_points))
+    for heading in layout.headings:
+        write(heading, "0.3")
+    for guide in layout.guides:
+        line(guide, color="0.45", **_GUIDE)
+    for layer in layout.layers:
+        trace, style = layer.trace, line_style(layer.trace.style)
+        colour = trace.style.colour
+        if trace.published:
+            line(layer.marks, color=colour, marker=trace.style.marker, zorder=1.8, **FAINT)
+            continue
+        if trace.joined:
+            line(layer.line, **style | {"marker": ""})
+        if not trace.steps:
+            width = style["markersize"] * (1 if trace.joined or trace.unconverged else 0.65)
+            line(
+                layer.marks,
+                **style | {"linestyle": "", "markersize": width + 2 * layer.rim},
+                zorder=2.1,
+            )
+        for stroke in layer.strokes:
+            line(stroke, color=colour, linewidth=0.8, clip_on=False)
+        for guide in layer.guides:
+            line(guide, color=colour, **_GUIDE)
+        for note in layer.notes:
+            write(note, colour)
+    for corners, label in layout.triangles:
+        edge: Any = {"fill": False, "edgecolor": "0.35", "linewidth": 0.6}
+        axes.add_artist(Polygon(corners, label=label.text, **edge, **in_points))
+        write(label, "0.25")
 
 
 def line_style(style: Style) -> dict[str, Any]:
-    """A style as the keywords of Matplotlib's `plot`."""
-    dashes = DASHES[style.variant % len(DASHES)]
+    """A style as the keywords of Matplotlib's `Line2D`."""
     return {
         "color": style.colour,
         "marker": style.marker,
-        "linestyle": (0, dashes) if dashes else "-",
-        "markerfacecolor": "white" if style.variant % 2 else style.colour,
+        "markersize": matplotlib.rcParams["lines.markersize"] * MARKER_SIZES.get(style.marker, 1),
+        "linestyle": (0, style.dashes) if style.dashes else "-",
+        "markerfacecolor": "white" if style.hollow else style.colour,
     }
 
 
-def _stacking(index: int, traces: Sequence[Trace], annotator: Annotator) -> tuple[int, int]:
-    """How many of the curves that coincide with this one lie under it, and how many over it."""
-
-    def coincides(other: int) -> bool:
-        if traces[other].published or other == index or not traces[other].joined:
-            return False
-        ours, theirs = annotator.marks[index], annotator.marks[other]
-        gaps = np.linalg.norm(ours[:, None] - theirs, axis=2)
-        return bool(np.sum(gaps < _COINCIDE) >= min(2, *gaps.shape))  # more than a crossing
-
-    others = list(filter(coincides, range(len(traces))))
-    return sum(other < index for other in others), sum(other > index for other in others)
+def _ticks(axis: Axis, scale: Scale, room: float) -> None:
+    ticks = scale.ticks(room)
+    axis.set_ticks([tick.value for tick in ticks], list(map(_tick_text, ticks)))
+    axis.set_ticks([], minor=True)
+    if scale.log and scale.high < 1e7 * scale.low:
+        _minor_ticks(axis, scale.fraction(scale.multiples(range(1, 10))))
 
 
-def _trace(axes: Axes, trace: Trace, under: int, over: int) -> list[Artist]:
-    """Where curves coincide, each lower marker shows as a rim, and each upper line has gaps."""
-    style, colour = line_style(trace.style), trace.style.colour
-    if trace.published:
-        style |= FAINT | {"linestyle": "-", "markerfacecolor": colour, "zorder": 1.8}
-        return [*axes.plot(trace.x, trace.y, **style)]
-    drawn: list[Artist] = []
-    if trace.joined:
-        line: dict[str, Any] = style | {
-            "marker": "",
-            "drawstyle": "steps-post" if trace.steps else "default",
-        }
-        if under and not trace.style.variant:
-            shown = (over + 1) / (under + over + 1)
-            line["linestyle"] = 0, (9 * shown, 9 * (1 - shown))
-        drawn += axes.plot(trace.x, trace.y, **line)
-    if not trace.steps:
-        size = matplotlib.rcParams["lines.markersize"]
-        size = size + _RIM * over**0.8 if trace.joined else 0.65 * size
-        marks = {"linestyle": "", "markersize": size, "markeredgewidth": 0.7, "zorder": 2.1}
-        drawn += axes.plot(trace.x, trace.y, **style | marks)
-    if trace.spread:
-        low, high = zip(*trace.spread, strict=True)
-        drawn.append(axes.vlines(trace.x, low, high, colors=colour, linewidth=0.8))
-    for x, y in trace.bounds:
-        source = trace.x[int(np.argmin(np.abs(np.subtract(trace.y, y))))]
-        drawn += axes.plot([source, x], [y, y], **_GUIDE | {"color": colour})
-        drawn += axes.plot(x, y, color=colour, **_ARROW)
-    return drawn
+def _tick_text(tick: Tick) -> str:
+    """Matplotlib's own font has raised digits. Others need its typesetter, which is slow."""
+    if not tick.exponent or FontProperties().get_name() == "DejaVu Sans":
+        return tick.text + tick.exponent.translate(_RAISED)
+    formula = f"{tick.text}^{{{tick.exponent}}}".replace("×", r"{\times}").replace("−", "-")
+    return rf"$\mathdefault{{{formula}}}$"
 
 
-def _limits(values: Sequence[float], log: bool, below: float, above: float) -> tuple[float, float]:
-    scaled = np.log10([value for value in values if value > 0]) if log else np.array(values)
-    low, high = scaled.min(), scaled.max()
-    lack = (0.3 if log else 1e-9) - (high - low)
-    if lack > 0:  # flat curves should look flat
-        low, high = low - lack / 2, high + lack / 2
-    low, high = low - below * (high - low), high + above * (high - low)
-    return (10**low, 10**high) if log else (low, high)
-
-
-def _ticks(axis: Axis, room: float) -> None:
-    """Round values, thinned so that their labels stay apart where `room` of them would fit."""
-    if axis.get_scale() != "log":
-        axis.set_major_locator(MaxNLocator(min(max(int(room), 2), 6), steps=[1, 2, 5, 10]))
-        return
-    low, high = axis.get_view_interval()
-    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)))
-    for steps in ((1,), (1, 3), (1, 2, 5), (1, 1.5, 2, 3, 4, 6, 8)):
-        values = [step * 10**power for power in powers for step in steps]
-        values = [value for value in values if low <= value <= high]
-        if len(values) > 2 or (len(values) == 2 and room < 4):
-            break
-    kept = values[:1]
-    for value in values:
-        if math.log(value / kept[-1]) >= math.log(high / low) / max(room, 2):
-            kept.append(value)
-    plain = kept[0] >= 1e-3 and kept[-1] <= 1e4
-    axis.set_ticks(kept, [f"{value:g}" if plain else _power_of_ten(value) for value in kept])
-    axis.set_minor_formatter(NullFormatter())
-
-
-def _power_of_ten(value: float) -> str:
-    mantissa, exponent = f"{value:.1e}".split("e")
-    factor = "" if mantissa == "1.0" else rf"{float(mantissa):g}{{\times}}"
-    return rf"$\mathdefault{{{factor}10^{{{int(exponent)}}}}}$"
+def _minor_ticks(axis: Axis, along: Floats) -> None:
+    """One line of markers. Matplotlib's own ticks are five artists each, and slow to draw."""
+    upright = axis is axis.axes.yaxis
+    name, settings = "ytick" if upright else "xtick", cast(Any, matplotlib.rcParams)
+    outward, inward = (TICKLEFT, TICKRIGHT) if upright else (TICKDOWN, TICKUP)
+    marks = Line2D(*((0 * along, along) if upright else (along, 0 * along)), linestyle="")
+    marks.set(
+        marker=inward if settings[f"{name}.direction"] == "in" else outward,
+        markersize=settings[f"{name}.minor.size"],
+        markeredgewidth=settings[f"{name}.minor.width"],
+        color=settings[f"{name}.color"],
+        transform=axis.axes.transAxes,
+        clip_on=False,
+        in_layout=False,
+    )
+    axis.axes.add_artist(marks)

@@ -1,150 +1,107 @@
-"""A chart for the page: an SVG of each panel, with what hovering and the legend need."""
+"""A chart's panels for the page: the coordinates and texts that the template plot.html fills in.
 
-import io
-import re
+The page's plots are written without Matplotlib, so they are small, and take their colours from the
+page's theme. They share their scales and their layout with the printed figure.
+"""
+
+import textwrap
 from dataclasses import dataclass
 from typing import Any
 
-import matplotlib
 import numpy as np
-from markupsafe import Markup
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure as Canvas
 from matplotlib.markers import MarkerStyle
 from matplotlib.transforms import Affine2D
 
-from phifd.bench.analysis.curves import grouped
-from phifd.bench.report.model import Chart, Panel, Trace
-from phifd.bench.report.render.figure import styled, worded
-from phifd.bench.report.render.panel import DASHES, fill, frame
-from phifd.bench.suite.appearance import Appearance
+from phifd._util.arrays import Floats
+from phifd.bench.report.model import Chart, Panel
+from phifd.bench.report.render.layout import MARKER_SIZES, SMALL, Layer, Layout, lay_out
+from phifd.bench.report.render.scales import Scale, Tick, scales_of
 
-_WIDTH, _HEIGHT = 3.6, 3.05  # inches; a phone shows that at about its true size
-_ON_SCREEN: Any = {
-    "svg.fonttype": "none",
-    "font.size": 9.5,
-    "figure.dpi": 72,  # so that Matplotlib's pixels are the SVG's units
-    "figure.frameon": False,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-}
+FRAME = 200, 164  # in points; a phone shows that at about its true size
+_EM = 9.5
+_MARKER = 4.8
+_LINE = 40  # the characters that fit across the frame
 
 
 @dataclass(frozen=True)
-class SvgPanel:
-    svg: Markup
-    description: str
+class Plot:
+    """A panel as the page draws it."""
+
+    panel: Panel
+    heading: str
+    x_ticks: list[tuple[float, Tick]]  # each after its place along the axis
+    y_ticks: list[tuple[float, Tick]]
+    turn: int  # of the names of categories, in degrees
+    y_label: list[str]  # its lines
+    left: float  # how far from the frame that label stands
+    below: float  # the room under the frame
+    layout: Layout
     data: dict[str, Any]  # for report.js
 
 
-@dataclass(frozen=True)
-class LegendEntry:
-    """An entry of a legend, with its line and marker in SVG's terms."""
-
-    series: int
-    label: str
-    colour: str
-    dashes: str
-    marker: str
-    hollow: bool
+def plots_of(chart: Chart, series: dict[str, int]) -> list[Plot]:
+    """The chart's panels. `series` numbers the curves by their labels."""
+    each = zip(chart.panels, chart.headings, scales_of(chart.panels), strict=True)
+    return [_plot(*parts, series) for parts in each]
 
 
-@dataclass(frozen=True)
-class SvgGroup:
-    """The panels that have one heading and one legend."""
-
-    heading: str
-    plots: list[SvgPanel]
-    keys: list[LegendEntry]
-    has_published: bool
+def path(*lines: Floats) -> str:
+    """Broken lines as an SVG path. The page's y runs down from the frame's lower edge."""
+    return "".join("M" + " ".join(f"{x:.1f} {-y:.1f}" for x, y in ln.tolist()) for ln in lines)
 
 
-def svg_groups(chart: Chart, name: str) -> list[SvgGroup]:
-    """The chart's panels and legends. `name` keeps its SVG ids apart from other charts'."""
-    labels = dict.fromkeys(trace.label for panel in chart.panels for trace in panel.traces)
-    series = {label: number for number, label in enumerate(labels)}
-    found = []
-    for heading, panels in grouped(chart.panels, lambda panel: panel.group).items():
-        traces = [trace for panel in panels for trace in panel.traces]
-        keys = {t.label: _legend_entry(t, series[t.label]) for t in traces if not t.published}
-        plots = [_svg_panel(p, series, f"{name} {heading} {i}") for i, p in enumerate(panels)]
-        found.append(SvgGroup(heading, plots, [*keys.values()], any(t.published for t in traces)))
-    return found
-
-
-def _svg_panel(panel: Panel, series: dict[str, int], salt: str) -> SvgPanel:
-    with styled(Appearance()), matplotlib.rc_context(_ON_SCREEN | {"svg.hashsalt": salt}):
-        canvas = Canvas((_WIDTH, _HEIGHT))
-        axes, shown = canvas.add_subplot(), worded(panel, {})
-        frame(axes, shown, (_WIDTH, _HEIGHT))
-        axes.minorticks_off()
-        # Fixed margins keep the panels of a row in line, and take far less time than a layout.
-        below = 0.5
-        if panel.categories:
-            names = axes.get_xticklabels()
-            below = 0.2 + max(name.get_window_extent().height for name in names) / canvas.dpi
-        height = _HEIGHT - 0.5 + below
-        canvas.set_figheight(height)
-        axes.set_position((0.205, below / height, 0.765, (_HEIGHT - 0.78) / height))
-        for trace, artists in zip(panel.traces, fill(axes, shown), strict=True):
-            gid = f"series{series[trace.label]}" + (" published" if trace.published else "")
-            for artist in artists:
-                artist.set_gid(gid)
-        file = io.StringIO()
-        canvas.savefig(file, format="svg")
-    data = {
-        "title": panel.title,
-        "x": panel.x_label,
-        "y": panel.y_label,
-        "traces": [_hover(t, series[t.label], panel, axes) for t in panel.traces],
-    }
-    description = " ".join(
-        filter(None, [panel.y_label, panel.x_label and "against", panel.x_label])
-    )
-    return SvgPanel(_inline(file.getvalue()), description, data)
-
-
-def _inline(document: str) -> Markup:
-    """Matplotlib's SVG, which has escaped all text, as an element to put inside the page."""
-    start = re.search(r'<svg [^>]*(viewBox="[^"]*")[^>]*>', document)
-    assert start
-    body = re.sub(r"<(metadata|style)\b.*?</\1>", "", document[start.end() :], flags=re.S)
-    body = re.sub(r'<g id="series(\d+)([^"]*)"', r'<g data-series="\1" class="\2"', body)
-    body = re.sub(r'<g id="[^"]*"', "<g", body)
-    body = re.sub(r"<[^>]*>", lambda tag: _shorter(tag[0]), re.sub(r">\s*\n\s*<", "><", body))
-    return Markup(f"<svg {start[1]}>{body}")
-
-
-def _shorter(tag: str) -> str:
-    tag = re.sub(r"font-family: [^;\"]*;?", "", tag)  # the page's own serves
-    return " ".join(re.sub(r"(\.\d\d\d)\d+", r"\1", tag).split())
-
-
-def _hover(trace: Trace, series: int, panel: Panel, axes: Axes) -> dict[str, Any]:
-    """Each point as its position in the SVG, its place in the study, and its x and y as text."""
-    left, up = axes.transData.transform(np.column_stack([trace.x, trace.y])).T
-    xs = [panel.categories[round(x)] if panel.categories else _number(x) for x in trace.x]
-    ys = list(map(_number, trace.y))
-    down = axes.figure.bbox.height - up
-    columns = left.round(1).tolist(), down.round(1).tolist(), trace.places or xs, xs, ys
-    return {
-        "series": series,
-        "label": trace.label,
-        "colour": trace.style.colour,
-        "published": trace.published,
-        "points": list(zip(*columns, strict=True)),
-    }
+def marker_path(marker: str) -> str:
+    shape = MarkerStyle(marker)
+    outline = shape.get_path().transformed(shape.get_transform())
+    size = _MARKER * MARKER_SIZES.get(marker, 1)
+    # It is flattened at a large size, at which a circle gets enough corners.
+    parts = outline.to_polygons(Affine2D().scale(20), closed_only=False)
+    return path(*(np.asarray(part) * size / 20 for part in parts))
 
 
 def _number(value: float) -> str:
     return f"{value:.4g}" if 1e-3 <= abs(value) < 1e4 or not value else f"{value:.3e}"
 
 
-def _legend_entry(trace: Trace, series: int) -> LegendEntry:
-    style = trace.style
-    marker = MarkerStyle(style.marker)
-    path = marker.get_path().transformed(marker.get_transform() + Affine2D().scale(8, -8))
-    outlines = map(np.asarray, path.to_polygons(closed_only=False))
-    outline = "".join("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in part) for part in outlines)
-    dashes = " ".join(f"{1.5 * dash:g}" for dash in DASHES[style.variant % len(DASHES)])
-    return LegendEntry(series, trace.label, style.colour, dashes, outline, bool(style.variant % 2))
+def _plot(panel: Panel, heading: str, scales: tuple[Scale, Scale], series: dict[str, int]) -> Plot:
+    x_ticks, y_ticks = (scales[0].ticks(5.2), scales[1].ticks(7.5)) if panel.traces else ([], [])
+    turn, below = 0, 34.0
+    if panel.categories:
+        names = [name if len(name) <= 30 else f"{name[:29]}…" for name in panel.categories]
+        x_ticks = [Tick(i, name) for i, name in enumerate(names)]
+        longest, room = 0.56 * SMALL * _EM * max(map(len, names)), FRAME[0] / len(names)
+        turn = 0 if room > longest else 40 if room > 20 and longest < 80 else 90
+        below = 18 + longest * float(np.sin(np.radians(turn)))
+    across, up = (
+        [(round(float(scale.fraction(tick.value) * length), 1), tick) for tick in ticks]
+        for scale, length, ticks in zip(scales, FRAME, (x_ticks, y_ticks), strict=True)
+    )
+    layout = lay_out(panel, scales, np.array(FRAME), SMALL * _EM)
+    widest = max((len(tick.text) + 0.75 * len(tick.exponent) for tick in y_ticks), default=0)
+    data = {"title": panel.title, "x": panel.x_label, "y": panel.y_label}
+    traces = [_readings(layer, series[layer.trace.label], panel) for layer in layout.layers]
+    title, y_label = f"{heading} {panel.title}".strip(), textwrap.wrap(panel.y_label, _LINE)
+    return Plot(
+        panel,
+        title,
+        across,
+        up,
+        turn,
+        y_label,
+        16 + 6 * widest,
+        below,
+        layout,
+        data | {"traces": traces},
+    )
+
+
+def _readings(layer: Layer, series: int, panel: Panel) -> dict[str, Any]:
+    """Each point as its place in the study, and its x and y as text."""
+    trace = layer.trace
+    xs = [panel.categories[round(x)] if panel.categories else _number(x) for x in trace.x]
+    ys = ["did not converge" if trace.unconverged else _number(y) for y in trace.y]
+    points = list(zip(trace.places or xs, xs, ys, strict=True))
+    found: dict[str, Any] = {"series": series, "points": points}
+    if trace.steps:  # the others' positions are those of their markers
+        found["at"] = (layer.marks * (1, -1)).round(1).tolist()
+    return found

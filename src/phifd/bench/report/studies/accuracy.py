@@ -7,6 +7,7 @@ from phifd.bench.analysis.curves import Curve, grouped, norms_of
 from phifd.bench.analysis.rankings import RANKED_NORMS, rankings
 from phifd.bench.measure.errors.true_norms import TRUE_NORMS
 from phifd.bench.report.model import Chart, Panel, Style, Trace
+from phifd.bench.report.norms import absolute_norms
 from phifd.bench.report.studies.palette import Palette
 from phifd.bench.report.studies.traces import ERROR_LABELS, abscissa, traces
 
@@ -16,8 +17,8 @@ _BARS = "A point is a geometric mean, and its bar runs from the least to the gre
 def convergence(curves: list[Curve], palette: Palette) -> Chart:
     x, power = abscissa(curves)
     panels = []
-    for norm in norms_of(curves):
-        orders = _expected_orders(curves, norm)
+    for norm in (*norms_of(curves), *absolute_norms(curves)):
+        orders = _expected_orders(curves, norm.removeprefix("absolute_"))
         found = traces(curves, palette, x, norm, (None, norm))
         slopes = [order * power for order in reversed(orders)]
         panels.append(Panel(x, ERROR_LABELS[norm], found, slopes=slopes, key=norm))

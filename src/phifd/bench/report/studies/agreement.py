@@ -23,10 +23,16 @@ def agreement(comparisons: list[Comparison], palette: Palette) -> Chart:
         used = [100 * min(one.tolerance_used, 10) for one in own]
         tolerances.append(Trace(label, style, x, used, notes, joined=False, places=places))
     names = list(columns)
-    return Chart(
+    caption = (
         "Each point is one published value. The first panel shows how far ours lies from it, and "
-        "the second how much of its tolerance that takes. A point above the dotted line differs. "
-        "The paper rounds its orders to two decimals, so those can take nearly all of theirs.",
+        "the second how much of its tolerance that takes. A point above the dotted line differs."
+    )
+    if any(one.point is None for one in comparisons):
+        caption += (
+            " The paper rounds its orders to two decimals, so those can take nearly all of theirs."
+        )
+    return Chart(
+        caption,
         [
             Panel("", "relative deviation", deviations, log_x=False, categories=names),
             Panel(

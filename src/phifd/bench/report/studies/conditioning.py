@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from phifd.bench.analysis.curves import Curve, norms_of, swept
-from phifd.bench.report.model import Chart, Panel
+from phifd.bench.report.model import Chart, Panel, Trace
 from phifd.bench.report.studies.palette import Palette
-from phifd.bench.report.studies.traces import ERROR_LABELS, abscissa, traces
+from phifd.bench.report.studies.traces import ERROR_LABELS, Quantity, abscissa, traces
 from phifd.bench.suite.plan import Point
 
 _GREEK = {"sigma": "σ", "gamma": "γ"}
@@ -17,7 +17,11 @@ _CUT_PANELS = {  # two rows of three, with each panel above its partner
     "cond_scaled": "condition number, rows scaled",
     "krylov_scaled": "BiCGStab steps, rows scaled",
 }
-_KRYLOV = "Steps are those to a residual of 1e-8; a run that needs over 5,000 has no point."
+_MOST_STEPS = 5_000
+_KRYLOV = (
+    f"Steps are those to a residual of 1e-8. A run that breaks down or needs over {_MOST_STEPS:,} "
+    "is marked in a grey band at the top."
+)
 
 
 def conditioning(curves: list[Curve], palette: Palette) -> Chart:
@@ -77,7 +81,7 @@ def contrast(curves: list[Curve], palette: Palette) -> Chart:
 def cut(curves: list[Curve], palette: Palette) -> Chart:
     name = swept(curves[0].points[0])[0]
     panels = [
-        Panel(name, label, traces(curves, palette, _swept_value, key), key=key)
+        Panel(name, label, _with_unconverged(curves, palette, _swept_value, key), key=key)
         for key, label in _CUT_PANELS.items()
     ]
     caption = f"The boundary comes ever closer to a node. {_KRYLOV}"
@@ -85,6 +89,8 @@ def cut(curves: list[Curve], palette: Palette) -> Chart:
 
 
 def shifts(curves: list[Curve], palette: Palette) -> Chart:
+    styles = palette.by_label(curves)
+    curves = sorted(curves, key=lambda curve: styles[curve.label].rank)
     columns = {point: column for column, curve in enumerate(curves) for point in curve.points}
 
     def place(point: Point) -> float:
@@ -95,7 +101,7 @@ def shifts(curves: list[Curve], palette: Palette) -> Chart:
         Panel(
             "",
             label,
-            [replace(trace, joined=False) for trace in traces(curves, palette, place, key)],
+            [replace(t, joined=False) for t in _with_unconverged(curves, palette, place, key)],
             log_x=False,
             categories=[curve.label for curve in curves],
             key=key,
@@ -104,6 +110,18 @@ def shifts(curves: list[Curve], palette: Palette) -> Chart:
     ]
     caption = f"One point for each seeded shift of the grid, by up to h/2 on each axis. {_KRYLOV}"
     return Chart(caption, panels, title="Shifts of the grid")
+
+
+def _with_unconverged(curves: list[Curve], palette: Palette, x: Quantity, key: str) -> list[Trace]:
+    """The traces of `key`; for a count of Krylov steps, also those of the runs that gave up."""
+
+    def gave_up(point: Point) -> int | None:
+        # A method that solves by itself has no system, and so neither a count nor a κ.
+        return _MOST_STEPS if point[key] is None and point["cond"] else None
+
+    failed = traces(curves, palette, x, gave_up) if key.startswith("krylov") else []
+    marked = [replace(trace, joined=False, unconverged=True) for trace in failed]
+    return traces(curves, palette, x, key) + marked
 
 
 def _swept_value(point: Point) -> float | None:

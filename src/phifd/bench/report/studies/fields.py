@@ -11,12 +11,12 @@ from matplotlib.ticker import ScalarFormatter
 
 from phifd._util.arrays import Floats
 from phifd.bench.analysis.curves import Curve
-from phifd.bench.report.model import Picture
+from phifd.bench.report.escape import word, wrapped
+from phifd.bench.report.model import Picture, letter
 from phifd.bench.report.outputs import StudyFigure
-from phifd.bench.report.render.figure import word
 from phifd.geometry import Domain, Grid
-from phifd.problem.case import load_case
 from phifd.schemes import fd
+from phifd.shapes import load_case
 
 GRID_KEYS = "inside node", "active outside node", "boundary, φ = 0", "cell with an inside corner"
 
@@ -69,9 +69,8 @@ def maps(figure: StudyFigure, curves: list[Curve]) -> Picture:
         known = np.isfinite(errors)
         limit = np.abs(errors[known]).max(initial=0) or 1
         axes = canvas.add_subplot(rows, columns, place, xticks=[], yticks=[], facecolor="0.85")
-        name = curve.method.name
-        label = word(name if name in asked.labels else curve.label, asked.labels)
-        axes.set_title(f"{label}\nn = {point['n']}")
+        label = f"({letter(place - 1)}) {word(curve.label, asked.labels, curve.method)}"
+        axes.set_title(f"{wrapped(label, 11 * width / columns)}\nn = {point['n']}")
         image = axes.imshow(errors.T, "RdBu_r", vmin=-limit, vmax=limit, origin="lower")
         axes.set_aspect("equal" if nodes.dim > 1 else "auto")
         ticks = ScalarFormatter(useMathText=True)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from phifd._util import text
 from phifd.bench.analysis.curves import grouped
-from phifd.bench.report.model import MOST_CURVES, Chart
+from phifd.bench.report.model import MOST_CURVES, Chart, legend_of
 from phifd.schemes.method import Method
 
 _MOST_REPEATED = 2  # curves that are drawn in every group
@@ -16,7 +16,7 @@ def split(chart: Chart) -> Chart:
     """Methods part by order, then by family. One that lacks either is drawn in every group."""
     if any(panel.categories or panel.group for panel in chart.panels):
         return chart
-    counts = [Counter(t.style.method for t in p.traces if not t.published) for p in chart.panels]
+    counts = [Counter(style.method for style in legend_of([p]).values()) for p in chart.panels]
     methods = list(dict.fromkeys(method for count in counts for method in count if method))
 
     def size(group: list[Method]) -> int:

@@ -38,7 +38,7 @@ def timing(curves: list[Curve], palette: Palette) -> Chart:
             caption += (
                 " An arrow marks an upper bound: even that method's fastest run was more accurate."
             )
-    return timed(Chart(caption, [l2, h1], title="Time against error"), curves)
+    return timed(Chart(caption, [l2, h1], title="Work–precision diagram"), curves)
 
 
 def costs(curves: list[Curve], palette: Palette) -> Chart:
@@ -60,8 +60,9 @@ def overview(curves: list[Curve], palette: Palette) -> Chart:
         "The time to a coarse, a middling and a fine error, for sampling, meshing, assembly and "
         "the solve. It is a geometric mean over the panel's cases; a method that misses the error "
         "on any of them has no point, and an arrow marks an upper bound. The last panel is the "
-        "performance profile: the fraction of all races, each a case with a target error, in "
-        "which a method is within a factor of the least time."
+        "performance profile: the fraction of all problems, each a case with a target error, on "
+        "which a method is within a factor of the least time. A problem is left out for a method "
+        "that other grids might make the fastest, and any other target that it misses is a loss."
     )
     if len(styles) < len(ratios):
         caption += f" Of {len(ratios)} methods, {len(styles)} are drawn; overview.csv has all."
@@ -114,6 +115,5 @@ def _profile_panel(by_label: dict[str, list[float]], styles: dict[str, Style]) -
         within = [sum(ratio <= factor for ratio in ratios) for factor in factors]
         percent = [100 * count / max(len(by_label[label]), 1) for count in within]
         stairs.append(Trace(label, styles[label], factors, percent, steps=True))
-    # Suite files use these two texts as keys of `figure.labels`, so they stay as they are.
-    x_label, y_label = "factor of the winner's time", "% of the races within it"
+    x_label, y_label = "factor of the least time", "% of the problems within it"
     return Panel(x_label, y_label, stairs, "all cases", log_y=False, key="profile")

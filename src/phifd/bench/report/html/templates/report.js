@@ -1,15 +1,37 @@
 const all = (selector, within = document) => [...within.querySelectorAll(selector)];
 
-// A link into a folded part unfolds it. Printing unfolds everything, for as long as it takes.
+// A link into a folded part unfolds it, and one to a value clears the filter that may hide it.
 function reveal(hash) {
   const target = document.getElementById(decodeURIComponent(hash.slice(1)));
   for (let part = target; part; part = part.parentElement) {
     if (part.tagName === "DETAILS") part.open = true;
   }
+  if (target?.matches("tr, #published")) document.querySelector(".filter").reset();
   target?.scrollIntoView();
 }
-for (const link of all('a[href^="#"]')) link.addEventListener("click", () => reveal(link.hash));
-reveal(location.hash);
+
+// The history keeps the folds, and the place at which a link was clicked. Left to itself, Back would
+// find a page of another length, or go to the target of the link before.
+const folds = all("details");
+const remember = (top) => history.replaceState({ open: folds.map((fold) => fold.open), top }, "");
+addEventListener("click", ({ target }) => {
+  const link = target.closest('a[href^="#"]');
+  if (link) remember(scrollY);
+  setTimeout(() => { // by now the browser has followed the link, or opened the fold
+    if (link?.hash === location.hash && !link.closest("nav")) reveal(link.hash);
+    remember();
+  });
+});
+addEventListener("popstate", ({ state }) => {
+  if (state?.top !== undefined) setTimeout(() => (scrollTo(0, state.top), remember()));
+});
+if (history.state?.open?.length === folds.length) {
+  folds.forEach((fold, i) => (fold.open = history.state.open[i]));
+} else {
+  reveal(location.hash);
+}
+
+// Printing unfolds everything, for as long as it takes.
 addEventListener("beforeprint", () => {
   const folded = all("details:not([open])");
   const unfold = (open) => folded.forEach((part) => (part.open = open));
@@ -35,7 +57,8 @@ for (const key of all(".legend button")) {
   });
 }
 
-// Pointing at a plot lists every curve's value at the place of the nearest point.
+// Pointing at a plot lists every curve's value at the place of the nearest point. The arrow keys
+// step through the places.
 const tip = document.getElementById("tip");
 
 const dataOf = (plot) => (plot.data ??= JSON.parse(plot.lastElementChild.textContent));
@@ -46,9 +69,14 @@ const twinsOf = (plot) => all(".plot", plot.closest("figure")).filter((other) =>
 
 function pointsOf(plot) {
   const hidden = hiddenIn(plot.closest("figure"));
-  return dataOf(plot).traces
-    .filter((trace) => !isHidden(hidden, trace.series, trace.published))
-    .flatMap((trace) => trace.points.map(([left, top, place, x, y]) => ({ trace, left, top, place, x, y })));
+  return all("g[data-series]", plot).flatMap((layer, index) => {
+    const { series, points, at } = dataOf(plot).traces[index];
+    const label = plot.closest("figure").querySelector(`button[data-series="${series}"]`)?.textContent;
+    const trace = { series, label, published: layer.matches(".published"), colour: layer.style.getPropertyValue("--own") };
+    const marks = at ?? all("use", layer).map((mark) => [mark.x.baseVal.value, mark.y.baseVal.value]);
+    if (isHidden(hidden, series, trace.published)) return [];
+    return points.map(([place, x, y], i) => ({ trace, left: marks[i][0], top: marks[i][1], place, x, y }));
+  });
 }
 
 function tabulate(points, data) {
@@ -61,50 +89,69 @@ function tabulate(points, data) {
   } else if (data.x && !place.includes(`${data.x} = `)) {
     place += `, ${data.x} = ${points[0].x}`;
   }
-  if (ours.some(theirs)) columns.push(["published", (point) => theirs(point)?.y ?? "–"]);
+  for (const axis of ["x", "y"]) {
+    const differs = (point) => theirs(point) && (axis === "y" || theirs(point).x !== point.x);
+    if (ours.some(differs)) columns.push([`published ${data[axis]}`, (point) => theirs(point)?.[axis] ?? "–"]);
+  }
 
   const table = document.createElement("table");
   table.createCaption().textContent = place;
   const add = (row, tag, texts) => texts.map((textContent, i) =>
-    row.appendChild(Object.assign(document.createElement(tag), { textContent, className: i ? "number" : "" })));
+    row.appendChild(Object.assign(document.createElement(tag), { textContent, className: i ? "" : "text" })));
   add(table.insertRow(), "th", columns.map(([heading]) => heading));
   for (const point of ours) {
     const [name] = add(table.insertRow(), "td", columns.map(([, value]) => value(point)));
-    name.style.borderColor = point.trace.colour;
+    name.style.setProperty("--own", point.trace.colour);
   }
   return table;
 }
 
 function hideTip() {
-  tip.hidden = true;
+  tip.replaceChildren();
   all(".cursor").forEach((ring) => ring.remove());
 }
 
-function showTip(plot, { clientX, clientY }) {
+function showTip(plot, nearest) {
   hideTip();
-  const svg = plot.firstElementChild;
-  const at = new DOMPoint(clientX, clientY).matrixTransform(svg.getScreenCTM().inverse());
-  const distance = (point) => Math.hypot(point.left - at.x, point.top - at.y);
-  const points = pointsOf(plot);
-  const [nearest] = points.toSorted((a, b) => distance(a) - distance(b));
-  if (!nearest || distance(nearest) > 40) return;
+  if (!nearest) return;
+  const svg = plot.querySelector("svg");
   const isHere = (point) => point.place === nearest.place;
-  for (const { left, top } of points.filter((point) => isHere(point) && !point.trace.published)) {
+  for (const { left, top } of pointsOf(plot).filter((point) => isHere(point) && !point.trace.published)) {
     svg.insertAdjacentHTML("beforeend", `<circle class="cursor" cx="${left}" cy="${top}" r="5"/>`);
   }
   tip.replaceChildren(tabulate(twinsOf(plot).flatMap(pointsOf).filter(isHere), dataOf(plot)));
-  tip.hidden = false;
   tip.style.left = 0;
+  const { x, y } = new DOMPoint(nearest.left, nearest.top).matrixTransform(svg.getScreenCTM());
   const { offsetWidth: width, offsetHeight: height } = tip;
-  const below = clientY + 24 + height < innerHeight;
-  tip.style.left = `${Math.max(8, Math.min(clientX + 16, document.body.clientWidth - width - 8))}px`;
-  tip.style.top = `${Math.max(8, below ? clientY + 24 : clientY - 24 - height)}px`;
+  const below = y + 24 + height < innerHeight;
+  tip.style.left = `${Math.max(8, Math.min(x + 16, document.body.clientWidth - width - 8))}px`;
+  tip.style.top = `${scrollY + Math.max(8, below ? y + 24 : y - 24 - height)}px`;
 }
 
+function pointNear(plot, { clientX, clientY }) {
+  const at = new DOMPoint(clientX, clientY).matrixTransform(plot.querySelector("svg").getScreenCTM().inverse());
+  const distance = (point) => Math.hypot(point.left - at.x, point.top - at.y);
+  const ours = pointsOf(plot).filter((point) => !point.trace.published);
+  return ours.filter((point) => distance(point) < 40).sort((a, b) => distance(a) - distance(b))[0];
+}
+
+const STEPS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1, Home: -Infinity, End: Infinity };
+
 for (const plot of all(".plot")) {
-  const show = (event) => showTip(plot, event);
-  plot.addEventListener("pointermove", show);
-  plot.addEventListener("click", show);
+  let current = -1;
+  plot.addEventListener("keydown", (event) => {
+    if (event.key === "Escape") hideTip();
+    if (!(event.key in STEPS) || event.altKey || event.metaKey) return; // Alt and ← is Back
+    event.preventDefault();
+    const ours = pointsOf(plot).filter((point) => !point.trace.published).sort((a, b) => a.left - b.left);
+    const places = [...new Map(ours.map((point) => [point.place, point])).values()];
+    current = Math.max(0, Math.min(current + STEPS[event.key], places.length - 1));
+    showTip(plot, places[current]);
+  });
+  plot.addEventListener("blur", hideTip);
+  // A finger that moves is scrolling, so only its tap counts.
+  plot.addEventListener("click", (event) => showTip(plot, pointNear(plot, event)));
+  plot.addEventListener("pointermove", (event) => event.pointerType === "touch" || showTip(plot, pointNear(plot, event)));
   plot.addEventListener("pointerleave", (event) => event.pointerType === "touch" || hideTip());
 }
 for (const event of ["wheel", "pointerdown"]) addEventListener(event, hideTip, { passive: true });
@@ -117,11 +164,11 @@ function sortBy(heading) {
   const body = heading.closest("table").tBodies[0];
   const rows = [...body.rows].sort((...pair) => {
     const [a, b] = pair.map((row) => row.cells[heading.cellIndex]);
-    if (!("value" in a.dataset)) {
+    if (heading.matches(".text")) {
       return sign * a.textContent.localeCompare(b.textContent, "en", { numeric: true });
     }
-    const [x, y] = [a.dataset.value, b.dataset.value];
-    return x && y ? sign * (x - y) : !x - !y; // empty cells go last
+    const [x, y] = [a, b].map((cell) => parseFloat(cell.textContent.replace(/[≤,]/g, "")));
+    return isNaN(x) || isNaN(y) ? isNaN(x) - isNaN(y) : sign * (x - y); // empty cells go last
   });
   body.append(...rows);
 }
@@ -134,10 +181,10 @@ const wordsOf = (text) =>
 
 for (const filter of all(".filter")) {
   const [input, select, output] = filter.children;
-  const rows = all("tbody tr", filter.parentElement).map((row) =>
+  const rows = all("tbody tr", filter.nextElementSibling).map((row) =>
     [row, wordsOf([...row.cells].map((cell) => cell.textContent).join(" "))]);
   const vocabulary = new Set(rows.flatMap(([, words]) => words));
-  filter.addEventListener("input", () => {
+  function apply() {
     // A whole word finds only itself, so that "φ-FD" leaves out φ-FD2, and "n=10" n = 100.
     const has = (words, typed) =>
       vocabulary.has(typed) ? words.includes(typed) : words.some((word) => word.includes(typed));
@@ -147,5 +194,10 @@ for (const filter of all(".filter")) {
       return !row.classList.toggle("off", !fits);
     });
     output.value = `${shown.length} of ${rows.length}`;
-  });
+  }
+  filter.addEventListener("input", apply);
+  filter.addEventListener("submit", (event) => event.preventDefault());
+  filter.addEventListener("reset", () => rows.forEach(([row]) => row.classList.remove("off")));
+  // On coming back to the page, the browser fills the form in again, and sends no event for that.
+  addEventListener("pageshow", () => setTimeout(apply));
 }

@@ -1,0 +1,24 @@
+"""Which norms of the error a convergence study shows, and what they are called."""
+
+from phifd._util import text
+from phifd.bench.analysis.curves import Curve
+from phifd.bench.analysis.paper.reproduction import published_value
+
+ABSOLUTE_NORMS = "absolute_l2", "absolute_linf"
+
+
+def error_label(norm: str) -> str:
+    return f"{'' if norm in ABSOLUTE_NORMS else 'relative '}{text.NORM_NAMES[norm]} error"
+
+
+def absolute_norms(curves: list[Curve]) -> list[str]:
+    """Every record has them. A study shows those that it has as panels, or as published values."""
+    return [
+        norm
+        for norm in ABSOLUTE_NORMS
+        if any(
+            norm in curve.study.figure.panels or published_value(point, norm)
+            for curve in curves
+            for point in curve.points
+        )
+    ]
