@@ -25,7 +25,7 @@ import phifd
 
 ERROR = 1e-4  # of the tortuosity, which each side must reach
 CONTRASTS = (1e3, 1e6)
-WARM_UP = 44  # voxels on a side: enough for every solver to be loaded
+WARM_UP = 64  # voxels on a side: enough for every compiled loop to be loaded
 ENDS = {
     "in": phifd.Dirichlet(1, "xmin"),
     "out": phifd.Dirichlet(0, "xmax"),

@@ -34,7 +34,7 @@ Watch = Callable[[Phase, str], AbstractContextManager[object]]
 Defect = Callable[[Floats], Floats]  # x → b − Ax
 
 _FLUX_CONTRAST = 1e4  # from this contrast of a on, the rounding of u shows in the fluxes
-_FLUX_ERROR = 1e-6  # of a flux; more calls for a correction
+_FLUX_ERROR = 1e-5  # of a flux; a larger bound on its error calls for a correction
 
 
 @dataclass(frozen=True)

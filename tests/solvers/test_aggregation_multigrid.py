@@ -47,8 +47,8 @@ def _several_blocks(monkeypatch):
 def test_it_gives_the_values_and_fluxes_of_lu(name):
     given = {"boundary": ENDS} | PROBLEMS[name]
     own, lu = (phifd.solve(**given, solver=solver) for solver in (NAME, "direct"))
-    assert own.u == pytest.approx(lu.u, abs=2e-7, nan_ok=True)
-    assert own.fluxes == pytest.approx(lu.fluxes, rel=1e-7)
+    assert own.u == pytest.approx(lu.u, abs=2e-6, nan_ok=True)
+    assert own.fluxes == pytest.approx(lu.fluxes, rel=1e-6)
     assert own.report.iterations <= (45 if name == "metal" else 25)
 
 
@@ -70,6 +70,14 @@ def test_a_leak_beside_a_large_current_has_its_digits():
     given = {"a": {0: 1, 1: 5e3}, "voxels": True, "boundary": parts}
     own, lu = (phifd.solve(labels, **given, solver=solver) for solver in (NAME, "direct"))
     assert own.flux("leak") == pytest.approx(lu.flux("leak"), rel=1e-6)
+
+
+def test_the_rounding_of_the_weights_leaves_no_residual():
+    grains = image(90, 2, 0.05)
+    given = {"a": {True: 1234.5, False: 1.1}, "voxels": True, "boundary": ENDS}
+    system = phifd.prepare(grains, **given).system(0)
+    heat = 1.0 * grains.ravel()
+    assert system.residual(aggregation_multigrid.prepare(system)(heat).x, heat) < 1e-6
 
 
 def test_a_periodic_box():

@@ -12,6 +12,7 @@ non-singular. With the right λ the solution is 0 at the pin, and so also solves
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -100,10 +101,12 @@ class NullSpace:
         label = (free.cumsum() * free)[label]
 
         # The pin is the unknown with the largest volume, and of equals the one nearest the middle.
-        score = volumes * (1 - 1e-6 * np.abs(np.linspace(-1, 1 - 1e-3, len(label))))
+        members = np.flatnonzero(label)
+        off_middle = np.abs(members * ((2 - 1e-3) / max(len(label) - 1, 1)) - 1)
+        score = volumes[members] * (1 - 1e-6 * off_middle)
         best, choice = np.zeros(count + 1), np.zeros(count + 1, dtype=np.intp)
-        np.maximum.at(best, label, score)
-        tops = np.flatnonzero(score == best[label])
+        np.maximum.at(best, label[members], score)
+        tops = members[score == best[label[members]]]
         choice[label[tops]] = tops
         # Of the ranks that have a part of a piece, the one with the best candidate pins it.
         mine = 1 + np.flatnonzero(np.argmax(ranks.gather(best[1:]), axis=0) == ranks.rank)
@@ -121,7 +124,13 @@ class NullSpace:
 
     def sums(self, values: Floats | Bools) -> Floats:
         """The sum over each piece."""
-        return self.ranks.sum(np.bincount(self.label, values * self.owned, self.count + 1))[1:]
+        own = self._own_members
+        return self.ranks.sum(np.bincount(self.label[own], values[own], self.count + 1))[1:]
+
+    @cached_property
+    def _own_members(self) -> Ints:
+        """This rank's unknowns on free pieces, which among closed pores are few."""
+        return np.flatnonzero((self.label > 0) & self.owned)
 
     def spread(self, by_piece: Floats) -> Floats:
         """For each unknown, the value of its piece, or 0."""

@@ -29,12 +29,12 @@ class PerPhase:
 
     def __init__(self, voxels: Voxels, table: Table) -> None:
         self.voxels = voxels
-        values = _tabulated(voxels, table)
-        lacking = voxels.inside & np.isnan(values)
+        numbers, entry = _tabulated(voxels, table)
+        lacking = voxels.inside & np.isnan(numbers)[entry]
         if lacking.any():
             raise InputError(f"phase {voxels.named(lacking)} of the shape has no value")
-        self.values: Floats = np.unique(values[voxels.inside])
-        phases = np.searchsorted(self.values, values).astype(np.min_scalar_type(len(self.values)))
+        self.values: Floats = np.unique(numbers[np.unique(entry[voxels.inside])])
+        phases = np.searchsorted(self.values, numbers).astype(entry.dtype)[entry]
         if len(self.values) == 1:
             phases[:] = 0
         elif not voxels.inside.all():
@@ -78,7 +78,7 @@ class BoundaryPerPhase:
     """Boundary data by phase: the value of the phase outside, or else of that inside, or NaN."""
 
     def __init__(self, voxels: Voxels, table: Table) -> None:
-        self._sides = _Sides(voxels, _tabulated(voxels, table), np.nan)
+        self._sides = _Sides(voxels, np.take(*_tabulated(voxels, table)), np.nan)
 
     def __call__(self, *point: Floats) -> Floats:
         inner, outer = self._sides(*point)
@@ -122,14 +122,18 @@ class _Sides:
         return list(self._array.take(np.where(leaves, [low, high], [high, low])))
 
 
-def _tabulated(voxels: Voxels, table: Table) -> Floats:
-    """Each voxel's value, or NaN. A label that no voxel has is no mistake, unless none has any."""
+def _tabulated(voxels: Voxels, table: Table) -> tuple[Floats, Ints]:
+    """The table's values after a NaN, and each voxel's index into those.
+
+    A label that no voxel has is no mistake, unless none has any.
+    """
     some_phase(voxels.labels, list(table))
-    values = np.full(voxels.labels.shape, np.nan)
-    for phase, value in table.items():
+    numbers = np.full(len(table) + 1, np.nan)
+    entry = np.zeros(voxels.labels.shape, np.min_scalar_type(len(numbers)))
+    for k, (phase, value) in enumerate(table.items(), 1):
         with error_context(f"phase {phase}"):
             chosen, number = phase_mask(voxels.labels, phase), convert(value, float)
-        if (twice := chosen & np.isfinite(values) & (values != number)).any():
+        if (twice := chosen & (np.isfinite(numbers) & (numbers != number))[entry]).any():
             warn(f"a table has two values for the label {voxels.named(twice)}; {number:g} is taken")
-        values[chosen] = number
-    return values
+        numbers[k], entry[chosen] = number, k
+    return numbers, entry

@@ -6,7 +6,7 @@ from typing import Any
 
 from phifd.plugins.backends import petsc_unfit
 from phifd.schemes import System, fd
-from phifd.solvers import load_solver
+from phifd.solvers import direct, load_solver
 from phifd.solvers._support.fallback import first_that_works
 from phifd.solvers._support.result import Solve
 from phifd.solvers._support.traits import contrast, dimension, two_point, weighted
@@ -51,7 +51,7 @@ def _suitable(system: System) -> Iterator[Callable[..., Solve]]:
             yield _aggregation
         yield load_solver("pyamg").prepare if petsc_unfit("hypre") else _hypre(system)
     if dim == 1 or system.size <= _AFFORDABLE[dim]:
-        yield load_solver("direct").prepare
+        yield direct.prepare
     elif weighted(system):
         yield load_solver("multigrid").prepare
 

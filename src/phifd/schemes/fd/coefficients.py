@@ -10,8 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints, chunks
 from phifd.geometry import Domain, Grid, Nodal
+from phifd.geometry.domain import CHUNK
 from phifd.geometry.level_set import is_voxels, within_walls
 from phifd.problem import Problem
 
@@ -45,13 +46,17 @@ class EdgeCoefficients:
         if isinstance(nodal, float):
             return nodal
         edges = np.zeros((domain.grid.dim, len(nodal)))
+        if self._cellwise:  # The mean of the two ends is exact, and 0 if one is outside.
+            around = domain.spread(nodal, fill=0.0).ravel()
+            for some in chunks(len(nodal), CHUNK):
+                for row, stride in zip(edges, domain.grid.strides, strict=True):
+                    row[some] = _in_series(nodal[some], around[domain.nodes[some] + stride])
+            return edges
         near_jump, ends = np.zeros(len(nodal), dtype=bool), []
         for axis, row in enumerate(edges):
             lower, upper = domain.edges(axis)
             first, second = nodal[lower], nodal[upper]
-            row[lower] = 2 * first * (second / (first + second))
-            if self._cellwise:  # That mean is exact.
-                continue
+            row[lower] = _in_series(first, second)
             steep = _steep(first, second)
             if steep.any():
                 low, high = (np.flatnonzero(end)[steep] for end in (lower, upper))
@@ -151,6 +156,10 @@ def is_cellwise(a: object, grid: Grid) -> bool:
         shifts = (np.array(a.grid.box) - grid.box)[:, 0] / grid.h
         return a.degree == 0 and a.grid.h == grid.h and np.allclose(shifts, np.rint(shifts))
     return hasattr(a, "is_constant_on_cells") and a.is_constant_on_cells(grid)
+
+
+def _in_series(first: Floats, second: Floats) -> Floats:
+    return 2 * first * (second / (first + second))
 
 
 def _steep(first: Floats, second: Floats) -> Bools:

@@ -20,7 +20,7 @@ from phifd.schemes.fv.faces import Faces, RobinFacets, open_faces, robin_facets
 from phifd.schemes.fv.junctions import split_at_junctions
 from phifd.schemes.fv.numbering import number_unknowns
 from phifd.schemes.fv.system import Balance, FluxSystem, RhsTerms
-from phifd.schemes.fv.voxels import conducting_cells, has_whole_faces
+from phifd.schemes.fv.voxels import conducting_cells, has_whole_faces, is_zero
 
 _MOST_CUT_A = 100  # in units of the least a
 
@@ -133,7 +133,8 @@ class Scheme:
 
         # A whole cell has f on the right. A cut one has Vf instead, which is among the terms.
         rhs = np.zeros(size)
-        domain.sample(self.problem.f, out=rhs[: len(domain.nodes)])
+        if not is_zero(self.problem.f):
+            domain.sample(self.problem.f, out=rhs[: len(domain.nodes)])
         rhs[cut_rows] = 0
         sampled = rhs[rows]
         np.add.at(rhs, rows, values)

@@ -1,6 +1,7 @@
 """The linear system of a finite volume scheme, which remembers the fluxes that it sums."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -61,22 +62,43 @@ class FluxSystem(GridSystem):
         """b − Ax from the fluxes, so that it is accurate where a|u| is far larger than they are."""
         if self._is_jacobian:
             return super().defect(x)
-        domain, operator = self.domain, self.operator
-        u, outflow = x[: len(domain.nodes)], self.assembler.residuals(x)[: self.size]
-        inside = outflow[: len(u)]
-        mass = np.broadcast_to(operator.mass, len(u)).copy()
-        mass[self.cut_volumes[0][self.cut_volumes[0] < len(u)]] = 0  # the assembler has those
-        inside += mass * u
+        domain, a = self.domain, self.operator.a
+        defect, u = self._defect_without_edges(x), x[: len(domain.nodes)]
+        inside = defect[: len(u)]
         for axis in range(domain.grid.dim):
             lower, upper = domain.edges(axis)
-            a = operator.a if isinstance(operator.a, float) else operator.a[axis, lower]
-            flux = a * (u[lower] - u[upper])
-            inside[lower] += flux
-            inside[upper] -= flux
+            flux = (a if isinstance(a, float) else a[axis, lower]) * (u[lower] - u[upper])
+            flux /= domain.grid.h**2
+            inside[lower] -= flux
+            inside[upper] += flux
+        return defect
+
+    def defect_in(self, rows: Ints, x: Floats) -> Floats:
+        """The `defect` of a few `rows`."""
+        if self._is_jacobian:
+            return self.defect(x)[rows]
+        domain, a = self.domain, self.operator.a
+        defect, inside = self._defect_without_edges(x)[rows], rows < len(domain.nodes)
+        nodes = domain.nodes.take(rows, mode="clip")
+        for (axis, stride), sign in product(enumerate(domain.grid.strides), (-1, 1)):
+            joined = inside & domain.inside.ravel()[nodes + sign * stride]
+            i, j = rows[joined], np.searchsorted(domain.nodes, nodes[joined] + sign * stride)
+            weight = a if isinstance(a, float) else a[axis, np.minimum(i, j)]
+            defect[joined] -= weight * (x[i] - x[j]) / domain.grid.h**2
+        return defect
+
+    def _defect_without_edges(self, x: Floats) -> Floats:
+        """b − Ax, but for the operator's fluxes between inside nodes."""
+        count, outflow = len(self.domain.nodes), self.assembler.residuals(x)[: self.size]
+        if np.any(self.operator.mass):
+            mass = np.broadcast_to(self.operator.mass, count).copy()
+            mass[self.cut_volumes[0][self.cut_volumes[0] < count]] = 0  # the assembler has those
+            outflow[:count] += mass * x[:count]
         rows, before, after = self.rhs_terms
         source = self.rhs.copy()
         source[rows] = before + (source[rows] - after)
-        return source - outflow / domain.grid.h**2
+        source -= np.divide(outflow, self.domain.grid.h**2, out=outflow)
+        return source
 
 
 class PeriodicSystem(MatrixSystem):
@@ -144,9 +166,9 @@ class Balance:
         size, is_dirichlet = system.size, np.array([*self.is_dirichlet.values()], dtype=float)
         rows, columns, values = system.assembler.matrix_entries()
         kept = (rows < size) & (columns >= size)
-        places = columns[kept] - size, rows[kept]
-        shape = len(is_dirichlet), size
-        weights = sparse.csr_array((values[kept] * is_dirichlet[places[0]], places), shape)
+        rows, place = np.unique(rows[kept], return_inverse=True)
+        part, shape = columns[kept] - size, (len(is_dirichlet), len(rows))
+        weights = sparse.csr_array((values[kept] * is_dirichlet[part], (part, place)), shape)
         sums = weights.sum(axis=0)
-        residual = -(system.domain.grid.h**2) * system.defect(x)
-        return weights @ np.divide(residual, sums, out=np.zeros(size), where=sums != 0)
+        residual = -(system.domain.grid.h**2) * system.defect_in(rows, x)
+        return weights @ np.divide(residual, sums, out=np.zeros(len(rows)), where=sums != 0)

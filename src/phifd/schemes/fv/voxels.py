@@ -8,7 +8,7 @@ import numpy as np
 
 from phifd._util.arrays import Bools, Floats, Ints, chunks
 from phifd.expressions.formula import Formula
-from phifd.geometry import Domain
+from phifd.geometry import Domain, Field
 from phifd.geometry.cut_cells import CutCells, Facets
 from phifd.geometry.domain import CHUNK
 from phifd.geometry.level_set import is_voxels
@@ -55,5 +55,8 @@ def _geometry(domain: Domain, chosen: Bools | slice) -> tuple[Floats, Floats]:
 
 
 def _insulates(part: Part) -> bool:
-    data = (field.function for field in part.fields)
-    return not part.essential and all(isinstance(d, Formula) and d.value == 0 for d in data)
+    return not part.essential and all(map(is_zero, part.fields))
+
+
+def is_zero(field: Field) -> bool:
+    return isinstance(field.function, Formula) and field.function.value == 0

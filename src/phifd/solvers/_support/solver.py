@@ -96,7 +96,8 @@ class Solver(Plugin):
         rtol = options.get("rtol")
         asked = rtol if isinstance(rtol, float) else 0.0
         promised = max(_SLACK * (result.tolerance or asked), HIGHEST_FLOOR)
-        if result.verified:  # Rounding x leaves a residual in proportion to the contrast.
+        # Rounding x leaves a residual in proportion to the contrast.
+        if result.verified and residual > promised:
             promised = max(promised, _SLACK * rounding_floor(system, x, rhs))
         if residual > promised:
             if residual <= min(_SLACK * rounding_floor(system, x, rhs), _SLACK * _USELESS):

@@ -1,36 +1,37 @@
 """Aggregation multigrid, for pores, voxels and jumps of a.
 
-`prepare` states the algorithm. `graph` turns a system into a weighted graph, `level` coarsens that
-and has the cycle, and `kernels` has the compiled loops.
+`prepare` states the algorithm. `graph` turns a system into a weighted graph, `coarsening` makes
+coarser ones, `level` has the cycle, and `kernels` has the compiled loops.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
-from phifd._util.arrays import Floats, chunks
+from phifd._util.arrays import Floats
 from phifd.errors import RunError
 from phifd.geometry.level_set import is_voxels
 from phifd.schemes import fd
 from phifd.schemes.fv.system import PeriodicSystem
 from phifd.solvers._support import stopping, traits
 from phifd.solvers._support.result import Result, Solve
-from phifd.solvers.aggregation_multigrid import kernels
 from phifd.solvers.aggregation_multigrid.graph import places_of, split
-from phifd.solvers.aggregation_multigrid.level import Level
+from phifd.solvers.aggregation_multigrid.level import Level, Step
 
 ACCEPTS = ("grid", "periodic")
 NEEDS_MATRIX = False
 REQUIRES = ("numba",)
 
 _HOW = "aggregation multigrid + CG"
-_SETTLED = 1e-7  # the relative change of u and of the fluxes at which a solve ends by default
-_FRACTION = 1e-2  # of 1/n², which that change must be below to hide in the discretisation error
+_SETTLED = 1e-6  # the relative change of u and of the fluxes at which a solve may end
+_FRACTION = 1e-2  # of 1/n², which that of u must be below to hide in the discretisation error
+_LEAST_TOLERANCE = 1e-7  # that weights of single precision allow
 _DEFAULT_RTOL = 1e-10  # for a solve that needs more
 _MOST_GAIN = 1e-8  # in one run of CG, whose weights have single precision
 _NEAR, _ROUNDING = 1e-6, 1e-15  # residuals from which on a solve may end, and at which it must
-_CHUNK = 30_000
 
 
 def prepare(system: fd.GridSystem | PeriodicSystem, *, rtol: float | None = None) -> Solve:
@@ -46,7 +47,7 @@ def prepare(system: fd.GridSystem | PeriodicSystem, *, rtol: float | None = None
     preconditioner of flexible CG on the system itself.
 
     It stops at the residual `rtol` (see `stopping`), or by default once a step changes u and the
-    fluxes through the boundary by less than 1e-7 of their size.
+    fluxes through the boundary by far less than the discretisation error (see `_tolerance`).
 
     References
     ----------
@@ -54,19 +55,19 @@ def prepare(system: fd.GridSystem | PeriodicSystem, *, rtol: float | None = None
     Boxes of the grid take the place of his pairs.
     """
     solver = _Solver(system)
-    if rtol is None and _may_settle(system):
-        return solver.settled
+    if rtol is None and (tolerance := _tolerance(system)):
+        return partial(solver.solve, tolerance)
     return stopping.checked(system, solver.correct, rtol or _DEFAULT_RTOL, _HOW)
 
 
-def _may_settle(system: fd.GridSystem | PeriodicSystem) -> bool:
-    """Whether the default stop is far below the discretisation error, and clear of rounding."""
+def _tolerance(system: fd.GridSystem | PeriodicSystem) -> float | None:
+    """A change of u that is far below the discretisation error, unless rounding comes near it."""
     if traits.extreme(system):
-        return False
+        return None
     if isinstance(system, PeriodicSystem) or is_voxels(system.domain):
-        return True  # The first is refined by its caller, and corners limit the order of voxels.
-    grid = system.domain.grid
-    return not system.operator.correction and _FRACTION / max(grid.shape) ** 2 >= _SETTLED
+        return _SETTLED  # The first is refined by its caller, and corners limit the voxels' order.
+    hidden = _FRACTION / max(system.domain.grid.shape) ** 2 >= _LEAST_TOLERANCE
+    return _LEAST_TOLERANCE if hidden and not system.operator.correction else None
 
 
 class _Solver:
@@ -80,20 +81,32 @@ class _Solver:
             nodes = system.nodes if system.outside.size else system.domain.nodes
             shape = system.domain.grid.shape
         self._split = found = split(system, nodes)
-        self._level = Level.finest(found.graph, places_of(nodes[found.order], shape))
-        self._weights = system.row_weights[found.order]
+        self._level = Level(found.graph, places_of(nodes[found.order], shape))
+        self._typical = system.typical_diagonal() / found.unit
 
     def correct(self, rhs: Floats, size: float) -> tuple[Floats, list[float]]:
         """A `stopping.Correct`."""
-        r = np.array(rhs[self._split.order], dtype=float)
-        x, norms = np.zeros(len(r)), [self._norm(r)]
-        for x, _, _ in self._steps(r, norms):  # noqa: B007
-            if norms[-1] <= max(size, _MOST_GAIN * norms[0]):
+        r, x = np.array(rhs[self._split.order], dtype=float), np.zeros(len(rhs))
+        norms = [self._level.norm(r, self._typical)]
+        for step in self._steps(r):
+            x = step.x
+            norms.append(step.norm)
+            if step.norm <= max(size, _MOST_GAIN * norms[0]):
                 break
         return self._solution(x, 1.0), norms
 
-    def settled(self, rhs: Floats) -> Result:
-        """Solve until u and the fluxes have settled.
+    def solve(self, tolerance: float, rhs: Floats) -> Result:
+        """The settled solution, corrected if the rounding of the weights shows in its residual."""
+        system, first = self._system, self._settled(tolerance, rhs)
+        if self._split.is_exact or system.residual(first.x, rhs) <= _NEAR:
+            return first
+        more = stopping.checked(system, self.correct, _NEAR / 10, first.how, first.x)(rhs)
+        spent = first.history[-1][0]
+        history = first.history + [(spent + step, r) for step, r in more.history[1:]]
+        return replace(more, iterations=history[-1][0], history=history)
+
+    def _settled(self, tolerance: float, rhs: Floats) -> Result:
+        """Solve until a step changes u by less than `tolerance`, and the fluxes have settled too.
 
         The residual of a good conductor says little of its level, but a step's change does. The
         flux out of the domain is sᵢxᵢ − bᵢ, at the unknowns with a surplus s.
@@ -102,42 +115,28 @@ class _Solver:
         if not scale:
             return Result(np.zeros(len(rhs)), _HOW, 0, [(0, 0.0)])
         r = rhs[self._split.order] / scale
-        held = np.flatnonzero(self._split.graph.surplus)
-        surplus, load = self._split.graph.surplus[held], r[held]
+        held = np.flatnonzero(self._level.surplus)
+        surplus, load = self._level.surplus[held], r[held]
         other_sources = max(np.abs(r).sum() - np.abs(load).sum(), 0)
-        norms = [self._norm(r)]
-        for x, alpha, p in self._steps(r, norms):
-            residual = norms[-1] / norms[0]
-            if residual > _NEAR:
+        start, history = self._level.norm(r, self._typical), [(0, 1.0)]
+        for x, alpha, p, norm in self._steps(r):
+            history.append((len(history), norm / start))
+            if norm > _NEAR * start:
                 continue
             total = other_sources + np.abs(surplus * x[held] - load).sum()
-            flux_change = abs(alpha) * np.abs(surplus * p[held]).sum()
-            if residual <= _ROUNDING or (
-                flux_change <= _SETTLED * total and abs(alpha) * _size(p) <= _SETTLED * _size(x)
-            ):
+            change = abs(alpha) * np.abs(surplus * p[held]).sum()
+            settled = change <= _SETTLED * total and abs(alpha) * _size(p) <= tolerance * _size(x)
+            if settled or norm <= _ROUNDING * start:
                 noise = stopping.EPSILON * np.abs(surplus * x[held]).sum()
-                return Result(
-                    self._solution(x, scale),
-                    f"{_HOW}, to the discretisation error",
-                    len(norms) - 1,
-                    [(step, norm / norms[0]) for step, norm in enumerate(norms)],
-                    verified=True,
-                    flux_error=max(flux_change, noise) / total if total else np.inf,
-                )
-        raise RunError(
-            f"{_HOW} did not converge: residual {norms[-1] / norms[0]:.1e} "
-            f"after {len(norms) - 1} steps"
-        )
+                error = max(change, noise) / total if total else None
+                x, how = self._solution(x, scale), f"{_HOW}, to the discretisation error"
+                return Result(x, how, len(history) - 1, history, verified=True, flux_error=error)
+        steps, residual = history[-1]
+        raise RunError(f"{_HOW} did not converge: residual {residual:.1e} after {steps} steps")
 
-    def _steps(self, r: Floats, norms: list[float]) -> Iterator[tuple[Floats, float, Floats]]:
-        """`Level.iterates`, each of which adds its ‖Wr‖ to `norms`."""
-        for step in islice(self._level.iterates(r, self._split.remainder), stopping.MAX_STEPS):
-            norms.append(self._norm(r))
-            yield step
-
-    def _norm(self, r: Floats) -> float:
-        parts = (self._weights[chunk] * r[chunk] for chunk in chunks(len(r), _CHUNK))
-        return float(np.sqrt(sum(kernels.dot(part, part) for part in parts)))
+    def _steps(self, r: Floats) -> Iterator[Step]:
+        steps = self._level.steps(r, self._typical, self._split.remainder)
+        return islice(steps, stopping.MAX_STEPS)
 
     def _solution(self, x: Floats, scale: float) -> Floats:
         """The graph's solution `x` in the system's order and units, in place."""

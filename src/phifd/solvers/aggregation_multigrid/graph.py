@@ -17,6 +17,9 @@ Indices = NDArray[np.uint32]
 Weights = NDArray[np.float32]
 # The later end of each edge, which ascends; its earlier end; and its weight.
 Edges = tuple[Indices, Indices, Weights]
+# A block's first unknown; where the edges of each unknown begin; their earlier ends; their weights.
+Rows = tuple[int, Indices, Indices, Weights]
+Block = TypeVar("Block", Edges, Rows)
 Done = TypeVar("Done")
 
 _LEAST_BLOCK = 150_000  # unknowns
@@ -57,13 +60,15 @@ class Graph:
             self.blocks.append((block, joined(within)))
         self.seam = joined(seams)
 
-    def each(self, task: Callable[[slice, Edges], Done]) -> list[Done]:
-        """`task` on every block, on all threads."""
-        if len(self.blocks) == 1:
-            return [task(*self.blocks[0])]
-        shares = threads.partition(len(self.blocks), min(threads.count(), len(self.blocks)))
-        done = threads.each(lambda share: [task(*block) for block in self.blocks[share]], shares)
-        return [result for results in done for result in results]
+    def taken_as_rows(self) -> list[tuple[slice, Rows]]:
+        """The blocks, in compressed rows. The graph gives them up, to spare their memory."""
+        taken = []
+        while self.blocks:
+            own, (later, earlier, weight) = self.blocks.pop(0)
+            first = np.zeros(own.stop - own.start + 1, np.uint32)
+            np.cumsum(np.bincount(later - own.start, minlength=len(first) - 1), out=first[1:])
+            taken.append((own, (own.start, first, earlier, weight)))
+        return taken
 
     @classmethod
     def of_lower(cls, surplus: Floats, lower: sparse.csr_array) -> "Graph":
@@ -76,6 +81,15 @@ class Graph:
             return later, lower.indices[own].astype(np.uint32), lower.data[own].astype(np.float32)
 
         return cls(surplus, edges_of)
+
+
+def each(task: Callable[[slice, Block], Done], blocks: list[tuple[slice, Block]]) -> list[Done]:
+    """`task` on every block, on all threads."""
+    if len(blocks) == 1:
+        return [task(*blocks[0])]
+    shares = threads.partition(len(blocks), min(threads.count(), len(blocks)))
+    done = threads.each(lambda share: [task(*block) for block in blocks[share]], shares)
+    return [result for results in done for result in results]
 
 
 def chosen(edges: Edges, which: NDArray[np.bool_ | np.intp]) -> Edges:
@@ -115,12 +129,14 @@ class Split:
     ----------
     remainder : what is unsymmetric or has the wrong sign, as beside an interface; or None
     order : the system's unknown for each of the graph's, which follow the grid
+    is_exact : whether the weights have not been rounded
     """
 
     unit: float
     graph: Graph
     remainder: sparse.csr_array | None = None
     order: Ints | slice = slice(None)
+    is_exact: bool = False
 
 
 def split(system: System, nodes: Ints) -> Split:
@@ -144,7 +160,8 @@ def _from_stencil(system: fd.GridSystem) -> Split | None:
     if operator.correction or system.outside.size or not np.array_equal(extra.indices, rows):
         return None
     least, strides = operator.least_a, domain.grid.strides
-    cut_a = operator.a if operator.cut_a is None else operator.cut_a
+    is_constant = operator.cut_a is None
+    cut_a = least if operator.cut_a is None else operator.cut_a
     number = np.full(domain.grid.size, -1, np.int32)
     number[domain.nodes] = np.arange(system.size, dtype=np.int32)
     cut_rows = number[domain.cuts[0]]
@@ -159,12 +176,12 @@ def _from_stencil(system: fd.GridSystem) -> Split | None:
         nodes = domain.nodes[rows]
         earlier = np.stack([number[nodes - stride] for stride in strides], axis=1)
         kept = np.flatnonzero(earlier >= 0)
-        if isinstance(operator.a, float):
+        if is_constant:
             weight = np.ones(len(kept), np.float32)
         else:
-            by_axis = [a[j] / least for a, j in zip(operator.a, earlier.T, strict=True)]
+            by_axis = [a[j] / least for a, j in zip(np.asarray(operator.a), earlier.T, strict=True)]
             weight = np.stack(by_axis, axis=1, dtype=np.float32).take(kept)
         later = (kept // len(strides) + rows.start).astype(np.uint32)
         return later, earlier.take(kept).view(np.uint32), weight
 
-    return Split(least / domain.grid.h**2, Graph(surplus, edges_of))
+    return Split(least / domain.grid.h**2, Graph(surplus, edges_of), is_exact=is_constant)
