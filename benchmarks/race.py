@@ -24,6 +24,8 @@ from unittest import mock
 
 from phifd._util import text, threads
 from phifd.bench.measure import memory
+from phifd.bench.measure.harness import solve_once
+from phifd.bench.measure.run import Run
 
 Task = Callable[[], Mapping[str, Any] | None]
 
@@ -84,6 +86,13 @@ def race(
     return {name: timings.get(name) for name in sides}
 
 
+def whole_path(case: str, method: str, solver: str, rtol: float, n: int) -> dict[str, Any]:
+    """A task: one solve, with the seconds, memory and steps that `phifd run` would record."""
+    done = solve_once(Run(case, method, n, solver=solver, options={"rtol": rtol}).load())
+    steps = done.outcome.result and done.outcome.result.iterations
+    return {"seconds": done.seconds["total"], "steps": steps, **done.megabytes}
+
+
 def installed(module: str) -> bool:
     """Whether a peer's module is there. If not, that is said."""
     if module and importlib.util.find_spec(module) is None:
@@ -107,6 +116,11 @@ def seconds(timing: Timing | None) -> str:
 
 def megabytes(timing: Timing | None) -> str:
     return f"{timing.megabytes:,.0f}" if timing else _MISSING
+
+
+def memory_ratio(over: Timing | None, under: Timing | None) -> str:
+    """The ratio of the peaks of two sides that took the `whole_path`."""
+    return figure(over.facts["peak_mb"] / under.facts["peak_mb"]) if over and under else _MISSING
 
 
 def figure(value: float) -> str:
