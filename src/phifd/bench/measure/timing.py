@@ -7,9 +7,9 @@ from typing import Any
 from phifd._util.mpi import Ranks
 from phifd.driver import Driver
 
-_LONG_SECONDS = 7.0  # a run that takes this long is timed once
+_LONG_SECONDS = 3.0  # a run that takes this long is timed once
 # Any other is repeated up to each of these counts while the repeats total under so many seconds.
-_REPEATS = {3: math.inf, 5: 12.0, 9: 1.0}
+_REPEATS = {3: math.inf, 5: 5.0, 9: 1.0}
 
 Seconds = dict[str, float | None]
 
