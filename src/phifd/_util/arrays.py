@@ -7,6 +7,8 @@ from typing import Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from phifd._util import threads
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
@@ -36,6 +38,15 @@ def _arrays(items: StructOfArrays) -> list[np.ndarray]:
 def chunks(count: int, size: int) -> list[slice]:
     """Slices that cover `count` items, `size` at a time."""
     return [slice(start, start + size) for start in range(0, count, size)]
+
+
+def non_finite(values: Floats) -> Ints:
+    """The indices of NaN and infinity in a vector. By chunks, it touches no fresh memory."""
+
+    def search(chunk: slice) -> Ints:
+        return np.flatnonzero(~np.isfinite(values[chunk])) + chunk.start
+
+    return np.concatenate(threads.over(search, chunks(len(values) + 1, 100_000)))
 
 
 def flattened(point: Sequence[ArrayLike]) -> tuple[Floats, tuple[int, ...]]:

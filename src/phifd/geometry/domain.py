@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from phifd._util import compiler, threads
-from phifd._util.arrays import Bools, Floats, Ints, chunks, freeze
+from phifd._util.arrays import Bools, Floats, Ints, chunks, freeze, non_finite
 from phifd.errors import InputError
-from phifd.expressions.formula import Formula
+from phifd.expressions.formula import AXES, Formula
+from phifd.expressions.intervals import Interval, enclose
 from phifd.expressions.vm import Program
 from phifd.geometry.field import Field
 from phifd.geometry.grid import Grid
@@ -19,6 +20,7 @@ from phifd.geometry.spans import Spans
 # the whole box is ever made.
 CHUNK = 16_000
 COMPILED_FROM = 50_000  # points; so many repay loading the compiled interpreter
+_WINDOW_FROM = 200_000  # nodes; so many repay bounding a formula
 
 
 class Domain:
@@ -152,7 +154,7 @@ class Domain:
             return program.run(self.grid.axes, corners, spans.stops - spans.starts, out[place])
 
         finite = threads.each(run, self.spans.chunks(threads.count()))
-        singular = np.empty(0, np.intp) if all(finite) else np.flatnonzero(~np.isfinite(out))
+        singular = np.empty(0, np.intp) if all(finite) else non_finite(out)
         field.seconds += compiler.clock() - start
         out[singular] = self.sample(field, self.nodes[singular])  # which takes limits, or refuses
         return True
@@ -176,16 +178,34 @@ class Domain:
 
 def negative(phi: Field, grid: Grid) -> Bools:
     """The mask φ < 0 on the grid. The coordinates broadcast, so terms in x alone are cheap."""
-    inside = np.empty(grid.shape, dtype=bool)
-    planes = max(8 * CHUNK // math.prod(grid.shape[1:]), 1)
-    x, *rest = np.ix_(*grid.axes)
+    began = time.perf_counter() - phi.seconds
+    inside, window = np.zeros(grid.shape, dtype=bool), _window(phi, grid)
+    part = inside[window]
+    planes = max(8 * CHUNK // math.prod(part.shape[1:]), 1)
+    x, *rest = np.ix_(*(axis[kept] for axis, kept in zip(grid.axes, window, strict=True)))
 
     def fill(slab: slice) -> None:
-        np.less(phi(x[slab], *rest), 0, out=inside[slab])
+        np.less(phi(x[slab], *rest), 0, out=part[slab])
 
-    began = time.perf_counter() - phi.seconds
     # A user's function may not be safe on several threads.
     over = threads.over if isinstance(phi.function, Formula) else map
     list(over(fill, chunks(len(x), planes)))
     phi.seconds = time.perf_counter() - began  # and not the sum of the threads' times
     return inside
+
+
+def _window(phi: Field, grid: Grid) -> tuple[slice, ...]:
+    """A box of nodes, beyond which interval arithmetic shows a formula to be clearly positive."""
+    if not isinstance(phi.function, Formula) or grid.size < _WINDOW_FROM:
+        return (slice(None),) * grid.dim
+    phi(*np.ix_(*(x[::8] for x in grid.axes)))  # refuses a φ that is not finite out there
+    # One interval box for each plane of nodes, across each axis in turn.
+    across, position = np.repeat(range(grid.dim), grid.shape), np.concatenate(grid.axes)
+    boxes = {
+        name: Interval(*(np.where(across == axis, position, end) for end in ends))
+        for axis, (name, ends) in enumerate(zip(AXES, grid.box, strict=False))
+    }
+    low, high = enclose(phi.function, boxes)[phi.function]
+    doubtful = np.broadcast_to(~(low > 1e-9 * np.abs(high)), across.shape)  # with room for rounding
+    found = (np.flatnonzero(doubtful[across == axis]) for axis in range(grid.dim))
+    return tuple(slice(planes[0], planes[-1] + 1) if planes.size else slice(1) for planes in found)

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from phifd._util.arrays import Floats, Ints, chunks
+from phifd._util.arrays import Floats, Ints, chunks, non_finite
 from phifd._util.mpi import ALONE, Ranks
 from phifd.errors import InputError, RunError
 from phifd.geometry import Domain
@@ -182,5 +182,5 @@ def large_rows(matrix: sparse.csr_array, bound: float) -> tuple[Ints, Floats]:
 
 def require_finite(matrix: sparse.csr_array, rhs: Floats) -> None:
     for name, values in (("matrix", matrix.data), ("right-hand side", rhs)):
-        if not np.isfinite(values).all():
+        if non_finite(values).size:
             raise RunError(f"the method put NaN or infinity in its {name}")

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from phifd._util.arrays import Floats, Ints
+from phifd._util import threads
+from phifd._util.arrays import Floats, Ints, chunks
 from phifd.errors import InputError, RunError
 from phifd.geometry import Domain, Field
 from phifd.geometry.field import describe
@@ -162,8 +163,7 @@ class Scheme:
         reached = domain.grid.distinct([*rows, *columns, *(nodes for nodes, _ in self._loads)])
         is_inside = domain.inside.ravel()[reached]
         near, outside = reached[is_inside], reached[~is_inside]
-        place = np.empty(domain.grid.size, sparse.get_index_dtype(maxval=count + len(outside)))
-        place[np.concatenate([near, outside])] = np.arange(len(reached))
+        place = _numbering(np.concatenate([near, outside]), domain.grid.size)
         size = len(reached)
         terms = (_stack(rows, left, place, size).T @ _stack(columns, right, place, size)).tocsr()
         terms.eliminate_zeros()
@@ -201,6 +201,21 @@ class Scheme:
         return system
 
 
+def _numbering(nodes: Ints, size: int) -> Ints:
+    """A table over a grid of `size` nodes, which gives the position of each of `nodes`.
+
+    Its cost is the first touch of its memory. So its entries are short, and threads share the work.
+    """
+    table = np.empty(size, np.min_scalar_type(len(nodes)))
+    positions = np.arange(len(nodes))
+
+    def fill(chunk: slice) -> None:
+        table[nodes[chunk]] = positions[chunk]
+
+    threads.over(fill, chunks(len(nodes), 2_000))
+    return table
+
+
 def _stack(
     nodes: tuple[Ints, ...], values: tuple[Floats, ...], place: Ints, size: int
 ) -> sparse.csr_array:
@@ -222,7 +237,9 @@ def _renumbered(matrix: sparse.csr_array, numbers: Ints, size: int) -> sparse.cs
     index = sparse.get_index_dtype(maxval=max(size, matrix.nnz))
     indptr = np.repeat(matrix.indptr.astype(index), np.diff(numbers, prepend=-1, append=size))
     indices = numbers.astype(index)[matrix.indices]
-    return sparse.csr_array((matrix.data, indices, indptr), shape=(size, size))
+    moved = sparse.csr_array((matrix.data, indices, indptr), shape=(size, size))
+    moved.has_canonical_format = matrix.has_canonical_format  # which spares a search of all rows
+    return moved
 
 
 def _expand(lines: Lines, stencil: Stencil) -> tuple[Ints, Floats]:

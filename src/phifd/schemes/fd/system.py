@@ -108,8 +108,10 @@ class GridSystem(System):
             return self.matrix.diagonal()
         rows, terms = self.extra_rows
         row = np.repeat(rows, np.diff(terms.indptr))
-        diagonal = np.concatenate([self.operator.diagonal(), np.zeros(len(self.outside))])
-        diagonal[row[row == terms.indices]] += terms.data[row == terms.indices]
+        diagonal, entries = np.zeros(self.size), np.flatnonzero(row == terms.indices)
+        inside, operator = slice(len(self.domain.nodes)), self.operator
+        diagonal[inside] = operator.diagonal() if operator.correction else operator.centre
+        diagonal[row[entries]] += terms.data[entries]
         diagonal /= self.domain.grid.h**2
         return diagonal
 
