@@ -88,6 +88,9 @@ class Domain:
 
         Both keep the order of the edges, so `v[upper] - v[lower]` is the difference along each.
         """
+        if self._has_short_spans:
+            inside, stride = self.inside.ravel(), self.grid.strides[axis]
+            return inside[self.nodes + stride], inside[self.nodes - stride]
         lower, upper = np.ones((2, len(self.nodes)), dtype=bool)
         for mask, ends in zip((lower, upper), self._ends(axis), strict=True):
             mask[self.spans.count_before(ends)] = False
@@ -101,8 +104,11 @@ class Domain:
         """
         inside, found = self.inside.ravel(), []
         for axis, stride in enumerate(self.grid.strides):
-            last, first = self._ends(axis)
-            lower = np.sort(np.concatenate([last, first - stride]), kind="stable")
+            if self._has_short_spans:
+                lower = np.flatnonzero(inside[:-stride] != inside[stride:])
+            else:
+                last, first = self._ends(axis)
+                lower = np.sort(np.concatenate([last, first - stride]), kind="stable")
             leaves = inside[lower]
             inner = np.where(leaves, lower, lower + stride)
             found.append((inner, np.full(len(lower), axis), np.where(leaves, 1, -1)))
@@ -132,11 +138,14 @@ class Domain:
                 return False
         return True
 
+    @property
+    def _has_short_spans(self) -> bool:
+        """Whether the mask is quicker to work on than the spans, as for pores and small grids."""
+        return len(self.nodes) < max(16 * len(self.spans.starts), CHUNK)
+
     def _ends(self, axis: int) -> list[Ints]:
         """The inside nodes whose upper neighbour on `axis` is outside; and likewise the lower."""
         spans, stride = self.spans, self.grid.strides[axis]
-        if len(self.nodes) < CHUNK:  # so few are quicker to look at one by one
-            return [self.nodes[~self.inside.ravel()[self.nodes + k]] for k in (stride, -stride)]
         return [spans.without(spans.overlap([0, shift])).nodes() for shift in (-stride, stride)]
 
     def _interpret(self, field: Field, out: Floats) -> bool:
