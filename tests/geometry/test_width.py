@@ -2,7 +2,7 @@
 
 import pytest
 
-from phifd.expressions.parser import parse
+from phifd.expressions.parser import parse_function
 from phifd.geometry import Grid
 from phifd.geometry.piecewise.width import is_surely_wider
 
@@ -22,4 +22,5 @@ from phifd.geometry.piecewise.width import is_surely_wider
     ],
 )
 def test_only_a_wide_shape_passes(phi, dim, is_wide):
-    assert is_surely_wider(parse(phi), Grid.over([(-1, 1)] * dim, 16), 1.5) == is_wide
+    grid = Grid.over([(-1, 1)] * dim, 16)
+    assert is_surely_wider(parse_function(phi, dim), grid, 1.5) == is_wide

@@ -93,9 +93,13 @@ def _may_fork(args: argparse.Namespace) -> bool:
 
 
 def _table(curve: "Curve") -> str:
+    from phifd.bench.analysis.curves import norms_of
+    from phifd.bench.measure.errors.true_norms import TRUE_NORMS
     from phifd.bench.report.tables import formatted_errors
 
-    cells, done = formatted_errors(curve), [point["status"] == "ok" for point in curve.points]
+    norms = [*norms_of([curve]), *(norm for norm in TRUE_NORMS if curve.having(norm))]
+    cells = formatted_errors(curve, norms)
+    done = [point["status"] == "ok" for point in curve.points]
     rows = [cells.head, *itertools.compress(cells.body, done), cells.foot]
     lines = [f"{curve.method.label}  {text.settings(curve.points[0]['params'])}"]
     if any(done):
