@@ -28,6 +28,7 @@ from phifd.solution.checks.boundary_values import check_boundary_values
 _WARM_UP_N = {1: 64, 2: 64, 3: 20}
 _BEYOND_CACHE = 5e8  # bytes; a solve that moves less says nothing of the memory's bandwidth
 _FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
+_warmed: set[tuple[str, str]] = set()  # the small runs that this process has made
 _bandwidth = functools.cache(bandwidth)
 
 
@@ -122,8 +123,12 @@ def _warm_up(setup: Setup) -> None:
         # One of several ranks must not pass over an error alone.
         if run.ranks == 1 and (setup.method.solves_itself or not setup.solver.chooses):
             with suppress(PhifdError):
-                small = replace(run, n=min(run.n, _WARM_UP_N[setup.case.dim]))
-                solve_once(replace(setup, run=small))
+                # A method that solves by itself has no kernels of ours that only large grids reach.
+                most = _WARM_UP_N[setup.case.dim] // (2 if setup.method.solves_itself else 1)
+                small = replace(run, n=min(run.n, most))
+                if (small.key, setup.method.digest) not in _warmed:
+                    solve_once(replace(setup, run=small))
+                    _warmed.add((small.key, setup.method.digest))
                 return
         solve_once(setup)
 
