@@ -142,7 +142,8 @@ class _CutCells:
 
         # A chord leads from where a side leaves the domain to where a later one comes back.
         cell, side = np.nonzero(first & ~second)
-        back = (side + 1 + second[cell[:, None], (side[:, None] + [1, 2, 3]) % 4].argmax(1)) % 4
+        later = np.add.outer(side, np.arange(1, 4)) % 4
+        back = (side + 1 + second[cell[:, None], later].argmax(axis=1)) % 4
         self.chord_cell, self.chord_start, self.chord_end = cell, end[cell, side], start[cell, back]
 
         # The inside part is a fan of triangles, from one of its corners to its sides and chords.
