@@ -30,7 +30,6 @@ class Prepared:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._read, self._base, self._discrete = model.reader, model.problem, model.discretisation
         self.inside = model.reader.inside.copy()
         self.axes = tuple(axis.copy() for axis in model.reader.grid.axes)
         self.h = model.reader.grid.h

@@ -25,5 +25,5 @@ def along_lines(problem: Problem, lines: Lines, end: Floats | float = 1.0) -> Se
 
     If F is h·a·u′ at node 0, then u rises by F × `end`/a + jump, and h·a·u′ by the gain.
     """
-    ends = (np.array(lines.point(t)) for t in (0, end))
-    return in_series(MaterialMap(problem, lines.domain), *ends, face=np.zeros(len(lines)))
+    first, last = (np.array(lines.point(t)) for t in (0, end))
+    return in_series(MaterialMap(problem, lines.domain), first, last, face=np.zeros(len(lines)))
