@@ -80,6 +80,32 @@ def test_the_rounding_of_the_weights_leaves_no_residual():
     assert system.residual(aggregation_multigrid.prepare(system)(heat).x, heat) < 1e-6
 
 
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"phi": "abs(x - 0.5) - 0.4", "n": 2500, "box": SQUARE[:1], "a": "1 + x"},
+        {"phi": np.indices((6, 6)).sum(axis=0) % 2 == 0, "voxels": True},  # has no edges
+        {"phi": "hypot(x - 0.5, y - 0.5) - 0.4", "n": 40, "box": SQUARE, "c": -5},
+        {"phi": image(40), "voxels": True, "boundary": ENDS, "reaction": "u^3 + u"},
+    ],
+)
+def test_unusual_systems(given):
+    own, lu = (phifd.solve(f=1, method="cut_cell", solver=s, **given) for s in (NAME, "direct"))
+    assert own.u == pytest.approx(lu.u, rel=1e-5, nan_ok=True)
+
+
+def test_a_users_solver_of_that_name_is_theirs_alone(tmp_path, monkeypatch):
+    (tmp_path / "solvers").mkdir()
+    (tmp_path / "solvers" / f"{NAME}.py").write_text(
+        "from scipy.sparse.linalg import factorized\n"
+        "def prepare(system):\n    return factorized(system.matrix.tocsc())\n"
+    )
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(auto, "_SMALL", {2: 0})
+    assert phifd.solve(**PROBLEMS["pores"], solver=NAME).report.iterations is None
+    assert phifd.solve(**PROBLEMS["pores"]).report.how.startswith("aggregation multigrid + CG")
+
+
 def test_a_periodic_box():
     given = {"a": {True: 1e4, False: 1}, "voxels": True, "periodic": True}
     own, lu = (phifd.effective(image(60), **given, solver=s) for s in (NAME, "direct"))

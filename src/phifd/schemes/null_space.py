@@ -98,7 +98,7 @@ class NullSpace:
         count = int(free.sum())
         if not count:
             return None
-        label = (free.cumsum() * free)[label]
+        label = (free.cumsum() * free).astype(np.int32)[label]
 
         # The pin is the unknown with the largest volume, and of equals the one nearest the middle.
         members = np.flatnonzero(label)
