@@ -49,7 +49,7 @@ def work(text, world=second_order, *, most=None, batch=True):
 @pytest.mark.parametrize("batch", [True, False])
 def test_a_ladder_brackets_every_target_and_goes_no_further(batch):
     made, _, points = work(LADDER + "targets = [1e-2, 1e-4]", batch=batch)
-    assert made == [32, 45, 64, 91, 128, 23, 16, 11, 8]
+    assert sorted(made) == [8, 11, 16, 23, 32, 45, 64, 91, 128]
     assert sorted(point["n"] for point in points if point["status"] == "ok") == sorted(made)
     assert len(points) == len(made)
     times = [work_precision.time_to_error(curves(points)[0], error) for error in (1e-2, 1e-4)]
@@ -90,6 +90,14 @@ def test_only_a_failure_on_a_grid_that_is_too_coarse_is_excused():
     _, _, points = work(LADDER + "targets = [3e-4, 1e-4]", world)
     assert {p["n"]: p["status"] for p in points} == {45: "ok", 64: "ok", 91: "failed", 128: "ok"}
     assert work(LADDER + "targets = [3e-4, 1e-4]", world)[0] == [91]
+
+
+def test_the_way_down_ends_where_coarser_grids_cost_more():
+    text = LADDER + "targets = 1e-3\nfirst_n = 250\nbudget = 1"
+    made, _, _ = work(
+        text, lambda n, shift: second_order(n, shift) | {"seconds": {"total": 150 / n}}
+    )
+    assert made == [256, 181, 128]
 
 
 def test_a_ladder_needs_targets():

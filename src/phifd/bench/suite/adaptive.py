@@ -15,7 +15,7 @@ from phifd.bench.suite.orders import is_rounding, slope
 Record = dict[str, Any]
 Records = Sequence[Record]
 
-FIRST_RUNG = {1: 64, 2: 32, 3: 16}  # n, by dimension
+_FIRST_N = {1: 64, 2: 32, 3: 16}  # by dimension
 _COARSEST_N = 4
 _MOST_CELLS = 2**24
 _MOST_FAILURES = 4  # in a row; a grid may just be too coarse for the shape
@@ -23,13 +23,12 @@ _MEMORY_GROWTH = 4  # from one rung to the next, as of a factorisation in 3D
 _OUT_OF_REACH = 3  # budgets
 
 
-def ladder(dim: int) -> tuple[list[int], list[int]]:
-    """The values of n upwards and downwards from the first rung, in steps of a factor √2."""
-    first = FIRST_RUNG[dim]
+def ladder(dim: int, first_n: int | None = None) -> tuple[list[int], list[int]]:
+    """The values of n upwards and downwards from the rung nearest `first_n`, in steps of √2."""
     sizes = [round(2 ** (k / 2)) for k in range(2 * _MOST_CELLS.bit_length())]
-    sizes = [n for n in sizes if n**dim <= _MOST_CELLS]
-    up = sorted(n for n in sizes if n >= first)
-    return up, sorted((n for n in sizes if _COARSEST_N <= n <= first), reverse=True)
+    sizes = [n for n in sizes if n >= _COARSEST_N and n**dim <= _MOST_CELLS]
+    first = sizes.index(min(sizes, key=lambda n: abs(n - (first_n or _FIRST_N[dim]))))
+    return sizes[first:], sizes[first::-1]
 
 
 @dataclass(frozen=True)
@@ -95,13 +94,18 @@ class Climb(Rule):
 
 @dataclass(frozen=True)
 class Descend(Rule):
-    """Take the next coarser grid, until the coarsest target is missed."""
+    """Take the next coarser grid, until the coarsest target is missed or the budget is spent."""
 
     error: str
     target: float
+    seconds: float
 
     def goes_on(self, earlier: Records) -> bool:
-        return all(r["status"] == "ok" and r[self.error] <= self.target for r in earlier)
+        if not all(r["status"] == "ok" and r[self.error] <= self.target for r in earlier):
+            return False
+        # A method may work the harder, the less a grid resolves the shape.
+        times = itertools.pairwise(record["seconds"]["total"] for record in earlier)
+        return not any(coarse > max(fine, self.seconds) for fine, coarse in times)
 
     def excused(self, records: Records) -> list[int]:
         return [len(records) - 1] if records[-1]["status"] == "failed" else []

@@ -154,7 +154,7 @@ class _Planner:
             if study.kind.dimension not in (None, case.dim):
                 drawn = f"a {study.kind.name} is drawn in {study.kind.dimension}D only"
                 raise InputError(f"{drawn}, and {case.name} is {case.dim}D")
-            sizes = series.n or [adaptive.FIRST_RUNG[case.dim]]
+            sizes = series.n or [_first_n(series, case)]
             for key, n in (("n", sizes[0]), ("n", sizes[-1]), ("score_n", series.score_n)):
                 with error_context(key):
                     grid = Grid.over(case.box, n or sizes[0])
@@ -169,7 +169,8 @@ class _Planner:
         before = len(self.plan.points)
         for reference, define, member in _problems(series):
             self.plan.points += self._points(study, series, reference, define, member, chosen)
-        if len(self.plan.points) == before:
+        # A series for the user's own methods alone cannot know their dimensions.
+        if len(self.plan.points) == before and series.built_in != []:
             raise InputError("none of its methods works in the dimension of its cases")
         if series.published and published.is_table(series.published):
             with error_context("published"):
@@ -201,7 +202,7 @@ class _Planner:
                 run = Run(
                     case=reference,
                     method=name,
-                    n=series.n[0] if series.n else adaptive.FIRST_RUNG[case.dim],
+                    n=_first_n(series, case),
                     params=preset.get(method.name, {}) | params,
                     solver=series.solver,
                     options=options,
@@ -275,6 +276,11 @@ class _Planner:
             raise files.clash(kind, name, [owner, path])
 
 
+def _first_n(series: Series, case: Case) -> int:
+    upwards = series.n or adaptive.ladder(case.dim, series.first_n)[0]
+    return upwards[0]
+
+
 def _on_grid(setup: Setup, n: int, shift: int | None) -> Setup:
     return replace(setup, run=replace(setup.run, n=n, shift=shift))
 
@@ -293,13 +299,13 @@ def _listed(first: Point) -> Iterator[Point]:
 
 def _ladders(first: Point, suite: Suite) -> Iterator[Point]:
     """The point on each rung of the ladder, with the condition on which that rung is needed."""
-    setup, study, dim = first.setup, first.study, first.setup.case.dim
+    setup, study, series, dim = first.setup, first.study, first.series, first.setup.case.dim
     order, error = expected_orders(setup).get("l2"), study.key("l2")
-    climb = adaptive.Climb(error, study.targets, first.series.budget, suite.megabytes, dim, order)
-    rules = climb, adaptive.Descend(error, max(study.targets))
-    for shift in _shifts(first.series):
+    climb = adaptive.Climb(error, study.targets, series.budget, suite.megabytes, dim, order)
+    rules = climb, adaptive.Descend(error, max(study.targets), series.budget)
+    for shift in _shifts(series):
         yield replace(first, setup=_on_grid(setup, setup.run.n, shift))
-        for rule, sizes in zip(rules, adaptive.ladder(dim), strict=True):
+        for rule, sizes in zip(rules, adaptive.ladder(dim, series.first_n), strict=True):
             rungs = [_on_grid(setup, n, shift) for n in sizes]
             for i in range(1, len(rungs)):
                 yield replace(first, setup=rungs[i], condition=Condition(rule, rungs[:i]))

@@ -50,6 +50,7 @@ class Series:
     seeds: Annotated[int, schema.count] = 1  # sums of waves, at each wavenumber
     samples: Annotated[int | None, schema.count] = None  # members of each case's family
     budget: Annotated[float, schema.positive] = 5.0  # seconds of one run, at which a ladder ends
+    first_n: Annotated[int | None, schema.count] = None  # near which a ladder starts
     refit_shifts: Annotated[int, schema.count_or_zero] = 0  # for an order that falls short
 
     @property

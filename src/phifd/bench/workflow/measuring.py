@@ -18,7 +18,6 @@ from phifd.bench.execution.job import Job, Task
 from phifd.bench.execution.resources import Resources
 from phifd.bench.measure.provenance import fingerprint
 from phifd.bench.measure.run import Setup
-from phifd.bench.suite.adaptive import FIRST_RUNG
 from phifd.bench.suite.plan import Condition, Plan, Point
 from phifd.bench.suite.store import Store
 from phifd.errors import unknown, warn
@@ -26,7 +25,7 @@ from phifd.errors import unknown, warn
 Batch = list[Setup]  # runs of one method in one dimension that need the same threads and ranks
 
 _NODES_PER_BATCH = 20_000_000
-_REPEAT_SHARE = 0.2  # of a ladder's budget, after which a rung is not repeated again
+_REPEAT_SECONDS = 0.5  # after which a rung is not repeated again
 
 
 class MeasuringJobs:
@@ -130,8 +129,7 @@ class MeasuringJobs:
     def _task(self, setup: Setup, *, conditional: bool) -> Task:
         task, uses = Task.of(setup, self.store.record(setup)), self._uses[setup.run.key]
         if all(point.series.climbs for point in uses):
-            budget = max(point.series.budget for point in uses)
-            task = replace(task, repeat_seconds=_REPEAT_SHARE * budget)
+            task = replace(task, repeat_seconds=_REPEAT_SECONDS)
         conditions = [point.condition for point in uses if point.condition]
         if conditional and len(conditions) == len(uses):
             task = replace(task, conditions=list(map(self._as_data, conditions)))
@@ -164,13 +162,14 @@ def make_batches(plan: Plan) -> dict[str, Batch]:
     The batches and their names do not depend on the order of anything in the suite file. Runs that
     depend on each other share a batch, in which each comes after those that it depends on.
     """
-    distinct = {point.setup.run.key: point.setup for point in plan.points}.values()
+    uses = grouped(plan.points, lambda point: point.setup.run.key)
+    distinct = [points[0].setup for points in uses.values()]
     ordered = sorted(distinct, key=lambda s: (_batch_group(s), s.run.n, s.run.key))
     linked = _linked(plan.points)
     batches: list[Batch] = []
     for group in grouped(ordered, _batch_group).values():
         if any(setup.run.key in linked for setup in group):
-            batches.append(sorted(group, key=_turn))
+            batches.append(sorted(group, key=lambda setup: _depth(uses[setup.run.key])))
             continue
         nodes = _NODES_PER_BATCH
         for setup in group:
@@ -188,10 +187,10 @@ def _linked(points: Iterable[Point]) -> set[str]:
     return {s.run.key for p in points if p.condition for s in (p.setup, *p.condition.earlier)}
 
 
-def _turn(setup: Setup) -> tuple[bool, bool, int]:
-    """Unshifted grids go first; and those from a ladder's first rung upwards before the coarser."""
-    above = setup.run.n - FIRST_RUNG[setup.case.dim]
-    return setup.run.shift is not None, above < 0, abs(above)
+def _depth(uses: list[Point]) -> int:
+    """The number of runs that must go before a run, which all these points ask for."""
+    depths = [len(point.condition.earlier) if point.condition else 0 for point in uses]
+    return max(depths) if all(depths) else 0
 
 
 def _batch_group(setup: Setup) -> tuple[object, ...]:

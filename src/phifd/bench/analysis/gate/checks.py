@@ -65,6 +65,8 @@ def convergence_checks(curve: Curve) -> Iterator[Check]:
     if len(points) > 1 and points[-1]["l2"] > _ROUNDING:
         expected = curve.expected_order("l2")
         why = f"for half the declared {expected:.3g}" if expected else "where none is declared"
+        if curve.series.climbs:  # Its budget may end before any grid resolves the solution.
+            expected, why = None, "on a ladder of grids"
         yield _order_at_least((expected or 1) / 2, "convergence", curve, "l2", why)
     elif len(points) > 1:
         detail = f"the error is down to {points[-1]['l2']:.1e}"
