@@ -15,6 +15,7 @@ from phifd.geometry.level_set import is_voxels, within_walls, without_walls
 from phifd.geometry.piecewise.function import Periodic, Switched
 from phifd.geometry.piecewise.probed import Probes
 from phifd.geometry.piecewise.thin import Thin, thin_pieces
+from phifd.geometry.piecewise.width import is_surely_wider
 from phifd.problem import Problem
 from phifd.schemes import fd
 from phifd.schemes.fv.junctions import boundary_pieces, has_free_edges
@@ -83,6 +84,8 @@ def _resolving(width: float, grid: Grid) -> str:
 
 def _in_shape(problem: Problem, domain: Domain, kind: type[Switched]) -> list[str]:
     probes, grid = Probes(domain), domain.grid
+    if without_walls(domain)[0] is domain.phi and is_surely_wider(probes.phi, grid, _SHAPE):
+        return []
     shape = kind(within(probes, number(1), beyond=0), probes)
     # The distance to a surface is costly, and at the nodes it is known already.
     is_distance = any(not own.is_stepped for own in probes.values()) and grid.dim == 3
