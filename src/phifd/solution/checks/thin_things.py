@@ -204,9 +204,10 @@ def _touching_corners(problem: Problem, domain: Domain) -> list[str]:
         first, second = grains[:-1, :-1], grains[1:, 1:]
         touch &= (first != second) & is_large[first] & is_large[second]
         if touch.any():
-            nodes = np.moveaxis(np.arange(grid.size).reshape(grid.shape), axes, (0, 1))[:, ::step]
-            ends = np.array([nodes[:-1, :-1][touch][0], nodes[1:, 1:][touch][0]])
-            where = describe(np.mean(grid.points(ends), axis=1))
+            i, j, *rest = np.unravel_index(touch.argmax(), touch.shape)
+            lines = (np.broadcast_to(x, grid.shape) for x in np.ix_(*grid.axes))
+            planes = (np.moveaxis(x, axes, (0, 1))[:, ::step] for x in lines)
+            where = describe([(x[i, j, *rest] + x[i + 1, j + 1, *rest]) / 2 for x in planes])
             return [
                 f"good conductors touch only by a corner near {where}; the flux through it comes "
                 "out too low, and a larger n mends that only slowly, so join or part them there"
