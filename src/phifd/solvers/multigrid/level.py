@@ -1,12 +1,13 @@
 """One grid of the hierarchy, and the passes over it."""
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from phifd._util import threads
-from phifd._util.arrays import Floats
+from phifd._util.arrays import Floats, Ints
 from phifd.geometry.spans import Spans
 from phifd.solvers.multigrid.kernels import vectors
 from phifd.solvers.multigrid.kernels.stencil import Singles
@@ -39,6 +40,7 @@ class Level:
         self.diagonal: Singles | Floats | None = None
         self.edges: Floats | None = None
         self.bytes_moved = 0
+        self.by_plane = functools.cache(functools.partial(_by_plane, lattice))
         self.set_nodes(inside)
 
     def set_nodes(self, inside: Spans) -> None:
@@ -98,17 +100,10 @@ class FusedPass:
     def __init__(self, level: Level, coarse: Level, plan: Sequence[tuple[Step, Spans]]) -> None:
         self.level, self.coarse = level, coarse
         lattice, steps = level.lattice, [step for step, _ in plan]
-        distinct = list(dict.fromkeys(spans for _, spans in plan))
-        first_span, before = {}, 0
-        for spans in distinct:
-            first_span[spans] = before + spans.starts.searchsorted(lattice.planes)
-            before += len(spans.starts)
-        self._plan = (
-            np.fromiter(steps, np.intp),
-            np.concatenate([spans.starts for spans in distinct]),
-            np.concatenate([spans.stops for spans in distinct]),
-            np.array([first_span[spans] for _, spans in plan]),
-        )
+        distinct = tuple(dict.fromkeys(spans for _, spans in plan))
+        starts, stops, first_span = level.by_plane(distinct)
+        rows = [distinct.index(spans) for _, spans in plan]
+        self._plan = np.fromiter(steps, np.intp), starts, stops, first_span.take(rows, axis=0)
         ends = [-len(steps), *level.seams, lattice.shape[0] + len(steps)]
         self._slabs = [(low, high, 1) for low, high in itertools.pairwise(ends)]
         self._wedges = [(seam, seam, -1) for seam in level.seams]
@@ -127,6 +122,14 @@ class FusedPass:
         if not self._wedges:
             return do(self._slabs[0])
         return sum(threads.each(do, self._slabs)) + sum(threads.each(do, self._wedges))
+
+
+def _by_plane(lattice: Lattice, sets: tuple[Spans, ...]) -> tuple[Ints, Ints, Ints]:
+    """The starts and stops of all sets in a row, and for each set its first span in each plane."""
+    before = itertools.accumulate((len(spans.starts) for spans in sets), initial=0)
+    firsts = [spans.starts.searchsorted(lattice.planes) + next(before) for spans in sets]
+    starts = np.concatenate([spans.starts for spans in sets])
+    return starts, np.concatenate([spans.stops for spans in sets]), np.array(firsts)
 
 
 def _seams(lattice: Lattice, inside: Spans, parts: int) -> list[int]:
