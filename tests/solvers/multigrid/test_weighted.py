@@ -208,6 +208,11 @@ def test_default_stops_at_the_discretisation_error(name, dim, n, tmp_path):
     assert early["l2"] == pytest.approx(converged["l2"], rel=0.1)
 
 
+def test_the_default_stop_does_not_change_the_error_at_an_interface():
+    solve = functools.partial(phifd.solve, "inclusion", n=160, solver="multigrid")
+    assert solve().u == pytest.approx(solve(rtol=1e-12).u, abs=1e-7, nan_ok=True)
+
+
 @pytest.mark.parametrize(
     "boundary",
     [(), part("neumann"), part("robin", beta=5.0)],

@@ -83,7 +83,8 @@ def set_up(system: fd.GridSystem, *, rtol: float | None = None, patient: bool = 
     accuracy, high_contrast = None, traits.high_contrast(system)
     if high_contrast:
         tolerance = min(tolerance, traits.trusted_residual(system))
-    elif rtol is None and system.order:
+    elif rtol is None and system.order and not system.problem.materials:
+        # At an interface u has a kink, which the estimate would take for a large error.
         accuracy = Accuracy(hierarchy, system.order)
     with_exact_band = functools.cache(lambda: kind(system, threads.count(), exact_band=True))
     one_at_a_time = threading.Lock()  # the levels' arrays serve every solve
