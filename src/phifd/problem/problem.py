@@ -264,5 +264,7 @@ class Problem:
 def _nodal(field: Field, domain: Domain) -> float | Floats:
     if isinstance(field.function, Formula) and field.function.value is not None:
         return field.function.value
-    values = domain.sample(field)
+    # A table by phase has a value everywhere, and is far cheaper on coordinates that broadcast.
+    by_phase = hasattr(field.function, "is_constant_on_cells")
+    values = field(*np.ix_(*domain.grid.axes))[domain.inside] if by_phase else domain.sample(field)
     return float(values[0]) if values.size and values.min() == values.max() else values
