@@ -90,7 +90,7 @@ class Case:
     @property
     def names_a_face(self) -> bool:
         """Whether a part of its boundary is a face of the box, such as "xmin"."""
-        wheres = [condition.where for condition in self.boundary.values()]
+        wheres = [vars(condition)["where"] for condition in self.boundary.values()]
         return any(isinstance(p, Face) for w in wheres for p in getattr(w, "places", [w]))
 
     def problem(self) -> Problem:

@@ -62,7 +62,7 @@ def spectrum(curves: list[Curve], palette: Palette) -> Chart:
         for curve, style in zip(curves, palette.styles(curves), strict=True):
             own = [eigenvalues(p, key) * p["h"] ** power for p in curve.points]
             values = np.concatenate(own)
-            values = values[values != 0]
+            values = np.append(values[values != 0], values[values.imag > 0].conj())
             x, y = np.abs(values), np.angle(values, deg=True)
             marks = np.rint([_RESOLUTION * np.log10(x), y])
             shown = np.unique(marks, axis=1, return_index=True)[1]
@@ -71,9 +71,10 @@ def spectrum(curves: list[Curve], palette: Palette) -> Chart:
                     Trace(curve.label, style, x[shown].tolist(), y[shown].tolist(), joined=False)
                 )
         label = "angle of λ in degrees"
-        panels.append(Panel(modulus, label, traces, title, log_y=False, key=key, y_guides=[90]))
+        guides = [-90, 90]
+        panels.append(Panel(modulus, label, traces, title, log_y=False, key=key, y_guides=guides))
     caption = (
-        "The eigenvalues on all shifts of the grid. Below the dotted line their real part is "
+        "The eigenvalues on all shifts of the grid. Between the dotted lines their real part is "
         "positive. The operator's solve Av = λMv, where M is the factor of c in the method's "
         "matrix for −Δu + cu; a method that takes no c has none. Neither set depends on the "
         "scale or the sign of a row."
