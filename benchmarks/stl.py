@@ -10,6 +10,7 @@ import argparse
 import tempfile
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from race import Side, installed, race, ratio, seconds, table
 
@@ -19,7 +20,7 @@ FORMULA = "((x - 0.5)/0.3)**2 + ((y - 0.5)/0.3)**2 + ((z - 0.5)/0.3)**2 - 1"
 CUBE = [(0, 1)] * 3
 
 
-def solve(shape: object, box: list[tuple[int, int]] | None, n: int, output: Path) -> dict[str, int]:
+def solve(shape: object, box: list[tuple[int, int]] | None, n: int, output: Path) -> dict[str, Any]:
     solution = phifd.solve(shape, f=6 / 0.3**2, n=n, box=box)
     solution.save(output)
     return {"unknowns": solution.report.unknowns}
