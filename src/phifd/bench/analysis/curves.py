@@ -106,9 +106,9 @@ def curves(points: Iterable[Point], analysis: Analysis | None = None) -> list[Cu
             key = point.study.name, setup.case.name, setup.method.name, solver, _note(point)
             groups.setdefault(key, {})[setup.run.key] = point
     found = []
-    for key, group in groups.items():
+    for (*_, note), group in groups.items():
         parts = grouped(group.values(), lambda point: point.is_refit)
-        found.append(Curve(_in_order(parts[False]), key[-1], parts.get(True, [])))
+        found.append(Curve(_in_order(parts[False]), note, parts.get(True, [])))
     return found
 
 
