@@ -27,6 +27,7 @@ from phifd.bench.report.tables import page_tables
 from phifd.bench.suite.plan import Plan, Point
 from phifd.bench.suite.store import Store
 
+_LARGEST_TABLE = 2_000_000  # characters, of which a third remain in the page
 _FIRST_LISTED = (
     reproduction.DIFFERS,
     reproduction.MATCH,
@@ -45,6 +46,8 @@ def write_page(plan: Plan, points: list[Point], store: Store) -> None:
     records = {point.setup.run.key: point.record for point in points}.values()
     dates = sorted(record["date"][:10] for record in records if record.get("date"))
     saved = {f"{name}.csv": to_csv(table) for name, table in tables.items() if len(table)}
+    too_large = [name for name, content in saved.items() if len(content) > _LARGEST_TABLE]
+    saved = {name: content for name, content in saved.items() if name not in too_large}
     drawn = {  # a picture's numbers are too many to mail
         f"data/{shown.figure.name}.dat": pgfplots_table(shown.made)
         for shown in figures.all
@@ -73,7 +76,8 @@ def write_page(plan: Plan, points: list[Point], store: Store) -> None:
             failures=failures(plan, points, store),
             provenance=_provenance(points),
             tables=list(saved),
-            archive=data_url(_zipped(saved | drawn), "application/zip"),
+            too_large=too_large,
+        archive=data_url(_zipped(saved | drawn), "application/zip"),
         )
     )
     files.write_text(store.results / "report.html", page)
@@ -89,14 +93,14 @@ def _environment() -> jinja2.Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     environment.filters |= {"figure": text.figure, "listed": text.listed, "counted": text.counted}
-    markers: dict[str, str] = {}  # the ids of those that are used; the page ends with their shapes
+    markers: dict[object, str] = {}  # ids of the shapes and sizes in use, which end the page
     environment.globals |= {
         "anchor": anchor,
         "legend_of": legend_of,
         "FRAME": svg.FRAME,
         "path": svg.path,
         "markers": markers,
-        "marker_id": lambda marker: markers.setdefault(marker, f"m{len(markers)}"),
+        "marker_id": lambda *marker: markers.setdefault(marker, f"m{len(markers)}"),
         "marker_path": svg.marker_path,
     }
     return environment

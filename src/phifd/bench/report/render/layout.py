@@ -28,6 +28,7 @@ class Layer:
     trace: Trace
     marks: Floats  # its points
     line: Floats
+    size: float  # of its markers, as a fraction of the usual
     rim: float  # by which its markers are widened, to show under those of other traces
     strokes: list[Floats]  # thin lines: bars and arrows
     guides: list[Floats]  # dotted lines
@@ -68,9 +69,10 @@ def lay_out(panel: Panel, scales: tuple[Scale, Scale], size: Floats, em: float) 
         leads = list(_leads(trace, place))
         arrows = [lead[1] + _ARROW for lead in leads]
         line = _staircase(marks[i]) if trace.steps else marks[i]
+        scale = 1 if trace.joined or trace.unconverged else 0.65
         rim = _RIM * _covering(i, traces, marks) ** 0.7
         layers.append(
-            Layer(trace, marks[i], line, rim, bars[i] + arrows, leads, annotator.notes(i))
+            Layer(trace, marks[i], line, scale, rim, bars[i] + arrows, leads, annotator.notes(i))
         )
     guides = [place([x, x], [up.low, up.high]) for x in panel.x_guides]
     guides += [place([across.low, across.high], [y, y]) for y in panel.y_guides]

@@ -88,7 +88,7 @@ def fill(axes: Axes, panel: Panel, scales: tuple[Scale, Scale]) -> None:
         if trace.joined:
             line(layer.line, **style | {"marker": ""})
         if not trace.steps:
-            width = style["markersize"] * (1 if trace.joined or trace.unconverged else 0.65)
+            width = style["markersize"] * layer.size
             line(
                 layer.marks,
                 **style | {"linestyle": "", "markersize": width + 2 * layer.rim},

@@ -50,10 +50,10 @@ def path(*lines: Floats) -> str:
     return "".join("M" + " ".join(f"{x:.1f} {-y:.1f}" for x, y in ln.tolist()) for ln in lines)
 
 
-def marker_path(marker: str) -> str:
+def marker_path(marker: str, scale: float) -> str:
     shape = MarkerStyle(marker)
     outline = shape.get_path().transformed(shape.get_transform())
-    size = _MARKER * MARKER_SIZES.get(marker, 1)
+    size = scale * _MARKER * MARKER_SIZES.get(marker, 1)
     # It is flattened at a large size, at which a circle gets enough corners.
     parts = outline.to_polygons(Affine2D().scale(20), closed_only=False)
     return path(*(np.asarray(part) * size / 20 for part in parts))
