@@ -20,10 +20,9 @@ def browser():
 
 
 @contextmanager
-def opened(browser, path, width, **settings):
+def opened(browser, path, width):
     """The page on a screen of that width. It may cause no error, no dialog and no request."""
-    screen = {"viewport": {"width": width, "height": 800}, "has_touch": width == PHONE}
-    page = browser.new_page(**screen, **settings)
+    page = browser.new_page(viewport={"width": width, "height": 800}, has_touch=width == PHONE)
     address, trouble = path.resolve().as_uri(), []
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
     page.on("pageerror", lambda error: trouble.append(error))

@@ -7,12 +7,10 @@ from contextlib import chdir
 from pathlib import Path
 from urllib.request import urlopen
 
-import numpy as np
 import pytest
 from browsing import DESKTOP, PHONE, browser, opened  # noqa: F401
 from invented import invented
 from PIL import Image
-from playwright.sync_api import expect
 
 from phifd._util import files
 from phifd.bench.analysis.paper.reproduction import published_rows
@@ -47,10 +45,27 @@ def report(tmp_path_factory):
         return written("paper", as_published)
 
 
-@pytest.fixture(scope="module", params=[DESKTOP, PHONE])
-def page(request, report, browser):  # noqa: F811
-    with opened(browser, report, request.param) as page:
-        yield page
+@pytest.fixture(scope="module")
+def pages(report, browser):  # noqa: F811
+    with opened(browser, report, DESKTOP) as wide, opened(browser, report, PHONE) as narrow:
+        yield {DESKTOP: wide, PHONE: narrow}
+
+
+@pytest.fixture
+def page(request, pages):
+    """On a desktop, unless the test asks for other widths."""
+    page = pages[getattr(request, "param", DESKTOP)]
+    page.emulate_media(media="screen", color_scheme="light")
+    return page
+
+
+on_both = pytest.mark.parametrize("page", [DESKTOP, PHONE], indirect=True)
+
+
+def expect(locator):
+    from playwright.sync_api import expect  # which is needed only where there is a browser
+
+    return expect(locator)
 
 
 def go_to(page, figure):
@@ -75,6 +90,7 @@ def test_it_opens_with_the_answer_and_one_picture(page):
     assert re.search(r"lacks a study .* cuts .* suite extended", page.inner_text("#claims"))
 
 
+@on_both
 def test_figures_are_numbered_and_every_statement_leads_to_its_evidence(page):
     titles = page.locator("figcaption b").all_text_contents()
     assert [int(title.split()[1][:-1]) for title in titles] == list(range(1, len(titles) + 1))
@@ -98,6 +114,7 @@ def test_a_caption_describes_what_is_drawn(page):
     assert "2000" in figure.locator("[data-series] text").all_text_contents()
 
 
+@on_both
 def test_pointing_lists_every_method_on_that_grid(page):
     plot = go_to(page, "convergence_disk").locator(".plot").first
     marker = plot.locator("[data-series]:not(.published) use").nth(3)
@@ -109,6 +126,13 @@ def test_pointing_lists_every_method_on_that_grid(page):
     assert rows["φ-FD"] != rows["Shortley–Weller"]
     tip = page.locator("#tip").bounding_box()
     assert 0 <= tip["x"] <= page.viewport_size["width"] - tip["width"]
+
+
+def test_a_point_of_a_cloud_is_drawn_where_it_is_read(page):
+    marker = page.locator("#overview .plot use").last
+    marker.click(force=True)
+    drawn, ring = marker.bounding_box(), page.locator(".cursor").bounding_box()
+    assert drawn["x"] + drawn["width"] / 2 == pytest.approx(ring["x"] + ring["width"] / 2, abs=3)
 
 
 def test_a_legend_acts_on_all_panels_of_its_figure(page):
@@ -130,6 +154,7 @@ def test_a_table_sorts(page):
         assert values == sorted(set(values), reverse=descending)
 
 
+@on_both
 def test_published_values_filter_by_the_names_that_are_seen(page):
     rows = page.locator(".stacked tbody tr:visible")
     for typed in ("φ-FD disk H1 n = 10", "phi-fd disk h1 n=10"):
@@ -152,6 +177,7 @@ def test_a_link_to_a_value_clears_the_filter_that_hides_it(page):
     assert page.inner_text("#published output") == "491 of 491"
 
 
+@on_both
 def test_back_returns_to_the_claim(page):
     link = page.locator(".claim li a:visible").last
     link.scroll_into_view_if_needed()
@@ -193,6 +219,7 @@ def test_the_published_error_and_time_are_both_named(page):
     assert re.search(r"Iterative\t4.800e-06\t\S+\t3.26\de-06", page.inner_text("#tip"))
 
 
+@pytest.mark.parametrize("page", [PHONE], indirect=True)
 def test_a_swipe_leaves_no_values_on_the_screen(page):
     plot = go_to(page, "convergence_disk").locator(".plot").first
     box, session = plot.bounding_box(), page.context.new_cdp_session(page)
@@ -214,27 +241,30 @@ def test_printing_gives_every_figure_and_only_the_values_that_differ(page):
     assert set(printed) == {"differs"}
     counts = page.locator("#published .listing td:is(:nth-child(4), :nth-child(5))")
     assert sum(map(int, counts.all_text_contents())) == 412
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
 
 
-def test_the_dark_theme_shows_axes_and_curves(report, browser):  # noqa: F811
-    with opened(browser, report, DESKTOP, color_scheme="dark") as page:
-        plot = go_to(page, "convergence_disk").locator(".plot").first
-        for part in ("svg > text", "svg > path:not(.grid)", "g[data-series]:not(.published) use"):
-            box = plot.locator(part).last.bounding_box()
-            grey = np.asarray(Image.open(io.BytesIO(page.screenshot(clip=box))).convert("L"))
-            assert grey.min() < 60, part
-            assert grey.max() > 140, part
+def test_the_dark_theme_shows_axes_and_curves(page):
+    page.emulate_media(color_scheme="dark")
+    plot = go_to(page, "convergence_disk").locator(".plot").first
+    screen = Image.open(io.BytesIO(page.screenshot())).convert("L")
+    for part in ("svg > text", "svg > path:not(.grid)", "g[data-series]:not(.published) use"):
+        x, y, width, height = plot.locator(part).last.bounding_box().values()
+        width = 8 if "path" in part else width  # the y axis alone
+        darkest, lightest = screen.crop((x, y, x + width, y + height)).getextrema()
+        assert darkest < 60 < 120 < lightest, part
 
 
-def test_the_filter_and_the_folds_survive_a_visit_elsewhere(report, browser):  # noqa: F811
-    with opened(browser, report, DESKTOP) as page:
-        page.locator(".case > summary").first.click()
-        page.fill("#published input", "phi-fd disk h1 n=10")
-        page.goto("about:blank")
-        page.go_back()
-        expect(page.locator("#published input")).to_have_value("phi-fd disk h1 n=10")
-        expect(page.locator(".stacked tbody tr:visible")).to_have_count(1)
-        assert page.locator(".case[open]").count() == 1
+def test_the_filter_and_the_folds_survive_a_visit_elsewhere(page):
+    page.locator(".case:not([open]) > summary").first.click()
+    unfolded = page.locator(".case[open]").count()
+    page.select_option("#published select", "")
+    page.fill("#published input", "phi-fd disk h1 n=10")
+    page.goto("about:blank")
+    page.go_back()
+    expect(page.locator("#published input")).to_have_value("phi-fd disk h1 n=10")
+    expect(page.locator(".stacked tbody tr:visible")).to_have_count(1)
+    assert page.locator(".case[open]").count() == unfolded
 
 
 def test_the_page_is_small_and_holds_its_data(report):

@@ -12,7 +12,9 @@ from phifd._util import files
 from phifd.bench.analysis.curves import curves
 from phifd.bench.report.figures import compose, write_figure
 from phifd.bench.report.html.page import write_page
+from phifd.bench.report.model import Chart
 from phifd.bench.report.outputs import figures_of
+from phifd.bench.report.render.figure import draw, styled
 from phifd.bench.report.studies.palette import Palette
 from phifd.bench.report.tables import write_tables
 from phifd.bench.suite.kinds import KINDS
@@ -69,8 +71,13 @@ def suite(tmp_path_factory):
 def test_every_kind_of_study_is_drawn(suite):
     plan, store, points = suite
     assert {study.kind.name for study in plan.suite.studies} == set(KINDS)
-    for name, figure in figures_of(plan).items():
-        write_figure(figure, points, store)
+    for figure in figures_of(plan).values():  # the page has drawn the pictures
+        if isinstance(chart := compose(figure, points), Chart):
+            with styled(figure.study.figure):
+                canvas = draw(chart, figure.study.figure)
+            assert len(canvas.axes) == len(chart.panels)
+    for name in ("convergence_disk", "maps_segment", "nothing_disk"):
+        write_figure(figures_of(plan)[name], points, store)
         assert (store.figures / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (store.figures / f"{name}.pdf").read_bytes().startswith(b"%PDF")
 

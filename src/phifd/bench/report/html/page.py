@@ -77,7 +77,7 @@ def write_page(plan: Plan, points: list[Point], store: Store) -> None:
             provenance=_provenance(points),
             tables=list(saved),
             too_large=too_large,
-        archive=data_url(_zipped(saved | drawn), "application/zip"),
+            archive=data_url(_zipped(saved | drawn), "application/zip"),
         )
     )
     files.write_text(store.results / "report.html", page)

@@ -5,7 +5,7 @@ page's theme. They share their scales and their layout with the printed figure.
 """
 
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.transforms import Affine2D
 
 from phifd._util.arrays import Floats
-from phifd.bench.report.model import Chart, Panel
+from phifd.bench.report.model import Chart, Panel, Trace
 from phifd.bench.report.render.layout import MARKER_SIZES, SMALL, Layer, Layout, lay_out
 from phifd.bench.report.render.scales import Scale, Tick, scales_of
 
@@ -76,6 +76,7 @@ def _plot(panel: Panel, heading: str, scales: tuple[Scale, Scale], series: dict[
         [(round(float(scale.fraction(tick.value) * length), 1), tick) for tick in ticks]
         for scale, length, ticks in zip(scales, FRAME, (x_ticks, y_ticks), strict=True)
     )
+    panel = replace(panel, traces=[_thinned(trace, scales) for trace in panel.traces])
     layout = lay_out(panel, scales, np.array(FRAME), SMALL * _EM)
     widest = max((len(tick.text) + 0.75 * len(tick.exponent) for tick in y_ticks), default=0)
     data = {"title": panel.title, "x": panel.x_label, "y": panel.y_label}
@@ -93,6 +94,15 @@ def _plot(panel: Panel, heading: str, scales: tuple[Scale, Scale], series: dict[
         layout,
         data | {"traces": traces},
     )
+
+
+def _thinned(trace: Trace, scales: tuple[Scale, Scale]) -> Trace:
+    """Of a cloud of nameless points, such as eigenvalues, those that one marker would not hide."""
+    if trace.joined or trace.places:
+        return trace
+    marks = np.array([scales[0].fraction(trace.x), scales[1].fraction(trace.y)]).T * FRAME
+    kept = np.unique(np.rint(marks / (0.6 * _MARKER)), axis=0, return_index=True)[1]
+    return replace(trace, x=[trace.x[i] for i in kept], y=[trace.y[i] for i in kept])
 
 
 def _readings(layer: Layer, series: int, panel: Panel) -> dict[str, Any]:

@@ -2,12 +2,13 @@
 
 import math
 
+import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import ScalarFormatter
 
 from phifd._util.arrays import Floats
 from phifd.bench.analysis.curves import Curve
@@ -61,21 +62,37 @@ def maps(figure: StudyFigure, curves: list[Curve]) -> Picture:
     columns = min(max(len(shown), 1), asked.per_row or fitting)
     width = asked.width or 2.75 * columns
     rows = max(math.ceil(len(shown) / columns), 1)
-    canvas = Canvas((width, 0.89 * width / columns * rows), layout="constrained")
+    em, cell = matplotlib.rcParams["font.size"] / 72, width / columns
+    titles = [
+        wrapped(
+            f"({letter(i)}) {word(curve.label, asked.labels, curve.method)}", cell / (0.62 * em)
+        )
+        + f"\nn = {point['n']}"
+        for i, (curve, point) in enumerate(shown)
+    ]
+    # The maps are placed by hand, in inches, since a layout would take most of the figure's time.
+    side = max(cell - 7 * em, cell / 2)
+    row = side + 1.3 * em * (2 + max((title.count("\n") for title in titles), default=0))
+    canvas = Canvas((width, rows * row))
+
+    def add_axes(place: int, offset: float, breadth: float) -> Axes:
+        left, bottom = place % columns * cell + offset, (rows - 1 - place // columns) * row + em / 2
+        box = left / width, bottom / (rows * row), breadth / width, side / (rows * row)
+        return canvas.add_axes(box, xticks=[], yticks=[], facecolor="0.85")
+
     data: dict[str, Floats] = {}
-    for place, (curve, point) in enumerate(shown, 1):
+    for place, (curve, point) in enumerate(shown):
         errors, nodes = np.array(point["error_map"], dtype=float), point.setup.grid()
         x, y = nodes.axes[:2] if nodes.dim > 1 else (nodes.axes[0], np.zeros(1))
         known = np.isfinite(errors)
         limit = np.abs(errors[known]).max(initial=0) or 1
-        axes = canvas.add_subplot(rows, columns, place, xticks=[], yticks=[], facecolor="0.85")
-        label = f"({letter(place - 1)}) {word(curve.label, asked.labels, curve.method)}"
-        axes.set_title(f"{wrapped(label, 11 * width / columns)}\nn = {point['n']}")
+        axes = add_axes(place, em / 2, side)
+        axes.set_title(titles[place])
         image = axes.imshow(errors.T, "RdBu_r", vmin=-limit, vmax=limit, origin="lower")
         axes.set_aspect("equal" if nodes.dim > 1 else "auto")
-        ticks = ScalarFormatter(useMathText=True)
-        ticks.set_powerlimits((0, 0))
-        canvas.colorbar(image, shrink=0.75, format=ticks).ax.tick_params(labelsize=7)
+        bar = canvas.colorbar(image, add_axes(place, side + em, 0.6 * em))
+        ends = [f"{end:.1e}".replace("-", "−") for end in (-limit, limit)]
+        bar.set_ticks([-limit, 0, limit], labels=[ends[0], "0", ends[1]], fontsize="small")
         i, j = np.nonzero(known)
         name = f"{curve.label} {point['n']}"
         data |= {f"{name} x": x[i], f"{name} y": y[j], f"{name} error": errors[known]}
