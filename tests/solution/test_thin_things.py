@@ -122,3 +122,8 @@ def test_a_thin_fin_of_a_surface_is_found(tmp_path, width, recwarn):
     prepare(path, dim=3, n=16)
     found = [str(own.message) for own in recwarn if "does not resolve" in str(own.message)]
     assert ["a wall" in own and "0.01 wide" in own for own in found] == [True] * (width < 0.1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_chord_without_length_gives_no_warning():
+    assert phifd.prepare("inclusion", 160).inside.any()

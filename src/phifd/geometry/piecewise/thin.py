@@ -86,7 +86,8 @@ def _thin_in(function: Switched, cells: float, nodes: Ints) -> Thin | None:
     main = lengths.argmin(axis=0)
     along = np.eye(grid.dim)[:, main]
     length, centre, beside = chord(points, value, along)
-    is_thin, is_layer, tilt = np.isfinite(length), np.isfinite(length), np.ones(len(length))
+    is_thin = np.isfinite(length) & (length > 0)  # It is 0 if the point has left its piece.
+    is_layer, tilt = is_thin.copy(), np.ones(len(length))
     length, is_bounded = np.where(is_thin, length, longest), np.zeros(len(length), dtype=bool)
     for offset in neighbour_offsets(grid.dim - 1)[: 3 ** (grid.dim - 1) // 2]:
         sideways = np.array([np.roll([0, *offset], k) for k in range(grid.dim)]).T[:, main]
