@@ -127,7 +127,7 @@ def quickest(candidates: Iterable[Candidate], n: int, goal: float) -> partial[Fa
         cells = n
         while (facts := solve(cells, goal))["error"] > goal and facts["seconds"] < HOPELESS * least:
             finer = (facts["error"] / goal) ** (1 / order)
-            cells = math.ceil(cells * min(max(finer, 1.03), 1.25))
+            cells = math.ceil(cells * min(max(1.01 * finer, 1.03), 1.3))
         if facts["error"] <= goal:
             elapsed = min(
                 solve(cells)["seconds"] for _ in range(3 if facts["seconds"] < 0.3 else 1)
@@ -141,10 +141,11 @@ def quickest(candidates: Iterable[Candidate], n: int, goal: float) -> partial[Fa
 def rows(cases: Iterable[str]) -> Iterator[list[str]]:
     has_ngsolve = installed("ngsolve")
     for case, goal in itertools.product(cases, ERRORS):
-        sides = {}
-        for solver in SOLVERS:
-            methods = [(partial(ours, case, m, solver), order) for m, order in METHODS.items()]
-            sides[solver] = Side(quickest(methods, 16, goal))
+        methods = [(partial(ours, case, m, "auto"), order) for m, order in METHODS.items()]
+        best = quickest(methods, 16, goal)
+        _, method, _, n = best.args  # the multigrid gets the same method, since a search is slow
+        with_multigrid = [(partial(ours, case, method, "multigrid"), METHODS[method])]
+        sides = {"auto": Side(best), "multigrid": Side(quickest(with_multigrid, n, goal))}
         if has_ngsolve:
             degrees = [(partial(ngsolve, case, degree), degree + 1) for degree in DEGREES]
             sides["ngsolve"] = Side(quickest(degrees, 3, goal))
