@@ -16,7 +16,7 @@ def zeros(count: int, dtype: DTypeLike = float) -> np.ndarray:
     pages, and every later pass pays for those in TLB misses.
     """
     size = count * np.dtype(dtype).itemsize
-    if size < _HUGE // 8 or not hasattr(mmap, "MADV_HUGEPAGE"):
+    if size < _HUGE // 2 or not hasattr(mmap, "MADV_HUGEPAGE"):
         return np.zeros(count, dtype)
     try:
         memory = mmap.mmap(-1, -(-size // _HUGE) * _HUGE, mmap.MAP_PRIVATE)
