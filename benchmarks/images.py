@@ -9,6 +9,7 @@ a process that has warmed up. TauFactor needs PyTorch, so it may live in another
 
 import argparse
 import json
+import logging
 import subprocess
 import sys
 import tempfile
@@ -132,6 +133,7 @@ def main() -> None:
     parser.add_argument("--threads", type=int, default=1, help="for every side; default: 1")
     parser.add_argument("--scan", action="store_true", help="also solve 500³ voxels, in 16 GB")
     args = parser.parse_args()
+    logging.getLogger("phifd").setLevel(logging.ERROR)
     *sizes, mixed, largest = (48, 48, 64) if args.small else (100, 200, 160, 500)
     python = args.taufactor if has_taufactor(args.taufactor) else None
     with tempfile.TemporaryDirectory() as folder:

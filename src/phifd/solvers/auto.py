@@ -73,11 +73,8 @@ def _aggregation(system: Any, rtol: float | None = None) -> Solve:
 
 
 def _multigrid(system: Any, rtol: float | None = None) -> Solve:
-    """Its estimate of the discretisation error takes a kink at an interface for a large one."""
     from phifd.solvers import multigrid
 
-    if rtol is None and system.problem.materials:
-        rtol = 1e-13 if system.operator.correction else 1e-10
     return multigrid.set_up(system, rtol=rtol, patient=not weighted(system))
 
 

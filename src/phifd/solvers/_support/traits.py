@@ -27,8 +27,7 @@ def two_point(system: System) -> bool:
         return "periodic" in system.kinds
     if system.operator.correction or np.min(system.operator.mass) < 0:
         return False
-    rows, extra = system.extra_rows
-    return isinstance(system, FluxSystem) or np.array_equal(extra.indices, rows)
+    return isinstance(system, FluxSystem) or (not system.outside.size and symmetric(system.extra))
 
 
 def contrast(system: System) -> float:

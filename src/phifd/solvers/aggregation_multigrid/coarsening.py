@@ -44,7 +44,9 @@ def galerkin(graph: Graph, parent: Indices, size: int) -> Graph:
     """PᵀAP for a piecewise constant P: the sums of the weights and of the surpluses."""
 
     def between(edges: Edges) -> Edges:
-        later, earlier, weight = coarse = tuple(map(np.empty_like, edges))
+        later, earlier = np.empty((2, len(edges[0])), np.uint32)
+        weight = np.empty_like(edges[2])
+        coarse = later, earlier, weight
         count = kernels.contract(edges, parent, np.zeros(_RECENT, np.uint32), coarse)
         return later[:count].copy(), earlier[:count].copy(), weight[:count].copy()
 
