@@ -225,7 +225,6 @@ def _audited(reference: str) -> case.Case:
 def _from_case(found: case.Case, placement: Placement) -> Shape:
     if isinstance(found.phi, ShapeFile) and all(v is None for v in vars(placement).values()):
         own = found.phi.shape
-        own = own.walled() if own.walled and found.names_a_face else own
         corners = tuple(point for point in found.corner_points if point not in own.corners)
         return replace(own, case=replace(found, corner_points=corners))
     box = placement.box_or(found.box)
