@@ -34,7 +34,7 @@ def written(tmp_path, monkeypatch):
 
 def test_methods_stand_side_by_side_under_the_labels_of_the_suite(written):
     tables = written("comparison.tex").split(r"\begin{tabular}{")[1:]
-    titles = [table.split("{l}{")[1].split(" on disk")[0] for table in tables]
+    titles = [table.split(r"\rlap{")[1].split(" on disk")[0] for table in tables]
     assert titles == [
         *("Relative L2 error", r"Relative L$\infty$ error", "$|e|_1$"),
         *("Relative true L2 error", "Relative true H1 error"),

@@ -68,8 +68,9 @@ def write_tables(points: list[Point], store: Store) -> None:
     """Write the files that `outputs.TABLE_FILES` names."""
     found = curves(points, Analysis.ORDERS)
     contents = {f"{name}.csv": _csv(table.build(points)) for name, table in TABLES.items()}
+    orders = list(map(_formatted_orders, by_case(found).values()))
     for suffix, typeset in _TYPESETTERS.items():
-        contents[f"orders{suffix}"] = typeset(_formatted_orders(found))
+        contents[f"orders{suffix}"] = "\n".join(map(typeset, orders))
         contents[f"errors{suffix}"] = errors_as(suffix, found)
         contents[f"comparison{suffix}"] = "\n".join(map(typeset, _side_by_side(found)))
     for name, content in contents.items():
@@ -176,17 +177,11 @@ def _finest_grid(finest: list[tuple[Curve, Point]]) -> FormattedTable:
     return FormattedTable(columns, rows, title, note)
 
 
-def _formatted_orders(found: list[Curve]) -> FormattedTable:
-    norms = _all_norms(found)
-    columns = [Column("study", "Study"), Column("case", "Case"), METHOD]
-    columns += [Column(f"{norm}_order", text.NORM_NAMES[norm], ".2f") for norm in norms]
-    rows = [
-        {"study": escape.word(curve.study.name, {}), "case": escape.word(curve.case.name, {})}
-        | {"label": _label(curve)}
-        | _fitted_orders(curve, _all_norms([curve]))
-        for curve in found
-    ]
-    return FormattedTable(columns, rows)
+def _formatted_orders(methods: list[Curve]) -> FormattedTable:
+    norms = _all_norms(methods)
+    columns = [METHOD, *(Column(f"{norm}_order", text.NORM_NAMES[norm], ".2f") for norm in norms)]
+    rows = [{"label": _label(curve)} | _fitted_orders(curve, norms) for curve in methods]
+    return FormattedTable(columns, rows, f"Fitted orders {_where(methods[0])}")
 
 
 def _fitted_orders(curve: Curve, norms: Iterable[str]) -> Row:
@@ -224,16 +219,17 @@ def _latex(table: FormattedTable) -> str:
 
     width, rule = len(table.head), r"\hline\noalign{\smallskip}"  # or exponents would touch it
     alignment = ("l" * table.text_columns).ljust(width, "r")
-    lines = [rf"\begin{{tabular}}{{{alignment}}}"]
-    if table.title:
-        lines.append(rf"\multicolumn{{{width}}}{{l}}{{{escape.latex(table.title)}}} \\")
+    narrow = r"\setlength{\tabcolsep}{3pt}" if width > 1 + 2 * _SIDE_BY_SIDE else ""
+    lines = [rf"{{{narrow}\begin{{tabular}}{{{alignment}}}"]
+    if table.title:  # it takes no width, or a long one would stretch the last column
+        lines.append(rf"\multicolumn{{{width}}}{{l}}{{\rlap{{{escape.latex(table.title)}}}}} \\")
     lines.append(rule)
     if table.pairs:
         lines.append("".join(f" & {_latex_pair(name)}" for name in table.pairs) + r" \\")
     lines += [line(table.head), rule, *map(line, table.body), rule]
     if table.foot:
         lines += [line(table.foot), rule]
-    return "\n".join([*lines, r"\end{tabular}\medskip", ""])
+    return "\n".join([*lines, r"\end{tabular}}\medskip", ""])
 
 
 def _latex_pair(name: str) -> str:

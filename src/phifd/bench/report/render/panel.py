@@ -64,7 +64,7 @@ def fill(axes: Axes, panel: Panel, scales: tuple[Scale, Scale]) -> None:
     in_points: Any = {"transform": Affine2D().scale(*(1 / size)) + axes.transAxes}
 
     def line(points: Floats, **style: Any) -> None:
-        axes.add_artist(Line2D(*points.T, **style, **in_points))
+        axes.add_artist(Line2D(points[:, 0], points[:, 1], **style, **in_points))
 
     def write(label: Label, colour: str) -> None:
         x, y = label.centre
