@@ -126,4 +126,4 @@ def test_a_thin_fin_of_a_surface_is_found(tmp_path, width, recwarn):
 
 @pytest.mark.filterwarnings("error")
 def test_a_chord_without_length_gives_no_warning():
-    assert phifd.prepare("inclusion", 160).inside.any()
+    assert phifd.prepare("inclusion", 160).system().size  # It is in the search for thin sources.
