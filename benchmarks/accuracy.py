@@ -27,6 +27,7 @@ from phifd._util import compiler, threads
 from phifd.bench.measure.harness import solve_once
 from phifd.bench.measure.run import Run
 from phifd.bench.measure.scoring import Scorer
+from phifd.expressions.formula import Formula
 from phifd.expressions.operations import OPERATORS
 from phifd.geometry import Field
 from phifd.problem.case import load_case
@@ -117,6 +118,7 @@ def _coefficient(field: Field) -> Any:
     functions = {name: getattr(ng, name) for name in ("sqrt", "sin", "cos", "atan2")}
     power = {"pow": lambda a, b: a ** (int(b) if b == int(b) else b)}
     axes = {"x": ng.x, "y": ng.y, "z": ng.z}
+    assert isinstance(field.function, Formula)
     return ng.CF(field.function.evaluate(axes, OPERATORS | functions | power, float)).Compile()
 
 

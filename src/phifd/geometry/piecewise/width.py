@@ -34,7 +34,7 @@ def is_surely_wider(phi: Formula, grid: Grid, cells: float) -> bool:
 
     is_cut = np.broadcast_to(bounds(phi, np.ix_(*grid.axes), 0.5).holds(0), grid.shape)
     centres = grid.points(np.flatnonzero(is_cut))
-    squared_slope, bend = 0.0, 0.0  # the latter is the largest row sum of |H|
+    squared_slope, bend = np.zeros((2, len(centres[0])))  # `bend` is the largest row sum of |H|
     with np.errstate(all="ignore"):
         for derivative in gradient(phi)[: grid.dim]:
             low, high = bounds(derivative, centres, 0.5)
