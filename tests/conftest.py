@@ -13,6 +13,8 @@ def pytest_configure(config):
     # An idle thread of BLAS would spin on the core that another test needs. The workers of xdist
     # start after this, and so inherit it.
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+    # So would a rank of MPICH that waits for another.
+    os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
 
 
 def pytest_collection_modifyitems(items):
