@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 import phifd
-from phifd.bench.measure.harness import measure
+from phifd.bench.measure.harness import measure, solve_once
 from phifd.bench.measure.provenance import fingerprint
 from phifd.bench.measure.run import Run
 from phifd.errors import InputError
+from phifd.problem.audit import audit
 from phifd.problem.family import draw
 from phifd.problem.waves import with_waves
 from phifd.shapes import load_case
@@ -102,3 +103,16 @@ def test_an_array_is_the_shape_that_solve_takes_it_for(radius):
     )
     assert (inside < 0).tolist() == [True, radius > 0.4, False, False]
     assert error(reference, 31) < 1e-3
+
+
+@pytest.mark.parametrize("part", ["", '[boundary.floor]\nkind = "neumann"\nwhere = "zmin"'])
+def test_a_surface_is_a_shape_whose_flat_sides_are_faces(part):
+    pytest.importorskip("igl")
+    corners = "v 0 0 0\nv 1 0 0\nv 0 1 0\nv 0.3 0.3 1\n"
+    Path("own/body.obj").write_text(corners + "f 1 3 2\nf 1 2 4\nf 2 3 4\nf 3 1 4\n")
+    setup = Run(case(f'shape = "body.obj"\n{part}'), "iim2", 19).load()
+    audit(setup.case)
+    solved = solve_once(setup)
+    exact = solved.driver.domain.sample(setup.case.exact())
+    assert solved.outcome.answer.values == pytest.approx(exact, abs=0.02)
+    assert setup.case.problem().part_at(np.array([[0.2], [0.2], [0.0]])) == [0]

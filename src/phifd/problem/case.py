@@ -17,7 +17,7 @@ from phifd.geometry.field import Field, Function
 from phifd.plugins.parameters import convert
 from phifd.problem import family, manufactured
 from phifd.problem.boundary_conditions import CONDITIONS, Condition, Where
-from phifd.problem.build import Face, build_problem, parse_where
+from phifd.problem.build import build_problem, parse_where
 from phifd.problem.layout import Piecewise
 from phifd.problem.materials import Interface
 from phifd.problem.materials.slips import check_materials
@@ -86,12 +86,6 @@ class Case:
     @property
     def dim(self) -> int:
         return len(self.box)
-
-    @property
-    def names_a_face(self) -> bool:
-        """Whether a part of its boundary is a face of the box, such as "xmin"."""
-        wheres = [vars(condition)["where"] for condition in self.boundary.values()]
-        return any(isinstance(p, Face) for w in wheres for p in getattr(w, "places", [w]))
 
     def problem(self) -> Problem:
         """All that a method may know: the exact solution is not part of it."""
@@ -226,6 +220,8 @@ def _geometry(path: Path, data: dict[str, Any], read: GeometryReader | None) -> 
     for key in ("voxels", "flip"):
         with error_context(key):
             keys[key] = convert(keys.get(key, False), bool)
+    words = _texts(data.get("boundary"))
+    keys["names_a_face"] = any(re.fullmatch("[xyz]m(in|ax)", word) for word in words)
     name = convert(keys.pop("file"), str).strip().replace("\\", "/")
     return read(path.parent / Path(name).expanduser(), keys)
 

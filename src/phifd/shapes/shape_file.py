@@ -20,7 +20,8 @@ from phifd.shapes.masks import Selection
 from phifd.shapes.shape import Placement, Shape, box_around
 
 _MARGIN = 0.1  # of the shape's size: room for stencils and shifts, from about n = 12
-_PROBE_N = 64  # of the grid that tells whether a shape with no grid of its own reaches its box
+_PROBE_N = 32  # of the grid that tells whether a shape with no grid of its own reaches its box
+_BLUR = 2e-6  # of a surface's size: so near to it, single precision decides which side is which
 
 
 @dataclass(frozen=True)
@@ -80,16 +81,29 @@ def _load(file: ShapeFile) -> _Loaded:
     placement = Placement(*map(keys.get, ("box", "spacing", "origin")))
     selection = Selection(*map(keys.get, ("channel", "phase", "threshold")), keys["voxels"])
     shape = file.read(file.path, placement, keys["flip"], selection)
-    if shape.exact and shape.walled and placement.box is None:
-        bounds = shape.walled().box
-        return _Loaded(shape, shape.exact, _with_margin(bounds), bounds)
-
+    if shape.walled and keys["names_a_face"]:
+        shape = shape.walled()
     grid = shape.native or shape.grid(_PROBE_N)
     unclosed = shape.exact or shape.level_set(grid)
+    if shape.exact and not shape.case and grid.dim == 3:
+        unclosed = _without_jump(unclosed, _BLUR * np.ptp(shape.box, axis=1).max())
+    if shape.walled and placement.box is None:
+        return _Loaded(shape, unclosed, _with_margin(shape.box), shape.box)
+
     domain = locate(replace(shape, level_set=lambda _: unclosed), grid)
     if without_walls(domain)[0] is not domain.phi:
         return _Loaded(shape, domain.phi.function, _with_margin(shape.box), shape.box)  # type: ignore[arg-type]
     return _Loaded(shape, unclosed, shape.box, shape.box)
+
+
+def _without_jump(distance: Function, blur: float) -> Function:
+    """The distance to a surface, brought near 0 where its sign changes, so g is u there."""
+
+    def phi(*point: Floats) -> Floats:
+        values = distance(*point)
+        return np.where(np.abs(values) < blur, values * 1e-6, values)
+
+    return phi
 
 
 def _with_margin(box: Box) -> Box:
