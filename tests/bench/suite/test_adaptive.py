@@ -70,7 +70,8 @@ def test_a_ladder_resumes_and_follows_new_targets():
     ("keys", "more", "last"),
     [
         ("targets = 4e-5\nbudget = 0.01", {}, 128),  # this one takes more than the budget
-        ("targets = 1e-9\nbudget = 0.1", {}, 128),  # a tenth of it, and the target is far off
+        ("targets = [1e-3, 1e-9]\nbudget = 0.1", {}, 128),  # the next target is far off
+        ("targets = 1e-9\nbudget = 0.1", {}, 362),  # so is this, but none has been met
         ("targets = 1e-9", {"peak_mb": 1e9}, 32),
         ("targets = 1e-9", {"status": "skipped"}, 32),
         ("targets = 1e-9", {"status": "failed", "at_limit": True}, 32),

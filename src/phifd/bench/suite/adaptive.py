@@ -88,8 +88,9 @@ class Climb(Rule):
         growing = min(seconds, (seconds - before["seconds"]["total"]) / added)  # with the cells
         target = max(target for target in self.targets if target < error)
         predicted = growing * (error / target) ** (self.dim / (self.order or math.inf))
-        # A short run may be too coarse to show its order.
-        return growing > self.seconds / 10 and predicted > _OUT_OF_REACH * self.seconds
+        # Until a grid resolves the problem, the error can fall much faster than its order says.
+        resolved = self._met(record) and growing > self.seconds / 10
+        return resolved and predicted > _OUT_OF_REACH * self.seconds
 
 
 @dataclass(frozen=True)
