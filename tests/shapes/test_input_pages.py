@@ -9,7 +9,7 @@ import pytest
 from phifd._util import files
 from phifd.expressions.operations import FUNCTIONS
 from phifd.problem.audit import audit
-from phifd.problem.case import load_case
+from phifd.shapes import load_case
 
 SHAPES, CASES = (
     (files.BUILT_IN / "docs" / name).read_text("utf-8") for name in ("shapes.md", "cases.md")
@@ -40,14 +40,17 @@ def test_the_examples_of_shapes():
 
 
 def test_the_examples_of_cases():
+    trimesh = pytest.importorskip("trimesh")
     run_examples(CASES)
+    trimesh.creation.box().export("bracket.stl")
     cases = []
     for text in re.findall(r"```toml\n(.*?)```", CASES, re.DOTALL):
         Path("mine.toml").write_text(text)
         cases.append(load_case("mine.toml"))
-    plain, composite = cases
-    audit(plain)
-    audit(composite)
+    plain, surface, family, composite = cases
+    for case in cases:
+        audit(case)
+    assert (surface.dim, set(family.random)) == (3, {"p", "q"})
     assert plain.exact()(0.5, 0.5) == 1
     assert composite.problem().needs == {"a", "contact"}
 
