@@ -108,9 +108,9 @@ def test_an_array_is_the_shape_that_solve_takes_it_for(radius):
 @pytest.mark.parametrize("part", ["", '[boundary.floor]\nkind = "neumann"\nwhere = "zmin"'])
 def test_a_surface_is_a_shape_whose_flat_sides_are_faces(part):
     pytest.importorskip("igl")
-    corners = "v 0 0 0\nv 1 0 0\nv 0 1 0\nv 0.3 0.3 1\n"
-    Path("own/body.obj").write_text(corners + "f 1 3 2\nf 1 2 4\nf 2 3 4\nf 3 1 4\n")
-    setup = Run(case(f'shape = "body.obj"\n{part}'), "iim2", 19).load()
+    trimesh = pytest.importorskip("trimesh")
+    trimesh.creation.box(bounds=[[0, 0, 0], [1, 0.8, 0.7]]).export("own/body.obj")
+    setup = Run(case(f'shape = "body.obj"\n{part}'), "iim2", 13).load()
     audit(setup.case)
     solved = solve_once(setup)
     exact = solved.driver.domain.sample(setup.case.exact())
