@@ -19,7 +19,7 @@ def residual_of_the_best_polynomial(case):
     powers = [p for p in itertools.product(range(DEGREE + 1), repeat=case.dim) if sum(p) <= DEGREE]
     low, high = np.transpose(case.box)
     points = np.random.default_rng(0).uniform(low, high, (30_000, case.dim))
-    points = points[case.phi(*points.T) < 0][:2_200]
+    points = points[case.phi(*points.T) < 0][:2_600]
     low, high = points.min(axis=0), points.max(axis=0)
     each_axis = chebvander((2 * points - low - high).T / (high - low)[:, None], DEGREE)
     basis = np.prod([own[:, p] for own, p in zip(each_axis, np.transpose(powers), strict=True)], 0)

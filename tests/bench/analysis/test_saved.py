@@ -31,6 +31,8 @@ solvers = { kind = "solvers", methods = "phi_fd", n = 10 }
 shifted = { kind = "shifted_orders", n = [10, 16], shifts = 2 }
 waves = { kind = "wavenumber", n = 10, wavenumber = 2, seeds = 2 }
 overview = { kind = "overview", n = 10, targets = 0.1 }
+robustness = { kind = "robustness", n = 10, methods = "phi_fd" }
+spectrum = { kind = "spectrum", n = 10, methods = "phi_fd" }
 """
 RELEASED_COLUMNS = {
     "orders": "study case method label norm order expected pairwise n",

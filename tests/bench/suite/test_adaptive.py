@@ -123,7 +123,7 @@ def test_an_order_that_falls_short_is_fitted_over_shifts(plain, shifted, passed)
     assert curves(points)[0].order("l2") == pytest.approx(plain)
 
 
-def test_a_bound_is_no_loss_in_the_profile():
+def test_neither_a_bound_nor_a_case_that_is_not_run_is_a_loss_in_the_profile():
     _, _, points = work("""
         [study.a]
         kind = "overview"
@@ -131,6 +131,7 @@ def test_a_bound_is_no_loss_in_the_profile():
         targets = [1e-2, 1e-4]
         series.bracketed = { methods = "phi_fd", n = [8, 128] }
         series.too_fine = { methods = "phi_fd2", n = [64, 128] }
+        series.elsewhere = { methods = "ghost_fluid", n = [8, 128], cases = "ellipse" }
         """)
     ratios = overview.profile(curves(points))
     assert (ratios["φ-FD"], ratios["φ-FD2"]) == (pytest.approx([1, 1]), pytest.approx([1]))

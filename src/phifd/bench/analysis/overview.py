@@ -58,16 +58,17 @@ def profile(curves: list[Curve]) -> dict[str, list[float]]:
 
     A problem is a case with a target error that some method reaches. A ratio is a method's time on
     a problem over the least time, and infinite if it misses the target. A method that other grids
-    might make the fastest has no ratio on that problem, since a bound is no loss. The best method
-    is the one whose ratios are most often within 2, 10 and 100. See Dolan and Moré, Benchmarking
-    optimization software with performance profiles, Math. Program. 91 (2002).
+    might make the fastest has no ratio on that problem, since a bound is no loss; nor has one that
+    is not run on the case. The best method is the one whose ratios are most often within 2, 10 and
+    100. See Dolan and Moré, Benchmarking optimization software with performance profiles, Math.
+    Program. 91 (2002).
     """
     ratios: dict[str, list[float]] = {curve.label: [] for curve in curves}
     for methods in by_case(curves).values():
         for error in targets(curves):
             seconds = {time.curve.label: time.seconds for time in times_to_error(methods, error)}
             undecided = {curve.label for curve in possibly_faster(methods, error)}
-            for label in ratios.keys() - undecided if seconds else ():
+            for label in {curve.label for curve in methods} - undecided if seconds else ():
                 ratios[label].append(seconds.get(label, math.inf) / min(seconds.values()))
 
     def score(label: str) -> float:
