@@ -18,7 +18,7 @@ from phifd import InputError
 from phifd._util import files
 from phifd.bench.analysis.paper.reproduction import published_rows
 from phifd.bench.report.figures import compose, write_figure
-from phifd.bench.report.model import Panel, Style, Trace
+from phifd.bench.report.model import Chart, Panel, Style, Trace
 from phifd.bench.report.outputs import figures_of
 from phifd.bench.report.render.export import pgfplots_table
 from phifd.bench.report.render.figure import draw, styled
@@ -151,6 +151,13 @@ def test_a_krylov_count_that_did_not_converge_is_marked():
     assert [heading.text for heading in layout.headings] == ["did not converge"]
     in_the_band = [(layer.marks[:, 1] > FRAME[1] - layout.band).any() for layer in layout.layers]
     assert in_the_band == [False, False, False, True]
+
+
+def test_an_empty_panel_keeps_its_categories_within_its_frame():
+    panel = Panel("", "error", [], log_x=False, categories=list("abc"), y_guides=[5])
+    [plot] = plots_of(Chart("", [panel]), {})
+    assert [0 < x < FRAME[0] for x, _ in plot.x_ticks] == [True] * 3
+    assert plot.layout.guides == []
 
 
 def test_a_label_may_name_a_text_as_an_earlier_release_had_it():

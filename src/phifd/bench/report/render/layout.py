@@ -51,9 +51,11 @@ def lay_out(panel: Panel, scales: tuple[Scale, Scale], size: Floats, em: float) 
         return np.column_stack([scales[0].fraction(x), scales[1].fraction(y)]) * size
 
     traces, (across, up) = panel.traces, scales
+    if not traces:
+        return Layout([], [], [], 0, [Label("no results", size / 2)])
     marks = [place(trace.x, trace.y) for trace in traces]
     band, rows = up.band * size[1], band_rows(panel)
-    headings = [] if traces else [Label("no results", size / 2)]
+    headings = []
     if rows:
         headings = [Label("did not converge", np.array([size[0] / 2, size[1] - 0.75 * em]))]
         pitch = (band - 1.4 * em) / (1 + max(rows.values()))

@@ -85,8 +85,9 @@ def _quantities(panel: Panel) -> tuple[str, str]:
 
 
 def _scales(panel: Panel) -> tuple[Scale, Scale]:
+    columns = Scale(-0.6, len(panel.categories) - 0.4)
     if not panel.traces:
-        return Scale(0, 1), Scale(0, 1)
+        return columns, Scale(0, 1)
     xs, ys = [*panel.x_guides], [*panel.y_guides]
     for trace in panel.traces:
         xs += trace.x
@@ -94,9 +95,7 @@ def _scales(panel: Panel) -> tuple[Scale, Scale]:
             ys += [*trace.y, *(end for bar in trace.spread for end in bar)]
     ys = ys or [*panel.traces[0].y]
     pad = 0.1 if any(any(t.notes) or t.bounds for t in panel.traces) else 0.06
-    x = _scale(xs, panel.log_x, pad, pad)
-    if panel.categories:
-        x = Scale(-0.6, len(panel.categories) - 0.4)
+    x = columns if panel.categories else _scale(xs, panel.log_x, pad, pad)
     rows = band_rows(panel).values()
     band = min(0.1 + _BAND_ROW * (1 + max(rows)), 0.55) if rows else 0.0
     below = (0.12 if panel.slopes else pad) if panel.log_y or min(ys) < 0 else 0
