@@ -79,7 +79,9 @@ def _load(file: ShapeFile) -> _Loaded:
     """The benchmark's grids are not padded, so the box gets a margin unless it is known to fit."""
     keys = json.loads(file.keys)
     placement = Placement(*map(keys.get, ("box", "spacing", "origin")))
-    selection = Selection(*map(keys.get, ("channel", "phase", "threshold")), keys["voxels"])
+    selection = Selection(
+        keys.get("channel"), keys.get("phase"), keys.get("threshold"), keys["voxels"]
+    )
     shape = file.read(file.path, placement, keys["flip"], selection)
     if shape.walled and keys["names_a_face"]:
         shape = shape.walled()

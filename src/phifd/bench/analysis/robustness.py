@@ -15,8 +15,10 @@ from phifd.bench.suite.plan import Point
 # A run is far off if at some node its error exceeds this fraction of the largest |u|, so that not
 # even one digit holds. The line is the same for all methods, and no other run has a say in it.
 FAR_OFF = 0.1
-COLUMNS = ("n", "runs", "median", "p90", "p99", "worst", "worst_member", "worst_unwarned")
-COLUMNS += ("failed", "warned", "far_off", "silent")
+COLUMNS = (
+    *("n", "runs", "median", "p90", "p99", "worst", "worst_member", "worst_unwarned"),
+    *("failed", "warned", "far_off", "silent"),
+)
 
 
 @dataclass(frozen=True)

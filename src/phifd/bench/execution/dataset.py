@@ -89,7 +89,8 @@ class _Journal:
 
     def column(self, name: str, start: int, stop: int) -> Iterator[np.ndarray]:
         """One array of each of the samples from `start` up to `stop`."""
-        kind, offset = (self.dtype.fields or {})[name][:2]
+        assert self.dtype.fields is not None
+        kind, offset = self.dtype.fields[name][:2]
         for index in range(start, stop):
             self._file.seek(self._start + index * self._size + offset)
             yield np.frombuffer(self._file.read(kind.itemsize), kind)[0]

@@ -111,7 +111,7 @@ class Recipe:
                 estimate = estimate_error(discretisation, problem, solution, integrals=False)
                 if estimate is None:
                     return Attempt(member, None, warnings[-1])
-                values = {
+                values: dict[str, Any] = {
                     "phi": self._nodal(case.phi),
                     "f": self._nodal(problem.f),
                     "g": self._nodal(problem.g),

@@ -13,7 +13,6 @@ one, and the method stays the same.
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phifd.bench.measure.run import Setup
 from phifd.errors import InputError
@@ -62,6 +61,6 @@ def _of_operator(setup: Setup, domain: Domain) -> Eigenvalues | None:
     return _listed(1 / finite - c)
 
 
-def _listed(values: NDArray[np.inexact]) -> Eigenvalues:
+def _listed(values: np.ndarray) -> Eigenvalues:
     upper = np.sort_complex(values[values.imag >= 0])
     return [(float(f"{z.real:.5g}"), float(f"{z.imag:.5g}")) for z in upper]
