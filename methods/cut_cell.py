@@ -20,8 +20,6 @@ from phifd.schemes import Domain, Problem, System, fv
 
 LABEL = "Cut cells"
 FAMILY = "finite volumes"
-COLOUR = "#44AA99"
-MARKER = "D"
 DIMENSIONS = (1, 2, 3)
 SUPPORTS = (
     "a",

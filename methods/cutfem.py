@@ -21,8 +21,6 @@ from phifd.schemes import Domain, Field, Floats, InputError, Problem, System, fe
 
 LABEL = "CutFEM"
 FAMILY = "finite elements"
-COLOUR = "#004488"
-MARKER = "h"
 DIMENSIONS = (2, 3)
 REQUIRES = ("dolfinx",)
 SUPPORTS = ("a", "c", "neumann", "robin", "floating", "parts", "jumps", "contact")

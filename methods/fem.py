@@ -16,8 +16,6 @@ from phifd.schemes import Domain, Field, Floats, Problem, System, fe
 
 LABEL = "Standard FEM"
 FAMILY = "finite elements"
-COLOUR = "#E69F00"
-MARKER = "v"
 DIMENSIONS = (2, 3)
 REQUIRES = ("dolfinx", "gmsh", "skimage")
 SUPPORTS = ("a", "c", "neumann", "robin", "floating", "parts")
@@ -34,8 +32,6 @@ VARIANTS = {
     "fem_p2": {
         "params": {"degree": 2},
         "label": "Curved FEM (P2)",
-        "colour": "#997700",
-        "marker": "<",
         "orders": {"l2": 3, "linf": 2.5, "h1": 2},
         "grids": {2: (20, 40, 80, 160), 3: (12, 16, 22, 30)},
         "ceilings": {
@@ -47,8 +43,6 @@ VARIANTS = {
     "fem_p3": {
         "params": {"degree": 3},
         "label": "Curved FEM (P3)",
-        "colour": "#EE6677",
-        "marker": "^",
         "orders": {"l2": 4, "linf": 3.5, "h1": 3},
         "corner_orders": {"l2": 4, "linf": 3.5, "h1": 3},
         "grids": {2: (20, 40, 80), 3: (12, 16, 22)},

@@ -17,8 +17,6 @@ from phifd.schemes.fd.interfaces import along_lines, interface_edges
 
 LABEL = "Ghost fluid"
 FAMILY = "finite differences"
-COLOUR = "#56B4E9"
-MARKER = "P"
 DIMENSIONS = (1, 2, 3)
 SUPPORTS = ("a", "c", "reaction", "jumps", "contact")
 NODAL_SOURCE = True

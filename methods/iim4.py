@@ -21,8 +21,6 @@ from phifd.schemes import Bools, Domain, Floats, InputError, Problem, System, fd
 
 LABEL = "IIM 4"
 FAMILY = "finite differences"
-COLOUR = "#EE3377"
-MARKER = "d"
 DIMENSIONS = (1, 2, 3)
 SUPPORTS = ("a", "c", "reaction", "neumann", "robin", "parts", "jumps", "contact")
 ORDERS = {"l2": 4, "linf": 4, "h1": 4}
@@ -39,8 +37,6 @@ VARIANTS = {
     "iim2": {
         "params": {"order": 2},
         "label": "IIM 2",
-        "colour": "#997700",
-        "marker": "8",
         "orders": {"l2": 2, "linf": 2, "h1": 2},
         "interface_orders": {"gradient_linf": 1.75},
         "corner_orders": {},
@@ -54,8 +50,6 @@ VARIANTS = {
     "iim6": {
         "params": {"order": 6},
         "label": "IIM 6",
-        "colour": "#661100",
-        "marker": "H",
         "orders": {"l2": 6, "linf": 6, "h1": 6},
         "interface_orders": {"gradient_linf": 5},
         "corner_orders": {"l2": 6, "linf": 6, "h1": 6},

@@ -16,8 +16,6 @@ from phifd.schemes.ngsolve import BentMesh, ng, xfem
 
 LABEL = "ngsxfem (P3)"
 FAMILY = "finite elements"
-COLOUR = "#AA4499"
-MARKER = "*"
 DIMENSIONS = (2, 3)
 REQUIRES = ("ngsolve", "xfem")
 SUPPORTS = ()
@@ -32,8 +30,6 @@ VARIANTS = {
     "ngsxfem_p5": {
         "params": {"degree": 5},
         "label": "ngsxfem (P5)",
-        "colour": "#6699CC",
-        "marker": "p",
         "orders": {"l2": 6, "linf": 5, "h1": 5},
         "grids": {2: (10, 14, 20, 28)},
         "ceilings": {

@@ -9,8 +9,6 @@ from phifd.schemes import Domain, Problem, System, fd, warn
 
 LABEL = "φ-FD"
 FAMILY = "finite differences"
-COLOUR = "#0072B2"
-MARKER = "o"
 DIMENSIONS = (1, 2, 3)
 SUPPORTS = ("a", "c", "reaction")
 NODAL_SOURCE = True

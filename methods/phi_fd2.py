@@ -12,8 +12,6 @@ from phifd.schemes import Domain, Problem, System, fd
 
 LABEL = "φ-FD2"
 FAMILY = "finite differences"
-COLOUR = "#D55E00"
-MARKER = "s"
 DIMENSIONS = (1, 2, 3)
 SUPPORTS = ("a", "c", "reaction")
 NODAL_SOURCE = True

@@ -23,8 +23,6 @@ from phifd.schemes.fd.differences import interpolation
 
 LABEL = "φ-FD4"
 FAMILY = "finite differences"
-COLOUR = "#332288"
-MARKER = "p"
 DIMENSIONS = (1, 2, 3)
 SUPPORTS = ("c", "reaction")
 NODAL_SOURCE = True
@@ -40,8 +38,6 @@ VARIANTS = {
     "phi_fd6": {
         "params": {"order": 6},
         "label": "φ-FD6",
-        "colour": "#882255",
-        "marker": "h",
         "orders": {"l2": 6, "linf": 6, "h1": 6},
         "ceilings": {
             "disk": {"l2": 400, "linf": 400, "h1": 900},

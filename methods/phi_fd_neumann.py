@@ -17,8 +17,6 @@ from phifd.schemes import Domain, Floats, Ints, Problem, System, fd, warn
 
 LABEL = "φ-FD Neumann"
 FAMILY = "finite differences"
-COLOUR = "#CC6677"
-MARKER = ">"
 DIMENSIONS = (1, 2, 3)
 SUPPORTS = ("a", "c", "reaction", "neumann", "robin", "parts")
 NODAL_SOURCE = True

@@ -16,8 +16,6 @@ from phifd.schemes import Domain, Floats, InputError, MatrixSystem, Problem, Sys
 
 LABEL = "φ-FEM"
 FAMILY = "finite elements"
-COLOUR = "#CC79A7"
-MARKER = "D"
 DIMENSIONS = (2, 3)
 REQUIRES = ("dolfinx",)
 SUPPORTS = ("a", "c")
@@ -32,8 +30,6 @@ VARIANTS = {
     "phi_fem_p2": {
         "params": {"degree": 2, "phi_degree": 3, "f_degree": 3},
         "label": "φ-FEM (P2)",
-        "colour": "#661100",
-        "marker": "s",
         "orders": {"l2": 3, "h1": 2},
         "grids": {2: (20, 40, 80, 160), 3: (12, 16, 22)},
         "ceilings": {

@@ -17,8 +17,6 @@ from phifd.schemes import Domain, InputError, MatrixSystem, Problem, System, fe
 
 LABEL = "φ-FEM (dual)"
 FAMILY = "finite elements"
-COLOUR = "#000000"
-MARKER = "X"
 DIMENSIONS = (2, 3)
 REQUIRES = ("dolfinx",)
 SUPPORTS = ()

@@ -16,8 +16,6 @@ from phifd.schemes import Domain, InputError, MatrixSystem, Problem, System, fe
 
 LABEL = "Shifted boundary"
 FAMILY = "finite elements"
-COLOUR = "#999933"
-MARKER = ">"
 DIMENSIONS = (2, 3)
 REQUIRES = ("dolfinx",)
 SUPPORTS = ()

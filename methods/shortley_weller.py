@@ -11,8 +11,6 @@ from phifd.schemes import Domain, Problem, System, fd
 
 LABEL = "Shortley–Weller"
 FAMILY = "finite differences"
-COLOUR = "#009E73"
-MARKER = "^"
 DIMENSIONS = (1, 2, 3)
 SUPPORTS = ("a", "c", "reaction")
 NODAL_SOURCE = True

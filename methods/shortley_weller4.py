@@ -13,8 +13,6 @@ from phifd.schemes import Bools, Domain, Floats, Ints, Problem, System, fd
 
 LABEL = "Shortley–Weller 4"
 FAMILY = "finite differences"
-COLOUR = "#117733"
-MARKER = "<"
 DIMENSIONS = (1, 2, 3)
 SUPPORTS = ("c", "reaction")
 NODAL_SOURCE = True

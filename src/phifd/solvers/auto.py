@@ -11,8 +11,6 @@ from phifd.solvers._support.fallback import first_that_works
 from phifd.solvers._support.result import Solve
 from phifd.solvers._support.traits import contrast, dimension, two_point, weighted
 
-COLOUR = "#777777"
-MARKER = "*"
 NEEDS_MATRIX = False
 ACCEPTS = ("matrix", "distributed")
 CHOOSES = True

@@ -16,8 +16,6 @@ from phifd.solvers._support.result import Result, Solve
 from phifd.solvers._support.stopping import EPSILON
 from phifd.solvers._support.traits import dimension, high_contrast
 
-COLOUR = "#999933"
-MARKER = "<"
 FACTORISES = True
 
 Library = Literal["auto", "superlu", "mumps"]

@@ -16,8 +16,6 @@ from phifd.solvers._support.result import Solve
 from phifd.solvers._support.stopping import LEFT_STEPS, MAX_STEPS, Krylov
 from phifd.solvers._support.traits import dimension
 
-COLOUR = "#117733"
-MARKER = "P"
 REQUIRES = ("petsc4py",)
 ACCEPTS = ("matrix", "distributed")
 

@@ -16,8 +16,6 @@ from phifd.solvers._support.petsc import PETSc
 from phifd.solvers._support.result import Solve
 from phifd.solvers._support.stopping import MAX_STEPS, checked
 
-COLOUR = "#882255"
-MARKER = "D"
 REQUIRES = ("petsc4py", "mpi4py")
 ACCEPTS = ("grid",)
 NEEDS_MATRIX = False

@@ -16,8 +16,6 @@ from phifd.solvers._support.result import Solve
 from phifd.solvers._support.stopping import LEFT_STEPS, MAX_STEPS, checked, krylov_form
 from phifd.solvers._support.traits import weighted
 
-COLOUR = "#CC6677"
-MARKER = "X"
 REQUIRES = ("pyamg",)
 
 _COARSEST = 100  # unknowns

@@ -15,8 +15,6 @@ from phifd.schemes import fd
 from phifd.solvers._support.result import Result, Solve
 from phifd.solvers._support.stopping import EPSILON
 
-COLOUR = "#000000"
-MARKER = "s"
 ACCEPTS = ("grid",)
 NEEDS_MATRIX = False
 

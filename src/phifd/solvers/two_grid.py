@@ -16,8 +16,6 @@ from phifd.solvers import direct
 from phifd.solvers._support.result import Result, Solve
 from phifd.solvers.bicgstab import iterate
 
-COLOUR = "#AA4499"
-MARKER = "p"
 ACCEPTS = ("grid",)
 REUSABLE = False  # its set-up includes a coarse solve with f and g
 

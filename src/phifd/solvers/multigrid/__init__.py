@@ -31,8 +31,6 @@ from phifd.solvers.multigrid.hierarchy import Hierarchy
 from phifd.solvers.multigrid.krylov import STEPS, gcr, iterates
 from phifd.solvers.multigrid.weighted import WeightedHierarchy
 
-COLOUR = "#332288"
-MARKER = "h"
 ACCEPTS = ("grid",)
 NEEDS_MATRIX = False
 REQUIRES = ("numba",)
