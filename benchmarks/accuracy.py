@@ -4,11 +4,8 @@ Usage: `python benchmarks/accuracy.py [CASE...]`, with the cases disk, star and 
 
 Each method, and each of NGSolve's degrees, is refined until its relative L2 error is small enough,
 and the quickest of each side then race on one thread. For both that error is an integral over the
-domain: ours is the true L2 norm of docs/measuring.md. Our time counts sampling, assembly and the
-solve. NGSolve's counts the mesh too, but not the description of the boundary.
-
-On the ball our error is that at the nodes, since a search with the integral takes minutes. That
-favours us: the integral is about three times as large there.
+domain: ours is the true L2 norm of docs/benchmark/measuring.md. Our time counts sampling, assembly
+and the solve. NGSolve's counts the mesh too, but not the description of the boundary.
 """
 
 import functools
@@ -55,7 +52,9 @@ def ours(case: str, method: str, solver: str, n: int, goal: float = 0.0) -> Fact
         solved = solve_once(setup)
     domain, values, exact = solved.driver.domain, solved.outcome.answer.values, setup.case.exact()
     error = float(norm(values - domain.sample(exact)) / norm(domain.sample(exact)))
-    if error <= goal and domain.grid.dim < 3:
+    if domain.grid.dim == 3:
+        error *= 2  # the integral is larger still there, so this spares taking it
+    if error <= goal:
         scored = replace(setup, run=replace(setup.run, true_norms=True, timed=True))
         error = Scorer(scored, solved.driver).score(solved.outcome)["true_l2"]
     return {"seconds": solved.seconds["total"], "error": error, "what": f"`{method}`, n = {n}"}
@@ -71,7 +70,9 @@ def ngsolve(name: str, degree: int, n: int, goal: float = 0.0) -> Facts:
     f, g = _coefficient(problem.f), _coefficient(problem.g)
 
     start = perf_counter()
-    sizes = {"maxh": 1 / n, "curvaturesafety": n / 8, "grading": 0.5}
+    sizes = {"maxh": 1 / n}
+    if name != "ball":  # there Netgen's defaults are better
+        sizes |= {"curvaturesafety": n / 8, "grading": 0.5}
     mesh = ng.Mesh(geometry.GenerateMesh(**sizes, parallel_meshing=False, nthreads=1))
     mesh.Curve(degree)
     space = ng.H1(mesh, order=degree, dirichlet=".*")

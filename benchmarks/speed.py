@@ -2,7 +2,7 @@
 
     ./run python benchmarks/speed.py [pfmg] [orders] [threads]
 
-docs/performance.md explains each part. Together they take about four minutes and 4 GB.
+docs/solve/performance.md explains each part. Together they take about four minutes and 4 GB.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""The lines of docs/results.md that take an author from a run to a paper, typed as they stand."""
+"""The lines of docs/benchmark/results.md that lead from a run to a paper, typed as they stand."""
 
 import re
 import subprocess
@@ -15,7 +15,7 @@ from phifd._util import files
 from phifd.cli import main
 from phifd.problem.case import load_case
 
-PAGE = (files.BUILT_IN / "docs/results.md").read_text("utf-8")
+PAGE = (files.BUILT_IN / "docs/benchmark/results.md").read_text("utf-8")
 
 
 @pytest.fixture(autouse=True)

@@ -19,7 +19,7 @@ from phifd.errors import UnavailableError
 from phifd.plugins import packages
 from phifd.schemes.method import catalogue, load_method
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs/benchmark"
 SQUARE = [(0, 1), (0, 1)]
 LIKE_PHI_FD = """
 from phifd.schemes.method import load_method

@@ -16,7 +16,7 @@ from phifd.schemes.method import load_method
 
 def documented():
     """The names that the manual's section on finite volumes lists after a dot."""
-    manual = (files.BUILT_IN / "docs" / "add-a-method.md").read_text(encoding="utf-8")
+    manual = (files.BUILT_IN / "docs/benchmark/add-a-method.md").read_text(encoding="utf-8")
     section = manual.partition("## Finite volumes")[2].partition("\n## ")[0]
     return set(re.findall(r"`(?:fv)?\.(\w+)", section))
 

@@ -1,4 +1,4 @@
-"""The examples of docs/shapes.md and docs/cases.md."""
+"""The examples of docs/solve/shapes.md and docs/benchmark/cases.md."""
 
 import doctest
 import re
@@ -12,7 +12,8 @@ from phifd.problem.audit import audit
 from phifd.shapes import load_case
 
 SHAPES, CASES = (
-    (files.BUILT_IN / "docs" / name).read_text("utf-8") for name in ("shapes.md", "cases.md")
+    (files.BUILT_IN / "docs" / name).read_text("utf-8")
+    for name in ("solve/shapes.md", "benchmark/cases.md")
 )
 
 

@@ -15,7 +15,7 @@ import phifd
 from phifd import InputError, PhifdWarning, RunError, cli
 from phifd.solution.formats import vti
 
-PAGE = Path(__file__).parents[2] / "docs" / "solve.md"
+PAGE = Path(__file__).parents[2] / "docs/solve/solve.md"
 SHAPES = {
     1: ("(x - 2)**2 - 0.8", [(1, 3)]),
     2: ("(x - 2)**2 + 4*y**2 - 0.8", [(1, 3), (-0.5, 0.7)]),

@@ -1,4 +1,4 @@
-"""A method's file: what it declares, and calling it. docs/add-a-method.md explains both."""
+"""A method's file: what it declares, and calling it. See docs/benchmark/add-a-method.md."""
 
 import functools
 from collections.abc import Iterable

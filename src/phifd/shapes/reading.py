@@ -38,7 +38,7 @@ _BRIGHT = 64  # a picture in bytes has a larger value, and an array of labels se
 def read_shape(
     source: object, placement: Placement, flip: bool = False, selection: Selection | None = None
 ) -> Shape:
-    """The shape that the first argument of `phifd.solve` describes. See docs/shapes.md.
+    """The shape that the first argument of `phifd.solve` describes. See docs/solve/shapes.md.
 
     Parameters
     ----------

@@ -14,7 +14,6 @@ from phifd.schemes import System, fd
 from phifd.solvers._support import stopping, traits
 from phifd.solvers._support.result import Result, Solve
 
-
 _RESTARTS = 5
 
 

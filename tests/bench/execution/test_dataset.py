@@ -99,7 +99,7 @@ def test_a_box_that_varies_is_refused():
 
 
 def test_the_model_of_the_docs_is_trained_and_scored():
-    page = (files.BUILT_IN / "docs/datasets.md").read_text("utf-8")
+    page = (files.BUILT_IN / "docs/benchmark/datasets.md").read_text("utf-8")
     for name, code in re.findall(r"```python\n# (\S+)\n(.*?)```", page, re.S):
         files.write_text(Path(name), code)
     write("train.npz")

@@ -31,7 +31,7 @@ from phifd.bench.suite.plan import make_plan
 from phifd.bench.suite.store import Store
 from phifd.bench.workflow.reporting import Reporting
 
-PAGE = (files.BUILT_IN / "docs/figures.md").read_text("utf-8")
+PAGE = (files.BUILT_IN / "docs/benchmark/figures.md").read_text("utf-8")
 STUDY = '[study.rates]\nkind = "convergence"\ncases = "disk"\nn = [20, 40, 80, 160]\n'
 THREE = 'methods = ["phi_fd", "phi_fd2", "fem"]\n'
 

@@ -203,7 +203,7 @@ def test_suites_with_one_stem_keep_their_own_folders():
 
 
 def test_the_docs_name_every_key_and_kind():
-    page = (files.BUILT_IN / "docs/suites.md").read_text("utf-8")
+    page = (files.BUILT_IN / "docs/benchmark/suites.md").read_text("utf-8")
     names = [*suite.KINDS, *suite.FILE_KEYS, *suite.STUDY_KEYS, *suite.SHORTFALL_KEYS]
     assert [name for name in names if f"`{name}`" not in page] == []
 

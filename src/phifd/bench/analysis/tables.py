@@ -1,4 +1,4 @@
-"""A suite's tables, as pandas DataFrames. docs/results.md describes their columns.
+"""A suite's tables, as pandas DataFrames. docs/benchmark/results.md describes their columns.
 
 `TABLES` is the one list of them: the CSV files, `phifd.results` and report.html all follow it.
 """

@@ -1,4 +1,7 @@
-"""The time that a run takes, and how often it is repeated. docs/measuring.md has the rules."""
+"""The time that a run takes, and how often it is repeated.
+
+docs/benchmark/measuring.md has the rules.
+"""
 
 import math
 import statistics

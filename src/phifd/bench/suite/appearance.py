@@ -1,4 +1,7 @@
-"""The `figure` table of a suite file: how a study is drawn. docs/figures.md gives the format."""
+"""The `figure` table of a suite file: how a study is drawn.
+
+docs/benchmark/figures.md gives the format.
+"""
 
 import re
 from dataclasses import dataclass, field

@@ -1,7 +1,7 @@
 """The kinds of study. Other code reads what a kind declares here, and never tests its name.
 
 To add a kind, give it an entry in `KINDS`, a function of the same name that draws it (in
-report/studies/, listed in that folder's __init__.py), and a row in docs/suites.md.
+report/studies/, listed in that folder's __init__.py), and a row in docs/benchmark/suites.md.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""A table of published values that a suite names: a CSV file, as docs/paper.md describes it."""
+"""A table of published values that a suite names: a CSV file, as in docs/reproduce/paper.md."""
 
 import csv
 import functools

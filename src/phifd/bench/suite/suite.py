@@ -1,4 +1,4 @@
-"""Suite files: studies, each a list of series of runs. docs/suites.md gives the format.
+"""Suite files: studies, each a list of series of runs. docs/benchmark/suites.md gives the format.
 
 The dataclasses here are the format's schema: each annotated field is a key, with its reader and its
 default.

@@ -1,4 +1,4 @@
-"""The stored form of a solution. docs/solve.md lists its arrays."""
+"""The stored form of a solution. docs/solve/solve.md lists its arrays."""
 
 import json
 import os

@@ -32,7 +32,7 @@ _HIDDEN = 1e-5  # times the contrast, a residual may hide an error of a hundred 
 
 @dataclass(frozen=True, eq=False)
 class Solver(Plugin):
-    """A solver plugin, with the declarations that docs/add-a-solver.md explains."""
+    """A solver plugin, with the declarations that docs/benchmark/add-a-solver.md explains."""
 
     accepts: tuple[str, ...]
     needs_matrix: bool

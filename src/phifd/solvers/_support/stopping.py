@@ -2,7 +2,7 @@
 
 A solve stops when ρ = ‖W(b − Ax)‖ / ‖Wb‖ ≤ rtol, with W = `System.row_weights`, or when ρ stalls at
 the `rounding_floor`. At a high contrast, ρ hardly shows a wrong level of a floating conductor, so
-the solve is repeated for its residual until x has settled. docs/solvers.md gives the thresholds.
+the solve is repeated for its residual until x has settled. See docs/solve/solvers.md.
 """
 
 import math

@@ -17,8 +17,8 @@ class Accuracy:
 
     The left side is the sum of the changes to come, which estimates the algebraic error. The
     discretisation error e solves −Δe = h²/12 Σ ∂⁴u, with fourth differences of the iterate wherever
-    they fit. Both are taken on a coarse level. docs/solvers.md has the terms for c and for higher
-    orders. What e leaves out makes it too small, which costs cycles and not accuracy.
+    they fit. Both are taken on a coarse level. docs/solve/solvers.md has the terms for c and for
+    higher orders. What e leaves out makes it too small, which costs cycles and not accuracy.
     """
 
     def __init__(self, hierarchy: Hierarchy, order: float) -> None:

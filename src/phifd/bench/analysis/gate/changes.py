@@ -1,4 +1,7 @@
-"""What got better or worse between two tables of runs. docs/results.md gives the rules."""
+"""What got better or worse between two tables of runs.
+
+docs/benchmark/results.md gives the rules.
+"""
 
 import math
 from collections.abc import Iterator
