@@ -41,7 +41,7 @@ CEILINGS = {
     "ellipse": {"l2": 0.8, "linf": 1, "h1": 0.6},
     "ball": {"l2": 7, "linf": 6, "h1": 1.6},
 }
-POOR_CONTACT = 2  # one that resists more than this many cells of the soft material
+POOR_CONTACT = 2  # a contact is poor if it resists more than this many cells of the soft material
 
 
 def discretise(problem: Problem, domain: Domain) -> System:
@@ -58,8 +58,8 @@ def discretise(problem: Problem, domain: Domain) -> System:
     scheme.add_robin_flux(robin, weight=factor * robin.beta, load=factor * robin.g)
 
     # u = g gives −h∂ₙu = (uᵢ − g)/δ. A cell whose node lies beyond such a facet is eliminated, and
-    # its neighbours reach the boundary through their faces. If they meet it at an angle, only the
-    # cosine of that derivative counts, and the tangential derivative of g supplies the rest.
+    # its neighbours reach the boundary through their faces. If they meet it at an angle, that
+    # derivative is weighted by the cosine, and the tangential derivative of g supplies the rest.
     dirichlet = scheme.dirichlet_fluxes
     factor = dirichlet.area * dirichlet.a
     scheme.add_dirichlet_flux(
@@ -93,8 +93,8 @@ def split_cells(problem: Problem, domain: Domain) -> fv.Scheme:
     denominator = 1 + m.sum(axis=0)
     scheme.set_soft_values(weights=m / denominator, offset=known / denominator)
 
-    # Behind a poor contact, the soft side's truncation error would act on the stiff one as a
-    # source. So each keeps its own balance, with a flux from u − uᵢ ≈ known + length × h∂ₙu.
+    # Behind a poor contact, the soft side's truncation error would be a source on the stiff one. So
+    # its balance joins a soft neighbour's, with a flux from u − uᵢ ≈ known + length × h∂ₙu.
     length = (1 - soft.a / soft.stiff_a) * soft.distance + soft.resistance * soft.a / h
     poor = length > POOR_CONTACT
     scheme.add_contact_flux(poor, (soft.area * soft.a)[poor] / length[poor], known[poor])

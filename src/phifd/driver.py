@@ -214,23 +214,23 @@ class Driver:
         return Outcome(checked_answer(answer, self.domain, "to_nodes"), system, result)
 
     def _balance(
-        self, system: System, x: Floats, defect: Defect, error: float | None
+        self, system: System, x: Floats, defect: Defect, flux_error: float | None
     ) -> BoundaryFluxes:
         """The fluxes of a conservative method.
 
         In a good conductor, the differences of u that carry them may be below the rounding of u.
-        Finite volumes then take them from a correction of x, which is kept apart from it. So
-        they do if the solver tells of an `error` in the fluxes that may show in the least of them.
+        Finite volumes then take them from a correction of x, which is kept apart from it. They also
+        do so if `flux_error`, the solver's bound relative to their sum, may show in the least one.
         """
         assert system.balance
         if not isinstance(system, FluxSystem) or (
-            error is None and contrast(system) < _FLUX_CONTRAST
+            flux_error is None and contrast(system) < _FLUX_CONTRAST
         ):
             return system.balance(system, x)
-        if error is not None:
+        if flux_error is not None:
             found = system.balance(system, x)
             sizes = np.abs([*found.fluxes.values(), *found.interface_fluxes.values()])
-            if (error * sizes.sum() <= _FLUX_ERROR * sizes[sizes > 0]).all():
+            if (flux_error * sizes.sum() <= _FLUX_ERROR * sizes[sizes > 0]).all():
                 return found
         try:
             x = x + self._inverse(system, defect(x))

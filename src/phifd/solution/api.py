@@ -1,8 +1,8 @@
 """`phifd.solve` and `phifd.prepare`.
 
 A `Model` goes from the arguments to a domain, a problem and a method. `Prepared.solve` adds f and
-g. `Discretisation.solve` gets the linear system from its `AssemblyCache`, which calls the method
-through `Driver.discretise` unless it can reuse a matrix. `Driver.solve` then solves that system.
+g. `Discretisation.solve` gets the linear system from `RhsUpdater.system`. Unless that can reuse a
+matrix, `Driver.discretise` calls the `discretise` of a file in methods/. `Driver.solve` is next.
 """
 
 import os
@@ -67,8 +67,8 @@ def solve(
         from 0 whose longest side is 1. A shape that reaches it is closed there.
     method, params
         A method's name or file, and its parameters. By default it is `phi_fd2`, and `cut_cell` for
-        a boundary with parts, for voxels, for materials, for a condition in a, c or f, and for an
-        a that is given by phases or in an array.
+        a boundary with parts, for voxels, for materials, for a condition such as x < 0 in a, c or
+        f, and for an a that is given by phases or in an array.
     solver, rtol, options
         A linear solver's name or file, the relative residual to reach, and its other options. By
         default it stops once its error is below that of the method.

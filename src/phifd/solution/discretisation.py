@@ -1,7 +1,7 @@
 """Solve on one grid.
 
-A large constant in u, its *baseline*, is subtracted first, as in u = 300 K ± 0.01. So the solver's
-tolerance applies to the variation of u and not to its size.
+A large constant in u, its *baseline*, is subtracted first, as in u = 300 K ± 0.01. In this
+*shifted* problem, the solver's tolerance applies to the variation of u and not to its size.
 """
 
 from collections.abc import Sequence
@@ -220,15 +220,15 @@ class Discretisation:
 
         The work waits until it is asked for, unless it would then call a user's function.
         """
-        own = outcome.answer.balance
-        if not (own or problem.a or problem.boundary or problem.materials):
+        balance = outcome.answer.balance
+        if not (balance or problem.a or problem.boundary or problem.materials):
             return None
-        complete = own and isinstance(outcome.system, GridSystem)  # as finite volumes are
-        # Two-point fluxes miss the energy of a gradient along a wall, in the last part of a cell.
+        complete = balance and isinstance(outcome.system, GridSystem)  # as finite volumes are
+        # Two-point fluxes miss the energy of a gradient along the boundary, in the cells beside it.
         lacks_energy = complete and self._cache_for(problem).g_varies and not is_voxels(self.domain)
         if calls_the_user(problem) or self.solution_domain is not self.domain:
             integrator.sample_data(surfaces=not complete)
-        if own is None:
+        if balance is None:
             system = outcome.system
             if (
                 not (problem.boundary and isinstance(system, GridSystem))
@@ -246,7 +246,7 @@ class Discretisation:
             return checked
 
         def evaluate(integrands: Integrands) -> BoundaryFluxes:
-            totals = _with_baseline(own(), baseline)
+            totals = _with_baseline(balance(), baseline)
             if lacks_energy:
                 totals = replace(totals, energy=integrator.energy(*integrands()))
             if complete:

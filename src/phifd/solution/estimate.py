@@ -7,9 +7,10 @@ That is done for Poisson's equation with Dirichlet data; any other error is take
 
 With materials the error depends on how interfaces cut the cells, so the differences are averaged
 over shifts of the coarser grids. Where a held part of the boundary meets a free one, u is singular,
-and the error jumps too much for an order to be observed. It is then taken from the wall's angle.
+and the error jumps too much for an order to be observed. It is then taken from their angle.
+A part is *held* if u is given on it, or if it is a Robin part with βh > a. Any other is *free*.
 
-Plain voxels would lose their shape on a coarser grid, so they are compared with a finer one.
+A union of voxels would lose its shape on a coarser grid, so it is compared with a finer one.
 
 See Richardson and Gaunt, The deferred approach to the limit, Phil. Trans. R. Soc. A 226 (1927),
 and for the observed order Roache, Verification and Validation in Computational Science and

@@ -136,12 +136,10 @@ class Model:
         self._is_too_thin = bool(thin)
         self._solution_domain = _with_nodal_phi(shape, grid, domain) if callable(phi) else domain
 
-        # Parameters without a method are the fast one's, which materials then do not displace.
+        # `params` without a method are phi_fd2's, so materials (a `layout`) then do not switch it.
         self._may_switch = method is None and not given.params
         a_may_jump = not (a is None or is_formula(a)) or (self._may_switch and bool(problem.layout))
-        self.discretisation = self._discretise(
-            method or _default_method(problem, shape, a_may_jump)
-        )
+        self.discretisation = self._solved_by(method or _default_method(problem, shape, a_may_jump))
         if not is_mask and not shape.corners:  # A mask has warned, and a polygon is exact.
             settings = self.discretisation.settings
             by_nodes = settings.method.has_nodal_phi(settings.params)
@@ -160,7 +158,7 @@ class Model:
 
     @cached_property
     def _conservative(self) -> Discretisation:
-        return self._discretise(load_method(_CONSERVATIVE))
+        return self._solved_by(load_method(_CONSERVATIVE))
 
     def _functions(self, is_kept: bool) -> tuple[object, dict[str, Any]]:
         """φ and the keywords of `build_problem`, with snapshots of what is called later on."""
@@ -174,7 +172,7 @@ class Model:
             equation[key] = _with_snapshots(self.snapshots, equation[key])
         return phi, equation
 
-    def _discretise(self, method: Method) -> Discretisation:
+    def _solved_by(self, method: Method) -> Discretisation:
         if reason := method.refusal(self.problem):
             raise InputError(reason)
         options = dict(self._options)

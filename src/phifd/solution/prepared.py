@@ -83,7 +83,7 @@ class Prepared:
         Parameters
         ----------
         system
-            What the method `system` returned.
+            What `Prepared.system` returned.
         x : array of the shape of `system.rhs`
             The solution of `system.matrix @ x = system.rhs`.
         """

@@ -5,13 +5,15 @@ Terms
 cell
     The control volume of a grid node: the cube of side h centred on it, as far as it lies in the
     domain. Its value uᵢ belongs to the node, which may lie outside the domain.
-face, aperture
-    The side between two cells, and the fraction of its area that lies in the domain.
+face, aperture, edge
+    The side between two cells, the fraction of its area that lies in the domain, and the segment
+    between their nodes. A *cut* edge joins an inside node to an outside one.
 facet
-    A flat piece of the boundary within a cell.
+    A flat element of the boundary within a cell.
 part
     A named subset of the boundary with one condition. On a *floating* part, as on an isolated
-    conductor, u is g plus an unknown constant, and the total flux is given.
+    conductor, u is g plus an unknown constant, and the total flux is given. Dirichlet and floating
+    conditions are *essential*, and Neumann and Robin ones *natural*. Parts meet at *junctions*.
 eliminated cell
     One whose node lies beyond a Dirichlet or floating facet. It has no unknown of its own.
 wall
@@ -23,7 +25,8 @@ operator, extra
 Units
 -----
 Distances are in units of h, areas of hᵈ⁻¹ and volumes of hᵈ. A flux is the integral of −a∂ₙu, with
-n pointing out of the cell, in units of hᵈ⁻². So the flux through a whole face is a(uᵢ − uⱼ).
+n pointing out of the cell, in units of hᵈ⁻². So the flux through a whole face is a(uᵢ − uⱼ). The
+totals that the user gives and gets, such as a part's `flux`, are ∫a∂ₙu and have the opposite sign.
 
 Start with `scheme`. It takes the geometry from `phifd.geometry.cut_cells` and `junctions`, what the
 fluxes cross from `faces` and `dirichlet`, and the rows from `numbering`. `assembler` turns fluxes

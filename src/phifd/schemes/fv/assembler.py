@@ -34,8 +34,7 @@ class TwoPointFluxes(StructOfArrays):
 class DependentRows:
     """Rows without an unknown. Each has the value xᵢ + Σⱼ weightⱼ(xⱼ − xᵢ) + offset.
 
-    i is its `base`. Its equation is added to that of the unknown `owner`. Only `interfaces` makes
-    such rows.
+    i is its `base`, and its equation is added to that of the unknown `owner`. See `interfaces`.
     """
 
     base: Ints = field(default_factory=lambda: np.empty(0, np.intp))
@@ -51,13 +50,13 @@ class DependentRows:
 
     def matrix(self) -> sparse.csr_array:
         """The derivative of the values by x."""
-        places = np.arange(len(self.base)), self.base
-        own = sparse.csr_array((1 - self.weights.sum(axis=1), places), self.weights.shape)
+        indices = np.arange(len(self.base)), self.base
+        own = sparse.csr_array((1 - self.weights.sum(axis=1), indices), self.weights.shape)
         return own + self.weights
 
 
 class FluxAssembler:
-    """Assemble two-point fluxes, sources and terms cu into equations that are scaled by h².
+    """Assemble two-point fluxes, sources and mass terms (cu) into equations scaled by h².
 
     Rows below `size` are those of the unknowns. Each boundary part has one more row, with u = 0,
     which collects the fluxes through that part. It is not solved for: its residual is their total.
@@ -104,9 +103,9 @@ class FluxAssembler:
         if not len(self.dependent.owner):
             return rows, columns, values
         rows, plain = self._owners(rows), columns < self.first_dependent
-        places = rows[~plain], columns[~plain] - self.first_dependent
+        pairs = rows[~plain], columns[~plain] - self.first_dependent
         shape = self.first_dependent, len(self.dependent.owner)
-        more = (sparse.csr_array((values[~plain], places), shape) @ self.dependent.matrix()).tocoo()
+        more = (sparse.csr_array((values[~plain], pairs), shape) @ self.dependent.matrix()).tocoo()
         return (
             np.hstack([rows[plain], more.row]),
             np.hstack([columns[plain], more.col]),
@@ -136,7 +135,7 @@ class FluxAssembler:
         return np.concatenate([x, parts, x[dependent.base] + deviations])
 
     def residuals(self, x: Floats, homogeneous: bool = False) -> Floats:
-        """For every row, the fluxes out of it and its term cu, less its sources.
+        """For every row, the fluxes out of it and its term cu, less its sources: h²(Ax − b).
 
         They are summed from differences of u, so their rounding does not grow with a|u|. A row
         includes those that depend on it. If `homogeneous`, sources, loads and offsets are 0.

@@ -1,6 +1,6 @@
 """The geometry of the fluxes towards facets on which u is given.
 
-Here "Dirichlet" includes floating parts, on which u is given up to an unknown constant.
+Here "Dirichlet" means essential, so it includes floating parts, where u is given up to a constant.
 
 At a junction with a natural condition, a node may lie on or beyond the plane of a Dirichlet facet
 without lying on the facet. There the natural condition gives ∂ₙu, to first order if u is smooth,

@@ -1,9 +1,9 @@
 """Facets that are split where two parts of the boundary meet, and their true areas.
 
 Facets come from φ at the nodes, so they cut across the shape's sharp edges, and know nothing of a
-part's `where`. Near such edges, and near junctions, a rule on the true boundary tells how much of
-each part lies in each cell. Each facet is shared out in those proportions. Its pieces keep its
-plane, so the cells stay closed, and the data that count by area are scaled to the true one.
+part's `where`. Near such edges and junctions, a quadrature *rule* on the true boundary tells how
+much of each part lies in each cell. Each facet is shared out in those proportions. Its subfacets
+keep its plane, so the cells stay closed, and data that count by area are scaled to the true one.
 
 A jump in the g or β of a natural part counts as a junction. A *patch* is all of a part that lies on
 the same side of each such jump.
@@ -33,8 +33,8 @@ from phifd.problem.places import AnyOf
 # Neighbouring normals that differ by the first angle may hide an edge. What is measured ends where
 # they differ by less than the second, since the facets and the true boundary tile alike there.
 _SHARP, _BENT = np.cos(np.radians([20, 6]))
-_FEW = 3000  # curved facets are all measured, since a part would feel where the measuring ends
-_MOST_BENT = 10_000  # cells
+_FEW = 3000  # fewer curved facets are all measured, since a part would feel where measuring ends
+_MOST_BENT = 10_000  # the most cells that are measured for their sharp edges
 _MOST_STRETCH = 0.1  # of a facet by its curvature; where it bends more, it is measured
 _CLOSE = 0.004  # facets whose sum is this close to a smooth part's area are left as they are
 _ALIGNED = 1 - 1e-12  # a normal with such a component lies along an axis
@@ -43,11 +43,11 @@ _SLIVER = 1e-3  # of a part's area in a cell; less is the tolerance of a where s
 
 @dataclass(frozen=True, eq=False)
 class Subfacets(StructOfArrays):
-    """The boundary in pieces, each of which lies in one facet and on one patch.
+    """The boundary in subfacets, each of which lies in one facet and on one patch.
 
     Attributes
     ----------
-    facet, part : for each piece, the indices into `CutCells.facets` and `problem.parts`
+    facet, part : for each subfacet, the indices into `CutCells.facets` and `problem.parts`
     share : its fraction of that facet
     area : its true area, in units of hᵈ⁻¹
     centre : its centroid in the facet's plane, or a point of it if g or β jumps between the two
@@ -76,26 +76,26 @@ def split_at_junctions(
             problem.conditions(cells.facets.centre, cells.facets.normal),
             cells.facets.area,
         )
-    pieces = boundary_pieces(problem, domain, cells)
-    facets = cells.facets[pieces.facet]
-    facets = replace(facets, area=facets.area * pieces.share, centre=pieces.centre)
-    found = BoundaryValues.at(problem.parts, facets.centre, facets.normal, pieces.part)
-    scaled = np.flatnonzero((pieces.area != facets.area) & ~found.essential)
-    stretch, centre = pieces.area[scaled] / facets.area[scaled], facets.centre[:, scaled]
+    subfacets = boundary_pieces(problem, domain, cells)
+    facets = cells.facets[subfacets.facet]
+    facets = replace(facets, area=facets.area * subfacets.share, centre=subfacets.centre)
+    found = BoundaryValues.at(problem.parts, facets.centre, facets.normal, subfacets.part)
+    scaled = np.flatnonzero((subfacets.area != facets.area) & ~found.essential)
+    stretch, centre = subfacets.area[scaled] / facets.area[scaled], facets.centre[:, scaled]
     found.g[scaled] += (stretch - 1) * found[scaled].moved(centre, np.zeros_like(centre)).g
     found.beta[scaled] *= stretch
-    return replace(cells, facets=facets), found, pieces.area
+    return replace(cells, facets=facets), found, subfacets.area
 
 
 def boundary_pieces(problem: Problem, domain: Domain, cells: CutCells | None = None) -> Subfacets:
     """The facets of the domain's cut `cells`, split at the junctions. The latest are kept."""
     places, latest = [(part.where, jumps_of(part)) for part in problem.parts], _latest.get(domain)
     if latest is None or latest[0] != places:
-        latest = _latest[domain] = places, _pieces(problem, domain, cells or cut_cells(domain))
+        latest = _latest[domain] = places, _subfacets(problem, domain, cells or cut_cells(domain))
     return latest[1]
 
 
-def _pieces(problem: Problem, domain: Domain, cells: CutCells) -> Subfacets:
+def _subfacets(problem: Problem, domain: Domain, cells: CutCells) -> Subfacets:
     facets, grid = cells.facets, cells.grid
     part = problem.part_at(facets.centre)
     flat = on_walls(domain, facets) | is_voxels(domain)
@@ -107,13 +107,13 @@ def _pieces(problem: Problem, domain: Domain, cells: CutCells) -> Subfacets:
         return whole
 
     probes = Probes(domain, len(part))
-    conditions = (c for own in problem.parts for c in _conditions(own, probes))
-    edges = reduce(partial(apply, "add"), conditions, number(0))
+    switches = (switch for own in problem.parts for switch in _switches(own, probes))
+    junctions = reduce(partial(apply, "add"), switches, number(0))
     bent = _bent(domain, cells, ~flat)
     low, high = _bounds(cells, probes, gap == 0)
     examined = bent.copy()
-    if edges.value is None:
-        suspects = facets.cell[Switched(edges, probes).examine(low, high).rough]
+    if junctions.value is None:
+        suspects = facets.cell[Switched(junctions, probes).examine(low, high).rough]
         examined[suspects] = True
         if suspects.size and gap.any():
             near = dilate(_marked(cells, cells.nodes[suspects]), 2)
@@ -126,7 +126,7 @@ def _pieces(problem: Problem, domain: Domain, cells: CutCells) -> Subfacets:
         return replace(whole, area=np.where(is_close[part], facets.area, area))
 
     rules = [BoxRule(part[:0], low[:, :0], np.zeros(0))]
-    on_flat = edges if is_voxels(domain) else apply("add", edges, negative(probes.phi))
+    on_flat = junctions if is_voxels(domain) else apply("add", junctions, negative(probes.phi))
     for axis in range(grid.dim):
         own = np.flatnonzero(examined[facets.cell] & flat & (facets.normal[axis] != 0))
         for rule in volume_rule(Switched(on_flat, probes), low[:, own], high[:, own]):
@@ -141,15 +141,15 @@ def _pieces(problem: Problem, domain: Domain, cells: CutCells) -> Subfacets:
     patch = part
     for side in sides:
         patch = np.unique(patch + 1j * side, return_inverse=True)[1]
-    pieces, point = _shared_out(cells, whole, rule, patch, part, bent)
-    pieces = replace(pieces, centre=within_walls(domain.phi, pieces.centre))
-    # The centroid of a piece that surrounds another patch may lie in that.
+    shared, point = _shared_out(cells, whole, rule, patch, part, bent)
+    shared = replace(shared, centre=within_walls(domain.phi, shared.centre))
+    # The centroid of a subfacet that surrounds another patch may lie in that.
     own = np.flatnonzero(point >= 0)
     astray = own[
-        (_sides(problem, pieces.part[own], pieces.centre[:, own]) != sides[:, point[own]]).any(0)
+        (_sides(problem, shared.part[own], shared.centre[:, own]) != sides[:, point[own]]).any(0)
     ]
-    pieces.centre[:, astray] = rule.points[:, point[astray]]
-    return pieces
+    shared.centre[:, astray] = rule.points[:, point[astray]]
+    return shared
 
 
 def has_free_edges(problem: Problem) -> bool:
@@ -184,7 +184,8 @@ def _sides(problem: Problem, part: Ints, points: Floats) -> Floats:
     return np.nan_to_num(np.reshape(rows, (len(rows), len(part))))
 
 
-def _conditions(part: Part, probes: Probes) -> Iterator[Formula]:
+def _switches(part: Part, probes: Probes) -> Iterator[Formula]:
+    """The formulas whose values jump where a patch of `part` ends."""
     yield from jumps_of(part)
     for place in _free_places(part.where):
         if isinstance(place, Formula):
@@ -292,16 +293,16 @@ def _shared_out(
 ) -> tuple[Subfacets, Ints]:
     """Split each facet as `rule`, whose `box` is the facet, is split into patches.
 
-    Each piece comes with the index of one of its points in `rule`, or −1 if it has none.
+    Each subfacet comes with the index of one of its points in `rule`, or −1 if it has none.
     """
     facets, grid, patches = cells.facets, cells.grid, patch.max(initial=0) + 1
-    keys, point, piece = np.unique(
+    keys, point, subfacet = np.unique(
         rule.box * patches + patch, return_index=True, return_inverse=True
     )
     facet, patch = np.divmod(keys, patches)
     weights = rule.weights / grid.h ** (grid.dim - 1)
-    area = np.bincount(piece, weights, len(keys))
-    centre = np.array([np.bincount(piece, weights * x, len(keys)) / area for x in rule.points])
+    area = np.bincount(subfacet, weights, len(keys))
+    centre = np.array([np.bincount(subfacet, weights * x, len(keys)) / area for x in rule.points])
     # A part's sliver goes round an edge, from a face on which the part has its bulk.
     bulk = np.minimum(_sums(facets.cell[facet] * patches + patch, area), _sums(facet, area))
     kept = area >= _SLIVER * bulk
@@ -319,9 +320,9 @@ def _shared_out(
 
     others = whole[np.setdiff1d(whole.facet, facet)]
     others.area[is_measured[facets.cell[others.facet]]] = 0  # the true boundary has passed them by
-    pieces = joined([split, others])
-    order = np.argsort(pieces.facet, kind="stable")
-    return pieces[order], np.append(point, np.full(len(others.facet), -1))[order]
+    subfacets = joined([split, others])
+    order = np.argsort(subfacets.facet, kind="stable")
+    return subfacets[order], np.append(point, np.full(len(others.facet), -1))[order]
 
 
 def _sums(keys: Ints, values: Floats) -> Floats:

@@ -4,7 +4,8 @@ The rows come in this order:
 
 1. the inside nodes, as in `domain.nodes`;
 2. the outside nodes that have an unknown, ascending;
-3. one row for each boundary part, which has no unknown and only collects the part's flux.
+3. one row for each boundary part, which has no unknown and only collects the part's flux;
+4. with materials, the dependent rows, which `interfaces` appends.
 
 A `GridSystem` keeps each unknown at a node, so that multigrid can place it. The constant of each
 connected piece of a floating part therefore borrows an outside node, in the second group.

@@ -22,7 +22,7 @@ from phifd.schemes.fv.numbering import number_unknowns
 from phifd.schemes.fv.system import Balance, FluxSystem, RhsTerms
 from phifd.schemes.fv.voxels import conducting_cells, has_whole_faces, is_zero
 
-_MOST_CUT_A = 100  # in units of the least a
+_MOST_CUT_A = 100  # the bound on the operator's a on a cut edge, in units of the least a
 
 
 @keep_old_names
@@ -43,7 +43,7 @@ class Scheme:
     robin_facets : the facets with a Neumann or Robin condition
     dirichlet_fluxes : the geometry of the fluxes to Dirichlet and floating parts
 
-    On plain voxels, whole faces and insulated facets may be left out, since they need no term.
+    On a union of voxels, whole faces and insulated facets may be left out: they need no term.
     """
 
     def __init__(self, problem: Problem, domain: Domain) -> None:
@@ -70,14 +70,14 @@ class Scheme:
         self._assembler.known_energy = self._energy_between_eliminated_cells(faces)
         self._row, self._known_u = numbering.cell_row, dirichlet.value
         # Under MPI, each rank assembles only the cells that it owns.
-        self._active = (numbering.cell_row >= 0) & partition.owns(cells.nodes)
+        self._is_assembled = (numbering.cell_row >= 0) & partition.owns(cells.nodes)
 
         eliminated = dirichlet.eliminated
         self.faces = faces[~eliminated[faces.cell] & ~eliminated[faces.neighbour]]
-        is_robin = ~dirichlet.essential & self._active[cells.facets.cell]
+        is_robin = ~dirichlet.essential & self._is_assembled[cells.facets.cell]
         self.robin_facets = robin_facets(cells, conditions, coefficients, is_robin)
         fluxes = dirichlet.fluxes(faces, coefficients)
-        self.dirichlet_fluxes = fluxes[self._active[fluxes.cell]]
+        self.dirichlet_fluxes = fluxes[self._is_assembled[fluxes.cell]]
 
     def add_face_flux(self, faces: Faces, weight: Floats) -> None:
         """Let the flux from cell i to its neighbour j be weight × (uᵢ − uⱼ).
@@ -117,40 +117,36 @@ class Scheme:
         self._assembler.add_flux(i, j, weight, load, offset=fluxes.g)
 
     def system(self) -> FluxSystem:
-        """The balances divided by h², as a linear system. Call it once, at the end.
-
-        Its matrix is (operator + extra)/h². The operator is the usual (2d + 1)-point stencil on the
-        inside nodes, which is never stored. The sparse `extra` corrects it near the boundary.
-        """
+        """The balances divided by h², with the matrix (operator + extra)/h². Call it once, last."""
         domain, size = self.domain, self._numbering.size
-        cut = np.flatnonzero(self._active & self._is_irregular())
-        self._add_volume_terms(cut)
+        irregular = np.flatnonzero(self._is_assembled & self._is_irregular())
+        self._add_volume_terms(irregular)
         self._add_floating_fluxes()
-        cut = cut[self._row[cut] < size]
-        cut_rows = self._row[cut]
+        irregular = irregular[self._row[irregular] < size]
+        irregular_rows = self._row[irregular]
         rows, values = self._assembler.rhs_entries()
         rows, values = rows[rows < size], values[rows < size] / domain.grid.h**2
 
-        # A whole cell has f on the right. A cut one has Vf instead, which is among the terms.
+        # A whole cell has f on the right. An irregular one has Vf instead, which is among `values`.
         rhs = np.zeros(size)
         if not is_zero(self.problem.f):
             domain.sample(self.problem.f, out=rhs[: len(domain.nodes)])
-        rhs[cut_rows] = 0
+        rhs[irregular_rows] = 0
         sampled = rhs[rows]
         np.add.at(rhs, rows, values)
 
-        extra = self._extra(self._assembler.matrix_entries(), cut_rows)
+        extra = self._extra(self._assembler.matrix_entries(), irregular_rows)
         outside = self._numbering.outside
         system = FluxSystem(self.problem, domain, outside, extra, rhs, self._operator)
         system.assembler, system.rhs_terms = self._assembler, RhsTerms(rows, sampled, rhs[rows])
-        system.cut_volumes = cut_rows, self._cells.volume[cut]
+        system.cut_volumes = irregular_rows, self._cells.volume[irregular]
         system.balance = self._balance()
         if not self._conditions.dirichlet.all() or partition_of(domain).ranks.size > 1:
             system.pin_null_space(self._assembler.fixed_rows(), (rows, values))
         return system
 
     def _cut_cells(self) -> CutCells:
-        """The cells whose fluxes the method gives."""
+        """The cells whose fluxes the method gives. Some of them are whole."""
         return cut_cells(self.domain)
 
     def _is_irregular(self) -> Bools:
@@ -171,8 +167,8 @@ class Scheme:
             areas={p.name: float(areas[k] * grid.h ** (grid.dim - 1)) for k, p in enumerate(parts)},
         )
 
-    def _extra(self, entries: Entries, cut_rows: Ints) -> sparse.csr_array:
-        """The `entries` of the fluxes, plus the diagonal that turns whole cells into cut ones."""
+    def _extra(self, entries: Entries, irregular_rows: Ints) -> sparse.csr_array:
+        """The `entries` of the fluxes, plus the diagonal that makes whole cells irregular."""
         domain, operator, size = self.domain, self._operator, self._numbering.size
         inside_count = len(domain.nodes)
 
@@ -180,7 +176,7 @@ class Scheme:
         # that leaves the domain. It also has the h²c of a whole cell at each inside node.
         edge_rows = np.searchsorted(domain.nodes, domain.cuts[0])
         edge_a = operator.a if operator.cut_a is None else operator.cut_a
-        inside_rows = cut_rows[cut_rows < inside_count]
+        inside_rows = irregular_rows[irregular_rows < inside_count]
         whole_mass = np.broadcast_to(operator.mass, inside_count)[inside_rows]
         diagonal_rows = np.hstack([edge_rows, inside_rows])
         diagonal = np.hstack([-np.broadcast_to(edge_a, len(edge_rows)), -whole_mass])
@@ -191,21 +187,21 @@ class Scheme:
         values = np.hstack([values, diagonal])
         kept = (rows < size) & (columns < size)  # the parts' rows are not solved for
         index = sparse.get_index_dtype(maxval=max(size, len(rows)))
-        places = rows[kept].astype(index), columns[kept].astype(index)
-        extra = sparse.csr_array((values[kept], places), shape=(size, size))
+        indices = rows[kept].astype(index), columns[kept].astype(index)
+        extra = sparse.csr_array((values[kept], indices), shape=(size, size))
         extra.eliminate_zeros()
         return extra
 
-    def _contents(self, cut: Ints) -> tuple[Ints, Floats, Floats, Floats]:
-        """What fills the cells `cut`: the cell, volume, c and f of each portion."""
+    def _contents(self, chosen: Ints) -> tuple[Ints, Floats, Floats, Floats]:
+        """The cell, volume, c and f of each material in the cells `chosen`. Here there is one."""
         problem = self.problem
-        points = within_walls(self.domain.phi, self._cells.points(cut))
-        c = problem.c(*points) if problem.c else np.zeros(len(cut))
-        return cut, self._cells.volume[cut], c, problem.f(*points)
+        points = within_walls(self.domain.phi, self._cells.points(chosen))
+        c = problem.c(*points) if problem.c else np.zeros(len(chosen))
+        return chosen, self._cells.volume[chosen], c, problem.f(*points)
 
-    def _add_volume_terms(self, cut: Ints) -> None:
-        """Add h²V(cu − f) to the cells `cut`."""
-        cell, volume, c, f = self._contents(cut)
+    def _add_volume_terms(self, chosen: Ints) -> None:
+        """Add h²V(cu − f) to the cells `chosen`."""
+        cell, volume, c, f = self._contents(chosen)
         rows, known_u, h = self._row[cell], self._known_u[cell], self.domain.grid.h
 
         # In an eliminated cell u is known, so cu and the reaction move to the right-hand side.

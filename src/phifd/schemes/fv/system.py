@@ -113,7 +113,7 @@ class PeriodicSystem(MatrixSystem):
 
 @dataclass(frozen=True, eq=False)
 class Balance:
-    """A `FluxSystem`'s `balance`: the integrals that follow from its fluxes.
+    """A `FluxSystem`'s `balance`: not a cell's equation, but the totals of its fluxes and energy.
 
     Attributes
     ----------

@@ -3,10 +3,12 @@
 split cell, piece
     An interface splits a cell into two pieces. Their balances are added, so the flux between them
     drops out. A flux between pieces of one material has its a, and its *share* of the face. The
-    first piece of any cell has the cell's own number, and further pieces follow the last cell.
+    stiff or only piece of a cell has the cell's own number, and soft ones follow the last cell.
 stiff side, soft side
     The piece with the larger a, which has the cell's unknown; and the other, whose value follows
-    from a fit. A soft side's row in the assembler is *dependent*.
+    from a fit. A soft side's row in the assembler is *dependent*: it has no unknown.
+contact
+    An interface with a resistance, across which u jumps in proportion to the flux.
 lumped cell
     One that holds several materials but cannot be split. It has one value.
 line

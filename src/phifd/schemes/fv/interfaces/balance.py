@@ -34,9 +34,7 @@ class Contacts(NamedTuple):
 class InterfaceBalance:
     """The integrals that follow from the dependent rows: first the soft sides, then the `lines`.
 
-    Parameters
-    ----------
-    starts : (dependent row, soft side), 1 where the row is that side or starts in it
+    `starts[row, side]` is 1 where a dependent row is that soft side, or a line that starts in it.
     """
 
     def __init__(

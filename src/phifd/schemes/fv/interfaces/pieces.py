@@ -26,11 +26,7 @@ _SHORT_OF_FACES = 1e-6  # as a fraction of a cell
 class Pieces:
     """The pieces into which the materials split `cells`, as far as those are `near` an interface.
 
-    The first pieces have the numbers of the cells. The soft sides of the split cells follow.
-
-    Parameters
-    ----------
-    has_unknown : for each cell, whether it has an unknown of its own
+    A cell is split only where `has_unknown` is true.
 
     Attributes
     ----------

@@ -66,7 +66,7 @@ class InterfaceScheme(Scheme):
 
     @classmethod
     def reusing(cls, problem: Problem, domain: Domain) -> Self:
-        """A new scheme, which a prepared problem copies from that of its first f.
+        """A new scheme. Under `phifd.prepare` it is a copy of the one built for the first f.
 
         Locating the interfaces is most of the work, and only the assembler changes after that.
         """
@@ -83,8 +83,8 @@ class InterfaceScheme(Scheme):
         offset : an entry for each soft side
         """
         count, used = len(self._cells.nodes), weights != 0
-        places = np.nonzero(used)[1], self.soft_sides.neighbours[used]
-        own = sparse.csr_array((weights[used], places), (len(offset), self._numbering.size))
+        indices = np.nonzero(used)[1], self.soft_sides.neighbours[used]
+        own = sparse.csr_array((weights[used], indices), (len(offset), self._numbering.size))
         # A line that starts in a soft side inherits from it.
         starts, jumps = self._starts, np.pad(self._division.lines().jump, (len(offset), 0))
         base = self._row[self._cell_of[count:]]
@@ -93,7 +93,7 @@ class InterfaceScheme(Scheme):
         )
 
     def add_contact_flux(self, chosen: Bools, weight: Floats, offset: Floats) -> None:
-        """Let the interface pass the `chosen` soft sides the flux weight × (uᵢ + offset − u).
+        """Let the flux from the stiff to each `chosen` soft side be weight × (uᵢ + offset − u).
 
         Their balances then go to their nearest soft neighbour, and not to their own cell. Call this
         after `set_soft_values`. `weight` and `offset` have an entry for each that is chosen.

@@ -1,6 +1,6 @@
 """How the materials share cells: their volumes, their faces, and the interfaces within.
 
-A cell is split into the 2ᵈd! simplices of `geometry.cut_cells`, whose 3ᵈ vertices are its
+A cell is tiled by the 2ᵈd! simplices of `geometry.cut_cells`, whose 3ᵈ vertices are its
 *lattice*. Interfaces are located on the simplices' edges, and are taken to be flat in between.
 Cells are clipped to the walls exactly, and to the rest of the boundary by a linear φ.
 """
@@ -180,12 +180,12 @@ class _Simplices:
 
         sums = np.zeros((len(keys), 1 + 2 * dim))  # ∫dS, ∫x dS and ∫n dS
         for parent, corners in zero_set(theta, inside, values):
-            piece = np.stack(corners, axis=1)
-            vector = _area_vector(piece[1:] / h) * _in_domain(piece, 1.0)
+            element = np.stack(corners, axis=1)
+            vector = _area_vector(element[1:] / h) * _in_domain(element, 1.0)
             vector *= np.sign((vector * outward[:, parent]).sum(axis=0))
             area = np.linalg.norm(vector, axis=0)
             np.add.at(
-                sums, facet[parent], np.vstack([area, area * piece[1:].mean(axis=1), vector]).T
+                sums, facet[parent], np.vstack([area, area * element[1:].mean(axis=1), vector]).T
             )
         kept = sums[:, 0] > 0
         cell, first, second = np.unravel_index(keys[kept], shape)
