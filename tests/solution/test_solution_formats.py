@@ -183,6 +183,7 @@ def test_the_python_examples_of_the_page():
 
 
 def test_the_examples_draw_their_pictures():
+    run_examples(PAGE.with_name("README.md"))
     run_examples(PAGE.with_name("examples.md"))
     drawn = {path.name for path in Path().iterdir()}
     assert drawn == {path.name for path in PAGE.with_name("examples").iterdir()}
