@@ -85,6 +85,7 @@ def test_every_error_of_a_record_is_compared():
     made = record("robin_disk", "phi_fd_neumann", 16, regions=True, true_norms=True)
     made["gradient_linf"] = record("inclusion", "ghost_fluid", 16)["gradient_linf"]
     others = {"h", "residual", "solver_effect", "peak_mb", "solver_mb", *Run.__annotations__}
+    others |= {"absolute_l2", "absolute_linf"}  # these would repeat each change of l2 and linf
     assert {key for key, value in made.items() if isinstance(value, float)} - others == {*ERRORS}
 
 

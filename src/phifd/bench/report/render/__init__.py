@@ -1,1 +1,1 @@
-"""Charts drawn by Matplotlib: as figures for print, and as SVG for the page."""
+"""Charts laid out once, for print and for the page, and painted by Matplotlib for print."""
