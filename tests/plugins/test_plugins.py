@@ -49,14 +49,14 @@ def examples(page):
     text = (DOCS / page).read_text("utf-8")
     for name, code in re.findall(r"```\w+\n# (\w+/[\w.]+)\n(.*?)```", text, re.S):
         write(name, code)
-    return re.findall(r"^phifd ((?:new solver|verify|compare|run) .*?)(?: +#.*)?$", text, re.M)
+    return re.findall(r"^phifd ((?:new|verify|compare|run) .*?)(?: +#.*)?$", text, re.M)
 
 
-@pytest.mark.parametrize("page", ["add-a-method.md", "add-a-solver.md"])
-def test_the_commands_of_the_docs_succeed(page):
-    commands = examples(page)
-    assert len(commands) > 2
-    assert [main(command.split()) for command in commands] == [0] * len(commands)
+@pytest.mark.parametrize(
+    ("page", "count"), [("README.md", 3), ("add-a-method.md", 2), ("add-a-solver.md", 3)]
+)
+def test_the_commands_of_the_docs_succeed(page, count):
+    assert [main(command.split()) for command in examples(page)] == [0] * count
 
 
 def test_the_examples_give_the_right_numbers():
