@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-import threading
 
 import pytest
 
@@ -33,7 +32,15 @@ def test_grandchildren_that_run_together_add_up():
 
 
 def test_work_without_a_child_starts_no_thread():
-    before = threading.active_count()
-    memory.restart_peak()
-    assert threading.active_count() == before
-    memory.peak()
+    """In a new process, since this one may have a child from another test, which is watched."""
+    code = """
+import subprocess, threading
+from phifd.bench.measure import memory
+
+memory.restart_peak()
+subprocess.run("true")
+memory.peak()
+memory.restart_peak()
+assert threading.active_count() == 1
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
