@@ -30,7 +30,7 @@ class FailureGroup:
 
 
 def summarise(plan: Plan, points: list[Point], store: Store) -> tuple[str, bool]:
-    """The lines with which the workflow ends, and whether every run succeeded or was skipped."""
+    """The lines with which the workflow ends, and whether all went as the suite declares."""
     statuses = Counter({point.setup.run.key: point["status"] for point in points}.values())
     lines = [f"Runs: {', '.join(f'{n} {status}' for status, n in statuses.items()) or 'none'}."]
     for finding in (finding for finding in findings(points) if finding.headline):
@@ -57,7 +57,7 @@ def summarise(plan: Plan, points: list[Point], store: Store) -> tuple[str, bool]
         lines.append(f"The report lists the warnings of {text.counted(len(warned), 'run')}.")
     body = "".join(f"  {line}\n" for line in lines)
     where = f"Figures: {store.figures}/   Tables and report.html: {store.results}/"
-    passed = all(failure.status in ("warning", "skipped") for failure in trouble)
+    passed = not (plan.broken or statuses["missing"] or gate.undeclared_failures(plan, points))
     return f"Suite {store.name}\n{body}{where}\n", passed
 
 

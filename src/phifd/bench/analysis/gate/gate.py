@@ -43,6 +43,15 @@ def checks(
     return [*found, *_unchecked(points, found), *_not_run(skipped)]
 
 
+def undeclared_failures(plan: Plan, points: list[Point]) -> list[Point]:
+    """The points whose runs have failed, except those that a known shortfall covers."""
+    tried = [p for p in points if p["status"] != "missing" and not _lacks_a_package(p)]
+    judged = shortfalls.excuse(list(_statuses(tried)), plan.suite.shortfalls)
+    groups = _by_method(tried)
+    suspects = [point for check in judged if not check.passed for point in groups[check.subject]]
+    return [point for point in suspects if point["status"] == "failed"]
+
+
 def _lacks_a_package(point: Point) -> bool:
     """Whether it was skipped here, and could be made on another machine."""
     setup = point.setup
