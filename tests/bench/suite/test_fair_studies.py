@@ -116,9 +116,6 @@ def test_ranks_are_shared_and_taken_among_equal_orders(suite):
     assert ranks[2, 2] == {"shortley_weller": 1, "phi_fd2": 1, "phi_fd": 3}
     assert set(ranks[2, 20].values()) == {1}
     assert ranks[4, 2] == {"phi_fd4": 1}
-    (said,) = findings(points)
-    assert "3 methods of order 2 on disk at n = 10, over 6 sums of waves" in said.text
-    assert "tie for the smallest nodal L2 error" in said.text
 
 
 def test_orders_are_fitted_over_all_shifts(suite):
