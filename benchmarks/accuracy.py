@@ -50,13 +50,13 @@ def ours(case: str, method: str, solver: str, n: int, goal: float = 0.0) -> Fact
     setup = Run(case, method, n, solver=solver).load()
     with compiler.required():
         solved = solve_once(setup)
-    domain, values, exact = solved.driver.domain, solved.outcome.answer.values, setup.case.exact()
+    domain, values, exact = solved.driver.domain, solved.answer.values, setup.case.exact()
     error = float(norm(values - domain.sample(exact)) / norm(domain.sample(exact)))
     if domain.grid.dim == 3:
         error *= 2  # the integral is larger still there, so this spares taking it
     if error <= goal:
         scored = replace(setup, run=replace(setup.run, true_norms=True, timed=True))
-        error = Scorer(scored, solved.driver).score(solved.outcome)["true_l2"]
+        error = Scorer(scored, solved.driver).score(solved.answer)["true_l2"]
     return {"seconds": solved.seconds["total"], "error": error, "what": f"`{method}`, n = {n}"}
 
 

@@ -26,6 +26,7 @@ from phifd._util import text, threads
 from phifd.bench.measure import memory
 from phifd.bench.measure.harness import solve_once
 from phifd.bench.measure.run import Run
+from phifd.driver import SolvedSystem
 
 Task = Callable[[], Mapping[str, Any] | None]
 
@@ -89,7 +90,7 @@ def race(
 def whole_path(case: str, method: str, solver: str, rtol: float, n: int) -> dict[str, Any]:
     """A task: one solve, with the seconds, memory and steps that `phifd run` would record."""
     done = solve_once(Run(case, method, n, solver=solver, options={"rtol": rtol}).load())
-    steps = done.outcome.result and done.outcome.result.iterations
+    steps = done.answer.result.iterations if isinstance(done.answer, SolvedSystem) else None
     return {"seconds": done.seconds["total"], "steps": steps, **done.megabytes}
 
 

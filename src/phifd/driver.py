@@ -47,16 +47,12 @@ class Settings:
     options: dict[str, Value]
 
 
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """The method's `answer`, with the linear `system` and the solver's `result` behind it.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SolvedSystem(Answer):
+    """The answer of a method that assembles, with its `system` and the solver's `result`."""
 
-    A method that solves by itself shows neither.
-    """
-
-    answer: Answer
-    system: System | None = None
-    result: Result | None = None
+    system: System
+    result: Result
 
 
 class Driver:
@@ -87,20 +83,20 @@ class Driver:
         with self._phase("sample", "finding the shape on the grid"):
             self.domain = locate()
 
-    def solve(self, problem: Problem, system: System | None = None) -> Outcome:
+    def solve(self, problem: Problem, system: System | None = None) -> Answer:
         """Assemble and solve `problem`. `system` is its system, if the caller has it already."""
         method = self.settings.method
         if method.solves_itself:
             problem.nodal_a(self.domain)  # refuses an a that is not positive
             with self._phase("solve", f"solving with {method.name}", problem):
-                return Outcome(method.solve(problem, self.domain, **self.settings.params))
+                return method.solve(problem, self.domain, **self.settings.params)
         system = system or self.discretise(problem)
         if problem.reaction:
             rtol = self.settings.options.get("rtol")
             tolerance = max(rtol, TOLERANCE) if isinstance(rtol, float) else TOLERANCE
             with self._phase("solve", "taking Newton's steps"):
                 solved = solve_nonlinear(system, problem, self.domain, self.solve_system, tolerance)
-            return self.outcome(*solved, defect=partial(nonlinear_defect, system, problem))
+            return self.answer(*solved, defect=partial(nonlinear_defect, system, problem))
         try:
             result = self._solve_linear(system)
         except RunError as error:
@@ -109,7 +105,7 @@ class Driver:
                 raise RunError(f"{str(error).partition(';')[0]}; {cause}") from None
             raise
         warn_if_nearly_singular(system, problem, self.domain, partial(self._inverse, system))
-        return self.outcome(system, result)
+        return self.answer(system, result)
 
     def _ill_posed(self, problem: Problem, system: System, singular: bool) -> str | None:
         """How the problem itself may have made a solver fail, or find its matrix singular."""
@@ -177,16 +173,14 @@ class Driver:
         return self._solver_for(system, system.signature)(rhs).x
 
     def refinements(
-        self, outcome: Outcome, solve: Callable[[Floats], Result] | None = None
-    ) -> Iterator[Outcome]:
-        """Iterative refinement: yield the outcome after each step x ← x + A⁻¹(b − Ax), without end.
+        self, solved: SolvedSystem, solve: Callable[[Floats], Result] | None = None
+    ) -> Iterator[SolvedSystem]:
+        """Iterative refinement: yield the answer after each step x ← x + A⁻¹(b − Ax), without end.
 
         The caller has the stopping rule. `solve` applies A⁻¹; by default the driver's solver does.
         See Higham, Accuracy and Stability of Numerical Algorithms, 2nd ed. (2002), chapter 12.
         """
-        system, result = outcome.system, outcome.result
-        if system is None or result is None:
-            return
+        system, result = solved.system, solved.result
         solve = solve or partial(self.solve_system, system)
         while True:
             correction = solve(system.defect(result.x))
@@ -194,9 +188,9 @@ class Driver:
             iterations = result.iterations and result.iterations + (correction.iterations or 0)
             residual = system.residual(x, system.rhs)
             result = replace(result, x=x, iterations=iterations, residual=residual, flux_error=None)
-            yield self.outcome(system, result)
+            yield self.answer(system, result)
 
-    def outcome(self, system: System, result: Result, defect: Defect | None = None) -> Outcome:
+    def answer(self, system: System, result: Result, defect: Defect | None = None) -> SolvedSystem:
         """The nodal values of a solved system, with mean 0 on each pure-Neumann component.
 
         If `system` is a Jacobian, `defect` is that of the nonlinear equations.
@@ -204,14 +198,15 @@ class Driver:
         with self._phase("solve", "taking the values at the nodes"):
             x = system.null_space.centred(result.x) if system.null_space else result.x
             values = system.to_nodes(x)
-        answer = Answer(
-            values,
-            unknowns=system.ranks.sum(system.size),
+        return SolvedSystem(
+            checked_answer(values, self.domain, "to_nodes").values,
+            unknowns=int(system.ranks.sum(system.size)),
             evaluate=system.evaluate and partial(system.evaluate, x),
             balance=system.balance
             and partial(self._balance, system, x, defect or system.defect, result.flux_error),
+            system=system,
+            result=result,
         )
-        return Outcome(checked_answer(answer, self.domain, "to_nodes"), system, result)
 
     def _balance(
         self, system: System, x: Floats, defect: Defect, flux_error: float | None

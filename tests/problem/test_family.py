@@ -114,5 +114,5 @@ def test_a_surface_is_a_shape_whose_flat_sides_are_faces(part):
     audit(setup.case)
     solved = solve_once(setup)
     exact = solved.driver.domain.sample(setup.case.exact())
-    assert solved.outcome.answer.values == pytest.approx(exact, abs=0.02)
+    assert solved.answer.values == pytest.approx(exact, abs=0.02)
     assert setup.case.problem().part_at(np.array([[0.2], [0.2], [0.0]])) == [0]

@@ -41,7 +41,7 @@ def case(folder, text):
 def test_ghost_fluid_has_the_error_of_liu_fedkiw_and_kang(tmp_path):
     setup = Run(str(case(tmp_path, LIU)), "ghost_fluid", 160, solver="direct").load()
     solved = solve_once(setup)
-    error = solved.outcome.answer.values - solved.driver.domain.sample(setup.case.exact())
+    error = solved.answer.values - solved.driver.domain.sample(setup.case.exact())
     assert np.abs(error).max() == pytest.approx(1.18e-3, rel=0.05)
 
 

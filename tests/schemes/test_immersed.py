@@ -46,15 +46,15 @@ def case(tmp_path):
 
 
 def solve(case, method, n):
-    """The relative error in the maximum norm, the warnings, and the outcome."""
+    """The relative error in the maximum norm, the warnings, and the answer."""
     problem, settings = case.problem(), Settings(load_method(method), {}, load_solver("direct"), {})
     with catch_warnings() as warnings:
         driver = Driver(settings, lambda: Domain(problem.phi, Grid.over(case.box, n)))
-        outcome = driver.solve(problem)
+        answer = driver.solve(problem)
     exact = driver.domain.sample(case.exact())
-    if outcome.system.null_space:
+    if answer.system.null_space:
         exact -= exact.mean()
-    return np.abs(outcome.answer.values - exact).max() / np.abs(exact).max(), warnings, outcome
+    return np.abs(answer.values - exact).max() / np.abs(exact).max(), warnings, answer
 
 
 def errors(case, method, sizes):

@@ -12,7 +12,7 @@ from itertools import islice
 import numpy as np
 
 from phifd._util.arrays import Floats
-from phifd.driver import Driver, Outcome, Settings
+from phifd.driver import Driver, Settings, SolvedSystem
 from phifd.errors import catch_warnings
 from phifd.geometry import Domain, Field, Grid
 from phifd.geometry.components import Components
@@ -20,7 +20,7 @@ from phifd.geometry.level_set import LevelSet, is_voxels
 from phifd.geometry.reconstruction.fit import fitted
 from phifd.geometry.reconstruction.singular import Singularity
 from phifd.problem import Problem
-from phifd.schemes import System
+from phifd.schemes import Answer, System
 from phifd.schemes.answer import BoundaryFluxes
 from phifd.schemes.fd import GridSystem
 from phifd.shapes import Shape, locate
@@ -73,26 +73,27 @@ class Discretisation:
         source = self._source(problem)
         cache, f = self._cache_for(problem), source.f
         system = None if self.settings.method.solves_itself else cache.shifted.system(f)
-        outcome = self.driver.solve(
+        answer = self.driver.solve(
             replace(cache.shifted.problem, f=f, reaction=problem.reaction), system
         )
-        warn_of_sampling(problem, self.domain, source, self.settings.method.name, outcome.system)
+        system = answer.system if isinstance(answer, SolvedSystem) else None
+        warn_of_sampling(problem, self.domain, source, self.settings.method.name, system)
 
-        baseline, system = cache.baseline, outcome.system
+        baseline = cache.baseline
         if baseline and system:
             with catch_warnings():
                 system = cache.unshifted.system(f)  # the user is shown the system of u itself
         elif problem.boundary and can_shift(problem):
-            values = outcome.answer.values
+            values = answer.values
             if abs(values[0]) > _CANCELLATION * np.ptp(values):
                 baseline = float(values[0])
                 again = replace(shifted(cache.unshifted.problem, baseline), f=f)
                 with catch_warnings():
-                    outcome = self.driver.solve(again)
+                    answer = self.driver.solve(again)
 
-        if not problem.reaction:
-            outcome = self._refined(outcome, per_component=not problem.boundary)
-        solution = self.solution(problem, outcome, self.settings.solver.name, baseline)
+        if isinstance(answer, SolvedSystem) and not problem.reaction:
+            answer = self._refined(answer, per_component=not problem.boundary)
+        solution = self.solution(problem, answer, self.settings.solver.name, baseline)
         solution.system = system
         return solution
 
@@ -103,21 +104,21 @@ class Discretisation:
         )
 
     def solution(
-        self, problem: Problem, outcome: Outcome, solver: str, baseline: float = 0.0
+        self, problem: Problem, answer: Answer, solver: str, baseline: float = 0.0
     ) -> Solution:
-        """The solution u, from the `outcome` for u − `baseline` that `solver` has found."""
-        result = outcome.result
+        """The solution u, from the `answer` for u − `baseline` that `solver` has found."""
+        result = answer.result if isinstance(answer, SolvedSystem) else None
         report = Report(
             method=self.settings.method.name,
             params=dict(self.settings.params),
             solver=solver if result else None,
             how=result.how if result else "the method's own solver",
-            unknowns=outcome.answer.unknowns,
+            unknowns=answer.unknowns,
             iterations=result.iterations if result else None,
             residual=result.residual if result else None,
         )
-        values = self.driver.nodal_values(outcome.answer) + baseline
-        singular = self._singularities(outcome)
+        values = self.driver.nodal_values(answer) + baseline
+        singular = self._singularities(answer)
         corners = [corner.vertex for corner in singular]
         integrator = self._cache_for(problem).flux_integrator(self.order, corners)
         solution = Solution(
@@ -126,12 +127,12 @@ class Discretisation:
             values,
             report,
             self.order,
-            self._flux_evaluator(problem, outcome, values, baseline, integrator),
+            self._flux_evaluator(problem, answer, values, baseline, integrator),
             regions=lambda: integrator.regions,
             singularities=singular,
             smooth_phi=self._smooth_phi,
         )
-        solution.system = outcome.system
+        solution.system = answer.system if isinstance(answer, SolvedSystem) else None
         return solution
 
     @cached_property
@@ -175,43 +176,44 @@ class Discretisation:
     def _boundary_data(self) -> BoundaryData:
         return BoundaryData(self.domain, self.order)
 
-    def _refined(self, outcome: Outcome, per_component: bool) -> Outcome:
+    def _refined(self, answer: SolvedSystem, per_component: bool) -> SolvedSystem:
         """Iterative refinement, until the last correction is comparable to the variation of u.
 
         An iterative solver leaves an error in proportion to the largest value that it solves for.
         `per_component` goes by the connected component in which u varies least, and not most. That
         is futile where u may be constant on one, as in a closed pore.
         """
-        if not (outcome.result and outcome.result.iterations and self.settings.solver.reusable):
-            return outcome
-        values = outcome.answer.values
+        if not (answer.result.iterations and self.settings.solver.reusable):
+            return answer
+        values = answer.values
         size = max(values.max(), -values.min())
 
         def converged(correction: float) -> bool:
-            low, high = self.components.ranges(outcome.answer.values)
+            low, high = self.components.ranges(answer.values)
             spans = np.where(high > low, high - low, np.abs(high))
             variation = spans.min() if per_component else spans.max()
             return bool(correction <= max(SIZE_TO_VARIATION * variation, _ROUNDING * size))
 
         if converged(size):  # the first solve is a correction of u = 0
-            return outcome
-        for refined in islice(self.driver.refinements(outcome), _REFINEMENTS):
-            correction = np.abs(refined.answer.values - outcome.answer.values).max()
-            outcome = refined
+            return answer
+        for refined in islice(self.driver.refinements(answer), _REFINEMENTS):
+            correction = np.abs(refined.values - answer.values).max()
+            answer = refined
             if converged(correction):
                 break
-        return outcome
+        return answer
 
-    def _singularities(self, outcome: Outcome) -> list[Singularity]:
+    def _singularities(self, answer: Answer) -> list[Singularity]:
         """The singular parts that a method has found at corners, if it has room for them."""
-        find = getattr(outcome.system, "singularities", None)
-        found = find(outcome.result.x) if find and outcome.result else []
+        if not (isinstance(answer, SolvedSystem) and hasattr(answer.system, "singularities")):
+            return []
+        found = answer.system.singularities(answer.result.x)
         return [corner for corner in found if corner.reach(self.grid.h, self.order) > 0]
 
     def _flux_evaluator(
         self,
         problem: Problem,
-        outcome: Outcome,
+        answer: Answer,
         values: Floats,
         baseline: float,
         integrator: FluxIntegrator,
@@ -220,16 +222,16 @@ class Discretisation:
 
         The work waits until it is asked for, unless it would then call a user's function.
         """
-        balance = outcome.answer.balance
+        balance = answer.balance
         if not (balance or problem.a or problem.boundary or problem.materials):
             return None
-        complete = balance and isinstance(outcome.system, GridSystem)  # as finite volumes are
+        system = answer.system if isinstance(answer, SolvedSystem) else None
+        complete = balance and isinstance(system, GridSystem)  # as finite volumes are
         # Two-point fluxes miss the energy of a gradient along the boundary, in the cells beside it.
         lacks_energy = complete and self._cache_for(problem).g_varies and not is_voxels(self.domain)
         if calls_the_user(problem) or self.solution_domain is not self.domain:
             integrator.sample_data(surfaces=not complete)
         if balance is None:
-            system = outcome.system
             if (
                 not (problem.boundary and isinstance(system, GridSystem))
                 or "jumps" in problem.needs

@@ -94,7 +94,7 @@ class Prepared:
         base = self._model.problem
         discretisation = self._model.discretisation_for(getattr(system, "problem", base))
         return discretisation.solution(
-            base, discretisation.driver.outcome(system, result), "external"
+            base, discretisation.driver.answer(system, result), "external"
         )
 
     def _problem(

@@ -52,7 +52,7 @@ def test_the_least_eigenvalue_is_the_laplacians(method):
 def test_the_scale_and_sign_of_the_rows_do_not_count():
     setup = Run("disk", "phi_fd", 12, shift=0).load()
     solved = solve_once(setup)
-    system, domain = solved.outcome.system, solved.driver.domain
+    system, domain = solved.answer.system, solved.driver.domain
     factors = sparse.diags_array((-2.0) ** (np.arange(system.size) % 7))
     scaled = MatrixSystem(factors @ system.matrix, system.rhs, system.to_nodes)
     assert spectra(setup, domain, scaled) == spectra(setup, domain, system)

@@ -37,7 +37,7 @@ def solve(tmp_path):
         problem, grid = case.problem(), Grid.over(case.box, n)
         settings = Settings(load_method(method), {}, load_solver("direct"), {})
         driver = Driver(settings, lambda: Domain(problem.phi, grid))
-        answer, domain = driver.solve(problem).answer, driver.domain
+        answer, domain = driver.solve(problem), driver.domain
         return answer.values - (domain.sample(case.exact()) if case.u else 0), answer, domain
 
     return solve

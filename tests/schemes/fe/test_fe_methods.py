@@ -159,7 +159,7 @@ def answer(method, case, n, scale=1.0, **params):
     problem = replace(problem, phi=Field("φ", lambda *x: scale * case.phi(*x)))
     settings = Settings(load_method(method), params, load_solver("direct"), {})
     driver = Driver(settings, lambda: Domain(problem.phi, Grid.over(case.box, n)))
-    return driver.domain, driver.solve(problem).answer
+    return driver.domain, driver.solve(problem)
 
 
 def errors_between_nodes(method, name, n):

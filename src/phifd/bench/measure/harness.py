@@ -18,10 +18,11 @@ from phifd.bench.measure.memory import MemoryMeter
 from phifd.bench.measure.record import Record, new_record
 from phifd.bench.measure.run import Setup
 from phifd.bench.measure.scoring import Scorer
-from phifd.driver import Driver, Outcome, Settings
+from phifd.driver import Driver, Settings
 from phifd.errors import PhifdError, PhifdWarning, RunError, UnavailableError
 from phifd.geometry import Domain
 from phifd.geometry.partition import Slab
+from phifd.schemes import Answer
 from phifd.schemes.distributed import release
 from phifd.solution.checks.boundary_values import check_boundary_values
 
@@ -37,7 +38,7 @@ class MeteredSolve:
     """One solve of a run, from the start, with what it took."""
 
     driver: Driver
-    outcome: Outcome
+    answer: Answer
     seconds: timing.Seconds
     megabytes: dict[str, float | None]
 
@@ -64,8 +65,8 @@ def measure(setup: Setup, repeat_seconds: float = math.inf) -> Record:
             first = solve_once(setup)
             if run.ranks == 1:
                 problem = setup.case.problem()
-                check_boundary_values(problem, first.driver.domain, first.outcome.answer)
-            measured: Record = Scorer(setup, first.driver).score(first.outcome) | first.megabytes
+                check_boundary_values(problem, first.driver.domain, first.answer)
+            measured: Record = Scorer(setup, first.driver).score(first.answer) | first.megabytes
         samples = [first.seconds]
         del first
         with warnings.catch_warnings(action="ignore"):
@@ -103,8 +104,8 @@ def solve_once(setup: Setup) -> MeteredSolve:
     meter = MemoryMeter()
     driver = Driver(settings, make_domain, meter, ranks)
     warn_of_coarse_grid(driver.domain)
-    outcome = driver.solve(problem)
-    return MeteredSolve(driver, outcome, timing.seconds_of(driver, ranks), meter.megabytes(ranks))
+    answer = driver.solve(problem)
+    return MeteredSolve(driver, answer, timing.seconds_of(driver, ranks), meter.megabytes(ranks))
 
 
 def _ranks(setup: Setup) -> Ranks:

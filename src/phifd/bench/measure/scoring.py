@@ -21,7 +21,7 @@ from phifd.bench.measure.errors.norms import (
 from phifd.bench.measure.errors.true_norms import FIT_NORMS, TRUE_NORMS, true_errors
 from phifd.bench.measure.run import Setup
 from phifd.bench.measure.spectrum import spectra
-from phifd.driver import Driver, Outcome
+from phifd.driver import Driver, SolvedSystem
 from phifd.errors import InputError, RunError, catch_warnings, warn
 from phifd.geometry import Domain
 from phifd.geometry.field import resample
@@ -29,7 +29,7 @@ from phifd.geometry.grid import cell_corners
 from phifd.geometry.partition import partition_of
 from phifd.problem import Problem
 from phifd.problem.case import GRADIENT_LINF, NORMS
-from phifd.schemes import fd
+from phifd.schemes import Answer, fd
 from phifd.schemes.null_space import NullSpace
 from phifd.solvers import DEFAULT, Result, load_solver
 
@@ -47,12 +47,13 @@ class Scorer:
     def __init__(self, setup: Setup, driver: Driver) -> None:
         self._setup, self._driver = setup, driver
 
-    def score(self, outcome: Outcome) -> dict[str, Any]:
+    def score(self, answer: Answer) -> dict[str, Any]:
         """The record's fields on errors, on the solver, and on whatever the run asks for."""
-        run, system, result = self._setup.run, outcome.system, outcome.result
+        run = self._setup.run
         measured: dict[str, Any] = {}
-        if system and result:
-            outcome, measured["solver_effect"] = self._refined(outcome)
+        if isinstance(answer, SolvedSystem):
+            system, result = answer.system, answer.result
+            answer, measured["solver_effect"] = self._refined(answer)
             measured |= {"how": result.how, "iterations": result.iterations}
             measured |= {"residual": result.residual, "history": result.history}
             if result.bytes_moved:
@@ -63,79 +64,76 @@ class Scorer:
                 measured |= spectra(self._setup, self._driver.domain, system)
             if run.krylov:
                 measured |= krylov_steps(system)
-        measured |= {"unknowns": outcome.answer.unknowns, **self._errors(outcome)}
-        measured |= self._absolute_errors(outcome)
+        measured |= {"unknowns": answer.unknowns, **self._errors(answer)}
+        measured |= self._absolute_errors(answer)
         if run.true_norms:
-            measured |= self._true_errors(outcome)
-        if outcome.answer.points is not None:
-            return measured | {"own_points": len(outcome.answer.points)}
+            measured |= self._true_errors(answer)
+        if answer.points is not None:
+            return measured | {"own_points": len(answer.points)}
         if has_flux(self._setup.case) and run.ranks == 1 and not run.timed:
-            measured["flux"] = flux_error(self._fluxes(outcome), self._setup.case)
+            measured["flux"] = flux_error(self._fluxes(answer), self._setup.case)
         if run.regions:
             measured |= regional_errors(
-                self._values(outcome), self._exact, self._domain, self._problem
+                self._values(answer), self._exact, self._domain, self._problem
             )
         if run.error_map:
-            errors = (self._values(outcome) - self._exact) / np.abs(self._exact).max()
+            errors = (self._values(answer) - self._exact) / np.abs(self._exact).max()
             measured["error_map"] = _section(self._domain.spread(errors))
         return measured
 
-    def _refined(self, outcome: Outcome) -> tuple[Outcome, float | None]:
-        """The outcome to score, and the fraction by which an exact solve would change its errors.
+    def _refined(self, answer: SolvedSystem) -> tuple[SolvedSystem, float | None]:
+        """The answer to score, and the fraction by which an exact solve would change its errors.
 
         That is found by a step of iterative refinement. A run that is there to measure the method
         keeps such steps for as long as they matter. Any other is left as its solver gave it.
         """
-        errors = self._errors(outcome)
+        errors = self._errors(answer)
         keep = self._setup.measures_the_method
-        steps = self._driver.refinements(outcome, self._inner_solver(outcome))
+        steps = self._driver.refinements(answer, self._inner_solver(answer))
         for _ in range(_REFINEMENTS if keep else 1):
             try:
                 with catch_warnings():
                     better = next(steps)
             except RunError:
                 warn("the solver's share of the error could not be found, and may not be small")
-                return outcome, None
+                return answer, None
             before, errors = errors, self._errors(better)
             effect = _change(before, errors)
             if effect <= ALLOWED_EFFECT:
-                return outcome, effect
+                return answer, effect
             if keep:
-                outcome = better
+                answer = better
         warn(
             "the error is so small that rounding in the solver changes it by more than 1%"
             if keep
             else "the solver stopped so early that it changes the error by more than 1%"
         )
-        return outcome, effect
+        return answer, effect
 
-    def _inner_solver(self, outcome: Outcome) -> Callable[[Floats], Result] | None:
+    def _inner_solver(self, answer: SolvedSystem) -> Callable[[Floats], Result] | None:
         """The solver of the residual equations. None stands for the run's own, if it will do."""
-        system, result = outcome.system, outcome.result
-        assert system is not None
-        assert result is not None
+        system, result = answer.system, answer.result
         if self._setup.solver.reusable and (result.residual or 0) <= _CONVERGED:
             return None
         return lambda rhs: load_solver(DEFAULT).prepare(system, rtol=1e-6)(rhs)
 
-    def _errors(self, outcome: Outcome) -> Errors:
-        answer = outcome.answer
+    def _errors(self, answer: Answer) -> Errors:
         if answer.points is not None:
             exact = self._setup.case.exact()(*answer.points.T)
             offsets = self._offsets(answer.values - exact, answer.points)
             return pointwise_errors(answer.values - offsets, exact)
-        return relative_errors(self._values(outcome), self._exact, self._domain, self._problem)
+        return relative_errors(self._values(answer), self._exact, self._domain, self._problem)
 
-    def _absolute_errors(self, outcome: Outcome) -> Errors:
+    def _absolute_errors(self, answer: Answer) -> Errors:
         """Where the relative ones are taken, and in all cut cells of a cell-centred method."""
-        domain, values, points = self._domain, outcome.answer.values, outcome.answer.points
+        domain, values, points = self._domain, answer.values, answer.points
         partition, volume = partition_of(domain), domain.grid.h**domain.grid.dim
         if points is not None:
             volume *= len(domain.nodes) / len(points)
         elif self._setup.method.cell_centred and domain is self._driver.domain:
-            values, points = _in_cells(outcome, domain)
+            values, points = _in_cells(answer, domain)
         else:
-            errors = (self._values(outcome) - self._exact)[partition.owns(domain.nodes)]
+            errors = (self._values(answer) - self._exact)[partition.owns(domain.nodes)]
             return absolute_errors(errors, volume, partition.ranks)
         try:
             errors = values - self._setup.case.exact()(*points.T)
@@ -144,8 +142,8 @@ class Scorer:
             return {}
         return absolute_errors(errors - self._offsets(errors, points), volume, partition.ranks)
 
-    def _true_errors(self, outcome: Outcome) -> Errors:
-        answer, setup, driver = outcome.answer, self._setup, self._driver
+    def _true_errors(self, answer: Answer) -> Errors:
+        setup, driver = self._setup, self._driver
         if answer.points is not None and not answer.evaluate:
             warn(f"{setup.method.name} has no true norms: it gives values at its own points only")
             return {}
@@ -158,9 +156,9 @@ class Scorer:
             values, evaluate, setup.method.order, exact, driver.domain, self._problem, pieces
         )
 
-    def _fluxes(self, outcome: Outcome) -> Floats:
+    def _fluxes(self, answer: Answer) -> Floats:
         """The flux through each boundary part: the method's own, or else that of a fit."""
-        answer, order = outcome.answer, self._setup.method.order or 2
+        order = self._setup.method.order or 2
         if answer.balance:
             own = answer.balance().fluxes
             return np.array([own[part.name] for part in self._problem.parts])
@@ -183,15 +181,16 @@ class Scorer:
             null_space = null_space[nearest]
         return errors - null_space.centred(errors)
 
-    def _values(self, outcome: Outcome) -> Floats:
+    def _values(self, answer: Answer) -> Floats:
         """The solution at the inside nodes of the grid on which the run is scored."""
         if self._domain is self._driver.domain:
-            values = outcome.answer.values
+            values = answer.values
             return values - self._offsets(values - self._exact) if self._null_space else values
-        if not isinstance(outcome.system, fd.GridSystem) or not outcome.result or self._null_space:
-            raise InputError("score_n is for finite differences only, with no free constant")
-        array, grid = outcome.system.to_grid(outcome.result.x), self._driver.domain.grid
-        return resample(array, grid, self._domain.grid, 1)[self._domain.inside]
+        match answer:
+            case SolvedSystem(system=fd.GridSystem() as system) if not self._null_space:
+                array, grid = system.to_grid(answer.result.x), self._driver.domain.grid
+                return resample(array, grid, self._domain.grid, 1)[self._domain.inside]
+        raise InputError("score_n is for finite differences only, with no free constant")
 
     @cached_property
     def _domain(self) -> Domain:
@@ -211,15 +210,16 @@ class Scorer:
         return self._domain.sample(self._setup.case.exact())
 
 
-def _in_cells(outcome: Outcome, domain: Domain) -> tuple[Floats, Floats]:
+def _in_cells(answer: Answer, domain: Domain) -> tuple[Floats, Floats]:
     """The values and centres of the cells that have an unknown, and a centre or corner inside."""
-    grid, system = domain.grid, outcome.system
-    if not isinstance(system, fd.GridSystem) or not outcome.result:
-        return outcome.answer.values, np.transpose(grid.points(domain.nodes))
-    centres, held = np.transpose(grid.points(system.nodes)), domain.inside.take(system.nodes)
+    grid = domain.grid
+    if not (isinstance(answer, SolvedSystem) and isinstance(answer.system, fd.GridSystem)):
+        return answer.values, np.transpose(grid.points(domain.nodes))
+    nodes = answer.system.nodes
+    centres, held = np.transpose(grid.points(nodes)), domain.inside.take(nodes)
     corners = centres[~held] + grid.h * (cell_corners(grid.dim)[:, None] - 0.5)
     held[~held] = (domain.phi(*corners.T) < 0).any(axis=1)
-    return outcome.result.x[held], centres[held]
+    return answer.result.x[held], centres[held]
 
 
 def _change(before: Errors, after: Errors) -> float:
