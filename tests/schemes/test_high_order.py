@@ -109,16 +109,27 @@ def test_the_polynomial_crossing_reads_phi_at_the_nodes_only():
     assert rough == pytest.approx(smooth, abs=1e-12)
 
 
-def test_a_thin_ring_warns_and_its_error_does_not_swing_with_the_grid():
+def test_the_error_on_a_thin_ring_does_not_swing_with_the_grid():
     errors = []
     for dx, dy in np.random.default_rng(0).uniform(-0.02, 0.02, (12, 2)):
 
         def ring(x, y, dx=dx, dy=dy):
             return disk(0.17)(x - dx, y - dy) * disk(0.41)(x - dx, y - dy)
 
-        with pytest.warns(PhifdWarning, match="less than 6 nodes across"):
-            errors.append(largest_error("phi_fd6", ring, *WAVE, 22))
+        errors.append(largest_error("phi_fd6", ring, *WAVE, 22))
     assert max(errors) < 5 * min(errors)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("method", ["phi_fd4", "phi_fd6"])
+def test_a_thin_ring_warns_only_if_it_may_fall_to_second_order(method):
+    def ring(inner):
+        return lambda x, y: disk(inner)(x, y) * disk(0.41)(x, y)
+
+    wide, narrow = ring(0.25), ring(0.32)
+    assert largest_error(method, wide, *WAVE, 22) < largest_error("phi_fd2", wide, *WAVE, 22) / 3
+    with pytest.warns(PhifdWarning, match="less than 3 nodes across"):
+        largest_error(method, narrow, *WAVE, 22)
 
 
 @pytest.mark.parametrize(
