@@ -111,9 +111,9 @@ class Case:
                 f"{self.path}: errors need the exact solution u; `phifd solve` does without"
             )
         layout = self.problem().layout if self.composite else None
-        return Field("u", Piecewise(layout, self.exact_pieces()) if layout else self.u)
+        return Field("u", Piecewise(layout, self.exact_branches()) if layout else self.u)
 
-    def exact_pieces(self) -> tuple[Field, ...]:
+    def exact_branches(self) -> tuple[Field, ...]:
         """For each of the problem's materials its own exact solution, smooth beyond it."""
         materials = self.problem().materials
         if not self.composite or self.u is None:

@@ -109,14 +109,14 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Piecewise:
-    """The function that equals `pieces[k]` in the region k of `layout`."""
+    """The function that equals `branches[k]` in the region k of `layout`."""
 
     layout: Layout
-    pieces: tuple[Field, ...]
+    branches: tuple[Field, ...]
 
     def __call__(self, *point: Floats) -> Floats:
         points, shape = flattened(point)
-        return by_index(self.pieces, self.layout.index(points), points).reshape(shape)
+        return by_index(self.branches, self.layout.index(points), points).reshape(shape)
 
 
 def by_index(functions: Sequence[Function], index: Ints, points: Floats) -> Floats:

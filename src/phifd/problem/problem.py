@@ -158,18 +158,20 @@ class Problem:
     def materials(self) -> tuple[Medium, ...]:
         """The materials in order of precedence, ending with "rest"; none if there is only that.
 
-        Their data are the pieces of a, c and f, so they follow when one of those is replaced.
+        Their data are the branches of a, c and f, so they follow when one of those is replaced.
         """
         if self.layout is None:
             return ()
         terms = self.a or Field("a", number(1)), self.c or Field("c", number(0)), self.f
-        pieces = zip(self.layout.regions, *map(self.pieces, terms), strict=True)
-        return tuple(Medium(r.name, r.level_set, r.parent, *data) for r, *data in pieces)
+        branches = zip(self.layout.regions, *map(self.branches, terms), strict=True)
+        return tuple(Medium(r.name, r.level_set, r.parent, *data) for r, *data in branches)
 
-    def pieces(self, field: Field) -> tuple[Field, ...]:
-        """For each material, the smooth field that equals `field` in it."""
+    def branches(self, field: Field | None) -> tuple[Field, ...]:
+        """For each material, the smooth field that equals `field` in it. None has no branches."""
+        if field is None:
+            return ()
         if isinstance(field.function, Piecewise) and field.function.layout is self.layout:
-            return field.function.pieces
+            return field.function.branches
         return (field,) * (len(self.layout.regions) if self.layout else 1)
 
     def material_at(self, points: Floats) -> Ints:
@@ -253,9 +255,7 @@ class Problem:
     def seconds(self) -> float:
         """The time spent so far in evaluating the data."""
         data: set[Field | None] = {self.phi, self.g}
-        data.update(
-            piece for term in (self.a, self.c, self.f) if term for piece in self.pieces(term)
-        )
+        data.update(*map(self.branches, (self.a, self.c, self.f)))
         data.update(material.level_set for material in self.materials)
         data.update(field for part in self.boundary for field in part.fields)
         return sum(field.seconds for field in data if field)

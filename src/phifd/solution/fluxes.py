@@ -178,4 +178,4 @@ def plain_totals(u: Reconstruction, quadrature: Quadrature, energy: float) -> Bo
 
 def _a_in(problem: Problem, materials: Ints, points: Floats) -> Floats:
     """a at each point, continued from the given material."""
-    return by_index(problem.pieces(problem.a) if problem.a else (), materials, points)
+    return by_index(problem.branches(problem.a), materials, points)

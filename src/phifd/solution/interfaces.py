@@ -13,15 +13,15 @@ from phifd.shapes.phases import PerPhase
 
 def regions_of(problem: Problem, domain: Domain) -> Regions | None:
     """The regions in which u is smooth, or None if that is the whole domain."""
-    pieces = [field.function for field in problem.pieces(problem.a)] if problem.a else []
-    cellwise = [k for k, a in enumerate(pieces) if isinstance(a, PerPhase | Nodal)]
+    branches = [field.function for field in problem.branches(problem.a)]
+    cellwise = [k for k, a in enumerate(branches) if isinstance(a, PerPhase | Nodal)]
     if not (cellwise or problem.materials):
         return None
     a = np.broadcast_to(problem.nodal_a(domain), domain.nodes.shape)
     material = problem.labels(domain)[domain.inside]
     region = material.astype(np.intp)
     for k in cellwise:
-        if isinstance(pieces[k], PerPhase) or _has_plateaus(domain, a):
+        if isinstance(branches[k], PerPhase) or _has_plateaus(domain, a):
             own = material == k
             region[own] = region.max() + 1 + np.searchsorted(np.unique(a[own]), a[own])
     if not problem.materials and region.min() == region.max():
@@ -34,7 +34,7 @@ def regions_of(problem: Problem, domain: Domain) -> Regions | None:
 
 def calls_the_user(problem: Problem) -> bool:
     """Whether its coefficient or its conditions hold a user's function, which may change later."""
-    fields = [problem.g, *(problem.pieces(problem.a) if problem.a else ())]
+    fields = [problem.g, *problem.branches(problem.a)]
     fields += [field for part in problem.boundary for field in part.fields]
     for face in problem.interfaces:
         fields += filter(None, (face.resistance, face.jump, face.flux_jump))

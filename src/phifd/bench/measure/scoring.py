@@ -151,9 +151,9 @@ class Scorer:
         evaluate = answer.evaluate
         if self._null_space:
             values, evaluate = values - self._offsets(values - driver.domain.sample(exact)), None
-        pieces = setup.case.exact_pieces() if self._problem.materials else ()
+        branches = setup.case.exact_branches() if self._problem.materials else ()
         return true_errors(
-            values, evaluate, setup.method.order, exact, driver.domain, self._problem, pieces
+            values, evaluate, setup.method.order, exact, driver.domain, self._problem, branches
         )
 
     def _fluxes(self, answer: Answer) -> Floats:

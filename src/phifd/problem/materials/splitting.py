@@ -1,6 +1,6 @@
-"""From materials as stated to smooth pieces: each condition in a, c or f becomes an interface.
+"""From materials as stated to smooth branches: each condition in a, c or f becomes an interface.
 
-A survey of the box tells which combinations of the conditions occur. The pieces are then put in
+A survey of the box tells which combinations of the conditions occur. The branches are then put in
 order as a decision list (Rivest, Learning decision lists, Machine Learning 2, 1987), so that most
 are bounded by a single condition.
 """
@@ -26,19 +26,19 @@ _ROUNDING = 1e-9
 TERMS = ("a", "c", "f")
 Terms = Mapping[str, Field]  # a material's field for each of `TERMS`
 Pattern = frozenset[Formula]  # the conditions that hold at a point
-_Data = tuple[object, ...]  # what tells two pieces apart: a function for each term
+_Data = tuple[object, ...]  # what tells two branches apart: a function for each term
 
 
 def split(stated: Layout, terms: Sequence[Terms]) -> tuple[Layout | None, dict[str, Field]]:
-    """The layout of the smooth pieces, or None if there is but one, and the fields a, c and f."""
+    """The layout of the smooth branches, or None if there is but one, and the fields a, c and f."""
     terms = [{**own, **{t: _with_conditions(own[t], stated.box) for t in "ac"}} for own in terms]
     conditions = [_conditions(own) for own in terms]
-    rules: list[tuple[int, Formula | None]] = []  # each piece's material, and its condition
-    pieces: list[Terms] = []
+    rules: list[tuple[int, Formula | None]] = []  # each branch's material, and its condition
+    branches: list[Terms] = []
     for k, own in enumerate(terms):
         if not conditions[k]:
             rules.append((k, None))
-            pieces.append(own)
+            branches.append(own)
             continue
         points, patterns = _patterns(stated, k, conditions[k])
         # A condition that never seems to hold stays as it is, in case the survey has missed it.
@@ -50,11 +50,11 @@ def split(stated: Layout, terms: Sequence[Terms]) -> tuple[Layout | None, dict[s
         for condition, functions in _decision_list(data, seen):
             rules.append((k, condition))
             pairs = zip(TERMS, functions, strict=True)
-            pieces.append({term: _piece(own[term], function, points) for term, function in pairs})
-    if len(pieces) == 1:
-        return None, dict(pieces[0])
+            branches.append({t: _branch(own[t], function, points) for t, function in pairs})
+    if len(branches) == 1:
+        return None, dict(branches[0])
     layout = stated if len(rules) == len(terms) else _refined(stated, tuple(rules))
-    return layout, {term: _joined(term, layout, [p[term] for p in pieces]) for term in TERMS}
+    return layout, {term: _joined(term, layout, [b[term] for b in branches]) for term in TERMS}
 
 
 def region_level_set(where: Function, box: Box) -> Function:
@@ -159,7 +159,7 @@ def _refined(stated: Layout, rules: tuple[tuple[int, Formula | None], ...]) -> L
         if condition is None:
             regions.append(whole)
             continue
-        name = f"piece {1 + sum(region.parent == whole.name for region in regions)}"
+        name = f"branch {1 + sum(region.parent == whole.name for region in regions)}"
         level_set = region_level_set(condition, stated.box)
         if whole.level_set:
             name, level_set = f"{name} of {whole.name}", partial(_both, whole.level_set, level_set)
@@ -167,17 +167,17 @@ def _refined(stated: Layout, rules: tuple[tuple[int, Formula | None], ...]) -> L
     return Layout(tuple(regions), stated.box)
 
 
-def _piece(whole: Field, function: object, points: Floats) -> Field:
-    """One piece of a field. Where it has no value, as √x beyond x > 0, the whole stands in."""
+def _branch(whole: Field, function: object, points: Floats) -> Field:
+    """One branch of a field. Where it has no value, as √x beyond x > 0, the whole stands in."""
     if function is whole.function or not isinstance(function, Formula):
         return whole
     return Field(whole.name, function if _is_finite(function, points) else _Either(function, whole))
 
 
-def _joined(name: str, layout: Layout, pieces: Sequence[Field]) -> Field:
-    if all(piece.function is pieces[-1].function for piece in pieces):
-        return pieces[-1]
-    return Field(name, Piecewise(layout, tuple(pieces)))
+def _joined(name: str, layout: Layout, branches: Sequence[Field]) -> Field:
+    if all(branch.function is branches[-1].function for branch in branches):
+        return branches[-1]
+    return Field(name, Piecewise(layout, tuple(branches)))
 
 
 def _completed(formula: Formula, other: Function, box: Box) -> Function:

@@ -54,17 +54,17 @@ class ParsedMaterial:
 class Composite(tuple[ParsedMaterial, ...]):
     """The materials of a case in order of precedence, from which piecewise formulas are made."""
 
-    def scalar(self, piece: Callable[[ParsedMaterial], Formula]) -> Formula:
-        """The formula that is `piece(material)` in each material."""
-        return self.vector(lambda material: [piece(material)])[0]
+    def scalar(self, branch: Callable[[ParsedMaterial], Formula]) -> Formula:
+        """The formula that is `branch(material)` in each material."""
+        return self.vector(lambda material: [branch(material)])[0]
 
-    def vector(self, pieces: Callable[[ParsedMaterial], list[Formula]]) -> list[Formula]:
+    def vector(self, branches: Callable[[ParsedMaterial], list[Formula]]) -> list[Formula]:
         """The same for each of several components."""
-        joined = pieces(self[-1])
+        joined = branches(self[-1])
         for material in reversed(self):
             if where := material.where:
                 holds = where if where.is_condition else apply("lt", where, number(0))
-                pairs = zip(pieces(material), joined, strict=True)
+                pairs = zip(branches(material), joined, strict=True)
                 joined = [apply("where", holds, own, others) for own, others in pairs]
         return joined
 

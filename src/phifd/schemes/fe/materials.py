@@ -155,11 +155,11 @@ class Side:
         self.dx_uncut, self.dS_cut = self._mesh.measures(active, cut)
 
     def interpolate(self, field: Field, degree: int = 1) -> dolfinx.fem.Function:
-        """The interpolant of the material's own piece of `field`, on the cells that it has."""
+        """The interpolant of the material's own branch of `field`, on the cells that it has."""
         space = self._mesh.space(degree)
         points = space.tabulate_dof_coordinates()[:, : self._mesh.dim]
         own, values = np.unique(space.dofmap.list[self._active]), np.zeros(len(points))
-        values[own] = self._fields.problem.pieces(field)[self._material](*points[own].T)
+        values[own] = self._fields.problem.branches(field)[self._material](*points[own].T)
         return self._mesh.function(values, degree)
 
     def matrix(self, a: ufl.Form) -> sparse.csr_array:
@@ -192,9 +192,9 @@ class MaterialRule(Rule):
 
     def sample(self, field: Field) -> Floats:
         values = np.empty(len(self.material))
-        for k, piece in enumerate(self._problem.pieces(field)):
+        for k, branch in enumerate(self._problem.branches(field)):
             own = self.material == k
-            values[own] = piece(*self.points[:, own])
+            values[own] = branch(*self.points[:, own])
         return values
 
 

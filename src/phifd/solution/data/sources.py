@@ -117,9 +117,9 @@ def source_on_grid(problem: Problem, domain: Domain, method: Method) -> Averaged
         return Field(f.name, CellMeans(f, grid, nodes, means)) if nodes.size else f
 
     if by_material and problem.layout:
-        pieces = tuple(map(averaged, problem.pieces(problem.f)))
+        branches = tuple(map(averaged, problem.branches(problem.f)))
         return AveragedSource(
-            Field(problem.f.name, Piecewise(problem.layout, pieces)), at_edges, at_boundary
+            Field(problem.f.name, Piecewise(problem.layout, branches)), at_edges, at_boundary
         )
     return AveragedSource(averaged(problem.f), at_edges, at_boundary)
 

@@ -163,7 +163,7 @@ def _continued(problem: Problem, cell: UnitCell, phi: Field, box: Box) -> Proble
         layout = Layout(tuple(regions), box)
     a = problem.a and cell.field(problem.a)
     if layout and problem.a:
-        a = Field("a", Piecewise(layout, tuple(map(cell.field, problem.pieces(problem.a)))))
+        a = Field("a", Piecewise(layout, tuple(map(cell.field, problem.branches(problem.a)))))
     interfaces = tuple(
         replace(interface, resistance=interface.resistance and cell.field(interface.resistance))
         for interface in problem.interfaces

@@ -76,8 +76,8 @@ def _exact_fluxes(case: Case) -> Floats | None:
 
     def slopes(points: Floats, sides: Ints) -> Floats:
         result = np.empty_like(points)
-        for k, piece in enumerate(case.exact_pieces() if problem.materials else [u]):
-            result[:, sides == k] = gradient(piece, points[:, sides == k], _STEP * length, order=4)
+        for k, branch in enumerate(case.exact_branches() if problem.materials else [u]):
+            result[:, sides == k] = gradient(branch, points[:, sides == k], _STEP * length, order=4)
         return result
 
     fluxes = _integrator(problem, domain, _REFERENCE_ORDER[case.dim]).fluxes(slopes)

@@ -31,13 +31,13 @@ def true_errors(
     exact: Field,
     domain: Domain,
     problem: Problem | None = None,
-    pieces: Sequence[Field] = (),
+    branches: Sequence[Field] = (),
 ) -> Errors:
     """The relative errors of a solution with these nodal `values`.
 
     Between the nodes it is what `evaluate` gives, or else a fit of a degree above the method's
     `order`. The same fit of the exact nodal values then tells how much of the error is the fit's.
-    If `problem` has materials, `pieces` is the exact u in each, and each is fitted alone.
+    If `problem` has materials, `branches` is the exact u in each, and each is fitted alone.
     """
     at_nodes = domain.sample(exact)
     degree = max(_LEAST_DEGREE, math.ceil(order or 0) + 1)
@@ -49,12 +49,12 @@ def true_errors(
         labels, sides = problem.labels(domain), problem.material_at(rule.points)
         rule = rule.anchored_in(sides, np.where(domain.inside, labels, -1), domain.grid)
     else:
-        pieces = [exact]
+        branches = [exact]
     truth = np.empty(len(sides)), np.empty_like(rule.points)
-    for k, piece in enumerate(pieces):
+    for k, branch in enumerate(branches):
         if (own := sides == k).any():
-            truth[0][own] = piece(*rule.points[:, own])
-            truth[1][:, own] = gradient(piece, rule.points[:, own], _STEP * domain.grid.h, order=4)
+            truth[0][own] = branch(*rule.points[:, own])
+            truth[1][:, own] = gradient(branch, rule.points[:, own], _STEP * domain.grid.h, order=4)
 
     def errors(names: tuple[str, str], found: Sampled) -> Errors:
         if not all(np.isfinite(part).all() for part in found):

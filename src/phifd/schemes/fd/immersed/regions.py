@@ -33,7 +33,7 @@ class GridRegions:
         materials = problem.materials
         self.count = len(materials) or 1
         self._a = (
-            [partial(self._continued, a) for a in problem.pieces(problem.a)] if problem.a else []
+            [partial(self._continued, a) for a in problem.branches(problem.a)] if problem.a else []
         )
         self.label: Ints = domain.inside.astype(np.min_scalar_type(-1 - len(materials)))
         self.label += OUTSIDE
