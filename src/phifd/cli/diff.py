@@ -14,13 +14,13 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     from phifd.bench.analysis.gate.changes import Trend, difference, read_runs
 
-    found = difference(read_runs(args.old), read_runs(args.new))
-    if found.changes:
-        print(text.columns((c.trend, c.subject, c.detail) for c in found.changes), end="\n\n")
-    trends = [change.trend for change in found.changes]
+    pairs, changes = difference(read_runs(args.old), read_runs(args.new))
+    if changes:
+        print(text.columns((c.trend, c.subject, c.detail) for c in changes), end="\n\n")
+    trends = [change.trend for change in changes]
     better, worse = trends.count(Trend.BETTER), trends.count(Trend.WORSE)
     print(
-        f"Compared {text.counted(len(found.pairs), 'run')}: "
+        f"Compared {text.counted(len(pairs), 'run')}: "
         f"{text.counted(better, 'change')} for the better, {worse} for the worse."
     )
     return 1 if worse else 0

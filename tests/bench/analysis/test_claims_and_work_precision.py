@@ -8,6 +8,7 @@ from invented import changed, invented
 from phifd.bench.analysis import tables, work_precision
 from phifd.bench.analysis.curves import curves
 from phifd.bench.analysis.paper import claims
+from phifd.bench.analysis.saved import from_csv
 from phifd.bench.measure.record import new_record
 from phifd.bench.report.findings import findings
 from phifd.bench.suite.kinds import Analysis
@@ -119,7 +120,7 @@ def test_without_results_nothing_is_claimed(extended):
 
 
 def test_orders_are_fitted_and_pairwise(paper):
-    rows = tables.rows_of(tables.order_table(paper))
+    rows = tables.order_table(paper).rows
     assert [row["order"] for row in rows] == pytest.approx([2] * 30)
     assert rows[0]["pairwise"] == "2.00 2.00 2.00 2.00 2.00"
 
@@ -137,10 +138,10 @@ def test_the_time_of_a_run_far_more_accurate_than_the_target_is_a_bound(paper):
     def far_ahead(seconds):
         return only(lambda p: {"l2": 1e-12, "seconds": {"total": seconds}}, "fem", study="timing")
 
-    assert not tables.work_precision_table(paper)["bound"].any()
+    assert not any(row["bound"] for row in tables.work_precision_table(paper).rows)
     slower = changed(paper, far_ahead(1e9))
-    table = tables.work_precision_table(slower)
-    assert set(table[table["bound"].astype(bool)]["seconds"]) == {1e9}
+    rows = tables.work_precision_table(slower).rows
+    assert {row["seconds"] for row in rows if row["bound"]} == {1e9}
     assert verdict(slower, "faster") == claims.UNDECIDED
     assert (
         sum("other grids might favour Standard FEM" in finding.text for finding in findings(slower))
@@ -149,12 +150,19 @@ def test_the_time_of_a_run_far_more_accurate_than_the_target_is_a_bound(paper):
     assert verdict(changed(paper, far_ahead(1e-9)), "faster") == claims.FAILS
 
 
+def test_a_ratio_is_to_the_least_time_for_the_same_target(extended):
+    table = from_csv(tables.work_precision_table(extended).csv()).query("reached_by == 'target'")
+    assert table.groupby(["study", "case"])["l2"].nunique().max() > 1
+    least = table.groupby(["study", "case", "l2"])["seconds"].transform("min")
+    assert list(table["ratio"]) == pytest.approx(list(table["seconds"] / least))
+
+
 def test_a_solver_that_was_only_run_to_convergence_has_a_bound(paper):
     def change(point):
         residual = 1e-3 if point.series.solver == "two_grid" else 1e-12
         return {"residual": residual, "iterations": 9}
 
-    table = tables.solver_table(changed(paper, change)).query("case == 'disk'")
+    table = from_csv(tables.solver_table(changed(paper, change)).csv()).query("case == 'disk'")
     assert dict(zip(table["solver"], table["bound"], strict=True)) == {
         "Two-grid": False,
         "Multigrid, converged": True,

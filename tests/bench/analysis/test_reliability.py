@@ -7,7 +7,7 @@ from scipy import sparse
 
 from phifd.bench.analysis import robustness, stability
 from phifd.bench.analysis.gate import gate
-from phifd.bench.analysis.tables import TABLES, rows_of
+from phifd.bench.analysis.tables import TABLES
 from phifd.bench.measure.harness import measure, solve_once
 from phifd.bench.measure.run import Run
 from phifd.bench.measure.spectrum import spectra
@@ -33,7 +33,7 @@ def test_a_run_that_is_far_off_with_no_warning_fails_the_gate(tmp_path):
     suite = plan(tmp_path, 'kind = "robustness"\ncases = "random_shape"\nsamples = 4')
     assert len({point.setup.case.phi for point in suite.points}) == 4
     points = invented(suite, lambda point: outcomes[point["member"]])
-    (row,) = rows_of(TABLES["robustness"].build(points))
+    (row,) = TABLES["robustness"](points).rows
     expected = {"runs": 4, "failed": 1, "warned": 1, "far_off": 2, "silent": 1}
     expected |= {"median": 0.2, "worst": 0.5, "worst_member": 1, "worst_unwarned": 0.2}
     assert {key: row[key] for key in expected} == expected
@@ -61,8 +61,8 @@ def test_the_scale_and_sign_of_the_rows_do_not_count():
 def test_one_eigenvalue_on_one_shift_makes_a_method_unstable(tmp_path):
     suite = plan(tmp_path, 'kind = "spectrum"\ncases = "disk"\nshifts = 3')
     points = invented(suite, lambda p: {"eigenvalues": [[5, 0], [1 - 2 * (p["shift"] == 1), 1]]})
-    (row,) = rows_of(TABLES["spectra"].build(points))
-    assert [row[key] for key in stability.COLUMNS] == [16, "operator", 3, 1, -1, 135, "no"]
+    _, row = TABLES["spectra"](points).csv().splitlines()
+    assert row.endswith(",16,operator,3,1,-1.0,135.0,no")
     assert "but not for φ-FD (1 of 3 grids)" in stability.verdict(list(stability.spectra(points)))
 
 

@@ -13,6 +13,7 @@ from phifd.bench.analysis import overview, tables, work_precision
 from phifd.bench.analysis.curves import curves
 from phifd.bench.analysis.gate import gate
 from phifd.bench.analysis.rankings import beats, rankings
+from phifd.bench.analysis.saved import from_csv
 from phifd.bench.measure.record import new_record
 from phifd.bench.report.findings import findings
 from phifd.bench.report.studies.palette import Palette
@@ -71,7 +72,7 @@ def test_multiplying_phi_by_100_changes_no_rank(suite, tmp_path):
         study.own = { kind = "convergence", methods = "phi_fd" }
         """)
     )
-    table = tables.ranking_table(points)
+    table = from_csv(tables.ranking_table(points).csv())
     plain, steep = (table[table["case"] == case] for case in ("annulus", "steep"))
     assert set(plain["rank"]) == {1, 2, 3}
     for column in ("method", "rank"):
@@ -109,10 +110,9 @@ def test_ranks_are_shared_and_taken_among_equal_orders(suite):
         """),
         values,
     )
-    ranks = {
-        (found.order, found.wavenumber): {e.curve.method.name: e.rank for e in found.entries}
-        for found in rankings(curves(points))
-    }
+    ranks = {}
+    for one in rankings(curves(points)):
+        ranks.setdefault((one.order, one.wavenumber), {})[one.curve.method.name] = one.rank
     assert ranks[2, 2] == {"shortley_weller": 1, "phi_fd2": 1, "phi_fd": 3}
     assert set(ranks[2, 20].values()) == {1}
     assert ranks[4, 2] == {"phi_fd4": 1}
@@ -131,7 +131,7 @@ def test_orders_are_fitted_over_all_shifts(suite):
         path,
         lambda run: {"l2": run.n ** -[1.0, 1.6][run.shift], "linf": 1 / run.n, "h1": 1 / run.n},
     )
-    row = tables.shifted_order_table(points).iloc[0]
+    row = tables.shifted_order_table(points).rows[0]
     assert [row["order_min"], row["order"], row["order_max"]] == pytest.approx([1, 1.3, 1.6])
     orders = [check for check in gate.checks(make_plan(path), points) if check.kind == "order"]
     assert [check.passed for check in orders] == [True] * 3
@@ -163,7 +163,7 @@ def test_the_overview_goes_by_true_norms_and_classes_of_cases(suite):
         """),
         lambda run: values(run) | {"seconds_range": [values(run)["seconds"]["total"]] * 2},
     )
-    table = tables.overview_table(points).query("l2 == 1e-5 and leads")
+    table = from_csv(tables.overview_table(points).csv()).query("l2 == 1e-5 and leads")
     assert table[["class", "method"]].to_numpy().tolist() == [
         ["2D, smooth", "φ-FD4"],
         ["2D, singular solution", "φ-FD"],

@@ -15,8 +15,10 @@ from phifd.bench.suite.suite import Series, Study
 from phifd.problem.case import GRADIENT_LINF, NORMS, Case
 from phifd.schemes.method import Method
 
+NAMES = ("study", "case", "method", "label")
 _ERRORS = (*NORMS, GRADIENT_LINF, *TRUE_NORMS)
 
+Row = dict[str, Any]
 Item = TypeVar("Item")
 Key = TypeVar("Key")
 
@@ -53,6 +55,17 @@ class Curve:
         return ", ".join(filter(None, [self.method.label, self.note]))
 
     @property
+    def names(self) -> Row:
+        """The cells with which each of its rows in a table begins."""
+        names = self.study.name, self.case.name, self.method.name, self.label
+        return dict(zip(NAMES, names, strict=True))
+
+    def subject(self, quantity: str) -> str:
+        """What the gate calls its check of this quantity."""
+        parts = self.study.name, self.case.name, self.method.name, self.note, quantity
+        return " ".join(filter(None, parts))
+
+    @property
     def has_defaults(self) -> bool:
         defaults = self.method.resolve({})
         return all(point.setup.run.params == defaults for point in self.points)
@@ -87,6 +100,11 @@ class Curve:
             fine: slope([coarse["h"], fine["h"]], [coarse[key], fine[key]])
             for coarse, fine in itertools.pairwise(self.resolved(key))
         }
+
+    def rows(self, norms: Iterable[str]) -> list[Row]:
+        """Each point's record, with each norm's pairwise order under a key such as "l2_order"."""
+        orders = {f"{norm}_order": self.pairwise_orders(norm) for norm in norms}
+        return [p.record | {key: own.get(p) for key, own in orders.items()} for p in self.points]
 
     @property
     def expected_orders(self) -> dict[str, float]:

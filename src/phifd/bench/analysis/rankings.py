@@ -20,33 +20,23 @@ Sample = tuple[float | None, int | None, int | None]  # wavenumber, seed and shi
 
 
 @dataclass(frozen=True)
-class RankedMethod:
-    """One method's place in a ranking."""
+class Rank:
+    """A method's place among those that are expected to have its order, on one case and grid."""
 
     curve: Curve
-    rank: int
-    error: float  # the geometric mean over the sample
-    ratio: float  # of that mean to the smallest one
-    spread: tuple[float, float]  # the least and the greatest such ratio of a single run
-
-
-@dataclass(frozen=True)
-class Ranking:
-    """Methods that are expected to have one order, on one case and grid, best first."""
-
     n: int
     wavenumber: float | None  # None: all that the study has
     order: float | None
     norm: str
     samples: int
-    entries: list[RankedMethod]
+    rank: int
+    error: float  # the geometric mean over the sample
+    ratio: float  # of that mean to the smallest one
+    ratio_min: float  # the least such ratio of a single run
+    ratio_max: float
 
-    @property
-    def leaders(self) -> list[RankedMethod]:
-        return [entry for entry in self.entries if entry.rank == 1]
 
-
-def rankings(found: Iterable[Curve]) -> Iterator[Ranking]:
+def rankings(found: Iterable[Curve]) -> Iterator[Rank]:
     """For each sampled study and case: over the whole sample, and then at each wavenumber.
 
     On one grid a higher order wins as a matter of course, so only equals are compared.
@@ -63,8 +53,8 @@ def beats(errors: Floats, others: Floats) -> bool:
     return bool(gains.mean() > max(gains.std(), np.log(1 + CLOSE)))
 
 
-def _rankings(methods: list[Curve], order: float | None, norm: str) -> Iterator[Ranking]:
-    """On the finest grid that all have, over the runs in which all have a result."""
+def _rankings(methods: list[Curve], order: float | None, norm: str) -> Iterator[Rank]:
+    """On the finest grid that all have, over the runs in which all have a result, best first."""
     key = methods[0].study.key(norm)
     methods = [curve for curve in methods if curve.having(key)]
     grids = [{point["n"] for point in curve.having(key)} for curve in methods]
@@ -79,20 +69,9 @@ def _rankings(methods: list[Curve], order: float | None, norm: str) -> Iterator[
     parts = {None: common} | grouped(common, lambda sample: sample[0])
     for wavenumber, samples in parts.items() if common else ():
         table = np.array([[each[sample] for sample in samples] for each in errors])
-        yield Ranking(n, wavenumber, order, norm, len(samples), _entries(methods, table))
-
-
-def _entries(methods: list[Curve], table: Floats) -> list[RankedMethod]:
-    """`table` has a row of errors for each method."""
-    means = np.exp(np.log(table).mean(axis=1))
-    ratios = table / table[means.argmin()]
-    return [
-        RankedMethod(
-            methods[i],
-            rank=1 + sum(beats(other, table[i]) for other in table),
-            error=float(means[i]),
-            ratio=float(means[i] / means.min()),
-            spread=(float(ratios[i].min()), float(ratios[i].max())),
-        )
-        for i in means.argsort()
-    ]
+        means = np.exp(np.log(table).mean(axis=1))
+        for i in means.argsort():
+            rank = 1 + sum(beats(other, table[i]) for other in table)
+            ratios = table[i] / table[means.argmin()]
+            scores = means[i], means[i] / means.min(), ratios.min(), ratios.max()
+            yield Rank(methods[i], n, wavenumber, order, norm, len(samples), rank, *scores)

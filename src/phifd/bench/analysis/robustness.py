@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from phifd._util import text
-from phifd.bench.analysis.curves import Curve, curves, grouped
+from phifd.bench.analysis.curves import Curve, Row, curves, grouped
 from phifd.bench.analysis.gate.checks import Check
 from phifd.bench.suite.kinds import Analysis
 from phifd.bench.suite.plan import Point
@@ -15,10 +14,6 @@ from phifd.bench.suite.plan import Point
 # A run is far off if at some node its error exceeds this fraction of the largest |u|, so that not
 # even one digit holds. The line is the same for all methods, and no other run has a say in it.
 FAR_OFF = 0.1
-COLUMNS = (
-    *("n", "runs", "median", "p90", "p99", "worst", "worst_member", "worst_unwarned"),
-    *("failed", "warned", "far_off", "silent"),
-)
 
 
 @dataclass(frozen=True)
@@ -43,11 +38,11 @@ class Sample:
         """The runs that are far off with no warning."""
         return [point for point in self.far_off if not point["warnings"]]
 
-    def summary(self) -> dict[str, Any]:
-        """Quantiles of the relative L∞ error and counts of runs, under the names in `COLUMNS`."""
+    def summary(self) -> Row:
+        """Its row of the table: quantiles of the relative L∞ error, and counts of runs."""
         solved = self.solved
         unwarned = [point["linf"] for point in solved if not point["warnings"]]
-        row: dict[str, Any] = {"n": self.n, "runs": len(self.points)}
+        row = self.curve.names | {"n": self.n, "runs": len(self.points)}
         if solved:
             quantiles = np.quantile([point["linf"] for point in solved], [0.5, 0.9, 0.99, 1])
             row |= zip(("median", "p90", "p99", "worst"), quantiles.tolist(), strict=True)
@@ -71,12 +66,10 @@ def samples(points: Iterable[Point]) -> Iterator[Sample]:
 
 def check(sample: Sample) -> Check:
     """The gate's check that no run is far off with no warning."""
-    curve, silent = sample.curve, sample.silent
-    parts = curve.study.name, curve.case.name, curve.method.name, curve.note, f"n={sample.n}"
+    subject, silent = sample.curve.subject(f"n={sample.n}"), sample.silent
     detail = f"{len(silent)} of {text.counted(len(sample.points), 'run')} far off with no warning"
     if silent:
         detail += f"; member {silent[-1]['member'] or 0} errs by {silent[-1]['linf']:.2g}"
-    subject = " ".join(filter(None, parts))
     return Check("silent", subject, not silent, detail, len(silent), judged=sample.solved)
 
 

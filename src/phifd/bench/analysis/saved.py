@@ -1,4 +1,4 @@
-"""Tables as CSV, and `phifd.results`, which gives them back as DataFrames."""
+"""`phifd.results`, which gives a suite's tables as DataFrames, typed as they are read from CSV."""
 
 import io
 import os
@@ -7,13 +7,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from phifd.bench.analysis.tables import TABLES
+from phifd.bench.analysis.tables import FORMULA, TABLES
 from phifd.bench.suite.plan import make_plan
 from phifd.bench.suite.store import Store
 from phifd.errors import InputError, one_line, unknown, warn
 
-# A spreadsheet would run a cell that starts like a formula. A leading quote marks it as text.
-_FORMULA = r"\s*[=+@-]"
 # The columns that hold text, even where it is empty or looks like a number.
 _TEXT = re.compile(
     r"study|cases?|method|label|solver|params|options|define|message|warnings|how|code|fingerprint"
@@ -46,7 +44,7 @@ def results(source: str | os.PathLike[str] = "paper", table: str = "runs") -> pd
             f"with `phifd bench --config suite={reference}`, or read the tables as they were "
             f"saved with phifd.results({store.results.as_posix()!r})"
         )
-    return as_saved(TABLES[table].build(points)).reset_index(drop=True)
+    return from_csv(TABLES[table](points).csv())
 
 
 def read_table(path: Path, table: str) -> pd.DataFrame:
@@ -61,23 +59,9 @@ def read_table(path: Path, table: str) -> pd.DataFrame:
         raise InputError(f"{path} is not a table in UTF-8 CSV: {one_line(error)}") from None
 
 
-def as_saved(table: pd.DataFrame) -> pd.DataFrame:
-    """A table with the types that it has when it is read from its file."""
-    return from_csv(to_csv(table)).set_axis(table.index)
-
-
-def to_csv(table: pd.DataFrame) -> str:
-    def quoted(cell: object) -> object:
-        return f"'{cell}" if isinstance(cell, str) and re.match(_FORMULA, cell) else cell
-
-    cells = [map(quoted, row) for row in table.itertuples(index=False)]
-    safe = pd.DataFrame(map(list, cells), columns=table.columns, dtype=object)
-    return safe.to_csv(index=False, lineterminator="\n")
-
-
 def from_csv(content: str) -> pd.DataFrame:
     def unquoted(cell: str) -> str:
-        return re.sub(f"^'(?={_FORMULA})", "", cell)
+        return re.sub(f"^'(?={FORMULA})", "", cell)
 
     columns = pd.read_csv(io.StringIO(content), nrows=0).columns
     return pd.read_csv(

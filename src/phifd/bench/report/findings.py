@@ -12,7 +12,6 @@ from phifd._util import files, text
 from phifd.bench.analysis import overview, robustness, stability, work_precision
 from phifd.bench.analysis.curves import Curve, by_case, by_study, curves, grouped
 from phifd.bench.analysis.paper import claims, reproduction
-from phifd.bench.analysis.rankings import rankings
 from phifd.bench.suite.kinds import Analysis
 from phifd.bench.suite.plan import Point
 from phifd.bench.suite.published import is_table
@@ -39,7 +38,7 @@ def findings(points: list[Point]) -> list[Finding]:
     """The headlines among them say whether the paper reproduces, and which method is best where."""
     found = [*_incomplete(points), *_reproduced(points), *_claims(points)]
     broad = list(_overviews(points))
-    narrow = [*_most_accurate(points), *_work_precision(points), *_ranks(points)]
+    narrow = [*_most_accurate(points), *_work_precision(points)]
     narrow += [*_solvers(points), *_parallel(points), *_fits(points)]
     if broad:
         narrow = [replace(finding, headline=False) for finding in narrow]
@@ -252,22 +251,6 @@ def _orders(found: list[Curve]) -> Iterator[Finding]:
         yield Finding(said, _figures(*own), headline=place < _MOST_NAMED)
 
 
-def _ranks(points: list[Point]) -> Iterator[Finding]:
-    for ranking in rankings(curves(points)):
-        if ranking.norm != "l2" or ranking.wavenumber or len(ranking.entries) < 2:
-            continue
-        curve, names = ranking.entries[0].curve, [entry.curve.label for entry in ranking.leaders]
-        order = f" of order {ranking.order:.3g}" if ranking.order else ""
-        sample = "sums of waves" if curve.series.wavenumber else "shifts of the grid"
-        best = "all" if len(names) == len(ranking.entries) else text.listed(names)
-        yield Finding(
-            f"Among {len(ranking.entries)} methods{order} on {curve.case.name} at n = {ranking.n}, "
-            f"over {ranking.samples} {sample}, {best} {'tie for' if len(names) > 1 else 'has'} "
-            f"the smallest {_norm(curve)} error.",
-            _figures(curve),
-        )
-
-
 def _solvers(points: list[Point]) -> Iterator[Finding]:
     for (study, case), solvers in by_case(curves(points, Analysis.SOLVER_COSTS)).items():
         rows = work_precision.solver_costs(solvers)
@@ -300,8 +283,8 @@ def _parallel(points: list[Point]) -> Iterator[Finding]:
 def _reliability(points: list[Point]) -> Iterator[Finding]:
     for study, samples in grouped(robustness.samples(points), lambda s: s.curve.study.name).items():
         yield Finding(robustness.verdict(samples), [(study, None)], headline=True)
-    for study, spectra in grouped(stability.spectra(points), lambda s: s.curve.study.name).items():
-        yield Finding(stability.verdict(spectra), [(study, None)])
+    for study, rows in grouped(stability.spectra(points), lambda row: row["study"]).items():
+        yield Finding(stability.verdict(rows), [(study, None)])
 
 
 def _fits(points: list[Point]) -> Iterator[Finding]:

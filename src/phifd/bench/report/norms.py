@@ -3,12 +3,12 @@
 from phifd._util import text
 from phifd.bench.analysis.curves import Curve
 from phifd.bench.analysis.paper.reproduction import published_value
+from phifd.bench.measure.errors.norms import ABSOLUTE_NORMS
 
-ABSOLUTE_NORMS = "absolute_l2", "absolute_linf"
-
-
-def error_label(norm: str) -> str:
-    return f"{'' if norm in ABSOLUTE_NORMS else 'relative '}{text.NORM_NAMES[norm]} error"
+ERROR_LABELS = {
+    norm: f"{name} error" if norm in ABSOLUTE_NORMS else f"relative {name} error"
+    for norm, name in text.NORM_NAMES.items()
+}
 
 
 def absolute_norms(curves: list[Curve]) -> list[str]:

@@ -15,8 +15,8 @@ from phifd._util import text
 from phifd.bench.analysis.curves import grouped
 from phifd.bench.analysis.gate.checks import Check
 from phifd.bench.analysis.gate.pairing import Pair, SavedRun, pair_up
-from phifd.bench.analysis.saved import as_saved, read_table
-from phifd.bench.analysis.tables import rows_of, run_table
+from phifd.bench.analysis.saved import from_csv, read_table
+from phifd.bench.analysis.tables import run_table
 from phifd.bench.measure.scoring import ERRORS, ERRORS_ON_REQUEST
 from phifd.bench.suite.plan import Point
 from phifd.errors import InputError
@@ -57,13 +57,7 @@ class Change:
     detail: str
 
 
-@dataclass(frozen=True)
-class Difference:
-    pairs: list[Pair]  # the old and the new run, where both have a result
-    changes: list[Change]
-
-
-def read_runs(path: Path) -> pd.DataFrame:
+def read_runs(path: Path) -> list[SavedRun]:
     """The runs of a results folder or of a runs.csv."""
     table = read_table(path, "runs")
     if absent := [key for key in ("case", "method", "n", "status", "l2") if key not in table]:
@@ -73,11 +67,11 @@ def read_runs(path: Path) -> pd.DataFrame:
     for column in table.columns.intersection(["n", *_REPEATABLE, *_COSTS]):
         if not pd.api.types.is_numeric_dtype(table[column]):
             raise InputError(f"{path}: the column {column!r} holds something other than numbers")
-    return table
+    return _runs(table)
 
 
-def difference(old: pd.DataFrame, new: pd.DataFrame) -> Difference:
-    before, after = (list(map(SavedRun, table.index, rows_of(table))) for table in (old, new))
+def difference(before: list[SavedRun], after: list[SavedRun]) -> tuple[list[Pair], list[Change]]:
+    """The pairs of an old and a new run in which both have a result, and all that has changed."""
     pairs = list(pair_up(before, after))
     if not pairs:
         raise InputError("the old and the new results have no run in common")
@@ -90,21 +84,24 @@ def difference(old: pd.DataFrame, new: pd.DataFrame) -> Difference:
     if apart := len(timed) - len(alike):
         detail = f"not compared for {text.counted(apart, 'run')}, since the machines differ"
         changes.append(Change(Trend.NOTE, "time and memory", detail))
-    return Difference(both, sorted(changes, key=lambda change: list(Trend).index(change.trend)))
+    return both, sorted(changes, key=lambda change: list(Trend).index(change.trend))
 
 
-def baseline_checks(old: pd.DataFrame, points: list[Point]) -> list[Check]:
+def baseline_checks(old: list[SavedRun], points: list[Point]) -> list[Check]:
     """The changes since `old`, as checks of the gate."""
-    found = difference(old, as_saved(run_table(points)))
-    compared = {new.key for _, new in found.pairs}
-    judged = [point for point in points if point.setup.run.key in compared]
+    new = _runs(from_csv(run_table(points).csv()))
+    uses = dict(zip(new, grouped(points, lambda point: point.setup.run.key).values(), strict=True))
+    pairs, changes = difference(old, new)
+    compared = {run for _, run in pairs}
+    judged = [point for run in compared for point in uses[run]]
     return [
         Check("baseline", "runs", True, f"{len(compared)} were compared", judged=judged),
-        *(
-            Check("baseline", c.subject, c.trend is not Trend.WORSE, c.detail)
-            for c in found.changes
-        ),
+        *(Check("baseline", c.subject, c.trend is not Trend.WORSE, c.detail) for c in changes),
     ]
+
+
+def _runs(table: pd.DataFrame) -> list[SavedRun]:
+    return list(map(SavedRun, table.astype(object).where(table.notna(), None).to_dict("records")))
 
 
 def _machine(run: SavedRun) -> tuple[str, int]:

@@ -70,7 +70,7 @@ def convergence_checks(curve: Curve) -> Iterator[Check]:
         yield _order_at_least((expected or 1) / 2, "convergence", curve, "l2", why)
     elif len(points) > 1:
         detail = f"the error is down to {points[-1]['l2']:.1e}"
-        yield Check("convergence", _subject(curve, "l2"), True, detail, judged=points)
+        yield Check("convergence", curve.subject("l2"), True, detail, judged=points)
 
 
 def ceiling_checks(curve: Curve) -> Iterator[Check]:
@@ -80,7 +80,7 @@ def ceiling_checks(curve: Curve) -> Iterator[Check]:
         if points := curve.resolved(norm):
             worst = max(point[norm] / point["h"] ** power for point in points)
             detail = f"{worst:.3g} h^{power:.3g}, at most {ceiling:g} h^{power:.3g}"
-            subject = _subject(curve, norm)
+            subject = curve.subject(norm)
             yield Check("ceiling", subject, worst <= ceiling, detail, worst, ceiling, points)
 
 
@@ -90,19 +90,14 @@ def growth_checks(curve: Curve) -> Iterator[Check]:
         if (order := curve.order(key, finest=3)) is not None:
             most = power + GROWTH_MARGIN
             detail = f"grows as h^{order:.2f}, no faster than h^{-most:.2f}"
-            yield Check("growth", _subject(curve, key), -order <= most, detail, -order, most)
+            yield Check("growth", curve.subject(key), -order <= most, detail, -order, most)
 
 
 def _order_at_least(least: float, kind: str, curve: Curve, norm: str, why: str) -> Check:
     order, points = curve.order(norm), curve.having(norm)
     if order is None and points and is_rounding(points[-1].record):
         detail = "the errors are as small as rounding allows"
-        return Check(kind, _subject(curve, norm), True, detail, judged=points)
+        return Check(kind, curve.subject(norm), True, detail, judged=points)
     passed = order is not None and order >= least
     detail = f"{text.figure(order, '.2f')}, at least {least:.2f} {why}"
-    return Check(kind, _subject(curve, norm), passed, detail, order, least, points)
-
-
-def _subject(curve: Curve, quantity: str) -> str:
-    parts = curve.study.name, curve.case.name, curve.method.name, curve.note, quantity
-    return " ".join(filter(None, parts))
+    return Check(kind, curve.subject(norm), passed, detail, order, least, points)

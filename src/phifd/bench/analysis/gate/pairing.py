@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from phifd.bench.analysis.curves import grouped
-from phifd.bench.analysis.tables import Row
+from phifd.bench.analysis.curves import Row, grouped
 
 # Two runs measure the same thing only if they agree in all of these.
 _PLACE = (
@@ -21,7 +20,6 @@ _RANGES = {"seconds_total": ("seconds_min", "seconds_max")}
 class SavedRun:
     """A row of runs.csv."""
 
-    key: object
     row: Row
 
     def __getitem__(self, column: str) -> Any:

@@ -11,11 +11,10 @@ from phifd._util import files, text
 from phifd.bench.analysis.gate import gate
 from phifd.bench.analysis.gate.checks import CheckOutcome
 from phifd.bench.analysis.paper import claims, reproduction
-from phifd.bench.analysis.saved import to_csv
 from phifd.bench.analysis.tables import TABLES
 from phifd.bench.report.findings import anchor, findings
 from phifd.bench.report.html.figures import HtmlFigures, data_url
-from phifd.bench.report.html.tables import published_digest
+from phifd.bench.report.html.tables import page_tables, published_digest
 from phifd.bench.report.model import Chart, legend_of
 from phifd.bench.report.outputs import figures_of
 from phifd.bench.report.render import svg
@@ -23,7 +22,6 @@ from phifd.bench.report.render.export import pgfplots_table
 from phifd.bench.report.studies.agreement import agreement
 from phifd.bench.report.studies.palette import Palette
 from phifd.bench.report.summary import failures
-from phifd.bench.report.tables import page_tables
 from phifd.bench.suite.plan import Plan, Point
 from phifd.bench.suite.store import Store
 
@@ -37,7 +35,7 @@ _FIRST_LISTED = (
 
 
 def write_page(plan: Plan, points: list[Point], store: Store) -> None:
-    tables = {name: table.build(points) for name, table in TABLES.items()}
+    tables = {name: build(points) for name, build in TABLES.items()}
     comparisons = reproduction.compare(points)
     judged = [one for one in comparisons if one.within]
     opening = agreement(judged, Palette(p.setup.method for p in points)) if judged else None
@@ -45,7 +43,7 @@ def write_page(plan: Plan, points: list[Point], store: Store) -> None:
     verdicts, checks = claims.verdicts(points), gate.checks(plan, points)
     records = {point.setup.run.key: point.record for point in points}.values()
     dates = sorted(record["date"][:10] for record in records if record.get("date"))
-    saved = {f"{name}.csv": to_csv(table) for name, table in tables.items() if len(table)}
+    saved = {f"{name}.csv": table.csv() for name, table in tables.items() if table.rows}
     too_large = [name for name, content in saved.items() if len(content) > _LARGEST_TABLE]
     saved = {name: content for name, content in saved.items() if name not in too_large}
     drawn = {  # a picture's numbers are too many to mail

@@ -7,9 +7,9 @@ from phifd.bench.analysis.curves import Curve, grouped, norms_of
 from phifd.bench.analysis.rankings import RANKED_NORMS, rankings
 from phifd.bench.measure.errors.true_norms import TRUE_NORMS
 from phifd.bench.report.model import Chart, Panel, Style, Trace
-from phifd.bench.report.norms import absolute_norms
+from phifd.bench.report.norms import ERROR_LABELS, absolute_norms
 from phifd.bench.report.studies.palette import Palette
-from phifd.bench.report.studies.traces import ERROR_LABELS, abscissa, traces
+from phifd.bench.report.studies.traces import abscissa, traces
 
 _BARS = "A point is a geometric mean, and its bar runs from the least to the greatest run."
 
@@ -76,21 +76,21 @@ def shifted_orders(curves: list[Curve], palette: Palette) -> Chart:
 
 def wavenumber(curves: list[Curve], palette: Palette) -> Chart:
     study, styles = curves[0].study, palette.by_label(curves)
-    l2, ranked = study.key("l2"), [found for found in rankings(curves) if found.wavenumber]
+    l2, ranked = study.key("l2"), [rank for rank in rankings(curves) if rank.wavenumber]
     errors = [_means(curve, styles[curve.label], "wavenumber", l2) for curve in curves]
     panels = [Panel("wavenumber", ERROR_LABELS[l2], list(filter(None, errors)), key="l2")]
     for norm in RANKED_NORMS:
-        rows = [(r.wavenumber, entry) for r in ranked if r.norm == norm for entry in r.entries]
+        by_label = grouped((r for r in ranked if r.norm == norm), lambda rank: rank.curve.label)
         ratios = [
             Trace(
                 label,
                 styles[label],
-                [k for k, _ in own if k],
-                [entry.ratio for _, entry in own],
-                spread=[entry.spread for _, entry in own],
-                places=[f"wavenumber = {k:g}" for k, _ in own],
+                [rank.wavenumber for rank in own if rank.wavenumber],
+                [rank.ratio for rank in own],
+                spread=[(rank.ratio_min, rank.ratio_max) for rank in own],
+                places=[f"wavenumber = {rank.wavenumber:g}" for rank in own],
             )
-            for label, own in grouped(rows, lambda row: row[1].curve.label).items()
+            for label, own in by_label.items()
         ]
         y_label = f"{text.NORM_NAMES[norm]} error over the best of its order"
         panels.append(Panel("wavenumber", y_label, ratios, key=f"{norm}_ratio"))

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 from phifd.bench.analysis.curves import Curve, norms_of, swept
 from phifd.bench.report.model import Chart, Panel, Trace
+from phifd.bench.report.norms import ERROR_LABELS
 from phifd.bench.report.studies.palette import Palette
-from phifd.bench.report.studies.traces import ERROR_LABELS, Quantity, abscissa, traces
+from phifd.bench.report.studies.traces import Quantity, abscissa, traces
 from phifd.bench.suite.plan import Point
 
 _GREEK = {"sigma": "σ", "gamma": "γ"}

@@ -6,8 +6,8 @@ from phifd.bench.analysis.curves import Curve, grouped
 from phifd.bench.analysis.robustness import FAR_OFF
 from phifd.bench.analysis.stability import eigenvalues
 from phifd.bench.report.model import Chart, Panel, Trace
+from phifd.bench.report.norms import ERROR_LABELS
 from phifd.bench.report.studies.palette import Palette
-from phifd.bench.report.studies.traces import ERROR_LABELS
 from phifd.bench.suite.plan import Point
 
 _RESOLUTION = 50  # marks for each decade of |λ|; nearer eigenvalues are drawn as one

@@ -3,15 +3,9 @@
 from phifd.bench.analysis import work_precision
 from phifd.bench.analysis.curves import Curve, by_case
 from phifd.bench.report.model import Chart, Panel, Trace
+from phifd.bench.report.norms import ERROR_LABELS
 from phifd.bench.report.studies.palette import Palette
-from phifd.bench.report.studies.traces import (
-    ERROR_LABELS,
-    Quantity,
-    abscissa,
-    timed,
-    traces,
-    with_bounds,
-)
+from phifd.bench.report.studies.traces import Quantity, abscissa, timed, traces, with_bounds
 from phifd.bench.suite.plan import Point
 
 

@@ -10,14 +10,12 @@ from phifd._util import text
 from phifd.bench.analysis.curves import Curve, swept
 from phifd.bench.analysis.paper.reproduction import published_value
 from phifd.bench.report.model import Chart, Panel, Trace
-from phifd.bench.report.norms import error_label
 from phifd.bench.report.studies.palette import Palette
 from phifd.bench.suite.kinds import Along
 from phifd.bench.suite.plan import Point
 
 # A quantity is a key of the record, or a function of the point.
 Quantity = str | Callable[[Point], Any]
-ERROR_LABELS = {norm: error_label(norm) for norm in text.NORM_NAMES}
 
 
 def traces(

@@ -8,13 +8,9 @@ from phifd.bench.analysis.curves import Curve, grouped
 from phifd.bench.analysis.overview import CaseClass, case_classes, profile, targets
 from phifd.bench.analysis.paper.reproduction import published_value
 from phifd.bench.report.model import MOST_CURVES, Chart, Panel, Style, Trace
+from phifd.bench.report.norms import ERROR_LABELS
 from phifd.bench.report.studies.palette import Palette
-from phifd.bench.report.studies.traces import (
-    ERROR_LABELS,
-    timed,
-    traces,
-    with_bounds,
-)
+from phifd.bench.report.studies.traces import timed, traces, with_bounds
 
 
 def timing(curves: list[Curve], palette: Palette) -> Chart:
