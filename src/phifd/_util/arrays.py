@@ -1,5 +1,6 @@
 """Names for the array types used throughout, records of arrays, and small helpers."""
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import Self, TypeVar
@@ -38,6 +39,11 @@ def _arrays(items: StructOfArrays) -> list[np.ndarray]:
 def chunks(count: int, size: int) -> list[slice]:
     """Slices that cover `count` items, `size` at a time."""
     return [slice(start, start + size) for start in range(0, count, size)]
+
+
+def checksum(values: ArrayLike) -> int:
+    """The CRC-32 of an array's entries."""
+    return zlib.crc32(np.ascontiguousarray(values).data)
 
 
 def non_finite(values: Floats) -> Ints:

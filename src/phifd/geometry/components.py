@@ -1,10 +1,9 @@
 """The connected components of a domain."""
 
 import numpy as np
-from scipy import sparse
 
-from phifd._util.arrays import Floats, Ints
-from phifd.geometry import Domain
+from phifd._util.arrays import Bools, Floats, Ints
+from phifd.geometry.spans import Spans
 
 
 class Components:
@@ -13,23 +12,32 @@ class Components:
     It labels spans of nodes along the last axis, and joins those that touch. That costs time in
     proportion to the boundary, whereas `scipy.ndimage.label` visits the whole box.
 
+    Parameters
+    ----------
+    inside, spans : the inside nodes, as a mask and in run-length encoding
+
     Attributes
     ----------
     count : the number of components
     """
 
-    def __init__(self, domain: Domain) -> None:
-        node, axis, sign = domain.cuts
-        grid = domain.grid
-        self._firsts = firsts = np.sort(node[(axis == grid.dim - 1) & (sign < 0)])
-        self._starts = np.searchsorted(domain.nodes, firsts)
-        self._lengths = np.diff(self._starts, append=len(domain.nodes))
+    def __init__(self, inside: Bools, spans: Spans) -> None:
+        from scipy.sparse import coo_array, csgraph
+
+        self._firsts = firsts = spans.starts
+        self._lengths = spans.stops - spans.starts
+        self._starts = self._lengths.cumsum() - self._lengths
         # Of two spans that touch, one begins beside the other.
-        beside = firsts[:, None] + np.outer([1, -1], grid.strides[:-1]).astype(int).ravel()
-        span, side = np.nonzero(domain.inside.ravel()[beside])
-        other = np.searchsorted(firsts, beside[span, side], side="right") - 1
-        touching = sparse.coo_array((np.ones(len(span)), (span, other)), shape=(len(firsts),) * 2)
-        self.count, self._component = sparse.csgraph.connected_components(touching, directed=False)
+        strides = np.cumprod(inside.shape[:0:-1], dtype=np.intp)
+        beside = np.concatenate([strides, -strides])[:, None] + firsts
+        side, span = np.nonzero(inside.ravel()[beside])
+        other = np.searchsorted(firsts, beside[side, span], side="right") - 1
+        touching = coo_array((np.ones(len(span)), (span, other)), shape=(len(firsts),) * 2)
+        self.count, self._component = csgraph.connected_components(touching, directed=False)
+
+    def labels(self) -> Ints:
+        """The component of every inside node."""
+        return np.repeat(self._component, self._lengths)
 
     def of(self, nodes: Ints) -> Ints:
         """The component of each of these inside nodes."""

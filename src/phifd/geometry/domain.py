@@ -12,6 +12,7 @@ from phifd.errors import InputError
 from phifd.expressions.formula import AXES, Formula
 from phifd.expressions.intervals import Interval, enclose
 from phifd.expressions.vm import Program
+from phifd.geometry.components import Components
 from phifd.geometry.field import Field
 from phifd.geometry.grid import Grid
 from phifd.geometry.spans import Spans
@@ -120,6 +121,11 @@ class Domain:
     def spans(self) -> Spans:
         """The inside nodes, in run-length encoding."""
         return Spans.where(self.inside)
+
+    @cached_property
+    def components(self) -> Components:
+        """The connected components of the inside nodes."""
+        return Components(self.inside, self.spans)
 
     @cached_property
     def bounds(self) -> tuple[slice, ...]:

@@ -139,7 +139,7 @@ class NullSpace:
     def centred(self, x: Floats) -> Floats:
         """`x` less its mean on each piece."""
         volume = self.sums(self.volumes).clip(min=np.finfo(float).tiny)
-        return x - self.spread(self.sums(self.volumes * x) / volume)
+        return self._less(x, self.sums(self.volumes * x) / volume)
 
     def made_compatible(
         self, rhs: Floats, magnitudes: Floats, multiplier: Floats | None = None
@@ -175,7 +175,14 @@ class NullSpace:
                 raise InputError(f"the problem is singular and has no solution: {cause}")
             shift = -multiplier[worst]
             warn(f"the data are incompatible: {cause}; f is shifted by {shift:.3g} there")
-        return replace(self, compatible=True), rhs - self.spread(multiplier) * self.volumes
+        return replace(self, compatible=True), self._less(rhs, multiplier, self.volumes)
+
+    def _less(self, values: Floats, constants: Floats, factor: Floats | None = None) -> Floats:
+        """`values` less the constant of each one's piece, times `factor`."""
+        members, result = np.flatnonzero(self.label), values.copy()
+        own = constants[self.label[members] - 1]
+        result[members] -= own if factor is None else own * factor[members]
+        return result
 
 
 def _across_ranks(label: Ints, unknowns: Unknowns) -> Ints:

@@ -1,6 +1,5 @@
 """What a method returns: a linear system, and the way from its solution to nodal values."""
 
-import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
@@ -8,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from phifd._util.arrays import Floats, Ints, chunks, non_finite
+from phifd._util.arrays import Floats, Ints, checksum, chunks, non_finite
 from phifd._util.mpi import ALONE, Ranks
 from phifd.errors import InputError, RunError
 from phifd.geometry import Domain
@@ -169,8 +168,7 @@ class MatrixSystem(System):
 def checksums(matrix: sparse.csr_array) -> list[int]:
     """CRC-32 of each of the matrix's three arrays."""
     matrix.sum_duplicates()  # which a solver might otherwise do later, in place
-    parts = (matrix.data, matrix.indices, matrix.indptr)
-    return [zlib.crc32(np.ascontiguousarray(part).data) for part in parts]
+    return [checksum(part) for part in (matrix.data, matrix.indices, matrix.indptr)]
 
 
 def large_rows(matrix: sparse.csr_array, bound: float) -> tuple[Ints, Floats]:

@@ -15,7 +15,6 @@ from phifd._util.arrays import Floats
 from phifd.driver import Driver, Settings, SolvedSystem
 from phifd.errors import catch_warnings
 from phifd.geometry import Domain, Field, Grid
-from phifd.geometry.components import Components
 from phifd.geometry.level_set import LevelSet, is_voxels
 from phifd.geometry.reconstruction.fit import fitted
 from phifd.geometry.reconstruction.singular import Singularity
@@ -136,11 +135,6 @@ class Discretisation:
         return solution
 
     @cached_property
-    def components(self) -> Components:
-        """The connected components of the domain."""
-        return Components(self.domain)
-
-    @cached_property
     def coarser(self) -> "Discretisation":
         """With spacing 2h: on every other node, and one more if that is needed to cover the box."""
         return self.thinned(2, [0] * self.grid.dim)
@@ -189,7 +183,7 @@ class Discretisation:
         size = max(values.max(), -values.min())
 
         def converged(correction: float) -> bool:
-            low, high = self.components.ranges(answer.values)
+            low, high = self.domain.components.ranges(answer.values)
             spans = np.where(high > low, high - low, np.abs(high))
             variation = spans.min() if per_component else spans.max()
             return bool(correction <= max(SIZE_TO_VARIATION * variation, _ROUNDING * size))

@@ -282,11 +282,11 @@ def _flux_change(one: Solution, other: Solution) -> float:
 def _scales(discrete: Discretisation, values: Floats) -> tuple[float, float, float]:
     """The size of u; its widest range in a component; and its RMS deviation over that range."""
     size = np.abs(values).max() or 1.0
-    low, high = discrete.components.ranges(values)
+    low, high = discrete.domain.components.ranges(values)
     span = (high - low).max()
     if span <= _ROUNDING * size:  # u is constant on each connected component
         return size, size, 1.0
-    return size, span, _rms(discrete.components.centred(values) / span)
+    return size, span, _rms(discrete.domain.components.centred(values) / span)
 
 
 def _native_mask(fine: Discretisation) -> Bools | None:

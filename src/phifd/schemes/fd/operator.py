@@ -1,6 +1,5 @@
 """The matrix-free part of a system on a grid: the regular stencil among the inside nodes."""
 
-import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from phifd._aliases import keep_old_names
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints, checksum
 from phifd.errors import InputError
 from phifd.geometry import Domain
 from phifd.geometry.spans import Spans
@@ -161,8 +160,7 @@ class Operator:
     def signature(self) -> list[object]:
         """What decides its entries on a given domain."""
         parts = self.a, self.mass, self.cut_a, self.nodal_a, self.materials
-        arrays = (np.ascontiguousarray(part) for part in parts if part is not None)
-        return [self.correction, *(zlib.crc32(array.data) for array in arrays)]
+        return [self.correction, *(checksum(part) for part in parts if part is not None)]
 
     def diagonal(self) -> Floats:
         diagonal = np.full(len(self.domain.nodes), self.centre)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from phifd._util.arrays import Floats, Ints
+from phifd._util.arrays import Floats, Ints, checksum
 from phifd.geometry import Domain
 from phifd.geometry.partition import partition_of
 from phifd.problem import Problem
@@ -61,7 +61,7 @@ class GridSystem(System):
     @property
     def signature(self) -> object:
         rows, terms = self.extra_rows
-        return [self.operator.signature, checksums(terms), rows.tobytes(), self.outside.tobytes()]
+        return [self.operator.signature, checksums(terms), *map(checksum, (rows, self.outside))]
 
     @cached_property
     def extra_rows(self) -> tuple[Ints, sparse.csr_array]:
@@ -169,13 +169,14 @@ class GridSystem(System):
         del self.extra_rows
         if rhs_terms:
             rows, values = rhs_terms
-            magnitudes = np.abs(self.rhs - np.bincount(rows, values, self.size))
-            magnitudes += np.bincount(rows, np.abs(values), self.size)
+            magnitudes = self.rhs.copy()
+            np.subtract.at(magnitudes, rows, values)
+            np.add.at(np.abs(magnitudes, out=magnitudes), rows, np.abs(values))
             self.null_space, self.rhs = self.null_space.made_compatible(self.rhs, magnitudes)
 
     def components(self) -> tuple[Ints, Unknowns | None]:
         """Each unknown's connected component in the matrix's graph; and under MPI, who owns it."""
-        partition, label = partition_of(self.domain), _labels(self.domain)
+        partition, label = partition_of(self.domain), self.domain.components.labels()
         label = np.concatenate([label, label.max(initial=0) + 1 + np.arange(len(self.outside))])
         rows, entries = self.extra_rows
         rows, columns = np.repeat(rows, np.diff(entries.indptr)), entries.indices
@@ -199,14 +200,3 @@ class GridSystem(System):
 
     def typical_diagonal(self) -> float:
         return 2 * self.domain.grid.dim * self.operator.least_a / self.domain.grid.h**2
-
-
-def _labels(domain: Domain) -> Ints:
-    """The connected piece of each inside node, found from the spans that lie side by side."""
-    spans = domain.spans
-    label = np.arange(len(spans.starts))
-    for stride in domain.grid.strides[:-1]:
-        touching = spans.overlap([0, -stride]).starts
-        first, second = np.searchsorted(spans.stops, [touching, touching + stride], "right")
-        label = linked(label, label[first], label[second])
-    return np.repeat(label, spans.stops - spans.starts)

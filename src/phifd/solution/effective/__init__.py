@@ -12,7 +12,6 @@ from phifd._util.arrays import Box, Floats
 from phifd.errors import InputError, unknown
 from phifd.expressions.formula import AXES, number
 from phifd.geometry import Domain, Field
-from phifd.geometry.components import Components
 from phifd.geometry.cut_cells import cut_cells
 from phifd.geometry.level_set import is_voxels
 from phifd.problem import Problem
@@ -154,16 +153,16 @@ def _flux_between_faces(model: Model, axis: str) -> float:
     """The flux for a unit difference of u between the two faces across `axis`."""
     faces = {"inlet": Dirichlet(1, f"{axis}min"), "outlet": Dirichlet(0, f"{axis}max")}
     discrete, problem = model.discretisation, _conduction(model, faces)
-    if not _connects(discrete.components, problem, discrete.domain):
+    if not _connects(problem, discrete.domain):
         return 0.0
     return discrete.solve(problem).flux("inlet")
 
 
-def _connects(components: Components, problem: Problem, domain: Domain) -> bool:
+def _connects(problem: Problem, domain: Domain) -> bool:
     """Whether some piece of the domain touches both of the first two parts of the boundary."""
     if is_voxels(domain):
         part = parts_of_faces(problem, domain)
     else:
         part = problem.on_cut_edges(domain).part
-    first, second = (components.of(domain.cuts[0][part == k]) for k in (0, 1))
+    first, second = (domain.components.of(domain.cuts[0][part == k]) for k in (0, 1))
     return bool(np.isin(first, second).any())
