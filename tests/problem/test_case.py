@@ -9,8 +9,8 @@ import pytest
 
 from phifd import InputError, PhifdWarning
 from phifd.geometry import Grid
-from phifd.problem.audit import audit
 from phifd.problem.case import catalogue, load_case
+from phifd.problem.case.audit import audit
 
 GOOD = """\
 box = [[0, 1], [0, 1]]

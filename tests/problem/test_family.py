@@ -11,9 +11,9 @@ from phifd.bench.measure.harness import measure, solve_once
 from phifd.bench.measure.provenance import fingerprint
 from phifd.bench.measure.run import Run
 from phifd.errors import InputError
-from phifd.problem.audit import audit
-from phifd.problem.family import draw
-from phifd.problem.waves import with_waves
+from phifd.problem.case.audit import audit
+from phifd.problem.case.family import draw
+from phifd.problem.case.waves import with_waves
 from phifd.shapes import load_case
 
 DATA = 'format = 3\nu = "exp(x)*sin(3*y)"\ng = "u*(1 + phi)"\n'

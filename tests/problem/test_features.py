@@ -12,8 +12,8 @@ from phifd.bench.analysis.gate import conformance
 from phifd.bench.analysis.gate.feature_cases import FEATURE_CASES, write_feature_case
 from phifd.geometry import Domain, Grid
 from phifd.problem import Problem
-from phifd.problem.audit import audit
 from phifd.problem.case import load_case
+from phifd.problem.case.audit import audit
 from phifd.problem.problem import FEATURES
 from phifd.schemes.method import load_method
 

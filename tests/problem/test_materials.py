@@ -10,8 +10,8 @@ import pytest
 import phifd
 from phifd import InputError, Interface, Material
 from phifd.geometry import Field
-from phifd.problem.audit import audit
 from phifd.problem.case import load_case
+from phifd.problem.case.audit import audit
 from phifd.problem.materials.slips import check_materials
 
 SQUARE = [(-1, 1)] * 2

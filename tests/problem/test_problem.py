@@ -10,8 +10,8 @@ from phifd.bench.measure.provenance import fingerprint
 from phifd.bench.measure.run import Run
 from phifd.geometry import Domain, Grid
 from phifd.geometry.cut_cells.cells import cut_cells
-from phifd.problem.audit import audit
 from phifd.problem.case import load_case
+from phifd.problem.case.audit import audit
 from phifd.schemes.method import load_method
 from phifd.solvers import load_solver
 

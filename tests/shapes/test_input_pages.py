@@ -8,7 +8,7 @@ import pytest
 
 from phifd._util import files
 from phifd.expressions.operations import FUNCTIONS
-from phifd.problem.audit import audit
+from phifd.problem.case.audit import audit
 from phifd.shapes import load_case
 
 SHAPES, CASES = (

@@ -36,7 +36,7 @@ def main(args: argparse.Namespace) -> int:
     from phifd.bench.analysis.trial import SIZES, refinements, trial
     from phifd.bench.measure.run import Run
     from phifd.bench.report.tables import SUFFIXES, errors_as
-    from phifd.problem.audit import audit
+    from phifd.problem.case.audit import audit
     from phifd.schemes.method import load_method
     from phifd.shapes import load_case
     from phifd.solvers._support import cold_start

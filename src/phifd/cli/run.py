@@ -38,7 +38,7 @@ def main(args: argparse.Namespace) -> int:
     from phifd.bench.measure.record import new_record
     from phifd.bench.measure.run import Run
     from phifd.bench.report.matrix_market import write_system
-    from phifd.problem.audit import audit
+    from phifd.problem.case.audit import audit
 
     setup = Run(
         args.case,

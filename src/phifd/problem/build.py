@@ -6,57 +6,61 @@
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Box, Floats
+from phifd._util.arrays import Box
 from phifd.errors import InputError, error_context, unknown
-from phifd.expressions import parser
-from phifd.expressions.formula import AXES, Formula, number
+from phifd.expressions.formula import number
 from phifd.geometry.field import Field, Function
 from phifd.plugins.parameters import convert
 from phifd.problem.boundary_conditions import CONDITIONS, REST, Condition, Part, Where
 from phifd.problem.layout import Layout, Region
 from phifd.problem.materials import Interface, InterfaceCondition, Material
 from phifd.problem.materials.splitting import TERMS, Terms, region_level_set, split
-from phifd.problem.places import AnyOf, listed
-from phifd.problem.problem import Problem
+from phifd.problem.problem import Problem, constant_value
 from phifd.problem.reaction import Reaction
 
-_ON_FACE = 1e-6  # the distance within which a point is on a face, as a fraction of the box's side
 
+class Reader:
+    """Turns data, as they were given, into functions of position. `name` is for messages.
 
-class Reader(Protocol):
-    """Turns data, as they were given, into functions of position. `name` is for messages."""
+    This one takes data that have been parsed already, as those of a case have.
+    """
 
-    @property
-    def box(self) -> Box: ...
+    def __init__(self, box: Box) -> None:
+        self.box = box
 
     def source(self, name: str, given: Any) -> Field:
         """A smooth function in the domain, such as f."""
+        return Field(name, given)
 
     def coefficient(self, name: str, given: Any) -> Field:
         """A function in the domain that may jump, such as a."""
+        return Field(name, given)
 
     def boundary_data(self, name: str, given: Any) -> Field:
         """A function on the boundary, such as g."""
+        return Field(name, given)
 
     def reaction(self, given: Any) -> Reaction:
         """A function of u and of position."""
+        return given
 
     def where(self, given: Any) -> Where | None:
         """The indicator function of a part."""
+        return given
 
     def region(self, given: Any) -> Function:
         """Where a material is: a level set, or a formula that is a condition."""
+        return given
 
 
 def build_problem(
     read: Reader,
-    phi: Field,
-    base: Problem | None = None,
+    base: Problem,
     *,
     f: object = None,
     g: object = None,
@@ -75,11 +79,8 @@ def build_problem(
     ----------
     read
         The reader of the data.
-    phi
-        The level set.
     base
-        A problem that supplies whatever is None, as the very same objects. Without one, the
-        defaults are f = g = 0, a = 1, c = 0, no reaction and no parts.
+        A problem that supplies φ and whatever is None, as the very same objects.
     f, g, a, c, reaction
         The data, in any form that `read` takes.
     start
@@ -91,9 +92,6 @@ def build_problem(
     materials, interfaces
         {name: Material} in their order, and {name: Interface}. f, a and c are those of the rest.
     """
-    if base is None:
-        base = Problem(phi, Field("f", number(0)), Field("g", number(0)))
-
     parts = base.boundary if boundary is None else _parts(read, boundary)
     if new_conditions is not None:
         parts = _with_new_conditions(parts, _parts(read, new_conditions))
@@ -118,7 +116,7 @@ def build_problem(
     conditions = base.interfaces if interfaces is None else _interfaces(read, interfaces)
     _check_sides(conditions, [region.name for region in stated.regions])
     return Problem(
-        phi=phi,
+        phi=base.phi,
         a=_unless_constant(terms["a"], 1),
         c=_unless_constant(terms["c"], 0),
         g=base.g if g is None else read.boundary_data("g", g),
@@ -208,9 +206,7 @@ def _check_sides(interfaces: Sequence[InterfaceCondition], materials: Sequence[s
 
 def _unless_constant(field: Field, default: float) -> Field | None:
     """None for a coefficient that is just its default, so that no method has to support it."""
-    if isinstance(field.function, Formula) and field.function.value == default:
-        return None
-    return field
+    return None if constant_value(field) == default else field
 
 
 def _parts(read: Reader, boundary: object) -> tuple[Part, ...]:
@@ -254,32 +250,3 @@ def _with_new_conditions(parts: tuple[Part, ...], new: tuple[Part, ...]) -> tupl
             raise unknown("part", part.name, by_name)
         by_name[part.name] = replace(part, where=part.where or by_name[part.name].where)
     return tuple(by_name.values())
-
-
-@dataclass(frozen=True)
-class Face:
-    """The indicator function of one face of the box."""
-
-    axis: int
-    position: float
-    tolerance: float
-
-    def __call__(self, *point: Floats) -> Bools:
-        return np.abs(point[self.axis] - self.position) <= self.tolerance
-
-
-def parse_where(text: object, box: Box, scope: parser.Scope | None = None) -> Where:
-    """The indicator function of a face ("xmin"), a condition ("x > 0.9"), or a list of them."""
-    if several := listed(text):
-        return AnyOf(tuple(parse_where(place, box, scope) for place in several))
-    faces = {}
-    for axis, (low, high) in enumerate(box):
-        faces[f"{AXES[axis]}min"] = Face(axis, low, _ON_FACE * (high - low))
-        faces[f"{AXES[axis]}max"] = Face(axis, high, _ON_FACE * (high - low))
-    if not isinstance(text, str):
-        raise InputError(f"expected a face of the box or a condition, got {text!r:.60}")
-    if text in faces:
-        return faces[text]
-    if text.isidentifier() and text not in (scope or {}):
-        raise unknown("face of the box", text, faces)
-    return parser.parse_condition(text, scope or parser.coordinates(len(box)))

@@ -1,15 +1,34 @@
-"""Several places in the `where` of one part, and a place that is empty."""
+"""The places that a part's `where` names: faces of the box, conditions, and unions of them."""
 
 import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats
-from phifd.errors import InputError
+from phifd._util.arrays import Bools, Box, Floats
+from phifd.errors import InputError, unknown
+from phifd.expressions import parser
+from phifd.expressions.formula import AXES
 from phifd.problem.boundary_conditions import Where
 
+# The faces of a box by name: the axis, and the index of the end.
+FACES = {
+    f"{x}{end}": (axis, k) for axis, x in enumerate(AXES) for end, k in (("min", 0), ("max", -1))
+}
+_ON_FACE = 1e-6  # the distance within which a point is on a face, as a fraction of the box's side
 _WORD = r"[-#.\w]+"
+
+
+@dataclass(frozen=True)
+class Face:
+    """The indicator function of one face of the box."""
+
+    axis: int
+    position: float
+    tolerance: float
+
+    def __call__(self, *point: Floats) -> Bools:
+        return np.abs(point[self.axis] - self.position) <= self.tolerance
 
 
 @dataclass(frozen=True)
@@ -39,6 +58,29 @@ class AnyOf:
 
 
 NOWHERE = AnyOf(())
+
+
+def faces_of(box: Box) -> dict[str, Face]:
+    """The faces of a box, by name."""
+    return {
+        name: Face(axis, box[axis][end], _ON_FACE * (box[axis][1] - box[axis][0]))
+        for name, (axis, end) in FACES.items()
+        if axis < len(box)
+    }
+
+
+def parse_where(text: object, box: Box, scope: parser.Scope | None = None) -> Where:
+    """The indicator function of a face ("xmin"), a condition ("x > 0.9"), or a list of them."""
+    if several := listed(text):
+        return AnyOf(tuple(parse_where(place, box, scope) for place in several))
+    if not isinstance(text, str):
+        raise InputError(f"expected a face of the box or a condition, got {text!r:.60}")
+    faces = faces_of(box)
+    if text in faces:
+        return faces[text]
+    if text.isidentifier() and text not in (scope or {}):
+        raise unknown("face of the box", text, faces)
+    return parser.parse_condition(text, scope or parser.coordinates(len(box)))
 
 
 def listed(where: object) -> list[object] | None:

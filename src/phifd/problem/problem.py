@@ -261,9 +261,14 @@ class Problem:
         return sum(field.seconds for field in data if field)
 
 
+def constant_value(field: Field) -> float | None:
+    """The number that a field is, or None unless it is a constant formula."""
+    return field.function.value if isinstance(field.function, Formula) else None
+
+
 def _nodal(field: Field, domain: Domain) -> float | Floats:
-    if isinstance(field.function, Formula) and field.function.value is not None:
-        return field.function.value
+    if (value := constant_value(field)) is not None:
+        return value
     # A table by phase has a value everywhere, and is far cheaper on coordinates that broadcast.
     by_phase = hasattr(field.function, "is_constant_on_cells")
     values = field(*np.ix_(*domain.grid.axes))[domain.inside] if by_phase else domain.sample(field)

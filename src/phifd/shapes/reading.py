@@ -17,7 +17,7 @@ from phifd.expressions.spelling import MODULE
 from phifd.geometry import Field
 from phifd.plugins import missing
 from phifd.problem import case
-from phifd.problem.audit import audit
+from phifd.problem.case.audit import audit
 from phifd.shapes.formats import npy
 from phifd.shapes.formats.limits import MAX_SURFACE_BYTES, reading
 from phifd.shapes.formats.raster import Values

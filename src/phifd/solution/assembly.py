@@ -9,10 +9,11 @@ import numpy as np
 from phifd._util.arrays import Floats, Ints
 from phifd.driver import Driver
 from phifd.errors import catch_warnings
-from phifd.expressions.formula import Formula, number
+from phifd.expressions.formula import number
 from phifd.geometry import Field
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Part
+from phifd.problem.problem import constant_value
 from phifd.schemes import System
 from phifd.schemes.fd import GridSystem
 from phifd.schemes.fv.junctions import jumps_of
@@ -75,7 +76,7 @@ class AssemblyCache:
 
     def _continued(self, g: Field, index: int) -> tuple[Field, float, float]:
         """Data of one part, continued across the boundary, with their least and greatest value."""
-        if (constant := _constant(g)) is not None:
+        if (constant := constant_value(g)) is not None:
             return g, constant, constant
         field, values = self._boundary_data.continued(
             g, applies=lambda points: self._problem.part_at(points) == index
@@ -122,7 +123,7 @@ class RhsUpdater:
     def _rhs(self, f: Field, size: int) -> Floats:
         domain, rhs = self._driver.domain, np.zeros(size)
         inside = rhs[: len(domain.nodes)]
-        if (constant := _constant(f)) is not None:
+        if (constant := constant_value(f)) is not None:
             inside[:] = constant
         elif isinstance(f.function, Spline) and f.function.grid.h == domain.grid.h:
             inside[:] = f.function.inside
@@ -151,7 +152,3 @@ def shifted(problem: Problem, baseline: float) -> Problem:
         for part in problem.boundary
     )
     return replace(problem, g=minus_baseline(problem.g), boundary=parts)
-
-
-def _constant(field: Field) -> float | None:
-    return field.function.value if isinstance(field.function, Formula) else None

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 from phifd._util import threads
 from phifd.driver import Settings
 from phifd.errors import InputError, catch_warnings
-from phifd.geometry import Domain, Grid
+from phifd.expressions.formula import number
+from phifd.geometry import Domain, Field, Grid
 from phifd.geometry.level_set import LevelSet
 from phifd.plugins.parameters import Value
 from phifd.problem import Problem
@@ -126,8 +127,10 @@ class Model:
         self.snapshots.watch(np.array(domain.grid.points(domain.nodes[watched])))
 
         self.reader = FieldReader(shape, grid, cropped(domain.inside, grid.shape))
-        defaults = shape.case.problem() if shape.case else None
-        problem = build_problem(self.reader, domain.phi, defaults, **equation)
+        base = Problem(domain.phi, Field("f", number(0)), Field("g", number(0)))
+        if shape.case:
+            base = replace(shape.case.problem(), phi=domain.phi)
+        problem = build_problem(self.reader, base, **equation)
         if equation["materials"] is not None or equation["interfaces"] is not None:
             check_materials(problem)
         problem = self.problem = completed_by_shape(shape, grid, problem)
@@ -147,7 +150,7 @@ class Model:
 
     def with_data(self, **data: Any) -> Problem:
         """The problem with these keywords of `build_problem` in place of its own."""
-        return build_problem(self.reader, self.problem.phi, self.problem, **data)
+        return build_problem(self.reader, self.problem, **data)
 
     def discretisation_for(self, problem: Problem) -> Discretisation:
         """What solves a problem of `with_data`, where a condition in f may have made materials."""

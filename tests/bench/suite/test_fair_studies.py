@@ -19,9 +19,9 @@ from phifd.bench.report.findings import findings
 from phifd.bench.report.studies.palette import Palette
 from phifd.bench.report.studies.work_precision import overview as overview_chart
 from phifd.bench.suite.plan import make_plan
-from phifd.problem.audit import audit
 from phifd.problem.case import load_case
-from phifd.problem.waves import with_waves
+from phifd.problem.case.audit import audit
+from phifd.problem.case.waves import with_waves
 
 
 @pytest.fixture

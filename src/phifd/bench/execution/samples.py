@@ -21,8 +21,8 @@ from phifd.bench.measure import provenance
 from phifd.errors import InputError, PhifdError, RunError, catch_warnings, one_line
 from phifd.geometry import Grid
 from phifd.geometry.field import Field, Function
-from phifd.problem.audit import audit
 from phifd.problem.case import Case
+from phifd.problem.case.audit import audit
 from phifd.schemes.method import load_method
 from phifd.shapes import Placement, load_case, read_shape
 from phifd.solution.estimate import estimate_error

@@ -11,7 +11,7 @@ from phifd.geometry import Grid
 from phifd.plugins import Plugin, missing
 from phifd.plugins.parameters import Value
 from phifd.problem.case import Case
-from phifd.problem.waves import with_waves
+from phifd.problem.case.waves import with_waves
 from phifd.schemes.method import Method, load_method
 from phifd.shapes import load_case
 from phifd.solvers import DEFAULT, Solver, load_solver

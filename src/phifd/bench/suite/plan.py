@@ -23,8 +23,8 @@ from phifd.geometry import Grid
 from phifd.plugins import Entry
 from phifd.plugins.parameters import Parameter, resolve
 from phifd.problem import case as cases
-from phifd.problem.audit import audit
 from phifd.problem.case import Case
+from phifd.problem.case.audit import audit
 from phifd.schemes.method import METHODS, Method, read_method
 from phifd.shapes import load_case
 from phifd.solvers import Solver, load_solver

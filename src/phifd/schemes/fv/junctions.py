@@ -27,8 +27,7 @@ from phifd.geometry.piecewise.function import Switched
 from phifd.geometry.piecewise.probed import Probes
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import BoundaryValues, Part, Where
-from phifd.problem.build import Face
-from phifd.problem.places import AnyOf
+from phifd.problem.places import AnyOf, Face
 
 # Neighbouring normals that differ by the first angle may hide an edge. What is measured ends where
 # they differ by less than the second, since the facets and the true boundary tile alike there.

@@ -13,20 +13,20 @@ import numpy as np
 
 from phifd._util.arrays import Bools, Box, Floats
 from phifd.errors import InputError, warn
-from phifd.expressions.formula import Formula, number
+from phifd.expressions.formula import number
 from phifd.geometry import Field, Grid
 from phifd.geometry.field import describe
 from phifd.geometry.masks import dilate, label
 from phifd.plugins.parameters import convert
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Neumann, Part, Where
-from phifd.problem.build import parse_where
-from phifd.problem.places import AnyOf
+from phifd.problem.places import FACES, AnyOf, faces_of
+from phifd.problem.problem import constant_value
 from phifd.shapes import Placement, Selection, Shape, Voxels, read_shape
 from phifd.shapes.clip_to_box import warn_of_closing
 from phifd.shapes.phases import PerPhase, Touching
 from phifd.shapes.smoothing import thin_parts
-from phifd.solution.data.reader import FACES, is_formula, is_label, places
+from phifd.solution.data.reader import is_formula, is_label, places
 
 INSULATED = "a = 0"  # the name of the part that bounds the phases which do not conduct
 _EVERY_LABEL = f"{-(2**64)}..{2**64}"
@@ -72,8 +72,7 @@ def completed_by_shape(shape: Shape, grid: Grid, problem: Problem) -> Problem:
 def warn_of_empty_parts(problem: Problem) -> None:
     """Name the parts that a mask does not reach, unless they would only insulate."""
     for part in problem.boundary:
-        data = [field.function for field in part.fields]
-        idle = not part.essential and all(isinstance(d, Formula) and d.value == 0 for d in data)
+        idle = not part.essential and all(constant_value(field) == 0 for field in part.fields)
         if isinstance(part.where, AnyOf) and part.where.may_be_empty and not idle:
             warn(
                 f"the shape does not reach the face or the label of the part {part.name!r}, "
@@ -133,8 +132,7 @@ def _with_insulators(problem: Problem, voxels: Voxels, box: Box) -> Problem:
     chosen = _unnamed(voxels.insulating, problem, voxels)
     if not (chosen & dilate(voxels.inside, diagonals=False)).any():
         return problem
-    faces = [name for name, (axis, _) in FACES.items() if axis < len(box)]
-    where = _Insulated(Touching(voxels, chosen), AnyOf(tuple(parse_where(f, box) for f in faces)))
+    where = _Insulated(Touching(voxels, chosen), AnyOf(tuple(faces_of(box).values())))
     part = Part(INSULATED, Neumann.kind, where, Field("g", number(0)))
     return replace(problem, boundary=(part, *problem.boundary))
 

@@ -8,16 +8,16 @@ from functools import cached_property
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Box, Floats, nearest_known
+from phifd._util.arrays import Bools, Floats, nearest_known
 from phifd.errors import InputError, error_context, warn
 from phifd.expressions import parser
-from phifd.expressions.formula import AXES, Formula
+from phifd.expressions.formula import Formula
 from phifd.geometry import Field, Grid, Nodal
 from phifd.geometry.field import Function
 from phifd.geometry.reconstruction.extension import extended
 from phifd.problem.boundary_conditions import Where
-from phifd.problem.build import parse_where
-from phifd.problem.places import NOWHERE, AnyOf, listed
+from phifd.problem.build import Reader
+from phifd.problem.places import FACES, NOWHERE, AnyOf, listed, parse_where
 from phifd.problem.reaction import Reaction
 from phifd.problem.survey import survey
 from phifd.shapes import Placement, Shape, Voxels, read_shape
@@ -30,34 +30,19 @@ from phifd.shapes.reading import as_path
 from phifd.shapes.samples import MARGIN, as_array, interpolant
 from phifd.shapes.shape import format_shape
 
-# The faces of a box by name: the axis, and the index of the end.
-FACES = {
-    x + end: (axis, index)
-    for axis, x in enumerate(AXES)
-    for end, index in (("min", 0), ("max", -1))
-}
 _EXPLAINED = 0.01  # of an array's variance is left if it is a function of the image's labels
 
 
-@dataclass(frozen=True, eq=False)
-class FieldReader:
+class FieldReader(Reader):
     """Reads a number, an expression, a function, a nodal array or an .npy file as a field.
 
     Any of them may also be a table with a value for each phase of an image. A nodal array is
     indexed [x, y, z], and has the shape of `grid`, as the mask `inside` does.
     """
 
-    shape: Shape
-    grid: Grid
-    inside: Bools
-
-    @property
-    def box(self) -> Box:
-        return self.shape.box
-
-    @property
-    def dim(self) -> int:
-        return self.grid.dim
+    def __init__(self, shape: Shape, grid: Grid, inside: Bools) -> None:
+        super().__init__(shape.box)
+        self.shape, self.grid, self.inside, self.dim = shape, grid, inside, grid.dim
 
     @property
     def voxels(self) -> Voxels:
@@ -119,7 +104,7 @@ class FieldReader:
             return NOWHERE if touching.may_be_empty else touching
         path = as_path(given)
         if path is None and isinstance(given, str):
-            where = parse_where(given, self.shape.box)
+            where = parse_where(given, self.box)
             if given in FACES and self.shape.voxels:
                 axis, end = FACES[given]
                 if not self.voxels.inside.take(end, axis).any():
@@ -179,7 +164,7 @@ class FieldReader:
         return Voxels(mask, self.inside, np.array(grid.box)[:, 0], np.full(grid.dim, grid.h))
 
     def _formula(self, name: str, given: object) -> Field:
-        return Field(name, as_function(name, given, self.grid.dim))
+        return Field(name, as_function(name, given, self.dim))
 
     def _inside_of(self, values: Floats) -> Floats:
         """The values at the inside nodes, which must be finite."""

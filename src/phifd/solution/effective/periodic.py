@@ -18,11 +18,11 @@ from phifd._util.arrays import Box, Floats, Ints
 from phifd.driver import Driver, Settings
 from phifd.errors import InputError, RunError, catch_warnings, warn
 from phifd.expressions import csg
-from phifd.expressions.formula import Formula
 from phifd.geometry import Field, Grid, Nodal
 from phifd.geometry.field import Function
 from phifd.problem import Problem
 from phifd.problem.layout import Layout, Piecewise
+from phifd.problem.problem import constant_value
 from phifd.schemes.fd import GridSystem
 from phifd.schemes.fd.coefficients import is_cellwise
 from phifd.schemes.fv.system import PeriodicSystem
@@ -86,7 +86,7 @@ class UnitCell:
 
     def field(self, field: Field) -> Field:
         """The periodic continuation of a field."""
-        if isinstance(field.function, Formula) and field.function.value is not None:
+        if constant_value(field) is not None:
             return field
         if is_cellwise(field.function, self.grid(0)):
             return Field(field.name, Nodal(self.wrapped(field), self.grid(_MARGIN), degree=0))

@@ -1,75 +1,34 @@
-"""The tables [equation], [material.NAME] and [interface.NAME] of a case file."""
+"""The tables [equation], [material.NAME], [boundary.NAME] and [interface.NAME] of a case."""
 
 import itertools
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from phifd._util import files
+from phifd._util.arrays import Box
 from phifd.errors import InputError, error_context
 from phifd.expressions import parser
 from phifd.expressions.derivatives import gradient
 from phifd.expressions.formula import Formula, apply, number
-from phifd.problem import manufactured
-from phifd.problem.boundary_conditions import REST
-from phifd.problem.materials import Interface, Material
+from phifd.plugins.parameters import convert
+from phifd.problem.boundary_conditions import CONDITIONS, REST, Condition
+from phifd.problem.case import manufactured
+from phifd.problem.case.case import Case, ParsedMaterial
+from phifd.problem.materials import Interface
 from phifd.problem.materials.slips import Adjacency
-from phifd.problem.problem import Problem
+from phifd.problem.places import parse_where
 from phifd.problem.reaction import Reaction
 
 _DATA = ("resistance", "jump", "flux_jump")
 _ROUNDING = 1e-7  # a derived jump below this fraction of u, or of its flux, is none
 
 
-@dataclass(frozen=True, eq=False)
-class ParsedMaterial:
-    """A material of a case, with all its data. Only the rest has no `where`."""
-
-    name: str
-    where: Formula | None  # a condition or a level set
-    a: Formula
-    c: Formula
-    f: Formula
-    u: Formula | None
-    own: tuple[str, ...] = ()  # the keys whose data are not just those of the rest
-
-    @property
-    def stated(self) -> Material:
-        """It, as the builder takes it."""
-        return Material(**{key: getattr(self, key) for key in self.own if key != "u"})
-
-    @property
-    def exact(self) -> Formula:
-        """u, for a case that has one."""
-        assert self.u is not None
-        return self.u
-
-    def flux(self) -> list[Formula]:
-        """The vector a∇u."""
-        return manufactured.flux(self.exact, self.a)
-
-
-class Composite(tuple[ParsedMaterial, ...]):
-    """The materials of a case in order of precedence, from which piecewise formulas are made."""
-
-    def scalar(self, branch: Callable[[ParsedMaterial], Formula]) -> Formula:
-        """The formula that is `branch(material)` in each material."""
-        return self.vector(lambda material: [branch(material)])[0]
-
-    def vector(self, branches: Callable[[ParsedMaterial], list[Formula]]) -> list[Formula]:
-        """The same for each of several components."""
-        joined = branches(self[-1])
-        for material in reversed(self):
-            if where := material.where:
-                holds = where if where.is_condition else apply("lt", where, number(0))
-                pairs = zip(branches(material), joined, strict=True)
-                joined = [apply("where", holds, own, others) for own, others in pairs]
-        return joined
-
-
-def read_equation(tables: dict[str, Any], scope: parser.Scope) -> tuple[Composite, Reaction | None]:
+def read_equation(
+    tables: dict[str, Any], scope: parser.Scope
+) -> tuple[tuple[ParsedMaterial, ...], Reaction | None]:
     """The materials, of which [equation] describes the last, and the reaction, which they share."""
     with error_context("equation"):
         equation = files.table(tables.get("equation", {}), ("a", "c", "reaction"))
@@ -94,15 +53,51 @@ def read_equation(tables: dict[str, Any], scope: parser.Scope) -> tuple[Composit
                 if "f" not in given and ("u" in given or "f" not in scope):
                     given["f"] = source(*(given.get(key, getattr(rest, key)) for key in "uac"))
                 materials.append(replace(rest, name=name, own=tuple(given), **given))
-    return Composite([*materials, rest]), reaction
+    return (*materials, rest), reaction
 
 
-def read_interfaces(
-    tables: object,
-    composite: Composite,
-    scope: parser.Scope,
-    problem_with: Callable[[dict[str, Interface]], Problem],
-) -> dict[str, Interface]:
+def read_boundary(
+    tables: object, scope: parser.Scope, box: Box, materials: Sequence[ParsedMaterial]
+) -> dict[str, Condition]:
+    """The condition of each part. If its table gives no data, they are those of u."""
+    boundary = {}
+    with error_context("boundary"):
+        for name, given in files.table(tables).items():
+            with error_context(name):
+                table = files.table(given)
+                condition = _condition(table, scope, box)
+                if "u" in scope and not table.keys() & {"g", "q", "flux"}:
+                    condition = manufactured.with_exact_data(condition, materials, len(box))
+                boundary[name] = condition
+    return boundary
+
+
+def _condition(table: dict[str, Any], scope: parser.Scope, box: Box) -> Condition:
+    if "kind" not in table:
+        raise InputError(f"the key 'kind' is missing; choose from {', '.join(CONDITIONS)}")
+    condition = Condition.from_table(convert(table.pop("kind"), str), table)
+    parsed = {key: _datum(key, given, scope, box) for key, given in table.items()}
+    return replace(condition, **({"g": number(0)} | parsed))
+
+
+def _datum(key: str, given: object, scope: parser.Scope, box: Box) -> Any:
+    """The parsed value of one key of a boundary condition."""
+    if key == "where":
+        with error_context(key):
+            return parse_where(given, box, scope)
+    if key == "q":
+        if not isinstance(given, list):
+            return given  # which the builder refuses
+        return [parser.parse_key(key, text, scope) for text in given]
+    formula = parser.parse_key(key, given, scope)
+    if key == "flux":
+        if formula.value is None:
+            raise InputError("flux: it is the total through each piece, so it must be a constant")
+        return formula.value
+    return formula
+
+
+def read_interfaces(tables: object, scope: parser.Scope, case: Case) -> dict[str, Interface]:
     """The interfaces of the tables, with the jumps that the exact solution has.
 
     Two materials between which u or its flux jumps get an interface even if no table names it.
@@ -114,11 +109,11 @@ def read_interfaces(
                 texts = files.table(table, ("between", *_DATA), required=["between"])
                 data = {key: parser.parse_key(key, texts.get(key, 0), scope) for key in _DATA}
                 interfaces[name] = Interface(texts["between"], **data)
-    if composite[-1].u is None or len(composite) == 1:
+    if case.u is None or not case.composite:
         return interfaces
 
-    problem = problem_with(interfaces)
-    contacts, materials = Adjacency(problem), {material.name: material for material in composite}
+    problem = replace(case, interfaces=interfaces).problem()
+    contacts, materials = Adjacency(problem), {each.name: each for each in case.materials}
     names = {interface.between: interface.name for interface in problem.interfaces}
     for pair in itertools.combinations(materials, 2):
         between = pair[::-1] if pair[::-1] in names else pair
@@ -129,7 +124,7 @@ def read_interfaces(
             if not _is_met(given, first, second, contacts):
                 if given.jump is not number(0) or given.flux_jump is not number(0):
                     raise InputError("the two u have other jumps; leave them out to derive them")
-                q = [side.flux()[: len(contacts.box)] for side in (first, second)]
+                q = [manufactured.flux(side)[: case.dim] for side in (first, second)]
                 interfaces[name] = replace(given, jump=apply("sub", second.exact, first.exact), q=q)
     return interfaces
 

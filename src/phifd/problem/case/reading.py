@@ -1,8 +1,8 @@
-"""Case files: a problem, and where it is known its exact solution."""
+"""Reading a case file. The tables of its equation, materials and boundary are in `tables`."""
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,26 +13,15 @@ from phifd.expressions import parser
 from phifd.expressions.csg import level_set
 from phifd.expressions.formula import AXES, Formula, number, variable
 from phifd.expressions.operations import NUMPY
-from phifd.geometry.field import Field, Function
+from phifd.geometry.field import Function
 from phifd.plugins.parameters import convert
-from phifd.problem import family, manufactured
-from phifd.problem.boundary_conditions import CONDITIONS, Condition, Where
-from phifd.problem.build import build_problem, parse_where
-from phifd.problem.layout import Piecewise
-from phifd.problem.materials import Interface
+from phifd.problem.case import family
+from phifd.problem.case.case import NORMS, Case, piecewise
+from phifd.problem.case.tables import read_boundary, read_equation, read_interfaces
 from phifd.problem.materials.slips import check_materials
-from phifd.problem.materials.tables import (
-    Composite,
-    ParsedMaterial,
-    read_equation,
-    read_interfaces,
-)
-from phifd.problem.problem import Problem
-from phifd.problem.reaction import Reaction
+from phifd.problem.places import FACES
 
 FORMAT = 3
-NORMS = ("l2", "linf", "h1")
-GRADIENT_LINF = "gradient_linf"  # a fourth norm, which is taken where there are materials
 _FIELDS = ("phi", "u", "f", "g")
 _TABLES = {"equation": 2, "boundary": 2, "material": 3, "interface": 3}  # with their first formats
 _KEYS = ("format", "description", "box", "shape", *_FIELDS, "corners", "define", "random", "orders")
@@ -53,94 +42,6 @@ class Geometry:
 
 # Reads the file at a path, given the keywords of `phifd.solve` that place and select a shape.
 GeometryReader = Callable[[Path, dict[str, Any]], Geometry]
-
-
-@dataclass(frozen=True, eq=False)
-class Case:
-    """A case file with its expressions parsed, and the data that it leaves out derived from u.
-
-    f, a and c are those of the material "rest", and u is piecewise.
-    """
-
-    name: str
-    path: Path
-    description: str
-    box: Box
-    phi: Function  # a formula, unless the shape comes from a file
-    f: Formula
-    g: Function
-    a: Formula
-    c: Formula
-    reaction: Reaction | None
-    boundary: dict[str, Condition]  # in the file's order, with formulas as their data
-    u: Formula | None  # the exact solution
-    corners: bool  # whether the boundary has any
-    orders: dict[str, float]  # the most that the solution's regularity allows, by norm
-    source: dict[str, Any]  # what the file says of the problem itself
-    composite: Composite = field(default_factory=Composite)  # empty, or ending with the rest
-    interfaces: dict[str, Interface] = field(default_factory=dict)
-    corner_points: tuple[tuple[float, ...], ...] = ()
-    random: dict[str, float] = field(default_factory=dict)  # as drawn, if it is one of a family
-    shape_files: tuple[Path, ...] = ()
-
-    @property
-    def dim(self) -> int:
-        return len(self.box)
-
-    def problem(self) -> Problem:
-        """All that a method may know: the exact solution is not part of it."""
-        # A case may keep a g that no point uses, which the builder would refuse as a datum.
-        plain = Problem(Field("φ", self.phi), Field("f", self.f), Field("g", self.g))
-        materials = {material.name: material.stated for material in self.composite[:-1]}
-        return build_problem(
-            _ParsedReader(self.box),
-            plain.phi,
-            replace(plain, corners=self.corner_points),
-            materials=materials,
-            interfaces=self.interfaces,
-            a=self.a,
-            c=self.c,
-            reaction=self.reaction,
-            boundary=self.boundary,
-        )
-
-    def exact(self) -> Field:
-        """The exact solution, which the case must have."""
-        if self.u is None:
-            raise InputError(
-                f"{self.path}: errors need the exact solution u; `phifd solve` does without"
-            )
-        layout = self.problem().layout if self.composite else None
-        return Field("u", Piecewise(layout, self.exact_branches()) if layout else self.u)
-
-    def exact_branches(self) -> tuple[Field, ...]:
-        """For each of the problem's materials its own exact solution, smooth beyond it."""
-        materials = self.problem().materials
-        if not self.composite or self.u is None:
-            return (self.exact(),) * max(len(materials), 1)
-        own = {m.name: Field("u", m.u) for m in self.composite if m.u}
-        return tuple(own[material.parent] for material in materials)
-
-
-@dataclass(frozen=True)
-class _ParsedReader:
-    """The reader for a case, whose data have all been parsed already."""
-
-    box: Box
-
-    def source(self, name: str, given: Formula) -> Field:
-        return Field(name, given)
-
-    coefficient = boundary_data = source
-
-    def reaction(self, given: Reaction) -> Reaction:
-        return given
-
-    def where(self, given: Where | None) -> Where | None:
-        return given
-
-    def region(self, given: Formula) -> Formula:
-        return given
 
 
 @dataclass(frozen=True)
@@ -220,8 +121,7 @@ def _geometry(path: Path, data: dict[str, Any], read: GeometryReader | None) -> 
     for key in ("voxels", "flip"):
         with error_context(key):
             keys[key] = convert(keys.get(key, False), bool)
-    words = _texts(data.get("boundary"))
-    keys["names_a_face"] = any(re.fullmatch("[xyz]m(in|ax)", word) for word in words)
+    keys["names_a_face"] = any(word in FACES for word in _texts(data.get("boundary")))
     name = convert(keys.pop("file"), str).strip().replace("\\", "/")
     return read(path.parent / Path(name).expanduser(), keys)
 
@@ -244,27 +144,24 @@ def _read(
         box, scope = geometry.box, _parse_without_phi(expressions, tables, len(geometry.box))
     else:
         box, scope = _parse_expressions(expressions, data["box"])
-    composite, reaction = read_equation(tables, scope)
-    *materials, rest = composite
-    if materials and rest.u:  # From here on, as in g = "u", the name u is the piecewise one.
-        known = {"u": composite.scalar(lambda material: material.exact), "phi": scope["phi"]}
-        others = {name: text for name, text in expressions.items() if name not in known}
-        scope = parser.parse_all(others, parser.coordinates(len(box)) | known)
+    for key in scope.keys() & _FIELDS:
+        with error_context(key):
+            parser.check_size(scope[key])
+    materials, reaction = read_equation(tables, scope)
+    if len(materials) > 1 and "u" in scope:  # From here on, as in g = "u", u is the piecewise one.
+        u = piecewise(materials, [material.exact for material in materials])
+        scope = _parse_again(expressions, len(box), u=u, phi=scope["phi"])
     g = scope.get("g", number(0))
-    boundary, faces = {}, geometry.faces if geometry else box
-    with error_context("boundary"):
-        for name, table in files.table(tables.get("boundary", {})).items():
-            with error_context(name):
-                boundary[name] = _condition(files.table(table), scope, faces, composite)
+    faces = geometry.faces if geometry else box
+    boundary = read_boundary(tables.get("boundary", {}), scope, faces, materials)
     with error_context("orders"):
         given = files.table(data.get("orders", {}), NORMS)
         orders = {norm: _constant(order, scope) for norm, order in given.items()}
     with error_context("description"):
         description = convert(data.get("description", ""), str)
     with error_context("corners"):
-        corners = data.get("corners", list(map(list, geometry.corners)) if geometry else False)
-        points = _points(corners, scope, len(box)) if isinstance(corners, list) else ()
-        corners = bool(points) if isinstance(corners, list) else convert(corners, bool)
+        stated = data.get("corners", list(map(list, geometry.corners)) if geometry else False)
+        corners, points = _corners(stated, scope, len(box))
     # The parts' order matters, and a digest sorts the keys of a table.
     in_order: dict[str, Any] = {key: list(table.items()) for key, table in tables.items()}
     if geometry:
@@ -277,29 +174,21 @@ def _read(
         description=description,
         box=box,
         phi=geometry.phi if geometry else scope["phi"],
-        f=rest.f,
         g=_WithPhi(g, geometry.phi) if geometry and variable("phi") in g.steps else g,
-        a=rest.a,
-        c=rest.c,
+        materials=materials,
         reaction=reaction,
         boundary=boundary,
         u=scope.get("u"),
         corners=corners,
+        corner_points=points,
         orders=orders,
         source={"box": box, "expressions": expressions, **in_order},
-        composite=composite if materials else Composite(),
-        corner_points=points,
         random={name: value for name, value in drawn.items() if name not in overrides},
         shape_files=geometry.files if geometry else (),
     )
-
-    def with_interfaces(interfaces: dict[str, Interface]) -> Problem:
-        return replace(case, interfaces=interfaces).problem()
-
-    interfaces = read_interfaces(tables.get("interface", {}), composite, scope, with_interfaces)
-    # The problem is checked now, while an error can name the file.
-    check_materials(with_interfaces(interfaces))
-    return replace(case, interfaces=interfaces)
+    case = replace(case, interfaces=read_interfaces(tables.get("interface", {}), scope, case))
+    check_materials(case.problem())  # The problem is checked now, while an error can name the file.
+    return case
 
 
 def _definitions(
@@ -327,17 +216,18 @@ def _parse_expressions(expressions: dict[str, object], sides: object) -> tuple[B
     """The box, and a formula for each coordinate, each definition and each of φ, u, f and g."""
     with error_context("box"):
         dim = len(_pairs(sides))
-    scope = parser.parse_all(expressions, parser.coordinates(dim))
+    scope: parser.Scope = parser.parse_all(expressions, parser.coordinates(dim))
     with error_context("box"):
         box = read_box(sides, scope)
     if scope["phi"].is_condition:  # The other expressions see its level set, as in u*(1 + phi).
-        others = {name: text for name, text in expressions.items() if name != "phi"}
-        phi = level_set(scope["phi"], box)
-        scope = parser.parse_all(others, parser.coordinates(dim) | {"phi": phi})
-    for key in scope.keys() & _FIELDS:
-        with error_context(key):
-            parser.check_size(scope[key])
+        scope = _parse_again(expressions, dim, phi=level_set(scope["phi"], box))
     return box, scope
+
+
+def _parse_again(expressions: dict[str, object], dim: int, **known: Formula) -> parser.Scope:
+    """The formulas, with the `known` ones in place of the expressions of those names."""
+    others = {name: text for name, text in expressions.items() if name not in known}
+    return parser.parse_all(others, parser.coordinates(dim) | known)
 
 
 def _parse_without_phi(
@@ -345,9 +235,6 @@ def _parse_without_phi(
 ) -> parser.Scope:
     """The same formulas for a shape from a file. Its φ is a variable, which only g may hold."""
     scope = parser.parse_all(expressions, parser.coordinates(dim) | {"phi": variable("phi")})
-    for key in scope.keys() & _FIELDS:
-        with error_context(key):
-            parser.check_size(scope[key])
     used = {"u", "f", *re.findall(r"\w+", " ".join(_texts(tables)))}
     for name in sorted(used & scope.keys()):
         if variable("phi") in scope[name].steps:
@@ -363,47 +250,15 @@ def _texts(value: object) -> list[str]:
     return [value] if isinstance(value, str) else []
 
 
-def _condition(
-    table: dict[str, Any], scope: parser.Scope, box: Box, composite: Composite
-) -> Condition:
-    """The condition of one table [boundary.NAME]. If that gives no data, they are those of u."""
-    if "kind" not in table:
-        raise InputError(f"the key 'kind' is missing; choose from {', '.join(CONDITIONS)}")
-    kind = convert(table.pop("kind"), str)
-    condition = Condition.from_table(kind, table)
-    parsed = {key: _datum(key, given, scope, box) for key, given in table.items()}
-    condition = replace(condition, **({"g": number(0)} | parsed))
-    if "u" in scope and not table.keys() & {"g", "q", "flux"}:
-        data = manufactured.boundary_data(
-            condition, scope["u"], lambda: composite.vector(ParsedMaterial.flux)[: len(box)]
-        )
-        return replace(condition, **data)
-    return condition
-
-
-def _datum(key: str, given: object, scope: parser.Scope, box: Box) -> Any:
-    """The parsed value of one key of a boundary condition."""
-    if key == "where":
-        with error_context(key):
-            return parse_where(given, box, scope)
-    if key == "q":  # The builder refuses anything but a list with a component for each axis.
-        return (
-            [parser.parse_key(key, text, scope) for text in given]
-            if isinstance(given, list)
-            else given
-        )
-    formula = parser.parse_key(key, given, scope)
-    if key == "flux":
-        if formula.value is None:
-            raise InputError("flux: it is the total through each piece, so it must be a constant")
-        return formula.value
-    return formula
-
-
-def _points(given: list[Any], scope: parser.Scope, dim: int) -> tuple[tuple[float, ...], ...]:
+def _corners(
+    given: object, scope: parser.Scope, dim: int
+) -> tuple[bool, tuple[tuple[float, ...], ...]]:
+    """Whether the boundary has corners, and the points of those that are listed."""
+    if not isinstance(given, list):
+        return convert(given, bool), ()
     if not all(isinstance(point, list) and len(point) == dim for point in given):
         raise InputError(f"expected true, or a list of points with {dim} coordinates each")
-    return tuple(tuple(_constant(x, scope) for x in point) for point in given)
+    return bool(given), tuple(tuple(_constant(x, scope) for x in point) for point in given)
 
 
 def _pairs(sides: Any) -> list[tuple[object, object]]:

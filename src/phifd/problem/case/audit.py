@@ -10,7 +10,7 @@ from phifd.errors import InputError, error_context, warn
 from phifd.expressions.formula import Formula
 from phifd.geometry.field import describe
 from phifd.geometry.roots import crossing, normal
-from phifd.problem.case import Case
+from phifd.problem.case.case import Case, piecewise
 
 _SAMPLES = 4_000
 _TOLERANCE = 1e-6
@@ -71,7 +71,7 @@ def _left_side(case: Case, points: Floats) -> Floats:
     problem, u = case.problem(), case.exact()(*points)
     total = -_derivatives(case.u, points, 2).sum(axis=0)
     if problem.a:
-        a = case.composite.scalar(lambda material: material.a) if case.composite else case.a
+        a = piecewise(case.materials, [material.a for material in case.materials])
         slopes = _derivatives(a, points, 1) * _derivatives(case.u, points, 1)
         total = problem.a(*points) * total - slopes.sum(axis=0)
     if problem.c:

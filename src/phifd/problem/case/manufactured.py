@@ -3,12 +3,14 @@
 See Roache, Code verification by the method of manufactured solutions, J. Fluids Eng. 124 (2002).
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from dataclasses import replace
 
 from phifd.errors import InputError, error_context
 from phifd.expressions.derivatives import gradient, laplacian
 from phifd.expressions.formula import Formula, apply, chain
 from phifd.problem.boundary_conditions import Condition
+from phifd.problem.case.case import ParsedMaterial, piecewise
 
 
 def source(u: Formula, a: Formula, c: Formula, reaction: Formula | None) -> Formula:
@@ -27,25 +29,26 @@ def source(u: Formula, a: Formula, c: Formula, reaction: Formula | None) -> Form
     return chain("add", terms)
 
 
-def flux(u: Formula, a: Formula) -> list[Formula]:
+def flux(material: ParsedMaterial) -> list[Formula]:
     """The vector a∇u, along x, y and z."""
     try:
-        slopes = gradient(u)
+        a, slopes = material.a, gradient(material.exact)
     except InputError:
         raise InputError("u has no derivative from which to find the flux; give g") from None
     return slopes if a.value == 1 else [apply("mul", a, slope) for slope in slopes]
 
 
-def boundary_data(
-    condition: Condition, u: Formula, q: Callable[[], list[Formula]]
-) -> dict[str, object]:
-    """The g and q with which u meets `condition`. `q()` is a∇u, which not every u has."""
+def with_exact_data(
+    condition: Condition, materials: Sequence[ParsedMaterial], dim: int
+) -> Condition:
+    """The condition with the g and q that the exact solution meets."""
+    u, keys = piecewise(materials, [material.exact for material in materials]), vars(condition)
     data: dict[str, object] = {}
-    keys = vars(condition)
     if condition.essential:
         data["g"] = u
     elif "beta" in keys:
         data["g"] = apply("mul", keys["beta"], u)
     if "q" in keys:
-        data["q"] = q()
-    return data
+        fluxes = [flux(material) for material in materials]
+        data["q"] = [piecewise(materials, [q[axis] for q in fluxes]) for axis in range(dim)]
+    return replace(condition, **data)

@@ -13,7 +13,7 @@ from phifd.errors import InputError
 from phifd.expressions import parser
 from phifd.expressions.derivatives import gradient
 from phifd.expressions.formula import Formula
-from phifd.problem.case import Case
+from phifd.problem.case.case import Case
 
 WAVES = 3
 _REACH = 0.25  # the length L in g, as a fraction of the box's longest side
@@ -55,7 +55,8 @@ def with_waves(case: Case, wavenumber: float, seed: int) -> Case:
     return replace(
         case,
         u=u,
-        f=parser.parse(f"{k**2}*u", scope),
+        materials=(replace(case.materials[-1], u=u, f=parser.parse(f"{k**2}*u", scope)),),
+        interfaces={},
         g=parser.parse(f"u - phi*({along})/({steepness} + (phi/{_REACH * side})**2)", scope),
         orders={},
     )
