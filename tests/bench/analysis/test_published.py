@@ -5,7 +5,7 @@ from helpers import record
 
 from phifd import RunError
 from phifd._util import files
-from phifd.bench.suite.plan import published_values
+from phifd.bench.suite.published import published_values
 from phifd.bench.suite.suite import PUBLISHED
 
 pytestmark = pytest.mark.long

@@ -1,21 +1,18 @@
 """Every run that a suite asks for, checked before any of them starts."""
 
-import csv
-import functools
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from phifd._util import files
 from phifd.bench.measure.record import Record
 from phifd.bench.measure.run import Run, Setup
-from phifd.bench.suite import adaptive, published
-from phifd.bench.suite.kinds import Along, Analysis
-from phifd.bench.suite.orders import ORDER_MARGIN, expected_orders
+from phifd.bench.suite import adaptive, grids, published
+from phifd.bench.suite.kinds import Along
 from phifd.bench.suite.schema import Choices, number
 from phifd.bench.suite.suite import PUBLISHED, Series, Study, Suite, load_suite
 from phifd.errors import InputError, catch_warnings, error_context, unknown
@@ -32,14 +29,6 @@ from phifd.solvers import Solver, load_solver
 MAX_RUNS = 20_000
 
 
-@dataclass(frozen=True)
-class Condition:
-    """A run is needed only if these earlier ones have records, from which the rule goes on."""
-
-    rule: adaptive.Rule
-    earlier: list[Setup]
-
-
 @dataclass(frozen=True, eq=False)
 class Point:
     """A run in its place in a study, with its record once that has been read."""
@@ -49,7 +38,7 @@ class Point:
     setup: Setup
     varied: dict[str, Any]  # the values that it takes from the series' lists
     record: Record = field(default_factory=dict)
-    condition: Condition | None = None
+    condition: grids.Condition | None = None
 
     def __getitem__(self, key: str) -> Any:
         """A field of the record, such as "l2" or "seconds.solve"; None where there is none."""
@@ -95,13 +84,6 @@ def make_plan(reference: str) -> Plan:
     return planner.plan
 
 
-@functools.cache
-def published_values() -> list[dict[str, str]]:
-    """The rows of config/published/values.csv: the paper's numbers, for comparing with."""
-    with (PUBLISHED / "values.csv").open(encoding="utf-8", newline="") as file:
-        return list(csv.DictReader(file))
-
-
 class _Planner:
     """Expands series into points, and reads each case and method once."""
 
@@ -110,7 +92,7 @@ class _Planner:
         self.known = METHODS.catalogue()
         self.known_cases = cases.catalogue()
         self.solvers: dict[str, Solver] = {}
-        self.published = files.read_toml(PUBLISHED / "settings.toml")
+        self.presets = files.read_toml(PUBLISHED / "settings.toml")
         self.cases: dict[str, Case] = {}
         self.methods: dict[Entry, Method | None] = {}
         self.owners: dict[tuple[str, str], Path] = {}
@@ -118,12 +100,9 @@ class _Planner:
 
     def check(self, study: Study, series: Series) -> None:
         """Refuse unknown names, bad values and too many runs."""
-        studies = {row["study"] for row in published_values()}
-        if series.published and published.is_table(series.published):
+        if series.published:
             with error_context("published"):
-                published.read_table(series.published)
-        elif series.published and series.published not in studies:
-            raise InputError(f"published: {unknown('study', series.published, studies)}")
+                published.require(series.published)
         with error_context("cases"):
             for reference in series.cases:
                 files.find("case", reference, ".toml", self.known_cases)
@@ -131,9 +110,7 @@ class _Planner:
         params = [series.params.get(method.name, {}) for method in chosen]
 
         problems = len(series.cases) * _count(series.define) * _count(_waves(series))
-        grids = len(series.n) or sum(map(len, adaptive.ladder(2)))
-        grids *= series.shifts or 1 + _refit_shifts(study, series)
-        each = grids * (series.samples or 1) * _count(series.options)
+        each = grids.count(study, series) * (series.samples or 1) * _count(series.options)
         self.runs += problems * each * max(sum(map(_count, params)), 1)
         if self.runs > MAX_RUNS:
             raise InputError(f"the suite asks for more than the limit of {MAX_RUNS:,} runs")
@@ -154,7 +131,7 @@ class _Planner:
             if study.kind.dimension not in (None, case.dim):
                 drawn = f"a {study.kind.name} is drawn in {study.kind.dimension}D only"
                 raise InputError(f"{drawn}, and {case.name} is {case.dim}D")
-            sizes = series.n or [_first_n(series, case)]
+            sizes = series.n or [grids.first_n(series, case.dim)]
             for key, n in (("n", sizes[0]), ("n", sizes[-1]), ("score_n", series.score_n)):
                 with error_context(key):
                     grid = Grid.over(case.box, n or sizes[0])
@@ -191,7 +168,7 @@ class _Planner:
         # Only a timed run may stop at the discretisation error.
         tight = {} if study.kind.timed else {key: [v] for key, v in solver.tight.items()}
         asked = _typed(series.options, solver.parameters)
-        preset = self.published.get(f"{case.dim}d", {}) if series.settings == "published" else {}
+        preset = self.presets.get(f"{case.dim}d", {}) if series.settings == "published" else {}
         for name, method in chosen.items():
             if case.dim not in method.dimensions:
                 continue
@@ -202,7 +179,7 @@ class _Planner:
                 run = Run(
                     case=reference,
                     method=name,
-                    n=_first_n(series, case),
+                    n=grids.first_n(series, case.dim),
                     params=preset.get(method.name, {}) | params,
                     solver=series.solver,
                     options=options,
@@ -223,8 +200,8 @@ class _Planner:
                 )
                 if member is not None and study.kind.along is not Along.MEMBER:
                     varied["member"] = member
-                first = Point(study, series, setup, varied)
-                yield from _ladders(first, self.plan.suite) if series.climbs else _listed(first)
+                for each, condition in grids.on_each(setup, self.plan.suite, study, series):
+                    yield Point(study, series, each, varied, condition=condition)
 
     def _chosen(self, series: Series) -> dict[str, Method]:
         """The readable methods of a series, by the reference that finds each."""
@@ -274,51 +251,6 @@ class _Planner:
         owner = self.owners.setdefault((kind, name), path)
         if owner != path:
             raise files.clash(kind, name, [owner, path])
-
-
-def _first_n(series: Series, case: Case) -> int:
-    upwards = series.n or adaptive.ladder(case.dim, series.first_n)[0]
-    return upwards[0]
-
-
-def _on_grid(setup: Setup, n: int, shift: int | None) -> Setup:
-    return replace(setup, run=replace(setup.run, n=n, shift=shift))
-
-
-def _listed(first: Point) -> Iterator[Point]:
-    """The point on each of the series' grids, and on those that a fit over shifts may need."""
-    setup, series = first.setup, first.series
-    setups = [_on_grid(setup, n, shift) for n in series.n for shift in _shifts(series)]
-    yield from (replace(first, setup=each) for each in setups)
-    if setup.run.params == setup.method.resolve({}):  # Orders are declared for the defaults.
-        least = {norm: order - ORDER_MARGIN for norm, order in expected_orders(setup).items()}
-        condition = Condition(adaptive.Refit(least), setups)
-        for n, shift in itertools.product(series.n, range(_refit_shifts(first.study, series))):
-            yield replace(first, setup=_on_grid(setup, n, shift), condition=condition)
-
-
-def _ladders(first: Point, suite: Suite) -> Iterator[Point]:
-    """The point on each rung of the ladder, with the condition on which that rung is needed."""
-    setup, study, series, dim = first.setup, first.study, first.series, first.setup.case.dim
-    order, error = expected_orders(setup).get("l2"), study.key("l2")
-    climb = adaptive.Climb(error, study.targets, series.budget, suite.megabytes, dim, order)
-    rules = climb, adaptive.Descend(error, max(study.targets), series.budget)
-    for shift in _shifts(series):
-        yield replace(first, setup=_on_grid(setup, setup.run.n, shift))
-        for rule, sizes in zip(rules, adaptive.ladder(dim, series.first_n), strict=True):
-            rungs = [_on_grid(setup, n, shift) for n in sizes]
-            for i in range(1, len(rungs)):
-                yield replace(first, setup=rungs[i], condition=Condition(rule, rungs[:i]))
-
-
-def _shifts(series: Series) -> Sequence[int | None]:
-    return range(series.shifts) if series.shifts else [None]
-
-
-def _refit_shifts(study: Study, series: Series) -> int:
-    """They apply to studies of convergence, on grids that are not shifted already."""
-    applies = study.kind.analysis is Analysis.ORDERS and not series.shifts
-    return series.refit_shifts if applies else 0
 
 
 def _typed(choices: Choices, declared: Mapping[str, Parameter]) -> Choices:

@@ -1,4 +1,4 @@
-"""A table of published values that a suite names: a CSV file, as in docs/reproduce/paper.md."""
+"""Published values: the φ-FD paper's, or a CSV file of others, as in docs/reproduce/paper.md."""
 
 import csv
 import functools
@@ -10,6 +10,7 @@ from phifd._util import files
 from phifd.bench.measure.errors.norms import ABSOLUTE_NORMS
 from phifd.bench.measure.errors.true_norms import TRUE_NORMS
 from phifd.bench.measure.run import Setup
+from phifd.bench.suite.suite import PUBLISHED
 from phifd.errors import InputError, error_context, unknown
 from phifd.problem.case import GRADIENT_LINF, NORMS
 from phifd.schemes.method import CONDITION_NUMBERS
@@ -22,6 +23,22 @@ _QUANTITIES = (*NORMS, *ABSOLUTE_NORMS, *TRUE_NORMS, GRADIENT_LINF, *CONDITION_N
 _COLUMNS = (*_PLACE, *_QUANTITIES, "tolerance", "source")
 _TOLERANCE = "5%"
 _NO_VALUE = ("", "-", "—", "n/a", "nan")
+
+
+@functools.cache
+def published_values() -> list[Row]:
+    """The rows of config/published/values.csv: the paper's numbers, for comparing with."""
+    with (PUBLISHED / "values.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def require(reference: str) -> None:
+    """Refuse a series' `published` unless it is a sound table or a study of the paper."""
+    studies = {row["study"] for row in published_values()}
+    if is_table(reference):
+        read_table(reference)
+    elif reference not in studies:
+        raise unknown("study", reference, studies)
 
 
 def is_table(reference: str | None) -> bool:
@@ -64,7 +81,7 @@ def _naming(reference: str, setup: Setup) -> list[Row]:
 
 
 def _is_built_in(path: Path) -> bool:
-    return path.resolve().parent in (files.BUILT_IN / "cases", files.BUILT_IN / "config/published")
+    return path.resolve().parent in (files.BUILT_IN / "cases", PUBLISHED)
 
 
 @functools.lru_cache(maxsize=64)

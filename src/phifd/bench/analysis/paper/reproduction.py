@@ -14,8 +14,8 @@ from phifd._util import files, text
 from phifd.bench.analysis.curves import Curve, curves, slope
 from phifd.bench.suite import published as tables
 from phifd.bench.suite.kinds import Analysis
-from phifd.bench.suite.plan import Point, published_values
-from phifd.bench.suite.published import Row
+from phifd.bench.suite.plan import Point
+from phifd.bench.suite.published import Row, published_values
 from phifd.bench.suite.suite import PUBLISHED
 
 VERDICTS = MATCH, DIFFERS, NOT_COMPARABLE, NOT_RUN = "match", "differs", "not comparable", "not run"
