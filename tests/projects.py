@@ -1,7 +1,7 @@
 """Folders in which a test runs the workflow, in one of three ways.
 
 `snakemake` starts it as a user would, which takes seconds. `ask` calls Snakemake in this process,
-for a command that runs no job. `jobs`, `measure` and `due` leave Snakemake out.
+for a command with one job at most. `jobs`, `measure` and `due` leave Snakemake out.
 """
 
 import contextlib
@@ -123,7 +123,11 @@ class Project:
             pytest.raises(SystemExit) as ended,
         ):
             main(arguments)
-        assert ended.value.code == status, output.getvalue()
+        code = ended.value.code
+        if isinstance(code, str):  # Python would print it, and exit with 1.
+            print(code, file=output)
+            code = 1
+        assert code == status, output.getvalue()
         return output.getvalue()
 
     def jobs(self, suite="tiny", batch=True):
@@ -135,7 +139,7 @@ class Project:
     def measure(self, template=launcher.LOCAL):
         """Carry out the measuring jobs that are due, and give the records that they wrote."""
         before, jobs = self.stamps(), self.jobs()
-        with contextlib.chdir(self.root):
+        with contextlib.chdir(self.root), mock.patch("signal.signal"):
             for output in jobs.out_of_date():
                 name = Path(output).relative_to(jobs.store.results).as_posix()
                 jobs.prepare(name, forced=False, template=template, attempts=None)
@@ -150,10 +154,10 @@ class Project:
             outputs = Reporting(plan, store).out_of_date(store.read(plan))
         return len(self.jobs().due), {Path(output).name for output in outputs}
 
-    def report(self, step):
+    def report(self, step, status=0):
         with contextlib.chdir(self.root):
             plan = make_plan("tiny")
-            assert Reporting(plan, Store.of(plan.suite)).run(step) == 0
+            assert Reporting(plan, Store.of(plan.suite)).run(step) == status
 
     def stamps(self, pattern="results/*/runs/*/*/[!.]*.json"):
         return {path: path.stat().st_mtime_ns for path in self.root.glob(pattern)}

@@ -24,9 +24,9 @@ rule measure:
         mpi=SUITE.resource("mpi"),
     params:
         command=lambda wildcards: [
-            *PYTHON,
-            "phifd.bench.execution.supervisor",
-            SUITE.job_file(wildcards.job),
+            *BENCH,
+            "execution.supervisor",
+            job_file(SUITE.store, wildcards.job),
         ],
     shell:
         "exec {params.command:q} $PPID"

@@ -1,5 +1,5 @@
 # Rules get it through a function, since Snakemake would read braces in a string as wildcards.
-REPORT = [*PYTHON, "phifd.bench.workflow.reporting", RESULTS / "jobs/plan.pickle"]
+REPORT = [*BENCH, "workflow.reporting", RESULTS / "jobs/plan.pickle"]
 
 
 # These take seconds, so they stay off a cluster's queue.
@@ -58,7 +58,7 @@ rule page:
 
 
 rule summary:
-    """Fails if any run did, but only once everything else has been made."""
+    """Fails if a run did that is no known shortfall, but only once everything else has been made."""
     input:
         lambda _: SUITE.records(),
         lambda _: expand(rules.figure.output, figure=SUITE.reporting.figures),

@@ -49,7 +49,7 @@ def test_ranks_write_one_record_and_a_fault_on_one_costs_that_run(tmp_path):
         series.good.n = [20]
         """,
     )
-    project.snakemake("--until", "measure", launcher="sh 'launch it' {ranks}", status=1)
+    project.ask("--until", "measure", launcher="sh 'launch it' {ranks}", status=1)
     written = {r["params"]["mode"]: r for r in project.records()}
     assert project.read("launches").split() == ["2"] * 3
     assert written["raise"]["status"] == "failed"
@@ -85,7 +85,7 @@ def test_on_a_cluster_a_run_that_outgrows_its_job_is_left_for_a_retry(folder):
     def attempt(number, megabytes):
         arguments = map(str, [job_file(jobs.store, job), os.getpid(), number, 60, megabytes])
         status = subprocess.call(
-            [sys.executable, "-m", "phifd.bench.execution.supervisor", *arguments]
+            [sys.executable, "-m", "phifd.bench", "execution.supervisor", *arguments]
         )
         return status, {r["n"]: r["message"] or r["status"] for r in folder.records()}
 

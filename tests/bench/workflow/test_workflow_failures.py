@@ -85,6 +85,24 @@ def test_faults_cost_their_own_points_and_are_tried_again(project):
     assert re.search("failed: unreadable: .*SyntaxError", output)
 
 
+def test_a_failure_that_the_suite_declares_does_not_fail_the_workflow(project):
+    project.plugin("choosy", 'if n < 20: raise ValueError("too coarse")')
+    project.write(
+        "config/tiny.toml",
+        f"""{SUITE}
+        study.errors = {{ kind = "convergence", methods = ["choosy"] }}
+        shortfall."runs errors choosy" = {{ measured = 1, reason = "n = 10 is too coarse" }}
+        """,
+    )
+    project.ask("--until", "measure")
+    assert [r["status"] for r in project.records()] == ["failed", "ok"]
+    project.report("summary")
+
+    project.edit("config/tiny.toml", "[10, 20]", "[10, 12, 20]")
+    project.measure()
+    project.report("summary", status=1)
+
+
 def test_after_kills_at_any_moment_running_again_is_enough(project):
     sizes = [10, 12, 14, 16]
     project.plugin("gated", GATE)
@@ -112,7 +130,7 @@ def test_after_kills_at_any_moment_running_again_is_enough(project):
     def look_on():
         before = project.stamps("results/**/*")
         assert "rule measure:" in project.ask("--dry-run")
-        assert "phifd: error: another workflow is running" in project.snakemake(status=1)
+        assert "phifd: error: another workflow is running" in project.ask(status=1)
         assert project.stamps("results/**/*") == before
 
     interrupt(at(12), os.killpg, signal.SIGINT, look_on)

@@ -36,7 +36,7 @@ def trial(
     with tempfile.TemporaryDirectory(prefix="phifd-", ignore_cleanup_errors=True) as folder:
         tasks = [Task.of(setup, Path(folder, f"{i}.json")) for i, setup in enumerate(setups)]
         job = Job(tasks, Resources.of(setups, time_limit), time_limit)
-        job.write(path := Path(folder, "job.json"))
+        job.write(path := Path(folder, "job.pickle"))
         for task, failure in Supervisor(job, path, fork=fork).run():
             advice = "; --time-limit sets another" if failure.timed_out else ""
             task.give_up(failure.cause + advice)

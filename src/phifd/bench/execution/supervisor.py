@@ -1,4 +1,4 @@
-"""Carry out a job: `python -m phifd.bench.execution.supervisor JOB PARENT ATTEMPT MINUTES MB`.
+"""Carry out a job: `python -m phifd.bench execution.supervisor JOB PARENT ATTEMPT MINUTES MB`.
 
 The runs go one after another in a worker process. If it crashes, hangs or takes too much memory,
 the run at hand gets a failed record and a new worker takes over the rest. On a cluster, a run that
@@ -74,13 +74,13 @@ class Supervisor:
         """Start a worker, and drop runs from the queue as their records appear."""
         # An error on one rank ends them all, so ranks start anew for each run.
         assigned = queue[:1] if self.job.launcher else queue[:]
-        command = [sys.executable, "-P", "-m", "phifd.bench.execution.worker", str(self.path)]
-        command += map(str, assigned)
+        arguments = [str(self.path), *map(str, assigned)]
+        command = [sys.executable, "-P", "-m", "phifd.bench", "execution.worker", *arguments]
         program: list[str] | Callable[[], None] = [*self.job.launcher, *command]
         if self.fork:
             from phifd.bench.execution.worker import main as work
 
-            program = functools.partial(work, str(self.path), *map(str, assigned))
+            program = functools.partial(work, *arguments)
         try:
             worker = ProcessTree(program, self._environment())
         except OSError as error:
@@ -139,6 +139,8 @@ class Supervisor:
 
 def main(path: str, parent: str, attempt: str, minutes: str, megabytes: str) -> int:
     """The job's exit status, which is 0 once every needed run has a record, failed or not."""
+    for number in (signal.SIGINT, signal.SIGTERM):  # unwind, so that the worker is ended too
+        signal.signal(number, lambda number, _: sys.exit(128 + number))
     job = Job.read(Path(path))
     deadline = limit = math.inf
     status = 0
@@ -154,9 +156,3 @@ def main(path: str, parent: str, attempt: str, minutes: str, megabytes: str) -> 
         else:
             task.give_up(failure.cause, at_limit=failure.at_limit)
     return status
-
-
-if __name__ == "__main__":
-    for number in (signal.SIGINT, signal.SIGTERM):  # unwind, so that the worker is ended too
-        signal.signal(number, lambda number, _: sys.exit(128 + number))
-    sys.exit(main(*sys.argv[1:]))

@@ -1,11 +1,7 @@
-"""Measure runs, each to its own record and log.
-
-Usage: `python -m phifd.bench.execution.worker JOB INDEX...`.
-"""
+"""Measure runs, each to its record and log: `python -m phifd.bench execution.worker JOB INDEX…`."""
 
 import contextlib
 import faulthandler
-import math
 import os
 import signal
 import sys
@@ -30,7 +26,7 @@ def carry_out(job: Job, task: Task) -> None:
         if fingerprint(setup) != task.fingerprint:
             raise RunError("its code or case was edited while the job ran")
         with contextlib.chdir("."):  # a plugin may wander off
-            record = measure(setup, task.repeat_seconds or math.inf)
+            record = measure(setup, task.repeat_seconds)
         _flush()  # the worker may be ended as soon as its last record is there
         if world.rank == 0:
             task.finish(record)
@@ -81,7 +77,3 @@ def main(path: str, *indices: str) -> None:
         task = job.tasks[int(index)]
         if not task.conditions or task.is_due():
             carry_out(job, task)
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

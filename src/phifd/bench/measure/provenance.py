@@ -9,14 +9,16 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import psutil
 
 from phifd import __version__
 from phifd._util import files
-from phifd.bench.measure.run import Setup
 from phifd.plugins.packages import hypre_version
+
+if TYPE_CHECKING:  # A supervisor uses this file, and loads no numerics.
+    from phifd.bench.measure.run import Setup
 
 # The parts of the package that cannot change a record's numbers. All the rest is taken to, so a
 # file that is new or has moved makes records stale, and never leaves them falsely fresh.
@@ -34,7 +36,7 @@ _PACKAGES = (
 )
 
 
-def fingerprint(setup: Setup) -> str:
+def fingerprint(setup: "Setup") -> str:
     """A digest of all the code and data on which a run's numbers depend."""
     plugins = [(plugin.digest, plugin.versions) for plugin in setup.plugins]
     return files.digest([setup.case.source, plugins, setup.obstacle, library_digest(), versions()])

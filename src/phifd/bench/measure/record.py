@@ -3,11 +3,13 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from phifd._util import files
 from phifd.bench.measure import provenance
-from phifd.bench.measure.run import Setup
+
+if TYPE_CHECKING:  # A supervisor uses this file, and loads no numerics.
+    from phifd.bench.measure.run import Setup
 
 SCHEMA = 1
 Record = dict[str, Any]
@@ -20,7 +22,7 @@ _MEASURED = (
 
 
 def new_record(
-    setup: Setup,
+    setup: "Setup",
     status: Literal["ok", "failed", "skipped", "missing"],
     message: str = "",
     /,
@@ -67,3 +69,10 @@ def read_record(path: Path) -> Record | None:
     except (OSError, ValueError):
         return None
     return record if isinstance(record, dict) and "status" in record else None
+
+
+def current_record(path: Path, fingerprint: str) -> Record | None:
+    """The record at `path`, if it has this fingerprint and is still intact."""
+    record = read_record(path)
+    fresh = record and record.get("fingerprint") == fingerprint
+    return record if fresh and files.is_intact(record) else None

@@ -8,11 +8,10 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
+from phifd.bench.measure.record import Record
 from phifd.bench.suite.orders import is_rounding, slope
 
-Record = dict[str, Any]
 Records = Sequence[Record]
 
 _FIRST_N = {1: 64, 2: 32, 3: 16}  # by dimension
@@ -34,6 +33,11 @@ def ladder(dim: int, first_n: int | None = None) -> tuple[list[int], list[int]]:
 @dataclass(frozen=True)
 class Rule:
     """Says whether a run is needed, given the records of the runs that it depends on."""
+
+    def holds(self, earlier: Sequence[Record | None]) -> bool:
+        """Whether all the earlier runs have records, and the rule goes on from those."""
+        known = list(filter(None, earlier))
+        return len(known) == len(earlier) and self.goes_on(known)
 
     def goes_on(self, earlier: Records) -> bool:
         raise NotImplementedError
@@ -131,6 +135,3 @@ class Refit(Rule):
     def excused(self, records: Records) -> list[int]:
         """A shift may move the box's side into the domain."""
         return [len(records) - 1] if records[-1].get("bad_input") else []
-
-
-RULES = {rule.__name__: rule for rule in (Climb, Descend, Refit)}

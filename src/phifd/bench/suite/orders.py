@@ -6,8 +6,9 @@ import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from phifd.bench.measure.record import Record
+
 if TYPE_CHECKING:
-    from phifd.bench.measure.record import Record
     from phifd.bench.measure.run import Setup
 
 ORDER_MARGIN = 0.2  # by which a fitted order may fall short of the expected one
@@ -23,7 +24,7 @@ def expected_orders(setup: "Setup") -> dict[str, float]:
     return orders | method.corner_orders if case.corner_points else orders
 
 
-def is_rounding(record: "Record") -> bool:
+def is_rounding(record: Record) -> bool:
     """Whether rounding, amplified by a condition number of n², may explain the error."""
     return record["l2"] <= sys.float_info.epsilon * record["n"] ** 2
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from phifd._util import files
 from phifd.bench.measure.provenance import fingerprint
-from phifd.bench.measure.record import Record, new_record, read_record
+from phifd.bench.measure.record import Record, current_record, new_record
 from phifd.bench.measure.run import Setup
 from phifd.bench.suite import suite as suites
 from phifd.bench.suite.plan import Plan, Point
@@ -58,9 +58,7 @@ class Store:
 
     def current(self, setup: Setup) -> Record | None:
         """A run's record, if today's code, case and packages made it, and it is still intact."""
-        record = read_record(self.record(setup))
-        fresh = record and record.get("fingerprint") == fingerprint(setup)
-        return record if fresh and files.is_intact(record) else None
+        return current_record(self.record(setup), fingerprint(setup))
 
     def read(self, plan: Plan) -> list[Point]:
         """The plan's points with their records, but for those that are not needed."""
@@ -84,11 +82,11 @@ class Store:
             if condition is None:
                 filled[point] = self.fill(point)
                 continue
-            known = list(filter(None, map(current, condition.earlier)))
-            if len(known) == len(condition.earlier) and condition.rule.goes_on(known):
+            known = list(map(current, condition.earlier))
+            if condition.rule.holds(known):
                 filled[point] = self.fill(point)
                 setups = [*condition.earlier, point.setup]
-                for i in condition.rule.excused([*known, filled[point].record]):
+                for i in condition.rule.excused([*filter(None, known), filled[point].record]):
                     excused.add((id(point.series), setups[i].run.key))
         return {p: f for p, f in filled.items() if (id(p.series), p.setup.run.key) not in excused}
 

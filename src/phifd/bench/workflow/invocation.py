@@ -18,7 +18,8 @@ from filelock import FileLock, Timeout
 from snakemake.settings.enums import Quietness
 from snakemake.settings.types import DeploymentMethod
 
-from phifd._util import files
+from phifd._util import files, garbage
+from phifd.bench.analysis.gate import gate
 from phifd.bench.execution import launcher
 from phifd.bench.execution.job import Job, Task
 from phifd.bench.execution.resources import Resources
@@ -47,6 +48,7 @@ class Invocation:
     """
 
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
+        garbage.collect_seldom()
         self.workflow = workflow
         self._resources: dict[str, Resources] = {}
         self._tasks: list[Task] = []
@@ -96,15 +98,12 @@ class Invocation:
         dag.forcefiles.update(str(results / name) for name in self.measuring.selections)
         return self.measuring
 
-    def job_file(self, name: str) -> Path:
-        return job_file(self.store, name)
-
     def resources(self, name: str) -> Resources:
         if name not in self._resources:
             self._resources[name] = (
                 self.measuring.resources(name)
                 if self.workflow.is_main_process
-                else Job.read(self.job_file(name)).resources
+                else Job.read(job_file(self.store, name)).resources
             )
         return self._resources[name]
 
@@ -179,11 +178,12 @@ class Invocation:
         if self.summary.exists():
             print(self.summary.read_text("utf-8"), end="", file=sys.stderr)
             return
-        needed = {str(self.store.record(point.setup)) for point in self.store.read(self.plan)}
+        failed = gate.undeclared_failures(self.plan, self.store.read(self.plan))
+        causes = {self.store.record(point.setup): point["message"] for point in failed}
         failures = [
-            f"  failed: {task}: {record['message']}\n    log: {task.log}"
+            f"  failed: {task}: {causes[task.record]}\n    log: {task.log}"
             for task in self._tasks
-            if task.record in needed and (record := task.result()) and record["status"] == "failed"
+            if task.record in causes
         ]
         if not self.workflow.dag.targetfiles:
             failures += [f"  failed: {name}: {cause}" for name, cause in self.plan.broken.items()]

@@ -9,16 +9,14 @@ import shutil
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from phifd._util import files, machine
 from phifd.bench.analysis.curves import grouped
 from phifd.bench.execution import launcher
 from phifd.bench.execution.job import Job, Task
 from phifd.bench.execution.resources import Resources
-from phifd.bench.measure.provenance import fingerprint
 from phifd.bench.measure.run import Setup
-from phifd.bench.suite.plan import Condition, Plan, Point
+from phifd.bench.suite.plan import Plan, Point
 from phifd.bench.suite.store import Store
 from phifd.errors import unknown, warn
 
@@ -132,16 +130,9 @@ class MeasuringJobs:
             task = replace(task, repeat_seconds=_REPEAT_SECONDS)
         conditions = [point.condition for point in uses if point.condition]
         if conditional and len(conditions) == len(uses):
-            task = replace(task, conditions=list(map(self._as_data, conditions)))
+            places = [(c.rule, list(map(self.store.record, c.earlier))) for c in conditions]
+            task = replace(task, conditions=places)
         return task
-
-    def _as_data(self, condition: Condition) -> dict[str, Any]:
-        mark = fingerprint(condition.earlier[0])  # They differ only in their grids.
-        return {
-            "rule": type(condition.rule).__name__,
-            "settings": vars(condition.rule),
-            "earlier": [[str(self.store.record(setup)), mark] for setup in condition.earlier],
-        }
 
     def _record(self, setup: Setup) -> str:
         return self.store.record(setup).relative_to(self.store.results).as_posix()
@@ -153,7 +144,7 @@ class MeasuringJobs:
 
 def job_file(store: Store, name: str) -> Path:
     """Where the description of the job with this output is written, for its supervisor."""
-    return store.results / "jobs" / f"{Path(name).stem}.json"
+    return store.results / "jobs" / f"{Path(name).stem}.pickle"
 
 
 def make_batches(plan: Plan) -> dict[str, Batch]:

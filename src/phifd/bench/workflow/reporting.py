@@ -1,11 +1,10 @@
-"""The steps after measuring: `python -m phifd.bench.workflow.reporting PLAN STEP`.
+"""The steps after measuring: `python -m phifd.bench workflow.reporting PLAN STEP`.
 
 A step is "tables", "page", "summary" or "figure/NAME". It loads the plan that the workflow has
 made, and leaves a stamp: a digest of all that went into its outputs.
 """
 
 import pickle
-import sys
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -122,5 +121,6 @@ def _shared_digest(plan: Plan) -> str:
     return files.digest([published, package_digest(), settings, sorted(methods)])
 
 
-if __name__ == "__main__":
-    sys.exit(pickle.loads(Path(sys.argv[1]).read_bytes()).run(sys.argv[2]))
+def main(file: str, step: str) -> int:
+    """Run a step of the `Reporting` that was saved to this file."""
+    return pickle.loads(Path(file).read_bytes()).run(step)
