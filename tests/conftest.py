@@ -1,7 +1,9 @@
+import gc
 import os
 
 import pytest
 
+from phifd._util import garbage
 from phifd.plugins import missing
 
 
@@ -15,6 +17,13 @@ def pytest_configure(config):
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
     # So would a rank of MPICH that waits for another.
     os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
+    # Each of hundreds of processes would compile its imports anew.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    garbage.collect_seldom()
+
+
+def pytest_collection_finish():
+    gc.freeze()  # All that the tests have imported stays, and need not be searched for garbage.
 
 
 def pytest_collection_modifyitems(items):

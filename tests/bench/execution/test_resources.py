@@ -16,7 +16,7 @@ from phifd.cli import main
 # It notes when it was at work, and for which job.
 BUSY = """
 start = time.time()
-time.sleep(0.4)
+time.sleep(0.2 if mode == "timed" else 1.2)
 with open("diary", "a") as diary:
     print(os.getpid(), mode, start, time.time(), file=diary)
 """
@@ -33,7 +33,7 @@ def needs(case="disk", n=100, memory_limit=None, **run):
     return Resources.of([Run(case, "phi_fd", n, **run).load()], 600, memory_limit)
 
 
-def test_timed_jobs_are_alone_on_eight_cores(tmp_path):
+def test_each_run_can_be_a_job_and_timed_ones_are_alone_on_eight_cores(tmp_path):
     project = Project.clone(tmp_path)
     project.plugin("one", BUSY)
     project.plugin("two", BUSY)
@@ -41,14 +41,17 @@ def test_timed_jobs_are_alone_on_eight_cores(tmp_path):
         "config/tiny.toml",
         f"""{SUITE}
         methods = ["one", "two"]
-        study.errors = {{ kind = "convergence", n = [10, 11, 12] }}
+        study.errors = {{ kind = "convergence", n = [11] }}
         [study.times]
         kind = "timing"
         n = [10]
         params = {{ one.mode = "timed", two.mode = "timed" }}
         """,
     )
-    project.snakemake("--until", "measure", "--cores", "8")
+    options = "--until", "measure", "--cores", "8", "--printshellcmds"
+    output = project.snakemake(*options, batch="false")
+    assert len(re.findall(r"rule measure:\n +output: results/tiny/runs/", output)) == 4
+    assert [record["status"] for record in project.records()] == ["ok"] * 4
     spans = {}
     for line in project.read("diary").splitlines():
         pid, mode, *times = line.split()

@@ -4,6 +4,7 @@ import csv
 import html
 import json
 import os
+import re
 import shutil
 
 import pytest
@@ -19,6 +20,7 @@ from phifd.plugins import registry
 pytestmark = pytest.mark.long
 
 HOSTILE = "a b'; touch pwned; $(touch pwned) {x} é"
+HOSTILE_RUNS = [(HOSTILE, HOSTILE, 10), (HOSTILE, HOSTILE, 20)]
 LABEL = "=1+1 <script>alert(1)</script> $x^{ 50%_&"
 TINY = f"""
 built_in = ["phi_fd"]
@@ -126,11 +128,7 @@ def test_an_edit_reruns_only_the_runs_that_depend_on_it(project):
     project.edit(f"methods/{HOSTILE}.py", "LABEL", "# edited\nLABEL")
     project.edit("config/tiny.toml", "[1, 10]", "[1, 5]")
     assert planned(project)[0] == 2
-    assert runs(project.measure()) == [
-        (HOSTILE, HOSTILE, 10),
-        (HOSTILE, HOSTILE, 20),
-        ("phi_fd", "disk", 10),
-    ]
+    assert runs(project.measure()) == [*HOSTILE_RUNS, ("phi_fd", "disk", 10)]
     project.edit("cases/disk.toml", "0.3 + 1e-10", "0.31")
     assert runs(project.measure()) == [("phi_fd", "disk", n) for n in (10, 10, 20, 30)]
 
@@ -202,31 +200,28 @@ def test_a_setting_of_a_figure_redraws_that_figure_and_solves_nothing(project):
 def test_without_batches_each_run_that_is_due_is_a_job(project):
     assert "Nothing to be done" in project.ask(batch="false")
     project.edit(f"methods/{HOSTILE}.py", "LABEL", "# edited\nLABEL")
-    before = project.stamps()
-    output = project.snakemake("--until", "measure", "--printshellcmds", batch="false")
-    assert output.count("rule measure:") == 2
-    assert runs(project.written_since(before)) == [(HOSTILE, HOSTILE, 10), (HOSTILE, HOSTILE, 20)]
-    assert planned(project) == (0, 2)
+    output = project.ask("--dry-run", batch="false")
+    made = re.findall(r"rule measure:\n +output: (.*)", output)
+    assert runs(json.loads(project.read(name)) for name in made) == HOSTILE_RUNS
 
 
-def test_forceall_measures_anew_what_its_targets_need(project):
-    before = project.stamps()
-    project.snakemake("figures/tiny/errors_disk.png", "--forceall")
-    assert runs(project.written_since(before)) == [("phi_fd", "disk", n) for n in (10, 10, 20, 30)]
-    assert project.stamps().keys() == before.keys()
-
-
-def test_a_target_measures_only_the_runs_that_it_names(project):
-    project.edit("cases/disk.toml", "0.3 + 1e-10", "0.31")
+def test_targets_measure_only_the_runs_that_they_need_and_forceall_those_anew(project):
     folder, before = "results/tiny/runs/disk/phi_fd", project.stamps()
     [finest] = project.root.glob(f"{folder}/n30-*.json")
-    output = project.snakemake(f"{folder}/n10.errors.jsonl", f"{folder}/{finest.name}")
+    [figure] = project.root.glob("figures/tiny/a_b*.png")
+    targets = f"{folder}/n10.errors.jsonl", f"{folder}/{finest.name}"
+    assert planned(project, *targets) == (0, 0)
+    assert planned(project, f"figures/tiny/{figure.name}", "--forceall") == (1, 1)
+    project.edit("cases/disk.toml", "0.3 + 1e-10", "0.31")
+    assert planned(project, *targets) == (3, 0)
+
+    output = project.snakemake(*targets, f"figures/tiny/{figure.name}", "--forceall")
     written = project.written_since(before)
-    assert runs(written) == [("phi_fd", "disk", n) for n in (10, 10, 30)]
-    assert [*map(json.loads, project.read(f"{folder}/n10.errors.jsonl").splitlines())] == written[
-        :2
-    ]
-    assert "3 of 3 runs" in output
+    assert runs(written) == [*HOSTILE_RUNS, *(("phi_fd", "disk", n) for n in (10, 10, 30))]
+    assert project.stamps().keys() == before.keys()
+    coarse = [record for record in written if (record["case"], record["n"]) == ("disk", 10)]
+    assert [*map(json.loads, project.read(targets[0]).splitlines())] == coarse
+    assert "5 of 5 runs" in output
     assert "rule measure:" not in output
 
     refusal = project.ask(f"{folder}/n300.jsonl", status=2)
