@@ -1,6 +1,6 @@
 """The matrix-free part of a system on a grid: the regular stencil among the inside nodes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import mul
@@ -166,7 +166,7 @@ class Operator:
         diagonal = np.full(len(self.domain.nodes), self.centre)
         if not self.correction:
             return diagonal
-        dim, core = self.domain.grid.dim, self.core[self.domain.inside]
+        dim, core = self.domain.grid.dim, self._in_core
         if self.nodal_a is None:
             diagonal[core] += self.a * self.correction.get((0,) * dim, 0)
             return diagonal
@@ -204,13 +204,23 @@ class Operator:
 
     def matrix(self, size: int) -> sparse.csr_array:
         """As the first rows and columns of a matrix with `size` of each."""
-        dim = self.domain.grid.dim
-        index = sparse.get_index_dtype(maxval=(2 * dim + 1 + len(self.correction)) * size)
-        number = np.arange(len(self.domain.nodes), dtype=index)
-        parts = [(number[rows], number[columns], w) for rows, columns, w in self._entries()]
-        values = np.concatenate([np.full(len(rows), weight) for rows, _, weight in parts])
-        rows, columns = (np.concatenate([part[end] for part in parts]) for end in (0, 1))
-        return sparse.csr_array((values, (rows, columns)), shape=(size, size))
+        nodes, grid = self.domain.nodes, self.domain.grid
+        offsets = sorted({*LAPLACIAN.offsets(grid.dim), *self.correction}, key=self._shift)
+        index = sparse.get_index_dtype(maxval=len(offsets) * size)
+        number = np.full(grid.size, -1, index)
+        number[nodes] = np.arange(len(nodes))
+        # Each row has a place for each offset, in ascending order of the columns.
+        columns = np.empty((len(nodes), len(offsets)), index)
+        values = np.empty(columns.shape)
+        for place, offset in enumerate(offsets):
+            columns[:, place] = neighbours = number.take(nodes + self._shift(offset), mode="clip")
+            values[:, place] = self._entries(offset, neighbours)
+        if self.nodal_a is not None:  # on the core, all but the mass term sums to 0
+            core, sums = self._in_core, values.sum(axis=1) - self.mass
+            values[core, offsets.index((0,) * grid.dim)] -= sums[core]
+        kept = np.flatnonzero((columns >= 0) & (values != 0))
+        first = np.searchsorted(kept, len(offsets) * np.arange(size + 1)).astype(index)
+        return sparse.csr_array((values.take(kept), columns.take(kept), first), shape=(size, size))
 
     def _add_stencil(
         self,
@@ -275,38 +285,25 @@ class Operator:
         np.add.at(centre, np.searchsorted(self.domain.nodes, self.domain.cuts[0]), self.cut_a)
         return centre
 
-    def _entries(self) -> Iterator[tuple[Chosen, Chosen, float | Floats]]:
-        """Rows and columns among the inside nodes, and their entries, which are to be summed."""
-        a, every = self.nodal_a, slice(None)
-        if a is None:
-            yield every, every, self.centre
-            for axis in range(self.domain.grid.dim):
-                lower, upper = self.domain.edges(axis)
-                entry = -self._a_on(axis, lower)
-                yield from ((lower, upper, entry), (upper, lower, entry))
-            for offset, weight in self.correction.items():
-                yield *self._core_pairs(offset), self.a * weight
-            return
-        rim, edges = self._rim_edges
-        yield every, every, self.mass
-        yield np.repeat(rim, np.diff(edges.indptr)), edges.indices, edges.data
-        for offset, weight in self._arms.items():
-            rows, columns = self._core_pairs(offset)
-            entry = weight * (a[rows] + a[columns]) / 2
-            yield from ((rows, columns, entry), (rows, rows, -entry))
-
-    def _core_pairs(self, offset: Offset) -> tuple[Ints, Ints]:
-        """The unknowns of the core, and those at `offset` from them."""
-        nodes, unknowns = self._core_nodes
-        return unknowns, self.domain.spans.count_before(nodes + self._shift(offset))
+    def _entries(self, offset: Offset, neighbours: Ints) -> float | Floats:
+        """Each row's entry for its neighbour at `offset`, if that is inside."""
+        steps, axis = sum(map(abs, offset)), int(np.argmax(np.abs(offset)))
+        plain = self.centre if steps == 0 else 0.0
+        if steps == 1:
+            plain = -self._a_on(axis, neighbours if offset[axis] < 0 else slice(None))
+        if self.nodal_a is not None:
+            mean_a = (self.nodal_a + self.nodal_a[neighbours]) / 2
+            return np.where(self._in_core, self._arms.get(offset, 0) * mean_a, plain)
+        if offset in self.correction:
+            return plain + self.a * self.correction[offset] * self._in_core
+        return plain
 
     @cached_property
-    def _core_nodes(self) -> tuple[Ints, Ints]:
-        """The nodes of the core, and their unknowns."""
-        nodes = np.flatnonzero(self.core)
-        return nodes, self.domain.spans.count_before(nodes)
+    def _in_core(self) -> Bools:
+        """For each inside node, whether it is in the `core`."""
+        return self.core[self.domain.inside]
 
-    def _a_on(self, axis: int, lower: Bools) -> float | Floats:
+    def _a_on(self, axis: int, lower: Chosen) -> float | Floats:
         return self.a if isinstance(self.a, float) else self.a[axis, lower]
 
     def _shift(self, offset: Offset) -> int:
