@@ -14,7 +14,6 @@ import math
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -24,17 +23,17 @@ from numpy.linalg import norm
 from race import Side, installed, race, ratio, seconds, table
 
 from phifd._util import compiler, threads
-from phifd.bench.measure.harness import solve_once
-from phifd.bench.measure.run import Run
+from phifd.bench.measure.run import Run, Setup
 from phifd.bench.measure.scoring import Scorer
+from phifd.driver import Driver, Settings
 from phifd.expressions.formula import Formula
 from phifd.expressions.operations import OPERATORS
-from phifd.geometry import Field
+from phifd.geometry import Domain, Field
 from phifd.problem.case import load_case
 
 CASES = ("disk", "star", "ball")
 ERRORS = (1e-6, 1e-8)
-METHODS = {"phi_fd6": 6, "phi_fd4": 4, "shortley_weller4": 4}  # with their orders
+METHODS = {"phi_fd6": 6, "iim6": 6, "phi_fd4": 4, "shortley_weller4": 4}  # with their orders
 SOLVERS = ("auto", "multigrid")  # the default, and what it takes only for larger systems
 DEGREES = (6, 5, 4)
 HOPELESS = 1.5  # a candidate is given up once it is this many times slower than the best
@@ -47,17 +46,24 @@ Candidate = tuple[Callable[..., Facts], int]
 
 def ours(case: str, method: str, solver: str, n: int, goal: float = 0.0) -> Facts:
     """The integral of the error is slow to take, and is left out if the nodes miss the `goal`."""
-    setup = Run(case, method, n, solver=solver).load()
+    setup = _setup(case, method, solver, n)
+    problem = setup.case.problem()
+    settings = Settings(setup.method, setup.run.params, setup.solver, setup.run.options)
     with compiler.required():
-        solved = solve_once(setup)
-    domain, values, exact = solved.driver.domain, solved.answer.values, setup.case.exact()
-    error = float(norm(values - domain.sample(exact)) / norm(domain.sample(exact)))
-    if domain.grid.dim == 3:
-        error *= 2  # the integral is larger still there, so this spares taking it
-    if error <= goal:
-        scored = replace(setup, run=replace(setup.run, true_norms=True, timed=True))
-        error = Scorer(scored, solved.driver).score(solved.answer)["true_l2"]
-    return {"seconds": solved.seconds["total"], "error": error, "what": f"`{method}`, n = {n}"}
+        driver = Driver(settings, lambda: Domain(problem.phi, setup.grid()))
+        answer = driver.solve(problem)
+    facts = {"seconds": sum(driver.seconds.values()), "what": f"`{method}`, `{solver}`, n = {n}"}
+    if goal:
+        exact = driver.domain.sample(setup.case.exact())
+        facts["error"] = norm(answer.values - exact) / norm(exact)
+        if facts["error"] <= goal:
+            facts["error"] = Scorer(setup, driver).score(answer)["true_l2"]
+    return facts
+
+
+@functools.cache
+def _setup(case: str, method: str, solver: str, n: int) -> Setup:
+    return Run(case, method, n, solver=solver, true_norms=True, timed=True).load()
 
 
 def ngsolve(name: str, degree: int, n: int, goal: float = 0.0) -> Facts:
@@ -127,19 +133,25 @@ def _coefficient(field: Field) -> Any:
 
 
 def quickest(candidates: Iterable[Candidate], n: int, goal: float) -> partial[Facts]:
-    """The quickest solve that reaches the error `goal`. Each candidate is refined from `n` on."""
+    """The quickest solve that reaches the error `goal`.
+
+    Each candidate is refined from `n` on, and then its last step is bisected to within 3%.
+    """
     least, best = math.inf, None
     for solve, order in candidates:
-        cells = n
+        missed = cells = n
         while (facts := solve(cells, goal))["error"] > goal and facts["seconds"] < HOPELESS * least:
             finer = (facts["error"] / goal) ** (1 / order)
-            cells = math.ceil(cells * min(max(1.01 * finer, 1.03), 1.3))
-        if facts["error"] <= goal:
-            elapsed = min(
-                solve(cells)["seconds"] for _ in range(3 if facts["seconds"] < 0.3 else 1)
-            )
-            if elapsed < least:
-                least, best = elapsed, partial(solve, cells)
+            missed, cells = cells, math.ceil(cells * min(max(1.01 * finer, 1.03), 1.3))
+        if facts["error"] > goal:
+            continue
+        while cells - missed > max(0.03 * cells, 1):
+            middle = (missed + cells) // 2
+            reached = solve(middle, goal)["error"] <= goal
+            missed, cells = (missed, middle) if reached else (middle, cells)
+        elapsed = min(solve(cells)["seconds"] for _ in range(5 if facts["seconds"] < 0.3 else 1))
+        if elapsed < least:
+            least, best = elapsed, partial(solve, cells)
     assert best
     return best
 
@@ -148,25 +160,24 @@ def rows(cases: Iterable[str]) -> Iterator[list[str]]:
     has_ngsolve = installed("ngsolve")
     for case, goal in itertools.product(cases, ERRORS):
         methods = [(partial(ours, case, m, "auto"), order) for m, order in METHODS.items()]
-        best = quickest(methods, 16, goal)
-        _, method, _, n = best.args  # the multigrid gets the same method, since a search is slow
-        with_multigrid = [(partial(ours, case, method, "multigrid"), METHODS[method])]
-        sides = {"auto": Side(best), "multigrid": Side(quickest(with_multigrid, n, goal))}
+        _, method, _, n = quickest(methods, 16, goal).args
+        # The other solver gets the same method, since a search is slow.
+        solvers = [(partial(ours, case, method, solver), METHODS[method]) for solver in SOLVERS]
+        sides = {"ours": Side(quickest(solvers, n, goal))}
         if has_ngsolve:
             degrees = [(partial(ngsolve, case, degree), degree + 1) for degree in DEGREES]
             sides["ngsolve"] = Side(quickest(degrees, 3, goal))
-        timings = race(sides)
-        peer, own = timings.get("ngsolve"), [timings[solver] for solver in SOLVERS]
-        times = [f"{seconds(t)} ({t.facts['what']})" if t else seconds(t) for t in (peer, *own)]
-        yield [f"{case}, {goal:.0e}", *times, *(ratio(peer, timing) for timing in own)]
+        timings = race(sides, 25 if case == "disk" else 7)
+        own, peer = timings["ours"], timings.get("ngsolve")
+        times = [f"{seconds(t)} ({t.facts['what']})" if t else seconds(t) for t in (own, peer)]
+        yield [f"{case}, {goal:.0e}", *times, ratio(peer, own)]
 
 
 def main(cases: list[str]) -> None:
     if strays := set(cases) - set(CASES):
         sys.exit(f"unknown case {min(strays)}; choose from {', '.join(CASES)}")
-    heads = ["L2 error", "NGSolve, s", *(f"Ours with `{solver}`, s" for solver in SOLVERS)]
     with threads.pinned(1), warnings.catch_warnings(action="ignore"):
-        table([*heads, *(f"NGSolve over `{solver}`" for solver in SOLVERS)], rows(cases or CASES))
+        table(["L2 error", "Ours, s", "NGSolve, s", "NGSolve over ours"], rows(cases or CASES))
 
 
 if __name__ == "__main__":
