@@ -13,6 +13,7 @@ from phifd.bench.measure.run import Run, Setup
 from phifd.bench.suite.kinds import KINDS
 from phifd.bench.suite.plan import Point
 from phifd.bench.suite.suite import Series, Study
+from phifd.shapes import load_case
 from phifd.solvers import load_solver
 
 SIZES = {1: (40, 80, 160, 320, 640, 1280), 2: (20, 40, 80, 160, 320), 3: (16, 22, 32, 44)}
@@ -21,7 +22,8 @@ SIZES = {1: (40, 80, 160, 320, 640, 1280), 2: (20, 40, 80, 160, 320), 3: (16, 22
 def refinements(run: Run, sizes: Iterable[int]) -> list[Setup]:
     """`run` on each of the grids, solved tightly."""
     tight = load_solver(run.solver).tight | run.options
-    return [replace(run, n=n, options=tight).load() for n in sorted(set(sizes))]
+    case = load_case(run.case, run.define, run.member)
+    return [replace(run, n=n, options=tight).load(case) for n in sorted(set(sizes))]
 
 
 def trial(

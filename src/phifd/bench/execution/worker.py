@@ -2,6 +2,8 @@
 
 import contextlib
 import faulthandler
+import functools
+import gc
 import os
 import signal
 import sys
@@ -14,6 +16,8 @@ from phifd.bench.measure.harness import measure
 from phifd.bench.measure.provenance import fingerprint
 from phifd.bench.measure.run import Run
 from phifd.errors import InputError, RunError, UnavailableError, one_line
+from phifd.problem.case import Case
+from phifd.shapes import load_case
 
 
 def carry_out(job: Job, task: Task) -> None:
@@ -21,7 +25,8 @@ def carry_out(job: Job, task: Task) -> None:
     world, setup = mpi.ALONE, None
     try:
         world = mpi.world()
-        setup = Run(**task.run).load()
+        run = Run(**task.run)
+        setup = run.load(_case(run.case, tuple(run.define.items()), run.member))
         _open_log(job, task)
         if fingerprint(setup) != task.fingerprint:
             raise RunError("its code or case was edited while the job ran")
@@ -39,6 +44,12 @@ def carry_out(job: Job, task: Task) -> None:
             _give_up(task, error, setup.method.path if setup else None)
         if not all_failed:
             world.abort(1)
+
+
+@functools.lru_cache(maxsize=8)
+def _case(reference: str, define: tuple[tuple[str, object], ...], member: int | None) -> Case:
+    """A case takes longer to read than a small run to solve. It holds all that it was read from."""
+    return load_case(reference, dict(define), member)
 
 
 def _give_up(task: Task, error: BaseException, plugin: Path | None) -> None:
@@ -70,6 +81,7 @@ def _flush() -> None:
 
 
 def main(path: str, *indices: str) -> None:
+    gc.freeze()  # Each run searches for garbage, and need not go through the imports.
     faulthandler.enable()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C needs no traceback from here
     job = Job.read(Path(path))

@@ -55,14 +55,20 @@ def measure(setup: Setup, repeat_seconds: float = math.inf) -> Record:
     run = setup.run
     ranks = _ranks(setup)
     cautions: list[str] = []
+    of_solve: list[str] = []
     with _collect_warnings(cautions, setup):
         for plugin in setup.plugins:
             plugin.load()
     with threads.pinned(run.threads), compiler.required(run.timed):
         if run.timed:
             _warm_up(setup)
-        with _collect_warnings(cautions, setup):
+        with _collect_warnings(of_solve, setup):
             first = solve_once(setup)
+        with _collect_warnings(cautions, setup):
+            # It comes after the solve, which would else be spared the time to find the cut edges.
+            warn_of_coarse_grid(first.driver.domain)
+        cautions += of_solve
+        with _collect_warnings(cautions, setup):
             if run.ranks == 1:
                 problem = setup.case.problem()
                 check_boundary_values(problem, first.driver.domain, first.answer)
@@ -103,7 +109,6 @@ def solve_once(setup: Setup) -> MeteredSolve:
     settings = Settings(setup.method, run.params, setup.solver, run.options)
     meter = MemoryMeter()
     driver = Driver(settings, make_domain, meter, ranks)
-    warn_of_coarse_grid(driver.domain)
     answer = driver.solve(problem)
     return MeteredSolve(driver, answer, timing.seconds_of(driver, ranks), meter.megabytes(ranks))
 

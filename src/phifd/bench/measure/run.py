@@ -60,10 +60,10 @@ class Run:
             {k: v for k, v in values.items() if k in _ALWAYS_IN_KEY or v != getattr(defaults, k)}
         )
 
-    def load(self) -> "Setup":
-        """Read and check the case, the method and the solver that this run names."""
-        case, method = load_case(self.case, self.define, self.member), load_method(self.method)
-        return Setup.of(self, case, method, load_solver(self.solver))
+    def load(self, case: Case | None = None) -> "Setup":
+        """Read and check the method, the solver and, unless it is given, the case of this run."""
+        case = case or load_case(self.case, self.define, self.member)
+        return Setup.of(self, case, load_method(self.method), load_solver(self.solver))
 
 
 @dataclass(frozen=True)
