@@ -1,6 +1,6 @@
 """Building a finite difference system, term by term."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -160,12 +160,15 @@ class Scheme:
         domain, count = self.domain, len(self.domain.nodes)
         rows, left, columns, right = zip(*self._terms, strict=True)
         # The sums are taken among the few nodes that some term reaches, the inside ones first.
-        reached = domain.grid.distinct([*rows, *columns, *(nodes for nodes, _ in self._loads)])
+        arrays = {id(nodes): nodes for nodes in (*rows, *columns)}  # a penalty has one for both
+        reached = domain.grid.distinct([*arrays.values(), *(nodes for nodes, _ in self._loads)])
         is_inside = domain.inside.ravel()[reached]
         near, outside = reached[is_inside], reached[~is_inside]
         place = _numbering(np.concatenate([near, outside]), domain.grid.size)
         size = len(reached)
-        terms = (_stack(rows, left, place, size).T @ _stack(columns, right, place, size)).tocsr()
+        places = {key: place.take(nodes) for key, nodes in arrays.items()}
+        rows, columns = ([places[id(nodes)] for nodes in part] for part in (rows, columns))
+        terms = (_stack(rows, left, size).T @ _stack(columns, right, size)).tocsr()
         terms.eliminate_zeros()
 
         # An outside node is an unknown if an equation uses it, and then needs one of its own.
@@ -216,20 +219,18 @@ def _numbering(nodes: Ints, size: int) -> Ints:
     return table
 
 
-def _stack(
-    nodes: tuple[Ints, ...], values: tuple[Floats, ...], place: Ints, size: int
-) -> sparse.csr_array:
+def _stack(places: Sequence[Ints], values: Sequence[Floats], size: int) -> sparse.csr_array:
     """A matrix with one row, its stencil, for each line of each term."""
-    widths = np.repeat(*np.transpose([part.shape for part in nodes]))
-    index = sparse.get_index_dtype(maxval=max(size, int(widths.sum())))
-    return sparse.csr_array(
-        (
-            np.concatenate([part.T.ravel() for part in values]),
-            np.concatenate([place[part].T.ravel() for part in nodes], dtype=index),
-            np.concatenate([[0], widths.cumsum()], dtype=index),
-        ),
-        shape=(len(widths), size),
-    )
+    count = sum(part.size for part in places)
+    index = sparse.get_index_dtype(maxval=max(size, count))
+    columns, entries, firsts, end = np.empty(count, index), np.empty(count), [], 0
+    for own_places, own_values in zip(places, values, strict=True):
+        (width, lines), start, end = own_places.shape, end, end + own_places.size
+        columns[start:end].reshape(lines, width).T[:] = own_places
+        entries[start:end].reshape(lines, width).T[:] = own_values
+        firsts.append(np.arange(start, end, max(width, 1), dtype=index))
+    first = np.concatenate([*firsts, [count]], dtype=index)
+    return sparse.csr_array((entries, columns, first), shape=(len(first) - 1, size))
 
 
 def _renumbered(matrix: sparse.csr_array, numbers: Ints, size: int) -> sparse.csr_array:

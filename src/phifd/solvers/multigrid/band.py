@@ -28,8 +28,8 @@ Slab = tuple[int, int]  # planes, from and to
 _OVERLAP = 4  # planes that a thread's block reaches into its neighbours'
 _GRAIN = 15_000  # the fewest rows that repay waking a thread
 # The factors drop entries below this, by dimension; the Laplacian's are 1. In 2D fill is cheap.
-_DROP = {2: 0.01, 3: 0.35}
-_DROP_OUTSIDE = 0.01  # times that: outside unknowns are eliminated all but exactly
+_DROP = {2: 0.03, 3: 0.35}
+_DROP_OUTSIDE = 0.1  # times that: the outside unknowns are eliminated more exactly
 _FILL = 2  # the capacity for a factor that is tried first, over the entries of the block
 _MAX_ROW_LENGTH = 60  # entries per row of a factor, at most
 _LEAST_PIVOT = 1e-9  # below this, the exact LU decides whether the block is singular
@@ -62,32 +62,34 @@ class Band:
         index = np.promote_types(np.uint32, np.min_scalar_type(largest))
         place_of = huge_pages.zeros(system.size, index)
         place_of[unknowns] = lattice.place(self.nodes)
-        terms = Csr(_unsigned(extra.indptr), _unsigned(extra.indices), extra.data / unit)
+        terms = Csr(_unsigned(extra.indptr), _unsigned(extra.indices), extra.data)
         geometry = domain.inside.ravel(), domain.grid.strides, lattice.strides, lattice.half
-        operator = *geometry, level.diagonal, level.edges
-        planes = self.nodes // lattice.strides[0]
+        operator = *geometry, level.diagonal, level.edges, unit
+        seams = [] if exact or len(unknowns) < 2 * _GRAIN else level.seams
 
         def block(slab: Slab) -> Block:
-            low, high = slab
-            chosen = np.flatnonzero((low - _OVERLAP <= planes) & (planes < high + _OVERLAP))
-            capacity = (2 * domain.grid.dim + 1) * len(chosen) + extra.nnz
-            matrix = Csr.empty(len(chosen), capacity, index)
+            low, high = lattice.strides[0] * np.add(slab, [-_OVERLAP, _OVERLAP])
+            reached = (low <= self.nodes) & (self.nodes < high)
+            chosen, count = reached if seams else slice(None), np.count_nonzero(reached)
+            matrix = Csr.empty(count, (2 * domain.grid.dim + 1) * count + extra.nnz, index)
             ilu.assemble(unknowns[chosen], grid_nodes[chosen], terms, place_of, *operator, matrix)
-            outside_count = int(np.searchsorted(chosen, len(system.outside)))
+            outside_count = np.count_nonzero(reached[: len(system.outside)])
             return Block(level, matrix, self.nodes[chosen], outside_count, slab, exact=exact)
 
-        seams = [] if exact or len(planes) < 2 * _GRAIN else level.seams
         self._blocks = threads.each(block, list(itertools.pairwise([0, *seams, lattice.shape[0]])))
 
     def load(self) -> float:
         """Copy the level's f, and return ‖Wf‖² on the band."""
         return sum(threads.each(Block.load, self._blocks))
 
-    def relax(self) -> None:
-        """One block relaxation: u += M⁻¹(f − Au)."""
-        threads.each(Block.gather, self._blocks)
-        threads.each(Block.relax, self._blocks)
-        self.level.bytes_moved += sum(b.matrix_bytes + b.factor_bytes for b in self._blocks)
+    def relax(self, *, from_zero: bool = False) -> None:
+        """One block relaxation: u += M⁻¹(f − Au). `from_zero` promises u = 0, and spares Au."""
+        if not from_zero:
+            threads.each(Block.gather, self._blocks)
+        threads.each(lambda block: block.relax(from_zero), self._blocks)
+        self.level.bytes_moved += sum(
+            block.factor_bytes + (0 if from_zero else block.matrix_bytes) for block in self._blocks
+        )
 
     def restrict(self, coarse: Level) -> float:
         """Restrict W(f − Au) from the band's inside rows, and return its squared norm on all."""
@@ -109,6 +111,7 @@ class Block:
         self, level: Level, matrix: Csr, nodes: Ints, outside_count: int, slab: Slab, *, exact: bool
     ) -> None:
         self._level, self._matrix, self._nodes = level, matrix, nodes
+        self._empty = matrix._replace(indptr=np.zeros_like(matrix.indptr))  # stands for A at u = 0
         self._outside_count = outside_count
         low, high = slab
         plane = level.lattice.strides[0]
@@ -150,15 +153,16 @@ class Block:
         """Copy the level's u, before any block changes it."""
         ilu.gather(self._level.u, self._places, self._u)
 
-    def relax(self) -> None:
+    def relax(self, from_zero: bool) -> None:
         """Add the correction M⁻¹(f − Au) to the owned unknowns, for the u that was gathered."""
         u, count = self._level.u, len(self._f)
+        matrix = self._empty if from_zero else self._matrix
         if self._factors is None:
-            ilu.residual(self._matrix, self._u, self._f, np.ones(count), self._r)
+            ilu.residual(matrix, self._u, self._f, np.ones(count), self._r)
             u[self._places[:count][self._owned]] += self._inverse(self._r)[self._owned]
         else:
             vectors = self._u, self._f, self._r
-            ilu.relax(self._matrix, *self._factors, *vectors, u, self._places, self._owned)
+            ilu.relax(matrix, *self._factors, *vectors, u, self._places, self._owned)
 
     def weighted_residual(self) -> float:
         """Compute W(f − Au) on the owned rows, and return its squared norm."""

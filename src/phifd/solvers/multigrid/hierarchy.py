@@ -146,7 +146,7 @@ class Hierarchy:
         squares = 0.0
         for i, group in enumerate(passes):
             if i:
-                self.band.relax()
+                self.band.relax(from_zero=passes is self._start)
             squares += sum(fused(omega) for fused in group)
         return squares
 

@@ -51,9 +51,10 @@ def assemble(
     half: int,
     diagonal: Floats | None,
     edges: Floats | None,
+    unit: float,
     matrix: Csr,
 ) -> None:
-    """Write the rows of `unknowns` into `matrix`: the level's operator plus the scheme's `extra`.
+    """Write the rows of `unknowns` into `matrix`: the level's operator plus `extra`/`unit`.
 
     Each row starts with its diagonal, and the columns are places in the level's arrays.
     """
@@ -78,7 +79,7 @@ def assemble(
             columns[at(end)], values[at(end)] = column, 0.0
             for earlier in range(start, stencil_end):
                 slot = earlier if columns[at(earlier)] == column else slot
-            values[at(slot)] += extra.values[entry]
+            values[at(slot)] += extra.values[entry] / unit
             end += slot == end
         indptr[i + 1] = end
 
