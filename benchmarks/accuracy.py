@@ -14,6 +14,7 @@ import math
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -34,7 +35,6 @@ from phifd.problem.case import load_case
 CASES = ("disk", "star", "ball")
 ERRORS = (1e-6, 1e-8)
 METHODS = {"phi_fd6": 6, "iim6": 6, "phi_fd4": 4, "shortley_weller4": 4}  # with their orders
-SOLVERS = ("auto", "multigrid")  # the default, and what it takes only for larger systems
 DEGREES = (6, 5, 4)
 HOPELESS = 1.5  # a candidate is given up once it is this many times slower than the best
 STAR_ARCS, ARC_POINTS = 36, 80  # of the splines for the star, whose error does not show at 1e-8
@@ -44,15 +44,19 @@ Facts = dict[str, Any]
 Candidate = tuple[Callable[..., Facts], int]
 
 
-def ours(case: str, method: str, solver: str, n: int, goal: float = 0.0) -> Facts:
-    """The integral of the error is slow to take, and is left out if the nodes miss the `goal`."""
-    setup = _setup(case, method, solver, n)
+def ours(case: str, method: str, rtol: float | None, n: int, goal: float = 0.0) -> Facts:
+    """With the default solver, or with the multigrid to `rtol`.
+
+    The integral of the error is slow to take, and is left out if the nodes miss the `goal`.
+    """
+    setup = _setup(case, method, rtol, n)
     problem = setup.case.problem()
     settings = Settings(setup.method, setup.run.params, setup.solver, setup.run.options)
     with compiler.required():
         driver = Driver(settings, lambda: Domain(problem.phi, setup.grid()))
         answer = driver.solve(problem)
-    facts = {"seconds": sum(driver.seconds.values()), "what": f"`{method}`, `{solver}`, n = {n}"}
+    solver = f"multigrid to {rtol:.0e}" if rtol else "auto"
+    facts = {"seconds": sum(driver.seconds.values()), "what": f"`{method}`, n = {n}, {solver}"}
     if goal:
         exact = driver.domain.sample(setup.case.exact())
         facts["error"] = norm(answer.values - exact) / norm(exact)
@@ -62,8 +66,9 @@ def ours(case: str, method: str, solver: str, n: int, goal: float = 0.0) -> Fact
 
 
 @functools.cache
-def _setup(case: str, method: str, solver: str, n: int) -> Setup:
-    return Run(case, method, n, solver=solver, true_norms=True, timed=True).load()
+def _setup(case: str, method: str, rtol: float | None, n: int) -> Setup:
+    run = Run(case, method, n, true_norms=True, timed=True)
+    return (replace(run, solver="multigrid", options={"rtol": rtol}) if rtol else run).load()
 
 
 def ngsolve(name: str, degree: int, n: int, goal: float = 0.0) -> Facts:
@@ -159,11 +164,9 @@ def quickest(candidates: Iterable[Candidate], n: int, goal: float) -> partial[Fa
 def rows(cases: Iterable[str]) -> Iterator[list[str]]:
     has_ngsolve = installed("ngsolve")
     for case, goal in itertools.product(cases, ERRORS):
-        methods = [(partial(ours, case, m, "auto"), order) for m, order in METHODS.items()]
-        _, method, _, n = quickest(methods, 16, goal).args
-        # The other solver gets the same method, since a search is slow.
-        solvers = [(partial(ours, case, method, solver), METHODS[method]) for solver in SOLVERS]
-        sides = {"ours": Side(quickest(solvers, n, goal))}
+        settings = itertools.product(METHODS.items(), (None, goal / 10))
+        methods = [(partial(ours, case, name, rtol), order) for (name, order), rtol in settings]
+        sides = {"ours": Side(quickest(methods, 16, goal))}
         if has_ngsolve:
             degrees = [(partial(ngsolve, case, degree), degree + 1) for degree in DEGREES]
             sides["ngsolve"] = Side(quickest(degrees, 3, goal))

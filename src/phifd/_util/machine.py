@@ -19,6 +19,7 @@ import psutil
 from phifd.errors import InputError
 
 _PROCESS = Path("/proc/self")
+_ALWAYS_FITS = 1e6  # bytes; asking the system would take a small solve a noticeable time
 
 
 def memory() -> int:
@@ -45,6 +46,8 @@ def cores() -> int:
 
 def require_memory(needed: float, subject: str, remedy: str) -> None:
     """Refuse work of `needed` bytes that cannot fit, before the system has to kill the process."""
+    if needed < _ALWAYS_FITS:
+        return
     limit = process_memory()
     if needed > limit:
         if limit < memory():

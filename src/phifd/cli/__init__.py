@@ -5,8 +5,6 @@ numerics inside `main`, which keeps `phifd --help` instant.
 """
 
 import argparse
-import atexit
-import gc
 import importlib
 import os
 import sys
@@ -17,7 +15,7 @@ from contextlib import suppress
 from typing import Any, NoReturn
 
 import phifd
-from phifd._util import mpi
+from phifd._util import garbage, mpi
 from phifd.cli import console
 from phifd.errors import InputError, PhifdError, PhifdWarning, one_line, unknown
 
@@ -34,7 +32,6 @@ COMMANDS = (
     "verify",
     "new",
 )
-_GARBAGE_INTERVAL = 100_000  # new objects between two searches
 
 
 class _Parser(argparse.ArgumentParser):
@@ -48,10 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     own_process = argv is None
     if argv is None:
         argv = sys.argv[1:]
-        # The libraries make a million objects that live to the end. Searching those for garbage,
-        # as they load and again at the exit, would take a quarter of a solve's time.
-        gc.set_threshold(_GARBAGE_INTERVAL)
-        atexit.register(gc.freeze)
+        garbage.collect_seldom()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", PhifdWarning)
