@@ -38,9 +38,8 @@ def main(args: argparse.Namespace) -> int:
     suites = files.catalogue("config", ".toml")
 
     def suite_row(name: str) -> tuple[str, str]:
-        return "", files.read_toml(files.find("suite", name, ".toml", suites)).get(
-            "description", ""
-        )
+        path = files.find("suite", name, ".toml", suites)
+        return "", files.read_toml(path).get("description", "")
 
     sound = [
         _section("Methods", method.catalogue(), method_row),

@@ -15,13 +15,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("method", help="a name, or the path of a .py file")
     parser.add_argument("-n", type=int, required=True, help="cells on the longest side of the box")
     shared.add_settings(parser)
-    parser.add_argument(
-        "--define",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="replace an entry of the case's [define] table",
-    )
+    shared.add_pairs(parser, "--define", "replace an entry of the case's [define] table")
     parser.add_argument("--member", type=int, metavar="K", help="of a case with [random]")
     shared.add_scoring(parser)
     parser.add_argument("--cond", action="store_true", help="take the condition numbers too")

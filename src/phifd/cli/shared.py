@@ -17,11 +17,15 @@ if TYPE_CHECKING:
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
     """The method's parameters, the solver and its options."""
-    pairs = {"action": "append", "default": [], "metavar": "KEY=VALUE"}
-    parser.add_argument("--set", help="a parameter of the method", **pairs)  # type: ignore[arg-type]
+    add_pairs(parser, "--set", "a parameter of the method")
     parser.add_argument("--solver", default="auto", metavar="NAME", help="default: auto")
     parser.add_argument("--rtol", type=float, metavar="R", help="iterate to this relative residual")
-    parser.add_argument("--option", help="an option of the solver", **pairs)  # type: ignore[arg-type]
+    add_pairs(parser, "--option", "an option of the solver")
+
+
+def add_pairs(parser: argparse.ArgumentParser, flag: str, about: str) -> None:
+    """An option that takes KEY=VALUE, and may be repeated. `assignments` reads it."""
+    parser.add_argument(flag, action="append", default=[], metavar="KEY=VALUE", help=about)
 
 
 def add_scoring(parser: argparse.ArgumentParser) -> None:

@@ -36,7 +36,10 @@ class Finding:
 
 def findings(points: list[Point]) -> list[Finding]:
     """The headlines among them say whether the paper reproduces, and which method is best where."""
-    found = [*_incomplete(points), *_reproduced(points), *_claims(points)]
+    found = list(_incomplete(points))
+    for source, values in grouped(reproduction.compare(points), lambda one: one.source).items():
+        found += _agreement(values, source)
+    found += _claims(points)
     broad = list(_overviews(points))
     narrow = [*_most_accurate(points), *_work_precision(points)]
     narrow += [*_solvers(points), *_parallel(points), *_fits(points)]
@@ -63,11 +66,6 @@ def _incomplete(points: list[Point]) -> Iterator[Finding]:
     if lost := statuses["failed"] + statuses["missing"]:
         said = f"No result came from {lost} of {text.counted(statuses.total(), 'run')}."
         yield Finding(said, section="shortfalls", headline=True)
-
-
-def _reproduced(points: list[Point]) -> Iterator[Finding]:
-    for source, found in grouped(reproduction.compare(points), lambda one: one.source).items():
-        yield from _agreement(found, source)
 
 
 def _agreement(found: list[reproduction.Comparison], source: str) -> Iterator[Finding]:
@@ -103,8 +101,7 @@ def _agreement(found: list[reproduction.Comparison], source: str) -> Iterator[Fi
         yield Finding(said, section="published", headline=True)
 
     for one in [one for one in found if one.verdict == reproduction.DIFFERS][:_MOST_NAMED]:
-        assert one.ours is not None
-        digits = max(3, 2 - math.floor(math.log10(abs(one.ours / one.published - 1))))
+        digits = max(3, 2 - math.floor(math.log10(abs(one.relative_deviation))))
         said = (
             f"The {one.description} differs: it is {one.ours:.{digits}g} against the published "
             f"{one.published:.{digits}g}, beyond the tolerance of {one.within}. "
@@ -214,22 +211,8 @@ def _most_accurate(points: list[Point]) -> Iterator[Finding]:
         yield from _orders(found)
         return
 
-    sizes = sorted(map(len, finest.values()))
-    count = " to ".join(map(str, dict.fromkeys([sizes[0], sizes[-1]])))
-    for norm in ("l2", "h1"):
-        yield Finding(
-            f"Among {count} methods, on the finest grid that they all have, the smallest "
-            f"{text.NORM_NAMES[norm]} error at the nodes is {_smallest(finest, norm)}.",
-            _figures(*(compared[0][0] for compared in finest.values())),
-            headline=norm == "l2",
-        )
-
-
-def _smallest(finest: dict[str, list[tuple[Curve, Point]]], norm: str) -> str:
-    """Such as "that of A on disk and ball; and that of B and C (tied within 10%) on star"."""
-
     def best(case: str) -> tuple[str, ...]:
-        errors = {curve.label: point[norm] or 0 for curve, point in finest[case]}
+        errors = {curve.label: point["l2"] for curve, point in finest[case]}
         limit = (1 + work_precision.CLOSE) * min(errors.values())
         return tuple(label for label, error in errors.items() if error <= limit)
 
@@ -239,7 +222,14 @@ def _smallest(finest: dict[str, list[tuple[Curve, Point]]], norm: str) -> str:
         clauses.append(f"that of {text.listed(names)}{tie} on {text.listed(cases)}")
     if len(clauses) > 1:
         clauses[-1] = f"and {clauses[-1]}"
-    return "; ".join(clauses)
+    sizes = sorted(map(len, finest.values()))
+    count = " to ".join(map(str, dict.fromkeys([sizes[0], sizes[-1]])))
+    yield Finding(
+        f"Among {count} methods, on the finest grid that they all have, the smallest L2 error at "
+        f"the nodes is {'; '.join(clauses)}.",
+        _figures(*(compared[0][0] for compared in finest.values())),
+        headline=True,
+    )
 
 
 def _orders(found: list[Curve]) -> Iterator[Finding]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from phifd._util import text
 from phifd.bench.analysis.gate import gate
-from phifd.bench.analysis.gate.checks import Check, CheckOutcome
+from phifd.bench.analysis.gate.checks import Check, CheckOutcome, by_outcome
 from phifd.bench.report.findings import findings
 from phifd.bench.suite.plan import Plan, Point
 from phifd.bench.suite.store import Store
@@ -35,20 +35,15 @@ def summarise(plan: Plan, points: list[Point], store: Store) -> tuple[str, bool]
     lines = [f"Runs: {', '.join(f'{n} {status}' for status, n in statuses.items()) or 'none'}."]
     for finding in (finding for finding in findings(points) if finding.headline):
         lines += [finding.text, *(f"- {item}" for item in finding.items)]
-    checks = gate.checks(plan, points)
-    lines += [
-        f"Known shortfall in {c.name}: {c.detail}"
-        for c in checks
-        if c.outcome is CheckOutcome.KNOWN
-    ]
-    if failed := sum(not check.passed for check in checks):
+    checks = by_outcome(gate.checks(plan, points))
+    lines += [f"Known shortfall in {c.name}: {c.detail}" for c in checks[CheckOutcome.KNOWN]]
+    if failed := len(checks[CheckOutcome.FAILED]):
         lines.append(
             f"The gate fails on {text.counted(failed, 'check')}; `phifd check` lists them."
         )
-    lines += not_run(checks)
+    lines += _not_run(checks[CheckOutcome.NOT_RUN])
 
-    trouble = failures(plan, points, store)
-    for failure in (failure for failure in trouble if failure.status != "warning"):
+    for failure in (one for one in failures(plan, points, store) if one.status != "warning"):
         runs = f", {text.counted(failure.count, 'run')}" if failure.count else ""
         lines.append(f"{failure.status}: {failure.method}{runs}: {failure.cause}")
         if failure.status == "failed" and failure.where:
@@ -79,18 +74,17 @@ def failures(plan: Plan, points: list[Point], store: Store) -> list[FailureGroup
 
 def listing(checks: Sequence[Check]) -> str:
     """A line for each check, with the failures last, and then their count."""
-    ordered = sorted(checks, key=lambda check: list(CheckOutcome).index(check.outcome))
-    rows = [(check.outcome, check.kind, check.subject, check.detail) for check in ordered]
-    counts = Counter(check.outcome for check in checks)
-    total = f"{counts[CheckOutcome.OK]} checks hold, {counts[CheckOutcome.FAILED]} do not"
-    if known := counts[CheckOutcome.KNOWN]:
+    found = by_outcome(checks)
+    rows = [(c.outcome, c.kind, c.subject, c.detail) for own in found.values() for c in own]
+    total = f"{len(found[CheckOutcome.OK])} checks hold, {len(found[CheckOutcome.FAILED])} do not"
+    if known := len(found[CheckOutcome.KNOWN]):
         total += f", beside {text.counted(known, 'known shortfall')}"
-    return "\n".join([text.columns(rows), "", total, *not_run(checks)])
+    return "\n".join([text.columns(rows), "", total, *_not_run(found[CheckOutcome.NOT_RUN])])
 
 
-def not_run(checks: Sequence[Check]) -> list[str]:
-    """A line on the checks that this machine lacks the packages for, if there are any."""
-    methods = [check.subject for check in checks if check.outcome is CheckOutcome.NOT_RUN]
+def _not_run(checks: Sequence[Check]) -> list[str]:
+    """A line on these checks, which this machine lacks the packages for, if there are any."""
+    methods = [check.subject for check in checks]
     if not methods:
         return []
     return [

@@ -46,6 +46,10 @@ class Check:
         return (self.caveat or CheckOutcome.OK) if self.passed else CheckOutcome.FAILED
 
 
+def by_outcome(checks: Sequence[Check]) -> dict[CheckOutcome, list[Check]]:
+    return {outcome: [c for c in checks if c.outcome is outcome] for outcome in CheckOutcome}
+
+
 def order_checks(curve: Curve) -> Iterator[Check]:
     """Each declared order against the one that is fitted to all runs, the shifted ones too."""
     curve = replace(curve, points=[*curve.shifted, *curve.points])

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -29,13 +29,7 @@ _BUILT_IN_CASES = {
 _FEATURE_DIMENSIONS = (2, 3, 1)  # features are tried in the first of these that a method has
 _FEATURE_GRIDS = 4  # and on this many of its grids, from the coarsest
 
-
-@dataclass(frozen=True)
-class _Test:
-    """A case on several grids, and what it has that tests the method."""
-
-    topic: str
-    runs: list[Setup]
+_Test = tuple[str, list[Setup]]  # what a case has that tests the method, and its runs
 
 
 def conformance(method: Method, time_limit: float) -> Iterator[Check]:
@@ -48,14 +42,14 @@ def conformance(method: Method, time_limit: float) -> Iterator[Check]:
     for reason in method.unread:
         detail = f"{reason}; so it counts as a constant of the file's own"
         yield Check("declarations", "not read", True, detail, caveat=CheckOutcome.UNCHECKED)
-    if SIZES.keys() & method.dimensions:
+    if dim := next((dim for dim in _FEATURE_DIMENSIONS if dim in method.dimensions), None):
         with tempfile.TemporaryDirectory(prefix="phifd-") as folder:
-            yield from _carry_out(list(_tests(method, Path(folder))), time_limit)
+            yield from _carry_out(list(_tests(method, dim, Path(folder))), time_limit)
         if "periodic" in method.supports:
-            yield _periodic(method)
+            yield _periodic(method, dim)
 
 
-def _tests(method: Method, folder: Path) -> Iterator[_Test]:
+def _tests(method: Method, feature_dim: int, folder: Path) -> Iterator[_Test]:
     """Poisson's equation in each of the method's dimensions, and then each feature it declares."""
 
     def runs(case: Path, sizes: tuple[int, ...]) -> list[Setup]:
@@ -66,17 +60,15 @@ def _tests(method: Method, folder: Path) -> Iterator[_Test]:
         for topic, cases in _BUILT_IN_CASES.items():
             if dim in cases:
                 case = files.BUILT_IN / "cases" / f"{cases[dim]}.toml"
-                yield _Test(topic, runs(case, grids[dim]))
-    dim = next(dim for dim in _FEATURE_DIMENSIONS if dim in method.dimensions)
-    sizes = tuple(sorted(set(grids[dim]))[:_FEATURE_GRIDS])
+                yield topic, runs(case, grids[dim])
+    sizes = tuple(sorted(set(grids[feature_dim]))[:_FEATURE_GRIDS])
     for feature in dict.fromkeys(method.supports):
         if feature in FEATURE_CASES:
-            yield _Test("SUPPORTS", runs(write_feature_case(feature, dim, folder), sizes))
+            yield "SUPPORTS", runs(write_feature_case(feature, feature_dim, folder), sizes)
 
 
-def _periodic(method: Method) -> Check:
+def _periodic(method: Method, dim: int) -> Check:
     """Oblique channels that fill half of the box conduct along themselves, and not across."""
-    dim = next(dim for dim in _FEATURE_DIMENSIONS if dim in method.dimensions)
     phi = f"sin(2*pi*({' + '.join('xyz'[:dim])}) + 0.3)"
     try:
         tensor = effective(phi, 32, [(0, 1)] * dim, method.reference, periodic=True)
@@ -88,17 +80,17 @@ def _periodic(method: Method) -> Check:
 
 def _carry_out(tests: list[_Test], time_limit: float) -> Iterator[Check]:
     # Each case's coarsest run follows it again, in the same process.
-    twice = [runs for test in tests for runs in (test.runs, test.runs[:1])]
+    twice = [part for _, runs in tests for part in (runs, runs[:1])]
     found = trial(twice, time_limit, persist=False)
     curves, repeats = found[::2], found[1::2]
     shifted = _shifted(list(filter(_is_in_doubt, curves)), time_limit)
-    for test, curve, again in zip(tests, curves, repeats, strict=True):
+    for (topic, _), curve, again in zip(tests, curves, repeats, strict=True):
         more = shifted.get(curve.case.name, [])
         contract = _contract(curve.case.name, [*curve.points, *again.points, *more])
         yield contract
         if contract.passed:
             yield _determinism(curve, again)
-            yield from _orders(replace(curve, points=more + curve.points), test.topic)
+            yield from _orders(replace(curve, points=more + curve.points), topic)
             if trusted := _trusted(curve):
                 yield from ceiling_checks(replace(curve, points=trusted))
 

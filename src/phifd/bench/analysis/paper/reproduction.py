@@ -6,7 +6,7 @@ suite's own table by the tolerances in that.
 
 import functools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -27,6 +27,9 @@ _QUANTITIES = {
 }
 _SETTINGS = {"n": "n", "n_coarse": "coarse n", "sigma": "σ", "gamma": "γ"}
 
+Rule = dict[str, Any]
+Fit = tuple[float | None, float | None]  # the order of the published values, and that of ours
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -35,6 +38,9 @@ class Comparison:
     row: Row
     published: float
     ours: float | None
+    point: Point | None  # our run, unless the value is an order
+    curve: Curve | None  # of which that run is part, or that has this order
+    label: str  # of the method or the solver, as in the figures
     verdict: str
     reason: str
     deviation: float | None = None
@@ -43,14 +49,15 @@ class Comparison:
     allowed: float = 0.0
     within: str = ""  # the tolerance in words: "0.2%", "a factor 2"
     tolerance_used: float = 0.0  # the distance as a fraction of what is allowed
-    point: Point | None = None  # our run, unless the value is an order
-    curve: Curve | None = None  # of which that run is part, or that has this order
-    label: str = ""  # of the method or the solver, as in the figures
 
     @property
     def name(self) -> str:
         where = [f"{key}={self.row[key]}" for key in _SETTINGS if self.row[key]]
         return " ".join([*(self.row[k] for k in ("study", "case", "method", "quantity")), *where])
+
+    @property
+    def relative_deviation(self) -> float:
+        return (self.ours or 0) / self.published - 1
 
     @property
     def source(self) -> str:
@@ -97,21 +104,35 @@ def published_rows(point: Point, *, any_study: bool = False) -> list[Row]:
 
 def compare(points: list[Point]) -> list[Comparison]:
     """One comparison for each published value; none if the suite reproduces nothing."""
-    of_tables = [point for point in points if tables.is_table(point.series.published)]
-    of_paper = [p for p in points if p.series.published and not tables.is_table(p.series.published)]
-    return [*(_with_paper(of_paper) if of_paper else []), *_with_tables(of_tables)]
+    rules = files.read_toml(PUBLISHED / "tolerances.toml")["rule"]
+    cited = [point for point in points if point.series.published]
+    of_paper = [point for point in cited if not tables.is_table(point.series.published)]
+    rows = list(published_values() if of_paper else [])
+    for table in dict.fromkeys(point.series.published or "" for point in cited):
+        rows += tables.read_table(table) if tables.is_table(table) else []
+    measured = {id(row): point for point in cited for row in published_rows(point)}
+    found = curves(cited)
+    curve_of = {(p.study.name, p.setup.run.key): curve for curve in found for p in curve.points}
+    fitted = {(c.case.name, c.method.name): c for c in curves(of_paper, Analysis.ORDERS)}
+    fits = {key: _fits(curve) for key, curve in fitted.items()}
+    solvers = {c.series.published: c.label for c in found if c.study.kind.compares_solvers}
+    methods = {point.setup.method.name: point.setup.method.label for point in cited}
 
+    def beside_ours(row: Row) -> Comparison:
+        quantity, key, point = row["quantity"], (row["case"], row["method"]), measured.get(id(row))
+        fit = fits.get(key, {}).get(quantity.removeprefix("order_"))
+        ours, absent, curve = None, _absence(point), None
+        if quantity.startswith("order_"):
+            ours, curve = fit[1] if fit else None, fitted.get(key)
+            absent = "not every published grid has a result in this suite"
+        elif point:
+            ours = point["seconds.total" if quantity == "seconds" else quantity]
+            curve = curve_of.get((point.study.name, point.setup.run.key))
+        label = solvers.get(row["study"], methods.get(row["method"], row["method"]))
+        unjudged = Comparison(row, float(row["value"]), ours, point, curve, label, NOT_RUN, absent)
+        return _judged(unjudged, _rule(rules, row), fit)
 
-def _with_tables(points: list[Point]) -> Iterator[Comparison]:
-    measured = {id(row): point for point in points for row in published_rows(point)}
-    curve_of = {id(point): curve for curve in curves(points) for point in curve.points}
-    for table in dict.fromkeys(filter(None, (point.series.published for point in points))):
-        for row in tables.read_table(table):
-            point = measured.get(id(row))
-            ours = point[row["quantity"]] if point else None
-            judged = _judge(row, ours, {"relative": float(row["tolerance"])}, _absence(point), None)
-            label = point.setup.method.label if point else row["method"]
-            yield replace(judged, point=point, curve=curve_of.get(id(point)), label=label)
+    return list(map(beside_ours, rows))
 
 
 def _absence(point: Point | None) -> str:
@@ -121,34 +142,6 @@ def _absence(point: Point | None) -> str:
     if point["status"] == "ok":
         return "the study does not measure that"
     return f"our run has the status {point['status']}: {point['message']}"
-
-
-def _with_paper(points: list[Point]) -> list[Comparison]:
-    rules = files.read_toml(PUBLISHED / "tolerances.toml")["rule"]
-    measured = {id(row): point for point in points for row in published_rows(point)}
-    fitted = {(c.case.name, c.method.name): c for c in curves(points, Analysis.ORDERS)}
-    fits = {key: _fits(curve) for key, curve in fitted.items()}
-    curve_of = {(p.study.name, p.setup.run.key): c for c in curves(points) for p in c.points}
-    solvers = {
-        c.series.published: c.label for c in curve_of.values() if c.study.kind.compares_solvers
-    }
-    methods = {point.setup.method.name: point.setup.method.label for point in points}
-    comparisons = []
-    for row in published_values():
-        quantity, key = row["quantity"], (row["case"], row["method"])
-        fit = fits.get(key, {})
-        ours, absent, curve = None, _absence(measured.get(id(row))), None
-        if quantity.startswith("order_"):
-            ours = fit.get(quantity.removeprefix("order_"), (None, None))[1]
-            absent, curve = "not every published grid has a result in this suite", fitted.get(key)
-        elif point := measured.get(id(row)):
-            ours = point["seconds.total" if quantity == "seconds" else quantity]
-            curve = curve_of.get((point.study.name, point.setup.run.key))
-        rule = next(rule for rule in rules if _applies(rule, row))
-        judged = _judge(row, ours, rule, absent, fit.get(quantity))
-        label = solvers.get(row["study"], methods.get(row["method"], row["method"]))
-        comparisons.append(replace(judged, point=measured.get(id(row)), curve=curve, label=label))
-    return comparisons
 
 
 def tally(comparisons: Iterable[Comparison]) -> dict[str, int]:
@@ -163,8 +156,8 @@ def _varied(study: str, case: str, method: str) -> list[str]:
     return [key for key in _SETTINGS if len({row[key] for row in rows}) > 1]
 
 
-def _fits(curve: Curve) -> dict[str, tuple[float | None, float | None]]:
-    """The published and our order by norm, where we have every grid of the published curve."""
+def _fits(curve: Curve) -> dict[str, Fit]:
+    """The orders by norm, where we have every grid of the published curve."""
     ours = {id(row): point for point in curve.points for row in published_rows(point)}
     fits = {}
     for norm in {row["quantity"] for point in curve.points for row in published_rows(point)}:
@@ -182,22 +175,23 @@ def _fits(curve: Curve) -> dict[str, tuple[float | None, float | None]]:
     return fits
 
 
-def _applies(rule: dict[str, Any], row: Row) -> bool:
-    return all(row[key] in map(str, values) for key, values in rule.get("when", {}).items())
+def _rule(rules: list[Rule], row: Row) -> Rule:
+    """A row's own tolerance, or else the first of the rules that applies to it."""
+    if "tolerance" in row:
+        return {"relative": float(row["tolerance"])}
+    return next(
+        rule
+        for rule in rules
+        if all(row[key] in map(str, values) for key, values in rule.get("when", {}).items())
+    )
 
 
-def _judge(
-    row: Row,
-    ours: float | None,
-    rule: dict[str, Any],
-    absent: str,
-    fit: tuple[float | None, float | None] | None,
-) -> Comparison:
-    published = float(row["value"])
+def _judged(one: Comparison, rule: Rule, fit: Fit | None) -> Comparison:
+    ours, published = one.ours, one.published
     if ours is None:
-        return Comparison(row, published, None, NOT_RUN, absent)
-    deviation = ours - published if "absolute" in rule else ours / published - 1
-    distance = abs(deviation)
+        return one
+    deviation = ours - published if "absolute" in rule else one.relative_deviation
+    one, distance = replace(one, deviation=deviation), abs(deviation)
     if allowed := rule.get("relative"):
         tolerance, within = f"±{allowed:g} relative", f"{100 * allowed:g}%"
     elif allowed := rule.get("absolute"):
@@ -207,19 +201,14 @@ def _judge(
         distance = max(ours / published, published / ours) if ours > 0 else math.inf
     else:
         orders = f"; fitted order {fit[1]:.2f}, published {fit[0]:.2f}" if fit else ""
-        return Comparison(row, published, ours, NOT_COMPARABLE, rule["reason"] + orders, deviation)
-    verdict, reason = (MATCH, "") if distance <= allowed else (DIFFERS, rule.get("reason", ""))
-    tolerance_used = math.log(distance, allowed) if "factor" in rule else distance / allowed
-    return Comparison(
-        row,
-        published,
-        ours,
-        verdict,
-        reason,
-        deviation,
-        tolerance,
-        distance,
-        allowed,
-        within,
-        tolerance_used,
+        return replace(one, verdict=NOT_COMPARABLE, reason=rule["reason"] + orders)
+    return replace(
+        one,
+        verdict=MATCH if distance <= allowed else DIFFERS,
+        reason="" if distance <= allowed else rule.get("reason", ""),
+        tolerance=tolerance,
+        distance=distance,
+        allowed=allowed,
+        within=within,
+        tolerance_used=math.log(distance, allowed) if "factor" in rule else distance / allowed,
     )

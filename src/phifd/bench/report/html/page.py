@@ -9,7 +9,7 @@ import jinja2
 from phifd import __version__
 from phifd._util import files, text
 from phifd.bench.analysis.gate import gate
-from phifd.bench.analysis.gate.checks import CheckOutcome
+from phifd.bench.analysis.gate.checks import CheckOutcome, by_outcome
 from phifd.bench.analysis.paper import claims, reproduction
 from phifd.bench.analysis.tables import TABLES
 from phifd.bench.report.findings import anchor, findings
@@ -26,12 +26,7 @@ from phifd.bench.suite.plan import Plan, Point
 from phifd.bench.suite.store import Store
 
 _LARGEST_TABLE = 2_000_000  # characters, of which a third remain in the page
-_FIRST_LISTED = (
-    reproduction.DIFFERS,
-    reproduction.MATCH,
-    reproduction.NOT_COMPARABLE,
-    reproduction.NOT_RUN,
-)
+_FIRST_LISTED = (reproduction.DIFFERS, *reproduction.VERDICTS)
 
 
 def write_page(plan: Plan, points: list[Point], store: Store) -> None:
@@ -40,7 +35,7 @@ def write_page(plan: Plan, points: list[Point], store: Store) -> None:
     judged = [one for one in comparisons if one.within]
     opening = agreement(judged, Palette(p.setup.method for p in points)) if judged else None
     figures = HtmlFigures(figures_of(plan).values(), points, page_tables(points, tables), opening)
-    verdicts, checks = claims.verdicts(points), gate.checks(plan, points)
+    verdicts, checks = claims.verdicts(points), by_outcome(gate.checks(plan, points))
     records = {point.setup.run.key: point.record for point in points}.values()
     dates = sorted(record["date"][:10] for record in records if record.get("date"))
     saved = {f"{name}.csv": table.csv() for name, table in tables.items() if table.rows}
@@ -51,32 +46,29 @@ def write_page(plan: Plan, points: list[Point], store: Store) -> None:
         for shown in figures.all
         if shown.figure and isinstance(shown.made, Chart)
     }
-    page = (
-        _environment()
-        .get_template("report.html")
-        .render(
-            name=store.name,
-            description=plan.suite.description,
-            runs=len(records),
-            methods=len({point.setup.method.name for point in points}),
-            dates=" to ".join(dict.fromkeys(dates[:1] + dates[-1:])),
-            findings=findings(points),
-            figures=figures,
-            tested=[one for one in verdicts if one.verdict != claims.NOT_TESTED],
-            untested=[one for one in verdicts if one.verdict == claims.NOT_TESTED],
-            comparisons=sorted(comparisons, key=lambda one: _FIRST_LISTED.index(one.verdict)),
-            digest=published_digest(comparisons),
-            tally=reproduction.tally(comparisons),
-            held=sum(check.outcome is CheckOutcome.OK for check in checks),
-            known=[check for check in checks if check.outcome is CheckOutcome.KNOWN],
-            failed=[check for check in checks if check.outcome is CheckOutcome.FAILED],
-            not_run=[check for check in checks if check.outcome is CheckOutcome.NOT_RUN],
-            failures=failures(plan, points, store),
-            provenance=_provenance(points),
-            tables=list(saved),
-            too_large=too_large,
-            archive=data_url(_zipped(saved | drawn), "application/zip"),
-        )
+    template = _environment().get_template("report.html")
+    page = template.render(
+        name=store.name,
+        description=plan.suite.description,
+        runs=len(records),
+        methods=len({point.setup.method.name for point in points}),
+        dates=" to ".join(dict.fromkeys(dates[:1] + dates[-1:])),
+        findings=findings(points),
+        figures=figures,
+        tested=[one for one in verdicts if one.verdict != claims.NOT_TESTED],
+        untested=[one for one in verdicts if one.verdict == claims.NOT_TESTED],
+        comparisons=sorted(comparisons, key=lambda one: _FIRST_LISTED.index(one.verdict)),
+        digest=published_digest(judged),
+        tally=reproduction.tally(comparisons),
+        held=len(checks[CheckOutcome.OK]),
+        known=checks[CheckOutcome.KNOWN],
+        failed=checks[CheckOutcome.FAILED],
+        not_run=checks[CheckOutcome.NOT_RUN],
+        failures=failures(plan, points, store),
+        provenance=_provenance(points),
+        tables=list(saved),
+        too_large=too_large,
+        archive=data_url(_zipped(saved | drawn), "application/zip"),
     )
     files.write_text(store.results / "report.html", page)
 

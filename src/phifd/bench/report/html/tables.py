@@ -174,17 +174,16 @@ def values_table(chart: Chart) -> FormattedTable:
     )
 
 
-def published_digest(comparisons: list[Comparison]) -> FormattedTable:
+def published_digest(judged: list[Comparison]) -> FormattedTable:
     """For each method, case and tolerance, how many of the published values match."""
     rows = []
-    judged = (one for one in comparisons if one.within)
     groups = grouped(judged, lambda one: (one.label, one.row["case"], one.within))
     for (label, case, within), own in sorted(groups.items()):
         verdicts = [one.verdict for one in own]
         rows.append(
             {"label": label, "case": case, "within": within}
             | {"match": verdicts.count(MATCH), "differ": verdicts.count(DIFFERS)}
-            | {"most": max(abs((one.ours or 0) / one.published - 1) for one in own)}
+            | {"most": max(abs(one.relative_deviation) for one in own)}
         )
     columns = [METHOD, Column("case", "Case"), Column("within", "Tolerance")]
     columns += [Column("match", "Match", "d"), Column("differ", "Differ", "d")]

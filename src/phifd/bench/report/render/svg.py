@@ -5,7 +5,7 @@ page's theme. They share their scales and their layout with the printed figure.
 """
 
 import textwrap
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from matplotlib.transforms import Affine2D
 
 from phifd._util.arrays import Floats
 from phifd.bench.report.model import Chart, Panel, Trace
-from phifd.bench.report.render.layout import MARKER_SIZES, SMALL, Layer, Layout, lay_out
+from phifd.bench.report.render.layout import MARKER_SIZES, SMALL, Layer, lay_out
 from phifd.bench.report.render.scales import Scale, Tick, scales_of
 
 FRAME = 200, 164  # in points; a phone shows that at about its true size
@@ -23,26 +23,42 @@ _MARKER = 4.8
 _LINE = 40  # the characters that fit across the frame
 
 
-@dataclass(frozen=True)
 class Plot:
-    """A panel as the page draws it."""
+    """A panel as the page draws it. The template reads its attributes."""
 
-    panel: Panel
-    heading: str
-    x_ticks: list[tuple[float, Tick]]  # each after its place along the axis
-    y_ticks: list[tuple[float, Tick]]
-    turn: int  # of the names of categories, in degrees
-    y_label: list[str]  # its lines
-    left: float  # how far from the frame that label stands
-    below: float  # the room under the frame
-    layout: Layout
-    data: dict[str, Any]  # for report.js
+    def __init__(
+        self, panel: Panel, heading: str, scales: tuple[Scale, Scale], series: dict[str, int]
+    ) -> None:
+        self.panel = replace(panel, traces=[_thinned(trace, scales) for trace in panel.traces])
+        self.layout = lay_out(self.panel, scales, np.array(FRAME), SMALL * _EM)
+        self.heading = f"{heading} {panel.title}".strip()
+        self.y_label = textwrap.wrap(panel.y_label, _LINE)
+
+        across, up = (scales[0].ticks(5.2), scales[1].ticks(7.5)) if panel.traces else ([], [])
+        self.turn = 0  # of the names of categories, in degrees
+        self.below = 34.0  # the room under the frame
+        if panel.categories:
+            names = [name if len(name) <= 30 else f"{name[:29]}…" for name in panel.categories]
+            across = [Tick(i, name) for i, name in enumerate(names)]
+            longest, room = 0.56 * SMALL * _EM * max(map(len, names)), FRAME[0] / len(names)
+            self.turn = 0 if room > longest else 40 if room > 20 and longest < 80 else 90
+            self.below = 18 + longest * float(np.sin(np.radians(self.turn)))
+        self.x_ticks, self.y_ticks = (  # each after its place along the axis
+            [(round(float(scale.fraction(tick.value) * length), 1), tick) for tick in ticks]
+            for scale, length, ticks in zip(scales, FRAME, (across, up), strict=True)
+        )
+        widest = max((len(tick.text) + 0.75 * len(tick.exponent) for tick in up), default=0)
+        self.left = 16 + 6 * widest  # how far from the frame the label of y stands
+
+        # This is what report.js shows when a point is chosen.
+        traces = [_readings(one, series[one.trace.label], panel) for one in self.layout.layers]
+        self.data = {"title": panel.title, "x": panel.x_label, "y": panel.y_label, "traces": traces}
 
 
 def plots_of(chart: Chart, series: dict[str, int]) -> list[Plot]:
     """The chart's panels. `series` numbers the curves by their labels."""
     each = zip(chart.panels, chart.headings, scales_of(chart.panels), strict=True)
-    return [_plot(*parts, series) for parts in each]
+    return [Plot(*parts, series) for parts in each]
 
 
 def path(*lines: Floats) -> str:
@@ -61,39 +77,6 @@ def marker_path(marker: str, scale: float) -> str:
 
 def _number(value: float) -> str:
     return f"{value:.4g}" if 1e-3 <= abs(value) < 1e4 or not value else f"{value:.3e}"
-
-
-def _plot(panel: Panel, heading: str, scales: tuple[Scale, Scale], series: dict[str, int]) -> Plot:
-    x_ticks, y_ticks = (scales[0].ticks(5.2), scales[1].ticks(7.5)) if panel.traces else ([], [])
-    turn, below = 0, 34.0
-    if panel.categories:
-        names = [name if len(name) <= 30 else f"{name[:29]}…" for name in panel.categories]
-        x_ticks = [Tick(i, name) for i, name in enumerate(names)]
-        longest, room = 0.56 * SMALL * _EM * max(map(len, names)), FRAME[0] / len(names)
-        turn = 0 if room > longest else 40 if room > 20 and longest < 80 else 90
-        below = 18 + longest * float(np.sin(np.radians(turn)))
-    across, up = (
-        [(round(float(scale.fraction(tick.value) * length), 1), tick) for tick in ticks]
-        for scale, length, ticks in zip(scales, FRAME, (x_ticks, y_ticks), strict=True)
-    )
-    panel = replace(panel, traces=[_thinned(trace, scales) for trace in panel.traces])
-    layout = lay_out(panel, scales, np.array(FRAME), SMALL * _EM)
-    widest = max((len(tick.text) + 0.75 * len(tick.exponent) for tick in y_ticks), default=0)
-    data = {"title": panel.title, "x": panel.x_label, "y": panel.y_label}
-    traces = [_readings(layer, series[layer.trace.label], panel) for layer in layout.layers]
-    title, y_label = f"{heading} {panel.title}".strip(), textwrap.wrap(panel.y_label, _LINE)
-    return Plot(
-        panel,
-        title,
-        across,
-        up,
-        turn,
-        y_label,
-        16 + 6 * widest,
-        below,
-        layout,
-        data | {"traces": traces},
-    )
 
 
 def _thinned(trace: Trace, scales: tuple[Scale, Scale]) -> Trace:

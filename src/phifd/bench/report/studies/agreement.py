@@ -17,7 +17,7 @@ def agreement(comparisons: list[Comparison], palette: Palette) -> Chart:
         x = [column + 0.7 * ((i + 0.5) / len(own) - 0.5) for i in range(len(own))]
         places = [one.description for one in own]
         notes = [DIFFERS if one.verdict == DIFFERS else "" for one in own]
-        relative = [max(abs((one.ours or 0) / one.published - 1), _EXACT) for one in own]
+        relative = [max(abs(one.relative_deviation), _EXACT) for one in own]
         style = Style(look.colour, "o")
         deviations.append(Trace(label, style, x, relative, joined=False, places=places))
         used = [100 * min(one.tolerance_used, 10) for one in own]
