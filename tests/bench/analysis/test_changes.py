@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from helpers import record
 
+from phifd.bench.measure.errors.norms import ABSOLUTE_NORMS
 from phifd.bench.measure.run import Run
 from phifd.bench.measure.scoring import ERRORS
 from phifd.cli import main
@@ -72,7 +73,7 @@ def test_noise_is_no_change(diff, old, new):
     assert diff([old], [new]) == diff([new], [old]) == ""
 
 
-@pytest.mark.parametrize("error", ERRORS)
+@pytest.mark.parametrize("error", [*ERRORS, *ABSOLUTE_NORMS])
 def test_an_error_may_neither_rise_nor_vanish(diff, error):
     assert diff([{error: 0.005}], [{error: 5}]).startswith(f"WORSE disk mine {error} rose")
     assert diff([{error: 0.005}], [{error: None}]) == (
@@ -85,8 +86,17 @@ def test_every_error_of_a_record_is_compared():
     made = record("robin_disk", "phi_fd_neumann", 16, regions=True, true_norms=True)
     made["gradient_linf"] = record("inclusion", "ghost_fluid", 16)["gradient_linf"]
     others = {"h", "residual", "solver_effect", "peak_mb", "solver_mb", *Run.__annotations__}
-    others |= {"absolute_l2", "absolute_linf"}  # these would repeat each change of l2 and linf
-    assert {key for key, value in made.items() if isinstance(value, float)} - others == {*ERRORS}
+    floats = {key for key, value in made.items() if isinstance(value, float)}
+    assert floats - others == {*ERRORS, *ABSOLUTE_NORMS}
+
+
+def test_an_absolute_error_is_named_only_if_it_says_more_than_the_relative_one(diff):
+    old = [{"l2": 1e-3, "absolute_l2": 0.2}]
+    assert re.fullmatch("WORSE disk mine l2 rose .*", diff(old, [{"l2": 2e-3, "absolute_l2": 0.4}]))
+    lines = diff(old, [{"l2": 5e-4, "absolute_l2": 0.4}]).splitlines()
+    assert [line.split()[3:5] for line in lines] == [["l2", "fell"], ["absolute_l2", "rose"]]
+    rounding = [[{"l2": error, "absolute_l2": 1e6 * error}] for error in (1e-15, 9e-15)]
+    assert diff(*rounding) == ""
 
 
 def test_an_error_that_was_not_asked_for_has_not_vanished(diff):

@@ -17,6 +17,7 @@ from phifd.bench.analysis.gate.checks import Check
 from phifd.bench.analysis.gate.pairing import Pair, SavedRun, pair_up
 from phifd.bench.analysis.saved import from_csv, read_table
 from phifd.bench.analysis.tables import run_table
+from phifd.bench.measure.errors.norms import ABSOLUTE_NORMS
 from phifd.bench.measure.scoring import ERRORS, ERRORS_ON_REQUEST
 from phifd.bench.suite.plan import Point
 from phifd.errors import InputError
@@ -33,8 +34,9 @@ class Noise:
         return after > self.factor * before + self.offset
 
 
+_ERRORS = (*ERRORS, *ABSOLUTE_NORMS)
 _REPEATABLE = {
-    **dict.fromkeys(ERRORS, Noise(1.05, 1e-12)),
+    **dict.fromkeys(_ERRORS, Noise(1.05, 1e-12)),
     **dict.fromkeys(("cond", "cond_box", "cond_scaled"), Noise(1.05)),
     **dict.fromkeys(("iterations", "krylov_plain", "krylov_scaled"), Noise(1.25, 2)),
 }
@@ -151,7 +153,7 @@ def _lost_errors(pairs: list[Pair]) -> Iterator[Change]:
         return is_due and old[key] is not None and new[key] is None
 
     for subject, group in grouped(pairs, lambda pair: pair[0].subject).items():
-        for key in ERRORS:
+        for key in _ERRORS:
             if lost := [old for old, new in group if is_lost(key, old, new)]:
                 first = lost[0]
                 detail = (
@@ -166,9 +168,10 @@ def _quantities(pairs: list[Pair], noises: dict[str, Noise]) -> Iterator[Change]
     for subject, group in grouped(pairs, lambda pair: pair[0].subject).items():
         for key, noise in noises.items():
             known = [(a, b) for a, b in group if a[key] is not None and b[key] is not None]
+            telling = [pair for pair in known if not _follows_the_relative(pair, key)]
             # With repeats, the best of the slower side must miss the worst of the faster one.
-            rose = [(a, b) for a, b in known if noise.exceeded(a.span(key)[1], b.span(key)[0])]
-            fell = [(a, b) for a, b in known if noise.exceeded(b.span(key)[1], a.span(key)[0])]
+            rose = [(a, b) for a, b in telling if noise.exceeded(a.span(key)[1], b.span(key)[0])]
+            fell = [(a, b) for a, b in telling if noise.exceeded(b.span(key)[1], a.span(key)[0])]
             for trend, verb, changed in ((Trend.WORSE, "rose", rose), (Trend.BETTER, "fell", fell)):
                 if changed:
                     old, new = max(changed, key=lambda pair: _factor(pair, key))
@@ -178,6 +181,14 @@ def _quantities(pairs: list[Pair], noises: dict[str, Noise]) -> Iterator[Change]
                         f"{new[key]:.3g} at n = {new['n']} in {new['study']}"
                     )
                     yield Change(trend, f"{subject} {key}", detail)
+
+
+def _follows_the_relative(pair: Pair, key: str) -> bool:
+    """Whether `key` is an absolute error of the same u, so that the relative one says it all."""
+    (old, new), relative = pair, key.removeprefix("absolute_")
+    if key == relative or None in (old[relative], new[relative]):
+        return False
+    return math.isclose(old[key] * new[relative], new[key] * old[relative], rel_tol=1e-3)
 
 
 def _factor(pair: Pair, key: str) -> float:
