@@ -65,8 +65,9 @@ def test_a_system_is_written_even_if_its_solve_fails():
 def test_the_guard_passes_until_the_error_rises(capfd):
     assert main(["new", "method", "my_scheme"]) == 0
     files.write_text(Path("config/guard.toml"), re.search(r"```toml\n(.*?)```", PAGE, re.S)[1])
-    subprocess.run([sys.executable, "-m", "phifd", *line("bench")], check=True)
-    Path("baseline.csv").write_bytes(Path("results/guard/runs.csv").read_bytes())
+    runs = Path("results/guard/runs.csv")  # as the target, since the guard needs no figures
+    subprocess.run([sys.executable, "-m", "phifd", *line("bench"), "--", runs], check=True)
+    Path("baseline.csv").write_bytes(runs.read_bytes())
     assert typed("check") == 0
 
     method = Path("methods/my_scheme.py")

@@ -153,7 +153,7 @@ def test_a_value_that_leaves_the_published_one_is_caught(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("suite.toml").write_text(
         '[study.a]\nkind = "convergence"\npublished = "convergence"\nsettings = "published"\n'
-        'cases = "disk"\nmethods = "phi_fd"\nn = [10, 20, 40, 80, 160, 320]'
+        'cases = "disk"\nmethods = "phi_fd"\nsolver = "direct"\nn = [10, 20, 40, 80, 160, 320]'
     )
     plan, _, points = measured("suite.toml")
     assert reproduction.tally(reproduction.compare(points)) == {
