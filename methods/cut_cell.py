@@ -9,9 +9,10 @@ Within a cell the boundary consists of flat facets. On one at the distance δh f
 u ≈ uᵢ + δh∂ₙu, which turns the boundary condition into a flux. Distances are in units of h and
 areas of hᵈ⁻¹, and a flux is −h a∂ₙu times an area. `phifd.schemes.fv` explains the rest.
 
-An interface splits a cell in two, whose balances are added, as in Bochkov and Gibou (2020). The
-cell's unknown is the value of its *stiff* side, which has the larger a, wherever the node lies. So
-a good conductor's level is a constant vector, as multigrid needs. The matrix is then unsymmetric.
+An interface splits a cell into two sides, whose balances are added, as in Bochkov and Gibou (2020).
+Each side has a value at the node, wherever that lies. The unknown uᵢ is that of the *stiff* side,
+which has the larger a, so that a good conductor's level is a constant vector, as multigrid needs.
+The value of the other, *soft* side is eliminated, which makes the matrix unsymmetric.
 """
 
 import numpy as np
@@ -45,7 +46,7 @@ POOR_CONTACT = 2  # a contact is poor if it resists more than this many cells of
 
 
 def discretise(problem: Problem, domain: Domain) -> System:
-    scheme = split_cells(problem, domain) if problem.materials else fv.Scheme(problem, domain)
+    scheme = with_materials(problem, domain) if problem.materials else fv.Scheme(problem, domain)
 
     # Between two cells, the flux is aperture × a(uᵢ − uⱼ).
     faces = scheme.faces
@@ -70,7 +71,7 @@ def discretise(problem: Problem, domain: Domain) -> System:
     return scheme.system()
 
 
-def split_cells(problem: Problem, domain: Domain) -> fv.Scheme:
+def with_materials(problem: Problem, domain: Domain) -> fv.Scheme:
     """The scheme for several materials, with the soft side's value u eliminated from split cells.
 
     Let n point from the stiff side to the soft one, and [q] be the soft side's q less the stiff
@@ -91,7 +92,7 @@ def split_cells(problem: Problem, domain: Domain) -> fv.Scheme:
     m = (1 - soft.a / soft.stiff_a) * soft.rise + soft.resistance * soft.a * soft.slope / h
     known = soft.jump + (soft.distance * h / soft.stiff_a - soft.resistance) * soft.flux_jump
     denominator = 1 + m.sum(axis=0)
-    scheme.set_soft_values(weights=m / denominator, offset=known / denominator)
+    scheme.set_soft_values(weights=m / denominator, known=known / denominator)
 
     # Behind a poor contact, the soft side's truncation error would be a source on the stiff one. So
     # its balance joins a soft neighbour's, with a flux from u − uᵢ ≈ known + length × h∂ₙu.

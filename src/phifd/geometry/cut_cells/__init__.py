@@ -6,6 +6,7 @@ from phifd.geometry.cut_cells.cells import (
     cut_cells,
     distance_to_boundary,
     on_walls,
+    open_level_set,
 )
 
-__all__ = ["CutCells", "Facets", "cut_cells", "distance_to_boundary", "on_walls"]
+__all__ = ["CutCells", "Facets", "cut_cells", "distance_to_boundary", "on_walls", "open_level_set"]

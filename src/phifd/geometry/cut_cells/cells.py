@@ -6,11 +6,14 @@ are clipped to them exactly. Lengths, areas and volumes are in units of h, hᵈ�
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Box, Floats, Ints, StructOfArrays
-from phifd.geometry import Domain, Grid
+from phifd._util import threads
+from phifd._util.arrays import Bools, Box, Floats, Ints, StructOfArrays, chunks, joined
+from phifd.geometry import Domain, Field, Grid
+from phifd.geometry.domain import CHUNK
 from phifd.geometry.level_set import is_voxels, within_walls, without_walls
 from phifd.geometry.masks import dilate
 from phifd.geometry.partition import partition_of
@@ -25,7 +28,7 @@ _LEAST_AREA = 1e-12  # a smaller facet has no reliable normal, and is dropped
 
 @dataclass(frozen=True, eq=False)
 class Facets(StructOfArrays):
-    """Flat pieces of the boundary, each within one cell.
+    """Flat elements of the boundary, each within one cell.
 
     The boundary in a cell is grouped by which of the 2d axis directions is nearest to its normal,
     and each group makes one facet. So the two sides of a corner or of a thin wall stay apart.
@@ -70,6 +73,11 @@ class CutCells:
         """The coordinates of the nodes of `cells`, (dim, count)."""
         return np.array(self.grid.points(self.nodes[cells]))
 
+    def feet(self, chosen: Ints) -> Floats:
+        """The projections of the nodes onto the planes of the `chosen` facets, (dim, count)."""
+        facets = self.facets[chosen]
+        return self.points(facets.cell) + self.grid.h * facets.distance * facets.normal
+
 
 def cut_cells(domain: Domain) -> CutCells:
     """The geometry of all cells that the boundary of `domain` may cut."""
@@ -77,19 +85,20 @@ def cut_cells(domain: Domain) -> CutCells:
         return _voxel_cells(domain)
     phi, grid = domain.phi, domain.grid
     open_phi, box = without_walls(domain)
+    at_nodes = partial(domain.sample, open_level_set(domain))
     negative = domain.inside
     near_boundary = _near_sign_change(negative)
     if open_phi is not phi:
         # Only on and beyond the walls can the open φ be negative at a node that is not inside.
         negative = negative.copy()
         beyond = np.flatnonzero(~_strictly_within(grid, box))
-        negative.flat[beyond] = open_phi(*within_walls(phi, np.array(grid.points(beyond)))) < 0
+        negative.flat[beyond] = at_nodes(beyond) < 0
         near_boundary |= _near_sign_change(negative)
 
     # Away from the boundary only the sign of φ matters.
     nodes = np.flatnonzero(near_boundary)
     values = np.where(negative, -1.0, 1.0).ravel()
-    values[nodes] = open_phi(*within_walls(phi, np.array(grid.points(nodes))))
+    values[nodes] = at_nodes(nodes)
     # Rounding may have put a node of the boundary outside, and it must be so here too.
     values[nodes] = np.where(negative.flat[nodes], values[nodes], np.maximum(values[nodes], 0))
     return _measure(domain, values, nodes[partition_of(domain).owns(nodes, _HALO)], box)
@@ -103,12 +112,16 @@ def distance_to_boundary(domain: Domain, facets: Facets, points: Floats) -> Floa
     """
     if is_voxels(domain):
         return np.zeros(points.shape[1])
-    phi, h = domain.phi, domain.grid.h
-    open_phi, _ = without_walls(domain)
-    distance = secant_distance(
-        lambda *point: open_phi(*within_walls(phi, np.array(point))), points, facets.normal, h
-    )
+    distance = secant_distance(open_level_set(domain), points, facets.normal, domain.grid.h)
     return np.where(on_walls(domain, facets), 0, distance)
+
+
+def open_level_set(domain: Domain) -> Field:
+    """φ as it was before walls closed the domain. Beyond them it keeps its value on them."""
+    open_phi, box = without_walls(domain)
+    if open_phi is domain.phi:
+        return open_phi
+    return Field("φ", lambda *point: open_phi.function(*map(np.clip, point, *np.transpose(box))))
 
 
 def on_walls(domain: Domain, facets: Facets) -> Bools:
@@ -122,20 +135,25 @@ def _measure(domain: Domain, phi: Floats, nodes: Ints, box: Box) -> CutCells:
     from phifd.geometry.cut_cells.splitting import AREA, CENTRE, DISTANCE, NORMAL, WIDTH, split
 
     grid, dim = domain.grid, domain.grid.dim
-    halves, index = _clipped_halves(grid, box), np.array(grid.indices(nodes))
-    in_box = halves[..., WIDTH].any(axis=2)[np.arange(dim)[:, None], index].all(axis=0)
-    nodes, index = nodes[in_box], np.ascontiguousarray(index[:, in_box])
-    volume, aperture, cell, moments = split(
-        phi, nodes, index, grid.strides, halves, axis_orders(dim)
-    )
+    halves = _clipped_halves(grid, box)
+    has_width = halves[..., WIDTH].any(axis=2)
+    nodes = nodes[np.all([has_width[k, i] for k, i in enumerate(grid.indices(nodes))], axis=0)]
+    volume, aperture = np.empty(len(nodes)), np.empty((dim, len(nodes)))
 
-    # A facet's area and normal are those of ∫n dS, so that each cell's surface is exactly closed.
-    area = np.sqrt(np.square(moments[:, NORMAL : NORMAL + dim]).sum(axis=1))
-    kept = area > _LEAST_AREA
-    cell, area, moments = cell[kept], area[kept], moments[kept].T
-    centre = grid.points(nodes[cell]) + grid.h * moments[CENTRE : CENTRE + dim] / moments[AREA]
-    normal = moments[NORMAL : NORMAL + dim] / area
-    facets = Facets(cell, area, moments[DISTANCE] / moments[AREA], centre, normal)
+    def measure(some: slice) -> Facets:
+        own = nodes[some]
+        volume[some], aperture[:, some], cell, moments = split(
+            phi, own, np.array(grid.indices(own)), grid.strides, halves, axis_orders(dim)
+        )
+        # A facet's area and normal are those of ∫n dS, so that each cell's surface is closed.
+        area = np.sqrt(np.square(moments[:, NORMAL : NORMAL + dim]).sum(axis=1))
+        kept = area > _LEAST_AREA
+        cell, area, moments = cell[kept], area[kept], moments[kept].T
+        centre = grid.points(own[cell]) + grid.h * moments[CENTRE : CENTRE + dim] / moments[AREA]
+        normal = moments[NORMAL : NORMAL + dim] / area
+        return Facets(some.start + cell, area, moments[DISTANCE] / moments[AREA], centre, normal)
+
+    facets = joined(threads.over(measure, chunks(max(len(nodes), 1), CHUNK)))
     return CutCells(grid, nodes, domain.inside.ravel()[nodes], volume, aperture, facets)
 
 

@@ -130,7 +130,7 @@ def _cut_octant(
 ) -> float:
     """The fraction of an octant that lies inside.
 
-    Those of its far faces are added to `faces`, and its piece of the boundary to `moments`.
+    Those of its far faces are added to `faces`, and the boundary in it to `moments`.
     """
     v, points, signed, slope = scratch  # of one simplex: φ, vertices, their signs, and ∇φ
     simplices, total = len(orders), 0.0
@@ -246,7 +246,7 @@ def _add_triangle(moments: Floats, row: int, p: Vector, q: Vector, r: Vector, n:
 
 @dual_leaf
 def _add_moments(moments: Floats, row: int, area: float, centre: Vector, normal: Vector) -> None:
-    """Add a flat piece of the boundary to the facet `row`."""
+    """Add a flat element of the boundary to the facet `row`."""
     moments[row, AREA] += area
     for k in range(3):
         moments[row, NORMAL + k] += area * normal[k]

@@ -2,12 +2,13 @@
 
 Terms
 -----
-cell
+cell, balance
     The control volume of a grid node: the cube of side h centred on it, as far as it lies in the
-    domain. Its value uᵢ belongs to the node, which may lie outside the domain.
+    domain. Its value uᵢ belongs to the node, which may lie outside the domain. Its *balance* is
+    its equation: the fluxes out of it sum to its sources.
 face, aperture, edge
-    The side between two cells, the fraction of its area that lies in the domain, and the segment
-    between their nodes. A *cut* edge joins an inside node to an outside one.
+    What two cells have in common, the fraction of its area that lies in the domain, and the segment
+    between their nodes. The boundary *cuts* an edge that joins an inside node to an outside one.
 facet
     A flat element of the boundary within a cell.
 part
@@ -18,6 +19,8 @@ eliminated cell
     One whose node lies beyond a Dirichlet or floating facet. It has no unknown of its own.
 wall
     A face of the box, where that closes the domain.
+row
+    The number of a value of u, and of the balance that goes with it. A flux joins two rows.
 operator, extra
     The matrix is their sum over h². The operator is the plain stencil on the inside nodes, and is
     not stored. So the sparse `extra` holds each flux less what the operator already has of it.
@@ -30,7 +33,7 @@ totals that the user gives and gets, such as a part's `flux`, are ∫a∂ₙu an
 
 Start with `scheme`. It takes the geometry from `phifd.geometry.cut_cells` and `junctions`, what the
 fluxes cross from `faces` and `dirichlet`, and the rows from `numbering`. `assembler` turns fluxes
-into entries, and `system` turns a solution back into fluxes. `interfaces` adds materials.
+into a matrix, and `totals` turns a solution back into fluxes. `interfaces` adds materials.
 """
 
 from phifd.schemes.fv.dirichlet import DirichletFluxes

@@ -1,153 +1,171 @@
-"""From two-point fluxes to matrix entries, and from a solution back to its fluxes."""
+"""From two-point fluxes to a matrix, and from a solution back to its fluxes."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from phifd._util.arrays import Floats, Ints, StructOfArrays, joined
+from phifd._util.arrays import Floats, Ints
+from phifd.schemes.entries import summed
 
-Entries = tuple[Ints, Ints, Floats]  # the rows, columns and values of a sparse matrix
+Terms = tuple[Ints, Floats]  # some rows, and a number for each
 
 
 @dataclass(frozen=True, eq=False)
-class TwoPointFluxes(StructOfArrays):
-    """Fluxes F = weight × (uᵢ − uⱼ − offset) − load, each of which leaves row i and enters row j.
+class TwoPointFluxes:
+    """Fluxes F = weight × (uᵢ − uⱼ + known) − load, each of which leaves row i and enters row j.
 
     A flux adds F times the drop of u along it to the energy ∫a|∇u|². That drop is
-    `drop_per_flux` × F, as towards a Robin facet, or where that is NaN, uᵢ − uⱼ − offset.
+    `drop_per_flux` × F, as towards a Robin facet, or where that is NaN, uᵢ − uⱼ + known.
     """
 
     i: Ints
     j: Ints
     weight: Floats
     load: Floats
-    offset: Floats
+    known: Floats
     drop_per_flux: Floats
 
     def drop(self, u: Floats) -> Floats:
-        return u[self.i] - u[self.j] - self.offset
+        return u[self.i] - u[self.j] + self.known
 
 
 @dataclass(frozen=True, eq=False)
-class DependentRows:
-    """Rows without an unknown. Each has the value xᵢ + Σⱼ weightⱼ(xⱼ − xᵢ) + offset.
+class Ghosts:
+    """Rows without an unknown. Each has the value xᵢ + Σⱼ weightⱼ(xⱼ − xᵢ) + known.
 
-    i is its `base`, and its equation is added to that of the unknown `owner`. See `interfaces`.
+    i is its `base`, and its balance is added to that of the unknown `owner`. See `interfaces`.
     """
 
     base: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     owner: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     weights: sparse.csr_array = field(default_factory=lambda: sparse.csr_array((0, 0)))
-    offset: Floats = field(default_factory=lambda: np.empty(0))
+    known: Floats = field(default_factory=lambda: np.empty(0))
 
     def deviations(self, x: Floats) -> Floats:
-        """Σⱼ weightⱼ(xⱼ − xᵢ) for each row."""
+        """Σⱼ weightⱼ(xⱼ − xᵢ) for each ghost."""
         terms = self.weights.tocoo()
         differences = x[terms.col] - x[self.base[terms.row]]
         return np.bincount(terms.row, terms.data * differences, len(self.owner))
 
     def matrix(self) -> sparse.csr_array:
-        """The derivative of the values by x."""
-        indices = np.arange(len(self.base)), self.base
-        own = sparse.csr_array((1 - self.weights.sum(axis=1), indices), self.weights.shape)
-        return own + self.weights
+        """The derivative of their values by x."""
+        on_base = np.arange(len(self.base)), self.base, 1 - self.weights.sum(axis=1)
+        return summed([on_base], self.weights.shape) + self.weights
 
 
 class FluxAssembler:
-    """Assemble two-point fluxes, sources and mass terms (cu) into equations scaled by h².
+    """Assemble two-point fluxes, sources and mass terms (cu) into balances scaled by h².
 
-    Rows below `size` are those of the unknowns. Each boundary part has one more row, with u = 0,
-    which collects the fluxes through that part. It is not solved for: its residual is their total.
-    The `dependent` rows come last, from `first_dependent` on.
-
-    Attributes
-    ----------
-    known_energy : the energy of the fluxes between eliminated cells, which no unknown affects
+    The rows are those of `numbering`: `size` unknowns, one row for each boundary part, and from
+    `first_ghost` on the `ghosts`. A part's row has u = 0, and is not solved for. It collects the
+    fluxes through the part, so its residual is their total.
     """
 
     def __init__(self, size: int, part_count: int) -> None:
         self.size = size
-        self.first_dependent = size + part_count
-        self.dependent = DependentRows()
-        self.known_energy = 0.0
+        self.first_ghost = size + part_count
+        self.ghosts = Ghosts()
         self._fluxes: list[TwoPointFluxes] = []
-        self._sources: list[tuple[Ints, Floats]] = []
-        self._masses: list[tuple[Ints, Floats]] = []
+        self._sources: list[Terms] = []
+        self._masses: list[Terms] = []
 
     def add_flux(
         self,
         i: Ints,
-        j: Ints,
-        weight: ArrayLike,
-        load: ArrayLike = 0,
-        offset: ArrayLike = 0,
-        drop_per_flux: ArrayLike = np.nan,
+        j: Ints | int,
+        weight: Floats | float,
+        load: Floats | float = 0.0,
+        known: Floats | float = 0.0,
+        drop_per_flux: Floats | float = np.nan,
     ) -> None:
-        """Add `TwoPointFluxes`, whose attributes are broadcast against each other."""
-        numbers = (np.asarray(x, dtype=float) for x in (weight, load, offset, drop_per_flux))
-        self._fluxes.append(TwoPointFluxes(*np.broadcast_arrays(i, j, *numbers)))
+        """Add `TwoPointFluxes`, but for those that are always 0. A number stands for all."""
+        kept = np.broadcast_to((weight != 0) | (load != 0), i.shape)
+        given: tuple[ArrayLike, ...] = i, j, weight, load, known, drop_per_flux
+        arrays = (np.broadcast_to(x, i.shape)[kept] if np.ndim(x) else x for x in given)
+        self._fluxes.append(TwoPointFluxes(*np.broadcast_arrays(*arrays)))
 
     def add_source(self, rows: Ints, values: Floats) -> None:
         """Add `values` to the right-hand side of `rows`."""
-        self._sources.append((rows, values))
+        self._sources.append(_nonzero(rows, values))
 
     def add_mass(self, rows: Ints, values: Floats) -> None:
         """Add `values` × u to the left-hand side of `rows`."""
-        self._masses.append((rows[values != 0], values[values != 0]))
+        self._masses.append(_nonzero(rows, values))
 
-    def matrix_entries(self) -> Entries:
-        """The entries among the unknowns and the parts, with the dependent rows eliminated."""
-        rows, columns, values = self._entries()
-        if not len(self.dependent.owner):
-            return rows, columns, values
-        rows, plain = self._owners(rows), columns < self.first_dependent
-        pairs = rows[~plain], columns[~plain] - self.first_dependent
-        shape = self.first_dependent, len(self.dependent.owner)
-        more = (sparse.csr_array((values[~plain], pairs), shape) @ self.dependent.matrix()).tocoo()
-        return (
-            np.hstack([rows[plain], more.row]),
-            np.hstack([columns[plain], more.col]),
-            np.hstack([values[plain], more.data]),
-        )
+    def matrix(self, on_diagonal: list[Terms]) -> sparse.csr_array:
+        """The matrix among the unknowns, with the ghosts eliminated, plus the terms `on_diagonal`.
 
-    def rhs_entries(self) -> tuple[Ints, Floats]:
-        """Rows and values: the sources, less all that leaves a row when the unknowns are 0."""
-        u = np.concatenate([np.zeros(self.first_dependent), self.dependent.offset])
-        rows, values = self._terms(u, homogeneous=False)
-        return self._owners(rows[values != 0]), -values[values != 0]
+        A flux of weight w gives Aᵢᵢ = Aⱼⱼ = w and Aᵢⱼ = Aⱼᵢ = −w.
+        """
+        ends = [(rows, f.weight) for f in self._fluxes for rows in (f.i, f.j)]
+        diagonal = self._sums([*ends, *self._masses, *on_diagonal])
+        filled = np.flatnonzero(diagonal)
+        entries = [(filled, filled, diagonal[filled])]
+        for fluxes in self._fluxes:
+            entries += [(fluxes.i, fluxes.j, -fluxes.weight), (fluxes.j, fluxes.i, -fluxes.weight)]
+
+        on_unknowns, on_ghosts = [], []
+        while entries:  # one at a time, so that no copy of them all is held
+            rows, columns, values = entries.pop()
+            rows = self._owners(rows)
+            own = (rows < self.size) & (columns < self.size)
+            on_unknowns.append((rows[own], columns[own], values[own]))
+            own = (rows < self.size) & (columns >= self.first_ghost)
+            on_ghosts.append((rows[own], columns[own] - self.first_ghost, values[own]))
+        ghost_count = len(self.ghosts.owner)
+        if ghost_count:
+            through = (summed(on_ghosts, (self.size, ghost_count)) @ self.ghosts.matrix()).tocoo()
+            on_unknowns.append((through.row, through.col, through.data))
+        matrix = summed(on_unknowns, (self.size, self.size))
+        matrix.eliminate_zeros()
+        return matrix
+
+    def rhs_terms(self) -> Terms:
+        """The sources of the unknowns' rows, less all that leaves those when the unknowns are 0."""
+        u = np.concatenate([np.zeros(self.first_ghost), self.ghosts.known])
+        terms = (_nonzero(*term) for term in self._terms(u, homogeneous=False))
+        rows, values = map(np.concatenate, zip(*terms, strict=True))
+        rows = self._owners(rows)
+        return rows[rows < self.size], -values[rows < self.size]
+
+    def to_parts(self) -> tuple[Ints, Ints, Floats]:
+        """The unknown, the part and the weight of each flux to the boundary that depends on u."""
+        found = []
+        for fluxes in self._fluxes:
+            own = np.flatnonzero((fluxes.j >= self.size) & (fluxes.j < self.first_ghost))
+            found.append((self._owners(fluxes.i[own]), fluxes.j[own], fluxes.weight[own]))
+        rows, columns, weights = map(np.concatenate, zip(*found, strict=True))
+        kept = (rows < self.size) & (weights != 0)
+        return rows[kept], columns[kept] - self.size, weights[kept]
 
     def fixed_rows(self) -> Ints:
         """The unknowns with a Dirichlet, Robin or cu term, any of which fixes u's constant."""
-        rows = [rows for rows, _ in self._masses]
-        for fluxes in self._fluxes:
-            to_part = (fluxes.j >= self.size) & (fluxes.j < self.first_dependent)
-            rows.append(fluxes.i[to_part & (fluxes.weight != 0)])
-        owners = self._owners(np.hstack(rows))
+        owners = self._owners(np.hstack([self.to_parts()[0], *(rows for rows, _ in self._masses)]))
         return owners[owners < self.size]
 
     def values(self, x: Floats, homogeneous: bool = False) -> Floats:
-        """u in every row. If `homogeneous`, the offsets are taken as 0."""
-        dependent = self.dependent
-        deviations = dependent.deviations(x) + (0 if homogeneous else dependent.offset)
-        parts = np.zeros(self.first_dependent - self.size)
-        return np.concatenate([x, parts, x[dependent.base] + deviations])
+        """u in every row. If `homogeneous`, the known terms are taken as 0."""
+        ghosts = self.ghosts
+        deviations = ghosts.deviations(x) + (0 if homogeneous else ghosts.known)
+        parts = np.zeros(self.first_ghost - self.size)
+        return np.concatenate([x, parts, x[ghosts.base] + deviations])
 
     def residuals(self, x: Floats, homogeneous: bool = False) -> Floats:
         """For every row, the fluxes out of it and its term cu, less its sources: h²(Ax − b).
 
         They are summed from differences of u, so their rounding does not grow with a|u|. A row
-        includes those that depend on it. If `homogeneous`, sources, loads and offsets are 0.
+        includes the ghosts that it owns. If `homogeneous`, sources, loads and known terms are 0.
         """
-        u = self.values(x, homogeneous)
-        sums = np.bincount(*self._terms(u, homogeneous), len(u))
-        np.add.at(sums, self.dependent.owner, sums[self.first_dependent :].copy())
+        sums = self._sums(self._terms(self.values(x, homogeneous), homogeneous))
+        np.add.at(sums, self.ghosts.owner, sums[self.first_ghost :].copy())
         return sums
 
     def energy(self, x: Floats) -> float:
         """The sum of each flux times the drop of u along it, in units of hᵈ⁻²."""
-        u, energy = self.values(x), self.known_energy
+        u, energy = self.values(x), 0.0
         for fluxes in self._fluxes:
             drop = fluxes.drop(u)
             flux = fluxes.weight * drop - fluxes.load
@@ -155,33 +173,31 @@ class FluxAssembler:
             energy += float(flux @ drop)
         return energy
 
-    def _entries(self) -> Entries:
-        """A flux of weight w gives Aᵢᵢ = Aⱼⱼ = w and Aᵢⱼ = Aⱼᵢ = −w."""
-        fluxes = joined([batch[batch.weight != 0] for batch in self._fluxes])
-        i, j, w = fluxes.i, fluxes.j, fluxes.weight
-        k, mass = map(np.concatenate, zip(*self._masses, strict=True))
-        return (
-            np.hstack([i, j, i, j, k]),
-            np.hstack([i, j, j, i, k]),
-            np.hstack([w, w, -w, -w, mass]),
-        )
-
-    def _terms(self, u: Floats, homogeneous: bool) -> tuple[Ints, Floats]:
-        """The row and the value of each term of the residuals."""
-        terms = [(rows, mass * u[rows]) for rows, mass in self._masses]
+    def _terms(self, u: Floats, homogeneous: bool) -> Iterator[Terms]:
+        """The terms of the residuals."""
+        yield from ((rows, mass * u[rows]) for rows, mass in self._masses)
         if not homogeneous:
-            terms += [(rows, -source) for rows, source in self._sources]
+            yield from ((rows, -source) for rows, source in self._sources)
         for fluxes in self._fluxes:
             if homogeneous:
                 flux = fluxes.weight * (u[fluxes.i] - u[fluxes.j])
             else:
                 flux = fluxes.weight * fluxes.drop(u) - fluxes.load
-            terms += [(fluxes.i, flux), (fluxes.j, -flux)]
-        rows, values = zip(*terms, strict=True)
-        return np.hstack(rows), np.hstack(values)
+            yield from ((fluxes.i, flux), (fluxes.j, -flux))
+
+    def _sums(self, terms: Iterable[Terms]) -> Floats:
+        """The sum of the terms in every row."""
+        sums = np.zeros(self.first_ghost + len(self.ghosts.owner))
+        for rows, values in terms:
+            np.add.at(sums, rows, values)
+        return sums
 
     def _owners(self, rows: Ints) -> Ints:
-        """`rows`, with each dependent one replaced by its owner."""
-        dependent, owners = rows >= self.first_dependent, rows.copy()
-        owners[dependent] = self.dependent.owner[rows[dependent] - self.first_dependent]
+        """`rows`, with each ghost's replaced by its owner."""
+        is_ghost, owners = rows >= self.first_ghost, rows.copy()
+        owners[is_ghost] = self.ghosts.owner[rows[is_ghost] - self.first_ghost]
         return owners
+
+
+def _nonzero(rows: Ints, values: Floats) -> Terms:
+    return rows[values != 0], values[values != 0]

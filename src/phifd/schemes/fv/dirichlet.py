@@ -28,7 +28,7 @@ _LEAST_DISTANCE = 1e-6
 _LEAST_DISTANCE_FLOATING = 1e-3
 _LEAST_COSINE = 1e-3  # keeps the unknown of an outside node coupled to the boundary
 _ALONGSIDE = 0.9  # the cosine between two facets that meet at a junction, and not at a corner
-_LONGEST_PATH = 1.5  # a is averaged at most as far as the far side of the neighbouring cell
+_LONGEST_PATH = 1.5  # a is averaged at most as far as the far face of the neighbouring cell
 
 
 @keep_old_names
@@ -47,6 +47,7 @@ class DirichletFluxes(StructOfArrays):
     Attributes
     ----------
     cell : the cell i that the flux leaves, as an index into `CutCells.nodes`
+    row : the row of uᵢ
     facet : the facet at which it ends, as an index into `CutCells.facets`
     area : of the facet or the open face that it crosses, in units of hᵈ⁻¹
     a : the coefficient, averaged from the node to the boundary
@@ -59,6 +60,7 @@ class DirichletFluxes(StructOfArrays):
     """
 
     cell: Ints
+    row: Ints
     facet: Ints
     area: Floats
     a: Floats
@@ -70,8 +72,8 @@ class DirichletFluxes(StructOfArrays):
     end: Floats
 
 
-class DirichletFacets:
-    """The facets on which u is given, and the cells that they eliminate.
+class Elimination:
+    """The cells that Dirichlet facets eliminate, and the fluxes towards those facets.
 
     A cell whose node lies on or beyond one of its Dirichlet facets has no positive distance to put
     in a flux. It is merged with the boundary: it takes the value g, and its sources and fluxes
@@ -104,14 +106,17 @@ class DirichletFacets:
         self.value = np.zeros(len(cells.nodes))
         _, self.value[chosen] = self._project(chosen, self.eliminated_by[chosen])
 
-    def fluxes(self, faces: Faces, coefficients: EdgeCoefficients) -> DirichletFluxes:
-        """The fluxes out of all cells that are not eliminated, given all open `faces`."""
+    def fluxes(self, faces: Faces, row: Ints, coefficients: EdgeCoefficients) -> DirichletFluxes:
+        """The fluxes out of all cells that are not eliminated, given the `row` of each cell.
+
+        `faces` are those between an eliminated cell and one that is not.
+        """
         facets, grid = self._cells.facets, self._domain.grid
 
         # Some cross the cell's own facets, along their normals.
         own = np.flatnonzero(self.essential & ~self.eliminated[facets.cell])
         own_distance, own_g = self._project(facets.cell[own], own)
-        # At a junction, the facet's centre lies to one side by half the natural part's share.
+        # At a junction, the facet's centre is off the node by half the natural part's fraction.
         natural, slope = self._natural_slope(facets.cell[own], own, own_g, coefficients)
         aside = natural / (natural + facets.area[own]) / 2
         length = np.where(natural > 0, np.maximum(own_distance, aside), own_distance)
@@ -119,7 +124,6 @@ class DirichletFacets:
         across_facets = [np.ones(len(own)), length, own_g, rest]
 
         # The others cross a face, and end at a facet of the eliminated cell behind it.
-        faces = faces[self.eliminated[faces.cell] != self.eliminated[faces.neighbour]]
         faces = faces.flipped(self.eliminated[faces.cell])
         behind = self._facets_behind(faces)
         across_faces = self._across_faces(faces, behind, coefficients)
@@ -136,7 +140,9 @@ class DirichletFacets:
         node = self._cells.points(cell)
         end = node + grid.h * e / np.maximum(cosine / distance, 1 / _LONGEST_PATH)
         a = coefficients.on_segments(node, end)
-        return DirichletFluxes(cell, facet, area, a, cosine, distance, g, tangential, e, end)
+        return DirichletFluxes(
+            cell, row[cell], facet, area, a, cosine, distance, g, tangential, e, end
+        )
 
     def _facets_behind(self, faces: Faces) -> Ints:
         """For each face, the neighbour's Dirichlet facet whose normal is nearest to the face's."""

@@ -1,12 +1,14 @@
 """The faces between cells, and the facets with a Neumann or Robin condition."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from phifd._aliases import keep_old_names
-from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays
+from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays, chunks
 from phifd.geometry.cut_cells import CutCells
+from phifd.geometry.domain import CHUNK
 from phifd.problem.boundary_conditions import BoundaryValues
 from phifd.schemes.fd.coefficients import EdgeCoefficients
 
@@ -20,8 +22,8 @@ class Faces(StructOfArrays):
 
     Attributes
     ----------
-    cell, neighbour : the control volumes i and j on its two sides: indices into `CutCells.nodes`,
-        beyond which an `InterfaceScheme` numbers the further pieces of split cells
+    cell, neighbour : the cells i and j that it lies between, as indices into `CutCells.nodes`
+    row, neighbour_row : the rows of uᵢ and uⱼ
     axis, sign : its normal from i to j, which is `sign` times the unit vector of `axis`
     aperture : the fraction of its area that lies in the domain
     a : the coefficient, averaged along the edge from node i to node j
@@ -29,6 +31,8 @@ class Faces(StructOfArrays):
 
     cell: Ints
     neighbour: Ints
+    row: Ints
+    neighbour_row: Ints
     axis: Ints
     sign: Ints
     aperture: Floats
@@ -37,8 +41,9 @@ class Faces(StructOfArrays):
     def flipped(self, which: Bools) -> "Faces":
         """The same faces, with i and j exchanged where `which` is true."""
         cell, neighbour = np.where(which, [self.neighbour, self.cell], [self.cell, self.neighbour])
+        rows = np.where(which, [self.neighbour_row, self.row], [self.row, self.neighbour_row])
         sign = np.where(which, -self.sign, self.sign)
-        return replace(self, cell=cell, neighbour=neighbour, sign=sign)
+        return Faces(cell, neighbour, rows[0], rows[1], self.axis, sign, self.aperture, self.a)
 
 
 @keep_old_names
@@ -49,16 +54,17 @@ class RobinFacets(StructOfArrays):
     Attributes
     ----------
     cell : the cell that the facet bounds, as an index into `CutCells.nodes`
+    row : the row of uᵢ
     part : the part that it belongs to, as an index into `problem.parts`
     area : in units of hᵈ⁻¹
     distance : from the cell's node along the normal, in units of h; negative if the node is beyond
     a : the coefficient, averaged along that distance
     beta, g : the condition's data at the facet's centroid
     facet : its index into `CutCells.facets`
-    end : the node's projection onto it, (dim, count)
     """
 
     cell: Ints
+    row: Ints
     part: Ints
     area: Floats
     distance: Floats
@@ -66,32 +72,43 @@ class RobinFacets(StructOfArrays):
     beta: Floats
     g: Floats
     facet: Ints
-    end: Floats
 
 
-def open_faces(cells: CutCells, coefficients: EdgeCoefficients) -> Faces:
-    """Each face between two of `cells` that reaches into the domain, seen from its lower side."""
-    axis, lower = np.nonzero(cells.aperture)
-    node_above = cells.nodes[lower] + np.array(cells.grid.strides)[axis]
-    upper = np.searchsorted(cells.nodes, node_above).clip(max=len(cells.nodes) - 1)
-    aperture = cells.aperture[axis, lower]
-    is_open = (cells.inside[lower] & cells.inside[upper]) | (aperture > _LEAST_APERTURE)
-    kept = is_open & (cells.nodes[upper] == node_above)
+def open_faces(cells: CutCells) -> Ints:
+    """The faces between `cells` that reach into the domain: their lower cell, upper cell and axis.
 
-    lower, upper, axis = lower[kept], upper[kept], axis[kept]
+    They are the three rows of an array, of 32 bits if those suffice.
+    """
+    found, index = [], sparse.get_index_dtype(maxval=len(cells.nodes))
+    for axis, (stride, aperture) in enumerate(zip(cells.grid.strides, cells.aperture, strict=True)):
+        lower = np.flatnonzero(aperture)
+        node_above = cells.nodes[lower] + stride
+        upper = np.searchsorted(cells.nodes, node_above).clip(max=len(cells.nodes) - 1)
+        is_open = (cells.inside[lower] & cells.inside[upper]) | (aperture[lower] > _LEAST_APERTURE)
+        kept = is_open & (cells.nodes[upper] == node_above)
+        found.append(np.array([lower, upper, np.full_like(lower, axis)], index)[:, kept])
+    return np.hstack(found)
+
+
+def faces_of(cells: CutCells, chosen: Ints, row: Ints, coefficients: EdgeCoefficients) -> Faces:
+    """The `chosen` ones of `open_faces`, seen from their lower cells. `row` has each cell's."""
+    lower, upper, axis = chosen
     a = coefficients.on_edges(cells.nodes[lower], cells.nodes[upper], axis)
-    aperture = aperture[kept].clip(min=_LEAST_APERTURE)
-    return Faces(lower, upper, axis, np.ones_like(axis), aperture, a)
+    aperture = cells.aperture[axis, lower].clip(min=_LEAST_APERTURE)
+    return Faces(lower, upper, row[lower], row[upper], axis, np.ones_like(axis), aperture, a)
 
 
 def robin_facets(
-    cells: CutCells, conditions: BoundaryValues, coefficients: EdgeCoefficients, chosen: Bools
+    cells: CutCells,
+    chosen: Ints,
+    row: Ints,
+    coefficients: EdgeCoefficients,
+    conditions: BoundaryValues,
 ) -> RobinFacets:
     """The `chosen` ones of `cells.facets`, on all of which `conditions` gives the data."""
-    facets, data = cells.facets[chosen], conditions[chosen]
-    node = cells.points(facets.cell)
-    end = node + cells.grid.h * facets.distance * facets.normal
-    a, index = coefficients.on_segments(node, end), np.flatnonzero(chosen)
-    return RobinFacets(
-        facets.cell, data.part, facets.area, facets.distance, a, data.beta, data.g, index, end
-    )
+    facets, data = cells.facets, conditions[chosen]
+    cell, area, distance = facets.cell[chosen], facets.area[chosen], facets.distance[chosen]
+    a = np.empty(len(chosen))
+    for some in chunks(len(chosen), CHUNK):
+        a[some] = coefficients.on_segments(cells.points(cell[some]), cells.feet(chosen[some]))
+    return RobinFacets(cell, row[cell], data.part, area, distance, a, data.beta, data.g, chosen)

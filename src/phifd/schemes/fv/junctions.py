@@ -1,8 +1,8 @@
-"""Facets that are split where two parts of the boundary meet, and their true areas.
+"""Facets that are divided where two parts of the boundary meet, and their true areas.
 
 Facets come from φ at the nodes, so they cut across the shape's sharp edges, and know nothing of a
 part's `where`. Near such edges and junctions, a quadrature *rule* on the true boundary tells how
-much of each part lies in each cell. Each facet is shared out in those proportions. Its subfacets
+much of each part lies in each cell. Each facet is divided in those proportions. Its subfacets
 keep its plane, so the cells stay closed, and data that count by area are scaled to the true one.
 
 A jump in the g or β of a natural part counts as a junction. A *patch* is all of a part that lies on
@@ -16,11 +16,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays, joined
+from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays, chunks, joined
 from phifd.expressions.formula import Formula, apply, number
 from phifd.geometry import Domain
-from phifd.geometry.cut_cells import CutCells, Facets, cut_cells, on_walls
-from phifd.geometry.level_set import LevelSet, is_voxels, within_walls, without_walls
+from phifd.geometry.cut_cells import CutCells, Facets, cut_cells, on_walls, open_level_set
+from phifd.geometry.domain import CHUNK
+from phifd.geometry.level_set import LevelSet, is_voxels, within_walls
 from phifd.geometry.masks import dilate
 from phifd.geometry.piecewise.cubature import BoxRule, negative, surface_rule, volume_rule
 from phifd.geometry.piecewise.function import Switched
@@ -47,14 +48,14 @@ class Subfacets(StructOfArrays):
     Attributes
     ----------
     facet, part : for each subfacet, the indices into `CutCells.facets` and `problem.parts`
-    share : its fraction of that facet
+    fraction : of that facet
     area : its true area, in units of hᵈ⁻¹
     centre : its centroid in the facet's plane, or a point of it if g or β jumps between the two
     """
 
     facet: Ints
     part: Ints
-    share: Floats
+    fraction: Floats
     area: Floats
     centre: Floats
 
@@ -62,32 +63,33 @@ class Subfacets(StructOfArrays):
 _latest: WeakKeyDictionary[Domain, tuple[object, Subfacets]] = WeakKeyDictionary()
 
 
-def split_at_junctions(
+def divide_at_junctions(
     problem: Problem, domain: Domain, cells: CutCells
 ) -> tuple[CutCells, BoundaryValues, Floats]:
-    """`cells` with facets that each lie on one part, the conditions on those, and their true areas.
+    """`cells` with facets that each lie on one part, their conditions, and each part's true area.
 
     β and g are per unit of the facet's area. q·n needs no scaling, since ∫n dS is right already.
     """
     if not problem.boundary:
-        return (
-            cells,
-            problem.conditions(cells.facets.centre, cells.facets.normal),
-            cells.facets.area,
-        )
-    subfacets = boundary_pieces(problem, domain, cells)
-    facets = cells.facets[subfacets.facet]
-    facets = replace(facets, area=facets.area * subfacets.share, centre=subfacets.centre)
+        found = problem.conditions(cells.facets.centre, cells.facets.normal)
+        return cells, found, cells.facets.area.sum(keepdims=True)
+    subfacets = subfacets_of(problem, domain, cells)
+    facets = cells.facets
+    if len(subfacets.facet) > len(facets.cell):
+        facets = facets[subfacets.facet]
+    facets = replace(facets, area=facets.area * subfacets.fraction, centre=subfacets.centre)
     found = BoundaryValues.at(problem.parts, facets.centre, facets.normal, subfacets.part)
-    scaled = np.flatnonzero((subfacets.area != facets.area) & ~found.essential)
+    has_data = (found.g != 0) | (found.beta != 0) | any(part.q for part in problem.parts)
+    scaled = np.flatnonzero((subfacets.area != facets.area) & ~found.essential & has_data)
     stretch, centre = subfacets.area[scaled] / facets.area[scaled], facets.centre[:, scaled]
     found.g[scaled] += (stretch - 1) * found[scaled].moved(centre, np.zeros_like(centre)).g
     found.beta[scaled] *= stretch
-    return replace(cells, facets=facets), found, subfacets.area
+    areas = np.bincount(subfacets.part, subfacets.area, len(problem.parts))
+    return replace(cells, facets=facets), found, areas
 
 
-def boundary_pieces(problem: Problem, domain: Domain, cells: CutCells | None = None) -> Subfacets:
-    """The facets of the domain's cut `cells`, split at the junctions. The latest are kept."""
+def subfacets_of(problem: Problem, domain: Domain, cells: CutCells | None = None) -> Subfacets:
+    """The facets of the domain's cut `cells`, divided at the junctions. The latest are kept."""
     places, latest = [(part.where, jumps_of(part)) for part in problem.parts], _latest.get(domain)
     if latest is None or latest[0] != places:
         latest = _latest[domain] = places, _subfacets(problem, domain, cells or cut_cells(domain))
@@ -99,9 +101,12 @@ def _subfacets(problem: Problem, domain: Domain, cells: CutCells) -> Subfacets:
     part = problem.part_at(facets.centre)
     flat = on_walls(domain, facets) | is_voxels(domain)
     gap, curvature = np.zeros((2, len(part)))
-    gap[~flat], curvature[~flat] = _gap_and_curvature(domain, facets[~flat])
+    curved = np.flatnonzero(~flat)
+    for some in (curved[chunk] for chunk in chunks(len(curved), CHUNK)):
+        gap[some], curvature[some] = _gap_and_curvature(domain, facets[some])
     area = facets.area * (1 + (gap * curvature).clip(-_MOST_STRETCH, _MOST_STRETCH))
-    whole = Subfacets(np.arange(len(part)), part, np.ones(len(part)), area, facets.centre)
+    ones = np.broadcast_to(1.0, len(part))
+    whole = Subfacets(np.arange(len(part)), part, ones, area, facets.centre)
     if grid.dim == 1:
         return whole
 
@@ -109,9 +114,9 @@ def _subfacets(problem: Problem, domain: Domain, cells: CutCells) -> Subfacets:
     switches = (switch for own in problem.parts for switch in _switches(own, probes))
     junctions = reduce(partial(apply, "add"), switches, number(0))
     bent = _bent(domain, cells, ~flat)
-    low, high = _bounds(cells, probes, gap == 0)
     examined = bent.copy()
     if junctions.value is None:
+        low, high = _bounds(cells, probes, gap == 0)
         suspects = facets.cell[Switched(junctions, probes).examine(low, high).rough]
         examined[suspects] = True
         if suspects.size and gap.any():
@@ -124,6 +129,7 @@ def _subfacets(problem: Problem, domain: Domain, cells: CutCells) -> Subfacets:
         is_close |= not isinstance(domain.phi, LevelSet)  # A study measures the scheme as it is.
         return replace(whole, area=np.where(is_close[part], facets.area, area))
 
+    low, high = _bounds(cells, probes, gap == 0)
     rules = [BoxRule(part[:0], low[:, :0], np.zeros(0))]
     on_flat = junctions if is_voxels(domain) else apply("add", junctions, negative(probes.phi))
     for axis in range(grid.dim):
@@ -140,15 +146,15 @@ def _subfacets(problem: Problem, domain: Domain, cells: CutCells) -> Subfacets:
     patch = part
     for side in sides:
         patch = np.unique(patch + 1j * side, return_inverse=True)[1]
-    shared, point = _shared_out(cells, whole, rule, patch, part, bent)
-    shared = replace(shared, centre=within_walls(domain.phi, shared.centre))
+    divided, point = _divided(cells, whole, rule, patch, part, bent)
+    divided = replace(divided, centre=within_walls(domain.phi, divided.centre))
     # The centroid of a subfacet that surrounds another patch may lie in that.
     own = np.flatnonzero(point >= 0)
     astray = own[
-        (_sides(problem, shared.part[own], shared.centre[:, own]) != sides[:, point[own]]).any(0)
+        (_sides(problem, divided.part[own], divided.centre[:, own]) != sides[:, point[own]]).any(0)
     ]
-    shared.centre[:, astray] = rule.points[:, point[astray]]
-    return shared
+    divided.centre[:, astray] = rule.points[:, point[astray]]
+    return divided
 
 
 def has_free_edges(problem: Problem) -> bool:
@@ -203,11 +209,10 @@ def _gap_and_curvature(domain: Domain, facets: Facets) -> tuple[Floats, Floats]:
 
     A parallel surface at the distance d has 1 + κd times the area (Steiner's formula).
     """
-    open_phi, _ = without_walls(domain)
-    dim, step = domain.grid.dim, domain.grid.h / 4
+    open_phi, dim, step = open_level_set(domain), domain.grid.dim, domain.grid.h / 4
 
     def phi(move: Floats) -> Floats:
-        return open_phi(*within_walls(domain.phi, facets.centre + step * move))
+        return open_phi(*facets.centre + step * move)
 
     here, ahead, behind = (phi(k * facets.normal) for k in (0, 1, -1))
     laplacian = sum(phi(e) + phi(-e) - 2 * here for e in np.eye(dim)[..., None])
@@ -287,10 +292,10 @@ def _on_level_set(function: Switched, cells: CutCells, examined: Bools, curved: 
     return replace(rule, box=facet)[examined[facets.cell[facet]] & (rule.weights > 0)]
 
 
-def _shared_out(
+def _divided(
     cells: CutCells, whole: Subfacets, rule: BoxRule, patch: Ints, part: Ints, bent: Bools
 ) -> tuple[Subfacets, Ints]:
-    """Split each facet as `rule`, whose `box` is the facet, is split into patches.
+    """Divide each facet as `rule`, whose `box` is the facet, is divided into patches.
 
     Each subfacet comes with the index of one of its points in `rule`, or −1 if it has none.
     """
@@ -308,18 +313,18 @@ def _shared_out(
     facet, point, area, centre = facet[kept], point[kept], area[kept], centre[:, kept]
 
     total = _sums(facet, area)
-    share = area / total
-    shift = centre - np.array([_sums(facet, share * x) for x in centre])
+    fraction = area / total
+    shift = centre - np.array([_sums(facet, fraction * x) for x in centre])
     shift -= facets.normal[:, facet] * (shift * facets.normal[:, facet]).sum(axis=0)
     # Elsewhere the facets are as good, and they tile the boundary together with their neighbours.
     is_measured = bent.copy()
-    is_measured[facets.cell[facet[share < 1]]] = True
+    is_measured[facets.cell[facet[fraction < 1]]] = True
     area = np.where(is_measured[facets.cell[facet]], area, whole.area[facet])
-    split = Subfacets(facet, part[point], share, area, facets.centre[:, facet] + shift)
+    measured = Subfacets(facet, part[point], fraction, area, facets.centre[:, facet] + shift)
 
     others = whole[np.setdiff1d(whole.facet, facet)]
     others.area[is_measured[facets.cell[others.facet]]] = 0  # the true boundary has passed them by
-    subfacets = joined([split, others])
+    subfacets = joined([measured, others])
     order = np.argsort(subfacets.facet, kind="stable")
     return subfacets[order], np.append(point, np.full(len(others.facet), -1))[order]
 

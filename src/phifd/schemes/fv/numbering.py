@@ -5,7 +5,7 @@ The rows come in this order:
 1. the inside nodes, as in `domain.nodes`;
 2. the outside nodes that have an unknown, ascending;
 3. one row for each boundary part, which has no unknown and only collects the part's flux;
-4. with materials, the dependent rows, which `interfaces` appends.
+4. with materials, the ghosts, which `interfaces` appends.
 
 A `GridSystem` keeps each unknown at a node, so that multigrid can place it. The constant of each
 connected piece of a floating part therefore borrows an outside node, in the second group.
@@ -14,6 +14,7 @@ connected piece of a floating part therefore borrows an outside node, in the sec
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError
@@ -24,8 +25,7 @@ from phifd.geometry.grid import neighbour_offsets
 from phifd.geometry.masks import label
 from phifd.geometry.partition import partition_of
 from phifd.problem.boundary_conditions import BoundaryValues
-from phifd.schemes.fv.dirichlet import DirichletFacets
-from phifd.schemes.fv.faces import Faces
+from phifd.schemes.fv.dirichlet import Elimination
 
 _SLACK = 0.1  # an outside node that is this many h short of a facet still counts as beyond it
 _TIE = 1e-3  # of nodes that are equally deep, this prefers the one straight ahead
@@ -56,14 +56,14 @@ class Numbering:
 def number_unknowns(
     domain: Domain,
     cells: CutCells,
-    faces: Faces,
+    joined: Ints,
     conditions: BoundaryValues,
-    dirichlet: DirichletFacets,
+    elimination: Elimination,
 ) -> Numbering:
-    """Number the rows. An outside node needs one if its cell has an open face."""
+    """Number the rows. An outside node needs one if its cell is among those `joined` by a face."""
     has_face = np.zeros(len(cells.nodes), dtype=bool)
-    has_face[faces.cell] = has_face[faces.neighbour] = True
-    outside_unknown = has_face & ~cells.inside & ~dirichlet.eliminated
+    has_face[joined] = True
+    outside_unknown = has_face & ~cells.inside & ~elimination.eliminated
     outside = cells.nodes[outside_unknown]
 
     floating = {k: part for k, part in enumerate(conditions.parts) if part.floating}
@@ -82,10 +82,10 @@ def number_unknowns(
     constant_row = inside_count + np.searchsorted(outside, borrowed)
     facet_row = np.where(borrowed >= 0, constant_row, size + conditions.part)
 
-    cell_row = np.full(len(cells.nodes), -1)
+    cell_row = np.full(len(cells.nodes), -1, sparse.get_index_dtype(maxval=2 * domain.grid.size))
     cell_row[cells.inside] = np.searchsorted(domain.nodes, cells.nodes[cells.inside])
     cell_row[outside_unknown] = inside_count + outside.searchsorted(cells.nodes[outside_unknown])
-    cell_row[dirichlet.eliminated] = facet_row[dirichlet.eliminated_by[dirichlet.eliminated]]
+    cell_row[elimination.eliminated] = facet_row[elimination.eliminated_by[elimination.eliminated]]
 
     floating_rows, places = {}, {}
     for k, part in floating.items():

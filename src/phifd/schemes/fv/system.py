@@ -1,6 +1,5 @@
 """The linear system of a finite volume scheme, which remembers the fluxes that it sums."""
 
-from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple, cast
 
@@ -8,11 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from phifd._util.arrays import Floats, Ints
-from phifd.schemes.answer import BoundaryFluxes
 from phifd.schemes.fd import GridSystem
 from phifd.schemes.fv.assembler import FluxAssembler
-from phifd.schemes.fv.interfaces.balance import InterfaceBalance
-from phifd.schemes.fv.numbering import Numbering
 from phifd.schemes.system import MatrixSystem
 
 
@@ -29,7 +25,7 @@ class FluxSystem(GridSystem):
 
     Attributes
     ----------
-    soft_nodes : the inside nodes whose value is that of a dependent row, and those rows
+    soft_nodes : the inside nodes whose value is a soft side's, and the rows of those ghosts
     moved_volumes : rows, and the volume that each gains or loses beside an interface
     """
 
@@ -63,8 +59,8 @@ class FluxSystem(GridSystem):
         if self._is_jacobian:
             return super().defect(x)
         domain, a = self.domain, self.operator.a
-        defect, u = self._defect_without_edges(x), x[: len(domain.nodes)]
-        inside = defect[: len(u)]
+        defect = self._defect_without_edges(slice(self.size), x, self.assembler.residuals(x))
+        inside, u = defect[: len(domain.nodes)], x[: len(domain.nodes)]
         for axis in range(domain.grid.dim):
             lower, upper = domain.edges(axis)
             flux = (a if isinstance(a, float) else a[axis, lower]) * (u[lower] - u[upper])
@@ -73,12 +69,12 @@ class FluxSystem(GridSystem):
             inside[upper] += flux
         return defect
 
-    def defect_in(self, rows: Ints, x: Floats) -> Floats:
-        """The `defect` of a few `rows`."""
+    def defect_in(self, rows: Ints, x: Floats, residuals: Floats) -> Floats:
+        """The `defect` of a few `rows`, given the assembler's `residuals` of x."""
         if self._is_jacobian:
             return self.defect(x)[rows]
         domain, a = self.domain, self.operator.a
-        defect, inside = self._defect_without_edges(x)[rows], rows < len(domain.nodes)
+        defect, inside = self._defect_without_edges(rows, x, residuals), rows < len(domain.nodes)
         nodes = domain.nodes.take(rows, mode="clip")
         for (axis, stride), sign in product(enumerate(domain.grid.strides), (-1, 1)):
             joined = inside & domain.inside.ravel()[nodes + sign * stride]
@@ -87,18 +83,18 @@ class FluxSystem(GridSystem):
             defect[joined] -= weight * (x[i] - x[j]) / domain.grid.h**2
         return defect
 
-    def _defect_without_edges(self, x: Floats) -> Floats:
-        """b − Ax, but for the operator's fluxes between inside nodes."""
-        count, outflow = len(self.domain.nodes), self.assembler.residuals(x)[: self.size]
+    def _defect_without_edges(self, rows: Ints | slice, x: Floats, residuals: Floats) -> Floats:
+        """b − Ax in `rows`, but for the operator's fluxes between inside nodes."""
+        outflow = residuals[rows]
         if np.any(self.operator.mass):
-            mass = np.broadcast_to(self.operator.mass, count).copy()
-            mass[self.cut_volumes[0][self.cut_volumes[0] < count]] = 0  # the assembler has those
-            outflow[:count] += mass * x[:count]
-        rows, before, after = self.rhs_terms
+            mass = np.zeros(self.size)
+            mass[: len(self.domain.nodes)] = self.operator.mass
+            mass[self.cut_volumes[0]] = 0  # the assembler has those
+            outflow = outflow + mass[rows] * x[rows]
+        changed, before, after = self.rhs_terms
         source = self.rhs.copy()
-        source[rows] = before + (source[rows] - after)
-        source -= np.divide(outflow, self.domain.grid.h**2, out=outflow)
-        return source
+        source[changed] = before + (source[changed] - after)
+        return source[rows] - outflow / self.domain.grid.h**2
 
 
 class PeriodicSystem(MatrixSystem):
@@ -109,66 +105,3 @@ class PeriodicSystem(MatrixSystem):
     def __init__(self, matrix: sparse.csr_array, nodes: Ints, shape: tuple[int, ...]) -> None:
         super().__init__(matrix, np.zeros(len(nodes)), lambda x: x)
         self.nodes, self.shape, self.dim = nodes, shape, len(shape)
-
-
-@dataclass(frozen=True, eq=False)
-class Balance:
-    """A `FluxSystem`'s `balance`: not a cell's equation, but the totals of its fluxes and energy.
-
-    Attributes
-    ----------
-    is_dirichlet : for each part by name, whether u is given on it
-    areas : of the parts
-    """
-
-    numbering: Numbering
-    is_dirichlet: dict[str, bool]
-    areas: dict[str, float]
-    interfaces: InterfaceBalance | None = None
-
-    def __call__(
-        self, system: FluxSystem, x: Floats, correction: Floats | None = None
-    ) -> BoundaryFluxes:
-        """The integrals for x + `correction`, a sum that may have more digits than a float."""
-        assembler, grid = system.assembler, system.domain.grid
-        unit, first = grid.h ** (grid.dim - 2), assembler.first_dependent
-        residuals = assembler.residuals(x)
-        if correction is None:
-            residuals[system.size : first] += self._solver_error(system, x)
-        else:
-            residuals += assembler.residuals(correction, homogeneous=True)
-            x = x + correction
-        totals = (unit * residuals[system.size : first]).tolist()
-        energy = assembler.energy(x) + system.operator.energy(x[: len(system.domain.nodes)])
-
-        interface_fluxes: dict[str, float] = {}
-        areas = self.areas
-        if self.interfaces:
-            deviations = assembler.values(x)[first:] - x[assembler.dependent.base]
-            interface_fluxes, beside = self.interfaces(residuals[first:], deviations)
-            energy, areas = energy + beside, areas | self.interfaces.areas
-        return BoundaryFluxes(
-            fluxes=dict(zip(self.is_dirichlet, totals, strict=True)),
-            energy=unit * energy,
-            constants={name: x[rows] for name, rows in self.numbering.floating_rows.items()},
-            interface_fluxes=interface_fluxes,
-            places=self.numbering.floating_places,
-            areas=areas,
-        )
-
-    def _solver_error(self, system: FluxSystem, x: Floats) -> Floats:
-        """For each part, what the solver's error in `x` has taken from its flux.
-
-        A Dirichlet flux can have a huge weight, which magnifies that error. So each cell's residual
-        is charged to its Dirichlet fluxes, in proportion to their weights. That is the same as
-        finding those fluxes from the other terms of the cell's equation.
-        """
-        size, is_dirichlet = system.size, np.array([*self.is_dirichlet.values()], dtype=float)
-        rows, columns, values = system.assembler.matrix_entries()
-        kept = (rows < size) & (columns >= size)
-        rows, place = np.unique(rows[kept], return_inverse=True)
-        part, shape = columns[kept] - size, (len(is_dirichlet), len(rows))
-        weights = sparse.csr_array((values[kept] * is_dirichlet[part], (part, place)), shape)
-        sums = weights.sum(axis=0)
-        residual = -(system.domain.grid.h**2) * system.defect_in(rows, x)
-        return weights @ np.divide(residual, sums, out=np.zeros(len(rows)), where=sums != 0)

@@ -18,7 +18,7 @@ from phifd.geometry.piecewise.thin import Thin, thin_pieces
 from phifd.geometry.piecewise.width import is_surely_wider
 from phifd.problem import Problem
 from phifd.schemes import fd
-from phifd.schemes.fv.junctions import boundary_pieces, has_free_edges
+from phifd.schemes.fv.junctions import has_free_edges, subfacets_of
 from phifd.shapes.functions import UserFunction
 from phifd.solution.data.terms import as_formula, within
 
@@ -137,7 +137,7 @@ def _refuse_hidden_part(problem: Problem, domain: Domain, thin: Thin, cause: str
     """Refuse a part that lies on a thin thing, and on nothing that the grid sees."""
     hidden = [k for k in np.unique(problem.part_at(thin.centre)) if problem.parts[k].where]
     if hidden:
-        for k in np.setdiff1d(hidden, boundary_pieces(problem, domain).part):
+        for k in np.setdiff1d(hidden, subfacets_of(problem, domain).part):
             raise InputError(f"the part {problem.parts[k].name!r} is lost, since {cause}")
 
 
@@ -223,10 +223,10 @@ def _in_parts(problem: Problem, domain: Domain) -> list[str]:
     found: list[str] = []
     if grid.dim == 1 or not has_free_edges(problem):
         return found
-    pieces = boundary_pieces(problem, domain)
+    pieces = subfacets_of(problem, domain)
     area = pieces.area
     for k, part in enumerate(problem.parts):
-        own, whole = pieces.part == k, pieces.share == 1
+        own, whole = pieces.part == k, pieces.fraction == 1
         distance, _ = KDTree(pieces.centre[:, own & whole].T).query(
             pieces.centre[:, own & ~whole].T
         )

@@ -25,7 +25,7 @@ from phifd.problem import Problem
 from phifd.problem.layout import Piecewise
 from phifd.schemes import System
 from phifd.schemes.fd import GridSystem
-from phifd.schemes.fv.junctions import boundary_pieces, has_free_edges
+from phifd.schemes.fv.junctions import has_free_edges, subfacets_of
 from phifd.schemes.method import Method
 from phifd.solution.checks.thin_things import resolving, unresolved_at
 from phifd.solution.data.terms import as_formula, within
@@ -196,10 +196,10 @@ def warn_of_sampling(
     for k, part in enumerate(problem.parts):
         data = [field for field in (part.g, part.beta) if field and field.function is not number(0)]
         if data and not part.essential:
-            pieces = boundary_pieces(problem, domain)
+            pieces = subfacets_of(problem, domain)
             own = pieces[pieces.part == k]
             own = own[np.any([field(*own.centre) != 0 for field in data], axis=0)]
-            if np.count_nonzero(own.share < 1) > _DOUBTFUL * own.area.sum():
+            if np.count_nonzero(own.fraction < 1) > _DOUBTFUL * own.area.sum():
                 warn(
                     f"{method} samples the patch {part.name!r}, and much of its power passes "
                     f"within a cell of its edges, {cure}"

@@ -8,7 +8,7 @@ from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays
 from phifd.geometry import Domain
 from phifd.geometry.constrained_fit import ball
 from phifd.problem.materials.material_map import MaterialMap
-from phifd.schemes.fv.interfaces.shares import InterfaceFacets
+from phifd.schemes.fv.interfaces.fractions import InterfaceFacets
 
 _RADIUS = 3.4  # of the stencil, in units of h
 _RIDGE = 1e-9  # on the quadratic terms, which a stencil may not determine
@@ -53,7 +53,6 @@ class SoftSides(StructOfArrays):
 
 
 def soft_sides(
-    domain: Domain,
     materials: MaterialMap,
     nodes: Ints,
     facets: InterfaceFacets,
@@ -66,7 +65,8 @@ def soft_sides(
     facets : the interface in each cell, with the stiff material first
     sole_material : for each node of the grid, the material that fills its cell, or −1 if none does
     """
-    stiff, soft, h = facets.first, facets.second, domain.grid.h
+    domain, stiff, soft = materials.domain, facets.first, facets.second
+    h = domain.grid.h
     facet_normal = facets.vector / np.linalg.norm(facets.vector, axis=0)
     node = np.array(domain.grid.points(nodes))
     foot = node - facet_normal * ((node - facets.centre) * facet_normal).sum(axis=0)

@@ -1,4 +1,4 @@
-"""How the materials share cells: their volumes, their faces, and the interfaces within.
+"""The fractions that the materials have of cells and of their faces, and the interfaces within.
 
 A cell is tiled by the 2ᵈd! simplices of `geometry.cut_cells`, whose 3ᵈ vertices are its
 *lattice*. Interfaces are located on the simplices' edges, and are taken to be flat in between.
@@ -44,7 +44,7 @@ class InterfaceFacets(StructOfArrays):
 
 
 @dataclass(frozen=True, eq=False)
-class Shares:
+class Fractions:
     """What each material has of some cells.
 
     Attributes
@@ -63,10 +63,10 @@ class Shares:
     facets: InterfaceFacets
 
 
-def measure(domain: Domain, materials: MaterialMap, count: int, nodes: Ints) -> Shares:
-    """The shares of `count` materials in the cells of `nodes`."""
-    grid, dim = domain.grid, domain.grid.dim
-    planes = _planes(domain, nodes)
+def measure(materials: MaterialMap, nodes: Ints) -> Fractions:
+    """The fractions of the materials in the cells of `nodes`."""
+    domain, count = materials.domain, len(materials.problem.materials)
+    grid, dim, planes = domain.grid, domain.grid.dim, _planes(domain, nodes)
     lattice = planes[neighbour_offsets(dim).T + 1, np.arange(dim)[:, None]]  # (dim, 3ᵈ, cell)
     index = materials.continued_at(lattice.reshape(dim, -1)).reshape(lattice.shape[1:])
 
@@ -76,16 +76,15 @@ def measure(domain: Domain, materials: MaterialMap, count: int, nodes: Ints) -> 
     simplices = _Simplices(materials, count, lattice[..., mixed], index[:, mixed])
     widths = np.diff(planes[..., mixed], axis=0) / grid.h  # (end, axis, cell)
     extents = widths[simplices.ends, np.arange(dim)]  # (simplex, axis, cell)
-    volume[:, mixed] = simplices.shares(_in_domain, extents.prod(axis=1))
+    volume[:, mixed] = simplices.fractions(_in_domain, extents.prod(axis=1))
     if materials.curved:
-        boundary[:, mixed] = simplices.shares(_boundary_area, 1.0)
+        boundary[:, mixed] = simplices.fractions(_boundary_area, 1.0)
     for axis, end in np.ndindex(dim, 2):
         own = (simplices.first_axis == axis) & (simplices.ends[:, axis] == end)
         areas = np.delete(extents[own], axis, axis=1).prod(axis=1)
-        faces[axis, end][:, mixed] = simplices.shares(_in_domain, areas, on_face=own)
-    facets = simplices.facets(grid.h)
-    facets.cell[:] = mixed[facets.cell]
-    return Shares(volume, faces, boundary, planes[0], planes[2], facets)
+        faces[axis, end][:, mixed] = simplices.fractions(_in_domain, areas, on_face=own)
+    facets = simplices.facets(grid.h, mixed)
+    return Fractions(volume, faces, boundary, planes[0], planes[2], facets)
 
 
 def _planes(domain: Domain, nodes: Ints) -> Floats:
@@ -103,8 +102,8 @@ def _planes(domain: Domain, nodes: Ints) -> Floats:
 class _Simplices:
     """The simplices of cells, given the `lattice` of each and the `index` of its materials.
 
-    A simplex is shared by the first and the last material at its vertices, in order of precedence.
-    For clipping, the first counts as inside.
+    A simplex is divided between the first and the last material at its vertices, in order of
+    precedence. For clipping, the first counts as inside.
 
     Attributes
     ----------
@@ -137,8 +136,10 @@ class _Simplices:
             leaving(materials.continued_at, *ends, index[start, cell]), axis=0
         )
 
-    def shares(self, amount: Amount, sizes: Floats | float, on_face: Bools | None = None) -> Floats:
-        """Each material's share of the `amount` in the simplices, weighted by their `sizes`.
+    def fractions(
+        self, amount: Amount, sizes: Floats | float, on_face: Bools | None = None
+    ) -> Floats:
+        """Each material's fraction of the `amount` in the simplices, weighted by their `sizes`.
 
         `on_face` chooses those that first step towards one face of the cell. They are taken without
         their first vertex, the node, so that they tile that face.
@@ -160,14 +161,14 @@ class _Simplices:
             own[simplex[parent], cell[parent]] += amount(np.stack(corners, axis=1), fraction)
 
         totals = np.zeros(self._count * cells)
-        for material, share in (first, own), (last, (whole - own).clip(min=0)):
+        for material, taken in (first, own), (last, (whole - own).clip(min=0)):
             place = material.astype(np.intp) * cells + np.arange(cells)
-            totals += np.bincount(place.ravel(), (share * sizes).ravel(), len(totals))
+            totals += np.bincount(place.ravel(), (taken * sizes).ravel(), len(totals))
         totals = totals.reshape(self._count, cells)
         return totals / totals.sum(axis=0).clip(min=np.finfo(float).tiny)
 
-    def facets(self, h: float) -> InterfaceFacets:
-        """The interfaces, joined into one facet for each cell and pair of materials."""
+    def facets(self, h: float, cells: Ints) -> InterfaceFacets:
+        """The interfaces, joined into one facet for each of the `cells` and pair of materials."""
         index = self._index[self._vertices]
         simplex, cell = np.nonzero((index != index[:, :1]).any(axis=1))
         index = index[simplex, :, cell].T
@@ -190,7 +191,7 @@ class _Simplices:
         kept = sums[:, 0] > 0
         cell, first, second = np.unravel_index(keys[kept], shape)
         area, moment, vector = np.split(sums[kept].T, [1, 1 + dim])
-        return InterfaceFacets(cell.copy(), first, second, area[0], moment / area, vector)
+        return InterfaceFacets(cells[cell], first, second, area[0], moment / area, vector)
 
     def _gather(self, vertices: Ints, edges: Ints, cell: Ints) -> tuple[Floats, Floats]:
         """Of some simplices: φ and the coordinates, (1 + dim, vertex, count), and θ."""
@@ -203,8 +204,8 @@ def _in_domain(values: Floats, size: Floats | float) -> Floats:
     cut = np.flatnonzero((values[0] < 0).any(axis=0) & (fraction == 0))
     if cut.size:
         phi = values[0][:, cut]
-        for part, portion in inside_part(phi, phi < 0, np.empty((0, *phi.shape))):
-            fraction[cut[part.parent]] += portion
+        for inside, own in inside_part(phi, phi < 0, np.empty((0, *phi.shape))):
+            fraction[cut[inside.parent]] += own
     return size * fraction
 
 

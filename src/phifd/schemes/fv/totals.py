@@ -1,0 +1,77 @@
+"""The totals of a finite volume solution: the flux through each part, and the energy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phifd._util.arrays import Floats, Ints
+from phifd.problem.boundary_conditions import Part
+from phifd.schemes.answer import BoundaryFluxes
+from phifd.schemes.fv.interfaces.totals import InterfaceTotals
+from phifd.schemes.fv.system import FluxSystem
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """Sums the fluxes of a `FluxSystem`, which has it as its attribute `balance`.
+
+    Attributes
+    ----------
+    areas : of the `parts`, in units of hᵈ⁻¹
+    known_energy : that of the fluxes between eliminated cells, which no unknown affects
+    floating_rows, floating_places : as in `Numbering`
+    """
+
+    parts: tuple[Part, ...]
+    areas: Floats
+    known_energy: float
+    floating_rows: dict[str, Ints]
+    floating_places: dict[str, Floats]
+    interfaces: InterfaceTotals | None = None
+
+    def __call__(
+        self, system: FluxSystem, x: Floats, correction: Floats | None = None
+    ) -> BoundaryFluxes:
+        """The integrals for x + `correction`, a sum that may have more digits than a float."""
+        assembler, grid = system.assembler, system.domain.grid
+        unit, first = grid.h ** (grid.dim - 2), assembler.first_ghost
+        residuals = assembler.residuals(x)
+        if correction is None:
+            residuals[system.size : first] += self._solver_error(system, x, residuals)
+        else:
+            residuals += assembler.residuals(correction, homogeneous=True)
+            x = x + correction
+        energy = self.known_energy + assembler.energy(x)
+        energy += system.operator.energy(x[: len(system.domain.nodes)])
+        areas = self._by_name(self.areas * grid.h ** (grid.dim - 1))
+
+        interface_fluxes: dict[str, float] = {}
+        if self.interfaces:
+            deviations = assembler.values(x)[first:] - x[assembler.ghosts.base]
+            interface_fluxes, beside = self.interfaces(residuals[first:], deviations)
+            energy, areas = energy + beside, areas | self.interfaces.areas
+        return BoundaryFluxes(
+            fluxes=self._by_name(unit * residuals[system.size : first]),
+            energy=unit * energy,
+            constants={name: x[rows] for name, rows in self.floating_rows.items()},
+            interface_fluxes=interface_fluxes,
+            places=self.floating_places,
+            areas=areas,
+        )
+
+    def _by_name(self, values: Floats) -> dict[str, float]:
+        return {part.name: float(value) for part, value in zip(self.parts, values, strict=True)}
+
+    def _solver_error(self, system: FluxSystem, x: Floats, residuals: Floats) -> Floats:
+        """For each part, what the solver's error in `x` has taken from its flux.
+
+        A Dirichlet flux can have a huge weight, which magnifies that error. So each cell's residual
+        is charged to its Dirichlet fluxes, in proportion to their weights. That is the same as
+        finding those fluxes from the other terms of the cell's balance.
+        """
+        rows, part, weights = system.assembler.to_parts()
+        kept = np.array([part.dirichlet for part in self.parts])[part]
+        rows, place = np.unique(rows[kept], return_inverse=True)
+        fractions = weights[kept] / np.bincount(place, weights[kept])[place]
+        excess = -(system.domain.grid.h**2) * system.defect_in(rows, x, residuals)
+        return np.bincount(part[kept], fractions * excess[place], len(self.parts))
