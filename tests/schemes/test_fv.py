@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 
+import phifd
 from phifd._aliases import RENAMED
 from phifd._util import files
 from phifd.geometry import Domain, Field, Grid
@@ -71,3 +72,14 @@ def test_the_matrix_is_that_of_the_cell_balances(interval):
 
     x = np.linalg.solve(system.matrix.toarray(), system.rhs)
     assert system.balance(system, x).fluxes == pytest.approx({"rest": -2 * 0.7})
+
+
+def test_a_patch_may_end_on_the_face_of_a_cell():
+    """Rounding leaves a sliver of it in the next cell, whose node is beyond a Dirichlet facet."""
+
+    def highest(edge):
+        parts = {"patch": phifd.Neumann(1, f"x > {edge}"), "rest": phifd.Dirichlet(0)}
+        square = "max(abs(x), abs(y)) < 0.77"
+        return np.nanmax(phifd.solve(square, 1, n=10, box=[(-1, 1)] * 2, boundary=parts).u)
+
+    assert highest(0.3) == pytest.approx(highest(0.299), rel=0.05)

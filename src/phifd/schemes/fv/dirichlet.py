@@ -119,8 +119,8 @@ class Elimination:
         # At a junction, the facet's centre is off the node by half the natural part's fraction.
         natural, slope = self._natural_slope(facets.cell[own], own, own_g, coefficients)
         aside = natural / (natural + facets.area[own]) / 2
-        length = np.where(natural > 0, np.maximum(own_distance, aside), own_distance)
-        rest = slope * (length - own_distance) / np.where(natural > 0, length, 1)
+        length = np.maximum(own_distance, aside).clip(self._least_distance(own))
+        rest = slope * (length - own_distance) / length
         across_facets = [np.ones(len(own)), length, own_g, rest]
 
         # The others cross a face, and end at a facet of the eliminated cell behind it.
@@ -133,8 +133,7 @@ class Elimination:
         area = np.hstack([facets.area[own], faces.aperture])
         e = np.hstack([facets.normal[:, own], faces.sign * np.eye(grid.dim)[:, faces.axis]])
         cosine, distance, g, tangential = np.hstack([across_facets, across_faces])
-        is_floating = self._conditions.floating[facet]
-        distance = distance.clip(np.where(is_floating, _LEAST_DISTANCE_FLOATING, _LEAST_DISTANCE))
+        distance = distance.clip(self._least_distance(facet))
 
         # Along e, the boundary lies at distance/cosine.
         node = self._cells.points(cell)
@@ -143,6 +142,9 @@ class Elimination:
         return DirichletFluxes(
             cell, row[cell], facet, area, a, cosine, distance, g, tangential, e, end
         )
+
+    def _least_distance(self, facet: Ints) -> Floats:
+        return np.where(self._conditions.floating[facet], _LEAST_DISTANCE_FLOATING, _LEAST_DISTANCE)
 
     def _facets_behind(self, faces: Faces) -> Ints:
         """For each face, the neighbour's Dirichlet facet whose normal is nearest to the face's."""
