@@ -127,6 +127,9 @@ class Scheme:
         self._add_volume_terms(irregular)
         irregular = irregular[self._row[irregular] < size]
         irregular_rows = self._row[irregular]
+        cut_volumes = irregular_rows, self._cells.volume[irregular]
+        may_be_singular = not self._conditions.dirichlet.all()
+        del self._cells, self._conditions, self._elimination  # The matrix needs their memory.
         extra = self._assembler.matrix(on_diagonal=self._less_operator(irregular_rows))
         rows, values = self._assembler.rhs_terms()
         values /= domain.grid.h**2
@@ -142,9 +145,8 @@ class Scheme:
         outside = self._numbering.outside
         system = FluxSystem(self.problem, domain, outside, extra, rhs, self._operator)
         system.assembler, system.rhs_terms = self._assembler, RhsTerms(rows, sampled, rhs[rows])
-        system.cut_volumes = irregular_rows, self._cells.volume[irregular]
-        system.balance = self._totals
-        if not self._conditions.dirichlet.all() or partition_of(domain).ranks.size > 1:
+        system.cut_volumes, system.balance = cut_volumes, self._totals
+        if may_be_singular or partition_of(domain).ranks.size > 1:
             system.pin_null_space(self._assembler.fixed_rows(), (rows, values))
         return system
 

@@ -112,8 +112,9 @@ class InterfaceScheme(Scheme):
     def system(self) -> FluxSystem:
         totals = InterfaceTotals(self._materials, self._split, self._division, self._contacts)
         self._totals = replace(self._totals, interfaces=totals)
-        system, node_row = super().system(), self._split.node_row
+        node_row = self._split.node_row
         soft = self._cells.inside & (node_row >= self._assembler.first_ghost)
+        system = super().system()
         system.soft_nodes = self._row[soft], node_row[soft]
         if self.problem.reaction:
             system.moved_volumes = self._reacting_volumes()
