@@ -56,7 +56,8 @@ def ours(case: str, method: str, rtol: float | None, n: int, goal: float = 0.0) 
         driver = Driver(settings, lambda: Domain(problem.phi, setup.grid()))
         answer = driver.solve(problem)
     solver = f"multigrid to {rtol:.0e}" if rtol else "auto"
-    facts = {"seconds": sum(driver.seconds.values()), "what": f"`{method}`, n = {n}, {solver}"}
+    what = f"`{method}`, n = {n}, {solver}"
+    facts: Facts = {"seconds": sum(driver.seconds.values()), "what": what}
     if goal:
         exact = driver.domain.sample(setup.case.exact())
         facts["error"] = norm(answer.values - exact) / norm(exact)

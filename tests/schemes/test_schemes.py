@@ -5,10 +5,13 @@ import pytest
 from helpers import discretised, order, record, solved
 
 from phifd import InputError, PhifdWarning, RunError
+from phifd._util import threads
 from phifd.bench.measure.errors.coarse_grid import warn_of_coarse_grid
+from phifd.bench.measure.run import Run
 from phifd.geometry import Domain, Field, Grid, Nodal
 from phifd.problem import Problem
 from phifd.schemes import fd
+from phifd.schemes.fd import terms
 from phifd.solvers import load_solver
 
 METHODS = ["phi_fd", "phi_fd2", "shortley_weller", "ghost_fluid"]
@@ -194,3 +197,14 @@ def test_a_boundary_a_rounding_error_from_a_node():
         )
         values = system.to_nodes(load_solver("direct").prepare(system)(system.rhs).x)
         assert values == pytest.approx([1.5, 1.75, 2, 2.25])
+
+
+def test_the_sum_of_the_terms_has_the_same_bits_on_any_number_of_threads(monkeypatch):
+    monkeypatch.setattr(terms, "_THREADED_FROM", 0)
+    setup = Run("ball", "phi_fd6", 24).load()
+    problem = setup.case.problem()
+    domain, found = Domain(problem.phi, setup.grid()), []
+    for count in (1, 3):
+        with threads.pinned(count):
+            found.append(setup.method.discretise(problem, domain, **setup.run.params).signature)
+    assert found[0] == found[1]

@@ -1,13 +1,13 @@
 """Building a finite difference system, term by term."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from phifd._util import threads
-from phifd._util.arrays import Floats, Ints, chunks
+from phifd._util.arrays import Floats, Ints
 from phifd.errors import InputError, RunError
 from phifd.geometry import Domain, Field
 from phifd.geometry.field import describe
@@ -17,6 +17,7 @@ from phifd.schemes.fd.coefficients import EdgeCoefficients
 from phifd.schemes.fd.lines import Lines, Place, cut_edges
 from phifd.schemes.fd.operator import LAPLACIAN, SECOND_DIFFERENCE, Interior, Operator
 from phifd.schemes.fd.system import GridSystem
+from phifd.schemes.fd.terms import Reached, Stencils, Term, summed
 
 # Coefficients by node of a line: {-1: -1, 0: 2, 1: -1}. Each is a number, or has one per line.
 Stencil = Mapping[int, ArrayLike] | Mapping[Place, ArrayLike]
@@ -53,10 +54,8 @@ class Scheme:
         self.domain = domain
         self._coefficients = EdgeCoefficients(problem, domain, sharp)
         self._operator = Operator.of(problem, domain, self._coefficients, interior)
-        # On each line a term is an outer product: row nodes and their factors, times column nodes
-        # and theirs. All four arrays have a column for each line.
-        self._terms: list[tuple[Ints, Floats, Ints, Floats]] = []
-        self._loads: list[tuple[Ints, Floats]] = []
+        self._terms: list[Term] = []
+        self._loads: list[Stencils] = []
         # The operator takes u as 0 outside, so the coupling to the outside neighbours is a term.
         cut = cut_edges(domain)
         self.add(cut, {1: -self.a(cut)})
@@ -85,7 +84,7 @@ class Scheme:
         stencil : {node: coefficient}, each a number or one for each line
         row : the node whose equation it is
         """
-        self._terms.append((*_expand(lines, {row: 1}), *_expand(lines, stencil)))
+        self._terms.append((_expand(lines, {row: 1}), _expand(lines, stencil)))
 
     def load(self, lines: Lines, values: ArrayLike, *, row: Place = 0) -> None:
         """Add `values`/h² to the right-hand side of the equation of node `row` of each line."""
@@ -122,11 +121,11 @@ class Scheme:
             raise InputError(f"a penalty's weight must not be negative, got {np.min(weight):g}")
         nodes, c = _expand(lines, stencil)
         weighted = weight * self.a(lines) * c
-        self._terms.append((nodes, weighted, nodes, c))
+        self._terms.append((Stencils(nodes, weighted), Stencils(nodes, c)))
         if minus_g:
             field = self.problem.g if minus_g is True else minus_g
             g = self.domain.sample(field, nodes.ravel()).reshape(nodes.shape)
-            self._loads.append((nodes, weighted * (c * g).sum(axis=0)))
+            self._loads.append(Stencils(nodes, weighted * (c * g).sum(axis=0)))
 
     def equate(self, nodes: Ints, left: sparse.csr_array, right: Floats) -> None:
         """Give ghost nodes their equations `left`·u = `right`, scaled so that the top entry is a.
@@ -143,11 +142,9 @@ class Scheme:
         cut = cut[np.isin(cut.node(1), nodes)]
         a[np.searchsorted(nodes, cut.node(1))] = self.a(cut)
         scale = a / np.where(largest > 0, largest, 1)
-        rows, columns = nodes[entries.row], entries.col.astype(np.intp)
-        self._terms.append(
-            (rows[None], scale[entries.row][None], columns[None], entries.data[None])
-        )
-        self._loads.append((nodes, scale * right))
+        rows = Stencils(nodes[None, entries.row], scale[None, entries.row])
+        self._terms.append((rows, Stencils(entries.col[None].astype(np.intp), entries.data[None])))
+        self._loads.append(Stencils(nodes[None], scale * right[None]))
 
     def system(self, anchors: Ints | None = None) -> GridSystem:
         """Number the unknowns, and sum the terms into a linear system.
@@ -158,21 +155,13 @@ class Scheme:
             that has none of these nodes, u is determined only up to a constant.
         """
         domain, count = self.domain, len(self.domain.nodes)
-        rows, left, columns, right = zip(*self._terms, strict=True)
-        # The sums are taken among the few nodes that some term reaches, the inside ones first.
-        arrays = {id(nodes): nodes for nodes in (*rows, *columns)}  # a penalty has one for both
-        reached = domain.grid.distinct([*arrays.values(), *(nodes for nodes, _ in self._loads)])
-        is_inside = domain.inside.ravel()[reached]
-        near, outside = reached[is_inside], reached[~is_inside]
-        place = _numbering(np.concatenate([near, outside]), domain.grid.size)
-        size = len(reached)
-        places = {key: place.take(nodes) for key, nodes in arrays.items()}
-        rows, columns = ([places[id(nodes)] for nodes in part] for part in (rows, columns))
-        terms = (_stack(rows, left, size).T @ _stack(columns, right, size)).tocsr()
+        stencils = [*itertools.chain(*self._terms), *self._loads]
+        reached = Reached(domain, [*{id(nodes): nodes for nodes, _ in stencils}.values()])
+        near, outside, terms = reached.near, reached.outside, summed(self._terms, reached)
         terms.eliminate_zeros()
 
         # An outside node is an unknown if an equation uses it, and then needs one of its own.
-        used = np.bincount(terms.indices, minlength=size)[len(near) :] > 0
+        used = np.bincount(terms.indices, minlength=reached.size)[len(near) :] > 0
         has_row = np.diff(terms.indptr[len(near) :]) > 0
         unmatched = outside[(used != has_row) & partition_of(domain).owns(outside)]
         if unmatched.size:
@@ -191,7 +180,7 @@ class Scheme:
             nodes, values = (
                 np.concatenate(part, axis=None) for part in zip(*self._loads, strict=True)
             )
-            loaded = place[nodes[values != 0]]
+            loaded = reached.numbers(nodes[values != 0])
             if not kept[loaded].all():
                 raise RunError(
                     "the method gave a right side to an outside node that has no equation"
@@ -204,35 +193,6 @@ class Scheme:
         return system
 
 
-def _numbering(nodes: Ints, size: int) -> Ints:
-    """A table over a grid of `size` nodes, which gives the position of each of `nodes`.
-
-    Its cost is the first touch of its memory. So its entries are short, and threads share the work.
-    """
-    table = np.empty(size, np.min_scalar_type(len(nodes)))
-    positions = np.arange(len(nodes))
-
-    def fill(chunk: slice) -> None:
-        table[nodes[chunk]] = positions[chunk]
-
-    threads.over(fill, chunks(len(nodes), 2_000))
-    return table
-
-
-def _stack(places: Sequence[Ints], values: Sequence[Floats], size: int) -> sparse.csr_array:
-    """A matrix with one row, its stencil, for each line of each term."""
-    count = sum(part.size for part in places)
-    index = sparse.get_index_dtype(maxval=max(size, count))
-    columns, entries, firsts, end = np.empty(count, index), np.empty(count), [], 0
-    for own_places, own_values in zip(places, values, strict=True):
-        (width, lines), start, end = own_places.shape, end, end + own_places.size
-        columns[start:end].reshape(lines, width).T[:] = own_places
-        entries[start:end].reshape(lines, width).T[:] = own_values
-        firsts.append(np.arange(start, end, max(width, 1), dtype=index))
-    first = np.concatenate([*firsts, [count]], dtype=index)
-    return sparse.csr_array((entries, columns, first), shape=(len(first) - 1, size))
-
-
 def _renumbered(matrix: sparse.csr_array, numbers: Ints, size: int) -> sparse.csr_array:
     """`matrix` with row and column i moved to `numbers[i]`. Only empty rows may repeat a number."""
     index = sparse.get_index_dtype(maxval=max(size, matrix.nnz))
@@ -243,9 +203,9 @@ def _renumbered(matrix: sparse.csr_array, numbers: Ints, size: int) -> sparse.cs
     return moved
 
 
-def _expand(lines: Lines, stencil: Stencil) -> tuple[Ints, Floats]:
-    """The nodes and coefficients of a stencil, as arrays with a column for each line."""
+def _expand(lines: Lines, stencil: Stencil) -> Stencils:
+    """One stencil on all lines."""
     values = np.empty((len(stencil), len(lines)))
     for row, c in zip(values, stencil.values(), strict=True):
         row[:] = c
-    return lines.nodes(stencil), values
+    return Stencils(lines.nodes(stencil), values)

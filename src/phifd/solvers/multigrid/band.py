@@ -70,10 +70,10 @@ class Band:
         def block(slab: Slab) -> Block:
             low, high = lattice.strides[0] * np.add(slab, [-_OVERLAP, _OVERLAP])
             reached = (low <= self.nodes) & (self.nodes < high)
-            chosen, count = reached if seams else slice(None), np.count_nonzero(reached)
+            chosen, count = reached if seams else slice(None), int(reached.sum())
             matrix = Csr.empty(count, (2 * domain.grid.dim + 1) * count + extra.nnz, index)
             ilu.assemble(unknowns[chosen], grid_nodes[chosen], terms, place_of, *operator, matrix)
-            outside_count = np.count_nonzero(reached[: len(system.outside)])
+            outside_count = int(reached[: len(system.outside)].sum())
             return Block(level, matrix, self.nodes[chosen], outside_count, slab, exact=exact)
 
         self._blocks = threads.each(block, list(itertools.pairwise([0, *seams, lattice.shape[0]])))
