@@ -10,6 +10,7 @@ import pytest
 import phifd
 from phifd import InputError, Interface, Material
 from phifd.geometry import Field
+from phifd.problem.build import build_problem
 from phifd.problem.case import load_case
 from phifd.problem.case.audit import audit
 from phifd.problem.materials.slips import check_materials
@@ -58,7 +59,7 @@ def prepared(box=SQUARE, **keywords):
 
 def problem(box=SQUARE, **data):
     plain = prepared(box)
-    check_materials(made := plain._model.with_data(**data))
+    check_materials(made := build_problem(plain.reader, plain.problem, **data))
     return made
 
 
@@ -126,7 +127,7 @@ def test_materials_take_from_the_rest_and_follow_a_new_f():
     )
     made = base._problem(3, None)
     assert [constants(made, term) for term in "acf"] == [[50, 2, 2], [4, 4, 4], [3, 7, 3]]
-    assert made.layout is base._model.problem.layout
+    assert made.layout is base.problem.layout
     assert base._problem("2*(y > 0)", None).layout is base._problem("3*(y > 0)", None).layout
     assert replace(made, f=Field("f", lambda x, y: x)).materials[1].f(0.9, 0) == 0.9
 
@@ -214,4 +215,4 @@ def test_known_corners_reach_the_problem(load):
     assert case.corners
     assert case.problem().corners == ((0, 0.9),)
     triangle = [(0, 0), (1, 0), (0, 1)]
-    assert set(phifd.prepare(triangle, 16)._model.problem.corners) == set(triangle)
+    assert set(phifd.prepare(triangle, 16).problem.corners) == set(triangle)

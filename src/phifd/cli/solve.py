@@ -112,9 +112,9 @@ def _summary(solution: "Solution", values: "Floats") -> str:
         ("u", f"from {values.min():.6g} to {values.max():.6g}"),
         ("integral", f"{solution.integral:.6g}"),
     ]
-    if solution._flux_evaluator:
+    if solution._find_totals:
         rows.append(("energy", f"{solution.energy:.6g}"))
-        totals = solution._boundary_fluxes
+        totals = solution._totals
         fluxes = totals.fluxes | totals.interface_fluxes
         rows += [("flux", f"{flux:.6g} through {name}") for name, flux in fluxes.items()]
         rows += [("area", f"{area:.6g} of {name}") for name, area in totals.areas.items()]

@@ -1,6 +1,6 @@
 """`phifd.solve` and `phifd.prepare`.
 
-A `Model` goes from the arguments to a domain, a problem and a method. `Prepared.solve` adds f and
+`Prepared` goes from the arguments to a domain, a problem and a method, and its `solve` adds f and
 g. `Discretisation.solve` gets the linear system from `RhsUpdater.system`. Unless that can reuse a
 matrix, `Driver.discretise` calls the `discretise` of a file in methods/. `Driver.solve` is next.
 """
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from phifd.plugins.parameters import Value
 from phifd.problem.materials import Interface, Material
-from phifd.solution.model import Arguments, Boundary, Model
+from phifd.solution.arguments import Arguments, Boundary
 from phifd.solution.prepared import Prepared
 from phifd.solution.solution import Solution
 
@@ -128,8 +128,8 @@ def solve(
     """
     given = Arguments.among(locals())
     with given.thread_limit():
-        model = Model(given)
-    return Prepared(model).solve(f, g, start=start)
+        prepared = Prepared(given)
+    return prepared.solve(f, g, start=start)
 
 
 def prepare(
@@ -184,4 +184,4 @@ def prepare(
     """
     given = Arguments.among(locals())
     with given.thread_limit():
-        return Prepared(Model(given, is_kept=True))
+        return Prepared(given, is_kept=True)

@@ -4,19 +4,17 @@ A large constant in u, its *baseline*, is subtracted first, as in u = 300 K ± 0
 *shifted* problem, the solver's tolerance applies to the variation of u and not to its size.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
-from phifd._util.arrays import Floats
 from phifd.driver import Driver, Settings, SolvedSystem
 from phifd.errors import catch_warnings
 from phifd.geometry import Domain, Field, Grid
-from phifd.geometry.level_set import LevelSet, is_voxels
-from phifd.geometry.reconstruction.fit import fitted
+from phifd.geometry.level_set import is_voxels
 from phifd.geometry.reconstruction.singular import Singularity
 from phifd.problem import Problem
 from phifd.schemes import Answer, System
@@ -26,18 +24,19 @@ from phifd.shapes import Shape, locate
 from phifd.solution.assembly import SIZE_TO_VARIATION, AssemblyCache, can_shift, shifted
 from phifd.solution.checks.conservation import check_balance, net_source
 from phifd.solution.data.boundary_data import BoundaryData
-from phifd.solution.data.sources import AveragedSource, source_on_grid, warn_of_sampling
-from phifd.solution.fluxes import FluxIntegrator
-from phifd.solution.interfaces import calls_the_user
+from phifd.solution.data.sources import source_on_grid, warn_of_sampling
+from phifd.solution.fluxes import FluxIntegrator, calls_the_user
+from phifd.solution.grid_function import MAX_ORDER, GridFunction, fitted_phi
 from phifd.solution.progress import step
-from phifd.solution.report import MAX_ORDER, Report
-from phifd.solution.solution import FluxEvaluator, Integrands, Solution
+from phifd.solution.report import Report
+from phifd.solution.solution import Solution
 
 _CANCELLATION = 1e3  # the ratio of size to variation beyond which rounding shows in the fluxes
 _REFINEMENTS = 6
 _ROUNDING = 1e-13  # relative to the size of u
 
 
+@dataclass(eq=False)
 class Discretisation:
     """One shape on one grid, with a method and a solver.
 
@@ -49,19 +48,16 @@ class Discretisation:
     is_too_thin : whether a layer, a wall or the like is known to be too thin for the grid
     """
 
-    def __init__(
-        self,
-        shape: Shape,
-        grid: Grid,
-        domain: Domain,
-        settings: Settings,
-        solution_domain: Domain | None = None,
-        is_too_thin: bool = False,
-    ) -> None:
-        self.shape, self.grid, self.domain, self.settings = shape, grid, domain, settings
-        self.solution_domain, self.is_too_thin = solution_domain or domain, is_too_thin
-        self.driver = Driver(settings, lambda: domain, lambda _, doing: step(doing))
-        self.order = int(np.clip(np.ceil(settings.method.order or 2), 2, MAX_ORDER))
+    shape: Shape
+    grid: Grid
+    domain: Domain
+    settings: Settings
+    solution_domain: Domain
+    is_too_thin: bool = False
+
+    def __post_init__(self) -> None:
+        self.driver = Driver(self.settings, lambda: self.domain, lambda _, doing: step(doing))
+        self.order = int(np.clip(np.ceil(self.settings.method.order or 2), 2, MAX_ORDER))
         self._cache: AssemblyCache | None = None
 
     def solve(self, problem: Problem) -> Solution:
@@ -69,69 +65,48 @@ class Discretisation:
 
         The baseline is known from g or else, if the boundary has parts, from a first solve.
         """
-        source = self._source(problem)
+        method = self.settings.method
+        source = source_on_grid(problem, self.domain, method)
         cache, f = self._cache_for(problem), source.f
-        system = None if self.settings.method.solves_itself else cache.shifted.system(f)
-        answer = self.driver.solve(
-            replace(cache.shifted.problem, f=f, reaction=problem.reaction), system
-        )
-        system = answer.system if isinstance(answer, SolvedSystem) else None
-        warn_of_sampling(problem, self.domain, source, self.settings.method.name, system)
+        system = None if method.solves_itself else cache.shifted.system(f)
+        posed = replace(cache.shifted.problem, f=f, reaction=problem.reaction)
+        answer, baseline = self.driver.solve(posed, system), cache.baseline
+        warn_of_sampling(problem, self.domain, source, method.name, system)
 
-        baseline = cache.baseline
-        if baseline and system:
-            with catch_warnings():
-                system = cache.unshifted.system(f)  # the user is shown the system of u itself
-        elif problem.boundary and can_shift(problem):
+        if problem.boundary and can_shift(problem):
             values = answer.values
             if abs(values[0]) > _CANCELLATION * np.ptp(values):
                 baseline = float(values[0])
-                again = replace(shifted(cache.unshifted.problem, baseline), f=f)
                 with catch_warnings():
-                    answer = self.driver.solve(again)
-
+                    answer = self.driver.solve(shifted(posed, baseline))
         if isinstance(answer, SolvedSystem) and not problem.reaction:
             answer = self._refined(answer, per_component=not problem.boundary)
+
         solution = self.solution(problem, answer, self.settings.solver.name, baseline)
-        solution.system = system
+        if baseline and system:  # The user is shown the system of u itself.
+            with catch_warnings():
+                solution.system = cache.unshifted.system(f) if cache.baseline else system
         return solution
 
     def system(self, problem: Problem) -> System:
         """A newly assembled system, which the caller may change."""
-        return self.driver.discretise(
-            replace(self._cache_for(problem).unshifted.problem, f=self._source(problem).f)
-        )
+        f = source_on_grid(problem, self.domain, self.settings.method).f
+        return self.driver.discretise(replace(self._cache_for(problem).unshifted.problem, f=f))
 
     def solution(
         self, problem: Problem, answer: Answer, solver: str, baseline: float = 0.0
     ) -> Solution:
         """The solution u, from the `answer` for u − `baseline` that `solver` has found."""
-        result = answer.result if isinstance(answer, SolvedSystem) else None
-        report = Report(
-            method=self.settings.method.name,
-            params=dict(self.settings.params),
-            solver=solver if result else None,
-            how=result.how if result else "the method's own solver",
-            unknowns=answer.unknowns,
-            iterations=result.iterations if result else None,
-            residual=result.residual if result else None,
-        )
-        values = self.driver.nodal_values(answer) + baseline
-        singular = self._singularities(answer)
+        values, singular = self.driver.nodal_values(answer) + baseline, self._singularities(answer)
         corners = [corner.vertex for corner in singular]
         integrator = self._cache_for(problem).flux_integrator(self.order, corners)
+        domain, phi = self.solution_domain, self._smooth_phi
+        u = GridFunction(domain, values, self.order, lambda: integrator.regions, singular, phi)
+        report = Report.of(answer, self.settings, solver)
         solution = Solution(
-            self.grid,
-            self.solution_domain,
-            values,
-            report,
-            self.order,
-            self._flux_evaluator(problem, answer, values, baseline, integrator),
-            regions=lambda: integrator.regions,
-            singularities=singular,
-            smooth_phi=self._smooth_phi,
+            self.grid, u, report, self._totals(problem, answer, u, baseline, integrator)
         )
-        solution.system = answer.system if isinstance(answer, SolvedSystem) else None
+        solution.system = _system_of(answer)
         return solution
 
     @cached_property
@@ -154,11 +129,9 @@ class Discretisation:
         axes = (np.add.outer(x, [-h / 4, h / 4]).ravel() for x in self.grid.axes)
         return self._on(Grid(tuple(axes), h / 2))
 
-    def _source(self, problem: Problem) -> AveragedSource:
-        return source_on_grid(problem, self.domain, self.settings.method)
-
     def _on(self, grid: Grid) -> "Discretisation":
-        return Discretisation(self.shape, grid, locate(self.shape, grid), self.settings)
+        domain = locate(self.shape, grid)
+        return Discretisation(self.shape, grid, domain, self.settings, domain)
 
     def _cache_for(self, problem: Problem) -> AssemblyCache:
         cache = self._cache  # read once, since another thread may replace it
@@ -204,67 +177,48 @@ class Discretisation:
         found = answer.system.singularities(answer.result.x)
         return [corner for corner in found if corner.reach(self.grid.h, self.order) > 0]
 
-    def _flux_evaluator(
+    def _totals(
         self,
         problem: Problem,
         answer: Answer,
-        values: Floats,
+        u: GridFunction,
         baseline: float,
         integrator: FluxIntegrator,
-    ) -> FluxEvaluator | None:
-        """A conservative method gives its own totals. What it leaves out is integrated.
-
-        The work waits until it is asked for, unless it would then call a user's function.
-        """
-        balance = answer.balance
-        if not (balance or problem.a or problem.boundary or problem.materials):
+    ) -> Callable[[], BoundaryFluxes] | None:
+        """What will find the fluxes, areas and energy. The user's functions are called now."""
+        own_totals, system = answer.balance, _system_of(answer)
+        if not (own_totals or problem.a or problem.boundary or problem.materials):
             return None
-        system = answer.system if isinstance(answer, SolvedSystem) else None
-        complete = balance and isinstance(system, GridSystem)  # as finite volumes are
-        # Two-point fluxes miss the energy of a gradient along the boundary, in the cells beside it.
-        lacks_energy = complete and self._cache_for(problem).g_varies and not is_voxels(self.domain)
+        is_finite_volumes = own_totals and isinstance(system, GridSystem)
         if calls_the_user(problem) or self.solution_domain is not self.domain:
-            integrator.sample_data(surfaces=not complete)
-        if balance is None:
-            if (
-                not (problem.boundary and isinstance(system, GridSystem))
-                or "jumps" in problem.needs
-            ):
-                return lambda integrands: integrator(*integrands())
-            source = net_source(replace(problem, f=system.problem.f), self.domain, values)
+            integrator.sample_data(surfaces=not is_finite_volumes)
 
-            def checked(integrands: Integrands) -> BoundaryFluxes:
-                u, quadrature = integrands()
-                totals = integrator(u, quadrature)
-                check_balance(totals, source, u, quadrature)
-                return totals
+        if own_totals is None:
+            if isinstance(system, GridSystem) and problem.boundary and "jumps" not in problem.needs:
+                source = net_source(replace(problem, f=system.problem.f), self.domain, u.values)
+                return lambda: check_balance(integrator.totals(u), source, u)
+            return lambda: integrator.totals(u)
 
-            return checked
+        # Two-point fluxes miss the energy of a gradient along the boundary, in the cells beside it.
+        lacks_energy = self._cache_for(problem).g_varies and not is_voxels(self.domain)
 
-        def evaluate(integrands: Integrands) -> BoundaryFluxes:
-            totals = _with_baseline(balance(), baseline)
-            if lacks_energy:
-                totals = replace(totals, energy=integrator.energy(*integrands()))
-            if complete:
-                return totals
-            interface_fluxes = totals.interface_fluxes or integrator.interface_fluxes(
-                integrands()[0]
-            )
+        def completed() -> BoundaryFluxes:
+            totals = own_totals()
+            constants = {name: values + baseline for name, values in totals.constants.items()}
+            totals = replace(totals, constants=constants)
+            if is_finite_volumes:
+                return replace(totals, energy=integrator.energy(u)) if lacks_energy else totals
+            interface_fluxes = totals.interface_fluxes or integrator.interface_fluxes(u)
             return replace(totals, interface_fluxes=interface_fluxes, areas=integrator.areas())
 
-        return evaluate
+        return completed
 
     @cached_property
     def _smooth_phi(self) -> Field | None:
-        """Fits of the order to φ at the nodes, if solutions keep only a cubic spline of it."""
         if self.solution_domain is self.domain or self.order <= 2:
             return None
-        phi, grid, order = self.solution_domain.phi, self.grid, self.order
-        spline = phi.walls[0] if isinstance(phi, LevelSet) and phi.walls else phi
-        fits = lru_cache(lambda: fitted(spline(*np.ix_(*grid.axes)), grid, order))
-        return Field("φ", lambda *point: fits()(*point))
+        return fitted_phi(self.solution_domain, self.grid, self.order)
 
 
-def _with_baseline(fluxes: BoundaryFluxes, baseline: float) -> BoundaryFluxes:
-    """Of all the totals, only the constants of floating parts change with the baseline."""
-    return replace(fluxes, constants={name: u + baseline for name, u in fluxes.constants.items()})
+def _system_of(answer: Answer) -> System | None:
+    return answer.system if isinstance(answer, SolvedSystem) else None

@@ -34,8 +34,9 @@ from phifd.schemes import fd
 from phifd.shapes import locate
 from phifd.solution.checks.resolution import check_resolution, unresolved
 from phifd.solution.discretisation import Discretisation
+from phifd.solution.grid_function import cropped
 from phifd.solution.report import Estimate
-from phifd.solution.solution import Solution, cropped
+from phifd.solution.solution import Solution
 
 _ROUNDING = 1e-11  # of the size of u
 _UNSEEN = 0.02  # an estimate below this means only that no grid has seen what is too thin
@@ -70,7 +71,7 @@ def estimate_error(
                 errors = _with_materials(fine, problem, u)
             else:
                 errors = _by_coarsening(fine, problem, u, integrals)
-            native = None if voxels else _native_mask(fine)
+            coarse, native = (u.inside, None) if voxels else _other_masks(fine)
     except PhifdError as error:
         if voxels:
             warn(f"there is no estimate, since a finer grid fails: {error}")
@@ -81,7 +82,7 @@ def estimate_error(
     if fine.is_too_thin and max(estimate.l2, estimate.flux or 0) < _UNSEEN:
         warn("there is no estimate, since the grid does not resolve the shape or its materials")
         return None
-    check_resolution(estimate, u.inside, errors.coarse, native)
+    check_resolution(estimate, u.inside, coarse, native)
     return estimate
 
 
@@ -94,7 +95,6 @@ class _Errors:
     energy: float | None
     flux: float | None
     order: float | None
-    coarse: Bools  # the shape on the grid that was compared
     peak: float = 0.0  # the largest error, if that falls more slowly than `values` do
 
     def relative_to(self, discrete: Discretisation, u: Solution) -> Estimate:
@@ -106,10 +106,8 @@ class _Errors:
         if self.flux is not None:
             largest = max(map(abs, u.fluxes.values()))
             flux = self.flux / largest if largest * size > _NO_FLUX * u.energy else None
-        l2, linf = (
-            _rms(self.values / span) / spread,
-            max(np.abs(self.values).max(), self.peak) / span,
-        )
+        l2 = _rms(self.values / span) / spread
+        linf = max(np.abs(self.values).max(), self.peak) / span
         is_constant = span == size and spread == 1
         energy = None if is_constant or self.energy is None else self.energy / u.energy
         return Estimate(l2, float(linf), self.order, float(integral), flux, energy)
@@ -158,7 +156,7 @@ def _by_coarsening(fine: Discretisation, problem: Problem, u: Solution, integral
     q = np.clip(order(last.boundary, before.boundary) or p, lowest, highest)
     error = last.interior / (2**p - 1) + last.boundary / (2**q - 1)
     if not integrals:
-        return _Errors(error, 0.0, None, None, observed, u2.inside)
+        return _Errors(error, 0.0, None, None, observed)
 
     # A sum errs by an amount that depends on how the cells are cut. So the change before the last,
     # scaled down, guards against a last one that is small by chance.
@@ -171,7 +169,7 @@ def _by_coarsening(fine: Discretisation, problem: Problem, u: Solution, integral
 
     energy = extrapolated(abs(u.energy - u2.energy), abs(u2.energy - u4.energy))
     flux = extrapolated(_flux_change(u, u2), _flux_change(u2, u4)) if problem.boundary else None
-    return _Errors(error, integral, energy, flux, observed, u2.inside)
+    return _Errors(error, integral, energy, flux, observed)
 
 
 def _at_junctions(fine: Discretisation, problem: Problem, u: Solution, order: float) -> _Errors:
@@ -179,7 +177,7 @@ def _at_junctions(fine: Discretisation, problem: Problem, u: Solution, order: fl
     values, (_, peak, *totals) = _over_shifts(fine, problem, u, 4)
     gain = 4**order - 1
     integral, energy, flux = (total / gain for total in totals)
-    return _Errors(values / gain, integral, energy, flux, None, _halved(fine), peak / 2**order)
+    return _Errors(values / gain, integral, energy, flux, None, peak / 2**order)
 
 
 def _with_materials(fine: Discretisation, problem: Problem, u: Solution) -> _Errors:
@@ -192,7 +190,7 @@ def _with_materials(fine: Discretisation, problem: Problem, u: Solution) -> _Err
     gains = factors.clip(max=2**fine.order) - 1
     _, peak, integral, energy, flux = (near / gains).tolist()
     named = flux if problem.boundary else None
-    return _Errors(values / gains[0], integral, energy, named, observed, _halved(fine), peak)
+    return _Errors(values / gains[0], integral, energy, named, observed, peak)
 
 
 def _over_shifts(
@@ -220,11 +218,6 @@ def _over_shifts(
         norms = _rms(differences[-1]), np.abs(differences[-1]).max()
         changes.append([*norms, other.integral - u.integral, other.energy - u.energy, flux])
     return np.concatenate(differences), np.sqrt(np.mean(np.square(changes), axis=0))
-
-
-def _halved(fine: Discretisation) -> Bools:
-    """The shape on the grid of spacing 2h."""
-    return cropped(fine.coarser.domain.inside, fine.coarser.grid.shape)
 
 
 def _noise(fine: Discretisation, size: float, span: float) -> float:
@@ -272,7 +265,7 @@ def _by_refining(discrete: Discretisation, problem: Problem, u: Solution) -> _Er
     change = u.u - halves.mean(axis=tuple(range(1, halves.ndim, 2)))
     flux = gain * _flux_change(u, finer) if problem.boundary else None
     energy = gain * abs(u.energy - finer.energy)
-    return _Errors(gain * change[u.inside], 0.0, energy, flux, None, u.inside)
+    return _Errors(gain * change[u.inside], 0.0, energy, flux, None)
 
 
 def _flux_change(one: Solution, other: Solution) -> float:
@@ -289,12 +282,12 @@ def _scales(discrete: Discretisation, values: Floats) -> tuple[float, float, flo
     return size, span, _rms(discrete.domain.components.centred(values) / span)
 
 
-def _native_mask(fine: Discretisation) -> Bools | None:
-    """The shape on the samples that it came as, unless the grid is the coarser of the two."""
-    native = fine.shape.native
+def _other_masks(fine: Discretisation) -> tuple[Bools, Bools | None]:
+    """The shape at the spacing 2h, and on the samples that it came as if those are coarser."""
+    halved, native = cropped(fine.coarser.domain.inside, fine.coarser.grid.shape), fine.shape.native
     if native is None or native.h < 1.01 * fine.grid.h:
-        return None
-    return cropped(locate(fine.shape, native).inside, native.shape)
+        return halved, None
+    return halved, cropped(locate(fine.shape, native).inside, native.shape)
 
 
 def _rms(values: Floats) -> float:

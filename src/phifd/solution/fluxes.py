@@ -1,4 +1,8 @@
-"""Fluxes, areas and energy from nodal values alone, for methods that are not conservative."""
+"""The totals of a solution: its fluxes, areas and energy.
+
+A conservative method gives its own. Those that it leaves out, and all those of any other method,
+are integrated from the nodal values.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +21,8 @@ from phifd.problem.boundary_conditions import REST, BoundaryValues
 from phifd.problem.layout import by_index
 from phifd.problem.materials import named_between
 from phifd.schemes.answer import BoundaryFluxes
-from phifd.solution.interfaces import regions_of
+from phifd.shapes.functions import UserFunction
+from phifd.solution.grid_function import GridFunction, regions_of
 
 _LEAST_PROBE = 1e-6  # of a cell: how far from a surface the material on its side is looked up
 
@@ -85,17 +90,17 @@ class FluxIntegrator:
         slopes = np.nan_to_num(gradient(boundary.rule.points, boundary.side))
         return np.array(list(boundary.totals(boundary.conducted(slopes)).values()))
 
-    def __call__(self, u: Reconstruction, quadrature: Quadrature) -> BoundaryFluxes:
+    def totals(self, u: GridFunction) -> BoundaryFluxes:
         """All totals of `u`. A Neumann or Robin condition gives its own flux, as g − βu."""
-        fluxes, energy = self._boundary.fluxes(u), self.energy(u, quadrature)
+        fluxes, energy = self._boundary.fluxes(u.integrand), self.energy(u)
         return BoundaryFluxes(fluxes, energy, {}, self.interface_fluxes(u), self.areas())
 
-    def energy(self, u: Reconstruction, quadrature: Quadrature) -> float:
-        return quadrature.energy(u, self._a)
+    def energy(self, u: GridFunction) -> float:
+        return u.energy(self._a)
 
-    def interface_fluxes(self, u: Reconstruction) -> dict[str, float]:
+    def interface_fluxes(self, u: GridFunction) -> dict[str, float]:
         """∫a∂ₙu over each named interface, in its first material, out of which n points."""
-        return self._interfaces.fluxes(u) if self._interfaces else {}
+        return self._interfaces.fluxes(u.integrand) if self._interfaces else {}
 
     def areas(self) -> dict[str, float]:
         """The area of each part and of each named interface."""
@@ -168,12 +173,22 @@ class FluxIntegrator:
         return np.where(meet, k * len(problem.materials) + later, -1)
 
 
-def plain_totals(u: Reconstruction, quadrature: Quadrature, energy: float) -> BoundaryFluxes:
+def plain_totals(u: GridFunction, energy: float) -> BoundaryFluxes:
     """The totals if a = 1 and the boundary has no parts."""
-    rule = quadrature.boundary()
-    density = (np.nan_to_num(u.gradients(rule.points)) * rule.normals).sum(axis=0)
+    rule = u.quadrature.boundary()
+    density = (np.nan_to_num(u.integrand.gradients(rule.points)) * rule.normals).sum(axis=0)
     flux, area = float(rule.weights @ density), float(rule.weights.sum())
     return BoundaryFluxes({REST: flux}, energy, {}, areas={REST: area})
+
+
+def calls_the_user(problem: Problem) -> bool:
+    """Whether its coefficient or its conditions hold a user's function, which may change later."""
+    fields = [problem.g, *problem.branches(problem.a)]
+    fields += [field for part in problem.boundary for field in part.fields]
+    for face in problem.interfaces:
+        fields += filter(None, (face.resistance, face.jump, face.flux_jump))
+    functions = [field.function for field in fields] + [part.where for part in problem.boundary]
+    return any(isinstance(function, UserFunction) for function in functions)
 
 
 def _a_in(problem: Problem, materials: Ints, points: Floats) -> Floats:

@@ -1,16 +1,38 @@
 """A shape on a grid with its equation and solver set up, for any number of right-hand sides."""
 
+import os
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from phifd.driver import Settings
 from phifd.errors import InputError
+from phifd.expressions.formula import number
+from phifd.geometry import Field
 from phifd.problem import Problem
+from phifd.problem.build import build_problem
+from phifd.problem.materials.slips import check_materials
 from phifd.schemes import System
-from phifd.solution.data.inputs import warn_of_empty_parts
-from phifd.solution.estimate import estimate_error
-from phifd.solution.model import Boundary, Model
+from phifd.schemes.method import Method, load_method
+from phifd.shapes import Shape, locate
+from phifd.shapes.snapshot import Snapshots
+from phifd.solution.arguments import Arguments, Boundary
+from phifd.solution.checks.resolution import check_level_set
+from phifd.solution.checks.thin_things import check_thin_things
+from phifd.solution.data.inputs import completed_by_shape, read_input, warn_of_empty_parts
+from phifd.solution.data.reader import FieldReader, is_formula
+from phifd.solution.discretisation import Discretisation
+from phifd.solution.estimate import estimate_error, tolerance
+from phifd.solution.grid_function import cropped, with_nodal_phi
+from phifd.solution.progress import step
 from phifd.solution.solution import Solution
-from phifd.solvers import Result
+from phifd.solvers import Result, load_solver
+
+_FAST, _CONSERVATIVE = "phi_fd2", "cut_cell"  # the default methods
+_EQUATION = ("a", "c", "reaction", "boundary", "materials", "interfaces")
+_WATCHED = 16  # nodes at which a prepared problem notices that a function has changed
 
 
 class Prepared:
@@ -28,11 +50,41 @@ class Prepared:
         Their spacing.
     """
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        self.inside = model.reader.inside.copy()
-        self.axes = tuple(axis.copy() for axis in model.reader.grid.axes)
-        self.h = model.reader.grid.h
+    def __init__(self, given: Arguments, *, is_kept: bool = False, periodic: bool = False) -> None:
+        """Put the shape on its grid, read the equation, and choose the method.
+
+        If it `is_kept` for later calls, the user's functions may have changed by then. A
+        `periodic` box joins what is thin at one face to the opposite one.
+        """
+        # A mistyped name is refused before any slow work.
+        method = None if given.method is None else load_method(os.fspath(given.method))
+        self._solver = load_solver(os.fspath(given.solver))
+        rtol = {} if given.rtol is None else {"rtol": given.rtol}
+        self._options = self._solver.resolve(dict(given.options or {}) | rtol)
+        self._snapshots = Snapshots()
+        given = self._given = given.with_snapshots(self._snapshots, is_kept)
+
+        with step("reading the shape"):
+            shape = read_input(given)
+            grid = shape.grid(given.n)
+        with step("finding the shape on the grid"):
+            domain = locate(shape, grid)
+        watched = np.linspace(0, len(domain.nodes) - 1, _WATCHED).astype(int)
+        self._snapshots.watch(np.array(domain.grid.points(domain.nodes[watched])))
+        self.reader = FieldReader(shape, grid, cropped(domain.inside, grid.shape))
+        self.inside = self.reader.inside.copy()
+        self.axes, self.h = tuple(axis.copy() for axis in grid.axes), grid.h
+
+        problem = self.problem = _equation(given, self.reader, domain.phi)
+        is_mask = shape.voxels is not None
+        thin = check_thin_things(problem, domain, is_mask=is_mask, periodic=periodic)
+
+        settings = self._settings(method or _default_method(given, problem, shape))
+        kept = with_nodal_phi(shape, grid, domain) if callable(given.phi) else domain
+        self.discretisation = Discretisation(shape, grid, domain, settings, kept, bool(thin))
+        if not is_mask and not shape.corners:  # A mask has warned, and a polygon is exact.
+            by_nodes = settings.method.has_nodal_phi(settings.params)
+            check_level_set(domain, self.discretisation.order, by_nodes=by_nodes)
 
     def solve(
         self,
@@ -55,11 +107,11 @@ class Prepared:
         start : in the forms of f
             With a reaction, the u from which Newton's method starts.
         """
-        with self._model.given.thread_limit():
+        with self._given.thread_limit():
             problem = self._problem(f, g, boundary, start)
-            discretisation = self._model.discretisation_for(problem)
+            discretisation = self._discretisation_for(problem)
             solution = discretisation.solve(problem)
-            if self._model.given.estimate:
+            if self._given.estimate:
                 solution.estimate = estimate_error(discretisation, problem, solution)
         return solution
 
@@ -71,11 +123,11 @@ class Prepared:
         f, g
             As for `solve`.
         """
-        if self._model.problem.reaction:
+        if self.problem.reaction:
             raise InputError("a problem with a reaction term is not a linear system")
-        with self._model.given.thread_limit():
+        with self._given.thread_limit():
             problem = self._problem(f, g)
-            return self._model.discretisation_for(problem).system(problem)
+            return self._discretisation_for(problem).system(problem)
 
     def solution(self, system: System, x: ArrayLike) -> Solution:
         """The solution for a vector that your own solver has found.
@@ -91,22 +143,65 @@ class Prepared:
         if x.shape != system.rhs.shape:
             raise InputError(f"x has shape {x.shape}, but the system has {system.size} unknowns")
         result = Result(x, "the user's solver", residual=system.residual(x, system.rhs))
-        base = self._model.problem
-        discretisation = self._model.discretisation_for(getattr(system, "problem", base))
-        return discretisation.solution(
-            base, discretisation.driver.answer(system, result), "external"
-        )
+        discretisation = self._discretisation_for(getattr(system, "problem", self.problem))
+        answer = discretisation.driver.answer(system, result)
+        return discretisation.solution(self.problem, answer, "external")
 
     def _problem(
         self, f: object, g: object, boundary: Boundary | None = None, start: object = None
     ) -> Problem:
-        model, base = self._model, self._model.problem
-        model.snapshots.check()
-        problem = model.with_data(f=f, g=g, start=start, new_conditions=boundary)
+        base = self.problem
+        self._snapshots.check()
+        problem = build_problem(self.reader, base, f=f, g=g, start=start, new_conditions=boundary)
         if boundary:
             warn_of_empty_parts(problem)
-        if f is None and not (
-            model.reader.shape.case or base.boundary or base.has_stated_materials
-        ):
+        if f is None and not (self.reader.shape.case or base.boundary or base.has_stated_materials):
             raise InputError("f is missing: give the right-hand side of −Δu = f")
         return problem
+
+    def _discretisation_for(self, problem: Problem) -> Discretisation:
+        """A condition in f makes materials, for which the default method is another."""
+        is_fast = self.discretisation.settings.method.name == _FAST
+        if is_fast and _switches_method(self._given, problem):
+            return self._conservative
+        return self.discretisation
+
+    @cached_property
+    def _conservative(self) -> Discretisation:
+        return replace(self.discretisation, settings=self._settings(load_method(_CONSERVATIVE)))
+
+    def _settings(self, method: Method) -> Settings:
+        if reason := method.refusal(self.problem):
+            raise InputError(reason)
+        options = dict(self._options)
+        if self._given.estimate and "rtol" in options:
+            options["rtol"] = min(float(options["rtol"] or 1), tolerance(method.order))
+        return Settings(method, method.resolve(self._given.params or {}), self._solver, options)
+
+
+def _equation(given: Arguments, reader: FieldReader, phi: Field) -> Problem:
+    """The problem, with the f and g of the case or else 0."""
+    shape = reader.shape
+    if shape.case:
+        base = replace(shape.case.problem(), phi=phi)
+    else:
+        base = Problem(phi, Field("f", number(0)), Field("g", number(0)))
+    problem = build_problem(reader, base, **{key: getattr(given, key) for key in _EQUATION})
+    if given.materials is not None or given.interfaces is not None:
+        check_materials(problem)
+    return completed_by_shape(shape, reader.grid, problem)
+
+
+def _default_method(given: Arguments, problem: Problem, shape: Shape) -> Method:
+    """Only finite volumes give fluxes that balance, and are exact at jumps of a and on voxels."""
+    fast = load_method(_FAST)
+    a_may_jump = not (given.a is None or is_formula(given.a)) or _switches_method(given, problem)
+    plain_voxels = shape.voxels and shape.voxels.plain
+    if problem.boundary or a_may_jump or plain_voxels or fast.refusal(problem):
+        return load_method(_CONSERVATIVE)
+    return fast
+
+
+def _switches_method(given: Arguments, problem: Problem) -> bool:
+    """Whether materials call for finite volumes. `params` without a method are phi_fd2's."""
+    return bool(problem.layout) and given.method is None and not given.params

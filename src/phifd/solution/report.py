@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from phifd.driver import Settings, SolvedSystem
 from phifd.plugins.parameters import Value
-
-MAX_ORDER = 8  # of the reconstruction; rounding spoils fits of a higher degree
+from phifd.schemes import Answer
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,15 @@ class Report:
     unknowns: int | None
     iterations: int | None
     residual: float | None
+
+    @classmethod
+    def of(cls, answer: Answer, settings: Settings, solver: str) -> "Report":
+        """The report on an answer, whose system, if it has one, `solver` has solved."""
+        method, params, unknowns = settings.method.name, dict(settings.params), answer.unknowns
+        if not isinstance(answer, SolvedSystem):
+            return cls(method, params, None, "the method's own solver", unknowns, None, None)
+        result = answer.result
+        return cls(method, params, solver, result.how, unknowns, result.iterations, result.residual)
 
 
 @dataclass(frozen=True)

@@ -1,36 +1,26 @@
 """The solution of one problem, and all that can be read off it."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property, cmp_to_key
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phifd._util.arrays import Bools, Floats, Ints, flattened
+from phifd._util.arrays import Bools, Floats, flattened
 from phifd.errors import InputError, unknown
-from phifd.geometry import Domain, Field, Grid
-from phifd.geometry.reconstruction.interpolant import Reconstruction
-from phifd.geometry.reconstruction.locator import LAYERS, spread_labels
-from phifd.geometry.reconstruction.quadrature import Quadrature
-from phifd.geometry.reconstruction.regions import Regions
-from phifd.geometry.reconstruction.singular import Singularity
-from phifd.problem.boundary_conditions import REST
+from phifd.geometry import Grid
 from phifd.schemes import System
 from phifd.schemes.answer import BoundaryFluxes
 from phifd.shapes.shape import format_shape
 from phifd.solution.fluxes import plain_totals
 from phifd.solution.formats import npz, output
+from phifd.solution.grid_function import GridFunction, cropped
 from phifd.solution.report import Estimate, Report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# Makes the reconstruction of u and the rules to integrate it, which finite volumes do not need.
-Integrands = Callable[[], tuple[Reconstruction, Quadrature]]
-# Gives the fluxes and the energy. It calls none of the user's functions.
-FluxEvaluator = Callable[[Integrands], BoundaryFluxes]
 
 
 class Solution:
@@ -54,26 +44,16 @@ class Solution:
     def __init__(
         self,
         grid: Grid,
-        domain: Domain,
-        values: Floats,
+        function: GridFunction,
         report: Report,
-        order: int = 2,
-        flux_evaluator: FluxEvaluator | None = None,
-        *,
-        regions: Callable[[], Regions | None] = lambda: None,
-        singularities: Sequence[Singularity] = (),
-        smooth_phi: Field | None = None,
+        find_totals: Callable[[], BoundaryFluxes] | None,
     ) -> None:
-        """Hold the `values` at the inside nodes of `domain`, from a method of this `order`.
+        """`grid` is the one that was asked for. That of `function` is padded if the box closes it.
 
-        `grid` is the one that was asked for. That of `domain` is padded if the shape reaches its
-        box. Without a `flux_evaluator`, a is 1 and the boundary has no parts. `regions` gives
-        the materials and phases when they are needed. `smooth_phi` serves the quadrature if the
-        domain's φ is interpolated to less than the order.
+        `find_totals` gives the fluxes, the areas and the energy, and calls none of the user's
+        functions. Without it, a is 1 and the boundary has no parts.
         """
-        self._domain, self._values, self._order = domain, values, order
-        self._shape, self._flux_evaluator = grid.shape, flux_evaluator
-        self._regions, self._singularities, self._smooth_phi = regions, singularities, smooth_phi
+        self._shape, self._function, self._find_totals = grid.shape, function, find_totals
         self.axes = tuple(axis.copy() for axis in grid.axes)
         self.h = grid.h
         self.report = report
@@ -87,42 +67,42 @@ class Solution:
     @cached_property
     def u(self) -> Floats:
         """The values at the nodes, indexed [x, y, z], and NaN outside the domain."""
-        return cropped(self._domain.spread(self._values), self._shape)
+        return cropped(self._function.domain.spread(self._function.values), self._shape)
 
     @cached_property
     def inside(self) -> Bools:
         """Whether each node is in the domain. A node on the boundary is not."""
-        return cropped(self._domain.inside, self._shape).copy()
+        return cropped(self._function.domain.inside, self._shape).copy()
 
     @cached_property
     def material(self) -> NDArray[np.str_]:
         """The name of each node's material, and "" outside: `solution.material == "core"`."""
-        return np.array([*self._material_names, ""])[self._material]
+        names, index = self._function.materials()
+        return np.array([*names, ""])[cropped(index, self._shape)]
 
     @cached_property
     def gradient(self) -> Floats:
         """∇u at the nodes, NaN outside: `ux, uy = solution.gradient`."""
-        result = np.full((len(self._shape), *self._domain.grid.shape), np.nan)
-        for component, values in zip(result, self._reconstruction.nodal_gradients(), strict=True):
-            component[self._domain.inside] = values
+        domain, gradients = self._function.domain, self._function.reconstruction.nodal_gradients()
+        result = np.full((len(self._shape), *domain.grid.shape), np.nan)
+        for component, values in zip(result, gradients, strict=True):
+            component[domain.inside] = values
         return cropped(result, self._shape)
 
     @cached_property
     def integral(self) -> float:
         """∫u over the domain."""
-        return self._quadrature.integral(self._integrand)
+        return self._function.quadrature.integral(self._function.integrand)
 
     @cached_property
     def energy(self) -> float:
         """∫a|∇u|² over the domain."""
-        if self._flux_evaluator:
-            return self._boundary_fluxes.energy
-        return self._quadrature.energy(self._integrand)
+        return self._totals.energy if self._find_totals else self._function.energy()
 
     @property
     def fluxes(self) -> dict[str, float]:
         """The flux of each part of the boundary. What no part claims is called "rest"."""
-        return dict(self._boundary_fluxes.fluxes)
+        return dict(self._totals.fluxes)
 
     @property
     def floating(self) -> dict[str, list[float]]:
@@ -131,12 +111,12 @@ class Solution:
         The pieces are in the order of their centroids: by x, and where that agrees to within a
         cell, by y and then z.
         """
-        return self._by_piece(self._boundary_fluxes.constants)
+        return self._by_piece(self._totals.constants)
 
     @property
     def floating_places(self) -> dict[str, list[list[float]]]:
         """The centroid of each piece in `floating`, in the same order."""
-        return self._by_piece(self._boundary_fluxes.places)
+        return self._by_piece(self._totals.places)
 
     def flux(self, part: str) -> float:
         """∫a∂ₙu over a part of the boundary. It is positive where heat or current flows in.
@@ -148,7 +128,7 @@ class Solution:
         part
             A name from `boundary` or `interfaces`, or "rest" for all that no part claims.
         """
-        return _named(part, self._boundary_fluxes.interface_fluxes | self._boundary_fluxes.fluxes)
+        return _named(part, self._totals.interface_fluxes | self._totals.fluxes)
 
     def area(self, part: str) -> float:
         """The area of a part of the boundary or of an interface: a length in 2D, a count in 1D.
@@ -158,9 +138,9 @@ class Solution:
         part
             As for `flux`.
         """
-        if not self._boundary_fluxes.areas:
+        if not self._totals.areas:
             raise InputError("this solution was saved without its areas; solve again")
-        return _named(part, self._boundary_fluxes.areas)
+        return _named(part, self._totals.areas)
 
     def at(self, *point: ArrayLike) -> Floats:
         """u at any points of the domain or its boundary, by local polynomial fits; NaN outside.
@@ -176,8 +156,9 @@ class Solution:
             raise InputError(f"at() takes {len(self.axes)} coordinates here, one argument for each")
         points, shape = flattened(point)
         values = np.full(points.shape[1], np.nan)
-        within = self._reconstruction.locator.contains(points)
-        values[within] = self._reconstruction.values(points[:, within])
+        u = self._function.reconstruction
+        within = u.locator.contains(points)
+        values[within] = u.values(points[:, within])
         return values.reshape(shape)[()]
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
@@ -213,53 +194,16 @@ class Solution:
             return next((int(np.sign(gap)) for gap in one[0] - other[0] if abs(gap) > self.h), 0)
 
         result = {name: entries.tolist() for name, entries in table.items()}
-        for name, places in self._boundary_fluxes.places.items():
+        for name, places in self._totals.places.items():
             pieces = sorted(zip(places, result[name], strict=True), key=cmp_to_key(compare))
             result[name] = [entry for _, entry in pieces]
         return result
 
     @cached_property
-    def _boundary_fluxes(self) -> BoundaryFluxes:
-        if self._flux_evaluator:
-            return self._flux_evaluator(lambda: (self._integrand, self._quadrature))
-        return plain_totals(self._integrand, self._quadrature, self.energy)
-
-    @property
-    def _material_names(self) -> list[str]:
-        regions = self._regions()
-        return list(dict.fromkeys(regions.names)) if regions else [REST]
-
-    @property
-    def _material(self) -> Ints:
-        """For each node, its index into `_material_names`, or −1 outside."""
-        regions, index = self._regions(), np.zeros(len(self._values), dtype=int)
-        if regions:
-            index = np.array([*map(self._material_names.index, regions.names)])[regions.material]
-        return cropped(spread_labels(self._domain, index), self._shape)
-
-    @property
-    def _region(self) -> Ints:
-        """For each node, a number for its material and phase, or −1 outside."""
-        regions = self._regions()
-        index = regions.region if regions else np.zeros(len(self._values), dtype=int)
-        return cropped(spread_labels(self._domain, index), self._shape)
-
-    @cached_property
-    def _quadrature(self) -> Quadrature:
-        u = self._reconstruction
-        corners = [corner.vertex for corner in self._singularities]
-        return Quadrature(u.domain, self._order, u.regions, self._smooth_phi, corners)
-
-    @cached_property
-    def _integrand(self) -> Reconstruction:
-        return self._reconstruction.remembering()
-
-    @cached_property
-    def _reconstruction(self) -> Reconstruction:
-        domain = self._domain.trimmed(LAYERS + self._order)
-        return Reconstruction(
-            domain, self._values, self._order, self._regions(), self._singularities
-        )
+    def _totals(self) -> BoundaryFluxes:
+        if self._find_totals:
+            return self._find_totals()
+        return plain_totals(self._function, self.energy)
 
 
 def load(path: str | os.PathLike[str]) -> Solution:
@@ -277,10 +221,3 @@ def _named(name: str, totals: dict[str, float]) -> float:
     if name not in totals:
         raise unknown("part", name, totals)
     return totals[name]
-
-
-def cropped(array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
-    """The middle of `array` on its last axes: all but the padding of a closed shape."""
-    margin = (array.shape[-1] - shape[-1]) // 2
-    window: tuple[Any, ...] = (..., *(slice(margin, margin + size) for size in shape))
-    return array[window]

@@ -25,8 +25,9 @@ from phifd.problem.case import Case
 from phifd.problem.case.audit import audit
 from phifd.schemes.method import load_method
 from phifd.shapes import Placement, load_case, read_shape
+from phifd.solution.arguments import Arguments
 from phifd.solution.estimate import estimate_error
-from phifd.solution.model import Arguments, Model
+from phifd.solution.prepared import Prepared
 
 # Seed S has the members from (S + 1) times this. So two seeds share none, and a model is never
 # trained on the members 0, 1, … that a suite tests it on.
@@ -105,8 +106,8 @@ class Recipe:
                 case = load_case(self.case, member=member)
                 if case.box != self.first.box:
                     raise _Misfit("the box depends on [random], but all samples need one grid")
-                model = Model(Arguments(case, self.n, method=self.method, estimate=True))
-                problem, discretisation = model.problem, model.discretisation
+                prepared = Prepared(Arguments(case, self.n, method=self.method, estimate=True))
+                problem, discretisation = prepared.problem, prepared.discretisation
                 solution = discretisation.solve(problem)
                 estimate = estimate_error(discretisation, problem, solution, integrals=False)
                 if estimate is None:

@@ -12,9 +12,9 @@ from phifd._util.arrays import Floats
 from phifd.errors import warn
 from phifd.geometry import Domain
 from phifd.geometry.reconstruction.interpolant import Reconstruction
-from phifd.geometry.reconstruction.quadrature import Quadrature
 from phifd.problem import Problem
 from phifd.schemes.answer import BoundaryFluxes
+from phifd.solution.grid_function import GridFunction
 
 _IMBALANCE = 0.03  # of the largest flux
 _CONSTANT = 1e-6  # a u that varies by less than this of its size has only the solver's error
@@ -30,18 +30,16 @@ def net_source(problem: Problem, domain: Domain, u: Floats) -> Floats:
     return source
 
 
-def check_balance(
-    totals: BoundaryFluxes, source: Floats, u: Reconstruction, quadrature: Quadrature
-) -> None:
-    """Warn if the fluxes through the parts do not carry off the nodal `source`."""
-    domain, values = u.domain, u.array[u.domain.inside]
+def check_balance(totals: BoundaryFluxes, source: Floats, u: GridFunction) -> BoundaryFluxes:
+    """Return `totals`, with a warning if their fluxes do not carry off the nodal `source`."""
+    domain, regions, values = u.integrand.domain, u.integrand.regions, u.values
     span = np.ptp(values)
     if span <= _CONSTANT * np.abs(values).max():
-        return
+        return totals
     cell, power = domain.grid.h**domain.grid.dim, 0.0
     if source.any():
-        apart = u.regions and replace(u.regions, continuous=False)
-        power = quadrature.integral(Reconstruction(domain, source, 1, apart))
+        apart = regions and replace(regions, continuous=False)
+        power = u.quadrature.integral(Reconstruction(domain, source, 1, apart))
     doubt = abs(power - cell * source.sum())  # what the nodes leave open of the power
     # The energy gives the size of the flux even if as much leaves each part as enters it.
     scale = max(
@@ -54,3 +52,4 @@ def check_balance(
             "as they can at corners, on a coarse grid or in a very good conductor; those of "
             "cut_cell balance"
         )
+    return totals

@@ -26,6 +26,7 @@ from phifd.shapes import Placement, Selection, Shape, Voxels, read_shape
 from phifd.shapes.clip_to_box import warn_of_closing
 from phifd.shapes.phases import PerPhase, Touching
 from phifd.shapes.smoothing import thin_parts
+from phifd.solution.arguments import Arguments
 from phifd.solution.data.reader import is_formula, is_label, places
 
 INSULATED = "a = 0"  # the name of the part that bounds the phases which do not conduct
@@ -33,27 +34,22 @@ _EVERY_LABEL = f"{-(2**64)}..{2**64}"
 _RESOLVED = 2  # cells across a part or a gap
 
 
-def read_input(
-    source: object,
-    placement: Placement,
-    flip: bool,
-    selection: Selection,
-    n: int | None,
-    equation: Mapping[str, object],
-) -> Shape:
+def read_input(given: Arguments) -> Shape:
     """`read_shape`, as the grid, a, the materials and the parts of the boundary ask for it."""
-    a = equation["a"]
+    source, a, flip = given.phi, given.a, bool(given.flip)
+    placement = Placement(given.box, given.spacing, given.origin)
+    selection = Selection(given.channel, given.phase, given.threshold, bool(given.voxels))
     if isinstance(a, Mapping):
         selection = replace(selection, insulators=[key for key in a if _is_zero(a[key])])
         if not (flip or selection.makes_mask):
             selection = replace(selection, phase=list(a), from_table=True)
-    by_label = any(map(is_label, _named_places(equation["materials"])))
+    by_label = any(map(is_label, _named_places(given.materials)))
     if by_label and not (flip or selection.makes_mask or is_formula(source)):
         selection = replace(selection, phase=_EVERY_LABEL)  # What they leave is the rest.
     shape = read_shape(source, placement, flip, selection)
-    if shape.walled and _names_a_face(equation["boundary"]):
+    if shape.walled and any(map(_is_face, _named_places(given.boundary))):
         return shape.walled()
-    return shape.in_cubes() if n is None else shape
+    return shape.in_cubes() if given.n is None else shape
 
 
 def completed_by_shape(shape: Shape, grid: Grid, problem: Problem) -> Problem:
@@ -92,8 +88,8 @@ def _named_places(named: object) -> list[object]:
     return [place for entry in entries for place in places(getattr(entry, "where", None))]
 
 
-def _names_a_face(boundary: object) -> bool:
-    return any(isinstance(place, str) and place in FACES for place in _named_places(boundary))
+def _is_face(place: object) -> bool:
+    return isinstance(place, str) and place in FACES
 
 
 def _chosen_by(where: Where | None) -> list[Bools]:

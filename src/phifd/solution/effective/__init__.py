@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phifd._util.arrays import Box, Floats
+from phifd._util.arrays import Floats
 from phifd.errors import InputError, unknown
 from phifd.expressions.formula import AXES, number
 from phifd.geometry import Domain, Field
@@ -16,11 +16,12 @@ from phifd.geometry.cut_cells import cut_cells
 from phifd.geometry.level_set import is_voxels
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Dirichlet, Neumann
+from phifd.problem.build import build_problem
 from phifd.problem.materials import Interface, InterfaceCondition, Material
 from phifd.schemes.fv.voxels import parts_of_faces
-from phifd.shapes import Shape
-from phifd.solution.effective.periodic import UnitCell, periodic_tensor
-from phifd.solution.model import Arguments, Boundary, Model
+from phifd.solution.arguments import Arguments, Boundary
+from phifd.solution.effective.periodic import periodic_tensor
+from phifd.solution.prepared import Prepared
 
 _INSULATED = {"walls": Neumann(0)}
 _ON_BOUNDS = {"face": Neumann(0, "xmin")}  # Naming a face makes a polygon's bounds its box.
@@ -110,38 +111,19 @@ def homogenised(phi: object, n: int | None, periodic: bool, **keywords: Any) -> 
             raise unknown("argument", key, {*taken, "periodic"}.difference(_NOT_TAKEN))
     given = Arguments(phi, n, boundary=_ON_BOUNDS | _INSULATED, **keywords)
     with given.thread_limit():
-        return _homogenised(Model(given, periodic=periodic), periodic)
+        sample = Prepared(given, periodic=periodic)
+        problem, sides = _conduction(sample, {}), np.ptp(sample.reader.box, axis=1)
+        if periodic:
+            tensor = periodic_tensor(sample.discretisation, problem, may_refine=n is None)
+        else:
+            fluxes = [_flux_between_faces(sample, axis) for axis in AXES[: len(sides)]]
+            tensor = np.diag(fluxes * sides**2 / sides.prod())
+    return Homogenised(tensor, problem, sample.discretisation.domain, float(sides.prod()))
 
 
-def _homogenised(model: Model, periodic: bool) -> Homogenised:
-    discrete, problem, n = model.discretisation, _conduction(model, {}), model.given.n
-    shape = discrete.shape
-    sides = np.ptp(shape.box, axis=1)
-    if periodic:
-        if reason := discrete.settings.method.refusal(replace(problem, periodic=True)):
-            raise InputError(reason)
-        problem.nodal_a(discrete.domain)  # refuses an a that is not positive, at its true place
-        box = _period(shape)
-        count = round(np.ptp(box, axis=1).max() / discrete.grid.h)
-        cell = UnitCell.fitted(box, count, may_refine=n is None and shape.native is None)
-        tensor = periodic_tensor(cell, shape, problem, discrete.settings)
-    else:
-        fluxes = [_flux_between_faces(model, axis) for axis in AXES[: len(sides)]]
-        tensor = np.diag(fluxes * sides**2 / sides.prod())
-    return Homogenised(tensor, problem, discrete.domain, float(sides.prod()))
-
-
-def _period(shape: Shape) -> Box:
-    """The box that repeats. That of a mask holds its outermost entries whole."""
-    if not (voxels := shape.voxels):
-        return shape.box
-    low = voxels.first - voxels.spacing / 2
-    return list(zip(low, low + voxels.spacing * voxels.inside.shape, strict=True))
-
-
-def _conduction(model: Model, parts: Boundary) -> Problem:
+def _conduction(sample: Prepared, parts: Boundary) -> Problem:
     """The problem with nothing but its a and its resistances, insulated except on `parts`."""
-    problem = model.with_data(boundary={**parts, **_INSULATED})
+    problem = build_problem(sample.reader, sample.problem, boundary={**parts, **_INSULATED})
     interfaces = tuple(
         InterfaceCondition(interface.name, interface.between, interface.resistance)
         for interface in problem.interfaces
@@ -149,20 +131,16 @@ def _conduction(model: Model, parts: Boundary) -> Problem:
     return replace(problem, f=Field("f", number(0)), c=None, reaction=None, interfaces=interfaces)
 
 
-def _flux_between_faces(model: Model, axis: str) -> float:
+def _flux_between_faces(sample: Prepared, axis: str) -> float:
     """The flux for a unit difference of u between the two faces across `axis`."""
     faces = {"inlet": Dirichlet(1, f"{axis}min"), "outlet": Dirichlet(0, f"{axis}max")}
-    discrete, problem = model.discretisation, _conduction(model, faces)
-    if not _connects(problem, discrete.domain):
-        return 0.0
-    return discrete.solve(problem).flux("inlet")
-
-
-def _connects(problem: Problem, domain: Domain) -> bool:
-    """Whether some piece of the domain touches both of the first two parts of the boundary."""
+    discretisation, problem = sample.discretisation, _conduction(sample, faces)
+    domain = discretisation.domain
     if is_voxels(domain):
         part = parts_of_faces(problem, domain)
     else:
         part = problem.on_cut_edges(domain).part
-    first, second = (domain.components.of(domain.cuts[0][part == k]) for k in (0, 1))
-    return bool(np.isin(first, second).any())
+    inlet, outlet = (domain.components.of(domain.cuts[0][part == k]) for k in (0, 1))
+    if not np.isin(inlet, outlet).any():
+        return 0.0  # No piece of the domain touches both faces.
+    return discretisation.solve(problem).flux("inlet")

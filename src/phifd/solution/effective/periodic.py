@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from phifd._util.arrays import Box, Floats, Ints
-from phifd.driver import Driver, Settings
+from phifd.driver import Driver
 from phifd.errors import InputError, RunError, catch_warnings, warn
 from phifd.expressions import csg
 from phifd.geometry import Field, Grid, Nodal
@@ -28,6 +28,7 @@ from phifd.schemes.fd.coefficients import is_cellwise
 from phifd.schemes.fv.system import PeriodicSystem
 from phifd.schemes.null_space import PIN
 from phifd.shapes import Shape, Voxels, locate
+from phifd.solution.discretisation import Discretisation
 from phifd.solution.progress import step
 
 _MARGIN = 6  # cells, which is farther than the rows of a scheme may reach
@@ -52,9 +53,10 @@ class UnitCell:
     h: float
 
     @classmethod
-    def fitted(cls, box: Box, n: int, may_refine: bool) -> "UnitCell":
-        """With n cubes on the longest side or, if `may_refine`, a few more that fit better."""
+    def fitted(cls, box: Box, h: float, may_refine: bool) -> "UnitCell":
+        """With cubes of about this side or, if `may_refine`, a few more that fit better."""
         longest = np.ptp(box, axis=1).max()
+        n = round(longest / h)
         cells = [cls(box, longest / m) for m in range(n, n + max(n // 4, 8))]
         best = min(cells, key=lambda cell: round(cell.strain, 5))
         chosen = best if may_refine else cells[0]
@@ -130,8 +132,16 @@ class UnitCell:
         return [low + (high - low) * x.clip(_INSET, n - _INSET) / n for x, (low, high), n in axes]
 
 
-def periodic_tensor(cell: UnitCell, shape: Shape, problem: Problem, settings: Settings) -> Floats:
-    """The effective tensor of `problem`, which has no sources and insulates its whole boundary."""
+def periodic_tensor(discretisation: Discretisation, problem: Problem, may_refine: bool) -> Floats:
+    """The effective tensor of `problem`, which has no sources and insulates its whole boundary.
+
+    With `may_refine`, a shape that has no grid of its own may get a finer one that fits its box.
+    """
+    shape, settings = discretisation.shape, discretisation.settings
+    if reason := settings.method.refusal(replace(problem, periodic=True)):
+        raise InputError(reason)
+    problem.nodal_a(discretisation.domain)  # refuses an a that is not positive, at its true place
+    cell = UnitCell.fitted(_period(shape), discretisation.grid.h, may_refine and not shape.native)
     grid = cell.grid(_MARGIN)
     box = [(low - cell.h / 2, high + cell.h / 2) for low, high in grid.box]
     if shape.voxels and shape.voxels.plain and shape.voxels.are_cells_of(cell.grid(0)):
@@ -149,6 +159,14 @@ def periodic_tensor(cell: UnitCell, shape: Shape, problem: Problem, settings: Se
         raise RunError(f"{settings.method.name} supports periodic boxes, but has no grid system")
     folded = _Folded(system, cell)
     return np.transpose([folded.mean_flux(driver, axis) for axis in range(grid.dim)])
+
+
+def _period(shape: Shape) -> Box:
+    """The box that repeats. That of a mask holds its outermost entries whole."""
+    if not (voxels := shape.voxels):
+        return shape.box
+    low = voxels.first - voxels.spacing / 2
+    return list(zip(low, low + voxels.spacing * voxels.inside.shape, strict=True))
 
 
 def _continued(problem: Problem, cell: UnitCell, phi: Field, box: Box) -> Problem:
@@ -191,14 +209,10 @@ class _Folded:
 
         # Each row sums to 0 but for pins, so the entries off the diagonal tell all.
         entries = system.matrix.tocoo()
-        kept = (entries.row != entries.col) & (np.count_nonzero(self._copy, axis=0) < 2)[
-            entries.row
-        ]
-        self._entries = rows, columns, values = (
-            entries.row[kept],
-            entries.col[kept],
-            entries.data[kept],
-        )
+        in_corner = np.count_nonzero(self._copy, axis=0) > 1
+        kept = (entries.row != entries.col) & ~in_corner[entries.row]
+        rows, columns, values = entries.row[kept], entries.col[kept], entries.data[kept]
+        self._entries = rows, columns, values
         kept = self._own[rows] & (self._image[rows] != self._image[columns]) & (values != 0)
         places = self._image[rows[kept]], self._image[columns[kept]]
         matrix = _pinned(sparse.csr_array((values[kept], places), shape=(size, size)))
@@ -217,15 +231,14 @@ class _Folded:
         for _ in range(_REFINEMENTS):
             outflow, last = self._outflow(periodic[self._image] + rise), flux
             flux = -np.array([outflow[rows].sum() for rows in beyond]) * h * counts / counts.prod()
-            change = np.abs(flux - last).max() / max(np.abs(flux).max(), self._least_flux)
+            size = max(np.abs(flux).max(), self._least_flux)
+            change = np.abs(flux - last).max() / size
             if change <= _SETTLED:
                 break
             periodic -= driver.solve_system(self._system, outflow[self._own]).x
         if change > _UNSETTLED:
             warn(f"the contrast is so high that rounding leaves the tensor {change:.1%} uncertain")
-        return np.where(
-            np.abs(flux) > _SETTLED * max(np.abs(flux).max(), self._least_flux), flux, 0
-        )
+        return np.where(np.abs(flux) > _SETTLED * size, flux, 0)
 
     def _outflow(self, u: Floats) -> Floats:
         """Au, from differences of u, which keeps it accurate in a good conductor."""

@@ -23,7 +23,8 @@ from phifd.schemes.answer import BoundaryFluxes
 from phifd.shapes.clip_to_box import Padded
 from phifd.shapes.formats.npy import names_in, read_npz
 from phifd.solution.formats.npz_format1 import trapezoidal_integral
-from phifd.solution.report import MAX_ORDER, Estimate, Report
+from phifd.solution.grid_function import MAX_ORDER, GridFunction
+from phifd.solution.report import Estimate, Report
 
 if TYPE_CHECKING:
     from phifd import Solution
@@ -39,19 +40,20 @@ def write(solution: "Solution", path: Path) -> None:
 
 def stored(solution: "Solution") -> dict[str, Any]:
     """The arrays from which `restore` makes the solution again."""
-    domain, order = solution._domain, solution._order
-    near, regions = band(domain, 1, LAYERS), solution._regions()
+    function = solution._function
+    domain, order = function.domain, function.order
+    near, regions = band(domain, 1, LAYERS), function.regions()
     about = {
         "report": asdict(solution.report),
         "order": order,
         "voxels": is_voxels(domain),
         "estimate": solution.estimate and asdict(solution.estimate),
         "integral": solution.integral,
-        "singularities": [asdict(corner) for corner in solution._singularities],
+        "singularities": [asdict(corner) for corner in function.singularities],
     }
-    if solution._flux_evaluator or order > 2:  # Otherwise φ at the nodes gives these again.
+    if solution._find_totals or order > 2:  # Otherwise φ at the nodes gives these again.
         about |= {name: getattr(solution, name) for name in _TOTALS}
-        totals = solution._boundary_fluxes
+        totals = solution._totals
         about |= {"interface_fluxes": totals.interface_fluxes, "areas": totals.areas}
     if regions:
         about |= {"materials": regions.names, "continuous": regions.continuous}
@@ -121,21 +123,13 @@ def restore(cls: type["Solution"], arrays: dict[str, Any]) -> "Solution":
         known = np.full(padded.shape, np.nan)
         known.flat[arrays["band"]] = arrays["band_phi"]
         smooth_phi = Field("φ", fitted(known, padded, order))
-    solution = cls(
-        grid,
-        domain,
-        u[inside],
-        Report(**about["report"]),
-        order,
-        _stored_fluxes(about),
-        regions=lambda: regions,
-        singularities=[Singularity(**corner) for corner in about.get("singularities", ())],
-        smooth_phi=smooth_phi,
-    )
+    singular = [Singularity(**corner) for corner in about.get("singularities", ())]
+    function = GridFunction(domain, u[inside], order, lambda: regions, singular, smooth_phi)
+    solution = cls(grid, function, Report(**about["report"]), _stored_totals(about))
     if "integral" in about:
         solution.integral = float(about["integral"])
     elif order == 2 and not is_voxels(domain):
-        solution.integral = trapezoidal_integral(solution._reconstruction)
+        solution.integral = trapezoidal_integral(function.reconstruction)
     if about["estimate"]:
         solution.estimate = Estimate(**about["estimate"], **about.get("more_errors", {}))
     return solution
@@ -159,7 +153,7 @@ def _restored_regions(
     )
 
 
-def _stored_fluxes(about: dict[str, Any]) -> Callable[..., BoundaryFluxes] | None:
+def _stored_totals(about: dict[str, Any]) -> Callable[[], BoundaryFluxes] | None:
     if "fluxes" not in about:
         return None
     constants, places = (
@@ -168,4 +162,4 @@ def _stored_fluxes(about: dict[str, Any]) -> Callable[..., BoundaryFluxes] | Non
     )
     more = {key: about.get(key, {}) for key in ("interface_fluxes", "areas")}
     fluxes = BoundaryFluxes(about["fluxes"], about["energy"], constants, places=places, **more)
-    return lambda *_: fluxes
+    return lambda: fluxes

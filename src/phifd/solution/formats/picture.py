@@ -10,6 +10,7 @@ from matplotlib.image import AxesImage
 
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.expressions.formula import AXES
+from phifd.solution.grid_function import cropped
 
 if TYPE_CHECKING:
     from phifd import Solution
@@ -31,9 +32,9 @@ def new_figure(solution: "Solution") -> Figure:
 
 
 def draw(solution: "Solution", figure: Figure) -> Figure:
-    u, region = solution.u, solution._region
+    u, region = solution.u, cropped(solution._function.region(), solution.u.shape)
     if u.ndim == 1:
-        figure.add_subplot(xlabel="x", ylabel="u").plot(*_curve(solution))
+        figure.add_subplot(xlabel="x", ylabel="u").plot(*_curve(solution, region))
         return figure
     if u.ndim == 2:
         image = _map(figure.add_subplot(), solution, u, region, (0, 1))
@@ -49,9 +50,9 @@ def draw(solution: "Solution", figure: Figure) -> Figure:
     return figure
 
 
-def _curve(solution: "Solution") -> tuple[Floats, Floats]:
+def _curve(solution: "Solution", region: Ints) -> tuple[Floats, Floats]:
     """u at the nodes, and at many more points on an edge that crosses an interface."""
-    (x,), region = solution.axes, solution._region
+    (x,) = solution.axes
     edges = np.flatnonzero((region[1:] != region[:-1]) & solution.inside[1:] & solution.inside[:-1])
     between = np.add.outer(x[edges], np.linspace(0, solution.h, _ACROSS)[1:-1]).ravel()
     places = np.searchsorted(x, between)

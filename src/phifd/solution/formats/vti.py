@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from phifd.solution.grid_function import cropped
+
 if TYPE_CHECKING:
     from phifd import Solution
 
@@ -34,10 +36,10 @@ def write(solution: "Solution", path: Path) -> None:
         ("gradient", "Float32", gradient),
         ("inside", "UInt8", np.ascontiguousarray(solution.inside.T, dtype="u1")),
     ]
-    if len(solution._material_names) > 1:
-        fields.append(
-            ("material", "Int16", np.ascontiguousarray(solution._material.T, dtype="<i2"))
-        )
+    names, material = solution._function.materials()
+    if len(names) > 1:
+        index = cropped(material, u.shape)
+        fields.append(("material", "Int16", np.ascontiguousarray(index.T, dtype="<i2")))
     arrays, offset = "", 0
     for name, kind, values in fields:
         arrays += _ARRAY.format(name, kind, values.size // u.size, offset)
