@@ -203,8 +203,8 @@ def test_order_four_at_a_re_entrant_corner(case, degrees):
     coarse, fine = errors(case(keys), "iim4", [40, 120])
     assert fine < 1e-6
     assert order([40, 120], [coarse, fine]) > 3.3
-    system, result = (getattr(solve(case(keys), "iim4", 80)[2], k) for k in ("system", "result"))
-    (found,) = system.singularities(result.x)
+    solved = solve(case(keys), "iim4", 80)[2]
+    (found,) = solved.system.singularities(solved.result.x)
     assert found.coefficients[0] / found.radius**power == pytest.approx(1, rel=1e-3)
 
 

@@ -7,6 +7,15 @@ from phifd.geometry.cut_cells.cells import (
     distance_to_boundary,
     on_walls,
     open_level_set,
+    voxel_faces,
 )
 
-__all__ = ["CutCells", "Facets", "cut_cells", "distance_to_boundary", "on_walls", "open_level_set"]
+__all__ = [
+    "CutCells",
+    "Facets",
+    "cut_cells",
+    "distance_to_boundary",
+    "on_walls",
+    "open_level_set",
+    "voxel_faces",
+]

@@ -130,6 +130,13 @@ def on_walls(domain: Domain, facets: Facets) -> Bools:
     return (within_walls(domain.phi, ahead) != ahead).any(axis=0)
 
 
+def voxel_faces(domain: Domain, chosen: Bools | slice = slice(None)) -> tuple[Floats, Floats]:
+    """The centres and the outward normals of the faces on some of `domain.cuts`, by default all."""
+    (node, axis, sign), grid = (each[chosen] for each in domain.cuts), domain.grid
+    normal = np.array([sign * (axis == k) for k in range(grid.dim)], dtype=float)
+    return grid.points(node) + grid.h / 2 * normal, normal
+
+
 def _measure(domain: Domain, phi: Floats, nodes: Ints, box: Box) -> CutCells:
     """The cells of those `nodes` that reach into `box`, from φ at all nodes of the grid."""
     from phifd.geometry.cut_cells.splitting import AREA, CENTRE, DISTANCE, NORMAL, WIDTH, split
@@ -140,9 +147,12 @@ def _measure(domain: Domain, phi: Floats, nodes: Ints, box: Box) -> CutCells:
     nodes = nodes[np.all([has_width[k, i] for k, i in enumerate(grid.indices(nodes))], axis=0)]
     volume, aperture = np.empty(len(nodes)), np.empty((dim, len(nodes)))
 
+    # A line has so few cut cells that Python measures them long before Numba could compile.
+    kernel = split if dim > 1 else split.__wrapped__
+
     def measure(some: slice) -> Facets:
         own = nodes[some]
-        volume[some], aperture[:, some], cell, moments = split(
+        volume[some], aperture[:, some], cell, moments = kernel(
             phi, own, np.array(grid.indices(own)), grid.strides, halves, axis_orders(dim)
         )
         # A facet's area and normal are those of ∫n dS, so that each cell's surface is closed.
@@ -204,7 +214,6 @@ def _voxel_cells(domain: Domain) -> CutCells:
     nodes = grid.distinct([node, node + sign * strides[axis]])
     is_whole = inside[nodes]
     is_open = is_whole & inside.take(nodes + strides[:, None], mode="clip")
-    normal, ones = sign * np.eye(grid.dim)[:, axis], np.ones(len(node))
-    centre = grid.points(node) + grid.h / 2 * normal
+    ones, (centre, normal) = np.ones(len(node)), voxel_faces(domain)
     facets = Facets(np.searchsorted(nodes, node), ones, ones / 2, centre, normal)
     return CutCells(grid, nodes, is_whole, is_whole.astype(float), is_open.astype(float), facets)

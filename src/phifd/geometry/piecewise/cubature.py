@@ -79,8 +79,8 @@ def surface_rule(
 ) -> tuple[BoxRule, Floats]:
     """A rule for {φ = 0} in the boxes, and the outward normals at its points.
 
-    `function` must depend on `negative(phi)`. The lines along the axis k take the share nₖ² of
-    each piece of the surface, which is |nₖ| times the area of its projection along them.
+    `function` must depend on `negative(phi)`. The lines along the axis k take the fraction nₖ² of
+    each element of the surface, which is |nₖ| times the area of its projection along them.
     """
     dim, order = len(low), 1 if function.probed_in(phi) and len(low) == 3 else 2
     rules, normals = [BoxRule(np.zeros(0, int), low[:, :0], np.zeros(0))], [low[:, :0]]

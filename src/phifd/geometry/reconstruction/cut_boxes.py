@@ -25,7 +25,7 @@ from phifd.geometry.reconstruction.height_functions import (
     placed,
 )
 
-Label = Callable[[Floats, Floats], Ints]  # points and normals → which piece each point is on
+Label = Callable[[Floats, Floats], Ints]  # points and normals → a number for each, such as its part
 
 _SAMPLES = 1_000_000  # of φ that are worked on at once
 _GRADES = 24

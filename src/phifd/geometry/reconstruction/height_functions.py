@@ -92,7 +92,7 @@ def iterated(c: Floats, gauss: Sequence[tuple[Floats, Floats]], surface: bool) -
     c = np.stack(fields, axis=-2)  # It loses an axis for each coordinate that is fixed.
     points, weights, box = np.empty((0, count)), np.ones(count), np.arange(count)
 
-    for axis, (abscissae, shares) in enumerate(gauss):
+    for axis, (abscissae, factors) in enumerate(gauss):
         edges = np.stack(_faces(c[..., 0, :], 1), axis=1)
         roots = _roots(edges)
         if surface and axis == dim - 1:
@@ -105,7 +105,7 @@ def iterated(c: Floats, gauss: Sequence[tuple[Floats, Floats]], surface: bool) -
             negative = chebyshev.chebval(middle[:, None], edges, tensor=False) < 0
             used = (half > 0) & negative.any(axis=1) & ~(surface & negative.all(axis=1))
             line = np.nonzero(used)[1]
-            x, w = middle[used] + np.outer(abscissae, half[used]), np.outer(shares, half[used])
+            x, w = middle[used] + np.outer(abscissae, half[used]), np.outer(factors, half[used])
         c = np.asarray(chebyshev.chebval(x, c[..., None, line], tensor=False), dtype=float)
         c = c.reshape(*c.shape[:-2], x.size)
         line = np.tile(line, len(x))

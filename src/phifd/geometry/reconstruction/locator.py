@@ -1,11 +1,8 @@
 """Point location: which nodes of a domain, on which side of an interface, serve a point."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Bools, Floats, Ints, chunks
 from phifd.geometry.domain import Domain
 from phifd.geometry.field import Field, Nodal
 from phifd.geometry.grid import cell_corners
@@ -131,9 +128,8 @@ class Locator:
         offsets = np.indices([2 * LAYERS] * grid.dim).reshape(grid.dim, -1) + 1 - LAYERS
         steps = (grid.strides @ offsets)[:, None]
         fractions = np.linspace(0, 1, 2 * LAYERS + 2)[:-1, None]
-        for batch in np.split(np.arange(len(found)), range(_BATCH, len(found), _BATCH)):
-            if not len(batch):
-                break
+        for chunk in chunks(len(found), _BATCH):
+            batch = np.arange(len(found))[chunk]
             nodes = (cells[0, batch] + steps).clip(0, grid.size - 1)
             segments = np.array(grid.points(nodes)) - points[:, None, batch]
             usable = self._holds(nodes, sides[batch]) & (np.abs(segments).max(0) <= LAYERS * grid.h)
@@ -171,7 +167,7 @@ def _rounding(level: Floats) -> Floats:
 
 def spread_labels(domain: Domain, labels: Ints) -> Ints:
     """The labels of the inside nodes as an array of the grid's shape, with −1 outside."""
-    array: NDArray[Any] = np.full(domain.grid.shape, -1, dtype=np.int32)
+    array: np.ndarray = np.full(domain.grid.shape, -1, dtype=np.int32)
     array[domain.inside] = labels
     return array
 

@@ -7,12 +7,13 @@ sampled at the points of Gauss rules, which `cut_boxes` fits to each material.
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from phifd._util.arrays import Bools, Floats, Ints, joined
+from phifd.geometry.cut_cells import voxel_faces
 from phifd.geometry.domain import Domain
 from phifd.geometry.field import Field, Function
 from phifd.geometry.level_set import is_voxels, without_walls
@@ -77,9 +78,7 @@ class Quadrature:
         """The rule on the boundary, with outward normals, divided where `label` changes."""
         domain, grid = self._domain, self._domain.grid
         if is_voxels(domain):
-            node, axis, sign = domain.cuts
-            normals = np.eye(grid.dim)[:, axis] * sign
-            points = grid.points(node) + grid.h / 2 * normals
+            node, (points, normals) = domain.cuts[0], voxel_faces(domain)
             labels = label(points, normals) if label else np.zeros_like(node)
             return LevelSetRule(
                 points, np.full(len(node), grid.h ** (grid.dim - 1)), normals, node, labels
@@ -120,11 +119,11 @@ class Quadrature:
     def _in_whole_boxes(self, whole: Bools) -> LevelSetRule:
         """The tensor Gauss rule, labelled by material."""
         grid, nodes = self._domain.grid, np.flatnonzero(whole)
-        abscissae, shares = legendre.leggauss(self.effort.gauss[0])
-        index = np.indices([len(shares)] * grid.dim).reshape(grid.dim, -1)
+        abscissae, factors = legendre.leggauss(self.effort.gauss[0])
+        index = np.indices([len(factors)] * grid.dim).reshape(grid.dim, -1)
         box = np.repeat(nodes, index.shape[1])
         points = grid.points(box) + np.tile(abscissae[index] * grid.h / 2, len(nodes))
-        weights = np.tile((shares[index] * grid.h / 2).prod(axis=0), len(nodes))
+        weights = np.tile((factors[index] * grid.h / 2).prod(axis=0), len(nodes))
         return LevelSetRule(points, weights, points[:0], box, np.full(len(box), ANY))
 
     @cached_property
@@ -232,9 +231,7 @@ class Quadrature:
 
 
 def _intersection(level_sets: list[Function]) -> Function:
-    if len(level_sets) == 1:
-        return level_sets[0]
-    return lambda *point: np.maximum(*(level_set(*point) for level_set in level_sets))
+    return lambda *point: reduce(np.maximum, (level_set(*point) for level_set in level_sets))
 
 
 def _means_over_boxes(values: Floats, strides: Sequence[int], reach: int) -> Floats:

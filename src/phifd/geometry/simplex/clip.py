@@ -25,16 +25,14 @@ import numpy as np
 from phifd._util.arrays import Bools, Floats, Ints
 
 
-class SubSimplices(NamedTuple):
+class Batch(NamedTuple):
     """Simplices that each lie in a different one of those that were clipped."""
 
     parent: Ints  # the number of the simplex in which each lies
     vertices: list[Floats]  # `values` at each of their vertices, (..., len(parent))
 
 
-def inside_part(
-    phi: Floats, inside: Bools, values: Floats
-) -> Iterator[tuple[SubSimplices, Floats]]:
+def inside_part(phi: Floats, inside: Bools, values: Floats) -> Iterator[tuple[Batch, Floats]]:
     """Batches of simplices that fill the inside, with their volume fractions."""
     for parent, theta, table in _crossings(phi, inside, values):
         k, m = theta.shape[:2]
@@ -45,16 +43,16 @@ def inside_part(
                     fraction *= theta[i, j]
                 elif j > 0:
                     fraction *= 1 - theta[next_i, j - 1]
-            yield SubSimplices(parent, [table[..., i, j, :] for i, j in path]), fraction
+            yield Batch(parent, [table[..., i, j, :] for i, j in path]), fraction
 
 
-def zero_set(phi: Floats, inside: Bools, values: Floats) -> Iterator[SubSimplices]:
+def zero_set(phi: Floats, inside: Bools, values: Floats) -> Iterator[Batch]:
     """A triangulation of {φ = 0} by simplices of one dimension less, in batches."""
     for parent, theta, table in _crossings(phi, inside, values):
         k, m = theta.shape[:2]
         if m > 0:
             for path in _monotone_paths(k - 1, m - 1):
-                yield SubSimplices(parent, [table[..., i, j + 1, :] for i, j in path])
+                yield Batch(parent, [table[..., i, j + 1, :] for i, j in path])
 
 
 def _crossings(phi: Floats, inside: Bools, values: Floats) -> Iterator[tuple[Ints, Floats, Floats]]:

@@ -1,7 +1,7 @@
 """Several materials on one active mesh, each with a P1 field of its own.
 
 A material's field lives on the cells of which it fills some part, so a cell that an interface cuts
-has two fields (Hansbo and Hansbo, Comput. Methods Appl. Mech. Engrg. 191, 2002). A cell is shared
+has two fields (Hansbo and Hansbo, Comput. Methods Appl. Mech. Engrg. 191, 2002). A cell is divided
 among the materials at its vertices. Each in turn takes what is left of it where the linear
 interpolant of its level set is negative, and the last takes the remainder.
 """
@@ -47,13 +47,13 @@ class MaterialFields:
         cut = mesh.is_cut | (corners != corners[:, :1]).any(axis=1)
         whole = Subsimplices.whole(np.flatnonzero(cut), mesh.dim)
         phi = mesh.vertex_phi[mesh.cells[whole.cell]]
-        self._volumes, self._borders = self._shared(whole.inside(phi))
-        self._surfaces, _ = self._shared(whole.zero_set(phi))
+        self._volumes, self._borders = self._divided(whole.inside(phi))
+        self._surfaces, _ = self._divided(whole.zero_set(phi))
 
-        # A material's field is on its whole cells, and on the cut ones in which it has a piece.
+        # A material's field is on its whole cells, and on the cut ones of which it has some.
         self._active = ~cut & (corners[:, 0] == np.arange(count)[:, None])
-        for active, pieces in zip(self._active, self._volumes, strict=True):
-            active[pieces.cell] = True
+        for active, clipped in zip(self._active, self._volumes, strict=True):
+            active[clipped.cell] = True
         has_field = np.array([_vertices_of(mesh, active) for active in self._active])
         material, vertex = np.nonzero(has_field)
         self.dofs = np.where(has_field, has_field.cumsum().reshape(has_field.shape) - 1, -1)
@@ -75,13 +75,13 @@ class MaterialFields:
         """
         parts, seconds, levels = [], [], []
         for k, border in enumerate(self._borders[:-1]):
-            pieces, later = self._joined(self._shared(border, start=k + 1)[0])
-            parts.append(pieces)
+            clipped, later = self._joined(self._divided(border, start=k + 1)[0])
+            parts.append(clipped)
             seconds.append(k + 1 + later)
-            levels.append(self._level(k, pieces.cell))
-        pieces, first = self._joined(parts)
+            levels.append(self._level(k, clipped.cell))
+        clipped, first = self._joined(parts)
         one, other = (
-            MaterialRule(self, pieces, side, np.concatenate(levels))
+            MaterialRule(self, clipped, side, np.concatenate(levels))
             for side in (first, np.concatenate(seconds))
         )
         h = self.mesh.domain.grid.h
@@ -114,7 +114,7 @@ class MaterialFields:
         entries = np.ones(len(vertex)), (vertex, dofs[vertex])
         return sparse.csr_array(entries, shape=(len(dofs), len(self.points)))
 
-    def _shared(
+    def _divided(
         self, left: Subsimplices, start: int = 0
     ) -> tuple[list[Subsimplices], list[Subsimplices]]:
         """Each material's part of `left` from `start` on, and its border with the later ones."""
@@ -139,7 +139,7 @@ class MaterialFields:
         return np.where((labels > k) & ~is_last[:, None], np.maximum(level, 0), level)
 
     def _joined(self, parts: Sequence[Subsimplices]) -> tuple[Subsimplices, Ints]:
-        """The pieces in this rank's own cells, and the index of the part that each is from."""
+        """The simplices in this rank's own cells, and the index of the part that each is from."""
         cell, corners = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         index = np.arange(len(parts)).repeat([len(part.cell) for part in parts])
         own = self.mesh.owns(cell)
@@ -182,12 +182,12 @@ class MaterialRule(Rule):
     def __init__(
         self,
         fields: MaterialFields,
-        pieces: Subsimplices,
+        clipped: Subsimplices,
         material: Ints,
         phi: Floats | None = None,
     ) -> None:
-        dofs = fields.dofs[material[:, None], fields.mesh.cells[pieces.cell]]
-        super().__init__(fields.mesh, *pieces, phi, (dofs, len(fields.points)))
+        dofs = fields.dofs[material[:, None], fields.mesh.cells[clipped.cell]]
+        super().__init__(fields.mesh, *clipped, phi, (dofs, len(fields.points)))
         self._problem, self.material = fields.problem, material[self.simplex]
 
     def sample(self, field: Field) -> Floats:

@@ -132,7 +132,7 @@ class Subsimplices(NamedTuple):
         corners = np.take_along_axis(self.corners, order[..., None], axis=1)
         return np.take_along_axis(values, order, axis=1).T, corners.T
 
-    def _from(self, batches: Iterable[clip.SubSimplices]) -> "Subsimplices":
+    def _from(self, batches: Iterable[clip.Batch]) -> "Subsimplices":
         parents, vertices = zip(*batches, strict=True)
         corners = np.concatenate(vertices, axis=-1).transpose(2, 0, 1)
         return Subsimplices(self.cell[np.concatenate(parents)], np.ascontiguousarray(corners))

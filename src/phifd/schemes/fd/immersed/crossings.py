@@ -1,6 +1,6 @@
 """The crossings: the points at which walls and interfaces cut the edges of the grid."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -54,26 +54,19 @@ class Crossings:
     @classmethod
     def of(cls, regions: GridRegions) -> "Crossings":
         """Those on the walls, then on one side of the interfaces, and then on the other."""
-        parts = [_on_walls(regions), *(_on_interfaces(regions) if regions.count > 1 else ())]
-        sizes = [len(part["theta"]) for part in parts]
-        found = {
-            key: np.concatenate(
-                [part.get(key, np.zeros(n, bool)) for part, n in zip(parts, sizes, strict=True)], -1
-            )
-            for key in ("origin", "axis", "sign", *(field.name for field in fields(cls)[2:]))
-        }
-        lines = Lines(regions.domain, found.pop("origin"), found.pop("axis"), found.pop("sign"))
-        number, region = np.arange(len(lines)), regions.label.take(lines.origin)
-        walls, *sides = np.split(number, np.cumsum(sizes)[:-1])
-        found |= {"number": number, "partner": np.concatenate([walls, *sides[::-1]])}
-        found |= {"region": region, "a": regions.a(region, found["points"])}
-        return cls(regions, lines, **found)
+        groups = [_on_walls(regions), *(_on_interfaces(regions) if regions.count > 1 else ())]
+        edges = np.hstack([[own.lines.origin, own.lines.axis, own.lines.sign] for own in groups])
+        arrays = map(np.hstack, zip(*(own._arrays() for own in groups), strict=True))
+        number = np.arange(edges.shape[1])
+        walls, *sides = np.split(number, np.cumsum([len(own) for own in groups])[:-1])
+        found = cls(regions, Lines(regions.domain, *edges), *arrays)
+        return replace(found, number=number, partner=np.concatenate([walls, *sides[::-1]]))
 
     def __len__(self) -> int:
         return len(self.number)
 
     def __getitem__(self, chosen: Bools | Ints) -> "Crossings":
-        arrays = (getattr(self, field.name)[..., chosen] for field in fields(self)[2:])
+        arrays = (array[..., chosen] for array in self._arrays())
         return Crossings(self.regions, self.lines[chosen], *arrays)
 
     @property
@@ -126,6 +119,9 @@ class Crossings:
             thin[free[beyond]] |= (there * edges.normal).sum(axis=0) < _OPPOSITE
         return thin
 
+    def _arrays(self) -> list[np.ndarray]:
+        return [getattr(self, field.name) for field in fields(self)[2:]]
+
     def _normal(self, points: Floats, of_wall: Bools | None = None) -> Floats:
         """For each crossing, the normal of its wall or its interface at a point nearby."""
         problem, domain, normals = self.regions.problem, self.regions.domain, np.empty(points.shape)
@@ -136,7 +132,7 @@ class Crossings:
         return normals
 
 
-def _on_walls(regions: GridRegions) -> dict[str, np.ndarray]:
+def _on_walls(regions: GridRegions) -> Crossings:
     problem, domain = regions.problem, regions.domain
     cut = cut_edges(domain)
     theta = cut.crossing()
@@ -146,16 +142,13 @@ def _on_walls(regions: GridRegions) -> dict[str, np.ndarray]:
         normals = normal(domain.phi, points, domain.grid.h)
     given = problem.conditions(points, normals)
     given.require_every_part(partition_of(domain).ranks)
-    return {
-        **_geometry(cut, theta, points, normals),
-        "dirichlet": given.dirichlet,
-        "natural": ~given.dirichlet,
-        "beta": given.beta,
-        "g": given.g,
-    }
+    found = _without_conditions(regions, cut, theta, points, normals)
+    return replace(
+        found, dirichlet=given.dirichlet, natural=~given.dirichlet, beta=given.beta, g=given.g
+    )
 
 
-def _on_interfaces(regions: GridRegions) -> list[dict[str, np.ndarray]]:
+def _on_interfaces(regions: GridRegions) -> list[Crossings]:
     """The two sides of the edges between inside nodes of different materials."""
     problem, domain, label = regions.problem, regions.domain, regions.label.ravel()
     partition, upwards = partition_of(domain), interface_edges(problem, domain)
@@ -174,23 +167,20 @@ def _on_interfaces(regions: GridRegions) -> list[dict[str, np.ndarray]]:
         normals[:, own] = normal(phi, roots, domain.grid.h)
     points = np.array(lines.point(theta))
     given = problem.jumps(first, second, points, domain.grid.h)
-    both = {"resistance": given.resistance, "flux_jump": given.flux_jump}
+    one = _without_conditions(regions, lines, theta, points, normals)
+    other = _without_conditions(regions, lines.advanced(1).reversed(), 1 - theta, points, -normals)
     jump_back = given.resistance * given.flux_jump - given.jump
-    back = lines.advanced(1).reversed()
     return [
-        {**_geometry(lines, theta, points, normals), **both, "jump": given.jump},
-        {**_geometry(back, 1 - theta, points, -normals), **both, "jump": jump_back},
+        replace(side, resistance=given.resistance, jump=jump, flux_jump=given.flux_jump)
+        for side, jump in ((one, given.jump), (other, jump_back))
     ]
 
 
-def _geometry(
-    lines: Lines, theta: Floats, points: Floats, normals: Floats
-) -> dict[str, np.ndarray]:
-    return {
-        "origin": lines.origin,
-        "axis": lines.axis,
-        "sign": lines.sign,
-        "theta": theta,
-        "points": points,
-        "normal": normals,
-    }
+def _without_conditions(
+    regions: GridRegions, lines: Lines, theta: Floats, points: Floats, normals: Floats
+) -> Crossings:
+    """Crossings that are numbered on their own, and whose conditions are all false or 0."""
+    number, region = np.arange(len(lines)), regions.label.take(lines.origin)
+    geometry = region, theta, points, normals, regions.a(region, points)
+    kinds, data = np.zeros((2, len(lines)), dtype=bool), np.zeros((5, len(lines)))
+    return Crossings(regions, lines, number, number, *geometry, *kinds, *data)

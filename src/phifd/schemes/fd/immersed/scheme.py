@@ -10,6 +10,7 @@ from phifd.geometry import Domain
 from phifd.geometry.grid import neighbour_offsets
 from phifd.geometry.partition import partition_of
 from phifd.problem import Problem
+from phifd.schemes.entries import summed
 from phifd.schemes.fd.coefficients import EdgeCoefficients
 from phifd.schemes.fd.immersed.corners import enriched
 from phifd.schemes.fd.immersed.crossings import Crossings
@@ -67,7 +68,7 @@ class ImmersedScheme:
         forms = self.ghosts.index
         owners = np.broadcast_to(crossings.number, forms.shape)
         shape = len(on_datum), len(crossings)
-        of_data = of_forms @ _matrix([(forms, owners, on_datum[forms])], shape)
+        of_data = of_forms @ summed([(forms, owners, on_datum[forms])], shape)
         of_forms += of_data @ coupling
         rows = domain.spans.count_before(rim)
 
@@ -125,9 +126,7 @@ class ImmersedScheme:
             on_nodes.append((row[inside], lines.node(1)[inside], weight[inside]))
         on_nodes.append((row, upwards.origin, centre))
         on_nodes = [(i, domain.spans.count_before(nodes), w) for i, nodes, w in on_nodes]
-        return _matrix(on_nodes, (len(rim), len(domain.nodes))), _matrix(
-            on_forms, (len(rim), forms)
-        )
+        return summed(on_nodes, (len(rim), len(domain.nodes))), summed(on_forms, (len(rim), forms))
 
     def _data(self, on_datum: Floats) -> tuple[sparse.csr_array, Floats]:
         """Each crossing's datum: a matrix that acts on the forms without their t d, and a vector.
@@ -151,19 +150,12 @@ class ImmersedScheme:
             (own.number, slope, -beyond / total / t),
             (own.number, other_slope, -rho / total / other_t),
         ]
-        return _matrix(entries, (len(crossings), len(on_datum))), given
+        return summed(entries, (len(crossings), len(on_datum))), given
 
 
 def _keys(lines: Lines) -> Ints:
     """A number for each directed edge."""
     return 2 * (lines.origin * lines.domain.grid.dim + lines.axis) + (lines.sign > 0)
-
-
-def _matrix(entries: list[tuple[Ints, Ints, Floats]], shape: tuple[int, int]) -> sparse.csr_array:
-    """The sum of entries (rows, columns, values)."""
-    rows, columns, values = (np.concatenate(part, axis=None) for part in zip(*entries, strict=True))
-    index = sparse.get_index_dtype(maxval=max(*shape, len(values)))
-    return sparse.csr_array((values, (rows.astype(index), columns.astype(index))), shape)
 
 
 def _spread_rows(matrix: sparse.csr_array, rows: Ints) -> sparse.csr_array:
