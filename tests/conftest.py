@@ -15,7 +15,9 @@ def pytest_configure(config):
     # An idle thread of BLAS would spin on the core that another test needs. The workers of xdist
     # start after this, and so inherit it.
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
-    # So would a rank of MPICH that waits for another.
+    # So would a rank of MPICH that waits for another, also in the polling loops of hypre.
+    os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
+    os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "100")
     os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
     # Each of hundreds of processes would compile its imports anew.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)

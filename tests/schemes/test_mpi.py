@@ -45,14 +45,19 @@ RUNS = [
     ("annulus", "sbm", 30, {}),
 ]
 MEASURE_ALL = f"""
-import json
-from phifd._util import mpi
+import gc, json
+from phifd._util import garbage, mpi
+
+garbage.collect_seldom()
 from phifd.bench.measure.harness import measure
 from phifd.bench.measure.run import Run
 
 world = mpi.world()
-runs = [Run(*run, "hypre", {{"rtol": 1e-13}}, ranks=world.size) for run in {RUNS}]
-records = [measure(run.load()) for run in runs]
+setups = [Run(*run, "hypre", {{"rtol": 1e-13}}, ranks=world.size).load() for run in {RUNS}]
+for setup in setups:
+    setup.method.load()
+gc.freeze()  # Each run searches for garbage, and need not go through the imports.
+records = list(map(measure, setups))
 if world.rank == 0:
     print(json.dumps(records))
 """
@@ -116,26 +121,32 @@ if mpi.world().rank == 0:
     assert float(launch(2, "-c", code).stdout) < 1
 
 
-def test_one_record_is_printed():
-    done = phifd("run disk phi_fd -n 40 --solver hypre --json")
+REFUSALS = {
+    "run disk phi_fd -n 20 --solver multigrid": "cannot run on several ranks; use hypre",
+    "run disk phi_fem_dual -n 20": "this method cannot run on several ranks",
+    "run disk phi_fd -n 20 --cond": "only errors, time and memory",
+    "run disk phi_fd -n 3 --define R=0.1": "the domain is empty",
+}
+
+
+def test_one_record_is_printed_and_each_refusal_once():
+    lines = ["run disk phi_fd -n 40 --solver hypre --json", *REFUSALS]
+    code = f"""
+from phifd.cli import main
+
+assert [main(line.split()) for line in {lines}] == [0, 2, 2, 2, 2]
+"""
+    done = launch(2, "-c", code)
+    assert done.returncode == 0, done.stderr
     parallel = json.loads(done.stdout)
     assert (parallel["ranks"], parallel["status"]) == (2, "ok")
     assert parallel["l2"] == pytest.approx(record("disk", "phi_fd", 40)["l2"], rel=1e-6)
+    assert [done.stderr.count(cause) for cause in REFUSALS.values()] == [1] * len(REFUSALS)
 
 
-@pytest.mark.parametrize(
-    ("line", "cause"),
-    [
-        ("run disk phi_fd -n 20 --solver multigrid", "cannot run on several ranks; use hypre"),
-        ("run disk phi_fem_dual -n 20", "this method cannot run on several ranks"),
-        ("run disk phi_fd -n 20 --cond", "only errors, time and memory"),
-        ("run disk phi_fd -n 3 --define R=0.1", "the domain is empty"),
-        ("compare disk phi_fd", "works alone"),
-    ],
-)
-def test_a_refusal_comes_once(line, cause):
-    done = phifd(line)
-    assert (done.returncode, done.stdout, done.stderr.count(cause)) == (2, "", 1)
+def test_another_command_is_refused_once():
+    done = phifd("compare disk phi_fd")
+    assert (done.returncode, done.stdout, done.stderr.count("works alone")) == (2, "", 1)
 
 
 @pytest.mark.parametrize(
