@@ -174,24 +174,31 @@ def _chord(
     The length is infinite if an end is farther than `longest`, or if the function merely rises
     through `value` without a jump. It is 0 if the point is not in the piece.
     """
-    both_ways = (np.broadcast_to(along, points.shape)[:, None] * [[-1], [1]])[:, None]
+    along = np.broadcast_to(along, points.shape)
 
-    def at(distances: Floats) -> Floats:
-        return function(*points[:, None, None] + both_ways * distances)
+    def at(own: Ints, distances: Floats) -> Floats:
+        both_ways = along[:, None, None, own] * [[-1], [1]]
+        return function(*points[:, None, None, own] + both_ways * distances)
 
     distances = longest * np.append(0, _LADDER)[:, None, None] + np.zeros((2, len(value)))
-    ends = ~_alike(at(distances), value, _CONTRAST)
-    is_in, is_bounded = ~ends[0, 0], ends.any(axis=0).all(axis=0)
+    ends = ~_alike(at(np.arange(len(value)), distances), value, _CONTRAST)
+    length, centre = np.where(ends[0, 0], 0, np.inf), points.copy()
+    beside = np.full((2, len(value)), np.nan)
+    own = np.flatnonzero(~ends[0, 0] & ends.any(axis=0).all(axis=0))  # the chords with two ends
+    if not own.size:
+        return length, centre, beside
+    distances, ends, value = distances[..., own], ends[..., own], value[own]
     for _ in range(_ROUNDS):
         first = np.maximum(ends.argmax(axis=0), 1)[None]
         near, far = (np.take_along_axis(distances, i, axis=0)[0] for i in (first - 1, first))
         distances = np.linspace(near, far, _SECTIONS + 1)
-        ends = ~_alike(at(distances), value, _CONTRAST)
-    within, beside = at(np.array([near, far]))
-    jumps = ~_alike(within, beside, _JUMP).any(axis=0)
-    is_bounded &= is_in & (jumps | ((beside > value).sum(axis=0) != 1) & ~np.isnan(beside).any(0))
-    length = np.select([is_bounded, is_in], [far.sum(axis=0), np.inf], 0)
-    return length, points + along * np.where(is_bounded, far[1] - far[0], 0) / 2, beside
+        ends = ~_alike(at(own, distances), value, _CONTRAST)
+    within, beyond = at(own, np.array([near, far]))
+    jumps = ~_alike(within, beyond, _JUMP).any(axis=0)
+    is_bounded = jumps | ((beyond > value).sum(axis=0) != 1) & ~np.isnan(beyond).any(axis=0)
+    length[own], beside[:, own] = np.where(is_bounded, far.sum(axis=0), np.inf), beyond
+    centre[:, own] += along[:, own] * np.where(is_bounded, far[1] - far[0], 0) / 2
+    return length, centre, beside
 
 
 def _alike(first: Floats, second: Floats, factor: float) -> Bools:
