@@ -1,17 +1,19 @@
-"""The fluxes of a method that is not conservative balance, or come with a warning."""
+"""A solution meets its boundary values and balances its sources, or comes with a warning."""
 
 import numpy as np
 import pytest
 
 import phifd
 from phifd import Dirichlet, Neumann, PhifdWarning, Robin
+from phifd.errors import catch_warnings
+from phifd.shapes import load_case
 
 
-def pipe(contrast, method, **more):
+def pipe(contrast, method, n=64, **more):
     return phifd.solve(
         "0.09 < x^2 + y^2 < 0.81",
         box=[(-1, 1)] * 2,
-        n=64,
+        n=n,
         a=f"where(x^2 + y^2 < 0.36, {contrast}, 1)",
         boundary={"in": Dirichlet(301, "x^2 + y^2 < 0.2"), "out": Dirichlet(300)},
         method=method,
@@ -44,5 +46,15 @@ def test_a_may_vanish_on_the_axis():
 
 def test_an_estimate_does_not_hide_the_warning():
     with pytest.warns(PhifdWarning) as caught:
-        pipe(1e12, "iim4", estimate=True)
+        pipe(1e12, "iim2", n=40, estimate=True)
     assert any("miss the balance" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.needs("dolfinx")
+def test_a_solution_that_misses_its_boundary_values_gets_a_warning():
+    case = load_case("random_shape", member=191)
+    with pytest.warns(PhifdWarning, match="misses g by"):
+        phifd.solve(case, n=16, method="phi_fem_dual")
+    with catch_warnings() as caught:
+        phifd.solve(case, f=0, g="where(x > 0, 1, 0)", n=24, method="phi_fem_dual")
+    assert not [message for message in caught if "misses g" in message]

@@ -8,6 +8,7 @@ exact solution is known. What is found there is a true error, so no sound solve 
 import numpy as np
 
 from phifd.errors import warn
+from phifd.expressions.formula import Formula
 from phifd.geometry import Domain
 from phifd.geometry.field import describe
 from phifd.problem import Problem
@@ -15,6 +16,14 @@ from phifd.schemes import Answer, fd
 
 _LARGE_ERROR = 0.05  # of the largest |u|
 _MOST_NODES = 20_000  # on finer grids, the search for the points' cells is no longer cheap
+
+
+def g_may_jump(problem: Problem) -> bool:
+    """Whether it has parts, or conditions in g. No method meets g beside a jump."""
+    g = problem.g.function
+    steps = g.steps if isinstance(g, Formula) else ()
+    jumps = any(step.is_condition or step.operation in ("sign", "floor") for step in steps)
+    return jumps or bool(problem.boundary)
 
 
 def check_boundary_values(problem: Problem, domain: Domain, answer: Answer) -> None:
