@@ -67,7 +67,8 @@ def verified(folder, code):
     return list(conformance.conformance(load_method(str(path)), 60))
 
 
-def test_verify_fails_each_feature_that_is_only_claimed(tmp_path):
+def test_verify_fails_each_feature_that_is_only_claimed(tmp_path, monkeypatch):
+    monkeypatch.setattr(conformance, "SHIFTS", 1)  # The next test has them all.
     failed = [check.name for check in verified(tmp_path, LIAR) if not check.passed]
     # The claim to a reaction is true, since Newton's method adds that term to any such scheme.
     claimed = [feature for feature in FEATURES if feature not in ("reaction", "periodic")]

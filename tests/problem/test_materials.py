@@ -189,7 +189,7 @@ def test_the_data_of_a_case_follow_from_each_material(load):
     assert made.f(x, 0) == pytest.approx([-40, 0])
     assert made.g(x, 0) == pytest.approx(case.exact()(x, 0)) == [0.01, 0.7]
     assert [u(0.7, 0) for u in case.exact_branches()] == pytest.approx([0.49, 0.7])
-    jumps = made.jumps(0, 1, np.array([[0.45], [0]]))
+    jumps = made.jumps(0, 1, np.array([[0.45], [0]]), 0.03)
     assert (jumps.jump, jumps.flux_jump) == pytest.approx((0.5 - 0.25, 1 - 10))
 
 

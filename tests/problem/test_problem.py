@@ -6,6 +6,7 @@ from helpers import order, record
 
 import phifd
 from phifd import Dirichlet, Floating, InputError, Neumann, PhifdWarning, Robin, RunError
+from phifd.bench.measure.errors import boundaries
 from phifd.bench.measure.provenance import fingerprint
 from phifd.bench.measure.run import Run
 from phifd.geometry import Domain, Grid
@@ -62,7 +63,9 @@ def test_second_order_on_johansen_and_colellas_coefficient(method):
 
 
 @pytest.mark.parametrize("name", ["neumann_ball", "robin_ball", "mixed_shell"])
-def test_second_order_in_3d(name):
+def test_second_order_in_3d(name, monkeypatch):
+    monkeypatch.setitem(boundaries._REFERENCE_N, 3, 12)  # for exact fluxes, which are not judged
+    monkeypatch.setattr(boundaries, "_known_fluxes", {})
     assert l2_order(name, "cut_cell", [12, 16, 20]) >= 1.8
 
 

@@ -45,7 +45,6 @@ FEATURES = {
 }
 # The fields of a `Problem` that are no feature by themselves. Any other is one once it is set.
 _PLAIN_FIELDS = ("phi", "f", "g", "boundary", "layout", "interfaces", "corners", "stated", "memo")
-_CELLS = 64  # on the longest side of the box, where a grid's spacing is needed and none is given
 
 
 @dataclass(frozen=True)
@@ -189,9 +188,7 @@ class Problem:
         assert self.layout is not None
         return self.layout.level_set_of(k)
 
-    def jumps(
-        self, first: ArrayLike, second: ArrayLike, points: Floats, h: float | None = None
-    ) -> Jumps:
+    def jumps(self, first: ArrayLike, second: ArrayLike, points: Floats, h: float) -> Jumps:
         """The conditions on the interfaces near some points.
 
         Parameters
@@ -204,7 +201,6 @@ class Problem:
             The spacing of the grid.
         """
         assert self.layout is not None
-        h = h or self.layout.size / _CELLS
         return Jumps.near(self.layout, self.interfaces, (first, second), points, h)
 
     def remembered(self, key: tuple[object, ...], work: Callable[[], Work]) -> Work:

@@ -61,12 +61,8 @@ def interface_points(layout: Layout, points: Floats, first: int, second: int) ->
 def _either_side(level_set: Function, inner: Floats, outer: Floats, box: Box) -> Floats:
     """Points just within and beyond the zero set, by bisection between inner and outer ones."""
     inner, outer = (x[:, np.arange(_SEARCHERS) % x.shape[1]] for x in (inner, outer))
-    step = (
-        _BEYOND
-        * np.ptp(box, axis=1).max()
-        * (outer - inner)
-        / np.linalg.norm(outer - inner, axis=0)
-    )
+    size = np.ptp(box, axis=1).max()
+    step = _BEYOND * size * (outer - inner) / np.linalg.norm(outer - inner, axis=0)
     inner, outer = bisect(lambda x: level_set(*x) < 0, inner, outer, _BISECTIONS)
     points, (low, high) = np.hstack([inner - step, outer + step]), np.transpose(box)[..., None]
     return points[:, ((low < points) & (points < high)).all(axis=0)]

@@ -79,9 +79,8 @@ def _with_conditions(field: Field, box: Box) -> Field:
     ranges = {name: Interval(*np.array(ends, float)) for name, ends in zip(AXES, box, strict=False)}
     for step in reversed(formula.steps):  # outer ones first, so that the inner ones stay the same
         if step.operation == "sign":
-            by_cases = apply(
-                "where", apply("lt", *step.arguments, number(0)), *map(number, (-1, 1))
-            )
+            is_negative = apply("lt", *step.arguments, number(0))
+            by_cases = apply("where", is_negative, number(-1), number(1))
         elif step.operation == "floor":
             low, high = enclose(step, ranges)[step.arguments[0]]
             if not high - low <= _MOST_STEPS:

@@ -51,15 +51,9 @@ def check_thin_things(
     return found
 
 
-def unresolved_at(what: str, thin: Thin, grid: Grid) -> str:
-    """The start of a warning, about the narrowest of these places."""
-    first = _narrowest(thin)
-    return _unresolved(what, thin.width[first], thin.centre[:, first], grid)
-
-
-def resolving(thin: Thin, grid: Grid) -> str:
-    """The end of a warning: the n that resolves all these places."""
-    return _resolving(thin.width.min(), grid)
+def unresolved_at(what: str, thin: Thin, grid: Grid, effect: str = "") -> str:
+    """A warning about the narrowest of these places, with its `effect` and the cure."""
+    return _unresolved(what, thin.width.min(), thin.centre[:, _narrowest(thin)], grid, effect)
 
 
 def _narrowest(thin: Thin) -> int:
@@ -68,18 +62,15 @@ def _narrowest(thin: Thin) -> int:
     return int(narrowest[len(narrowest) // 2])
 
 
-def _unresolved(what: str, width: float, centre: Floats, grid: Grid) -> str:
+def _unresolved(what: str, width: float, centre: Floats, grid: Grid, effect: str = "") -> str:
     digits = 2 - math.floor(math.log10(min(width, grid.h)))
+    n = 0.9999 * _ENOUGH * grid.n * grid.h / width
+    unit = 10 ** max(math.floor(math.log10(n)) - 1, 0)  # n is rounded up to two digits
     return (
         f"the grid does not resolve {what} near {describe(centre.round(digits) + 0)}, which is "
-        f"{width:.3g} wide, or {width / grid.h:.2g} cells"
+        f"{width:.3g} wide, or {width / grid.h:.2g} cells; {effect}"
+        f"n = {unit * math.ceil(n / unit)} would resolve it"
     )
-
-
-def _resolving(width: float, grid: Grid) -> str:
-    n = 0.9999 * _ENOUGH * grid.n * grid.h / width
-    unit = 10 ** max(math.floor(math.log10(n)) - 1, 0)
-    return f"n = {unit * math.ceil(n / unit)} would resolve it"
 
 
 def _in_shape(problem: Problem, domain: Domain, kind: type[Switched]) -> list[str]:
@@ -94,7 +85,7 @@ def _in_shape(problem: Problem, domain: Domain, kind: type[Switched]) -> list[st
     found = []
     for value, what in enumerate(["a gap or hole in the shape", "a wall or wire of the shape"]):
         if thin is not None and (own := thin[thin.value == value]).width.size:
-            found.append(f"{unresolved_at(what, own, grid)}; {resolving(own, grid)}")
+            found.append(unresolved_at(what, own, grid))
             _refuse_hidden_part(problem, domain, own, found[-1])
     return found
 
@@ -166,7 +157,7 @@ def _in_materials(
         first = _narrowest(thin)
         value, beside, is_layer = thin.value[first], thin.beside[:, first], thin.is_layer[first]
         what = f"{'a layer' if is_layer else 'a region'} with {term} = {value:.3g}"
-        message = f"{unresolved_at(what, thin, grid)}; {resolving(thin, grid)}"
+        message = unresolved_at(what, thin, grid)
         if term == "a" and is_layer and 0 < value < np.nanmin(beside):
             resistance = thin.width[first] / value
             if np.isnan(beside).any():
@@ -223,26 +214,20 @@ def _in_parts(problem: Problem, domain: Domain) -> list[str]:
     found: list[str] = []
     if grid.dim == 1 or not has_free_edges(problem):
         return found
-    pieces = subfacets_of(problem, domain)
-    area = pieces.area
+    subfacets = subfacets_of(problem, domain)
     for k, part in enumerate(problem.parts):
-        own, whole = pieces.part == k, pieces.fraction == 1
-        distance, _ = KDTree(pieces.centre[:, own & whole].T).query(
-            pieces.centre[:, own & ~whole].T
-        )
-        alone = np.flatnonzero(own & ~whole)[distance > _TIP * grid.h]
-        if not alone.size:
+        own = subfacets[subfacets.part == k]
+        whole, broken = own[own.fraction == 1], own[own.fraction != 1]
+        alone = broken[KDTree(whole.centre.T).query(broken.centre.T)[0] > _TIP * grid.h]
+        if not alone.area.size:
             continue
-        # Its width is that of a strip or a square with its area near the largest piece.
-        centre = pieces.centre[:, alone[area[alone].argmax()]]
-        offsets = (pieces.centre[:, alone] - centre[:, None]) / grid.h
-        near = np.abs(offsets).max(axis=0) < 1.5
-        total = area[alone[near]].sum()
-        length = (
-            1 if grid.dim == 2 else max(np.ptp(offsets[:, near], axis=1).max() * 1.5, total**0.5)
-        )
-        width = total / length * grid.h
+        # Its width is that of a strip or a square with its area near the largest subfacet.
+        centre = alone.centre[:, alone.area.argmax()]
+        steps = (alone.centre - centre[:, None]) / grid.h
+        near = np.abs(steps).max(axis=0) < 1.5
+        area = alone.area[near].sum()
+        length = 1 if grid.dim == 2 else max(np.ptp(steps[:, near], axis=1).max() * 1.5, area**0.5)
+        width = area / length * grid.h
         if width < 0.999 * grid.h:
-            what = f"the part {part.name!r}"
-            found.append(f"{_unresolved(what, width, centre, grid)}; {_resolving(width, grid)}")
+            found.append(_unresolved(f"the part {part.name!r}", width, centre, grid))
     return found

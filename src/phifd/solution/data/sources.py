@@ -11,7 +11,7 @@ import numpy as np
 
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import warn
-from phifd.expressions.formula import Formula, number
+from phifd.expressions.formula import Formula
 from phifd.geometry import Domain, Field, Grid
 from phifd.geometry.cut_cells import cut_cells
 from phifd.geometry.grid import cell_corners, neighbour_offsets
@@ -23,11 +23,12 @@ from phifd.geometry.piecewise.probed import Probes
 from phifd.geometry.piecewise.thin import Thin, thin_pieces
 from phifd.problem import Problem
 from phifd.problem.layout import Piecewise
+from phifd.problem.problem import constant_value
 from phifd.schemes import System
 from phifd.schemes.fd import GridSystem
 from phifd.schemes.fv.junctions import has_free_edges, subfacets_of
 from phifd.schemes.method import Method
-from phifd.solution.checks.thin_things import resolving, unresolved_at
+from phifd.solution.checks.thin_things import unresolved_at
 from phifd.solution.data.terms import as_formula, within
 
 # Values at the nodes and means over cells differ by h²Δf/24. Where one gives way to the other, this
@@ -78,6 +79,7 @@ def source_on_grid(problem: Problem, domain: Domain, method: Method) -> Averaged
     if formula is None or not len(edges):
         return AveragedSource(problem.f)
 
+    # Integrate f over the cells near its edges, and see whether the nodes miss anything.
     volume = domain.inside.astype(float)
     cells = cut_cells(domain)
     volume.flat[cells.nodes] = cells.volume
@@ -101,6 +103,7 @@ def source_on_grid(problem: Problem, domain: Domain, method: Method) -> Averaged
     if thin is not None:
         _warn_of_points(thin, grid)
 
+    # The power of each cell in the band around the edges gives its mean.
     total = np.zeros(grid.size)
     np.add.at(total, _carriers(grid, nodes, np.where(band, volume, 0)), power)
     smooth = np.flatnonzero(band & is_smooth)
@@ -116,12 +119,12 @@ def source_on_grid(problem: Problem, domain: Domain, method: Method) -> Averaged
     def averaged(f: Field) -> Field:
         return Field(f.name, CellMeans(f, grid, nodes, means)) if nodes.size else f
 
+    f = averaged(problem.f)
     if by_material and problem.layout:
-        branches = tuple(map(averaged, problem.branches(problem.f)))
-        return AveragedSource(
-            Field(problem.f.name, Piecewise(problem.layout, branches)), at_edges, at_boundary
+        f = Field(
+            f.name, Piecewise(problem.layout, tuple(map(averaged, problem.branches(problem.f))))
         )
-    return AveragedSource(averaged(problem.f), at_edges, at_boundary)
+    return AveragedSource(f, at_edges, at_boundary)
 
 
 def _at_interfaces(problem: Problem, domain: Domain) -> Bools:
@@ -168,10 +171,8 @@ def _warn_of_points(thin: Thin, grid: Grid) -> None:
     stands_out = (np.abs(thin.value) > np.nan_to_num(np.abs(thin.beside))).all(axis=0)
     points = thin[thin.is_bounded & stands_out & (thin.width < grid.h)]
     if points.width.size:
-        warn(
-            f"{unresolved_at('a source', points, grid)}; its cell gets its power, but u within a "
-            f"few cells of it is too flat; {resolving(points, grid)}"
-        )
+        effect = "its cell gets its power, but u within a few cells of it is too flat; "
+        warn(unresolved_at("a source", points, grid, effect))
 
 
 def warn_of_sampling(
@@ -194,10 +195,10 @@ def warn_of_sampling(
     if not has_free_edges(problem):
         return
     for k, part in enumerate(problem.parts):
-        data = [field for field in (part.g, part.beta) if field and field.function is not number(0)]
+        data = [field for field in (part.g, part.beta) if field and constant_value(field) != 0]
         if data and not part.essential:
-            pieces = subfacets_of(problem, domain)
-            own = pieces[pieces.part == k]
+            subfacets = subfacets_of(problem, domain)
+            own = subfacets[subfacets.part == k]
             own = own[np.any([field(*own.centre) != 0 for field in data], axis=0)]
             if np.count_nonzero(own.fraction < 1) > _DOUBTFUL * own.area.sum():
                 warn(
