@@ -1,7 +1,7 @@
 """The solution of one problem, and all that can be read off it."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property, cmp_to_key
 from typing import TYPE_CHECKING, Any
 
@@ -217,7 +217,7 @@ def load(path: str | os.PathLike[str]) -> Solution:
     return npz.read(Solution, path)
 
 
-def _named(name: str, totals: dict[str, float]) -> float:
+def _named(name: str, totals: Mapping[str, float]) -> float:
     if name not in totals:
         raise unknown("part", name, totals)
     return totals[name]

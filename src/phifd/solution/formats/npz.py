@@ -54,7 +54,7 @@ def stored(solution: "Solution") -> dict[str, Any]:
     if solution._find_totals or order > 2:  # Otherwise φ at the nodes gives these again.
         about |= {name: getattr(solution, name) for name in _TOTALS}
         totals = solution._totals
-        about |= {"interface_fluxes": totals.interface_fluxes, "areas": totals.areas}
+        about |= {"interface_fluxes": totals.interface_fluxes, "areas": dict(totals.areas)}
     if regions:
         about |= {"materials": regions.names, "continuous": regions.continuous}
     return {
