@@ -19,7 +19,7 @@ from phifd.plugins.parameters import convert
 from phifd.problem.boundary_conditions import CONDITIONS, REST, Condition, Part, Where
 from phifd.problem.layout import Layout, Region
 from phifd.problem.materials import Interface, InterfaceCondition, Material
-from phifd.problem.materials.splitting import TERMS, Terms, region_level_set, split
+from phifd.problem.materials.branches import TERMS, Terms, in_branches, region_level_set
 from phifd.problem.problem import Problem, constant_value
 from phifd.problem.reaction import Reaction
 
@@ -112,7 +112,7 @@ def build_problem(
     rest = {**rest, **_terms(read, Material(None, a, c, f))}
     if materials is not None:
         stated, others = _materials(read, materials)
-    layout, terms = split(stated, [{**rest, **own} for own in (*others, rest)])
+    layout, terms = in_branches(stated, [{**rest, **own} for own in (*others, rest)])
     conditions = base.interfaces if interfaces is None else _interfaces(read, interfaces)
     _check_sides(conditions, [region.name for region in stated.regions])
     return Problem(

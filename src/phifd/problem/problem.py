@@ -69,7 +69,7 @@ class Problem:
     periodic
         Whether it is the continuation of a periodic cell, whose unknowns are then folded.
     stated
-        For the builder: the materials and their data, before conditions in those split them.
+        For the builder: the materials and their data, before conditions in those make branches.
     memo
         Where `remembered` keeps its results, for a caller that will solve for several f.
     """

@@ -97,9 +97,9 @@ class _Errors:
     order: float | None
     peak: float = 0.0  # the largest error, if that falls more slowly than `values` do
 
-    def relative_to(self, discrete: Discretisation, u: Solution) -> Estimate:
+    def relative_to(self, discretisation: Discretisation, u: Solution) -> Estimate:
         values, cell = u.u[u.inside], u.h**u.u.ndim
-        size, span, spread = _scales(discrete, values)
+        size, span, spread = _scales(discretisation, values)
         of_values = abs(self.values.mean()) * len(values) * cell
         integral = max(self.integral, of_values) / (np.abs(values).sum() * cell or 1.0)
         flux = None
@@ -123,7 +123,7 @@ class _Difference:
 
     @classmethod
     def between(
-        cls, fine: Solution, coarse: Solution, discrete: Discretisation, problem: Problem
+        cls, fine: Solution, coarse: Solution, discretisation: Discretisation, problem: Problem
     ) -> "_Difference":
         from scipy.ndimage import laplace
 
@@ -131,8 +131,8 @@ class _Difference:
         interior = np.zeros_like(total)
         if not problem.needs:
             source = np.nan_to_num(-laplace(total, mode="constant", cval=np.nan)) / coarse.h**2
-            f = Field("f", Nodal(source, discrete.grid, degree=1))
-            interior = discrete.solve(replace(problem, f=f, g=Field("g", number(0)))).u
+            f = Field("f", Nodal(source, discretisation.grid, degree=1))
+            interior = discretisation.solve(replace(problem, f=f, g=Field("g", number(0)))).u
         known = ~np.isnan(total)
         return cls(total[known], interior[known], (total - interior)[known])
 
@@ -257,9 +257,9 @@ def _order_at_junctions(problem: Problem, domain: Domain) -> float:
     return np.pi / np.max(np.pi - np.sign(opening.sum(axis=0)) * turn, initial=1)
 
 
-def _by_refining(discrete: Discretisation, problem: Problem, u: Solution) -> _Errors:
+def _by_refining(discretisation: Discretisation, problem: Problem, u: Solution) -> _Errors:
     """Each cell is compared with the mean of its halves."""
-    finer = discrete.finer.solve(problem)
+    finer = discretisation.finer.solve(problem)
     gain = 1 / (1 - 2**-_VOXEL_ORDER)
     halves = finer.u.reshape([k for size in u.u.shape for k in (size, 2)])
     change = u.u - halves.mean(axis=tuple(range(1, halves.ndim, 2)))
@@ -272,14 +272,14 @@ def _flux_change(one: Solution, other: Solution) -> float:
     return max(abs(flux - other.flux(part)) for part, flux in one.fluxes.items())
 
 
-def _scales(discrete: Discretisation, values: Floats) -> tuple[float, float, float]:
+def _scales(discretisation: Discretisation, values: Floats) -> tuple[float, float, float]:
     """The size of u; its widest range in a component; and its RMS deviation over that range."""
     size = np.abs(values).max() or 1.0
-    low, high = discrete.domain.components.ranges(values)
+    low, high = discretisation.domain.components.ranges(values)
     span = (high - low).max()
     if span <= _ROUNDING * size:  # u is constant on each connected component
         return size, size, 1.0
-    return size, span, _rms(discrete.domain.components.centred(values) / span)
+    return size, span, _rms(discretisation.domain.components.centred(values) / span)
 
 
 def _other_masks(fine: Discretisation) -> tuple[Bools, Bools | None]:

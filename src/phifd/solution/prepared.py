@@ -54,7 +54,8 @@ class Prepared:
         """Put the shape on its grid, read the equation, and choose the method.
 
         If it `is_kept` for later calls, the user's functions may have changed by then. A
-        `periodic` box joins what is thin at one face to the opposite one.
+        `periodic` box joins what is thin at one face to the opposite one. `phifd.effective` and
+        datasets build on `reader`, `problem` and `discretisation`, which are not public.
         """
         # A mistyped name is refused before any slow work.
         method = None if given.method is None else load_method(os.fspath(given.method))

@@ -29,7 +29,7 @@ Pattern = frozenset[Formula]  # the conditions that hold at a point
 _Data = tuple[object, ...]  # what tells two branches apart: a function for each term
 
 
-def split(stated: Layout, terms: Sequence[Terms]) -> tuple[Layout | None, dict[str, Field]]:
+def in_branches(stated: Layout, terms: Sequence[Terms]) -> tuple[Layout | None, dict[str, Field]]:
     """The layout of the smooth branches, or None if there is but one, and the fields a, c and f."""
     terms = [{**own, **{t: _with_conditions(own[t], stated.box) for t in "ac"}} for own in terms]
     conditions = [_conditions(own) for own in terms]
