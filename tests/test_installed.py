@@ -50,7 +50,7 @@ def test_the_wheel_runs_a_suite_without_dolfinx(tmp_path):
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout + done.stderr
 
-    run(sys.executable, "-m", "venv", venv)
+    run(sys.executable, "-m", "venv", "--without-pip", venv)
     run(sys.executable, "-m", "uv", "build", "--python", sys.executable, "-o", tmp_path, ROOT)
     [wheel] = tmp_path.glob("phifd-*.whl")  # uv makes the sdist, and this from it
     with zipfile.ZipFile(wheel) as archive:
@@ -58,7 +58,8 @@ def test_the_wheel_runs_a_suite_without_dolfinx(tmp_path):
             assert f"phifd/_suite/workflow/profiles/{name}/profile.yaml" in archive.namelist()
     # uv installs the dependencies in a fraction of pip's time.
     run(sys.executable, "-m", "uv", "pip", "install", "--python", venv / "bin/python", wheel)
-    run(venv / "bin/pip", "install", "--force-reinstall", "--no-deps", wheel)
+    pip = sys.executable, "-m", "pip", "--python", venv / "bin/python"
+    run(*pip, "install", "--force-reinstall", "--no-deps", wheel)
     run(venv / "bin/phifd", "bench", "--cores", "2", "--config", "suite=quick", "--dry-run")
     (folder / "small.toml").write_text(SMALL)
     bench = (venv / "bin/phifd", "bench", "--cores", "2", "--config", "suite=small.toml")
