@@ -1,6 +1,7 @@
 """A lower stage never imports a higher one, no imports form a circle, and methods are plugins."""
 
 import ast
+import functools
 from graphlib import TopologicalSorter
 
 import pytest
@@ -31,6 +32,7 @@ def imported(code, package=""):
     return found & MODULES.keys() - {"phifd"}
 
 
+@functools.cache
 def imports_of(module):
     path = MODULES[module]
     package = module if path.stem == "__init__" else module.rpartition(".")[0]

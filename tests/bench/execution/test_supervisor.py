@@ -97,3 +97,8 @@ def test_on_a_cluster_a_run_that_outgrows_its_job_is_left_for_a_retry(folder):
 
 def test_a_launcher_is_split_into_words():
     assert launcher.command("'my mpi' -n {ranks} ${x};", 3) == ["my mpi", "-n", "3", "${x};"]
+
+
+def test_a_supervisor_loads_no_numerics():
+    code = "import sys, phifd.bench.execution.supervisor; assert 'numpy' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True)

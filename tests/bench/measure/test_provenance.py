@@ -131,7 +131,7 @@ def test_a_record_that_has_lost_anything_is_due_again(damage):
     path.write_text(json.dumps(whole, indent=2, sort_keys=True))  # the layout is no damage
     assert store.current(point.setup) == task.result() == point.record
     path.write_text(json.dumps(damage(whole)))
-    assert (store.fill(point)["status"], task.result()) == ("missing", None)
+    assert (store.needed([point])[point]["status"], task.result()) == ("missing", None)
 
 
 KERNELS = {

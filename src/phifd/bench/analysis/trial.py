@@ -40,9 +40,9 @@ def trial(
         job = Job(tasks, Resources.of(setups, time_limit), time_limit)
         job.write(path := Path(folder, "job.pickle"))
         for task, failure in Supervisor(job, path, fork=fork).run():
-            advice = "; --time-limit sets another" if failure.timed_out else ""
+            advice = "; --time-limit sets another" if failure.limit == "time" else ""
             task.give_up(failure.cause + advice)
-            if failure.timed_out or not persist:
+            if failure.limit == "time" or not persist:
                 break
         untried = {"message": "not tried, since an earlier run had to be stopped"}
         records = iter([task.result() or task.blank | untried for task in tasks])

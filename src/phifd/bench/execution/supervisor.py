@@ -15,6 +15,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from phifd._util import machine
 from phifd.bench.execution.job import Job, Task
@@ -33,14 +34,8 @@ class Abort:
     """Why a worker did not get through a run."""
 
     cause: str
-    outgrown: bool = False  # a larger allocation might have let it go on
-    timed_out: bool = False
-    over_memory_limit: bool = False
-
-    @property
-    def at_limit(self) -> bool:
-        """Whether it was for want of time or memory, so that a finer grid would fare no better."""
-        return self.outgrown or self.timed_out or self.over_memory_limit
+    # What it ran out of, if anything: the run's own time or memory, or the job's allocation.
+    limit: Literal["time", "memory", "allocation"] | None = None
 
 
 @dataclass
@@ -109,23 +104,22 @@ class Supervisor:
             if task.result():
                 break
             if status in KILLED:
-                cause = "the process was killed, most likely for want of memory"
-                return Abort(cause, outgrown=True)
+                return Abort("the process was killed, most likely for want of memory", "allocation")
             if status is not None:
                 # Until a run has a log, the worker and its launcher write to that of the job.
                 hint = f"; see {job.log}" if job.log and not begun else ""
                 return Abort(cause_of_death(status) + hint)
             if now > deadline:
-                return Abort(f"stopped at the time limit of {job.time_limit:g} s", timed_out=True)
+                return Abort(f"stopped at the time limit of {job.time_limit:g} s", "time")
             if now > self.deadline:
-                return Abort("stopped at the end of the job's allocated time", outgrown=True)
+                return Abort("stopped at the end of the job's allocated time", "allocation")
             used = worker.megabytes()
             if used > (job.memory_limit or math.inf):
                 cause = f"out of memory: stopped at the limit of {job.memory_limit:,.0f} MB"
-                return Abort(cause, over_memory_limit=True)
+                return Abort(cause, "memory")
             if used > self.megabytes:
                 cause = f"out of memory: over the {self.megabytes:,.0f} MB at hand"
-                return Abort(cause, outgrown=True)
+                return Abort(cause, "allocation")
         return None
 
     def _environment(self) -> dict[str, str]:
@@ -151,8 +145,8 @@ def main(path: str, parent: str, attempt: str, minutes: str, megabytes: str) -> 
         limit = (float(megabytes) or math.inf) - OVERHEAD_MEGABYTES
     for task, failure in Supervisor(job, Path(path), int(parent), deadline, limit).run():
         print(f"{task.record}: {failure.cause}", flush=True)
-        if failure.outgrown and int(attempt) < (job.attempts or 1):
+        if failure.limit == "allocation" and int(attempt) < (job.attempts or 1):
             status = TRY_AGAIN
         else:
-            task.give_up(failure.cause, at_limit=failure.at_limit)
+            task.give_up(failure.cause, at_limit=failure.limit is not None)
     return status

@@ -60,7 +60,8 @@ def _give_up(task: Task, error: BaseException, plugin: Path | None) -> None:
         task.give_up(cause, bad_input=True)
     else:
         frames = traceback.extract_tb(error.__traceback__)
-        if plugin and (lines := [f.lineno for f in frames if f.filename == str(plugin)]):
+        lines = [frame.lineno for frame in frames if frame.filename == str(plugin)]
+        if plugin and lines:
             cause += f" (line {lines[-1]} of {files.relative(plugin)})"
         task.give_up(cause)
 

@@ -54,9 +54,9 @@ def measure(setup: Setup, repeat_seconds: float = math.inf) -> Record:
         raise UnavailableError(setup.obstacle)
     run = setup.run
     ranks = _ranks(setup)
-    cautions: list[str] = []
+    of_input: list[str] = []  # warnings
     of_solve: list[str] = []
-    with _collect_warnings(cautions, setup):
+    with _collect_warnings(of_input, setup):
         for plugin in setup.plugins:
             plugin.load()
     with threads.pinned(run.threads), compiler.required(run.timed):
@@ -64,21 +64,17 @@ def measure(setup: Setup, repeat_seconds: float = math.inf) -> Record:
             _warm_up(setup)
         with _collect_warnings(of_solve, setup):
             first = solve_once(setup)
-        with _collect_warnings(cautions, setup):
-            # It comes after the solve, which would else be spared the time to find the cut edges.
-            warn_of_coarse_grid(first.driver.domain)
-        cautions += of_solve
-        with _collect_warnings(cautions, setup):
             if run.ranks == 1:
                 problem = setup.case.problem()
                 check_boundary_values(problem, first.driver.domain, first.answer)
             measured: Record = Scorer(setup, first.driver).score(first.answer) | first.megabytes
+        with _collect_warnings(of_input, setup):
+            # It comes after the solve, which would else be spared the time to find the cut edges.
+            warn_of_coarse_grid(first.driver.domain)
         samples = [first.seconds]
         del first
         with warnings.catch_warnings(action="ignore"):
-            while run.timed and timing.needs_another(samples):
-                if sum(sample["total"] or 0 for sample in samples) >= repeat_seconds:
-                    break
+            while run.timed and timing.needs_another(samples, repeat_seconds):
                 again = solve_once(setup)
                 samples.append(again.seconds)
                 measured |= again.megabytes  # by now nothing is left to import
@@ -90,7 +86,7 @@ def measure(setup: Setup, repeat_seconds: float = math.inf) -> Record:
     if run.timed and moved > _BEYOND_CACHE:
         measured["bandwidth"] = _bandwidth(run.threads)
         measured["bandwidth_share"] = moved / measured["seconds"]["solve"] / measured["bandwidth"]
-    distinct = dict.fromkeys(itertools.chain(*ranks.gather(cautions)))
+    distinct = dict.fromkeys(itertools.chain(*ranks.gather(of_input + of_solve)))
     return new_record(setup, "ok", **measured, warnings=list(distinct))
 
 

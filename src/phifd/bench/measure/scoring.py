@@ -216,10 +216,10 @@ def _in_cells(answer: Answer, domain: Domain) -> tuple[Floats, Floats]:
     if not (isinstance(answer, SolvedSystem) and isinstance(answer.system, fd.GridSystem)):
         return answer.values, np.transpose(grid.points(domain.nodes))
     nodes = answer.system.nodes
-    centres, held = np.transpose(grid.points(nodes)), domain.inside.take(nodes)
-    corners = centres[~held] + grid.h * (cell_corners(grid.dim)[:, None] - 0.5)
-    held[~held] = (domain.phi(*corners.T) < 0).any(axis=1)
-    return answer.result.x[held], centres[held]
+    centres, scored = np.transpose(grid.points(nodes)), domain.inside.take(nodes)
+    corners = centres[~scored] + grid.h * (cell_corners(grid.dim)[:, None] - 0.5)
+    scored[~scored] = (domain.phi(*corners.T) < 0).any(axis=1)
+    return answer.result.x[scored], centres[scored]
 
 
 def _change(before: Errors, after: Errors) -> float:

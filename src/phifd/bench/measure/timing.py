@@ -27,11 +27,11 @@ def seconds_of(driver: Driver, ranks: Ranks) -> Seconds:
     return ranks.gather(seconds | {"total": sum(spent.values())})[0]
 
 
-def needs_another(samples: list[Seconds]) -> bool:
-    """Whether a timed run is to be repeated once more, given the times so far."""
+def needs_another(samples: list[Seconds], most_seconds: float = math.inf) -> bool:
+    """Whether a timed run is repeated once more. It is not once its times total `most_seconds`."""
     totals = _totals(samples)
     wanted = (len(totals) < count and sum(totals) < budget for count, budget in _REPEATS.items())
-    return totals[0] < _LONG_SECONDS and any(wanted)
+    return totals[0] < _LONG_SECONDS and sum(totals) < most_seconds and any(wanted)
 
 
 def summary(samples: list[Seconds]) -> dict[str, Any]:

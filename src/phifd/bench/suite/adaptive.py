@@ -88,7 +88,7 @@ class Climb(Rule):
     def _is_out_of_reach(self, before: Record, record: Record) -> bool:
         """Whether the next target would take several budgets, at the expected order."""
         error, seconds = record[self.error], record["seconds"]["total"]
-        added = 1 - (before["n"] / record["n"]) ** self.dim  # the share of the cells that are new
+        added = 1 - (before["n"] / record["n"]) ** self.dim  # the fraction of cells that are new
         growing = min(seconds, (seconds - before["seconds"]["total"]) / added)  # with the cells
         target = max(target for target in self.targets if target < error)
         predicted = growing * (error / target) ** (self.dim / (self.order or math.inf))

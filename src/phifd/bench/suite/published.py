@@ -89,7 +89,7 @@ def _parsed(path: Path, data: bytes) -> list[Row]:
     lines = ["" if line.lstrip(' "').startswith("#") else line for line in lines_of(data)]
     delimiter = max(",;\t", key=next(filter(str.strip, lines), "").count)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    filled = (cells for found in reader if any(cells := [cell.strip() for cell in found]))
+    filled = filter(any, ([cell.strip() for cell in cells] for cells in reader))
     header = [name.lower() for name in next(filled, [])]
     _check_header(header)
     rows: dict[tuple[str, ...], Row] = {}

@@ -59,13 +59,11 @@ def count_or_zero(value: object) -> int:
     return count(value) if number(value, int) else 0
 
 
-def counts(value: object) -> list[int]:
-    return sorted(set(map(count, _listed(value))))
-
-
 def grids(value: object) -> list[int] | str:
     """The values of n, or the word for a ladder of them."""
-    return AUTO if isinstance(value, str) and value.strip().lower() == AUTO else counts(value)
+    if isinstance(value, str) and value.strip().lower() == AUTO:
+        return AUTO
+    return sorted(set(map(count, _listed(value))))
 
 
 def positives(value: object) -> list[float]:

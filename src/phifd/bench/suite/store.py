@@ -79,21 +79,16 @@ class Store:
         filled, excused = {}, set()
         for point in points:
             condition = point.condition
-            if condition is None:
-                filled[point] = self.fill(point)
+            earlier = list(map(current, condition.earlier)) if condition else []
+            if condition and not condition.rule.holds(earlier):
                 continue
-            known = list(map(current, condition.earlier))
-            if condition.rule.holds(known):
-                filled[point] = self.fill(point)
+            record = current(point.setup) or new_record(point.setup, "missing", _MISSING)
+            filled[point] = replace(point, record=record)
+            if condition:
                 setups = [*condition.earlier, point.setup]
-                for i in condition.rule.excused([*filter(None, known), filled[point].record]):
+                for i in condition.rule.excused([*filter(None, earlier), record]):
                     excused.add((id(point.series), setups[i].run.key))
         return {p: f for p, f in filled.items() if (id(p.series), p.setup.run.key) not in excused}
-
-    def fill(self, point: Point) -> Point:
-        """The point with its record, whose status is "missing" if there is no current one."""
-        record = self.current(point.setup) or new_record(point.setup, "missing", _MISSING)
-        return replace(point, record=record)
 
 
 def origin_of(path: Path) -> str:

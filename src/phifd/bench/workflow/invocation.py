@@ -10,7 +10,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +50,7 @@ class Invocation:
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         garbage.collect_seldom()
         self.workflow = workflow
-        self._resources: dict[str, Resources] = {}
+        self.resources = cache(self._resources)
         self._tasks: list[Task] = []
         self._progress: Progress | None = None
         with _plain_messages():
@@ -98,14 +98,10 @@ class Invocation:
         dag.forcefiles.update(str(results / name) for name in self.measuring.selections)
         return self.measuring
 
-    def resources(self, name: str) -> Resources:
-        if name not in self._resources:
-            self._resources[name] = (
-                self.measuring.resources(name)
-                if self.workflow.is_main_process
-                else Job.read(job_file(self.store, name)).resources
-            )
-        return self._resources[name]
+    def _resources(self, name: str) -> Resources:
+        if self.workflow.is_main_process:
+            return self.measuring.resources(name)
+        return Job.read(job_file(self.store, name)).resources
 
     def threads(self, wildcards: Any) -> int:
         """Timed runs take every core, to be alone. A cluster counts the cores of each rank."""

@@ -49,8 +49,8 @@ class Reporting:
         return [
             str(output)
             for step, output in outputs.items()
-            if not (stamp := self._stamp(step)).exists()
-            or stamp.read_bytes() != digests.get(step, whole).encode()
+            if not self._stamp(step).exists()
+            or self._stamp(step).read_bytes() != digests.get(step, whole).encode()
         ]
 
     def save(self) -> None:

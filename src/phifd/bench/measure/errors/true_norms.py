@@ -52,7 +52,8 @@ def true_errors(
         branches = [exact]
     truth = np.empty(len(sides)), np.empty_like(rule.points)
     for k, branch in enumerate(branches):
-        if (own := sides == k).any():
+        own = sides == k
+        if own.any():
             truth[0][own] = branch(*rule.points[:, own])
             truth[1][:, own] = gradient(branch, rule.points[:, own], _STEP * domain.grid.h, order=4)
 
