@@ -1,6 +1,6 @@
 """The discrete solution that a method arrives at, and the checks on it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -23,7 +23,7 @@ class BoundaryFluxes:
     constants: dict[str, Floats]  # u − g on each piece of each floating part
     # ∫ a∂ₙu over each named interface, on the side of its first material, out of which n points
     interface_fluxes: dict[str, float] = field(default_factory=dict)
-    areas: dict[str, float] = field(default_factory=dict)  # of each part and named interface
+    areas: Mapping[str, float] = field(default_factory=dict)  # of each part and named interface
     # The centroid of each piece in `constants`, (pieces, dim)
     places: dict[str, Floats] = field(default_factory=dict)
 

@@ -17,7 +17,7 @@ from phifd.schemes.fd.coefficients import EdgeCoefficients
 from phifd.schemes.fd.lines import Lines, Place, cut_edges
 from phifd.schemes.fd.operator import LAPLACIAN, SECOND_DIFFERENCE, Interior, Operator
 from phifd.schemes.fd.system import GridSystem
-from phifd.schemes.fd.terms import Reached, Stencils, Term, summed
+from phifd.schemes.fd.terms import Reached, Stencils, Term, sum_of_terms
 
 # Coefficients by node of a line: {-1: -1, 0: 2, 1: -1}. Each is a number, or has one per line.
 Stencil = Mapping[int, ArrayLike] | Mapping[Place, ArrayLike]
@@ -157,7 +157,7 @@ class Scheme:
         domain, count = self.domain, len(self.domain.nodes)
         stencils = [*itertools.chain(*self._terms), *self._loads]
         reached = Reached(domain, [*{id(nodes): nodes for nodes, _ in stencils}.values()])
-        near, outside, terms = reached.near, reached.outside, summed(self._terms, reached)
+        near, outside, terms = reached.near, reached.outside, sum_of_terms(self._terms, reached)
         terms.eliminate_zeros()
 
         # An outside node is an unknown if an equation uses it, and then needs one of its own.

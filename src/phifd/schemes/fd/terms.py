@@ -70,7 +70,7 @@ def _bit(nodes: Ints) -> np.ndarray:
     return np.left_shift(1, nodes & 31, dtype=np.uint32, casting="unsafe")
 
 
-def summed(terms: Sequence[Term], reached: Reached) -> sparse.csr_array:
+def sum_of_terms(terms: Sequence[Term], reached: Reached) -> sparse.csr_array:
     """The matrix LᵀR, where L and R have a row for each line of each term, with its stencils.
 
     The order of its sums does not depend on the number of threads.

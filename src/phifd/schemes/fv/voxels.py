@@ -6,10 +6,10 @@ scheme does not measure them.
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats, Ints, chunks
+from phifd._util.arrays import Floats, Ints, chunks
 from phifd.expressions.formula import Formula
 from phifd.geometry import Domain, Field
-from phifd.geometry.cut_cells import CutCells, Facets
+from phifd.geometry.cut_cells import CutCells, Facets, voxel_faces
 from phifd.geometry.domain import CHUNK
 from phifd.geometry.level_set import is_voxels
 from phifd.problem import Problem
@@ -26,7 +26,7 @@ def has_whole_faces(problem: Problem, domain: Domain) -> bool:
 def parts_of_faces(problem: Problem, domain: Domain) -> Ints:
     """For the face on each of `domain.cuts`, its index into `problem.parts`."""
     batches = chunks(len(domain.cuts[0]), CHUNK)
-    return np.concatenate([problem.part_at(_geometry(domain, some)[0]) for some in batches])
+    return np.concatenate([problem.part_at(voxel_faces(domain, some)[0]) for some in batches])
 
 
 def conducting_cells(problem: Problem, domain: Domain) -> tuple[CutCells, Floats]:
@@ -39,19 +39,12 @@ def conducting_cells(problem: Problem, domain: Domain) -> tuple[CutCells, Floats
     for k, own in enumerate(problem.parts):
         on_part = part == k
         kept[on_part.argmax() if _insulates(own) else on_part] = True
-    centre, normal = _geometry(domain, kept)
+    centre, normal = voxel_faces(domain, kept)
     nodes, cell = np.unique(domain.cuts[0][kept], return_inverse=True)
     facets = Facets(cell, np.ones(len(cell)), np.full(len(cell), 0.5), centre, normal)
     whole, no_faces = np.ones(len(nodes)), np.zeros((grid.dim, len(nodes)))
     left_out = np.bincount(part, ~kept, len(problem.parts))
     return CutCells(grid, nodes, whole > 0, whole, no_faces, facets), left_out
-
-
-def _geometry(domain: Domain, chosen: Bools | slice) -> tuple[Floats, Floats]:
-    """The centres and the outward normals of some faces."""
-    (node, axis, sign), grid = (each[chosen] for each in domain.cuts), domain.grid
-    normal = np.array([sign * (axis == k) for k in range(grid.dim)], dtype=float)
-    return grid.points(node) + grid.h / 2 * normal, normal
 
 
 def _insulates(part: Part) -> bool:

@@ -126,6 +126,8 @@ class Polyhedron:
 
     def _encloses(self, points: Floats, distance: Floats) -> Bools:
         """A point on the surface is inside if all around it is, as where two bodies touch."""
+        if not len(self._mesh[1]):  # A brick fills its walls.
+            return np.ones(len(points), dtype=bool)
         inside = self._winding_numbers(points) != 0
         on = distance < _TOUCHING
         # The box around it has unequal sides, so that its corners miss diagonal faces too.
