@@ -83,3 +83,16 @@ def test_a_patch_may_end_on_the_face_of_a_cell():
         return np.nanmax(phifd.solve(square, 1, n=10, box=[(-1, 1)] * 2, boundary=parts).u)
 
     assert highest(0.3) == pytest.approx(highest(0.299), rel=0.05)
+
+
+@pytest.mark.filterwarnings("ignore:a mask fixes")
+def test_the_areas_of_a_mask_are_the_same_whether_or_not_its_conditions_need_them(tmp_path):
+    x, y = np.ogrid[-1:1:30j, -1:1:30j]
+    insulated, heated = (
+        phifd.solve(
+            x**2 + y**2 > 0.1, boundary={"in": phifd.Dirichlet(1, "xmin"), "rest": phifd.Neumann(g)}
+        )
+        for g in (0, 1)
+    )
+    insulated.save(tmp_path / "u.npz")
+    assert phifd.load(tmp_path / "u.npz").area("rest") == heated.area("rest")

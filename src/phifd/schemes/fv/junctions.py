@@ -59,33 +59,51 @@ class Subfacets(StructOfArrays):
     area: Floats
     centre: Floats
 
+    def by_part(self, problem: Problem) -> Floats:
+        """The true area of each part."""
+        return np.bincount(self.part, self.area, len(problem.parts))
+
 
 _latest: WeakKeyDictionary[Domain, tuple[object, Subfacets]] = WeakKeyDictionary()
 
 
 def divide_at_junctions(
     problem: Problem, domain: Domain, cells: CutCells
-) -> tuple[CutCells, BoundaryValues, Floats]:
-    """`cells` with facets that each lie on one part, their conditions, and each part's true area.
+) -> tuple[CutCells, BoundaryValues, Floats | None]:
+    """`cells` with facets that each lie on one part, their conditions, and the parts' true areas.
 
     β and g are per unit of the facet's area. q·n needs no scaling, since ∫n dS is right already.
+    On an image the areas are a third of the work of a solve, so they are None unless the conditions
+    need them.
     """
-    if not problem.boundary:
+    if not problem.boundary or (_is_sampled(domain) and not has_free_edges(problem)):
         found = problem.conditions(cells.facets.centre, cells.facets.normal)
-        return cells, found, cells.facets.area.sum(keepdims=True)
+        if not problem.boundary:
+            return cells, found, cells.facets.area.sum(keepdims=True)
+        if not _counts_by_area(found).any():
+            return cells, found, None
     subfacets = subfacets_of(problem, domain, cells)
     facets = cells.facets
     if len(subfacets.facet) > len(facets.cell):
         facets = facets[subfacets.facet]
     facets = replace(facets, area=facets.area * subfacets.fraction, centre=subfacets.centre)
     found = BoundaryValues.at(problem.parts, facets.centre, facets.normal, subfacets.part)
-    has_data = (found.g != 0) | (found.beta != 0) | any(part.q for part in problem.parts)
-    scaled = np.flatnonzero((subfacets.area != facets.area) & ~found.essential & has_data)
+    scaled = np.flatnonzero((subfacets.area != facets.area) & _counts_by_area(found))
     stretch, centre = subfacets.area[scaled] / facets.area[scaled], facets.centre[:, scaled]
     found.g[scaled] += (stretch - 1) * found[scaled].moved(centre, np.zeros_like(centre)).g
     found.beta[scaled] *= stretch
-    areas = np.bincount(subfacets.part, subfacets.area, len(problem.parts))
-    return replace(cells, facets=facets), found, areas
+    return replace(cells, facets=facets), found, subfacets.by_part(problem)
+
+
+def _counts_by_area(conditions: BoundaryValues) -> Bools:
+    """Where a natural condition has data."""
+    has_q = any(part.q for part in conditions.parts)
+    return ~conditions.essential & ((conditions.g != 0) | (conditions.beta != 0) | has_q)
+
+
+def _is_sampled(domain: Domain) -> bool:
+    """Whether the shape is known only by samples, as an image is."""
+    return isinstance(domain.phi, LevelSet) and domain.phi.exact is None
 
 
 def subfacets_of(problem: Problem, domain: Domain, cells: CutCells | None = None) -> Subfacets:
@@ -238,7 +256,7 @@ def _bent(domain: Domain, cells: CutCells, curved: Bools) -> Bools:
     The `curved` facets are those of φ = 0. Of samples, nothing sharper than the facets is known.
     """
     grid, count, facets = cells.grid, len(cells.nodes), cells.facets[curved]
-    if not curved.any() or (isinstance(domain.phi, LevelSet) and domain.phi.exact is None):
+    if not curved.any() or _is_sampled(domain):
         return np.zeros(count, dtype=bool)
     area = np.bincount(facets.cell, facets.area, count)
     normal = np.array([np.bincount(facets.cell, facets.area * n, count) for n in facets.normal])

@@ -53,6 +53,7 @@ class Scheme:
         coefficients = EdgeCoefficients(problem, domain)
         self._operator = _interior_operator(problem, domain, coefficients)
 
+        areas: Floats | None
         if has_whole_faces(problem, domain):
             cells, areas = conducting_cells(problem, domain)
             conditions = problem.conditions(cells.facets.centre, cells.facets.normal)

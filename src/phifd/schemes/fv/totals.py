@@ -1,13 +1,19 @@
 """The totals of a finite volume solution: the flux through each part, and the energy."""
 
+from collections import UserDict
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from phifd._util.arrays import Floats, Ints
+from phifd.geometry import Domain
+from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Part
 from phifd.schemes.answer import BoundaryFluxes
 from phifd.schemes.fv.interfaces.totals import InterfaceTotals
+from phifd.schemes.fv.junctions import subfacets_of
 from phifd.schemes.fv.system import FluxSystem
 
 
@@ -17,13 +23,13 @@ class Totals:
 
     Attributes
     ----------
-    areas : of the `parts`, in units of hᵈ⁻¹
+    areas : of the `parts`, in units of hᵈ⁻¹; or None, to measure them when they are asked for
     known_energy : that of the fluxes between eliminated cells, which no unknown affects
     floating_rows, floating_places : as in `Numbering`
     """
 
     parts: tuple[Part, ...]
-    areas: Floats
+    areas: Floats | None
     known_energy: float
     floating_rows: dict[str, Ints]
     floating_places: dict[str, Floats]
@@ -43,21 +49,25 @@ class Totals:
             x = x + correction
         energy = self.known_energy + assembler.energy(x)
         energy += system.operator.energy(x[: len(system.domain.nodes)])
-        areas = self._by_name(self.areas * grid.h ** (grid.dim - 1))
 
         interface_fluxes: dict[str, float] = {}
         if self.interfaces:
             deviations = assembler.values(x)[first:] - x[assembler.ghosts.base]
             interface_fluxes, beside = self.interfaces(residuals[first:], deviations)
-            energy, areas = energy + beside, areas | self.interfaces.areas
+            energy += beside
         return BoundaryFluxes(
             fluxes=self._by_name(unit * residuals[system.size : first]),
             energy=unit * energy,
             constants={name: x[rows] for name, rows in self.floating_rows.items()},
             interface_fluxes=interface_fluxes,
             places=self.floating_places,
-            areas=areas,
+            areas=_Deferred(partial(self._areas, system.problem, system.domain)),
         )
+
+    def _areas(self, problem: Problem, domain: Domain) -> dict[str, float]:
+        areas = subfacets_of(problem, domain).by_part(problem) if self.areas is None else self.areas
+        of_parts = self._by_name(areas * domain.grid.h ** (domain.grid.dim - 1))
+        return of_parts | (self.interfaces.areas if self.interfaces else {})
 
     def _by_name(self, values: Floats) -> dict[str, float]:
         return {part.name: float(value) for part, value in zip(self.parts, values, strict=True)}
@@ -75,3 +85,14 @@ class Totals:
         fractions = weights[kept] / np.bincount(place, weights[kept])[place]
         excess = -(system.domain.grid.h**2) * system.defect_in(rows, x, residuals)
         return np.bincount(part[kept], fractions * excess[place], len(self.parts))
+
+
+class _Deferred(UserDict[str, float]):
+    """A dictionary that `find` gives when it is first read."""
+
+    def __init__(self, find: Callable[[], dict[str, float]]) -> None:
+        self._find = find
+
+    @cached_property
+    def data(self) -> dict[str, float]:  # type: ignore[override]
+        return self._find()
