@@ -102,7 +102,7 @@ class FluxAssembler:
         """
         ends = [(rows, f.weight) for f in self._fluxes for rows in (f.i, f.j)]
         diagonal = self._sums([*ends, *self._masses, *on_diagonal])
-        filled = np.flatnonzero(diagonal)
+        filled = np.flatnonzero(diagonal != 0)
         entries = [(filled, filled, diagonal[filled])]
         for fluxes in self._fluxes:
             entries += [(fluxes.i, fluxes.j, -fluxes.weight), (fluxes.j, fluxes.i, -fluxes.weight)]

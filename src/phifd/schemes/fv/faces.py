@@ -90,9 +90,9 @@ def open_faces(cells: CutCells) -> Ints:
     return np.hstack(found)
 
 
-def faces_of(cells: CutCells, chosen: Ints, row: Ints, coefficients: EdgeCoefficients) -> Faces:
-    """The `chosen` ones of `open_faces`, seen from their lower cells. `row` has each cell's."""
-    lower, upper, axis = chosen
+def faces_of(cells: CutCells, pairs: Ints, row: Ints, coefficients: EdgeCoefficients) -> Faces:
+    """The `pairs` of `open_faces` as faces, seen from their lower cells. `row` has each cell's."""
+    lower, upper, axis = pairs
     a = coefficients.on_edges(cells.nodes[lower], cells.nodes[upper], axis)
     aperture = cells.aperture[axis, lower].clip(min=_LEAST_APERTURE)
     return Faces(lower, upper, row[lower], row[upper], axis, np.ones_like(axis), aperture, a)

@@ -64,9 +64,9 @@ class Scheme:
         self._cells, self._conditions = cells, conditions
         self._elimination = elimination = Elimination(problem, domain, cells, conditions)
 
-        faces = open_faces(cells)
+        pairs = open_faces(cells)
         self._numbering = numbering = number_unknowns(
-            domain, cells, faces[:2], conditions, elimination
+            domain, cells, pairs[:2], conditions, elimination
         )
         self._row = row = numbering.cell_row
         # Under MPI, each rank assembles only the cells that it owns.
@@ -75,10 +75,10 @@ class Scheme:
         self._add_floating_fluxes()
 
         # Of a face's two cells, none, one or both are eliminated.
-        count = elimination.eliminated[faces[:2]].sum(axis=0, dtype=np.int8)
-        self.faces, to_boundary, beyond = (
-            faces_of(cells, faces[:, count == k], row, coefficients) for k in range(3)
-        )
+        count = elimination.eliminated[pairs[:2]].sum(axis=0, dtype=np.int8)
+        faces = faces_of(cells, pairs, row, coefficients)
+        self.faces, to_boundary, beyond = (faces[count == k] for k in range(3))
+        del pairs, faces
         natural = np.flatnonzero(~elimination.essential & self._is_assembled[cells.facets.cell])
         self.robin_facets = robin_facets(cells, natural, row, coefficients, conditions)
         fluxes = elimination.fluxes(to_boundary, row, coefficients)
