@@ -5,6 +5,7 @@ multilinearly between the nodes. Where the faces of a box, its *walls*, close th
 are clipped to them exactly. Lengths, areas and volumes are in units of h, hᵈ⁻¹ and hᵈ.
 """
 
+import inspect
 from dataclasses import dataclass
 from functools import partial
 
@@ -148,7 +149,7 @@ def _measure(domain: Domain, phi: Floats, nodes: Ints, box: Box) -> CutCells:
     volume, aperture = np.empty(len(nodes)), np.empty((dim, len(nodes)))
 
     # A line has so few cut cells that Python measures them long before Numba could compile.
-    kernel = split if dim > 1 else split.__wrapped__
+    kernel = split if dim > 1 else inspect.unwrap(split)
 
     def measure(some: slice) -> Facets:
         own = nodes[some]
