@@ -74,10 +74,11 @@ def discretise(problem: Problem, domain: Domain) -> System:
 def with_materials(problem: Problem, domain: Domain) -> fv.Scheme:
     """The scheme for several materials, with the soft side's value u eliminated from split cells.
 
-    Let n point from the stiff side to the soft one, and [q] be the soft side's q less the stiff
-    one's. The node lies δh from the interface along n. Over that distance, u rises by ρ on the soft
-    side, and by (a_soft ρ − δh[a∂ₙu])/a_stiff on the stiff one. The contact resistance R makes
-    [u] = jump + R(a_soft ∂ₙu − [a∂ₙu]), where ∂ₙu is the soft side's. Together,
+    Let n point from the stiff side to the soft one, and [v] be the soft side's v less the stiff
+    one's. The node lies δh from the interface, with δ > 0 on the soft side. From the interface to
+    the node, the solution rises by ρ on the soft side, and by (a_soft ρ − δh[a∂ₙu])/a_stiff on the
+    stiff one. The contact resistance R makes [u] = jump + R(a_soft ∂ₙu − [a∂ₙu]), where ∂ₙu is the
+    soft side's. Together,
 
         u − uᵢ = (1 − a_soft/a_stiff)ρ + R a_soft ∂ₙu + jump + (δh/a_stiff − R)[a∂ₙu].
 
@@ -88,14 +89,15 @@ def with_materials(problem: Problem, domain: Domain) -> fv.Scheme:
     scheme, h = fv.InterfaceScheme.reusing(problem, domain), domain.grid.h
     soft = scheme.soft_sides
 
-    # u − uᵢ = Σ mⱼ(uⱼ − u) + known
+    # u − uᵢ = Σ mⱼ(uⱼ − u) + known, and so (1 + Σ mⱼ)(u − uᵢ) = Σ mⱼ(uⱼ − uᵢ) + known.
     m = (1 - soft.a / soft.stiff_a) * soft.rise + soft.resistance * soft.a * soft.slope / h
     known = soft.jump + (soft.distance * h / soft.stiff_a - soft.resistance) * soft.flux_jump
     denominator = 1 + m.sum(axis=0)
     scheme.set_soft_values(weights=m / denominator, known=known / denominator)
 
     # Behind a poor contact, the soft side's truncation error would be a source on the stiff one. So
-    # its balance joins a soft neighbour's, with a flux from u − uᵢ ≈ known + length × h∂ₙu.
+    # its balance joins a soft neighbour's, with a flux from u − uᵢ ≈ known + length × h∂ₙu. Here
+    # `length` is the thickness of soft material, in cells, with the resistance between uᵢ and u.
     length = (1 - soft.a / soft.stiff_a) * soft.distance + soft.resistance * soft.a / h
     poor = length > POOR_CONTACT
     scheme.add_contact_flux(poor, (soft.area * soft.a)[poor] / length[poor], known[poor])

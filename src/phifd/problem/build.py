@@ -96,11 +96,11 @@ def build_problem(
     if new_conditions is not None:
         parts = _with_new_conditions(parts, _parts(read, new_conditions))
 
-    term = base.reaction if reaction is None else read.reaction(reaction)
+    reaction_term = base.reaction if reaction is None else read.reaction(reaction)
     if start is not None:
-        if term is None:
+        if reaction_term is None:
             raise InputError("start is for Newton's method, which only a reaction term needs")
-        term = replace(term, start=read.source("start", start))
+        reaction_term = replace(reaction_term, start=read.source("start", start))
 
     if g is not None and parts and parts[-1].where is None:
         raise InputError(
@@ -108,6 +108,7 @@ def build_problem(
             "boundary that remains; give each part its own g"
         )
 
+    # `stated` has the named materials' regions, `others` their a, c and f, and `rest` the defaults.
     stated, (*others, rest) = base.stated or _one_material(base, read.box)
     rest = {**rest, **_terms(read, Material(None, a, c, f))}
     if materials is not None:
@@ -121,7 +122,7 @@ def build_problem(
         c=_unless_constant(terms["c"], 0),
         g=base.g if g is None else read.boundary_data("g", g),
         f=terms["f"],
-        reaction=term,
+        reaction=reaction_term,
         boundary=parts,
         layout=layout,
         interfaces=conditions,

@@ -67,9 +67,10 @@ class Problem:
     corners
         The points at which the boundary is known to have a corner.
     periodic
-        Whether it is the continuation of a periodic cell, whose unknowns are then folded.
+        Whether the data repeat beyond a periodic box, where nodes a period apart share an unknown.
     stated
-        For the builder: the materials and their data, before conditions in those make branches.
+        For `build_problem`: the materials with their a, c and f, as the user gave them. `layout`
+        divides them further at each inequality in those data, such as x < 0.
     memo
         Where `remembered` keeps its results, for a caller that will solve for several f.
     """
@@ -122,7 +123,7 @@ class Problem:
 
     @property
     def has_stated_materials(self) -> bool:
-        """Whether it was given materials by name, and not just conditions in its data."""
+        """Whether it was given materials by name, and not just inequalities in its data."""
         return self.stated is not None and len(self.stated[1]) > 1
 
     def part_at(self, points: Floats) -> Ints:

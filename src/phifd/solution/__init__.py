@@ -1,6 +1,9 @@
 """Solving on the user's own shape, and what can be read off the solution.
 
 Start at `api.solve`. It leads through `prepared` and `discretisation` to `phifd.driver`.
+
+A linear solver gives a `Result`, which holds the vector x. The driver makes that an `Answer`, with
+u at the nodes. The user gets a `Solution`, which also has u between them.
 """
 
 from phifd.problem.boundary_conditions import Dirichlet, Floating, Neumann, Robin

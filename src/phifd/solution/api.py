@@ -54,7 +54,8 @@ def solve(
         The shape. A level set, negative inside: an expression, a function of (x[, y[, z]]) or an
         array indexed [x, y, z]. A boolean array, true inside. A condition such as "x^2 + y^2 < 1".
         A polygon's (x, y) vertices, or a list of polygons. A case's name. Or a file: a case, an
-        array, an image, a folder or list of slices, polygons or a closed surface.
+        array, an image, a folder or list of slices, polygons or a closed surface. A case is a
+        whole problem, with its shape and data, that is built in or stated in a case file.
     f, g : number, expression, function of (x[, y[, z]]), nodal array or .npy file
         The source, and the value of u wherever no part of `boundary` holds. A case brings its own.
         Otherwise g is 0, and f is required without `boundary` or `materials`. Where g jumps at
@@ -80,10 +81,10 @@ def solve(
     start : in the forms of f
         With a reaction, the u from which Newton's method starts, such as an earlier solution's.
     boundary
-        Named parts: {name: Dirichlet, Neumann, Robin or Floating}. A point belongs to the first
-        whose `where` holds, and u = g wherever none does.
+        Named parts of the boundary: {name: Dirichlet, Neumann, Robin or Floating}. A point belongs
+        to the first whose `where` holds, and u = g wherever none does.
     materials
-        Named parts of the domain with their own a, c and f: {name: Material}. A point belongs to
+        Named regions of the domain with their own a, c and f: {name: Material}. A point belongs to
         the first whose `where` holds, and otherwise to "rest", which a, c and f describe.
     interfaces
         Contact resistances and jumps between two materials: {name: Interface}.

@@ -41,8 +41,8 @@ class AssemblyCache:
         self._domain, self._problem, self._boundary_data = driver.domain, problem, boundary_data
         self.g_varies = False
         self._integrator: FluxIntegrator | None = None
-        g, low, high = self._continued(problem.g, len(problem.boundary))
-        parts = tuple(self._continued_part(index) for index in range(len(problem.boundary)))
+        g, low, high = self._extended(problem.g, len(problem.boundary))
+        parts = tuple(self._extended_part(index) for index in range(len(problem.boundary)))
         on_grid = replace(problem, phi=driver.domain.phi, g=g, boundary=parts)
         self.baseline = 0.0
         self.unshifted = self.shifted = RhsUpdater(driver, on_grid)
@@ -66,16 +66,19 @@ class AssemblyCache:
             self._integrator = FluxIntegrator(self._domain, self.unshifted.problem, order, corners)
         return self._integrator
 
-    def _continued_part(self, index: int) -> Part:
+    def _extended_part(self, index: int) -> Part:
         part = self._problem.boundary[index]
         if self._boundary_data.are_patch_edges(jumps_of(part)):
-            return part
-        g = part.g and self._continued(part.g, index)[0]
-        beta = part.beta and self._continued(part.beta, index)[0]
+            return part  # Its data jump along the boundary, and an extension would blur that.
+        g = part.g and self._extended(part.g, index)[0]
+        beta = part.beta and self._extended(part.beta, index)[0]
         return replace(part, g=g, beta=beta)
 
-    def _continued(self, g: Field, index: int) -> tuple[Field, float, float]:
-        """Data of one part, continued across the boundary, with their least and greatest value."""
+    def _extended(self, g: Field, index: int) -> tuple[Field, float, float]:
+        """Data of one part, with their least and greatest value on it.
+
+        Methods also read them at inside nodes, so where they jump there they are extended inwards.
+        """
         if (constant := constant_value(g)) is not None:
             return g, constant, constant
         field, values = self._boundary_data.continued(

@@ -46,7 +46,7 @@ class Discretisation:
     grid : the grid that was asked for; that of `domain` is padded if the shape reaches its box
     order : the degree of the polynomials that reconstruct a solution between the nodes
     solution_domain : the domain that solutions keep: `domain`, or a copy without the user's φ
-    is_too_thin : whether a layer, a wall or the like is known to be too thin for the grid
+    is_too_thin : whether a layer, a plate or the like is known to be too thin for the grid
     """
 
     shape: Shape
@@ -70,18 +70,18 @@ class Discretisation:
         source = source_on_grid(problem, self.domain, method)
         cache, f = self._cache_for(problem), source.f
         system = None if method.solves_itself else cache.shifted.system(f)
-        posed = replace(cache.shifted.problem, f=f, reaction=problem.reaction)
-        answer, baseline = self.driver.solve(posed, system), cache.baseline
+        shifted_problem = replace(cache.shifted.problem, f=f, reaction=problem.reaction)
+        answer, baseline = self.driver.solve(shifted_problem, system), cache.baseline
         warn_of_sampling(problem, self.domain, source, method.name, system)
         if not g_may_jump(problem):
-            check_boundary_values(posed, self.domain, answer)
+            check_boundary_values(shifted_problem, self.domain, answer)
 
         if problem.boundary and can_shift(problem):
             values = answer.values
             if abs(values[0]) > _CANCELLATION * np.ptp(values):
                 baseline = float(values[0])
                 with catch_warnings():
-                    answer = self.driver.solve(shifted(posed, baseline))
+                    answer = self.driver.solve(shifted(shifted_problem, baseline))
         if isinstance(answer, SolvedSystem) and not problem.reaction:
             answer = self._refined(answer, per_component=not problem.boundary)
 
@@ -117,13 +117,13 @@ class Discretisation:
         """With spacing 2h: on every other node, and one more if that is needed to cover the box."""
         return self.thinned(2, [0] * self.grid.dim)
 
-    def thinned(self, step: int, leads: Sequence[int]) -> "Discretisation":
-        """On every `step`-th node, from `leads` before the first ones, until the box is covered."""
+    def thinned(self, stride: int, leads: Sequence[int]) -> "Discretisation":
+        """On every `stride`-th node, from `leads` before the first ones, to cover the box."""
         h, axes = self.grid.h, []
         for x, lead in zip(self.grid.axes, leads, strict=True):
-            before, after = np.arange(-lead, 0), np.arange(1, (1 - lead - len(x)) % step + 1)
-            axes.append(np.concatenate([x[0] + h * before, x, x[-1] + h * after])[::step])
-        return self._on(Grid(tuple(axes), step * h))
+            before, after = np.arange(-lead, 0), np.arange(1, (1 - lead - len(x)) % stride + 1)
+            axes.append(np.concatenate([x[0] + h * before, x, x[-1] + h * after])[::stride])
+        return self._on(Grid(tuple(axes), stride * h))
 
     @cached_property
     def finer(self) -> "Discretisation":
@@ -174,7 +174,7 @@ class Discretisation:
         return answer
 
     def _singularities(self, answer: Answer) -> list[Singularity]:
-        """The singular parts that a method has found at corners, if it has room for them."""
+        """The singular terms that a method has found at corners, if it has room for them."""
         if not (isinstance(answer, SolvedSystem) and hasattr(answer.system, "singularities")):
             return []
         found = answer.system.singularities(answer.result.x)

@@ -53,9 +53,9 @@ class Prepared:
     def __init__(self, given: Arguments, *, is_kept: bool = False, periodic: bool = False) -> None:
         """Put the shape on its grid, read the equation, and choose the method.
 
-        If it `is_kept` for later calls, the user's functions may have changed by then. A
-        `periodic` box joins what is thin at one face to the opposite one. `phifd.effective` and
-        datasets build on `reader`, `problem` and `discretisation`, which are not public.
+        If it `is_kept` for later calls, the user's functions may have changed by then. If
+        the box is `periodic`, the check for thin layers joins its opposite faces. `phifd.effective`
+        and datasets build on `reader`, `problem` and `discretisation`, which are not public.
         """
         # A mistyped name is refused before any slow work.
         method = None if given.method is None else load_method(os.fspath(given.method))
@@ -81,9 +81,11 @@ class Prepared:
         thin = check_thin_things(problem, domain, is_mask=is_mask, periodic=periodic)
 
         settings = self._settings(method or _default_method(given, problem, shape))
-        kept = with_nodal_phi(shape, grid, domain) if callable(given.phi) else domain
-        self.discretisation = Discretisation(shape, grid, domain, settings, kept, bool(thin))
-        if not is_mask and not shape.corners:  # A mask has warned, and a polygon is exact.
+        # A solution must not call the user's φ later on, so it gets φ's values at the nodes.
+        stored = with_nodal_phi(shape, grid, domain) if callable(given.phi) else domain
+        self.discretisation = Discretisation(shape, grid, domain, settings, stored, bool(thin))
+        # A mask has had its own checks, and a polygon's level set is exact.
+        if not is_mask and not shape.corners:
             by_nodes = settings.method.has_nodal_phi(settings.params)
             check_level_set(domain, self.discretisation.order, by_nodes=by_nodes)
 
@@ -161,7 +163,7 @@ class Prepared:
         return problem
 
     def _discretisation_for(self, problem: Problem) -> Discretisation:
-        """A condition in f makes materials, for which the default method is another."""
+        """An inequality in f, such as x < 0, makes materials, which call for finite volumes."""
         is_fast = self.discretisation.settings.method.name == _FAST
         if is_fast and _switches_method(self._given, problem):
             return self._conservative

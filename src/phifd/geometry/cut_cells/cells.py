@@ -32,7 +32,7 @@ class Facets(StructOfArrays):
     """Flat elements of the boundary, each within one cell.
 
     The boundary in a cell is grouped by which of the 2d axis directions is nearest to its normal,
-    and each group makes one facet. So the two sides of a corner or of a thin wall stay apart.
+    and each group makes one facet. So the two sides of a corner or of a thin plate stay apart.
 
     Attributes
     ----------

@@ -1,7 +1,7 @@
 """Materials and the interfaces between them: as users state them, and as methods read them.
 
-On an interface the normal n points from the first material to the second, and [q] is q on the
-second side less q on the first. There [u] = jump + resistance·a∂ₙu, with a∂ₙu taken on the first
+On an interface the normal n points from the first material to the second, and [v] is v on the
+second side less v on the first. There [u] = jump + resistance·a∂ₙu, with a∂ₙu taken on the first
 side, and [a∂ₙu] = flux_jump.
 """
 
@@ -20,7 +20,7 @@ from phifd.problem.layout import Layout, Region
 
 @dataclass(frozen=True, eq=False)
 class Material:
-    """A part of the domain with an equation of its own.
+    """A region of the domain with an equation of its own.
 
     Parameters
     ----------

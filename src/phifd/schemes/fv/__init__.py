@@ -15,6 +15,7 @@ part
     A named subset of the boundary with one condition. On a *floating* part, as on an isolated
     conductor, u is g plus an unknown constant, and the total flux is given. Dirichlet and floating
     conditions are *essential*, and Neumann and Robin ones *natural*. Parts meet at *junctions*.
+    Each connected component of a floating part, a *piece*, has a constant of its own.
 eliminated cell
     One whose node lies beyond a Dirichlet or floating facet. It has no unknown of its own.
 wall

@@ -117,11 +117,11 @@ class Elimination:
         own = np.flatnonzero(self.essential & ~self.eliminated[facets.cell])
         own_distance, own_g = self._project(facets.cell[own], own)
         # At a junction, the facet's centre is off the node by half the natural part's fraction.
-        natural, slope = self._natural_slope(facets.cell[own], own, own_g, coefficients)
-        aside = natural / (natural + facets.area[own]) / 2
-        length = np.maximum(own_distance, aside).clip(self._least_distance(own))
-        rest = slope * (length - own_distance) / length
-        across_facets = [np.ones(len(own)), length, own_g, rest]
+        natural_area, slope = self._natural_slope(facets.cell[own], own, own_g, coefficients)
+        offset = natural_area / (natural_area + facets.area[own]) / 2
+        length = np.maximum(own_distance, offset).clip(self._least_distance(own))
+        own_tangential = slope * (length - own_distance) / length
+        across_facets = [np.ones(len(own)), length, own_g, own_tangential]
 
         # The others cross a face, and end at a facet of the eliminated cell behind it.
         faces = faces.flipped(self.eliminated[faces.cell])
@@ -184,10 +184,10 @@ class Elimination:
         tangential[oblique] = neighbours_g - g[oblique]
 
         # From a cell with a natural condition, the flux ends at the neighbour's node.
-        natural, slope = self._natural_slope(faces.cell, behind, neighbours_g, coefficients)
+        natural_area, slope = self._natural_slope(faces.cell, behind, neighbours_g, coefficients)
         ones = np.ones(len(behind))
         to_node = np.array([ones, ones, neighbours_g, -neighbours_distance * slope])
-        result[:, oblique[natural > 0]] = to_node[:, natural > 0]
+        result[:, oblique[natural_area > 0]] = to_node[:, natural_area > 0]
         return result
 
     def _alongside(self, cell: Ints, facet: Ints) -> Floats:
@@ -213,10 +213,10 @@ class Elimination:
         difference between u and the ambient value. It is 0 if β acts on a floating constant.
         """
         area, beta, g = self._alongside(cell, facet)
-        known = np.flatnonzero((area > 0) & ~(self._conditions.floating[facet] & (beta > 0)))
-        node, slope = self._cells.points(cell[known]), np.zeros(len(cell))
-        conductance = area[known] * coefficients.on_segments(node, node) / self._domain.grid.h
-        slope[known] = (g - beta * u)[known] / (conductance + beta[known])
+        given = np.flatnonzero((area > 0) & ~(self._conditions.floating[facet] & (beta > 0)))
+        node, slope = self._cells.points(cell[given]), np.zeros(len(cell))
+        conductance = area[given] * coefficients.on_segments(node, node) / self._domain.grid.h
+        slope[given] = (g - beta * u)[given] / (conductance + beta[given])
         return area, slope
 
     def _project(self, cell: Ints, facet: Ints) -> tuple[Floats, Floats]:

@@ -6,7 +6,8 @@ much of each part lies in each cell. Each facet is divided in those proportions.
 keep its plane, so the cells stay closed, and data that count by area are scaled to the true one.
 
 A jump in the g or β of a natural part counts as a junction. A *patch* is all of a part that lies on
-the same side of each such jump.
+the same side of each such jump. An *edge* here is a crease of the shape or the rim of a patch, and
+not a segment between nodes.
 """
 
 from collections.abc import Iterator
@@ -176,7 +177,7 @@ def _subfacets(problem: Problem, domain: Domain, cells: CutCells) -> Subfacets:
 
 
 def has_free_edges(problem: Problem) -> bool:
-    """Whether some patch may end anywhere, and not just where a face or a voxel does."""
+    """Whether a patch's rim may run anywhere, and not just along edges of the box or of voxels."""
     return any(_free_places(part.where) or jumps_of(part) for part in problem.parts)
 
 

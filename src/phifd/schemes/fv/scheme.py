@@ -53,6 +53,7 @@ class Scheme:
         coefficients = EdgeCoefficients(problem, domain)
         self._operator = _interior_operator(problem, domain, coefficients)
 
+        # Find the cells, the condition on each facet, and the area of each part of the boundary.
         areas: Floats | None
         if has_whole_faces(problem, domain):
             cells, areas = conducting_cells(problem, domain)
@@ -77,14 +78,15 @@ class Scheme:
         # Of a face's two cells, none, one or both are eliminated.
         count = elimination.eliminated[pairs[:2]].sum(axis=0, dtype=np.int8)
         faces = faces_of(cells, pairs, row, coefficients)
-        self.faces, to_boundary, beyond = (faces[count == k] for k in range(3))
+        self.faces, one_eliminated, both_eliminated = (faces[count == k] for k in range(3))
         del pairs, faces
         natural = np.flatnonzero(~elimination.essential & self._is_assembled[cells.facets.cell])
         self.robin_facets = robin_facets(cells, natural, row, coefficients, conditions)
-        fluxes = elimination.fluxes(to_boundary, row, coefficients)
+        fluxes = elimination.fluxes(one_eliminated, row, coefficients)
         self.dirichlet_fluxes = fluxes[self._is_assembled[fluxes.cell]]
         floating = numbering.floating_rows, numbering.floating_places
-        self._totals = Totals(conditions.parts, areas, self._known_energy(beyond), *floating)
+        known_energy = self._known_energy(both_eliminated)
+        self._totals = Totals(conditions.parts, areas, known_energy, *floating)
 
     def add_face_flux(self, faces: Faces, weight: Floats) -> None:
         """Let the flux from cell i to its neighbour j be weight × (uᵢ − uⱼ).
@@ -105,7 +107,7 @@ class Scheme:
         facets : `self.robin_facets`, or some of them
         weight, load : for each, what goes on the diagonal and on the right-hand side
         """
-        part_row = self._numbering.size + facets.part
+        part_row = self._numbering.size + facets.part  # u is 0 there, so uᵢ − uⱼ is uᵢ
         known = self._elimination.value[facets.cell]  # uᵢ is known in an eliminated cell
         drop_per_flux = facets.distance / (facets.a * facets.area)
         self._assembler.add_flux(facets.row, part_row, weight, load, known, drop_per_flux)
@@ -124,6 +126,7 @@ class Scheme:
     def system(self) -> FluxSystem:
         """The balances divided by h², with the matrix (operator + extra)/h². Call it once, last."""
         domain, size = self.domain, self._numbering.size
+        # The operator has the volume terms of a regular cell: a whole one around an inside node.
         irregular = np.flatnonzero(self._is_assembled & self._is_irregular())
         self._add_volume_terms(irregular)
         irregular = irregular[self._row[irregular] < size]
@@ -131,11 +134,11 @@ class Scheme:
         cut_volumes = irregular_rows, self._cells.volume[irregular]
         may_be_singular = not self._conditions.dirichlet.all()
         del self._cells, self._conditions, self._elimination  # The matrix needs their memory.
-        extra = self._assembler.matrix(on_diagonal=self._less_operator(irregular_rows))
+        extra = self._assembler.matrix(on_diagonal=self._diagonal_corrections(irregular_rows))
         rows, values = self._assembler.rhs_terms()
         values /= domain.grid.h**2
 
-        # A whole cell has f on the right. An irregular one has Vf instead, which is among `values`.
+        # A regular cell has f on the right. An irregular one has Vf, which is among `values`.
         rhs = np.zeros(size)
         if not is_zero(self.problem.f):
             domain.sample(self.problem.f, out=rhs[: len(domain.nodes)])
@@ -156,14 +159,14 @@ class Scheme:
         return cut_cells(self.domain)
 
     def _is_irregular(self) -> Bools:
-        """Which of those differ in their volume terms from a whole cell around an inside node."""
+        """Which cells differ in their volume terms from a whole cell around an inside node."""
         return (self._cells.volume != 1) | ~self._cells.inside
 
     def _joins_inside(self, faces: Faces) -> Bools:
         """Which faces the operator has: those between inside nodes."""
         return self._cells.inside[faces.cell] & self._cells.inside[faces.neighbour]
 
-    def _less_operator(self, irregular_rows: Ints) -> list[Terms]:
+    def _diagonal_corrections(self, irregular_rows: Ints) -> list[Terms]:
         """The terms that cancel what the operator has on its diagonal and should not.
 
         It takes u as 0 at outside nodes, which gives a term a for each cut edge. It also has the
@@ -190,9 +193,9 @@ class Scheme:
         # In an eliminated cell u is known, so cu and the reaction move to the right-hand side.
         source = f - c * known_u
         if self.problem.reaction:
-            known = (rows >= self._numbering.size) & (rows < self._assembler.first_ghost)
-            points = within_walls(self.domain.phi, self._cells.points(cell[known]))
-            source[known] -= self.problem.reaction(known_u[known], *points)
+            eliminated = (rows >= self._numbering.size) & (rows < self._assembler.first_ghost)
+            points = within_walls(self.domain.phi, self._cells.points(cell[eliminated]))
+            source[eliminated] -= self.problem.reaction(known_u[eliminated], *points)
         self._assembler.add_source(rows, h**2 * volume * source)
         self._assembler.add_mass(rows, h**2 * volume * c)
 

@@ -44,11 +44,12 @@ class InterfaceScheme(Scheme):
         super().__init__(problem, domain)
         cells, eliminated = self._cells, self._elimination.eliminated
         is_near = self._near.ravel()[cells.nodes] & (cells.volume > 0)
-        # If those cells meet only walls, no point need ever be projected onto the boundary.
+        # If those cells meet only flat walls, no point need be projected onto a curved boundary.
         materials.curved &= bool(is_near[cells.facets.cell[~on_walls(domain, cells.facets)]].any())
         first_ghost = self._assembler.first_ghost
         self._split = SplitCells(materials, cells, is_near, self._row, eliminated, first_ghost)
         self.soft_sides, sinks = self._split.soft_sides, self._split.sinks
+        # A jump of the flux across an interface acts as a sink in the cell that holds it.
         self._assembler.add_source(self._row[sinks.cell], -sinks.strength)
 
         self._division = division = Division(cells, self._conditions, materials, self._split)
@@ -78,11 +79,12 @@ class InterfaceScheme(Scheme):
         """
         used = weights != 0
         indices = np.nonzero(used)[1], self.soft_sides.neighbours[used]
-        own = sparse.csr_array((weights[used], indices), (len(known), self._numbering.size))
-        # The ghost of a series flux that starts in a soft side builds on that side's.
+        soft = sparse.csr_array((weights[used], indices), (len(known), self._numbering.size))
+        # The matrix `starts` copies each soft side's value to its own ghost, and to the ghosts of
+        # the series fluxes that start in it. Those then add the jumps on their way.
         starts, jumps = self._starts, np.pad(self._division.series().jump, (len(known), 0))
         base = self._row[self._division.ghost_cells]
-        self._assembler.ghosts = Ghosts(base, base.copy(), starts @ own, starts @ known + jumps)
+        self._assembler.ghosts = Ghosts(base, base.copy(), starts @ soft, starts @ known + jumps)
 
     def add_contact_flux(self, chosen: Bools, weight: Floats, known: Floats) -> None:
         """Let the flux from the stiff to each `chosen` soft side be weight × (uᵢ + known − u).

@@ -35,7 +35,7 @@ class SoftSides(StructOfArrays):
     Attributes
     ----------
     area : of the interface, in units of hᵈ⁻¹
-    distance : of the node from the interface along n, in units of h
+    distance : of the node from the interface along n, in units of h; positive on the soft side
     a, stiff_a : the coefficient on each side
     neighbours, slope, rise : arrays (stencil, count) of the unknowns j and their weights
     """

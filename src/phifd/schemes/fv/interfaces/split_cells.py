@@ -68,9 +68,10 @@ class SplitCells:
         labels = materials.problem.labels(domain)
         node_material = labels.ravel()[cells.nodes].astype(int)
         node_material[near] = materials.at(cells.points(near))
-        unseen = np.flatnonzero(~fractions.volume.any(axis=0))  # slivers of the domain
-        fractions.volume[node_material[near[unseen]], unseen] = 1
+        slivers = np.flatnonzero(~fractions.volume.any(axis=0))  # too small to be measured
+        fractions.volume[node_material[near[slivers]], slivers] = 1
         present = fractions.volume > _LEAST_FRACTION
+        # A cell is lumped unless the material at its node fills it, or it is split further down.
         filled = (present.sum(axis=0) == 1) & present[node_material[near], np.arange(len(near))]
         layered = self._has_layer(present)
         self._lumped = np.zeros(count, dtype=bool)
@@ -78,6 +79,7 @@ class SplitCells:
         sole_material = np.where(domain.inside, labels, -1)
         sole_material.flat[cells.nodes[self._lumped]] = -1
 
+        # A cell of two materials is split if its interface is flat and its soft side has a fit.
         possible = (present.sum(axis=0) == 2) & ~layered & (row[near] >= 0) & ~eliminated[near]
         facets = self._flat_facets(present, possible)
         nodes = cells.nodes[near[facets.cell]]
