@@ -136,3 +136,12 @@ def test_the_default_stop_of_auto_leaves_the_error_as_it_is(method, monkeypatch)
     own, lu = (record("inclusion", method, 80, solver) for solver in ("auto", "direct"))
     for norm in ("l2", "linf", "h1"):
         assert own[norm] == pytest.approx(lu[norm], rel=1e-3)
+
+
+def test_the_limit_of_high_contrast_is_kept_up_to_1e16():
+    phases = np.random.default_rng(0).integers(1, 3, (60, 60))
+    high, highest = (
+        phifd.solve(phases, a={1: 1, 2: weak}, solver=NAME, **PLAIN) for weak in (1e-10, 1e-16)
+    )
+    assert highest.integral == pytest.approx(high.integral, rel=1e-5)
+    assert highest.report.iterations < 50

@@ -9,7 +9,7 @@ from phifd.solvers.aggregation_multigrid.graph import Edges, Indices, Rows, Weig
 
 @kernel
 def descend(
-    rows: Rows, inverse: Weights, parent: Indices, b: Floats, x: Floats, coarse_b: Floats
+    rows: Rows, inverse: Floats, parent: Indices, b: Floats, x: Floats, coarse_b: Floats
 ) -> None:
     """The forward Gauss–Seidel sweep x = (D − L)⁻¹b. Its residual Ux is added to `coarse_b`."""
     start, first, earlier, weight = rows
@@ -27,7 +27,7 @@ def descend(
 
 
 @kernel
-def ascend(rows: Rows, inverse: Weights, parent: Indices, e: Floats, x: Floats, q: Floats) -> float:
+def ascend(rows: Rows, inverse: Floats, parent: Indices, e: Floats, x: Floats, q: Floats) -> float:
     """The backward sweep after the coarse correction e: x ← (D − U)⁻¹(Dx + LPe). Returns x·q."""
     start, first, earlier, weight = rows
     k = m = at(len(weight))
@@ -88,7 +88,7 @@ def add_outflow(edges: Edges, p: Floats, q: Floats) -> float:
 
 @vector_kernel
 def advance(
-    alpha: float, typical: float, inverse: Weights, p: Floats, q: Floats, x: Floats, r: Floats
+    alpha: float, typical: float, inverse: Floats, p: Floats, q: Floats, x: Floats, r: Floats
 ) -> float:
     """x ← x + αp and r ← r − αq. Returns ‖Wr‖², with W = min(1, `typical`/D)."""
     square = 0.0

@@ -45,11 +45,11 @@ class Level:
         if not diagonal.all():
             raise RunError("aggregation multigrid found a row that ties its unknown to nothing")
         out = graph.surplus >= _DOMINANT * diagonal
-        self._inverse = np.reciprocal(diagonal, out=diagonal).astype(np.float32)
+        self._inverse = np.reciprocal(diagonal, out=diagonal)
         places = boxes_of(places)
         self._parent, roots = coarsening.aggregates(graph, places, largest, out)
         places, size = places[roots], len(roots)
-        del diagonal, largest, out, roots
+        del largest, out, roots
         coarse = coarsening.galerkin(graph, self._parent, size)
         self._blocks = graph.taken_as_rows()
 
