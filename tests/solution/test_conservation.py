@@ -56,5 +56,6 @@ def test_a_solution_that_misses_its_boundary_values_gets_a_warning():
     with pytest.warns(PhifdWarning, match="misses g by"):
         phifd.solve(case, n=16, method="phi_fem_dual")
     with catch_warnings() as caught:
-        phifd.solve(case, f=0, g="where(x > 0, 1, 0)", n=24, method="phi_fem_dual")
+        for g in ("where(x > 0, 1, 0)", "atan2(y, x)", lambda x, y: 1.0 * (x > 0.1)):
+            phifd.solve("x^2 + y^2 - 0.64", 0, g, 24, [(-1, 1)] * 2, "phi_fem_dual")
     assert not [message for message in caught if "misses g" in message]

@@ -22,7 +22,7 @@ from phifd.schemes.answer import BoundaryFluxes
 from phifd.schemes.fd import GridSystem
 from phifd.shapes import Shape, locate
 from phifd.solution.assembly import SIZE_TO_VARIATION, AssemblyCache, can_shift, shifted
-from phifd.solution.checks.boundary_values import check_boundary_values, g_may_jump
+from phifd.solution.checks.boundary_values import check_boundary_values
 from phifd.solution.checks.conservation import check_balance, net_source
 from phifd.solution.data.boundary_data import BoundaryData
 from phifd.solution.data.sources import source_on_grid, warn_of_sampling
@@ -73,8 +73,8 @@ class Discretisation:
         shifted_problem = replace(cache.shifted.problem, f=f, reaction=problem.reaction)
         answer, baseline = self.driver.solve(shifted_problem, system), cache.baseline
         warn_of_sampling(problem, self.domain, source, method.name, system)
-        if not g_may_jump(problem):
-            check_boundary_values(shifted_problem, self.domain, answer)
+        if not problem.boundary:  # No method meets g where two parts meet.
+            check_boundary_values(shifted_problem, self.domain, answer, g_may_jump=True)
 
         if problem.boundary and can_shift(problem):
             values = answer.values

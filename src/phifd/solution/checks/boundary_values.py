@@ -7,27 +7,26 @@ exact solution is known. What is found there is a true error, so no sound solve 
 
 import numpy as np
 
+from phifd._util.arrays import Floats
 from phifd.errors import warn
-from phifd.expressions.formula import Formula
 from phifd.geometry import Domain
 from phifd.geometry.field import describe
 from phifd.problem import Problem
 from phifd.schemes import Answer, fd
 
 _LARGE_ERROR = 0.05  # of the largest |u|
+_REACH = 3  # cells from a jump of g, within which a method may miss g
+_EXPLAINED = 0.25  # of a miss; a linear fit to g is off by more than this if a jump causes it
 _MOST_NODES = 20_000  # on finer grids, the search for the points' cells is no longer cheap
 
 
-def g_may_jump(problem: Problem) -> bool:
-    """Whether it has parts, or conditions in g. No method meets g beside a jump."""
-    g = problem.g.function
-    steps = g.steps if isinstance(g, Formula) else ()
-    jumps = any(step.is_condition or step.operation in ("sign", "floor") for step in steps)
-    return jumps or bool(problem.boundary)
+def check_boundary_values(
+    problem: Problem, domain: Domain, answer: Answer, *, g_may_jump: bool = False
+) -> None:
+    """Compare u with g where grid edges cross the boundary, if the method defines u there.
 
-
-def check_boundary_values(problem: Problem, domain: Domain, answer: Answer) -> None:
-    """Compare u with g where grid edges cross the boundary, if the method defines u there."""
+    No method meets g beside a jump. If `g_may_jump`, a miss does not count where g is that rough.
+    """
     if answer.evaluate is None or len(domain.nodes) > _MOST_NODES:
         return
     cut = fd.cut_edges(domain)
@@ -38,10 +37,18 @@ def check_boundary_values(problem: Problem, domain: Domain, answer: Answer) -> N
         return
     size = max(np.abs(answer.values).max(), np.abs(g).max())
     errors = np.abs(answer.evaluate(*points)[0] - g)
-    worst = errors.argmax()
-    if errors[worst] > _LARGE_ERROR * size:
-        warn(
-            f"the solution misses g by {errors[worst] / size:.0%} of the largest |u| near "
-            f"{describe(points[:, worst])}; unless g jumps there, the grid is too coarse for this "
-            "method, so raise n"
-        )
+    for i in np.argsort(-errors)[: np.count_nonzero(errors > _LARGE_ERROR * size)]:
+        steps = (points - points[:, [i]]) / domain.grid.h
+        if not (g_may_jump and _roughness(steps, g) > _EXPLAINED * errors[i]):
+            warn(
+                f"the solution misses g by {errors[i] / size:.0%} of the largest |u| near "
+                f"{describe(points[:, i])}; the grid is too coarse for this method, so raise n"
+            )
+            return
+
+
+def _roughness(steps: Floats, g: Floats) -> float:
+    """How far g is from linear around a point, given the `steps` from there to where g is known."""
+    near = np.abs(steps).max(axis=0) <= _REACH
+    basis = np.vstack([np.ones(near.sum()), steps[:, near]]).T
+    return float(np.abs(g[near] - basis @ np.linalg.lstsq(basis, g[near])[0]).max())
