@@ -146,7 +146,9 @@ def quickest(candidates: Iterable[Candidate], n: int, goal: float) -> partial[Fa
     least, best = math.inf, None
     for solve, order in candidates:
         missed = cells = n
-        while (facts := solve(cells, goal))["error"] > goal and facts["seconds"] < HOPELESS * least:
+        while (facts := solve(cells, goal))["error"] > goal:
+            if facts["seconds"] > HOPELESS * least and cells > 1.5 * n:  # the coarsest can be slow
+                break
             finer = (facts["error"] / goal) ** (1 / order)
             missed, cells = cells, math.ceil(cells * min(max(1.01 * finer, 1.03), 1.3))
         if facts["error"] > goal:
