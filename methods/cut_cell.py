@@ -11,7 +11,7 @@ areas of hᵈ⁻¹, and a flux is −h a∂ₙu times an area. `phifd.schemes.fv
 
 An interface splits a cell into two sides, whose balances are added, as in Bochkov and Gibou (2020).
 Each side has a value at the node, wherever that lies. The unknown uᵢ is that of the *stiff* side,
-which has the larger a, so that a good conductor's level is a constant vector, as multigrid needs.
+which has the larger a, so that a uniform u in a good conductor is a constant vector for multigrid.
 The value of the other, *soft* side is eliminated, which makes the matrix unsymmetric.
 """
 

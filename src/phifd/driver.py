@@ -28,6 +28,7 @@ from phifd.solvers._support.traits import contrast, contrast_of, extreme
 from phifd.solvers.newton import TOLERANCE, solve_nonlinear
 from phifd.solvers.newton.equations import nonlinear_defect
 
+# To sample is to evaluate φ and the data, such as a and f, at the points where they are needed.
 Phase = Literal["sample", "assemble", "solve"]
 # Wraps each phase, to show progress or to take the memory. It is told what is being done.
 Watch = Callable[[Phase, str], AbstractContextManager[object]]

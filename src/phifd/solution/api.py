@@ -95,6 +95,7 @@ def solve(
         The channel of an image to read: a number from 0, or "red", "green", "blue" or "alpha".
     phase, threshold
         The shape is the part of an array or image with one of these labels, or above this value.
+        A phase is all the pixels or voxels that have one label.
     voxels
         Take a mask as the union of its pixels or voxels, unsmoothed.
     flip

@@ -109,6 +109,7 @@ class RhsUpdater:
             return updated
         system = self._driver.discretise(problem)
         # Newton's method changes a system, and fluxes or a null space hold more of f than the rhs.
+        # `balance` is the function with which a conservative method finds its boundary fluxes.
         only_rhs = not (problem.reaction or system.balance or system.null_space)
         declared = self._driver.settings.method.nodal_source
         if declared and only_rhs and isinstance(system, GridSystem):

@@ -4,13 +4,14 @@ Terms
 -----
 cell, balance
     The control volume of a grid node: the cube of side h centred on it, as far as it lies in the
-    domain. Its value uᵢ belongs to the node, which may lie outside the domain. Its *balance* is
+    domain {φ < 0}. Its value uᵢ belongs to the node, which may lie outside. Its *balance* is
     its equation: the fluxes out of it sum to its sources.
 face, aperture, edge
     What two cells have in common, the fraction of its area that lies in the domain, and the segment
     between their nodes. The boundary *cuts* an edge that joins an inside node to an outside one.
+    A face is *open* if some of it lies in the domain.
 facet
-    A flat element of the boundary within a cell.
+    A flat element of the boundary within a cell. The node's projection onto it is the *foot*.
 part
     A named subset of the boundary with one condition. On a *floating* part, as on an isolated
     conductor, u is g plus an unknown constant, and the total flux is given. Dirichlet and floating
@@ -19,12 +20,12 @@ part
 eliminated cell
     One whose node lies beyond a Dirichlet or floating facet. It has no unknown of its own.
 wall
-    A face of the box, where that closes the domain.
+    A side of the *box*, the rectangle or cuboid that the grid covers, where it closes the domain.
 row
     The number of a value of u, and of the balance that goes with it. A flux joins two rows.
 operator, extra
-    The matrix is their sum over h². The operator is the plain stencil on the inside nodes, and is
-    not stored. So the sparse `extra` holds each flux less what the operator already has of it.
+    The matrix is their sum over h². The operator is the (2d + 1)-point stencil on the inside nodes,
+    and is not stored. The sparse `extra` holds each flux less what the operator already has of it.
 
 Units
 -----

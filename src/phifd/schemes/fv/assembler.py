@@ -17,6 +17,9 @@ Terms = tuple[Ints, Floats]  # some rows, and a number for each
 class TwoPointFluxes:
     """Fluxes F = weight × (uᵢ − uⱼ + known) − load, each of which leaves row i and enters row j.
 
+    The weight is the transmissibility. `known` is a given difference of u, such as −g, and `load`
+    is a given flux. Both end up on the right-hand side.
+
     A flux adds F times the drop of u along it to the energy ∫a|∇u|². That drop is
     `drop_per_flux` × F, as towards a Robin facet, or where that is NaN, uᵢ − uⱼ + known.
     """

@@ -210,7 +210,7 @@ class Elimination:
         """The area of the natural facets alongside `facet` in each cell, and h∂ₙu by their data.
 
         Where βh/a is large, u is far from smooth at a junction, and the slope is kept below the
-        difference between u and the ambient value. It is 0 if β acts on a floating constant.
+        difference between u and the ambient g/β. It is 0 if β acts on a floating constant.
         """
         area, beta, g = self._alongside(cell, facet)
         given = np.flatnonzero((area > 0) & ~(self._conditions.floating[facet] & (beta > 0)))

@@ -149,6 +149,7 @@ class Scheme:
         outside = self._numbering.outside
         system = FluxSystem(self.problem, domain, outside, extra, rhs, self._operator)
         system.assembler, system.rhs_terms = self._assembler, RhsTerms(rows, sampled, rhs[rows])
+        # `system.balance` is no cell's equation: it finds the total flux through each part.
         system.cut_volumes, system.balance = cut_volumes, self._totals
         if may_be_singular or partition_of(domain).ranks.size > 1:
             system.pin_null_space(self._assembler.fixed_rows(), (rows, values))
@@ -200,7 +201,10 @@ class Scheme:
         self._assembler.add_mass(rows, h**2 * volume * c)
 
     def _add_floating_fluxes(self) -> None:
-        """Prescribe ∫a∂ₙu = flux + ∫q·n on each piece of a floating part, in its constant's row."""
+        """Prescribe ∫a∂ₙu = flux + ∫q·n on each piece of a floating part, in its constant's row.
+
+        The number `flux` and the vector field q are data that the user gives with the condition.
+        """
         grid, numbering = self.domain.grid, self._numbering
         for k, part in enumerate(self._conditions.parts):
             if not part.floating:

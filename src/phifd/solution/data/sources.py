@@ -1,4 +1,4 @@
-"""Sources that keep their power on a grid.
+"""Sources that keep their power, the integral ∫f, on a grid.
 
 A method takes f at the nodes, or at points of its own. That misses or overrates a source whose
 edges lie between them. So where f jumps, bends or has a narrow peak, it is replaced on each cell by

@@ -4,13 +4,16 @@ split cell, stiff side, soft side
     An interface splits a cell into two sides. The *stiff* one has the larger a, and the cell's
     unknown. Their balances are added, so the flux between them drops out. Each side has its own
     fluxes through the cell's faces and facets, with its a and its fraction of their area.
+near cell
+    One that an interface may cut, or a neighbour of such a cell. All others are *far*.
 lumped cell
     One that holds several materials but cannot be split. It has one value.
 series flux
     A flux that cannot be divided among sides, as out of a lumped cell. It runs straight from the
     node, through the materials on its way in series.
-contact
-    An interface with a resistance, across which u jumps in proportion to the flux.
+contact, named interface
+    A contact is an interface with a resistance, across which u jumps in proportion to the flux. An
+    interface is *named* if the user has listed it in `interfaces`. Its flux is then reported.
 ghost
     A value at a node that is no unknown, but follows from them, as in the ghost fluid method. It
     has a row, whose balance is added to that of an unknown. Each soft side has a ghost, from a fit.

@@ -11,6 +11,7 @@ from phifd.problem.materials.material_map import MaterialMap
 from phifd.schemes.fv.interfaces.fractions import InterfaceFacets
 
 _RADIUS = 3.4  # of the stencil, in units of h
+# A ridge is the Tikhonov term that is added to the diagonal of the least-squares normal equations.
 _RIDGE = 1e-9  # on the quadratic terms, which a stencil may not determine
 _LEAST_RIDGE = 1e-14  # on the linear terms, so that the fit can always be solved for
 _NO_CURVATURE = 1e9  # a ridge that leaves a linear fit
