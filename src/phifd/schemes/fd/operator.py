@@ -218,9 +218,12 @@ class Operator:
         if self.nodal_a is not None:  # on the core, all but the mass term sums to 0
             core, sums = self._in_core, values.sum(axis=1) - self.mass
             values[core, offsets.index((0,) * grid.dim)] -= sums[core]
-        kept = np.flatnonzero((columns >= 0) & (values != 0))
-        first = np.searchsorted(kept, len(offsets) * np.arange(size + 1)).astype(index)
-        return sparse.csr_array((values.take(kept), columns.take(kept), first), shape=(size, size))
+        del number
+        kept = (columns >= 0) & (values != 0)
+        first = np.zeros(size + 1, index)
+        first[1 : len(nodes) + 1] = kept.sum(axis=1, dtype=index)
+        values = values[kept]  # which frees the table before the columns are copied
+        return sparse.csr_array((values, columns[kept], first.cumsum(dtype=index)), (size, size))
 
     def _add_stencil(
         self,
