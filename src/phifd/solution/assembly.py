@@ -16,7 +16,7 @@ from phifd.problem.boundary_conditions import Part
 from phifd.problem.problem import constant_value
 from phifd.schemes import System
 from phifd.schemes.fd import GridSystem
-from phifd.schemes.fv.junctions import jumps_of
+from phifd.schemes.fv.patches import jumps_of
 from phifd.solution.data.boundary_data import BoundaryData
 from phifd.solution.data.reader import Spline
 from phifd.solution.fluxes import FluxIntegrator

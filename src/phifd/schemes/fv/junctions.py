@@ -5,12 +5,10 @@ part's `where`. Near such edges and junctions, a quadrature *rule* on the true b
 much of each part lies in each cell. Each facet is divided in those proportions. Its subfacets
 keep its plane, so the cells stay closed, and data that count by area are scaled to the true one.
 
-A jump in the g or β of a natural part counts as a junction. A *patch* is all of a part that lies on
-the same side of each such jump. An *edge* here is a crease of the shape or the rim of a patch, and
-not a segment between nodes.
+A junction is wherever two `patches` meet, so a jump in a part's data makes one too. An *edge* here
+is a crease of the shape or the rim of a patch, and not a segment between nodes.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from weakref import WeakKeyDictionary
@@ -18,7 +16,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays, chunks, joined
-from phifd.expressions.formula import Formula, apply, number
+from phifd.expressions.formula import apply, number
 from phifd.geometry import Domain
 from phifd.geometry.cut_cells import CutCells, Facets, cut_cells, on_walls, open_level_set
 from phifd.geometry.domain import CHUNK
@@ -28,8 +26,8 @@ from phifd.geometry.piecewise.cubature import BoxRule, negative, surface_rule, v
 from phifd.geometry.piecewise.function import Switched
 from phifd.geometry.piecewise.probed import Probes
 from phifd.problem import Problem
-from phifd.problem.boundary_conditions import BoundaryValues, Part, Where
-from phifd.problem.places import AnyOf, Face
+from phifd.problem.boundary_conditions import BoundaryValues
+from phifd.schemes.fv.patches import has_free_edges, jumps_of, sides_of_jumps, switches_of
 
 # Neighbouring normals that differ by the first angle may hide an edge. What is measured ends where
 # they differ by less than the second, since the facets and the true boundary tile alike there.
@@ -130,7 +128,7 @@ def _subfacets(problem: Problem, domain: Domain, cells: CutCells) -> Subfacets:
         return whole
 
     probes = Probes(domain, len(part))
-    switches = (switch for own in problem.parts for switch in _switches(own, probes))
+    switches = (switch for own in problem.parts for switch in switches_of(own, probes))
     junctions = reduce(partial(apply, "add"), switches, number(0))
     bent = _bent(domain, cells, ~flat)
     examined = bent.copy()
@@ -161,7 +159,7 @@ def _subfacets(problem: Problem, domain: Domain, cells: CutCells) -> Subfacets:
         rules.append(_on_level_set(Switched(on_flat, probes), cells, examined, ~flat))
     rule = joined(rules)
     part = problem.part_at(rule.points)
-    sides = _sides(problem, part, rule.points)
+    sides = sides_of_jumps(problem, part, rule.points)
     patch = part
     for side in sides:
         patch = np.unique(patch + 1j * side, return_inverse=True)[1]
@@ -169,58 +167,10 @@ def _subfacets(problem: Problem, domain: Domain, cells: CutCells) -> Subfacets:
     divided = replace(divided, centre=within_walls(domain.phi, divided.centre))
     # The centroid of a subfacet that surrounds another patch may lie in that.
     own = np.flatnonzero(point >= 0)
-    astray = own[
-        (_sides(problem, divided.part[own], divided.centre[:, own]) != sides[:, point[own]]).any(0)
-    ]
+    at_centre = sides_of_jumps(problem, divided.part[own], divided.centre[:, own])
+    astray = own[(at_centre != sides[:, point[own]]).any(axis=0)]
     divided.centre[:, astray] = rule.points[:, point[astray]]
     return divided
-
-
-def has_free_edges(problem: Problem) -> bool:
-    """Whether a patch's rim may run anywhere, and not just along edges of the box or of voxels."""
-    return any(_free_places(part.where) or jumps_of(part) for part in problem.parts)
-
-
-def _free_places(where: Where | None) -> list[Where]:
-    """The places in `where`, but for those whose edges are the box's or the voxels'."""
-    if where is None or isinstance(where, Face) or getattr(where, "aligned", False):
-        return []
-    if isinstance(where, AnyOf):
-        return [free for place in where.places for free in _free_places(place)]
-    return [where]
-
-
-def jumps_of(part: Part) -> list[Formula]:
-    """The subexpressions by which the g or β of a natural part may jump."""
-    data = [] if part.essential else [field.function for field in (part.g, part.beta) if field]
-    steps = (step for formula in data if isinstance(formula, Formula) for step in formula.steps)
-    return [step for step in steps if step.is_condition or step.operation in ("sign", "floor")]
-
-
-def _sides(problem: Problem, part: Ints, points: Floats) -> Floats:
-    """The value of each jump at the points of its own part, and 0 elsewhere, (jumps, count)."""
-    with np.errstate(all="ignore"):
-        rows = [
-            np.where(part == k, jump.plainly(*points), 0)
-            for k, own in enumerate(problem.parts)
-            for jump in jumps_of(own)
-        ]
-    return np.nan_to_num(np.reshape(rows, (len(rows), len(part))))
-
-
-def _switches(part: Part, probes: Probes) -> Iterator[Formula]:
-    """The formulas whose values jump where a patch of `part` ends."""
-    yield from jumps_of(part)
-    for place in _free_places(part.where):
-        if isinstance(place, Formula):
-            yield place
-        else:
-            level_set = partial(_step, replace(part, where=place))
-            yield negative(probes.formula(level_set, is_level_set=True))
-
-
-def _step(part: Part, *point: Floats) -> Floats:
-    return np.where(part.holds(np.array(point)), -0.5, 0.5)
 
 
 def _gap_and_curvature(domain: Domain, facets: Facets) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ from phifd.geometry.domain import CHUNK
 from phifd.geometry.level_set import is_voxels
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Part
-from phifd.schemes.fv.junctions import has_free_edges
+from phifd.schemes.fv.patches import has_free_edges
 
 
 def has_whole_faces(problem: Problem, domain: Domain) -> bool:

@@ -18,7 +18,8 @@ from phifd.geometry.piecewise.thin import Thin, thin_pieces
 from phifd.geometry.piecewise.width import is_surely_wider
 from phifd.problem import Problem
 from phifd.schemes import fd
-from phifd.schemes.fv.junctions import has_free_edges, subfacets_of
+from phifd.schemes.fv.junctions import subfacets_of
+from phifd.schemes.fv.patches import has_free_edges
 from phifd.shapes.functions import UserFunction
 from phifd.solution.data.terms import as_formula, within
 

@@ -26,7 +26,8 @@ from phifd.problem.layout import Piecewise
 from phifd.problem.problem import constant_value
 from phifd.schemes import System
 from phifd.schemes.fd import GridSystem
-from phifd.schemes.fv.junctions import has_free_edges, subfacets_of
+from phifd.schemes.fv.junctions import subfacets_of
+from phifd.schemes.fv.patches import has_free_edges
 from phifd.schemes.method import Method
 from phifd.solution.checks.thin_things import unresolved_at
 from phifd.solution.data.terms import as_formula, within
