@@ -3,6 +3,8 @@
 import importlib
 import sys
 from collections.abc import Callable
+from dataclasses import is_dataclass
+from functools import wraps
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import TypeVar
@@ -25,6 +27,7 @@ MOVED = {
 
 # For each class that `keep_old_names` decorates: old attribute → new attribute.
 RENAMED = {
+    "phifd.schemes.answer.Answer": {"balance": "totals"},
     "phifd.schemes.fd.operator.Operator": {"surplus": "correction"},
     "phifd.schemes.fe.boundary.Boundary": {"held": "essential"},
     "phifd.schemes.fv.dirichlet.DirichletFluxes": {"along": "tangential", "cube": "cell"},
@@ -37,14 +40,28 @@ RENAMED = {
         "natural": "robin_facets",
         "ways": "dirichlet_fluxes",
     },
+    "phifd.schemes.system.System": {"balance": "totals"},
 }
 
 
 def keep_old_names(cls: _Class) -> _Class:
-    """A class decorator that forwards the old attributes in `RENAMED` to the new ones."""
-    for old, new in RENAMED[f"{cls.__module__}.{cls.__qualname__}"].items():
+    """A class decorator that forwards the old attributes and keywords in `RENAMED` to the new."""
+    renamed = RENAMED[f"{cls.__module__}.{cls.__qualname__}"]
+    for old, new in renamed.items():
         setattr(cls, old, _forward(new))
+    if is_dataclass(cls):
+        cls.__init__ = _with_old_keywords(cls.__init__, renamed)  # type: ignore[misc]
     return cls
+
+
+def _with_old_keywords(init: Callable[..., None], renamed: dict[str, str]) -> Callable[..., None]:
+    @wraps(init)
+    def translating(*arguments: object, **keywords: object) -> None:
+        for old in renamed.keys() & keywords.keys():
+            keywords[renamed[old]] = keywords.pop(old)
+        init(*arguments, **keywords)
+
+    return translating
 
 
 def _forward(name: str) -> property:

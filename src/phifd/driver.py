@@ -18,7 +18,7 @@ from phifd.geometry.partition import Slab
 from phifd.plugins.parameters import Value
 from phifd.problem import Problem
 from phifd.schemes import Answer, System, fd
-from phifd.schemes.answer import BoundaryFluxes, checked_answer
+from phifd.schemes.answer import Totals, checked_answer
 from phifd.schemes.distributed import joined
 from phifd.schemes.fv.system import FluxSystem
 from phifd.schemes.method import Method
@@ -203,37 +203,37 @@ class Driver:
             checked_answer(values, self.domain, "to_nodes").values,
             unknowns=int(system.ranks.sum(system.size)),
             evaluate=system.evaluate and partial(system.evaluate, x),
-            balance=system.balance
-            and partial(self._balance, system, x, defect or system.defect, result.flux_error),
+            totals=system.totals
+            and partial(self._totals, system, x, defect or system.defect, result.flux_error),
             system=system,
             result=result,
         )
 
-    def _balance(
+    def _totals(
         self, system: System, x: Floats, defect: Defect, flux_error: float | None
-    ) -> BoundaryFluxes:
-        """The fluxes of a conservative method.
+    ) -> Totals:
+        """The totals of a conservative method.
 
         In a good conductor, the differences of u that carry them may be below the rounding of u.
         Finite volumes then take them from a correction of x, which is kept apart from it. They also
         do so if `flux_error`, the solver's bound relative to their sum, may show in the least one.
         """
-        assert system.balance
+        assert system.totals
         if not isinstance(system, FluxSystem) or (
             flux_error is None and contrast(system) < _FLUX_CONTRAST
         ):
-            return system.balance(system, x)
+            return system.totals(system, x)
         if flux_error is not None:
-            found = system.balance(system, x)
+            found = system.totals(system, x)
             sizes = np.abs([*found.fluxes.values(), *found.interface_fluxes.values()])
             if (flux_error * sizes.sum() <= _FLUX_ERROR * sizes[sizes > 0]).all():
                 return found
         try:
             x = x + self._inverse(system, defect(x))
-            return system.balance(system, x, self._inverse(system, defect(x)))
+            return system.totals(system, x, self._inverse(system, defect(x)))
         except RunError as error:
             warn(f"the fluxes in the good conductors may be far off, since {error}")
-            return system.balance(system, x)
+            return system.totals(system, x)
 
     def nodal_values(self, answer: Answer) -> Floats:
         """The values at the domain's nodes, of a method that may have given others."""

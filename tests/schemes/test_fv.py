@@ -71,7 +71,7 @@ def test_the_matrix_is_that_of_the_cell_balances(interval):
     assert system.rhs == pytest.approx([2 + left / h**2, 2, 0.7 * 2 + right / h**2])
 
     x = np.linalg.solve(system.matrix.toarray(), system.rhs)
-    assert system.balance(system, x).fluxes == pytest.approx({"rest": -2 * 0.7})
+    assert system.totals(system, x).fluxes == pytest.approx({"rest": -2 * 0.7})
 
 
 def test_a_patch_may_end_on_the_face_of_a_cell():

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from phifd._util.arrays import Floats, freeze
 from phifd.errors import InputError
+from phifd.expressions.formula import Formula
 from phifd.geometry.grid import Grid
 
 Function = Callable[..., Floats]  # of (x[, y[, z]])
@@ -31,6 +32,11 @@ class Field:
         self.name = name
         self.function = function
         self.seconds = 0.0  # spent evaluating it so far
+
+    @property
+    def constant(self) -> float | None:
+        """The number that it is, or None unless it is a constant formula."""
+        return self.function.value if isinstance(self.function, Formula) else None
 
     def __call__(self, *point: ArrayLike) -> Floats:
         start = time.perf_counter()

@@ -181,6 +181,11 @@ class Part:
         return self.essential and not self.floating
 
     @property
+    def insulates(self) -> bool:
+        """Whether no flux passes through it."""
+        return not self.essential and all(field.constant == 0 for field in self.fields)
+
+    @property
     def fields(self) -> list[Field]:
         """All its data."""
         return [field for field in (self.g, *self.q, self.beta) if field]

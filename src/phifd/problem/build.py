@@ -20,7 +20,7 @@ from phifd.problem.boundary_conditions import CONDITIONS, REST, Condition, Part,
 from phifd.problem.layout import Layout, Region
 from phifd.problem.materials import Interface, InterfaceCondition, Material
 from phifd.problem.materials.branches import TERMS, Terms, in_branches, region_level_set
-from phifd.problem.problem import Problem, constant_value
+from phifd.problem.problem import Problem
 from phifd.problem.reaction import Reaction
 
 
@@ -207,7 +207,7 @@ def _check_sides(interfaces: Sequence[InterfaceCondition], materials: Sequence[s
 
 def _unless_constant(field: Field, default: float) -> Field | None:
     """None for a coefficient that is just its default, so that no method has to support it."""
-    return None if constant_value(field) == default else field
+    return None if field.constant == default else field
 
 
 def _parts(read: Reader, boundary: object) -> tuple[Part, ...]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from phifd._util.arrays import Floats, Ints
 from phifd.errors import InputError
-from phifd.expressions.formula import Formula, number
+from phifd.expressions.formula import number
 from phifd.geometry.domain import Domain
 from phifd.geometry.field import Field, describe
 from phifd.geometry.roots import crossing, normal
@@ -258,14 +258,9 @@ class Problem:
         return sum(field.seconds for field in data if field)
 
 
-def constant_value(field: Field) -> float | None:
-    """The number that a field is, or None unless it is a constant formula."""
-    return field.function.value if isinstance(field.function, Formula) else None
-
-
 def _nodal(field: Field, domain: Domain) -> float | Floats:
-    if (value := constant_value(field)) is not None:
-        return value
+    if field.constant is not None:
+        return field.constant
     # A table by phase has a value everywhere, and is far cheaper on coordinates that broadcast.
     by_phase = hasattr(field.function, "is_constant_on_cells")
     values = field(*np.ix_(*domain.grid.axes))[domain.inside] if by_phase else domain.sample(field)

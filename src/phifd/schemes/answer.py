@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from phifd._aliases import keep_old_names
 from phifd._util.arrays import Floats
 from phifd.errors import RunError
 from phifd.geometry import Domain
@@ -15,8 +16,8 @@ Evaluate = Callable[..., tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
-class BoundaryFluxes:
-    """The integrals that a conservative method finds from its own discrete fluxes."""
+class Totals:
+    """The integrals of a solution over its boundary and its domain: fluxes, areas and energy."""
 
     fluxes: dict[str, float]  # ∫ a∂ₙu over each part of the boundary
     energy: float  # ∫ a|∇u|²
@@ -28,6 +29,10 @@ class BoundaryFluxes:
     places: dict[str, Floats] = field(default_factory=dict)
 
 
+Balance = Totals  # its name in the second release
+
+
+@keep_old_names
 @dataclass(frozen=True, eq=False)
 class Answer:
     """What a method that solves by itself may return, in place of bare values.
@@ -38,14 +43,14 @@ class Answer:
     points : the method's own points, a row for each; it is scored at those in the domain
     unknowns : how many it solved for
     evaluate : gives u and its gradient at any points of the domain
-    balance : for a conservative method, gives its `BoundaryFluxes`
+    totals : for a conservative method, gives the `Totals` that follow from its own discrete fluxes
     """
 
     values: Floats
     points: Floats | None = None
     unknowns: int | None = None
     evaluate: Evaluate | None = None
-    balance: Callable[[], BoundaryFluxes] | None = None
+    totals: Callable[[], Totals] | None = None
 
 
 def checked_answer(given: object, domain: Domain, source: str) -> Answer:

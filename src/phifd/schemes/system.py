@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from phifd._aliases import keep_old_names
 from phifd._util.arrays import Floats, Ints, checksum, chunks, non_finite
 from phifd._util.mpi import ALONE, Ranks
 from phifd.errors import InputError, RunError
 from phifd.geometry import Domain
 from phifd.geometry.domain import CHUNK
 from phifd.problem import Problem
-from phifd.schemes.answer import BoundaryFluxes
+from phifd.schemes.answer import Totals
 from phifd.schemes.null_space import NullSpace
 from phifd.schemes.unknowns import Unknowns
 
@@ -21,6 +22,7 @@ from phifd.schemes.unknowns import Unknowns
 SKEW = 16
 
 
+@keep_old_names
 class System(ABC):
     """The linear system Ax = b, as `matrix @ x = rhs`, with the norms by which solvers stop."""
 
@@ -32,9 +34,9 @@ class System(ABC):
     contrast: float = 1.0  # the largest a over the least, which the driver sets
     # (x, coordinates...) → u and its gradient there, for a method that is defined between nodes.
     evaluate: Callable[..., tuple[Floats, Floats]] | None = None
-    # (system, x) → the fluxes and the energy, for a conservative method. That of `fv.Scheme` also
-    # takes a correction of x, which may be too small to add to it.
-    balance: Callable[..., BoundaryFluxes] | None = None
+    # (system, x) → the `Totals` of the solution x, for a conservative method. That of `fv.Scheme`
+    # also takes a correction of x, which may be too small to add to it.
+    totals: Callable[..., Totals] | None = None
     null_space: NullSpace | None = None  # the constants by which u is not determined, if any
     # The method with its parameters, for solvers that discretise again on a coarser grid.
     discretise: Callable[[Problem, Domain], "System"]

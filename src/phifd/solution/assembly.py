@@ -13,7 +13,6 @@ from phifd.expressions.formula import number
 from phifd.geometry import Field
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Part
-from phifd.problem.problem import constant_value
 from phifd.schemes import System
 from phifd.schemes.fd import GridSystem
 from phifd.schemes.fv.patches import jumps_of
@@ -79,8 +78,8 @@ class AssemblyCache:
 
         Methods also read them at inside nodes, so where they jump there they are extended inwards.
         """
-        if (constant := constant_value(g)) is not None:
-            return g, constant, constant
+        if g.constant is not None:
+            return g, g.constant, g.constant
         field, values = self._boundary_data.continued(
             g, applies=lambda points: self._problem.part_at(points) == index
         )
@@ -108,9 +107,8 @@ class RhsUpdater:
             self._system = updated
             return updated
         system = self._driver.discretise(problem)
-        # Newton's method changes a system, and fluxes or a null space hold more of f than the rhs.
-        # `balance` is the function with which a conservative method finds its boundary fluxes.
-        only_rhs = not (problem.reaction or system.balance or system.null_space)
+        # Newton's method changes a system, and its totals and its null space depend on f too.
+        only_rhs = not (problem.reaction or system.totals or system.null_space)
         declared = self._driver.settings.method.nodal_source
         if declared and only_rhs and isinstance(system, GridSystem):
             self._system = system
@@ -127,8 +125,8 @@ class RhsUpdater:
     def _rhs(self, f: Field, size: int) -> Floats:
         domain, rhs = self._driver.domain, np.zeros(size)
         inside = rhs[: len(domain.nodes)]
-        if (constant := constant_value(f)) is not None:
-            inside[:] = constant
+        if f.constant is not None:
+            inside[:] = f.constant
         elif isinstance(f.function, Spline) and f.function.grid.h == domain.grid.h:
             inside[:] = f.function.inside
         else:

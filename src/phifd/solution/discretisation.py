@@ -18,7 +18,7 @@ from phifd.geometry.level_set import is_voxels
 from phifd.geometry.reconstruction.singular import Singularity
 from phifd.problem import Problem
 from phifd.schemes import Answer, System
-from phifd.schemes.answer import BoundaryFluxes
+from phifd.schemes.answer import Totals
 from phifd.schemes.fd import GridSystem
 from phifd.shapes import Shape, locate
 from phifd.solution.assembly import SIZE_TO_VARIATION, AssemblyCache, can_shift, shifted
@@ -187,9 +187,9 @@ class Discretisation:
         u: GridFunction,
         baseline: float,
         integrator: FluxIntegrator,
-    ) -> Callable[[], BoundaryFluxes] | None:
+    ) -> Callable[[], Totals] | None:
         """What will find the fluxes, areas and energy. The user's functions are called now."""
-        own_totals, system = answer.balance, _system_of(answer)
+        own_totals, system = answer.totals, _system_of(answer)
         if not (own_totals or problem.a or problem.boundary or problem.materials):
             return None
         is_finite_volumes = own_totals and isinstance(system, GridSystem)
@@ -205,7 +205,7 @@ class Discretisation:
         # Two-point fluxes miss the energy of a gradient along the boundary, in the cells beside it.
         lacks_energy = self._cache_for(problem).g_varies and not is_voxels(self.domain)
 
-        def completed() -> BoundaryFluxes:
+        def completed() -> Totals:
             totals = own_totals()
             constants = {name: values + baseline for name, values in totals.constants.items()}
             totals = replace(totals, constants=constants)

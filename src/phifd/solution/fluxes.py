@@ -20,7 +20,7 @@ from phifd.problem import Problem
 from phifd.problem.boundary_conditions import REST, BoundaryValues
 from phifd.problem.layout import by_index
 from phifd.problem.materials import named_between
-from phifd.schemes.answer import BoundaryFluxes
+from phifd.schemes.answer import Totals
 from phifd.shapes.functions import UserFunction
 from phifd.solution.grid_function import GridFunction, regions_of
 
@@ -90,10 +90,10 @@ class FluxIntegrator:
         slopes = np.nan_to_num(gradient(boundary.rule.points, boundary.side))
         return np.array(list(boundary.totals(boundary.conducted(slopes)).values()))
 
-    def totals(self, u: GridFunction) -> BoundaryFluxes:
+    def totals(self, u: GridFunction) -> Totals:
         """All totals of `u`. A Neumann or Robin condition gives its own flux, as g − βu."""
         fluxes, energy = self._boundary.fluxes(u.integrand), self.energy(u)
-        return BoundaryFluxes(fluxes, energy, {}, self.interface_fluxes(u), self.areas())
+        return Totals(fluxes, energy, {}, self.interface_fluxes(u), self.areas())
 
     def energy(self, u: GridFunction) -> float:
         return u.energy(self._a)
@@ -173,12 +173,12 @@ class FluxIntegrator:
         return np.where(meet, k * len(problem.materials) + later, -1)
 
 
-def plain_totals(u: GridFunction, energy: float) -> BoundaryFluxes:
+def plain_totals(u: GridFunction, energy: float) -> Totals:
     """The totals if a = 1 and the boundary has no parts."""
     rule = u.quadrature.boundary()
     density = (np.nan_to_num(u.integrand.gradients(rule.points)) * rule.normals).sum(axis=0)
     flux, area = float(rule.weights @ density), float(rule.weights.sum())
-    return BoundaryFluxes({REST: flux}, energy, {}, areas={REST: area})
+    return Totals({REST: flux}, energy, {}, areas={REST: area})
 
 
 def calls_the_user(problem: Problem) -> bool:

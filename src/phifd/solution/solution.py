@@ -12,7 +12,7 @@ from phifd._util.arrays import Bools, Floats, flattened
 from phifd.errors import InputError, unknown
 from phifd.geometry import Grid
 from phifd.schemes import System
-from phifd.schemes.answer import BoundaryFluxes
+from phifd.schemes.answer import Totals
 from phifd.shapes.shape import format_shape
 from phifd.solution.fluxes import plain_totals
 from phifd.solution.formats import npz, output
@@ -46,7 +46,7 @@ class Solution:
         grid: Grid,
         function: GridFunction,
         report: Report,
-        find_totals: Callable[[], BoundaryFluxes] | None,
+        find_totals: Callable[[], Totals] | None,
     ) -> None:
         """`grid` is the one that was asked for. That of `function` is padded if the box closes it.
 
@@ -200,7 +200,7 @@ class Solution:
         return result
 
     @cached_property
-    def _totals(self) -> BoundaryFluxes:
+    def _totals(self) -> Totals:
         if self._find_totals:
             return self._find_totals()
         return plain_totals(self._function, self.energy)

@@ -79,8 +79,8 @@ def test_pure_neumann_has_mean_0_on_each_component(solve, method):
 @both
 def test_fluxes_sum_to_the_source(solve, method):
     text = RING + 'f = "1"\n' + part("in", "robin", INNER, beta=5, g=1)
-    fluxes = solve(text + part("side", "neumann", "x > 0.2", g=2), method, 60)[1].balance().fluxes
-    plain = solve(RING + 'f = "1"\n', method, 60)[1].balance().fluxes
+    fluxes = solve(text + part("side", "neumann", "x > 0.2", g=2), method, 60)[1].totals().fluxes
+    plain = solve(RING + 'f = "1"\n', method, 60)[1].totals().fluxes
     assert plain["rest"] == pytest.approx(-np.pi * (0.64 - 0.09), rel=3e-3)
     assert sum(fluxes.values()) == pytest.approx(plain["rest"], rel=1e-10)
     assert fluxes["side"] == pytest.approx(2 * 1.6 * np.arccos(0.25), rel=2e-2)
@@ -89,17 +89,17 @@ def test_fluxes_sum_to_the_source(solve, method):
 @pytest.mark.parametrize(("method", "rel"), [("fem", 2e-3), ("cutfem", 3e-3), ("fem_p3", 1e-6)])
 def test_a_coaxial_capacitance(solve, method, rel):
     text = RING + 'f = "0"\n' + part("core", "dirichlet", INNER, g=1)
-    balance, exact = solve(text, method, 60)[1].balance(), 2 * np.pi / np.log(0.8 / 0.3)
-    found = balance.fluxes["core"], -balance.fluxes["rest"], balance.energy
+    totals, exact = solve(text, method, 60)[1].totals(), 2 * np.pi / np.log(0.8 / 0.3)
+    found = totals.fluxes["core"], -totals.fluxes["rest"], totals.energy
     assert found == pytest.approx([exact] * 3, rel=rel)
 
 
 @both
 def test_a_charged_core_floats(solve, method):
     text = RING + 'f = "0"\n' + part("core", "floating", INNER) + "flux = 2\n"
-    balance = solve(text, method, 60)[1].balance()
-    assert balance.fluxes["core"] == pytest.approx(2, rel=1e-10)
-    assert balance.constants["core"] == pytest.approx([np.log(0.8 / 0.3) / np.pi], rel=3e-3)
+    totals = solve(text, method, 60)[1].totals()
+    assert totals.fluxes["core"] == pytest.approx(2, rel=1e-10)
+    assert totals.constants["core"] == pytest.approx([np.log(0.8 / 0.3) / np.pi], rel=3e-3)
 
 
 @both
@@ -109,7 +109,7 @@ def test_each_component_of_a_floating_part_has_its_own_constant(solve, method, i
     if insulated:
         text += part("rim", "neumann")
     assert converges(solve, text, method, (24, 48, 96), centred=insulated) > 1.8
-    assert len(solve(text, method, 24)[1].balance().constants["holes"]) == 2
+    assert len(solve(text, method, 24)[1].totals().constants["holes"]) == 2
 
 
 def test_a_jump_does_not_make_high_degrees_indefinite(solve):

@@ -159,8 +159,8 @@ class Scorer:
     def _fluxes(self, answer: Answer) -> Floats:
         """The flux through each boundary part: the method's own, or else that of a fit."""
         order = self._setup.method.order or 2
-        if answer.balance:
-            own = answer.balance().fluxes
+        if answer.totals:
+            own = answer.totals().fluxes
             return np.array([own[part.name] for part in self._problem.parts])
         return fitted_fluxes(self._problem, self._driver.domain, answer.values, math.ceil(order))
 

@@ -9,7 +9,7 @@ from phifd._util.arrays import Floats
 from phifd.errors import InputError
 from phifd.geometry import Field
 from phifd.problem import Problem
-from phifd.schemes.answer import BoundaryFluxes
+from phifd.schemes.answer import Totals
 from phifd.schemes.fe.boundary import Boundary
 from phifd.schemes.fe.materials import MaterialFields
 from phifd.schemes.fe.mesh import Mesh
@@ -83,10 +83,10 @@ class Equations:
             lambda x, *point: mesh.evaluate(self._full_vector(x)[:count], *point),
         )
         system.null_space = self._null_space
-        system.balance = lambda _, x, correction=0: self._boundary_fluxes(x + correction)
+        system.totals = lambda _, x, correction=0: self._boundary_fluxes(x + correction)
         return system
 
-    def _boundary_fluxes(self, x: Floats) -> BoundaryFluxes:
+    def _boundary_fluxes(self, x: Floats) -> Totals:
         """The consistent boundary fluxes of the solution `x`, its energy and its constants C.
 
         The flux at a fixed degree of freedom is the residual of its own equation. So the fluxes sum
@@ -102,7 +102,7 @@ class Equations:
             len(parts),
         )
         u, constants = np.split(u, [len(self._mesh.points)])
-        return BoundaryFluxes(
+        return Totals(
             {part.name: float(flux) for part, flux in zip(parts, fluxes, strict=True)},
             float(u @ self._stiffness @ u),
             {parts[number].name: constants[floating == number] for number in floating},

@@ -10,7 +10,7 @@ from scipy import sparse
 from phifd._util.arrays import Floats, Ints
 from phifd.schemes.entries import summed
 
-Terms = tuple[Ints, Floats]  # some rows, and a number for each
+RowValues = tuple[Ints, Floats]  # some rows, and a number for each
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +72,8 @@ class FluxAssembler:
         self.first_ghost = size + part_count
         self.ghosts = Ghosts()
         self._fluxes: list[TwoPointFluxes] = []
-        self._sources: list[Terms] = []
-        self._masses: list[Terms] = []
+        self._sources: list[RowValues] = []
+        self._masses: list[RowValues] = []
 
     def add_flux(
         self,
@@ -98,7 +98,7 @@ class FluxAssembler:
         """Add `values` × u to the left-hand side of `rows`."""
         self._masses.append(_nonzero(rows, values))
 
-    def matrix(self, on_diagonal: list[Terms]) -> sparse.csr_array:
+    def matrix(self, on_diagonal: list[RowValues]) -> sparse.csr_array:
         """The matrix among the unknowns, with the ghosts eliminated, plus the terms `on_diagonal`.
 
         A flux of weight w gives Aᵢᵢ = Aⱼⱼ = w and Aᵢⱼ = Aⱼᵢ = −w.
@@ -126,7 +126,7 @@ class FluxAssembler:
         matrix.eliminate_zeros()
         return matrix
 
-    def rhs_terms(self) -> Terms:
+    def rhs_terms(self) -> RowValues:
         """The sources of the unknowns' rows, less all that leaves those when the unknowns are 0."""
         u = np.concatenate([np.zeros(self.first_ghost), self.ghosts.known])
         terms = (_nonzero(*term) for term in self._terms(u, homogeneous=False))
@@ -176,7 +176,7 @@ class FluxAssembler:
             energy += float(flux @ drop)
         return energy
 
-    def _terms(self, u: Floats, homogeneous: bool) -> Iterator[Terms]:
+    def _terms(self, u: Floats, homogeneous: bool) -> Iterator[RowValues]:
         """The terms of the residuals."""
         yield from ((rows, mass * u[rows]) for rows, mass in self._masses)
         if not homogeneous:
@@ -188,7 +188,7 @@ class FluxAssembler:
                 flux = fluxes.weight * fluxes.drop(u) - fluxes.load
             yield from ((fluxes.i, flux), (fluxes.j, -flux))
 
-    def _sums(self, terms: Iterable[Terms]) -> Floats:
+    def _sums(self, terms: Iterable[RowValues]) -> Floats:
         """The sum of the terms in every row."""
         sums = np.zeros(self.first_ghost + len(self.ghosts.owner))
         for rows, values in terms:
@@ -202,5 +202,5 @@ class FluxAssembler:
         return owners
 
 
-def _nonzero(rows: Ints, values: Floats) -> Terms:
+def _nonzero(rows: Ints, values: Floats) -> RowValues:
     return rows[values != 0], values[values != 0]

@@ -13,14 +13,14 @@ from phifd.geometry.partition import partition_of
 from phifd.problem import Problem
 from phifd.schemes.fd.coefficients import EdgeCoefficients
 from phifd.schemes.fd.operator import Operator
-from phifd.schemes.fv.assembler import FluxAssembler, Terms
+from phifd.schemes.fv.assembler import FluxAssembler
 from phifd.schemes.fv.dirichlet import DirichletFluxes, Elimination
 from phifd.schemes.fv.faces import Faces, RobinFacets, faces_of, open_faces, robin_facets
 from phifd.schemes.fv.junctions import divide_at_junctions
 from phifd.schemes.fv.numbering import number_unknowns
-from phifd.schemes.fv.system import FluxSystem, RhsTerms
-from phifd.schemes.fv.totals import Totals
-from phifd.schemes.fv.voxels import conducting_cells, has_whole_faces, is_zero
+from phifd.schemes.fv.system import FluxSystem
+from phifd.schemes.fv.totals import FluxEvaluator
+from phifd.schemes.fv.voxels import conducting_cells, has_whole_faces
 
 _MOST_CUT_A = 100  # the bound on the operator's a on a cut edge, in units of the least a
 
@@ -86,7 +86,7 @@ class Scheme:
         self.dirichlet_fluxes = fluxes[self._is_assembled[fluxes.cell]]
         floating = numbering.floating_rows, numbering.floating_places
         known_energy = self._known_energy(both_eliminated)
-        self._totals = Totals(conditions.parts, areas, known_energy, *floating)
+        self._evaluator = FluxEvaluator(conditions.parts, areas, known_energy, *floating)
 
     def add_face_flux(self, faces: Faces, weight: Floats) -> None:
         """Let the flux from cell i to its neighbour j be weight × (uᵢ − uⱼ).
@@ -125,35 +125,24 @@ class Scheme:
 
     def system(self) -> FluxSystem:
         """The balances divided by h², with the matrix (operator + extra)/h². Call it once, last."""
-        domain, size = self.domain, self._numbering.size
         # The operator has the volume terms of a regular cell: a whole one around an inside node.
         irregular = np.flatnonzero(self._is_assembled & self._is_irregular())
         self._add_volume_terms(irregular)
-        irregular = irregular[self._row[irregular] < size]
-        irregular_rows = self._row[irregular]
-        cut_volumes = irregular_rows, self._cells.volume[irregular]
+        with_unknown = irregular[self._row[irregular] < self._numbering.size]
+        cut_volumes = self._row[with_unknown], self._cells.volume[with_unknown]
         may_be_singular = not self._conditions.dirichlet.all()
         del self._cells, self._conditions, self._elimination  # The matrix needs their memory.
-        extra = self._assembler.matrix(on_diagonal=self._diagonal_corrections(irregular_rows))
-        rows, values = self._assembler.rhs_terms()
-        values /= domain.grid.h**2
 
-        # A regular cell has f on the right. An irregular one has Vf, which is among `values`.
-        rhs = np.zeros(size)
-        if not is_zero(self.problem.f):
-            domain.sample(self.problem.f, out=rhs[: len(domain.nodes)])
-        rhs[irregular_rows] = 0
-        sampled = rhs[rows]
-        np.add.at(rhs, rows, values)
-
-        outside = self._numbering.outside
-        system = FluxSystem(self.problem, domain, outside, extra, rhs, self._operator)
-        system.assembler, system.rhs_terms = self._assembler, RhsTerms(rows, sampled, rhs[rows])
-        # `system.balance` is no cell's equation: it finds the total flux through each part.
-        system.cut_volumes, system.balance = cut_volumes, self._totals
-        if may_be_singular or partition_of(domain).ranks.size > 1:
-            system.pin_null_space(self._assembler.fixed_rows(), (rows, values))
-        return system
+        return FluxSystem(
+            self.problem,
+            self.domain,
+            self._numbering.outside,
+            self._operator,
+            self._assembler,
+            cut_volumes,
+            self._evaluator,
+            may_be_singular=may_be_singular,
+        )
 
     def _cut_cells(self) -> CutCells:
         """The cells whose fluxes the method gives. Some of them are whole."""
@@ -166,19 +155,6 @@ class Scheme:
     def _joins_inside(self, faces: Faces) -> Bools:
         """Which faces the operator has: those between inside nodes."""
         return self._cells.inside[faces.cell] & self._cells.inside[faces.neighbour]
-
-    def _diagonal_corrections(self, irregular_rows: Ints) -> list[Terms]:
-        """The terms that cancel what the operator has on its diagonal and should not.
-
-        It takes u as 0 at outside nodes, which gives a term a for each cut edge. It also has the
-        h²c of a whole cell at each inside node.
-        """
-        domain, operator = self.domain, self._operator
-        edge_rows = np.searchsorted(domain.nodes, domain.cuts[0])
-        edge_a = np.asarray(operator.a if operator.cut_a is None else operator.cut_a)
-        inside_rows = irregular_rows[irregular_rows < len(domain.nodes)]
-        whole_mass = np.broadcast_to(operator.mass, len(domain.nodes))[inside_rows]
-        return [(edge_rows, -edge_a), (inside_rows, -whole_mass)]
 
     def _add_volume_terms(self, cell: Ints) -> None:
         """Add h²V(cu − f) to these cells."""

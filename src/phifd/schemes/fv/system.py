@@ -1,27 +1,32 @@
 """The linear system of a finite volume scheme, which remembers the fluxes that it sums."""
 
+from collections.abc import Callable
 from itertools import product
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 from scipy import sparse
 
 from phifd._util.arrays import Floats, Ints
+from phifd.geometry import Domain
+from phifd.geometry.partition import partition_of
+from phifd.problem import Problem
+from phifd.schemes.answer import Totals
 from phifd.schemes.fd import GridSystem
-from phifd.schemes.fv.assembler import FluxAssembler
+from phifd.schemes.fd.operator import Operator
+from phifd.schemes.fv.assembler import FluxAssembler, RowValues
 from phifd.schemes.system import MatrixSystem
 
 
-class RhsTerms(NamedTuple):
-    """The rows of `rhs` to which the assembler has added, and their values before and after."""
-
-    rows: Ints
-    before: Floats
-    after: Floats
-
-
 class FluxSystem(GridSystem):
-    """A `GridSystem` whose `extra` comes from the fluxes of `assembler`.
+    """A `GridSystem` whose `extra` and `rhs` come from the fluxes and sources of `assembler`.
+
+    Parameters
+    ----------
+    problem, domain, outside, operator, totals : as the attributes of a `GridSystem`
+    cut_volumes : the rows of the irregular cells, whose volume terms the assembler has, and their
+        volumes. Those of all other cells are in the operator.
+    may_be_singular : whether some of the boundary has another condition than Dirichlet's
 
     Attributes
     ----------
@@ -29,11 +34,40 @@ class FluxSystem(GridSystem):
     moved_volumes : rows, and the volume that each gains or loses beside an interface
     """
 
-    assembler: FluxAssembler
-    rhs_terms: RhsTerms
     soft_nodes: tuple[Ints, Ints] | None = None
-    moved_volumes: tuple[Ints, Floats] | None = None
+    moved_volumes: RowValues | None = None
     _is_jacobian = False  # whose matrix has terms that the assembler does not know
+
+    def __init__(
+        self,
+        problem: Problem,
+        domain: Domain,
+        outside: Ints,
+        operator: Operator,
+        assembler: FluxAssembler,
+        cut_volumes: RowValues,
+        totals: Callable[..., Totals],
+        *,
+        may_be_singular: bool,
+    ) -> None:
+        irregular = cut_volumes[0]
+        extra = assembler.matrix(on_diagonal=_diagonal_corrections(operator, irregular))
+        rows, values = assembler.rhs_terms()
+        values /= domain.grid.h**2
+
+        # A regular cell has f on the right. An irregular one has Vf, which is among `values`.
+        rhs = np.zeros(assembler.size)
+        if problem.f.constant != 0:
+            domain.sample(problem.f, out=rhs[: len(domain.nodes)])
+        rhs[irregular] = 0
+        before = rhs[rows]
+        np.add.at(rhs, rows, values)
+
+        super().__init__(problem, domain, outside, extra, rhs, operator)
+        self.assembler, self.cut_volumes, self.totals = assembler, cut_volumes, totals
+        self._rhs_changes = rows, before, rhs[rows]  # so that `defect` can undo them exactly
+        if may_be_singular or partition_of(domain).ranks.size > 1:
+            self.pin_null_space(assembler.fixed_rows(), (rows, values))
 
     def volumes(self) -> Floats:
         volumes = super().volumes()
@@ -91,10 +125,24 @@ class FluxSystem(GridSystem):
             mass[: len(self.domain.nodes)] = self.operator.mass
             mass[self.cut_volumes[0]] = 0  # the assembler has those
             outflow = outflow + mass[rows] * x[rows]
-        changed, before, after = self.rhs_terms
+        changed, before, after = self._rhs_changes
         source = self.rhs.copy()
         source[changed] = before + (source[changed] - after)
         return source[rows] - outflow / self.domain.grid.h**2
+
+
+def _diagonal_corrections(operator: Operator, irregular_rows: Ints) -> list[RowValues]:
+    """The terms that cancel what the operator has on its diagonal and should not.
+
+    It takes u as 0 at outside nodes, which gives a term a for each cut edge. It also has the h²c of
+    a whole cell at each inside node.
+    """
+    domain = operator.domain
+    edge_rows = np.searchsorted(domain.nodes, domain.cuts[0])
+    edge_a = np.asarray(operator.a if operator.cut_a is None else operator.cut_a)
+    inside_rows = irregular_rows[irregular_rows < len(domain.nodes)]
+    whole_mass = np.broadcast_to(operator.mass, len(domain.nodes))[inside_rows]
+    return [(edge_rows, -edge_a), (inside_rows, -whole_mass)]
 
 
 class PeriodicSystem(MatrixSystem):

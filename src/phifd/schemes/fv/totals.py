@@ -11,15 +11,15 @@ from phifd._util.arrays import Floats, Ints
 from phifd.geometry import Domain
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Part
-from phifd.schemes.answer import BoundaryFluxes
-from phifd.schemes.fv.interfaces.totals import InterfaceTotals
+from phifd.schemes.answer import Totals
+from phifd.schemes.fv.interfaces.totals import InterfaceEvaluator
 from phifd.schemes.fv.junctions import subfacets_of
 from phifd.schemes.fv.system import FluxSystem
 
 
 @dataclass(frozen=True, eq=False)
-class Totals:
-    """Sums the fluxes of a `FluxSystem`, which has it as its attribute `balance`.
+class FluxEvaluator:
+    """Finds the `Totals` of a solution x from the fluxes of a `FluxSystem`.
 
     Attributes
     ----------
@@ -33,11 +33,9 @@ class Totals:
     known_energy: float
     floating_rows: dict[str, Ints]
     floating_places: dict[str, Floats]
-    interfaces: InterfaceTotals | None = None
+    interfaces: InterfaceEvaluator | None = None
 
-    def __call__(
-        self, system: FluxSystem, x: Floats, correction: Floats | None = None
-    ) -> BoundaryFluxes:
+    def __call__(self, system: FluxSystem, x: Floats, correction: Floats | None = None) -> Totals:
         """The integrals for x + `correction`, a sum that may have more digits than a float."""
         assembler, grid = system.assembler, system.domain.grid
         unit, first = grid.h ** (grid.dim - 2), assembler.first_ghost
@@ -55,7 +53,7 @@ class Totals:
             deviations = assembler.values(x)[first:] - x[assembler.ghosts.base]
             interface_fluxes, beside = self.interfaces(residuals[first:], deviations)
             energy += beside
-        return BoundaryFluxes(
+        return Totals(
             fluxes=self._by_name(unit * residuals[system.size : first]),
             energy=unit * energy,
             constants={name: x[rows] for name, rows in self.floating_rows.items()},

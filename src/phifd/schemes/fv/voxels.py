@@ -7,13 +7,11 @@ scheme does not measure them.
 import numpy as np
 
 from phifd._util.arrays import Floats, Ints, chunks
-from phifd.expressions.formula import Formula
-from phifd.geometry import Domain, Field
+from phifd.geometry import Domain
 from phifd.geometry.cut_cells import CutCells, Facets, voxel_faces
 from phifd.geometry.domain import CHUNK
 from phifd.geometry.level_set import is_voxels
 from phifd.problem import Problem
-from phifd.problem.boundary_conditions import Part
 from phifd.schemes.fv.patches import has_free_edges
 
 
@@ -38,18 +36,10 @@ def conducting_cells(problem: Problem, domain: Domain) -> tuple[CutCells, Floats
     kept = np.zeros(len(part), dtype=bool)
     for k, own in enumerate(problem.parts):
         on_part = part == k
-        kept[on_part.argmax() if _insulates(own) else on_part] = True
+        kept[on_part.argmax() if own.insulates else on_part] = True
     centre, normal = voxel_faces(domain, kept)
     nodes, cell = np.unique(domain.cuts[0][kept], return_inverse=True)
     facets = Facets(cell, np.ones(len(cell)), np.full(len(cell), 0.5), centre, normal)
     whole, no_faces = np.ones(len(nodes)), np.zeros((grid.dim, len(nodes)))
     left_out = np.bincount(part, ~kept, len(problem.parts))
     return CutCells(grid, nodes, whole > 0, whole, no_faces, facets), left_out
-
-
-def _insulates(part: Part) -> bool:
-    return not part.essential and all(map(is_zero, part.fields))
-
-
-def is_zero(field: Field) -> bool:
-    return isinstance(field.function, Formula) and field.function.value == 0

@@ -13,7 +13,7 @@ from phifd.errors import warn
 from phifd.geometry import Domain
 from phifd.geometry.reconstruction.interpolant import Reconstruction
 from phifd.problem import Problem
-from phifd.schemes.answer import BoundaryFluxes
+from phifd.schemes.answer import Totals
 from phifd.solution.grid_function import GridFunction
 
 _IMBALANCE = 0.03  # of the largest flux
@@ -30,7 +30,7 @@ def net_source(problem: Problem, domain: Domain, u: Floats) -> Floats:
     return source
 
 
-def check_balance(totals: BoundaryFluxes, source: Floats, u: GridFunction) -> BoundaryFluxes:
+def check_balance(totals: Totals, source: Floats, u: GridFunction) -> Totals:
     """Return `totals`, with a warning if their fluxes do not carry off the nodal `source`."""
     domain, regions, values = u.integrand.domain, u.integrand.regions, u.values
     span = np.ptp(values)

@@ -21,7 +21,6 @@ from phifd.plugins.parameters import convert
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Neumann, Part, Where
 from phifd.problem.places import FACES, AnyOf, faces_of
-from phifd.problem.problem import constant_value
 from phifd.shapes import Placement, Selection, Shape, Voxels, read_shape
 from phifd.shapes.clip_to_box import warn_of_closing
 from phifd.shapes.phases import PerPhase, Touching
@@ -68,8 +67,7 @@ def completed_by_shape(shape: Shape, grid: Grid, problem: Problem) -> Problem:
 def warn_of_empty_parts(problem: Problem) -> None:
     """Name the parts that a mask does not reach, unless they would only insulate."""
     for part in problem.boundary:
-        idle = not part.essential and all(constant_value(field) == 0 for field in part.fields)
-        if isinstance(part.where, AnyOf) and part.where.may_be_empty and not idle:
+        if isinstance(part.where, AnyOf) and part.where.may_be_empty and not part.insulates:
             warn(
                 f"the shape does not reach the face or the label of the part {part.name!r}, "
                 "so no flux passes through it"

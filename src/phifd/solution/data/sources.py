@@ -23,7 +23,6 @@ from phifd.geometry.piecewise.probed import Probes
 from phifd.geometry.piecewise.thin import Thin, thin_pieces
 from phifd.problem import Problem
 from phifd.problem.layout import Piecewise
-from phifd.problem.problem import constant_value
 from phifd.schemes import System
 from phifd.schemes.fd import GridSystem
 from phifd.schemes.fv.junctions import subfacets_of
@@ -185,7 +184,7 @@ def warn_of_sampling(
     boundary leaves through it at once.
     """
     on_grid = isinstance(system, GridSystem)
-    if on_grid and system and system.balance:
+    if on_grid and system and system.totals:
         return
     share = source.at_edges
     if on_grid:
@@ -196,7 +195,7 @@ def warn_of_sampling(
     if not has_free_edges(problem):
         return
     for k, part in enumerate(problem.parts):
-        data = [field for field in (part.g, part.beta) if field and constant_value(field) != 0]
+        data = [field for field in (part.g, part.beta) if field and field.constant != 0]
         if data and not part.essential:
             subfacets = subfacets_of(problem, domain)
             own = subfacets[subfacets.part == k]

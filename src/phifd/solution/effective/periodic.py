@@ -22,7 +22,6 @@ from phifd.geometry import Field, Grid, Nodal
 from phifd.geometry.field import Function
 from phifd.problem import Problem
 from phifd.problem.layout import Layout, Piecewise
-from phifd.problem.problem import constant_value
 from phifd.schemes.fd import GridSystem
 from phifd.schemes.fd.coefficients import is_cellwise
 from phifd.schemes.fv.system import PeriodicSystem
@@ -88,7 +87,7 @@ class UnitCell:
 
     def field(self, field: Field) -> Field:
         """The periodic continuation of a field."""
-        if constant_value(field) is not None:
+        if field.constant is not None:
             return field
         if is_cellwise(field.function, self.grid(0)):
             return Field(field.name, Nodal(self.wrapped(field), self.grid(_MARGIN), degree=0))

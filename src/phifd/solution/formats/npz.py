@@ -19,7 +19,7 @@ from phifd.geometry.reconstruction.fit import fitted
 from phifd.geometry.reconstruction.locator import LAYERS, spread_labels
 from phifd.geometry.reconstruction.regions import Regions
 from phifd.geometry.reconstruction.singular import Singularity
-from phifd.schemes.answer import BoundaryFluxes
+from phifd.schemes.answer import Totals
 from phifd.shapes.clip_to_box import Padded
 from phifd.shapes.formats.npy import names_in, read_npz
 from phifd.solution.formats.npz_format1 import trapezoidal_integral
@@ -153,7 +153,7 @@ def _restored_regions(
     )
 
 
-def _stored_totals(about: dict[str, Any]) -> Callable[[], BoundaryFluxes] | None:
+def _stored_totals(about: dict[str, Any]) -> Callable[[], Totals] | None:
     if "fluxes" not in about:
         return None
     constants, places = (
@@ -161,5 +161,5 @@ def _stored_totals(about: dict[str, Any]) -> Callable[[], BoundaryFluxes] | None
         for key in ("floating", "floating_places")
     )
     more = {key: about.get(key, {}) for key in ("interface_fluxes", "areas")}
-    fluxes = BoundaryFluxes(about["fluxes"], about["energy"], constants, places=places, **more)
+    fluxes = Totals(about["fluxes"], about["energy"], constants, places=places, **more)
     return lambda: fluxes

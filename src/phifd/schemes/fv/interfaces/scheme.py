@@ -20,7 +20,7 @@ from phifd.schemes.fv.assembler import Ghosts
 from phifd.schemes.fv.faces import Faces
 from phifd.schemes.fv.interfaces.division import Division
 from phifd.schemes.fv.interfaces.split_cells import SplitCells, with_whole_cells
-from phifd.schemes.fv.interfaces.totals import Contacts, InterfaceTotals
+from phifd.schemes.fv.interfaces.totals import Contacts, InterfaceEvaluator
 from phifd.schemes.fv.scheme import Scheme
 from phifd.schemes.fv.system import FluxSystem
 
@@ -112,8 +112,10 @@ class InterfaceScheme(Scheme):
         add(row[faces.cell], row[faces.neighbour], np.where(has_ghost, -in_operator, 0))
 
     def system(self) -> FluxSystem:
-        totals = InterfaceTotals(self._materials, self._split, self._division, self._contacts)
-        self._totals = replace(self._totals, interfaces=totals)
+        interfaces = InterfaceEvaluator(
+            self._materials, self._split, self._division, self._contacts
+        )
+        self._evaluator = replace(self._evaluator, interfaces=interfaces)
         node_row = self._split.node_row
         soft = self._cells.inside & (node_row >= self._assembler.first_ghost)
         system = super().system()

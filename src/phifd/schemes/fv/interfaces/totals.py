@@ -18,7 +18,7 @@ class Contacts(NamedTuple):
     known: Floats = np.empty(0)
 
 
-class InterfaceTotals:
+class InterfaceEvaluator:
     """The integrals that follow from the ghosts: first the soft sides', then the series fluxes'."""
 
     def __init__(
