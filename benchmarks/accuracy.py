@@ -124,7 +124,7 @@ def _geometry(name: str) -> Any:
         angles = 2 * np.pi * np.linspace(arc, arc + 1, ARC_POINTS) / STAR_ARCS
         points = (0.3 + 0.15 * np.cos(6 * angles)) * np.exp(1j * angles)
         arcs.append(occ.SplineInterpolation([occ.Pnt(z.real, z.imag, 0) for z in points]))
-    return occ.OCCGeometry(occ.Face(occ.Wire(arcs)), dim=2)
+    return occ.OCCGeometry(occ.BoxFace(occ.Wire(arcs)), dim=2)
 
 
 def _coefficient(field: Field) -> Any:

@@ -19,10 +19,11 @@ import numpy as np
 
 from phifd.schemes import Domain, Problem, System, fv
 
+# These declarations are explained in docs/benchmark/add-a-method.md.
 LABEL = "Cut cells"
 FAMILY = "finite volumes"
 DIMENSIONS = (1, 2, 3)
-SUPPORTS = (
+SUPPORTS = (  # what a problem may have beyond −Δu = f with u = g
     "a",
     "c",
     "reaction",
@@ -34,10 +35,10 @@ SUPPORTS = (
     "contact",
     "periodic",
 )
-ORDERS = {"l2": 2, "linf": 2, "h1": 1.5}
-INTERFACE_ORDERS = {"linf": 1.5, "gradient_linf": 0.75}
-GROWTH = {"cond_scaled": 2}
-CEILINGS = {
+ORDERS = {"l2": 2, "linf": 2, "h1": 1.5}  # of convergence, in each norm
+INTERFACE_ORDERS = {"linf": 1.5, "gradient_linf": 0.75}  # the same, with materials
+GROWTH = {"cond_scaled": 2}  # the condition number after diagonal scaling grows as h⁻²
+CEILINGS = {  # on these cases, the error is at most so many times h^order
     "disk": {"l2": 6, "linf": 6, "h1": 1},
     "ellipse": {"l2": 0.8, "linf": 1, "h1": 0.6},
     "ball": {"l2": 7, "linf": 6, "h1": 1.6},

@@ -50,7 +50,7 @@ def keep_old_names(cls: _Class) -> _Class:
     for old, new in renamed.items():
         setattr(cls, old, _forward(new))
     if is_dataclass(cls):
-        cls.__init__ = _with_old_keywords(cls.__init__, renamed)  # type: ignore[misc]
+        cls.__init__ = _with_old_keywords(cls.__init__, renamed)  # type: ignore[method-assign]
     return cls
 
 

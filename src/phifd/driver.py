@@ -29,9 +29,9 @@ from phifd.solvers.newton import TOLERANCE, solve_nonlinear
 from phifd.solvers.newton.equations import nonlinear_defect
 
 # To sample is to evaluate φ and the data, such as a and f, at the points where they are needed.
-Phase = Literal["sample", "assemble", "solve"]
-# Wraps each phase, to show progress or to take the memory. It is told what is being done.
-Watch = Callable[[Phase, str], AbstractContextManager[object]]
+Stage = Literal["sample", "assemble", "solve"]
+# Wraps each stage, to show progress or to take the memory. It is told what is being done.
+Watch = Callable[[Stage, str], AbstractContextManager[object]]
 Defect = Callable[[Floats], Floats]  # x → b − Ax
 
 _FLUX_CONTRAST = 1e4  # from this contrast of a on, the rounding of u shows in the fluxes
@@ -57,31 +57,31 @@ class SolvedSystem(Answer):
 
 
 class Driver:
-    """Assembles and solves any number of problems on one domain, and times the phases.
+    """Assembles and solves any number of problems on one domain, and times the stages.
 
     Parameters
     ----------
     settings : the method and the solver
     locate : finds the domain; it is called at once, and timed as sampling
-    watch : gives a context for each phase
+    watch : gives a context for each stage
     ranks : the MPI processes that solve together
 
     Attributes
     ----------
-    seconds : the time spent so far in each phase, not counting the checks of the results
+    seconds : the time spent so far in each stage, not counting the checks of the results
     """
 
     def __init__(
         self,
         settings: Settings,
         locate: Callable[[], Domain],
-        watch: Watch = lambda phase, doing: nullcontext(),
+        watch: Watch = lambda stage, doing: nullcontext(),
         ranks: Ranks = ALONE,
     ) -> None:
         self.settings, self._watch, self._ranks = settings, watch, ranks
-        self.seconds: dict[Phase, float] = Counter()  # type: ignore[assignment]
+        self.seconds: dict[Stage, float] = Counter()  # type: ignore[assignment]
         self._set_up: tuple[object, Solve] | None = None  # a matrix's signature, and its solver
-        with self._phase("sample", "finding the shape on the grid"):
+        with self._stage("sample", "finding the shape on the grid"):
             self.domain = locate()
 
     def solve(self, problem: Problem, system: System | None = None) -> Answer:
@@ -89,13 +89,13 @@ class Driver:
         method = self.settings.method
         if method.solves_itself:
             problem.nodal_a(self.domain)  # refuses an a that is not positive
-            with self._phase("solve", f"solving with {method.name}", problem):
+            with self._stage("solve", f"solving with {method.name}", problem):
                 return method.solve(problem, self.domain, **self.settings.params)
         system = system or self.discretise(problem)
         if problem.reaction:
             rtol = self.settings.options.get("rtol")
             tolerance = max(rtol, TOLERANCE) if isinstance(rtol, float) else TOLERANCE
-            with self._phase("solve", "taking Newton's steps"):
+            with self._stage("solve", "taking Newton's steps"):
                 solved = solve_nonlinear(system, problem, self.domain, self.solve_system, tolerance)
             return self.answer(*solved, defect=partial(nonlinear_defect, system, problem))
         try:
@@ -142,7 +142,7 @@ class Driver:
     def discretise(self, problem: Problem) -> System:
         """Call the method, which assembles the linear system."""
         method = self.settings.method
-        with self._phase("assemble", f"assembling {method.name}", problem):
+        with self._stage("assemble", f"assembling {method.name}", problem):
             system = method.discretise(problem, self.domain, **self.settings.params)
             if isinstance(self.domain, Slab):
                 order, system = system.order, joined(system, self.domain.partition)
@@ -157,7 +157,7 @@ class Driver:
     def solve_system(self, system: System, rhs: Floats) -> Result:
         """Solve, and check the residual. The set-up is reused while the matrix stays the same."""
         signature = system.signature
-        with self._phase("solve", f"solving for {system.size:,} unknowns"):
+        with self._stage("solve", f"solving for {system.size:,} unknowns"):
             result = self._solver_for(system, signature)(rhs)
         return self.settings.solver.checked(result, system, rhs, self.settings.options)
 
@@ -196,7 +196,7 @@ class Driver:
 
         If `system` is a Jacobian, `defect` is that of the nonlinear equations.
         """
-        with self._phase("solve", "taking the values at the nodes"):
+        with self._stage("solve", "taking the values at the nodes"):
             x = system.null_space.centred(result.x) if system.null_space else result.x
             values = system.to_nodes(x)
         return SolvedSystem(
@@ -246,17 +246,17 @@ class Driver:
         return checked_answer(values, domain, name).values
 
     @contextmanager
-    def _phase(self, phase: Phase, doing: str, problem: Problem | None = None) -> Iterator[None]:
-        """Time a phase. What it spends in evaluating the problem's data counts as sampling."""
-        with self._watch(phase, doing):
+    def _stage(self, stage: Stage, doing: str, problem: Problem | None = None) -> Iterator[None]:
+        """Time a stage. What it spends in evaluating the problem's data counts as sampling."""
+        with self._watch(stage, doing):
             start = self._clock()
             sampled = problem.seconds if problem else 0.0
-            before = self.seconds[phase]  # an inner phase of the same name is not counted twice
+            before = self.seconds[stage]  # an inner stage of the same name is not counted twice
             yield
             sampling = problem.seconds - sampled if problem else 0.0
-            self.seconds[phase] = before + self._clock() - start - sampling
+            self.seconds[stage] = before + self._clock() - start - sampling
             self.seconds["sample"] += sampling
 
     def _clock(self) -> float:
-        self._ranks.gather(None)  # a phase ends when its last rank does
+        self._ranks.gather(None)  # a stage ends when its last rank does
         return compiler.clock()

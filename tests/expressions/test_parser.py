@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from phifd import InputError, PhifdWarning
-from phifd.expressions.parser import coordinates, parse, parse_all, parse_condition, parse_function
+from phifd.expressions.parser import coordinates, parse, parse_all, parse_function, parse_predicate
 from phifd.geometry import Field
 
 XY = coordinates(2)
@@ -185,9 +185,9 @@ def test_definitions_may_have_the_names_of_functions_and_modules():
 
 def test_a_condition_is_one_where_it_holds():
     x, y = np.array([0.9, 1, 1]), np.array([-1, -1, 0])
-    assert parse_condition("x > 0.9 and y < 0", XY)(x, y).tolist() == [0, 1, 0]
+    assert parse_predicate("x > 0.9 and y < 0", XY)(x, y).tolist() == [0, 1, 0]
     with pytest.raises(InputError, match="must be a condition"):
-        parse_condition("x - 0.9", XY)
+        parse_predicate("x - 0.9", XY)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from phifd.geometry import Field
 from phifd.problem.build import build_problem
 from phifd.problem.case import load_case
 from phifd.problem.case.audit import audit
-from phifd.problem.materials.slips import check_materials
+from phifd.problem.materials.adjacency import check_materials
 
 SQUARE = [(-1, 1)] * 2
 CORE = "x^2 + y^2 < 0.25"
@@ -105,7 +105,7 @@ def test_the_pieces_are_the_formulas_wherever_conditions_overlap():
         own = made.material_at(points) == k
         assert np.array_equal(made.level_set_of(k)(x, y) < 0, own)
         assert material.a(x, y)[own] == pytest.approx(a[own])
-        assert not any(step.is_condition for step in material.f.function.steps)
+        assert not any(step.is_predicate for step in material.f.function.steps)
 
 
 def test_a_piece_and_a_condition_may_be_undefined_beyond_their_reach():

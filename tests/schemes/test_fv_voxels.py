@@ -26,7 +26,7 @@ def test_the_short_cuts_are_exact(a, monkeypatch):
 
     short = solved()
     fluxes, energy, areas = short.fluxes, short.energy, list(map(short.area, PARTS))
-    monkeypatch.setattr(scheme, "has_whole_faces", lambda *_: False)
+    monkeypatch.setattr(scheme, "may_skip_insulated", lambda *_: False)
     monkeypatch.setattr(coefficients, "is_cellwise", lambda *_: False)
     monkeypatch.setattr(phases._Sides, "_on_faces", lambda *_: None)
     general = solved()

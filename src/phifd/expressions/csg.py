@@ -1,4 +1,4 @@
-"""Constructive solid geometry: a condition such as `x^2 + y^2 < 1 and y > 0` as a level set.
+"""Constructive solid geometry: a predicate such as `x^2 + y^2 < 1 and y > 0` as a level set.
 
 Unions and intersections are minima and maxima, as in Ricci, A constructive geometry for computer
 graphics, The Computer Journal 16 (1973).
@@ -17,14 +17,14 @@ _NEAREST = 0.02  # the fraction of the samples that stands for the neighbourhood
 
 
 def level_set(formula: Formula, box: Box) -> Formula:
-    """φ for a condition, negative where it holds. Any other formula is a level set already.
+    """φ for a predicate, negative where it holds. Any other formula is a level set already.
 
     a < b becomes a − b, `and` the maximum, `or` the minimum, and `not` a change of sign. Parts that
     are joined are first scaled to like slopes, or the flatter would clip the steeper one.
     """
-    if not formula.is_condition:
+    if not formula.is_predicate:
         return formula
-    parts = [step for step in formula.steps if step.is_condition]
+    parts = [step for step in formula.steps if step.is_predicate]
     joined = any(part.operation in ("and", "or") for part in parts)
     levels: dict[Formula, Formula] = {}
     for part in parts:

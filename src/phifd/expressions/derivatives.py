@@ -83,7 +83,7 @@ def _gradients(formula: Formula) -> dict[Formula, list[Formula]]:
         if not step.arguments:
             gradients[step] = [_ONE if step is variable(axis) else _ZERO for axis in AXES]
             continue
-        if step.is_condition:
+        if step.is_predicate:
             raise InputError("a condition has no derivative where it changes; give f yourself")
         if step.operation in BESSEL and step.arguments[0].value is None:
             raise InputError(

@@ -17,7 +17,7 @@ from phifd.errors import InputError
 from phifd.expressions.operations import COMPARISONS, CONNECTIVES, NUMPY, precise
 
 AXES = ("x", "y", "z")
-_CONDITIONS = (*COMPARISONS, *CONNECTIVES, "truth")  # the last is a constant condition
+_PREDICATES = (*COMPARISONS, *CONNECTIVES, "truth")  # the last is a constant predicate
 _MAX_SINGULAR_POINTS = 2_000  # per call; more than that is a region, not a removable singularity
 _precision = threading.Lock()  # mpmath has one for all threads
 
@@ -35,9 +35,9 @@ class Formula:
     value: float | None = None
 
     @property
-    def is_condition(self) -> bool:
-        """Whether it is a condition, with the value 1 where it holds and 0 elsewhere."""
-        return self.operation in _CONDITIONS
+    def is_predicate(self) -> bool:
+        """Whether it is a predicate, with the value 1 where it holds and 0 elsewhere."""
+        return self.operation in _PREDICATES
 
     @cached_property
     def steps(self) -> list["Formula"]:
@@ -158,7 +158,7 @@ def apply(operation: str, *arguments: Formula) -> Formula:
         value = NUMPY[operation](*(np.float64(argument.value) for argument in arguments))
     if not np.isfinite(value):
         raise InputError(f"a constant part comes to {value}, not to a finite number")
-    return _interned("truth" if operation in _CONDITIONS else "number", value=float(value))
+    return _interned("truth" if operation in _PREDICATES else "number", value=float(value))
 
 
 def chain(operation: str, parts: Iterable[Formula]) -> Formula:

@@ -1,7 +1,7 @@
 """Interval arithmetic: bounds on a formula over a whole box, which no sampling can give.
 
 This is the natural interval extension of Moore, Kearfott and Cloud, Introduction to Interval
-Analysis (2009), chapter 5, on arrays of boxes and without outward rounding. A condition lies in
+Analysis (2009), chapter 5, on arrays of boxes and without outward rounding. A predicate lies in
 [0, 1] where it may go either way.
 """
 
@@ -114,8 +114,8 @@ def _less(name: str, a: Interval, b: Interval) -> Interval:
     return Interval(NUMPY[name](a.high, b.low), NUMPY[name](a.low, b.high))
 
 
-def _where(condition: Interval, a: Interval, b: Interval) -> Interval:
-    cases = [condition.low == 1, condition.high == 0]
+def _where(predicate: Interval, a: Interval, b: Interval) -> Interval:
+    cases = [predicate.low == 1, predicate.high == 0]
     return Interval(
         np.select(cases, [a.low, b.low], np.minimum(a.low, b.low)),
         np.select(cases, [a.high, b.high], np.maximum(a.high, b.high)),

@@ -1,6 +1,6 @@
 """The operations of which formulas are made, in NumPy's arithmetic and in mpmath's.
 
-A condition has the value 1 where it holds, 0 where it does not, and NaN where it compares a NaN.
+A predicate has the value 1 where it holds, 0 where it does not, and NaN where it compares a NaN.
 """
 
 import functools
@@ -45,12 +45,12 @@ def _compare(name: str, a: Any, b: Any) -> Any:
     return np.where(np.isnan(a) | np.isnan(b), np.nan, getattr(operator, name)(a, b))
 
 
-def _where(condition: Any, a: Any, b: Any) -> Any:
-    return np.where(condition == 1, a, np.where(condition == 0, b, np.nan))
+def _where(predicate: Any, a: Any, b: Any) -> Any:
+    return np.where(predicate == 1, a, np.where(predicate == 0, b, np.nan))
 
 
 def _logic(where: Operation) -> dict[str, Operation]:
-    """In `x > 0 and log(x) < 1`, the second condition counts only where the first holds."""
+    """In `x > 0 and log(x) < 1`, the second predicate counts only where the first holds."""
     return {
         "where": where,
         "and": lambda a, b: where(a, b, 0),
@@ -91,5 +91,5 @@ def precise() -> dict[str, Operation]:
         **{name: getattr(operator, name) for name in (*OPERATORS, *COMPARISONS)},
         **{"abs": abs, "min": min, "max": max, "log2": lambda a: mpmath.log(a, 2)},
     }
-    logic = _logic(lambda condition, a, b: {1: a, 0: b}.get(condition, mpmath.nan))
+    logic = _logic(lambda predicate, a, b: {1: a, 0: b}.get(predicate, mpmath.nan))
     return {name: functools.partial(guarded, call) for name, call in operations.items()} | logic

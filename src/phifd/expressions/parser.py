@@ -68,9 +68,9 @@ def parse_function(source: object, dim: int) -> Formula:
     return check_size(parse(source, coordinates(dim)))
 
 
-def parse_condition(source: object, scope: Scope) -> Formula:
-    """The formula for a condition such as `x > 0.9 and y < 0`: 1 where it holds, and else 0."""
-    return check_size(_condition(parse(source, scope), f"{source!r:.60}"))
+def parse_predicate(source: object, scope: Scope) -> Formula:
+    """The formula for a predicate such as `x > 0.9 and y < 0`: 1 where it holds, and else 0."""
+    return check_size(_predicate(parse(source, scope), f"{source!r:.60}"))
 
 
 def parse_key(key: str, source: object, scope: Scope) -> Formula:
@@ -193,12 +193,12 @@ def _build(node: ast.expr, scope: Scope, depth: int = 0) -> Formula:
             return chain("and", links)
         case ast.BoolOp(op=op, values=parts):
             word = "and" if isinstance(op, ast.And) else "or"
-            return chain(word, [_condition(build(p), f"each side of {word!r}") for p in parts])
+            return chain(word, [_predicate(build(p), f"each side of {word!r}") for p in parts])
         case ast.UnaryOp(op=ast.Not(), operand=operand):
-            return apply("not", _condition(build(operand), "what follows 'not'"))
+            return apply("not", _predicate(build(operand), "what follows 'not'"))
         case ast.IfExp(test=test, body=body, orelse=other):
-            condition = _condition(build(test), "what follows 'if'")
-            return apply("where", condition, build(body), build(other))
+            predicate = _predicate(build(test), "what follows 'if'")
+            return apply("where", predicate, build(body), build(other))
         case ast.Call(func=function, args=arguments, keywords=[]):
             name = _function(_unprefixed(function), scope)
             return _call(name, [build(argument) for argument in arguments])
@@ -252,14 +252,14 @@ def _call(name: str, arguments: list[Formula]) -> Formula:
             message += f"; write {_WITH_TWO.get(name, 'decimals with a point')}"
         raise InputError(message)
     if name == "where":
-        _condition(arguments[0], "the first argument of where")
+        _predicate(arguments[0], "the first argument of where")
     if name in _FIXED_ORDER:
         name, order = _FIXED_ORDER[name]
         return apply(name, number(order), *arguments)
     return apply(name, *arguments)
 
 
-def _condition(formula: Formula, role: str) -> Formula:
-    if not formula.is_condition:
+def _predicate(formula: Formula, role: str) -> Formula:
+    if not formula.is_predicate:
         raise InputError(f"{role} must be a condition, such as x > 0.5")
     return formula

@@ -64,7 +64,7 @@ class Dirichlet(Condition):
     ----------
     g : number, expression, function of (x[, y[, z]]), nodal array or .npy file
     where : optional
-        The part of the boundary: a face of the box such as "xmin", a condition such as "x > 0.9",
+        The part of the boundary: a face of the box such as "xmin", a predicate such as "x > 0.9",
         a function that is true on it, an image's label, or a mask. By default, all that remains.
     """
 

@@ -54,7 +54,7 @@ class Reader:
         return given
 
     def region(self, given: Any) -> Function:
-        """Where a material is: a level set, or a formula that is a condition."""
+        """Where a material is: a level set, or a predicate such as x < 0."""
         return given
 
 

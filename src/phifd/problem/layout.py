@@ -26,7 +26,7 @@ _TINY = 1e-150  # its square is still a normal number
 class Region:
     """Where a material is: {`level_set` < 0}, less the regions before it. The last has none.
 
-    Conditions in its data make several regions of a material, whose `parent` is its name.
+    Predicates in its data make several regions of a material, whose `parent` is its name.
     """
 
     name: str

@@ -1,4 +1,4 @@
-"""The places that a part's `where` names: faces of the box, conditions, and unions of them."""
+"""The places that a part's `where` names: faces of the box, predicates, and unions of them."""
 
 import re
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _WORD = r"[-#.\w]+"
 
 
 @dataclass(frozen=True)
-class Face:
+class BoxFace:
     """The indicator function of one face of the box."""
 
     axis: int
@@ -44,7 +44,7 @@ class AnyOf:
 
     @property
     def aligned(self) -> bool:
-        """Whether its edges lie only on those of voxels or of the box."""
+        """Whether its rim runs only along creases of the box or of voxels."""
         return all(getattr(place, "aligned", False) for place in self.places)
 
     def __call__(self, *point: Floats) -> Bools:
@@ -60,27 +60,27 @@ class AnyOf:
 NOWHERE = AnyOf(())
 
 
-def faces_of(box: Box) -> dict[str, Face]:
+def box_faces(box: Box) -> dict[str, BoxFace]:
     """The faces of a box, by name."""
     return {
-        name: Face(axis, box[axis][end], _ON_FACE * (box[axis][1] - box[axis][0]))
+        name: BoxFace(axis, box[axis][end], _ON_FACE * (box[axis][1] - box[axis][0]))
         for name, (axis, end) in FACES.items()
         if axis < len(box)
     }
 
 
 def parse_where(text: object, box: Box, scope: parser.Scope | None = None) -> Where:
-    """The indicator function of a face ("xmin"), a condition ("x > 0.9"), or a list of them."""
+    """The indicator function of a face ("xmin"), a predicate ("x > 0.9"), or a list of them."""
     if several := listed(text):
         return AnyOf(tuple(parse_where(place, box, scope) for place in several))
     if not isinstance(text, str):
         raise InputError(f"expected a face of the box or a condition, got {text!r:.60}")
-    faces = faces_of(box)
+    faces = box_faces(box)
     if text in faces:
         return faces[text]
     if text.isidentifier() and text not in (scope or {}):
         raise unknown("face of the box", text, faces)
-    return parser.parse_condition(text, scope or parser.coordinates(len(box)))
+    return parser.parse_predicate(text, scope or parser.coordinates(len(box)))
 
 
 def listed(where: object) -> list[object] | None:

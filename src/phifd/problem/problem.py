@@ -23,7 +23,7 @@ from phifd.problem.boundary_conditions import (
     part_at,
 )
 from phifd.problem.layout import Layout, Piecewise
-from phifd.problem.materials import InterfaceCondition, Jumps, Medium
+from phifd.problem.materials import InterfaceCondition, Jumps, MaterialFields
 from phifd.problem.reaction import Reaction
 
 Work = TypeVar("Work")
@@ -70,7 +70,7 @@ class Problem:
         Whether the data repeat beyond a periodic box, where nodes a period apart share an unknown.
     stated
         For `build_problem`: the materials with their a, c and f, as the user gave them. `layout`
-        divides them further at each inequality in those data, such as x < 0.
+        divides them further at each predicate in those data, such as x < 0.
     memo
         Where `remembered` keeps its results, for a caller that will solve for several f.
     """
@@ -123,7 +123,7 @@ class Problem:
 
     @property
     def has_stated_materials(self) -> bool:
-        """Whether it was given materials by name, and not just inequalities in its data."""
+        """Whether it was given materials by name, and not just predicates in its data."""
         return self.stated is not None and len(self.stated[1]) > 1
 
     def part_at(self, points: Floats) -> Ints:
@@ -155,7 +155,7 @@ class Problem:
         return self.conditions(points, normal(domain.phi, points, grid.h))
 
     @cached_property
-    def materials(self) -> tuple[Medium, ...]:
+    def materials(self) -> tuple[MaterialFields, ...]:
         """The materials in order of precedence, ending with "rest"; none if there is only that.
 
         Their data are the branches of a, c and f, so they follow when one of those is replaced.
@@ -164,7 +164,7 @@ class Problem:
             return ()
         terms = self.a or Field("a", number(1)), self.c or Field("c", number(0)), self.f
         branches = zip(self.layout.regions, *map(self.branches, terms), strict=True)
-        return tuple(Medium(r.name, r.level_set, r.parent, *data) for r, *data in branches)
+        return tuple(MaterialFields(r.name, r.level_set, r.parent, *data) for r, *data in branches)
 
     def branches(self, field: Field | None) -> tuple[Field, ...]:
         """For each material, the smooth field that equals `field` in it. None has no branches."""
@@ -240,7 +240,7 @@ class Problem:
         kinds = {part.kind for part in self.boundary} - {Dirichlet.kind}
         if self.boundary and not kinds:
             kinds = {"parts"}
-        return frozenset(terms.union(kinds, *(face.needs for face in self.interfaces)))
+        return frozenset(terms.union(kinds, *(each.needs for each in self.interfaces)))
 
     def unmet_needs(self, supports: Iterable[str]) -> list[str]:
         """In words, all that it needs beyond the features `supports`."""

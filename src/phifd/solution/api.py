@@ -52,7 +52,7 @@ def solve(
     ----------
     phi
         The shape. A level set, negative inside: an expression, a function of (x[, y[, z]]) or an
-        array indexed [x, y, z]. A boolean array, true inside. A condition such as "x^2 + y^2 < 1".
+        array indexed [x, y, z]. A boolean array, true inside. A predicate such as "x^2 + y^2 < 1".
         A polygon's (x, y) vertices, or a list of polygons. A case's name. Or a file: a case, an
         array, an image, a folder or list of slices, polygons or a closed surface. A case is a
         whole problem, with its shape and data, that is built in or stated in a case file.
@@ -68,7 +68,7 @@ def solve(
         from 0 whose longest side is 1. A shape that reaches it is closed there.
     method, params
         A method's name or file, and its parameters. By default it is `phi_fd2`, and `cut_cell` for
-        a boundary with parts, for voxels, for materials, for a condition such as x < 0 in a, c or
+        a boundary with parts, for voxels, for materials, for a predicate such as x < 0 in a, c or
         f, and for an a that is given by phases or in an array.
     solver, rtol, options
         A linear solver's name or file, the relative residual to reach, and its other options. By

@@ -67,7 +67,7 @@ class AssemblyCache:
 
     def _extended_part(self, index: int) -> Part:
         part = self._problem.boundary[index]
-        if self._boundary_data.are_patch_edges(jumps_of(part)):
+        if self._boundary_data.are_patch_rims(jumps_of(part)):
             return part  # Its data jump along the boundary, and an extension would blur that.
         g = part.g and self._extended(part.g, index)[0]
         beta = part.beta and self._extended(part.beta, index)[0]

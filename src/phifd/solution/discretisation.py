@@ -6,7 +6,7 @@ A large constant in u, its *baseline*, is subtracted first, as in u = 300 K ± 0
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 
 import numpy as np
@@ -188,39 +188,43 @@ class Discretisation:
         baseline: float,
         integrator: FluxIntegrator,
     ) -> Callable[[], Totals] | None:
-        """What will find the fluxes, areas and energy. The user's functions are called now."""
-        own_totals, system = answer.totals, _system_of(answer)
-        if not (own_totals or problem.a or problem.boundary or problem.materials):
+        """A function that finds the totals on demand, or None if the solution can do that itself.
+
+        The user's functions may change before it is called, so they are sampled now.
+        """
+        system = _system_of(answer)
+        if not (answer.totals or problem.a or problem.boundary or problem.materials):
             return None
-        is_finite_volumes = own_totals and isinstance(system, GridSystem)
+        is_finite_volumes = answer.totals is not None and isinstance(system, GridSystem)
         if calls_the_user(problem) or self.solution_domain is not self.domain:
             integrator.sample_data(surfaces=not is_finite_volumes)
 
-        if own_totals is None:
+        if answer.totals is None:  # The method is not conservative, so all are integrated.
             if isinstance(system, GridSystem) and problem.boundary and "jumps" not in problem.needs:
                 source = net_source(replace(problem, f=system.problem.f), self.domain, u.values)
                 return lambda: check_balance(integrator.totals(u), source, u)
             return lambda: integrator.totals(u)
 
+        own = partial(_unshifted, answer.totals, baseline)
+        if not is_finite_volumes:
+            return lambda: integrator.completed(own(), u)
         # Two-point fluxes miss the energy of a gradient along the boundary, in the cells beside it.
-        lacks_energy = self._cache_for(problem).g_varies and not is_voxels(self.domain)
-
-        def completed() -> Totals:
-            totals = own_totals()
-            constants = {name: values + baseline for name, values in totals.constants.items()}
-            totals = replace(totals, constants=constants)
-            if is_finite_volumes:
-                return replace(totals, energy=integrator.energy(u)) if lacks_energy else totals
-            interface_fluxes = totals.interface_fluxes or integrator.interface_fluxes(u)
-            return replace(totals, interface_fluxes=interface_fluxes, areas=integrator.areas())
-
-        return completed
+        if self._cache_for(problem).g_varies and not is_voxels(self.domain):
+            return lambda: replace(own(), energy=integrator.energy(u))
+        return own
 
     @cached_property
     def _smooth_phi(self) -> Field | None:
         if self.solution_domain is self.domain or self.order <= 2:
             return None
         return fitted_phi(self.solution_domain, self.grid, self.order)
+
+
+def _unshifted(find_totals: Callable[[], Totals], baseline: float) -> Totals:
+    """The totals of u, from those of u − `baseline`. Only the floating constants differ."""
+    totals = find_totals()
+    constants = {name: values + baseline for name, values in totals.constants.items()}
+    return replace(totals, constants=constants)
 
 
 def _system_of(answer: Answer) -> System | None:

@@ -6,9 +6,9 @@ describes their sum. The second is harmonic, which lets one more coarse solve te
 That is done for Poisson's equation with Dirichlet data; any other error is taken as a whole.
 
 With materials the error depends on how interfaces cut the cells, so the differences are averaged
-over shifts of the coarser grids. Where a held part of the boundary meets a free one, u is singular,
-and the error jumps too much for an order to be observed. It is then taken from their angle.
-A part is *held* if u is given on it, or if it is a Robin part with βh > a. Any other is *free*.
+over shifts of the coarser grids. Where an essential condition meets a natural one, u is singular,
+and the error jumps too much for an order to be observed. It is then taken from their angle. A Robin
+condition with βh > a counts as essential, since on that grid it all but prescribes u.
 
 A union of voxels would lose its shape on a coarser grid, so it is compared with a finer one.
 
@@ -164,8 +164,8 @@ def _by_coarsening(fine: Discretisation, problem: Problem, u: Solution, integral
     integral = max(near, far / 2**p) / (2**p - 1)
 
     def extrapolated(near: float, far: float) -> float:
-        gain = np.clip(far / near, 2**_LOWEST_ORDER, 2**p) if near else 2**p
-        return float(max(near, far / 2**p) / (gain - 1))
+        ratio = np.clip(far / near, 2**_LOWEST_ORDER, 2**p) if near else 2**p
+        return float(max(near, far / 2**p) / (ratio - 1))
 
     energy = extrapolated(abs(u.energy - u2.energy), abs(u2.energy - u4.energy))
     flux = extrapolated(_flux_change(u, u2), _flux_change(u2, u4)) if problem.boundary else None
@@ -175,9 +175,9 @@ def _by_coarsening(fine: Discretisation, problem: Problem, u: Solution, integral
 def _at_junctions(fine: Discretisation, problem: Problem, u: Solution, order: float) -> _Errors:
     """An error C·hᵖ changes by (4ᵖ − 1)·C·hᵖ from h to 4h. At the junction its order is p/2."""
     values, (_, peak, *totals) = _over_shifts(fine, problem, u, 4)
-    gain = 4**order - 1
-    integral, energy, flux = (total / gain for total in totals)
-    return _Errors(values / gain, integral, energy, flux, None, peak / 2**order)
+    divisor = 4**order - 1
+    integral, energy, flux = (total / divisor for total in totals)
+    return _Errors(values / divisor, integral, energy, flux, None, peak / 2**order)
 
 
 def _with_materials(fine: Discretisation, problem: Problem, u: Solution) -> _Errors:
@@ -187,10 +187,10 @@ def _with_materials(fine: Discretisation, problem: Problem, u: Solution) -> _Err
     factors = (far / np.where(near > 0, near, np.inf) - 1).clip(min=2**_LOWEST_ORDER)
     size, span, _ = _scales(fine, u.u[u.inside])
     observed = float(np.log2(factors[0])) if near[0] > _noise(fine, size, span) * span else None
-    gains = factors.clip(max=2**fine.order) - 1
-    _, peak, integral, energy, flux = (near / gains).tolist()
+    divisors = factors.clip(max=2**fine.order) - 1
+    _, peak, integral, energy, flux = (near / divisors).tolist()
     named = flux if problem.boundary else None
-    return _Errors(values / gains[0], integral, energy, named, observed, peak)
+    return _Errors(values / divisors[0], integral, energy, named, observed, peak)
 
 
 def _over_shifts(
@@ -233,9 +233,9 @@ def _at_common_nodes(coarse: Solution, fine: Solution, leads: Sequence[int]) -> 
 
 
 def _order_at_junctions(problem: Problem, domain: Domain) -> float:
-    """The order that is left where a held part meets a free one, at the widest angle α.
+    """The order that is left where an essential part meets a natural one.
 
-    There u varies as r^λ with λ = π/2α, which leaves the order 2λ.
+    At the widest angle α, u varies as r^λ with λ = π/2α, which leaves the order 2λ.
     """
     from scipy.spatial import KDTree
 
@@ -246,26 +246,30 @@ def _order_at_junctions(problem: Problem, domain: Domain) -> float:
     normals = normal(domain.phi, points, h)
     found = problem.conditions(points, normals)
     a = domain.sample(problem.a, cut.origin) if problem.a else 1
-    is_held = found.essential | (found.beta * h > a)
-    held, free = np.flatnonzero(is_held), np.flatnonzero(~is_held)
-    distance, nearest = KDTree(points.T[held]).query(points.T[free], distance_upper_bound=1.5 * h)
-    free, held = free[np.isfinite(distance)], held[nearest[np.isfinite(distance)]]
-    apart = found.part[free] != found.part[held]
-    free, held = free[apart], held[apart]
-    turn = np.arccos((normals[:, free] * normals[:, held]).sum(axis=0).clip(-1, 1))
-    opening = (normals[:, free] - normals[:, held]) * (points[:, free] - points[:, held])
+    is_essential = found.essential | (found.beta * h > a)
+    essential, natural = np.flatnonzero(is_essential), np.flatnonzero(~is_essential)
+    distance, nearest = KDTree(points.T[essential]).query(
+        points.T[natural], distance_upper_bound=1.5 * h
+    )
+    natural, essential = natural[np.isfinite(distance)], essential[nearest[np.isfinite(distance)]]
+    apart = found.part[natural] != found.part[essential]
+    natural, essential = natural[apart], essential[apart]
+    turn = np.arccos((normals[:, natural] * normals[:, essential]).sum(axis=0).clip(-1, 1))
+    opening = (normals[:, natural] - normals[:, essential]) * (
+        points[:, natural] - points[:, essential]
+    )
     return np.pi / np.max(np.pi - np.sign(opening.sum(axis=0)) * turn, initial=1)
 
 
 def _by_refining(discretisation: Discretisation, problem: Problem, u: Solution) -> _Errors:
     """Each cell is compared with the mean of its halves."""
     finer = discretisation.finer.solve(problem)
-    gain = 1 / (1 - 2**-_VOXEL_ORDER)
+    factor = 1 / (1 - 2**-_VOXEL_ORDER)
     halves = finer.u.reshape([k for size in u.u.shape for k in (size, 2)])
     change = u.u - halves.mean(axis=tuple(range(1, halves.ndim, 2)))
-    flux = gain * _flux_change(u, finer) if problem.boundary else None
-    energy = gain * abs(u.energy - finer.energy)
-    return _Errors(gain * change[u.inside], 0.0, energy, flux, None)
+    flux = factor * _flux_change(u, finer) if problem.boundary else None
+    energy = factor * abs(u.energy - finer.energy)
+    return _Errors(factor * change[u.inside], 0.0, energy, flux, None)
 
 
 def _flux_change(one: Solution, other: Solution) -> float:

@@ -95,6 +95,11 @@ class FluxIntegrator:
         fluxes, energy = self._boundary.fluxes(u.integrand), self.energy(u)
         return Totals(fluxes, energy, {}, self.interface_fluxes(u), self.areas())
 
+    def completed(self, totals: Totals, u: GridFunction) -> Totals:
+        """The `totals` of finite elements, with the areas and any interface fluxes they lack."""
+        interface_fluxes = totals.interface_fluxes or self.interface_fluxes(u)
+        return replace(totals, interface_fluxes=interface_fluxes, areas=self.areas())
+
     def energy(self, u: GridFunction) -> float:
         return u.energy(self._a)
 
@@ -145,9 +150,9 @@ class FluxIntegrator:
         if not (problem.interfaces and problem.layout):
             return None
         rules, count = [], len(problem.materials)
-        for k, medium in enumerate(problem.materials):
-            if medium.level_set:
-                rule = self._quadrature.interface(medium.level_set, partial(self._pair, k))
+        for k, material in enumerate(problem.materials):
+            if material.level_set:
+                rule = self._quadrature.interface(material.level_set, partial(self._pair, k))
                 rules.append(rule[rule.label >= 0])
         rule = joined(rules)
         earlier, later = np.divmod(rule.label, count)
@@ -185,8 +190,8 @@ def calls_the_user(problem: Problem) -> bool:
     """Whether its coefficient or its conditions hold a user's function, which may change later."""
     fields = [problem.g, *problem.branches(problem.a)]
     fields += [field for part in problem.boundary for field in part.fields]
-    for face in problem.interfaces:
-        fields += filter(None, (face.resistance, face.jump, face.flux_jump))
+    for interface in problem.interfaces:
+        fields += filter(None, (interface.resistance, interface.jump, interface.flux_jump))
     functions = [field.function for field in fields] + [part.where for part in problem.boundary]
     return any(isinstance(function, UserFunction) for function in functions)
 

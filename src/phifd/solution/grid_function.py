@@ -96,7 +96,7 @@ def regions_of(problem: Problem, domain: Domain) -> Regions | None:
             region[own] = region.max() + 1 + np.searchsorted(np.unique(a[own]), a[own])
     if not problem.materials and region.min() == region.max():
         return None
-    names = tuple(medium.parent for medium in problem.materials)
+    names = tuple(material.parent for material in problem.materials)
     level_sets = tuple(map(problem.level_set_of, range(len(names))))
     continuous = not any(interface.needs for interface in problem.interfaces)
     return Regions(names or (REST,), level_sets, material, region, a, continuous)

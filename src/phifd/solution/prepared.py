@@ -13,14 +13,14 @@ from phifd.expressions.formula import number
 from phifd.geometry import Field
 from phifd.problem import Problem
 from phifd.problem.build import build_problem
-from phifd.problem.materials.slips import check_materials
+from phifd.problem.materials.adjacency import check_materials
 from phifd.schemes import System
 from phifd.schemes.method import Method, load_method
 from phifd.shapes import Shape, locate
 from phifd.shapes.snapshot import Snapshots
 from phifd.solution.arguments import Arguments, Boundary
 from phifd.solution.checks.resolution import check_level_set
-from phifd.solution.checks.thin_things import check_thin_things
+from phifd.solution.checks.widths import check_widths
 from phifd.solution.data.inputs import completed_by_shape, read_input, warn_of_empty_parts
 from phifd.solution.data.reader import FieldReader, is_formula
 from phifd.solution.discretisation import Discretisation
@@ -78,7 +78,7 @@ class Prepared:
 
         problem = self.problem = _equation(given, self.reader, domain.phi)
         is_mask = shape.voxels is not None
-        thin = check_thin_things(problem, domain, is_mask=is_mask, periodic=periodic)
+        thin = check_widths(problem, domain, is_mask=is_mask, periodic=periodic)
 
         settings = self._settings(method or _default_method(given, problem, shape))
         # A solution must not call the user's φ later on, so it gets φ's values at the nodes.
@@ -163,7 +163,7 @@ class Prepared:
         return problem
 
     def _discretisation_for(self, problem: Problem) -> Discretisation:
-        """An inequality in f, such as x < 0, makes materials, which call for finite volumes."""
+        """A predicate in f, such as x < 0, makes materials, which call for finite volumes."""
         is_fast = self.discretisation.settings.method.name == _FAST
         if is_fast and _switches_method(self._given, problem):
             return self._conservative

@@ -91,7 +91,7 @@ def measure(setup: Setup, repeat_seconds: float = math.inf) -> Record:
 
 
 def solve_once(setup: Setup) -> MeteredSolve:
-    """Sample φ, assemble and solve, with the time and the memory of each phase."""
+    """Sample φ, assemble and solve, with the time and the memory of each stage."""
     run, problem = setup.run, setup.case.problem()
     grid, ranks = setup.grid(), _ranks(setup)
 

@@ -19,7 +19,7 @@ import psutil
 
 from phifd._util import machine
 from phifd._util.mpi import Ranks
-from phifd.driver import Phase
+from phifd.driver import Stage
 
 _LAUNCHES = frozenset({"subprocess.Popen", "os.fork", "os.posix_spawn", "os.spawn", "os.system"})
 _PAUSE_SECONDS = 0.005
@@ -47,19 +47,19 @@ def peak() -> float:
 
 @dataclass
 class MemoryMeter:
-    """A `Watch` that takes the resident memory at the start of each phase, and at its peak."""
+    """A `Watch` that takes the resident memory at the start of each stage, and at its peak."""
 
-    starts: dict[Phase, float] = field(default_factory=dict)
-    peaks: dict[Phase, float] = field(default_factory=dict)
+    starts: dict[Stage, float] = field(default_factory=dict)
+    peaks: dict[Stage, float] = field(default_factory=dict)
 
     @contextmanager
-    def __call__(self, phase: Phase, doing: str) -> Iterator[None]:
+    def __call__(self, stage: Stage, doing: str) -> Iterator[None]:
         # Memory that was handed back has to be touched anew, which takes time. So that is done
         # only where a figure starts: before the run, as in a new process, and before the solver.
-        first = phase != "assemble" and phase not in self.starts
-        self.starts.setdefault(phase, restart_peak(trim=first))
+        first = stage != "assemble" and stage not in self.starts
+        self.starts.setdefault(stage, restart_peak(trim=first))
         yield
-        self.peaks[phase] = max(self.peaks.get(phase, 0.0), peak())
+        self.peaks[stage] = max(self.peaks.get(stage, 0.0), peak())
 
     def megabytes(self, ranks: Ranks) -> dict[str, float | None]:
         """The record's fields on memory: the rise over the whole run, and over the solver alone."""

@@ -18,7 +18,7 @@ Seconds = dict[str, float | None]
 
 
 def seconds_of(driver: Driver, ranks: Ranks) -> Seconds:
-    """By phase. Of a method that solves by itself, only the sampling and the total are known."""
+    """By stage. Of a method that solves by itself, only the sampling and the total are known."""
     spent = driver.seconds
     seconds: Seconds = {"sample": spent["sample"], "assemble": None, "solve": None}
     if not driver.settings.method.solves_itself:
@@ -35,10 +35,10 @@ def needs_another(samples: list[Seconds], most_seconds: float = math.inf) -> boo
 
 
 def summary(samples: list[Seconds]) -> dict[str, Any]:
-    """The record's fields on time: the median of each phase, and the range of the totals."""
+    """The record's fields on time: the median of each stage, and the range of the totals."""
     totals = _totals(samples)
     return {
-        "seconds": {phase: _median([each[phase] for each in samples]) for phase in samples[0]},
+        "seconds": {stage: _median([each[stage] for each in samples]) for stage in samples[0]},
         "seconds_range": [min(totals), max(totals)],
         "repeats": len(samples),
     }

@@ -1,10 +1,10 @@
-"""Gauss rules on boxes that follow the edges of a piecewise smooth function.
+"""Gauss rules on boxes that follow the breaks of a piecewise smooth function.
 
 An integral over a box is taken one axis after another. Each line is split at the zeros of the
 switches, and each outer axis wherever they cross the box's faces, so that every rule sees a smooth
 integrand. This is the method of Saye, High-order quadrature methods for implicitly defined surfaces
 and volumes in hyperrectangles, SIAM J. Sci. Comput. 37 (2015). Boxes are first halved until the
-edges in them are nearly flat.
+breaks in them are nearly flat.
 
 `reconstruction.cut_boxes` is the same method for one level set, which it replaces by a polynomial
 in each box. That is faster and of any order, but cannot see a layer between its samples.
@@ -24,7 +24,7 @@ from phifd.geometry.piecewise.function import Boxes, Switched
 from phifd.geometry.reconstruction.cut_boxes import bisected
 
 _DEPTH = 24  # halvings of a box
-_BUDGET = 60_000  # boxes that halving may add; an eighth of it where edges meet
+_BUDGET = 60_000  # boxes that halving may add; an eighth of it where breaks meet
 _CHUNK = 5_000  # boxes
 _GAUSS = {1: np.array([0.5]), 2: 0.5 + np.array([-1, 1]) / np.sqrt(12)}
 _DIFFERENCE = 1e-3  # the step for a normal, in units of the box's size
@@ -45,9 +45,9 @@ class Fineness:
 
     Attributes
     ----------
-    order : the number of points between two edges, on each axis
+    order : the number of points between two breaks, on each axis
     curved : a box is halved while a switch is so far from linear in it, relative to its range
-    meeting, halvings : it is also halved where so many edges may meet, at most so many times
+    meeting, halvings : it is also halved where so many breaks may meet, at most so many times
     probed : the boxes that may be added if the function is probed, which `halvings` also limits
     """
 
@@ -111,12 +111,16 @@ def negative(phi: Formula) -> Formula:
 
 
 def _halved(
-    function: Switched, low: Floats, high: Floats, effort: Fineness, edge: Formula | None = None
+    function: Switched,
+    low: Floats,
+    high: Floats,
+    effort: Fineness,
+    comparison: Formula | None = None,
 ) -> Iterator[tuple[Boxes, Ints, int]]:
-    """Batches of boxes in which the edges are flat.
+    """Batches of boxes in which the breaks are flat.
 
-    Each comes with the given boxes that they are parts of, and the best axis across the edges.
-    With `edge`, they are only those in which that comparison may go either way.
+    Each comes with the given boxes that they are parts of, and the best axis across the breaks.
+    With `comparison`, they are only those in which that comparison may go either way.
     """
     parent, done, parents, best_axes = np.arange(low.shape[1]), [], [], []
     is_probed = function.probed_in(function.formula)
@@ -124,11 +128,11 @@ def _halved(
     added = 0
     for depth in range(deepest + 1):
         boxes = function.examine(low, high)
-        if edge is not None:
-            on_edge = function.acts(edge, boxes)
-            boxes, parent = boxes[on_edge], parent[on_edge]
+        if comparison is not None:
+            undecided = function.acts(comparison, boxes)
+            boxes, parent = boxes[undecided], parent[undecided]
         across, meeting, squarely = function.bends(boxes, effort.curved)
-        meeting &= (boxes.edges >= effort.meeting) & (depth < effort.halvings)
+        meeting &= (boxes.breaks >= effort.meeting) & (depth < effort.halvings)
         if added + _parts(across | meeting) <= min(budget, _BUDGET // 8):
             across |= meeting
         added += _parts(across)
@@ -173,7 +177,7 @@ def _segments(
 ) -> tuple[Ints, Floats, Floats]:
     """Split the line along `axis` through each point: each segment's line and ends, in order.
 
-    It is split wherever an edge crosses it, or its copies on the faces across the `inner` axes.
+    It is split wherever a break crosses it, or its copies on the faces across the `inner` axes.
     """
     count, own = len(rule.box), boxes[rule.box]
     lines, fractions = [np.arange(count)], [np.zeros(count)]

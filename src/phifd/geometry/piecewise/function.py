@@ -36,20 +36,20 @@ class Boxes(StructOfArrays):
     ----------
     low, high : their corners
     active : (switches, count), whether each switch may act
-    edges : how many switches may make it jump or bend
+    breaks : how many switches may make it jump or bend
     steepness : how much the argument of an exponential, a wave or the like changes, at most
     """
 
     low: Floats
     high: Floats
     active: Bools
-    edges: Ints
+    breaks: Ints
     steepness: Floats
 
     @property
     def rough(self) -> Bools:
         """Whether its value at the centre may say little of the rest."""
-        return (self.edges > 0) | (self.steepness > STEEP)
+        return (self.breaks > 0) | (self.steepness > STEEP)
 
 
 class Switched:
@@ -64,7 +64,7 @@ class Switched:
             for step in formula.steps
             if step.operation in _FRONTS and all(own.operation != "atan2" for own in step.steps)
         }
-        self._is_edge = np.array([is_edge for *_, is_edge in self._switches], dtype=bool)
+        self._is_break = np.array([is_break for *_, is_break in self._switches], dtype=bool)
 
     def __call__(self, *point: Floats) -> Floats:
         return self.value(self.formula, *point)
@@ -111,26 +111,26 @@ class Switched:
         numbers_each = probes + 2 * len(self.formula.steps)
         for some in chunks(low.shape[1], max(_NUMBERS // numbers_each, 1)):
             self._examine(low[:, some], high[:, some], active[:, some], steepness[some])
-        return Boxes(low, high, active, active[self._is_edge].sum(axis=0), steepness)
+        return Boxes(low, high, active, active[self._is_break].sum(axis=0), steepness)
 
     def acts(self, step: Formula, boxes: Boxes) -> Bools:
         """Whether the comparison `step` may go either way in each box."""
         return boxes.active[[own is step for own, *_ in self._switches]].any(axis=0)
 
     def bends(self, boxes: Boxes, tolerance: float) -> tuple[Bools, Bools, Floats]:
-        """How the edges lie in each box. All three results have a row for each axis.
+        """How the breaks lie in each box. All three results have a row for each axis.
 
         Returns
         -------
-        curved : whether to halve it across the axis, as an edge is curved or the function steep
-        oblique : whether an edge is oblique to the axis, so that it may meet another unseen
-        squarely : how squarely lines along the axis cross the edges
+        curved : whether to halve it across the axis, as a break is curved or the function steep
+        oblique : whether a break is oblique to the axis, so that it may meet another unseen
+        squarely : how squarely lines along the axis cross the breaks
         """
         dim = len(boxes.low)
         curved = np.tile(boxes.steepness > STEEP / 2, (dim, 1))
         oblique, squarely = np.zeros_like(curved), np.zeros(curved.shape)
-        for (_, switch, is_edge), active in zip(self._switches, boxes.active, strict=True):
-            chosen = np.flatnonzero(active & is_edge & (boxes.steepness <= STEEP / 2))
+        for (_, switch, is_break), active in zip(self._switches, boxes.active, strict=True):
+            chosen = np.flatnonzero(active & is_break & (boxes.steepness <= STEEP / 2))
             if not chosen.size:
                 continue
             probes = lattice(boxes.low[:, chosen], boxes.high[:, chosen], 3)
@@ -176,7 +176,7 @@ class Switched:
         return [step.operation for step in formula.steps if step.operation in self.probes]
 
     def _of(self, step: Formula) -> list[tuple[Formula, bool]]:
-        """The switches of one step, each with whether it is an edge, and not just an extremum."""
+        """The switches of one step, each with whether it is a break, and not just an extremum."""
         name, arguments = step.operation, step.arguments
         if name in (*COMPARISONS, "min", "max"):
             # The switch is 0 on the side that a strict comparison leaves out.

@@ -3,7 +3,7 @@
 A piece is thin where its width is small and stationary: constant as along a layer, least as in a
 neck, or greatest as across a wire. Towards a corner or a cusp the width falls to 0 instead, and no
 grid would resolve that. So the search takes a point in each piece of each cell that has more than
-one flat edge, and compares the shortest chord through it with the chords beside that.
+one flat break, and compares the shortest chord through it with the chords beside that.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from phifd.geometry.piecewise.function import Boxes, Switched
 
 _MOST_CELLS, _MOST_POINTS = 4000, 400  # of more, an even sample is taken
 _FEW_CELLS = 20
-# A switch that is less curved has one sheet of zeros in a box, and two edges enclose nothing.
+# A switch that is less curved has one sheet of zeros in a box, and two breaks enclose nothing.
 _SEARCH = Fineness(order=1, curved=0.12, meeting=3, halvings=4, probed=300)
 _CONTRAST = 1.5  # values within this factor belong to one piece
 _JUMP = 1.05  # and values that differ by this factor at one place make a jump
@@ -123,16 +123,16 @@ def _thin_in(function: Switched, cells: float, nodes: Ints) -> Thin | None:
 
 
 def _suspects(function: Switched, cells: float, among: Bools | None) -> Ints:
-    """The nodes of the cells where edges come close."""
+    """The nodes of the cells where breaks come close."""
     h, probed = function.probes.grid.h, function.probes.values()
     level_sets = [own for own in probed if own.is_level_set and not own.is_stepped]
 
     def may_be_thin(boxes: Boxes) -> Bools:
         curved = boxes.rough & function.bends(boxes, _SEARCH.curved)[0].any(axis=0)
         if len(level_sets) == 1 and (boxes.high - boxes.low).max(initial=0) < (cells + 1.5) * h:
-            crease = np.flatnonzero((boxes.edges == 1) & np.isinf(boxes.steepness))
+            crease = np.flatnonzero((boxes.breaks == 1) & np.isinf(boxes.steepness))
             curved[crease] = level_sets[0].folds(boxes.low[:, crease], boxes.high[:, crease])
-        return (boxes.edges > 1) | curved
+        return (boxes.breaks > 1) | curved
 
     return function.cells(may_be_thin, cells / 2, among)
 

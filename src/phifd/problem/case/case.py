@@ -25,7 +25,7 @@ class ParsedMaterial:
     """A material of a case, with all its data. Only the rest has no `where`."""
 
     name: str
-    where: Formula | None  # a condition or a level set
+    where: Formula | None  # a predicate or a level set
     a: Formula
     c: Formula
     f: Formula
@@ -49,7 +49,7 @@ def piecewise(materials: Sequence[ParsedMaterial], branches: Sequence[Formula]) 
     joined = branches[-1]
     for material, branch in zip(materials[::-1], branches[::-1], strict=True):
         if where := material.where:
-            holds = where if where.is_condition else apply("lt", where, number(0))
+            holds = where if where.is_predicate else apply("lt", where, number(0))
             joined = apply("where", holds, branch, joined)
     return joined
 
@@ -112,8 +112,8 @@ class Case:
 
     def exact_branches(self) -> tuple[Field, ...]:
         """For each of the problem's materials its own exact solution, smooth beyond it."""
-        media = self.problem().materials
+        branches = self.problem().materials
         if not self.composite or self.u is None:
-            return (self.exact(),) * max(len(media), 1)
+            return (self.exact(),) * max(len(branches), 1)
         own = {material.name: Field("u", material.exact) for material in self.materials}
-        return tuple(own[medium.parent] for medium in media)
+        return tuple(own[branch.parent] for branch in branches)

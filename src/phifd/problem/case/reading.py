@@ -18,7 +18,7 @@ from phifd.plugins.parameters import convert
 from phifd.problem.case import family
 from phifd.problem.case.case import NORMS, Case, piecewise
 from phifd.problem.case.tables import read_boundary, read_equation, read_interfaces
-from phifd.problem.materials.slips import check_materials
+from phifd.problem.materials.adjacency import check_materials
 from phifd.problem.places import FACES
 
 FORMAT = 3
@@ -219,7 +219,7 @@ def _parse_expressions(expressions: dict[str, object], sides: object) -> tuple[B
     scope: parser.Scope = parser.parse_all(expressions, parser.coordinates(dim))
     with error_context("box"):
         box = read_box(sides, scope)
-    if scope["phi"].is_condition:  # The other expressions see its level set, as in u*(1 + phi).
+    if scope["phi"].is_predicate:  # The other expressions see its level set, as in u*(1 + phi).
         scope = _parse_again(expressions, dim, phi=level_set(scope["phi"], box))
     return box, scope
 

@@ -18,7 +18,7 @@ from phifd.problem.boundary_conditions import CONDITIONS, REST, Condition
 from phifd.problem.case import manufactured
 from phifd.problem.case.case import Case, ParsedMaterial
 from phifd.problem.materials import Interface
-from phifd.problem.materials.slips import Adjacency
+from phifd.problem.materials.adjacency import Adjacency
 from phifd.problem.places import parse_where
 from phifd.problem.reaction import Reaction
 
@@ -113,7 +113,7 @@ def read_interfaces(tables: object, scope: parser.Scope, case: Case) -> dict[str
         return interfaces
 
     problem = replace(case, interfaces=interfaces).problem()
-    contacts, materials = Adjacency(problem), {each.name: each for each in case.materials}
+    adjacency, materials = Adjacency(problem), {each.name: each for each in case.materials}
     names = {interface.between: interface.name for interface in problem.interfaces}
     for pair in itertools.combinations(materials, 2):
         between = pair[::-1] if pair[::-1] in names else pair
@@ -121,7 +121,7 @@ def read_interfaces(tables: object, scope: parser.Scope, case: Case) -> dict[str
         given = interfaces.get(name, Interface(between, *[number(0)] * len(_DATA)))
         first, second = (materials[side] for side in between)
         with error_context(f"interface: {name}"):
-            if not _is_met(given, first, second, contacts):
+            if not _is_met(given, first, second, adjacency):
                 if given.jump is not number(0) or given.flux_jump is not number(0):
                     raise InputError("the two u have other jumps; leave them out to derive them")
                 q = [manufactured.flux(side)[: case.dim] for side in (first, second)]
@@ -130,14 +130,14 @@ def read_interfaces(tables: object, scope: parser.Scope, case: Case) -> dict[str
 
 
 def _is_met(
-    interface: Interface, first: ParsedMaterial, second: ParsedMaterial, contacts: Adjacency
+    interface: Interface, first: ParsedMaterial, second: ParsedMaterial, adjacency: Adjacency
 ) -> bool:
     """Whether the two exact solutions meet the conditions of the interface as they stand."""
-    points, normals = contacts.between(first.name, second.name)
+    points, normals = adjacency.between(first.name, second.name)
     if not points.size:
         return True
     resistance, jump, flux_jump = (getattr(interface, key)(*points) for key in _DATA)
-    sides, size = (first, second), max(high - low for low, high in contacts.box)
+    sides, size = (first, second), max(high - low for low, high in adjacency.box)
     u = np.array([side.exact(*points) for side in sides])
     a = np.array([side.a(*points) for side in sides])
     slopes = np.array([[d(*points) for d in _gradient(side)[: len(points)]] for side in sides])

@@ -63,8 +63,8 @@ class Interface:
 
 
 @dataclass(frozen=True, eq=False)
-class Medium(Region):
-    """A material with its data as fields, which stay smooth a few cells beyond it."""
+class MaterialFields(Region):
+    """A `Material` as methods read it: its region, and fields that stay smooth a little beyond."""
 
     a: Field
     c: Field

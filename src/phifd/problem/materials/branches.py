@@ -1,8 +1,9 @@
-"""From materials as stated to smooth branches: each condition in a, c or f becomes an interface.
+"""From materials as stated to smooth branches: each predicate in a, c or f becomes an interface.
 
-A survey of the box tells which combinations of the conditions occur. The branches are then put in
+A predicate is a formula such as x < 0. A *branch* is what a, c and f are on one side of it.
+A survey of the box tells which combinations of the predicates occur. The branches are then put in
 order as a decision list (Rivest, Learning decision lists, Machine Learning 2, 1987), so that most
-are bounded by a single condition.
+are bounded by a single predicate.
 """
 
 import math
@@ -25,30 +26,32 @@ _MOST_STEPS = 12  # of a floor within the box; more are only sampled
 _ROUNDING = 1e-9
 TERMS = ("a", "c", "f")
 Terms = Mapping[str, Field]  # a material's field for each of `TERMS`
-Pattern = frozenset[Formula]  # the conditions that hold at a point
+Pattern = frozenset[Formula]  # the predicates that hold at a point
 _Data = tuple[object, ...]  # what tells two branches apart: a function for each term
 
 
 def in_branches(stated: Layout, terms: Sequence[Terms]) -> tuple[Layout | None, dict[str, Field]]:
     """The layout of the smooth branches, or None if there is but one, and the fields a, c and f."""
-    terms = [{**own, **{t: _with_conditions(own[t], stated.box) for t in "ac"}} for own in terms]
-    conditions = [_conditions(own) for own in terms]
-    rules: list[tuple[int, Formula | None]] = []  # each branch's material, and its condition
+    terms = [{**own, **{t: _with_predicates(own[t], stated.box) for t in "ac"}} for own in terms]
+    predicates = [_predicates(own) for own in terms]
+    rules: list[tuple[int, Formula | None]] = []  # each branch's material, and its predicate
     branches: list[Terms] = []
     for k, own in enumerate(terms):
-        if not conditions[k]:
+        if not predicates[k]:
             rules.append((k, None))
             branches.append(own)
             continue
-        points, patterns = _patterns(stated, k, conditions[k])
-        # A condition that never seems to hold stays as it is, in case the survey has missed it.
-        seen = [condition for condition in conditions[k] if any(condition in p for p in patterns)]
+        points, patterns = _patterns(stated, k, predicates[k])
+        # A predicate that never seems to hold stays as it is, in case the survey has missed it.
+        seen = [
+            predicate for predicate in predicates[k] if any(predicate in each for each in patterns)
+        ]
         data = {
             pattern: tuple(_given(own[term], seen, pattern) for term in TERMS)
             for pattern in patterns
         }
-        for condition, functions in _decision_list(data, seen):
-            rules.append((k, condition))
+        for predicate, functions in _decision_list(data, seen):
+            rules.append((k, predicate))
             pairs = zip(TERMS, functions, strict=True)
             branches.append({t: _branch(own[t], function, points) for t, function in pairs})
     if len(branches) == 1:
@@ -58,21 +61,21 @@ def in_branches(stated: Layout, terms: Sequence[Terms]) -> tuple[Layout | None, 
 
 
 def region_level_set(where: Function, box: Box) -> Function:
-    """The level set of a condition, or any other level set, with a slope of about 1 at its zero."""
+    """The level set of a predicate, or any other level set, with a slope of about 1 at its zero."""
     if not isinstance(where, Formula):
         return partial(_divided, where, csg.slope(where, box))
     level_set = csg.level_set(where, box)
     slope = csg.slope(level_set.plainly, box)
     if slope != 1:
         level_set = apply("truediv", level_set, number(slope))
-    if not where.is_condition:
+    if not where.is_predicate:
         return level_set
-    # As in `x > 0 and log(x) < 1`, a condition may have a value where its level set has none.
+    # As in `x > 0 and log(x) < 1`, a predicate may have a value where its level set has none.
     return _completed(level_set, lambda *x: np.where(where.plainly(*x) == 1, -1.0, 1.0), box)
 
 
-def _with_conditions(field: Field, box: Box) -> Field:
-    """The field with each `sign`, and each `floor` that has few steps, written by conditions."""
+def _with_predicates(field: Field, box: Box) -> Field:
+    """The field with each `sign`, and each `floor` that has few steps, written by predicates."""
     formula = field.function
     if not isinstance(formula, Formula):
         return field
@@ -94,72 +97,72 @@ def _with_conditions(field: Field, box: Box) -> Field:
     return field if formula is field.function else Field(field.name, formula)
 
 
-def _conditions(terms: Terms) -> tuple[Formula, ...]:
-    """The conditions whose values the formulas use, without those that are only parts of others."""
+def _predicates(terms: Terms) -> tuple[Formula, ...]:
+    """The predicates whose values the formulas use, without those that are only parts of others."""
     used: list[Formula] = []
     for field in terms.values():
         if isinstance(field.function, Formula):
             steps = [s for s in reversed(field.function.steps) if s.operation not in CONNECTIVES]
             used += [field.function, *(argument for step in steps for argument in step.arguments)]
-    return tuple(dict.fromkeys(step for step in used if step.is_condition and step.value is None))
+    return tuple(dict.fromkeys(step for step in used if step.is_predicate and step.value is None))
 
 
 @lru_cache(maxsize=4)  # for a prepared problem, whose f changes
 def _patterns(
-    stated: Layout, k: int, conditions: tuple[Formula, ...]
+    stated: Layout, k: int, predicates: tuple[Formula, ...]
 ) -> tuple[Floats, list[Pattern]]:
-    """Points of the box, and the combinations of the conditions that occur in material k."""
-    sides = [side for condition in conditions for side in (condition, apply("not", condition))]
+    """Points of the box, and the combinations of the predicates that occur in material k."""
+    sides = [side for predicate in predicates for side in (predicate, apply("not", predicate))]
     level_sets = [region_level_set(side, stated.box) for side in sides]
     if len(stated.regions) > 1:
         level_sets = [partial(_both, stated.level_set_of(k), side) for side in level_sets]
     with np.errstate(all="ignore"):
         points = survey(level_sets, stated.box)
         within = points[:, stated.index(points) == k]
-        table = np.transpose([condition.plainly(*within) == 1 for condition in conditions])
+        table = np.transpose([predicate.plainly(*within) == 1 for predicate in predicates])
     rows = np.unique(table, axis=0)
-    patterns = [frozenset(c for c, on in zip(conditions, row, strict=True) if on) for row in rows]
+    patterns = [frozenset(p for p, on in zip(predicates, row, strict=True) if on) for row in rows]
     return points, patterns or [frozenset()]
 
 
-def _given(field: Field, conditions: Sequence[Formula], holding: Pattern) -> object:
-    """The function of `field` where just the conditions `holding` hold."""
+def _given(field: Field, predicates: Sequence[Formula], holding: Pattern) -> object:
+    """The function of `field` where just the predicates `holding` hold."""
     if not isinstance(field.function, Formula):
         return field.function
-    return substitute(field.function, {c: number(c in holding) for c in conditions})
+    return substitute(field.function, {p: number(p in holding) for p in predicates})
 
 
 def _decision_list(
-    data: Mapping[Pattern, _Data], conditions: Sequence[Formula]
+    data: Mapping[Pattern, _Data], predicates: Sequence[Formula]
 ) -> list[tuple[Formula | None, _Data]]:
-    """Conditions with their data, of which the first that holds is right. The last is None."""
+    """Predicates with their data, of which the first that holds is right. The last is None."""
     left = dict(data)
     rules: list[tuple[Formula, _Data]] = []
     while len(set(left.values())) > 1:
-        # All the conditions of the fullest pattern single it out, if no one condition will do.
-        for test in [*(frozenset([condition]) for condition in conditions), max(left, key=len)]:
+        # All the predicates of the fullest pattern single it out, if no one predicate will do.
+        for test in [*(frozenset([predicate]) for predicate in predicates), max(left, key=len)]:
             covered = {found for pattern, found in left.items() if test <= pattern}
             if len(covered) == 1:
                 break
         left = {pattern: found for pattern, found in left.items() if not test <= pattern}
-        condition = chain("and", (c for c in conditions if c in test))
+        predicate = chain("and", (p for p in predicates if p in test))
         found = covered.pop()
         if rules and rules[-1][1] == found:
-            condition = apply("or", rules.pop()[0], condition)
-        rules.append((condition, found))
+            predicate = apply("or", rules.pop()[0], predicate)
+        rules.append((predicate, found))
     return [*rules, (None, next(iter(left.values())))]
 
 
 @lru_cache(maxsize=4)
 def _refined(stated: Layout, rules: tuple[tuple[int, Formula | None], ...]) -> Layout:
     regions: list[Region] = []
-    for k, condition in rules:
+    for k, predicate in rules:
         whole = stated.regions[k]
-        if condition is None:
+        if predicate is None:
             regions.append(whole)
             continue
         name = f"branch {1 + sum(region.parent == whole.name for region in regions)}"
-        level_set = region_level_set(condition, stated.box)
+        level_set = region_level_set(predicate, stated.box)
         if whole.level_set:
             name, level_set = f"{name} of {whole.name}", partial(_both, whole.level_set, level_set)
         regions.append(Region(name, Field(f"where of {name!r}", level_set), whole.name))

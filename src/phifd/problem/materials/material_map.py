@@ -96,7 +96,7 @@ class MaterialMap:
 
     def coefficient(self, material: Ints, points: Floats) -> Floats:
         """a of each `material`, or that at the point if it is not positive beyond the material."""
-        fields = [medium.a for medium in self.problem.materials]
+        fields = [each.a for each in self.problem.materials]
         a = by_index(fields, material, within_walls(self.domain.phi, points))
         beyond = a <= 0
         there = self._inward(points[:, beyond], _CLEAR_OF_KINKS)

@@ -1,12 +1,12 @@
 """Facets that are divided where two parts of the boundary meet, and their true areas.
 
-Facets come from φ at the nodes, so they cut across the shape's sharp edges, and know nothing of a
-part's `where`. Near such edges and junctions, a quadrature *rule* on the true boundary tells how
+Facets come from φ at the nodes, so they cut across the shape's creases, and know nothing of a
+part's `where`. Near creases and junctions, a quadrature *rule* on the true boundary tells how
 much of each part lies in each cell. Each facet is divided in those proportions. Its subfacets
 keep its plane, so the cells stay closed, and data that count by area are scaled to the true one.
 
-A junction is wherever two `patches` meet, so a jump in a part's data makes one too. An *edge* here
-is a crease of the shape or the rim of a patch, and not a segment between nodes.
+A junction is wherever two `patches` meet, so a jump in a part's data makes one too. A *crease* is
+a corner of the shape in 2D, and a line along which it is sharply bent in 3D.
 """
 
 from dataclasses import dataclass, replace
@@ -27,13 +27,13 @@ from phifd.geometry.piecewise.function import Switched
 from phifd.geometry.piecewise.probed import Probes
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import BoundaryValues
-from phifd.schemes.fv.patches import has_free_edges, jumps_of, sides_of_jumps, switches_of
+from phifd.schemes.fv.patches import has_free_rims, jumps_of, sides_of_jumps, switches_of
 
-# Neighbouring normals that differ by the first angle may hide an edge. What is measured ends where
+# Neighbouring normals that differ by the first angle may hide a crease. What is measured ends where
 # they differ by less than the second, since the facets and the true boundary tile alike there.
 _SHARP, _BENT = np.cos(np.radians([20, 6]))
 _FEW = 3000  # fewer curved facets are all measured, since a part would feel where measuring ends
-_MOST_BENT = 10_000  # the most cells that are measured for their sharp edges
+_MOST_BENT = 10_000  # the most cells that are measured for their creases
 _MOST_STRETCH = 0.1  # of a facet by its curvature; where it bends more, it is measured
 _CLOSE = 0.004  # facets whose sum is this close to a smooth part's area are left as they are
 _ALIGNED = 1 - 1e-12  # a normal with such a component lies along an axis
@@ -75,7 +75,7 @@ def divide_at_junctions(
     On an image the areas are a third of the work of a solve, so they are None unless the conditions
     need them.
     """
-    if not problem.boundary or (_is_sampled(domain) and not has_free_edges(problem)):
+    if not problem.boundary or (_is_sampled(domain) and not has_free_rims(problem)):
         found = problem.conditions(cells.facets.centre, cells.facets.normal)
         if not problem.boundary:
             return cells, found, cells.facets.area.sum(keepdims=True)
@@ -143,7 +143,8 @@ def _subfacets(problem: Problem, domain: Domain, cells: CutCells) -> Subfacets:
             examined |= bent
     if not examined.any():
         is_close = np.abs(np.bincount(part, area - facets.area)) <= _CLOSE * np.bincount(part, area)
-        is_close |= not isinstance(domain.phi, LevelSet)  # A study measures the scheme as it is.
+        # The benchmark's φ is a plain `Field`. It measures the scheme without this correction.
+        is_close |= not isinstance(domain.phi, LevelSet)
         return replace(whole, area=np.where(is_close[part], facets.area, area))
 
     low, high = _bounds(cells, probes, gap == 0)
@@ -202,7 +203,7 @@ def _bounds(cells: CutCells, probes: Probes, is_exact: Bools) -> tuple[Floats, F
 
 
 def _bent(domain: Domain, cells: CutCells, curved: Bools) -> Bools:
-    """The cells in which the facets may cut across a sharp edge.
+    """The cells in which the facets may cut across a crease.
 
     The `curved` facets are those of φ = 0. Of samples, nothing sharper than the facets is known.
     """
@@ -276,7 +277,7 @@ def _divided(
     weights = rule.weights / grid.h ** (grid.dim - 1)
     area = np.bincount(subfacet, weights, len(keys))
     centre = np.array([np.bincount(subfacet, weights * x, len(keys)) / area for x in rule.points])
-    # A part's sliver goes round an edge, from a face on which the part has its bulk.
+    # A part's sliver goes round a crease, from a face on which the part has its bulk.
     bulk = np.minimum(_sums(facets.cell[facet] * patches + patch, area), _sums(facet, area))
     kept = area >= _SLIVER * bulk
     facet, point, area, centre = facet[kept], point[kept], area[kept], centre[:, kept]

@@ -1,7 +1,7 @@
 """Where the boundary conditions change: the patches of the boundary, and their rims.
 
 A *patch* is all of a part that lies on the same side of each jump in its g or β. Only the jumps of
-a natural part count.
+a natural part count. A patch's *rim* is its own boundary, where it meets other patches.
 """
 
 from collections.abc import Iterator
@@ -16,17 +16,17 @@ from phifd.geometry.piecewise.cubature import negative
 from phifd.geometry.piecewise.probed import Probes
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Part, Where
-from phifd.problem.places import AnyOf, Face
+from phifd.problem.places import AnyOf, BoxFace
 
 
-def has_free_edges(problem: Problem) -> bool:
-    """Whether a patch's rim may run anywhere, and not just along edges of the box or of voxels."""
+def has_free_rims(problem: Problem) -> bool:
+    """Whether a patch's rim may run anywhere, and not just on creases of the box or of voxels."""
     return any(_free_places(part.where) or jumps_of(part) for part in problem.parts)
 
 
 def _free_places(where: Where | None) -> list[Where]:
-    """The places in `where`, but for those whose edges are the box's or the voxels'."""
-    if where is None or isinstance(where, Face) or getattr(where, "aligned", False):
+    """The places in `where`, but for those whose rims are creases of the box or of voxels."""
+    if where is None or isinstance(where, BoxFace) or getattr(where, "aligned", False):
         return []
     if isinstance(where, AnyOf):
         return [free for place in where.places for free in _free_places(place)]
@@ -37,7 +37,7 @@ def jumps_of(part: Part) -> list[Formula]:
     """The subexpressions by which the g or β of a natural part may jump."""
     data = [] if part.essential else [field.function for field in (part.g, part.beta) if field]
     steps = (step for formula in data if isinstance(formula, Formula) for step in formula.steps)
-    return [step for step in steps if step.is_condition or step.operation in ("sign", "floor")]
+    return [step for step in steps if step.is_predicate or step.operation in ("sign", "floor")]
 
 
 def sides_of_jumps(problem: Problem, part: Ints, points: Floats) -> Floats:

@@ -20,7 +20,7 @@ from phifd.schemes.fv.junctions import divide_at_junctions
 from phifd.schemes.fv.numbering import number_unknowns
 from phifd.schemes.fv.system import FluxSystem
 from phifd.schemes.fv.totals import FluxEvaluator
-from phifd.schemes.fv.voxels import conducting_cells, has_whole_faces
+from phifd.schemes.fv.voxels import conducting_cells, may_skip_insulated
 
 _MOST_CUT_A = 100  # the bound on the operator's a on a cut edge, in units of the least a
 
@@ -55,7 +55,7 @@ class Scheme:
 
         # Find the cells, the condition on each facet, and the area of each part of the boundary.
         areas: Floats | None
-        if has_whole_faces(problem, domain):
+        if may_skip_insulated(problem, domain):
             cells, areas = conducting_cells(problem, domain)
             conditions = problem.conditions(cells.facets.centre, cells.facets.normal)
             areas = areas + np.bincount(conditions.part, minlength=len(areas))

@@ -12,13 +12,16 @@ from phifd.geometry.cut_cells import CutCells, Facets, voxel_faces
 from phifd.geometry.domain import CHUNK
 from phifd.geometry.level_set import is_voxels
 from phifd.problem import Problem
-from phifd.schemes.fv.patches import has_free_edges
+from phifd.schemes.fv.patches import has_free_rims
 
 
-def has_whole_faces(problem: Problem, domain: Domain) -> bool:
-    """Whether the domain is voxels, each of whose faces is a facet with a condition of its own."""
-    is_joined = problem.materials or any(part.floating for part in problem.parts)
-    return is_voxels(domain) and not (is_joined or has_free_edges(problem))
+def may_skip_insulated(problem: Problem, domain: Domain) -> bool:
+    """Whether the domain is voxels, and their insulated faces may be left out.
+
+    They may not if an interface or a rim can divide them, or if floating pieces must be told apart.
+    """
+    needs_all_facets = problem.materials or problem.has_floating_part or has_free_rims(problem)
+    return is_voxels(domain) and not needs_all_facets
 
 
 def parts_of_faces(problem: Problem, domain: Domain) -> Ints:

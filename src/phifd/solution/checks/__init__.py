@@ -1,1 +1,1 @@
-"""Warnings that a solution may be far off: unresolved shapes, thin things, unbalanced fluxes."""
+"""Warnings that a solution may be far off: what the grid misses, and unbalanced fluxes."""

@@ -20,7 +20,7 @@ from phifd.geometry.masks import dilate, label
 from phifd.plugins.parameters import convert
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Neumann, Part, Where
-from phifd.problem.places import FACES, AnyOf, faces_of
+from phifd.problem.places import FACES, AnyOf, box_faces
 from phifd.shapes import Placement, Selection, Shape, Voxels, read_shape
 from phifd.shapes.clip_to_box import warn_of_closing
 from phifd.shapes.phases import PerPhase, Touching
@@ -108,7 +108,7 @@ def _unnamed(chosen: Bools, problem: Problem, voxels: Voxels) -> Bools:
 
 @dataclass(frozen=True)
 class _Insulated:
-    """The indicator function of the insulators' boundary, which has no share in the box's faces."""
+    """The indicator function of the insulators' boundary, which leaves out the box's faces."""
 
     touching: Where
     on_box: Where
@@ -126,7 +126,7 @@ def _with_insulators(problem: Problem, voxels: Voxels, box: Box) -> Problem:
     chosen = _unnamed(voxels.insulating, problem, voxels)
     if not (chosen & dilate(voxels.inside, diagonals=False)).any():
         return problem
-    where = _Insulated(Touching(voxels, chosen), AnyOf(tuple(faces_of(box).values())))
+    where = _Insulated(Touching(voxels, chosen), AnyOf(tuple(box_faces(box).values())))
     part = Part(INSULATED, Neumann.kind, where, Field("g", number(0)))
     return replace(problem, boundary=(part, *problem.boundary))
 

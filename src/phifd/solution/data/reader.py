@@ -88,7 +88,7 @@ class FieldReader(Reader):
         return Reaction.parse(given, parser.coordinates(self.dim))
 
     def where(self, given: object) -> Where | None:
-        """A function, a label, a face of the box, a condition, a mask, or a list of these.
+        """A function, a label, a face of the box, a predicate, a mask, or a list of these.
 
         A face or a label that a mask does not reach is `NOWHERE`: the sample is blocked or cropped.
         """
@@ -117,7 +117,7 @@ class FieldReader(Reader):
         return touching
 
     def region(self, given: object) -> Function:
-        """A level set or a condition for any shape, for a mask, or for phases of the image.
+        """A level set or a predicate for any shape, for a mask, or for phases of the image.
 
         The edges of polygons that lie on the box are left out, so the region runs through them.
         """

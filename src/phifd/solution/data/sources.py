@@ -1,7 +1,7 @@
 """Sources that keep their power, the integral ∫f, on a grid.
 
-A method takes f at the nodes, or at points of its own. That misses or overrates a source whose
-edges lie between them. So where f jumps, bends or has a narrow peak, it is replaced on each cell by
+A method takes f at the nodes, or at points of its own. That misses or overrates a source that jumps
+or bends between them. So near such a *break*, or a narrow peak, f is replaced on each cell by
 the constant that has the same integral there.
 """
 
@@ -26,13 +26,13 @@ from phifd.problem.layout import Piecewise
 from phifd.schemes import System
 from phifd.schemes.fd import GridSystem
 from phifd.schemes.fv.junctions import subfacets_of
-from phifd.schemes.fv.patches import has_free_edges
+from phifd.schemes.fv.patches import has_free_rims
 from phifd.schemes.method import Method
-from phifd.solution.checks.thin_things import unresolved_at
-from phifd.solution.data.terms import as_formula, within
+from phifd.solution.checks.widths import unresolved_at
+from phifd.solution.data.formulas import as_formula, within
 
 # Values at the nodes and means over cells differ by h²Δf/24. Where one gives way to the other, this
-# many cells from an edge, that costs under 0.2% of the power.
+# many cells from a break, that costs under 0.2% of the power.
 _BAND = 10
 _LEAST_VOLUME = 0.01  # a smaller cell hands its power to a neighbour
 _NARROW = 2.0  # cells
@@ -64,10 +64,10 @@ class CellMeans:
 
 @dataclass(frozen=True)
 class AveragedSource:
-    """f for one grid, with the shares of its power in cells with an edge, and in the cut ones."""
+    """f for one grid, with the fractions of its power in cells with a break, and in cut ones."""
 
     f: Field
-    at_edges: float = 0.0
+    at_breaks: float = 0.0
     at_boundary: float = 0.0
 
 
@@ -75,17 +75,17 @@ def source_on_grid(problem: Problem, domain: Domain, method: Method) -> Averaged
     """f, with its means over the cells that do not resolve it, if there are any."""
     grid, probes = domain.grid, Probes(domain)
     formula = as_formula(problem, "f", probes)
-    edges = Switched(formula, probes).cells(lambda boxes: boxes.rough) if formula else ()
-    if formula is None or not len(edges):
+    rough_nodes = Switched(formula, probes).cells(lambda boxes: boxes.rough) if formula else ()
+    if formula is None or not len(rough_nodes):
         return AveragedSource(problem.f)
 
-    # Integrate f over the cells near its edges, and see whether the nodes miss anything.
+    # Integrate f over the cells near its breaks, and see whether the nodes miss anything.
     volume = domain.inside.astype(float)
     cells = cut_cells(domain)
     volume.flat[cells.nodes] = cells.volume
     whole, reached = domain.inside & (volume > 1 - 1e-9), dilate(volume > 0)
     rough = np.zeros(grid.shape, dtype=bool)
-    rough.flat[edges] = reached.flat[edges]
+    rough.flat[rough_nodes] = reached.flat[rough_nodes]
     band = dilate(rough, _BAND) & reached
     is_smooth = whole & ~dilate(rough)
     nodes = np.flatnonzero(band & ~is_smooth)
@@ -103,15 +103,17 @@ def source_on_grid(problem: Problem, domain: Domain, method: Method) -> Averaged
     if thin is not None:
         _warn_of_points(thin, grid)
 
-    # The power of each cell in the band around the edges gives its mean.
+    # The power of each cell in the band around the breaks gives its mean.
     total = np.zeros(grid.size)
     np.add.at(total, _carriers(grid, nodes, np.where(band, volume, 0)), power)
     smooth = np.flatnonzero(band & is_smooth)
     for offset in (cell_corners(grid.dim) - 0.5) * grid.h / np.sqrt(3):  # Gauss's points
         total[smooth] += problem.f(*grid.points(smooth) + offset[:, None]) / 2**grid.dim
     elsewhere = domain.sample(problem.f, np.flatnonzero(domain.inside & ~band))
-    shares = np.abs(total) / ((np.abs(total).sum() + np.abs(elsewhere).sum()) or 1)
-    at_edges, at_boundary = (float(shares[own.ravel()].sum()) for own in (rough, rough & ~whole))
+    fractions = np.abs(total) / ((np.abs(total).sum() + np.abs(elsewhere).sum()) or 1)
+    at_breaks, at_boundary = (
+        float(fractions[own.ravel()].sum()) for own in (rough, rough & ~whole)
+    )
     by_material = thin is None and problem.interfaces and "jumps" in method.supports
     nodes = np.flatnonzero(band & ~_at_interfaces(problem, domain) if by_material else band)
     means = total[nodes] / np.maximum(volume.flat[nodes], _LEAST_VOLUME)
@@ -124,7 +126,7 @@ def source_on_grid(problem: Problem, domain: Domain, method: Method) -> Averaged
         f = Field(
             f.name, Piecewise(problem.layout, tuple(map(averaged, problem.branches(problem.f))))
         )
-    return AveragedSource(f, at_edges, at_boundary)
+    return AveragedSource(f, at_breaks, at_boundary)
 
 
 def _at_interfaces(problem: Problem, domain: Domain) -> Bools:
@@ -186,13 +188,14 @@ def warn_of_sampling(
     on_grid = isinstance(system, GridSystem)
     if on_grid and system and system.totals:
         return
-    share = source.at_edges
+    fraction = source.at_breaks
     if on_grid:
-        share = source.at_boundary if problem.has_natural_part else 0
+        fraction = source.at_boundary if problem.has_natural_part else 0
     cure = "so some may be lost or gained; cut_cell keeps it"
-    if share > _DOUBTFUL:
-        warn(f"{method} samples f, and {share:.0%} of the power lies at the source's edges, {cure}")
-    if not has_free_edges(problem):
+    if fraction > _DOUBTFUL:
+        where = f"{fraction:.0%} of the power lies at the source's edges"
+        warn(f"{method} samples f, and {where}, {cure}")
+    if not has_free_rims(problem):
         return
     for k, part in enumerate(problem.parts):
         data = [field for field in (part.g, part.beta) if field and field.constant != 0]

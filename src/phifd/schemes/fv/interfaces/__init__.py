@@ -6,10 +6,10 @@ split cell, stiff side, soft side
     fluxes through the cell's faces and facets, with its a and its fraction of their area.
 near cell
     One that an interface may cut, or a neighbour of such a cell. All others are *far*.
-lumped cell
+unsplit cell
     One that holds several materials but cannot be split. It has one value.
 series flux
-    A flux that cannot be divided among sides, as out of a lumped cell. It runs straight from the
+    A flux that cannot be divided among sides, as out of an unsplit cell. It runs straight from the
     node, through the materials on its way in series.
 contact, named interface
     A contact is an interface with a resistance, across which u jumps in proportion to the flux. An

@@ -160,12 +160,12 @@ class InterfaceScheme(Scheme):
 
     def _add_volume_terms(self, cell: Ints) -> None:
         """Near an interface, each material in a cell has its own volume, c and f."""
-        is_near, media = self._split.is_near[cell], self.problem.materials
+        is_near, materials = self._split.is_near[cell], self.problem.materials
         super()._add_volume_terms(cell[~is_near])
         cell, material, volume = self._split.contents(cell[is_near])
         points = within_walls(self.domain.phi, self._cells.points(cell))
-        c = by_index([medium.c for medium in media], material, points)
-        f = by_index([medium.f for medium in media], material, points)
+        c = by_index([each.c for each in materials], material, points)
+        f = by_index([each.f for each in materials], material, points)
         self._add_volumes(cell, self._split.row_of(cell, material), volume, c, f)
 
     def _sum_into_operator(self) -> None:

@@ -19,7 +19,7 @@ _MISS = 0.01  # the error in a monomial's slope beyond which a fit is given up
 # With the m of `methods/cut_cell.py`, eliminating u divides by 1 + Σm. A fit is also given up if
 # that is small, or if Σ|m|/(1 + Σm), by which it magnifies the neighbours' errors, is large.
 _LEAST_DENOMINATOR = 0.1
-_MOST_GAIN = 4
+_MOST_AMPLIFICATION = 4
 _SAME_NORMAL = 0.98  # the least cosine between a facet's normal and that of its level set
 
 
@@ -88,7 +88,7 @@ def soft_sides(
             offsets, usable[:, k], normal[:, k], distance[k], ridge
         )
         m = (1 - a[k] / stiff_a[k]) * rise[:, k] + jumps.resistance[k] * a[k] / h * slope[:, k]
-        least = np.maximum(np.abs(m).sum(axis=0) / _MOST_GAIN, _LEAST_DENOMINATOR)
+        least = np.maximum(np.abs(m).sum(axis=0) / _MOST_AMPLIFICATION, _LEAST_DENOMINATOR)
         fitted[k] = (miss < _MISS) & (1 + m.sum(axis=0) > least)
 
     rows = np.searchsorted(domain.nodes, neighbours)

@@ -1,8 +1,8 @@
-"""Which cells the materials split in two, and which are left whole.
+"""Which cells the materials split in two, and which are left unsplit.
 
 A cell is split if it holds two materials with one nearly flat interface between them. Any other has
-one value, that of the material at its node. Cells are lumped where three materials meet, in a layer
-thinner than a cell, and where too few cells lie on the soft side for a fit.
+one value, that of the material at its node. So it is where three materials meet, in a layer thinner
+than a cell, and where too few cells lie on the soft side for a fit.
 """
 
 from dataclasses import dataclass, replace
@@ -71,13 +71,13 @@ class SplitCells:
         slivers = np.flatnonzero(~fractions.volume.any(axis=0))  # too small to be measured
         fractions.volume[node_material[near[slivers]], slivers] = 1
         present = fractions.volume > _LEAST_FRACTION
-        # A cell is lumped unless the material at its node fills it, or it is split further down.
+        # Each cell that the material at its node does not fill is unsplit, until it is split below.
         filled = (present.sum(axis=0) == 1) & present[node_material[near], np.arange(len(near))]
         layered = self._has_layer(present)
-        self._lumped = np.zeros(count, dtype=bool)
-        self._lumped[near] = ~filled | layered
+        self._unsplit = np.zeros(count, dtype=bool)
+        self._unsplit[near] = ~filled | layered
         sole_material = np.where(domain.inside, labels, -1)
-        sole_material.flat[cells.nodes[self._lumped]] = -1
+        sole_material.flat[cells.nodes[self._unsplit]] = -1
 
         # A cell of two materials is split if its interface is flat and its soft side has a fit.
         possible = (present.sum(axis=0) == 2) & ~layered & (row[near] >= 0) & ~eliminated[near]
@@ -86,7 +86,7 @@ class SplitCells:
         soft, fitted = soft_sides(materials, nodes, facets, sole_material)
         facets, self.soft_sides = facets[fitted], soft[fitted]
         self.split = split = near[facets.cell]
-        self._lumped[split] = False
+        self._unsplit[split] = False
 
         # A cell that is not split has the same entries for both sides.
         self.material, self._soft_material = node_material.copy(), node_material.copy()
@@ -108,7 +108,7 @@ class SplitCells:
     def has_value(self, cell: Ints, material: Ints) -> Bools:
         """Whether each cell, or one side of it, is all of `material`."""
         is_own = (self.material[cell] == material) | (self._soft_material[cell] == material)
-        return is_own & ~self._lumped[cell]
+        return is_own & ~self._unsplit[cell]
 
     def contents(self, cell: Ints) -> tuple[Ints, Ints, Floats]:
         """The cell, the material and the volume of each material in these near cells."""

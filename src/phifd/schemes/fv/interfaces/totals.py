@@ -30,7 +30,7 @@ class InterfaceEvaluator:
 
         # An interface's flux is taken on the side of its first material.
         sinks, count = cells.sinks[cells.sinks.interface >= 0], len(problem.interfaces)
-        parents = np.array([medium.parent for medium in problem.materials])
+        parents = np.array([material.parent for material in problem.materials])
         firsts = np.array([own.between[0] for own in problem.interfaces], dtype=str)
         is_first = parents[cells.material[sinks.cell]] == firsts[sinks.interface]
         self._sinks = np.bincount(sinks.interface, is_first * sinks.strength, count)

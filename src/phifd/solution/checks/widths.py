@@ -19,9 +19,9 @@ from phifd.geometry.piecewise.width import is_surely_wider
 from phifd.problem import Problem
 from phifd.schemes import fd
 from phifd.schemes.fv.junctions import subfacets_of
-from phifd.schemes.fv.patches import has_free_edges
+from phifd.schemes.fv.patches import has_free_rims
 from phifd.shapes.functions import UserFunction
-from phifd.solution.data.terms import as_formula, within
+from phifd.solution.data.formulas import as_formula, within
 
 # These widths are in cells.
 _SHAPE = 1.5  # below this, a cell can hold both sides of a wall or a gap
@@ -29,16 +29,16 @@ _MATERIAL = 2.0  # below this, the stencils at an interface reach through a laye
 _ENOUGH = 3.0  # what a warning asks for
 _TIP = 6.0  # a part that has a whole facet within this distance is only pointed
 _CONTRAST = 10.0  # from which on the corners of a checkerboard cost 2% of the flux
-# A node beside the middle of a thin thing has a smaller |φ| and a larger second difference than
+# A node beside the middle of a thin piece has a smaller |φ| and a larger second difference than
 # these, in units of the greatest difference between it and a neighbour.
 _NEAR, _CREASE = 1.4, 0.4
 _GRAIN = 50  # nodes; a smaller piece of a material that is no voxels may be the tip of a corner
 
 
-def check_thin_things(
+def check_widths(
     problem: Problem, domain: Domain, *, is_mask: bool = False, periodic: bool = False
 ) -> list[str]:
-    """Warn of each kind of thin thing, and return the warnings.
+    """Warn of each kind of thin piece, such as a wall, a gap or a layer. Return the warnings.
 
     What is thin in a mask or in its phases has been found in the pixels, when it was read. In a
     `periodic` box, what touches one face goes on at the opposite one.
@@ -126,7 +126,7 @@ def _seams(domain: Domain) -> list[str]:
 
 
 def _refuse_hidden_part(problem: Problem, domain: Domain, thin: Thin, cause: str) -> None:
-    """Refuse a part that lies on a thin thing, and on nothing that the grid sees."""
+    """Refuse a part that lies on a thin piece, and on nothing that the grid sees."""
     hidden = [k for k in np.unique(problem.part_at(thin.centre)) if problem.parts[k].where]
     if hidden:
         for k in np.setdiff1d(hidden, subfacets_of(problem, domain).part):
@@ -213,7 +213,7 @@ def _in_parts(problem: Problem, domain: Domain) -> list[str]:
 
     grid = domain.grid
     found: list[str] = []
-    if grid.dim == 1 or not has_free_edges(problem):
+    if grid.dim == 1 or not has_free_rims(problem):
         return found
     subfacets = subfacets_of(problem, domain)
     for k, part in enumerate(problem.parts):

@@ -1,4 +1,4 @@
-"""The shape and the terms of a problem as formulas, so that their edges can be found."""
+"""The shape and the terms of a problem as formulas, so that their breaks can be found."""
 
 import numpy as np
 

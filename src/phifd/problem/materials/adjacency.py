@@ -45,9 +45,9 @@ def check_materials(problem: Problem) -> None:
     """Refuse a material that holds nowhere, and an interface whose sides never touch."""
     if not problem.has_stated_materials:
         return
-    contacts = Adjacency(problem)
-    for name in contacts.names[:-1]:
-        if contacts.present and name not in contacts.present:
+    adjacency = Adjacency(problem)
+    for name in adjacency.names[:-1]:
+        if adjacency.present and name not in adjacency.present:
             raise InputError(
                 f"the material {name!r} matches nothing: its where holds at no point of the "
                 "domain that the materials before it have left"
@@ -56,7 +56,7 @@ def check_materials(problem: Problem) -> None:
         first, second = interface.between
         if interface.name in (part.name for part in problem.parts):
             raise InputError(f"{interface.name!r} names both an interface and a part; rename one")
-        if not contacts.between(first, second)[0].size:
+        if not adjacency.between(first, second)[0].size:
             raise InputError(
                 f"the interface {interface.name!r} matches nothing: {first!r} and {second!r} "
                 "touch nowhere in the domain"
