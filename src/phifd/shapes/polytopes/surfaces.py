@@ -20,6 +20,9 @@ _BAND = 2.0  # cells; no stencil looks at φ farther from the surface
 _SEAM = 0.1  # cells; a wider gap is an opening
 _TOUCHING = 1e-6  # of the surface's size; libigl's winding numbers are in single precision
 _CORNERS = cell_corners(3)
+# The corners of a tiny box. Its sides are unequal, so that they miss diagonal faces too. Opposite
+# ones follow each other, since beside a plain face one of those two is outside.
+_AROUND = _TOUCHING * (_CORNERS[[0, 7, 1, 6, 2, 5, 3, 4]] - 0.5) * (13, 17, 23)
 
 
 def from_surface(path: Path, placement: Placement) -> Shape:
@@ -128,13 +131,11 @@ class Polyhedron:
         """A point on the surface is inside if all around it is, as where two bodies touch."""
         if not len(self._mesh[1]):  # A brick fills its walls.
             return np.ones(len(points), dtype=bool)
-        inside = self._winding_numbers(points) != 0
-        on = distance < _TOUCHING
-        # The box around it has unequal sides, so that its corners miss diagonal faces too.
-        around = points[on, None] + _TOUCHING * (_CORNERS - 0.5) * (13, 17, 23)
-        inside[on] = (
-            self._winding_numbers(around.reshape(-1, 3)).reshape(-1, len(_CORNERS)).all(axis=1)
-        )
+        inside, on = np.ones(len(points), dtype=bool), distance < _TOUCHING
+        inside[~on] = self._winding_numbers(points[~on]) != 0
+        for step in _AROUND:
+            undecided = np.flatnonzero(on & inside)
+            inside[undecided] = self._winding_numbers(points[undecided] + step) != 0
         return inside
 
     def _next_to_buried_face(self, points: Floats) -> Bools:
