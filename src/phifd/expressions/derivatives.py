@@ -6,8 +6,8 @@ SymPy can take minutes on a whole formula, and longer to load than most solves t
 """
 
 import itertools
-from collections.abc import Iterable, Sequence
-from functools import partial
+from collections.abc import Iterable
+from functools import lru_cache, partial
 
 from phifd.errors import InputError
 from phifd.expressions.formula import AXES, Formula, apply, chain, number, variable
@@ -108,18 +108,19 @@ def _partial(step: Formula, *by: int) -> Formula:
     """A first or second partial derivative of one operation by its arguments, counted from 0."""
     *first, last = by
     if not first:
-        return _first_partial(step, last, step.arguments)
+        return _first_partial(step.operation, last, step.arguments)
     # The first derivative is differentiated in turn, with coordinates standing in for what varies.
     pairs = list(zip(AXES, step.arguments, strict=False))
-    stand_ins = [variable(axis) if a.value is None else a for axis, a in pairs]
-    second = gradient(_first_partial(step, first[0], stand_ins))[last]
+    stand_ins = tuple(variable(axis) if a.value is None else a for axis, a in pairs)
+    second = gradient(_first_partial(step.operation, first[0], stand_ins))[last]
     operations = {part.operation: partial(apply, part.operation) for part in second.steps}
     return second.evaluate(dict(pairs), operations, number)
 
 
-def _first_partial(step: Formula, by: int, arguments: Sequence[Formula]) -> Formula:
-    rule = _DERIVATIVES[step.operation].split(";")[by]
-    if step.operation == "pow":
+@lru_cache(maxsize=1024)
+def _first_partial(operation: str, by: int, arguments: tuple[Formula, ...]) -> Formula:
+    rule = _DERIVATIVES[operation].split(";")[by]
+    if operation == "pow":
         rule = _POWERS.get(arguments[1].value, rule)
     return parse(rule.strip(), dict(zip("ab", arguments, strict=False)))
 

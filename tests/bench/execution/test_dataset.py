@@ -2,6 +2,7 @@
 
 import re
 import runpy
+from multiprocessing import resource_tracker
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,13 @@ g = "u*(1 + phi)"
 square = [0.1, 0.16]
 k = [4, 6]
 """
+
+
+@pytest.fixture(scope="module", autouse=True)
+def no_child_left():
+    """A pool starts a helper that stays. Every later run's memory meter would have to watch it."""
+    yield
+    resource_tracker._resource_tracker._stop()
 
 
 @pytest.fixture(autouse=True)

@@ -2,7 +2,6 @@
 
 import itertools
 
-import mpmath
 import numpy as np
 
 from phifd._util.arrays import Floats
@@ -81,6 +80,8 @@ def _left_side(case: Case, points: Floats) -> Floats:
 
 def _derivatives(formula: Formula | None, points: Floats, order: int) -> Floats:
     """The derivatives along each axis, by differences in high precision, which allow kinks."""
+    import mpmath  # Most cases need none, and it is slow to import.
+
     assert formula is not None
     with mpmath.workdps(30):
         rows = [

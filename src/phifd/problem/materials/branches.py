@@ -64,6 +64,11 @@ def region_level_set(where: Function, box: Box) -> Function:
     """The level set of a predicate, or any other level set, with a slope of about 1 at its zero."""
     if not isinstance(where, Formula):
         return partial(_divided, where, csg.slope(where, box))
+    return _formula_level_set(where, tuple(map(tuple, box)))
+
+
+@lru_cache(maxsize=32)  # Every run of a case builds its problem anew.
+def _formula_level_set(where: Formula, box: Box) -> Function:
     level_set = csg.level_set(where, box)
     slope = csg.slope(level_set.plainly, box)
     if slope != 1:
