@@ -60,8 +60,9 @@ def discretise(problem: Problem, domain: Domain) -> System:
     scheme.add_robin_flux(robin, weight=factor * robin.beta, load=factor * robin.g)
 
     # u = g gives −h∂ₙu = (uᵢ − g)/δ. A cell whose node lies beyond such a facet is eliminated, and
-    # its neighbours reach the boundary through their faces. If they meet it at an angle, that
-    # derivative is weighted by the cosine, and the tangential derivative of g supplies the rest.
+    # its neighbours reach the boundary through their faces. Usually the flux ends where the edge
+    # crosses the boundary, and the cosine is 1. From an outside node, or past another part, it
+    # follows the boundary's normal instead, and the tangential derivative of g supplies the rest.
     dirichlet = scheme.dirichlet_fluxes
     factor = dirichlet.area * dirichlet.a
     scheme.add_dirichlet_flux(

@@ -1,8 +1,8 @@
 """The immersed interface method of order p = 2, 4 or 6, with ghosts from local fits.
 
 The unknowns are the inside nodes, and each has the central difference of order p. Where that
-crosses a wall or an interface, it goes on over *ghosts*: values of a polynomial that continues u
-from its own side, and meets the condition at the crossing. So data are read on the boundary only.
+crosses the boundary or an interface, it goes on over *ghosts*: values of a polynomial that
+continues u from its own side, and meets the condition at the crossing. So data are read only there.
 On an interface each side is taken to have a Dirichlet condition, with an unknown trace, and the two
 jump conditions eliminate both traces.
 
@@ -63,10 +63,10 @@ VARIANTS = {
 
 _CENTRAL = {2: (1.0,), 4: (4 / 3, -1 / 12), 6: (3 / 2, -3 / 20, 1 / 90)}
 _CLOSEST = 0.25  # cells; a node that is nearer to its crossing would blow up the ghosts on its line
-_ROOMY = 0.45  # of a ball's nodes; a cloud with fewer can make a Robin wall's rows nearly singular
+_ROOMY = 0.45  # of a ball's nodes; a cloud with fewer can make a Robin part's rows nearly singular
 _ISLAND = 0.19  # of the wider ball's nodes; with fewer, the equation in a fit can do so too
 _THINNEST = 2  # cells across a sheet
-_LEAST_RADIUS = 4  # cells, of a concave wall; below it, cut cells are more accurate
+_LEAST_RADIUS = 4  # cells, of a concave boundary; below it, cut cells are more accurate
 _JUMP = 2  # a ratio of two values of a that is taken for a jump
 
 
@@ -79,7 +79,7 @@ def discretise(
     scheme = fd.ImmersedScheme(problem, domain, _CENTRAL[p])
     edges, ghosts = scheme.crossings, scheme.ghosts
 
-    # At a Dirichlet wall, the polynomial of degree p + 1 on the edge's own line, if there is room.
+    # On a Dirichlet part, the polynomial of degree p + 1 on the edge's own line, if there is room.
     skip = (edges.theta < _CLOSEST).astype(int)
     on_line = edges.dirichlet & (scheme.run(edges.lines.reversed(), p + 1) >= skip + p)
     for (s,), i in fd.groups(skip, where=on_line):
@@ -121,18 +121,18 @@ def _gaussian(rate: float) -> Callable[[Floats, Floats], Floats]:
 
 
 def _warn_of_limits(scheme: fd.ImmersedScheme, cramped: Bools, p: int) -> None:
-    """Away from Dirichlet walls, nothing bounds the error where the grid is too coarse."""
+    """Away from Dirichlet parts, nothing bounds the error where the grid is too coarse."""
     edges, h = scheme.crossings, scheme.domain.grid.h
     if place := edges[cramped & ~edges.dirichlet].place() or scheme.regions.lost():
         warn(
             f"near {place} a part is too thin for the fits of the immersed interface method, "
             "whose result may then be far off; raise n, or use cut_cell"
         )
-    # A much poorer conductor is to its neighbour as a Neumann wall is.
+    # A much poorer conductor is to its neighbour as a Neumann part is.
     beyond = edges.a[edges.partner]  # which is 0 on the axis of a body of revolution
     is_poorer = edges.a * (1 + beyond * edges.resistance / h) > _JUMP * beyond
-    walls = edges[edges.natural | is_poorer]
-    if place := walls[walls.concavity() > 1 / _LEAST_RADIUS].place():
+    barriers = edges[edges.natural | is_poorer]
+    if place := barriers[barriers.concavity() > 1 / _LEAST_RADIUS].place():
         warn(
             f"near {place} the flux bends round a wall or a poorer conductor whose radius is below "
             f"{_LEAST_RADIUS} cells, where cut_cell is often more accurate; use that, or raise n"

@@ -216,7 +216,7 @@ class Driver:
 
         In a good conductor, the differences of u that carry them may be below the rounding of u.
         Finite volumes then take them from a correction of x, which is kept apart from it. They also
-        do so if `flux_error`, the solver's bound relative to their sum, may show in the least one.
+        do so if the solver's bound `flux_error` × Σ|flux| exceeds `_FLUX_ERROR` of the least flux.
         """
         assert system.totals
         if not isinstance(system, FluxSystem) or (

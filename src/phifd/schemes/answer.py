@@ -35,7 +35,9 @@ Balance = Totals  # its name in the second release
 @keep_old_names
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """What a method that solves by itself may return, in place of bare values.
+    """The discrete u, as the driver returns it.
+
+    A method that solves by itself may return one too, in place of bare values.
 
     Parameters
     ----------

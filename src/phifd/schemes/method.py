@@ -51,7 +51,7 @@ class Method(Plugin):
     cell_centred: bool = False  # whether a run puts the nodes at the centres of the box's cells
     interface_orders: dict[str, float] = field(default_factory=dict)  # where lower than `orders`
     corner_orders: dict[str, float] = field(default_factory=dict)  # where it knows the corners
-    unread: tuple[str, ...] = ()  # why constants were taken for the file's own, not declarations
+    unread: tuple[str, ...] = ()  # the errors of optional declarations, which were thus ignored
 
     @property
     def solves_itself(self) -> bool:

@@ -31,7 +31,8 @@ class System(ABC):
     kinds = frozenset({"matrix"})  # the forms in which a solver can take it
     dim: int | None = None  # of the domain
     order: float | None = None  # of the discretisation, where it is declared
-    contrast: float = 1.0  # the largest a over the least, which the driver sets
+    # The largest a over the least. The driver sets it, unless a grid's operator knows it.
+    contrast: float = 1.0
     # (x, coordinates...) → u and its gradient there, for a method that is defined between nodes.
     evaluate: Callable[..., tuple[Floats, Floats]] | None = None
     # (system, x) → the `Totals` of the solution x, for a conservative method. That of `fv.Scheme`

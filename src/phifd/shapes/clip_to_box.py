@@ -113,7 +113,7 @@ def _snapped(phi: LevelSet, grid: Grid) -> Domain:
     """The domain, less the nodes that lie on its boundary up to rounding.
 
     Rounding scatters those among inside and outside, and one that is left alone inside says nothing
-    of its neighbours, so that the matrix of a φ method is singular.
+    of its neighbours, so that the matrix of φ-FD is singular.
     """
     domain = Domain(phi, grid)
     nodes = grid.distinct([domain.cuts[0]])

@@ -27,7 +27,7 @@ class Shape:
     native: Grid | None = None  # the grid on which the shape was given
     case: Case | None = None  # which brings its equation and data along
     voxels: Voxels | None = None  # of a shape that came as a mask
-    exact: Function | None = None  # φ for no grid, which samples do not have
+    exact: Function | None = None  # a φ that depends on no grid; arrays and images have none
     corners: tuple[tuple[float, ...], ...] = ()  # the vertices of polygons
     # Polygons and surfaces can be put in a box whose faces are their own flat outermost sides.
     walled: Callable[[], "Shape"] | None = None

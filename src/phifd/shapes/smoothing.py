@@ -13,7 +13,7 @@ from phifd.geometry.masks import dilate, label
 THICK = 4  # pixels: the blur would narrow a part or a gap that is thinner
 _BLUR = 1.0  # the Gaussian's σ in pixels; it moves a boundary of curvature κ by σ²κ/2
 _KEPT = 0.25  # of a pixel's distance survives the blur, so that no pixel changes sides
-_SEALED = 1.001  # how much more a wall is raised than would just close it
+_SEALED = 1.001  # how much more a barrier is raised than would just close it
 
 
 def smoothed_distance(coverage: NDArray[np.float32]) -> tuple[Floats, Bools]:
@@ -51,7 +51,7 @@ def thin_parts(mask: Bools, width: ArrayLike, reach: int = 2, beyond: bool = Fal
     pieces, count = label(mask & ~thick)
     counts = np.zeros(count + 1, dtype=bool)
     counts[pieces[~dilate(thick, reach)]] = True
-    # A short wall or neck has the other side on both of its faces, and its own at both ends.
+    # A short barrier or neck has the other side on both of its faces, and its own at both ends.
     padded = np.pad(mask, 1, constant_values=beyond)
     index = np.array(np.nonzero(pieces)) + 1
     steps = np.eye(mask.ndim, dtype=int)[..., None]
@@ -72,18 +72,18 @@ def _opened(mask: Bools, width: ArrayLike, beyond: bool) -> Bools:
     ]
 
 
-def _seal(phi: Floats, walls: Bools) -> None:
-    """Raise φ on `walls` until the cell around each of those pixels lies wholly outside.
+def _seal(phi: Floats, barriers: Bools) -> None:
+    """Raise φ on `barriers` until the cell around each of those pixels lies wholly outside.
 
-    A cell that held a sliver of the domain from each side of a wall would conduct. φ is
+    A cell that held a sliver of the domain from each side of a barrier would conduct. φ is
     multilinear in it, so it suffices that its mean over each block of 2, 4 or 8 pixels is positive.
     """
-    own = np.pad(walls, 1, mode="edge")
-    values, pixels = np.pad(phi, 1, mode="edge").ravel(), np.flatnonzero(np.pad(walls, 1))
+    own = np.pad(barriers, 1, mode="edge")
+    values, pixels = np.pad(phi, 1, mode="edge").ravel(), np.flatnonzero(np.pad(barriers, 1))
     strides = np.array(own.strides) // own.itemsize
     rise = np.zeros(len(pixels))
     for corner in itertools.product((-1, 0, 1), repeat=phi.ndim):
         offsets = np.array(list(itertools.product(*({0, step} for step in corner)))) @ strides
         block = pixels + offsets[:, None]
         rise = np.maximum(rise, -values[block].sum(axis=0) / own.ravel()[block].sum(axis=0))
-    phi[walls] = _SEALED * (phi[walls] + rise)
+    phi[barriers] = _SEALED * (phi[barriers] + rise)

@@ -69,7 +69,8 @@ def solve(
     method, params
         A method's name or file, and its parameters. By default it is `phi_fd2`, and `cut_cell` for
         a boundary with parts, for voxels, for materials, for a predicate such as x < 0 in a, c or
-        f, and for an a that is given by phases or in an array.
+        f, and for an a that is given by phases or in an array. If `params` are given, materials
+        and predicates alone do not change the method.
     solver, rtol, options
         A linear solver's name or file, the relative residual to reach, and its other options. By
         default it stops once its error is below that of the method.
@@ -182,7 +183,8 @@ def prepare(
     Returns
     -------
     Prepared
-        Its `solve(f, g)` reuses the domain, the matrix and the solver's set-up.
+        Its `solve(f, g)` reuses the domain, and the solver's set-up while the matrix stays the
+        same. If only f changes, most finite differences also skip the assembly.
     """
     given = Arguments.among(locals())
     with given.thread_limit():

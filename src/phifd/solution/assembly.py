@@ -33,7 +33,7 @@ class AssemblyCache:
     baseline : a constant that dominates g, or 0
     g_varies : whether u is prescribed as more than a few constants
     unshifted : gives the systems for u
-    shifted : gives the systems for u − `baseline`
+    shifted : gives the systems for u − `baseline`; it is `unshifted` itself if that is 0
     """
 
     def __init__(self, driver: Driver, problem: Problem, boundary_data: BoundaryData) -> None:
@@ -47,7 +47,7 @@ class AssemblyCache:
         self.unshifted = self.shifted = RhsUpdater(driver, on_grid)
         if can_shift(problem) and not parts and abs(low) > SIZE_TO_VARIATION * (high - low):
             self.baseline = low
-            self.shifted = RhsUpdater(driver, shifted(on_grid, low))
+            self.shifted = RhsUpdater(driver, shift_problem(on_grid, low))
 
     def serves(self, problem: Problem) -> bool:
         """Whether it has the same boundary data and materials. Equal formulas are one object."""
@@ -80,7 +80,7 @@ class AssemblyCache:
         """
         if g.constant is not None:
             return g, g.constant, g.constant
-        field, values = self._boundary_data.continued(
+        field, values = self._boundary_data.extended(
             g, applies=lambda points: self._problem.part_at(points) == index
         )
         if index < len(self._problem.parts) and self._problem.parts[index].essential:
@@ -141,7 +141,7 @@ def can_shift(problem: Problem) -> bool:
     return not (problem.c or problem.reaction)
 
 
-def shifted(problem: Problem, baseline: float) -> Problem:
+def shift_problem(problem: Problem, baseline: float) -> Problem:
     """The problem that u − `baseline` solves. g loses that, or β times it on a Robin part."""
 
     def minus_baseline(g: Field, beta: Field | None = None) -> Field:

@@ -21,7 +21,7 @@ from phifd.schemes import Answer, System
 from phifd.schemes.answer import Totals
 from phifd.schemes.fd import GridSystem
 from phifd.shapes import Shape, locate
-from phifd.solution.assembly import SIZE_TO_VARIATION, AssemblyCache, can_shift, shifted
+from phifd.solution.assembly import SIZE_TO_VARIATION, AssemblyCache, can_shift, shift_problem
 from phifd.solution.checks.boundary_values import check_boundary_values
 from phifd.solution.checks.conservation import check_balance, net_source
 from phifd.solution.data.boundary_data import BoundaryData
@@ -44,7 +44,8 @@ class Discretisation:
     Attributes
     ----------
     grid : the grid that was asked for; that of `domain` is padded if the shape reaches its box
-    order : the degree of the polynomials that reconstruct a solution between the nodes
+    order : the method's order of convergence, as a whole number from 2 on. It is also the degree of
+        the fits between the nodes, and the number of nodes that a stencil reaches inwards.
     solution_domain : the domain that solutions keep: `domain`, or a copy without the user's φ
     is_too_thin : whether a layer, a plate or the like is known to be too thin for the grid
     """
@@ -73,20 +74,21 @@ class Discretisation:
         shifted_problem = replace(cache.shifted.problem, f=f, reaction=problem.reaction)
         answer, baseline = self.driver.solve(shifted_problem, system), cache.baseline
         warn_of_sampling(problem, self.domain, source, method.name, system)
-        if not problem.boundary:  # No method meets g where two parts meet.
+        if not problem.boundary:  # With parts, every method misses g at their junctions.
             check_boundary_values(shifted_problem, self.domain, answer, g_may_jump=True)
 
+        # With parts, g tells no baseline. If this answer shows one, solve again without it.
         if problem.boundary and can_shift(problem):
             values = answer.values
             if abs(values[0]) > _CANCELLATION * np.ptp(values):
                 baseline = float(values[0])
                 with catch_warnings():
-                    answer = self.driver.solve(shifted(shifted_problem, baseline))
+                    answer = self.driver.solve(shift_problem(shifted_problem, baseline))
         if isinstance(answer, SolvedSystem) and not problem.reaction:
-            answer = self._refined(answer, per_component=not problem.boundary)
+            answer = self._refined(answer, has_parts=bool(problem.boundary))
 
         solution = self.solution(problem, answer, self.settings.solver.name, baseline)
-        if baseline and system:  # The user is shown the system of u itself.
+        if baseline and system:  # The user is shown the system of u itself, and not a shifted one.
             with catch_warnings():
                 solution.system = cache.unshifted.system(f) if cache.baseline else system
         return solution
@@ -146,12 +148,12 @@ class Discretisation:
     def _boundary_data(self) -> BoundaryData:
         return BoundaryData(self.domain, self.order)
 
-    def _refined(self, answer: SolvedSystem, per_component: bool) -> SolvedSystem:
+    def _refined(self, answer: SolvedSystem, has_parts: bool) -> SolvedSystem:
         """Iterative refinement, until the last correction is comparable to the variation of u.
 
         An iterative solver leaves an error in proportion to the largest value that it solves for.
-        `per_component` goes by the connected component in which u varies least, and not most. That
-        is futile where u may be constant on one, as in a closed pore.
+        The variation is the smallest among the connected components. If the boundary `has_parts`,
+        u may be constant on one, as in a closed pore, so the largest is taken instead.
         """
         if not (answer.result.iterations and self.settings.solver.reusable):
             return answer
@@ -161,7 +163,7 @@ class Discretisation:
         def converged(correction: float) -> bool:
             low, high = self.domain.components.ranges(answer.values)
             spans = np.where(high > low, high - low, np.abs(high))
-            variation = spans.min() if per_component else spans.max()
+            variation = spans.max() if has_parts else spans.min()
             return bool(correction <= max(SIZE_TO_VARIATION * variation, _ROUNDING * size))
 
         if converged(size):  # the first solve is a correction of u = 0
@@ -174,7 +176,7 @@ class Discretisation:
         return answer
 
     def _singularities(self, answer: Answer) -> list[Singularity]:
-        """The singular terms that a method has found at corners, if it has room for them."""
+        """The singular terms that a method has found at corners, where the fits can use them."""
         if not (isinstance(answer, SolvedSystem) and hasattr(answer.system, "singularities")):
             return []
         found = answer.system.singularities(answer.result.x)

@@ -206,5 +206,5 @@ def _default_method(given: Arguments, problem: Problem, shape: Shape) -> Method:
 
 
 def _switches_method(given: Arguments, problem: Problem) -> bool:
-    """Whether materials call for finite volumes. `params` without a method are phi_fd2's."""
+    """Whether materials call for finite volumes. They do not if `params` may be phi_fd2's."""
     return bool(problem.layout) and given.method is None and not given.params

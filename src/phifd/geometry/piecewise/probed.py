@@ -74,7 +74,7 @@ class Probed:
             )
 
     def folds(self, low: Floats, high: Floats) -> Bools:
-        """Whether it slopes in opposite ways in each box, as about a wall but not an edge."""
+        """Whether it slopes in opposite ways in each box, as about a plate but not a crease."""
         dim, values = len(low), self(*lattice(low, high, 3))
         slopes = []
         for k in range(dim):

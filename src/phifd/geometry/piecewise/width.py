@@ -1,7 +1,7 @@
 """A proof that a smooth shape has nothing thin, which on a small grid is quicker than a search.
 
-Along the normal between two facing walls that are w apart, the slope of φ turns from −g to g. So
-w ≥ 2g/‖H‖, with g the least |∇φ| on the boundary and H the Hessian of φ near it. Interval
+Along the normal between two facing boundaries that are w apart, the slope of φ turns from −g to g.
+So w ≥ 2g/‖H‖, with g the least |∇φ| on the boundary and H the Hessian of φ near it. Interval
 arithmetic bounds both.
 """
 
@@ -16,11 +16,11 @@ from phifd.geometry.grid import Grid
 
 _SMOOTH = {*OPERATORS, "sqrt", "hypot", "exp", "sin", "cos"}  # where their slopes are bounded
 _MOST_NODES, _MOST_STEPS = 40_000, 50  # beyond these the search is the quicker
-_SAFETY = 2.0  # for walls that do not face each other squarely
+_SAFETY = 2.0  # for boundaries that do not face each other squarely
 
 
 def is_surely_wider(phi: Formula, grid: Grid, cells: float) -> bool:
-    """Whether no wall or gap of {φ < 0} is under so many cells wide. False says nothing."""
+    """Whether no plate or gap of {φ < 0} is under so many cells wide. False says nothing."""
     operations = {step.operation for step in phi.steps if step.arguments}
     variables = {step.operation for step in phi.steps if step.value is None} - operations
     if not (variables and variables <= set(AXES[: grid.dim]) and operations <= _SMOOTH):

@@ -2,7 +2,7 @@
 
 `height_functions` gives the rule in a box. One in which φ has a kink, or in which the height is not
 single-valued, is bisected. That finds the corners of a shape from values of φ alone. In 3D the
-number of boxes limits how closely a curved edge is followed.
+number of boxes limits how closely a curved crease is followed.
 """
 
 import itertools
@@ -138,7 +138,7 @@ def _examine(
         linear = np.abs([c[tuple(unit)] for unit in np.eye(dim, dtype=int)])
         rank = linear.argsort(axis=0).argsort(axis=0)
         matters = may_vanish(c) | (not surface and c[(0,) * dim] < 0)
-        # No one axis sees both sides of an edge, so there all axes serve as the height in turn.
+        # No one axis sees both sides of a crease, so there all axes serve as the height in turn.
         shared[chunk] = kinked = surface & (error[chunk] > max(effort.smooth, _KINK))
         for order in itertools.permutations(range(dim)):
             ascending = np.diff(rank[list(order)], axis=0) > 0

@@ -36,7 +36,7 @@ class LevelSetRule(StructOfArrays):
     label: Ints
 
     def merged(self) -> "LevelSetRule":
-        """One point, at the centroid, for each box, label and side of an edge."""
+        """One point, at the centroid, for each box, label and side of a crease."""
         keys = self.box * (np.ptp(np.append(self.label, 0)) + 1) + self.label
         if len(self.normals):
             keys = 6 * keys + np.vstack([self.normals, -self.normals]).argmax(axis=0)
@@ -66,7 +66,7 @@ def interpolate(phi: Function, boxes: Floats, samples: int) -> tuple[Floats, Flo
 
     degree, sizes = _degrees(c), np.abs(c)
     tail = sizes[degree >= max(samples - 2, 2)].sum(axis=0)
-    if samples == 2:  # The corners alone would miss a wall that passes between them.
+    if samples == 2:  # The corners alone would miss a plate that passes between them.
         centre = phi(*boxes.mean(axis=0))
         bulge = centre - c[(0,) * dim]
         tail += np.abs(bulge)

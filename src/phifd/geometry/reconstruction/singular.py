@@ -1,4 +1,4 @@
-"""The singular part of a solution at a corner of a plane domain with Dirichlet walls.
+"""The singular part of a solution at a corner of a plane domain between two Dirichlet sides.
 
 See Grisvard, Elliptic Problems in Nonsmooth Domains (1985), chapter 4.
 """

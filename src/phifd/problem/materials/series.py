@@ -18,14 +18,14 @@ _TIE = 1e-6  # a crossing this near to a face is on the side that the material a
 
 @dataclass(frozen=True, eq=False)
 class SeriesLayers(StructOfArrays):
-    """Along a line of length ℓh, −h a∂u = a(u(start) + jump − u(end))/ℓ.
+    """Along a line of length ℓh, the flux is F = −h a∂u = a(u(start) + jump − u(end))/ℓ.
 
     Attributes
     ----------
     a, jump : the line's length over its resistance; what the jumps of u and of the flux amount to
     gain : by how much the flux jumps raise h a∂u from the start to the end
-    energy : (3, line), the coefficients of 1, F and F² in what its energy has beyond F²ℓ/a, where
-        F is that flux
+    energy : (3, line), the e₀, e₁ and e₂ of the line's energy F²ℓ/a + e₀ + e₁F + e₂F². They are 0
+        unless it crosses a contact or a jump of the flux.
     signs : (named interface, line), how often it crosses from the first material to the second,
         less how often it crosses back
     """

@@ -27,7 +27,7 @@ class GridSystem(System):
     outside : the nodes outside the domain that have an unknown, ascending
     operator : the regular stencil among the inside nodes, which is applied without a matrix
     extra : a sparse matrix with all the rest, which has rows only near the boundary
-    cut_volumes : for finite volumes, the unknowns of the cut cells, and their volume fractions
+    irregular_volumes : for finite volumes, the unknowns of the irregular cells, and their volumes
     """
 
     kinds = frozenset({"matrix", "grid"})
@@ -49,7 +49,7 @@ class GridSystem(System):
         self.extra = extra
         self.rhs = rhs
         self.operator = operator or Operator(domain)
-        self.cut_volumes: tuple[Ints, Floats] = np.empty(0, np.intp), np.empty(0)
+        self.irregular_volumes: tuple[Ints, Floats] = np.empty(0, np.intp), np.empty(0)
         # The plain Laplacian tells nothing: a scheme may raise its order through `extra` or `rhs`.
         self.order = self.operator.interior.order if self.operator.correction else None
 
@@ -119,8 +119,8 @@ class GridSystem(System):
         return self.volumes(), np.array(self.domain.grid.points(self.nodes))
 
     def volumes(self) -> Floats:
-        """1 at the inside nodes and 0 at the others, except for the unknowns of `cut_volumes`."""
-        cut, fractions = self.cut_volumes
+        """1 at the inside nodes and 0 at the others, except where `irregular_volumes` has one."""
+        cut, fractions = self.irregular_volumes
         volumes = np.zeros(self.size)
         volumes[: len(self.domain.nodes)] = 1
         volumes[cut] = 0
@@ -148,7 +148,8 @@ class GridSystem(System):
         ----------
         fixed : the unknowns with a Dirichlet or Robin term; those with c ≠ 0 are added here
         rhs_terms : the rows and values of the terms of `rhs` near the boundary. With them, the
-            matrix is taken to be symmetric, and `rhs` is made compatible at once.
+            columns are taken to sum to 0, as in a conservative scheme, and `rhs` is made compatible
+            at once.
         """
         domain, mass = self.domain, self.operator.mass
         if self.problem.reaction or not partition_of(domain).ranks.max(not np.all(mass)):

@@ -10,6 +10,9 @@ face, aperture, edge
     What two cells have in common, the fraction of its area that lies in the domain, and the segment
     between their nodes. The boundary *cuts* an edge that joins an inside node to an outside one.
     A face is *open* if some of it lies in the domain.
+regular cell
+    A whole cell of one material around an inside node. All others are *irregular*. `CutCells` holds
+    those, and the regular ones next to them.
 facet
     A flat element of the boundary within a cell. The node's projection onto it is the *foot*.
 part
@@ -20,7 +23,8 @@ part
 eliminated cell
     One whose node lies beyond a Dirichlet or floating facet. It has no unknown of its own.
 wall
-    A side of the *box*, the rectangle or cuboid that the grid covers, where it closes the domain.
+    A side of the *box*, a rectangle or cuboid to which the shape is clipped. The grid then extends
+    a little beyond it.
 row
     The number of a value of u, and of the balance that goes with it. A flux joins two rows.
 operator, extra

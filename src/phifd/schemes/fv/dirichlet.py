@@ -116,10 +116,11 @@ class Elimination:
         # Some cross the cell's own facets, along their normals.
         own = np.flatnonzero(self.essential & ~self.eliminated[facets.cell])
         own_distance, own_g = self._project(facets.cell[own], own)
-        # At a junction, the facet's centre is off the node by half the natural part's fraction.
+        # At a junction the node may lie in the facet's plane, beside the facet. The flux then runs
+        # along the boundary to the facet's centre, which is half the natural part's fraction away.
         natural_area, slope = self._natural_slope(facets.cell[own], own, own_g, coefficients)
-        offset = natural_area / (natural_area + facets.area[own]) / 2
-        length = np.maximum(own_distance, offset).clip(self._least_distance(own))
+        sideways = natural_area / (natural_area + facets.area[own]) / 2
+        length = np.maximum(own_distance, sideways).clip(self._least_distance(own))
         own_tangential = slope * (length - own_distance) / length
         across_facets = [np.ones(len(own)), length, own_g, own_tangential]
 

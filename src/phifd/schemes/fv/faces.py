@@ -27,6 +27,9 @@ class Faces(StructOfArrays):
     axis, sign : its normal from i to j, which is `sign` times the unit vector of `axis`
     aperture : the fraction of its area that lies in the domain
     a : the coefficient, averaged along the edge from node i to node j
+
+    A face that an interface divides has an entry for each material, with that material's part of
+    the aperture, and its a at the centre of the face.
     """
 
     cell: Ints
@@ -59,7 +62,7 @@ class RobinFacets(StructOfArrays):
     area : in units of hᵈ⁻¹
     distance : from the cell's node along the normal, in units of h; negative if the node is beyond
     a : the coefficient, averaged along that distance
-    beta, g : the condition's data at the facet's centroid
+    beta, g : the condition's data at the facet's centroid, per unit of `area`; g includes any q·n
     facet : its index into `CutCells.facets`
     """
 

@@ -277,9 +277,10 @@ def _divided(
     weights = rule.weights / grid.h ** (grid.dim - 1)
     area = np.bincount(subfacet, weights, len(keys))
     centre = np.array([np.bincount(subfacet, weights * x, len(keys)) / area for x in rule.points])
-    # A part's sliver goes round a crease, from a face on which the part has its bulk.
-    bulk = np.minimum(_sums(facets.cell[facet] * patches + patch, area), _sums(facet, area))
-    kept = area >= _SLIVER * bulk
+    # A `where` with a tolerance also catches a thin strip beyond a crease. So drop each subfacet
+    # that is tiny beside both its facet and all that its patch has in the cell.
+    compared = np.minimum(_sums(facets.cell[facet] * patches + patch, area), _sums(facet, area))
+    kept = area >= _SLIVER * compared
     facet, point, area, centre = facet[kept], point[kept], area[kept], centre[:, kept]
 
     total = _sums(facet, area)

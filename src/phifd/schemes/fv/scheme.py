@@ -129,7 +129,7 @@ class Scheme:
         irregular = np.flatnonzero(self._is_assembled & self._is_irregular())
         self._add_volume_terms(irregular)
         with_unknown = irregular[self._row[irregular] < self._numbering.size]
-        cut_volumes = self._row[with_unknown], self._cells.volume[with_unknown]
+        irregular_volumes = self._row[with_unknown], self._cells.volume[with_unknown]
         may_be_singular = not self._conditions.dirichlet.all()
         del self._cells, self._conditions, self._elimination  # The matrix needs their memory.
 
@@ -139,7 +139,7 @@ class Scheme:
             self._numbering.outside,
             self._operator,
             self._assembler,
-            cut_volumes,
+            irregular_volumes,
             self._evaluator,
             may_be_singular=may_be_singular,
         )

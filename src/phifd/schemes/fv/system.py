@@ -24,8 +24,8 @@ class FluxSystem(GridSystem):
     Parameters
     ----------
     problem, domain, outside, operator, totals : as the attributes of a `GridSystem`
-    cut_volumes : the rows of the irregular cells, whose volume terms the assembler has, and their
-        volumes. Those of all other cells are in the operator.
+    irregular_volumes : the rows of the irregular cells, whose volume terms the assembler has, and
+        their volumes. Those of all other cells are in the operator.
     may_be_singular : whether some of the boundary has another condition than Dirichlet's
 
     Attributes
@@ -45,12 +45,12 @@ class FluxSystem(GridSystem):
         outside: Ints,
         operator: Operator,
         assembler: FluxAssembler,
-        cut_volumes: RowValues,
+        irregular_volumes: RowValues,
         totals: Callable[..., Totals],
         *,
         may_be_singular: bool,
     ) -> None:
-        irregular = cut_volumes[0]
+        irregular = irregular_volumes[0]
         extra = assembler.matrix(on_diagonal=_diagonal_corrections(operator, irregular))
         rows, values = assembler.rhs_terms()
         values /= domain.grid.h**2
@@ -64,7 +64,7 @@ class FluxSystem(GridSystem):
         np.add.at(rhs, rows, values)
 
         super().__init__(problem, domain, outside, extra, rhs, operator)
-        self.assembler, self.cut_volumes, self.totals = assembler, cut_volumes, totals
+        self.assembler, self.irregular_volumes, self.totals = assembler, irregular_volumes, totals
         self._rhs_changes = rows, before, rhs[rows]  # so that `defect` can undo them exactly
         if may_be_singular or partition_of(domain).ranks.size > 1:
             self.pin_null_space(assembler.fixed_rows(), (rows, values))
@@ -123,7 +123,7 @@ class FluxSystem(GridSystem):
         if np.any(self.operator.mass):
             mass = np.zeros(self.size)
             mass[: len(self.domain.nodes)] = self.operator.mass
-            mass[self.cut_volumes[0]] = 0  # the assembler has those
+            mass[self.irregular_volumes[0]] = 0  # the assembler has those
             outflow = outflow + mass[rows] * x[rows]
         changed, before, after = self._rhs_changes
         source = self.rhs.copy()

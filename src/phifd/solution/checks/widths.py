@@ -24,7 +24,7 @@ from phifd.shapes.functions import UserFunction
 from phifd.solution.data.formulas import as_formula, within
 
 # These widths are in cells.
-_SHAPE = 1.5  # below this, a cell can hold both sides of a wall or a gap
+_SHAPE = 1.5  # below this, a cell can hold both sides of a plate or a gap
 _MATERIAL = 2.0  # below this, the stencils at an interface reach through a layer
 _ENOUGH = 3.0  # what a warning asks for
 _TIP = 6.0  # a part that has a whole facet within this distance is only pointed
@@ -38,7 +38,7 @@ _GRAIN = 50  # nodes; a smaller piece of a material that is no voxels may be the
 def check_widths(
     problem: Problem, domain: Domain, *, is_mask: bool = False, periodic: bool = False
 ) -> list[str]:
-    """Warn of each kind of thin piece, such as a wall, a gap or a layer. Return the warnings.
+    """Warn of each kind of thin piece, such as a plate, a gap or a layer. Return the warnings.
 
     What is thin in a mask or in its phases has been found in the pixels, when it was read. In a
     `periodic` box, what touches one face goes on at the opposite one.

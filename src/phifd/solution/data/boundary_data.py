@@ -1,6 +1,6 @@
 """Extend boundary data that jump at the boundary, or are NaN inside, from the outside inwards.
 
-A user may paint g onto an electrode and leave it 0 in the domain. But the φ methods also read g at
+A user may paint g onto an electrode and leave it 0 in the domain. But φ-FD and φ-FEM also read g at
 inside nodes, on the grid line of each cut edge. So g is examined on those lines, and where it jumps
 or is NaN, it is extrapolated linearly from the outside across the boundary.
 
@@ -38,7 +38,7 @@ class BoundaryData:
     def _lines(self) -> "_CutLines":
         return _CutLines(self._domain, self._depth + 2, 3)
 
-    def continued(self, given: Field, applies: Callable[[Floats], Bools]) -> tuple[Field, Floats]:
+    def extended(self, given: Field, applies: Callable[[Floats], Bools]) -> tuple[Field, Floats]:
         """Extend g across the boundary wherever it is discontinuous there.
 
         Parameters

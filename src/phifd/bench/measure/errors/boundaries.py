@@ -46,7 +46,7 @@ def null_space_of(problem: Problem, domain: Domain) -> NullSpace | None:
 
 
 def has_flux(case: Case) -> bool:
-    """Whether its fluxes are scored. With materials, that of one plain wall says too little."""
+    """Whether its fluxes are scored. With materials, that of one plain part says too little."""
     return bool(case.boundary if case.composite else case.problem().needs)
 
 

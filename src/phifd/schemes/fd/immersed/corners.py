@@ -1,4 +1,4 @@
-"""Singular functions at the corners of a plane domain with Dirichlet walls.
+"""Singular functions at the corners of a plane domain with Dirichlet sides.
 
 At a corner of angle α, u = Σ Kₛs + a smooth function, where s = r^λ sin λθ for λ = mπ/α. A scheme
 Au = b leaves the residual τₛ = As − b(s) on each s, and a local fit gives Kₛ = Fₛu + γₛ. So
@@ -34,7 +34,7 @@ RightSide = Callable[[Floats, Floats], Floats]
 
 _FIT_RADIUS = 1.5  # cells for each order of the scheme; no stencil reaches further either
 _WIDEST = 0.25  # of the domain's extent: the radius beyond which τ is dropped at the latest
-_PROBE, _RAYS = 0.25, 96  # the walls are sought on a circle of this many cells, at so many points
+_PROBE, _RAYS = 0.25, 96  # the sides are sought on a circle of this many cells, at so many points
 _WHOLE = 1e-4  # an exponent this near an integer is taken for it
 _MILD = 1.2 * np.pi  # a corner up to this angle is left out without a warning
 
@@ -134,19 +134,19 @@ def _fit(
 ) -> tuple[sparse.csr_array, Floats]:
     """F and γ: a least-squares fit of the s and of polynomials, to u and to g around the corner."""
     domain, count = edges.regions.domain, len(corner.exponents)
-    walls = edges[corner.distance(edges.points) <= _FIT_RADIUS * order * domain.grid.h]
-    points = np.hstack([domain.grid.points(domain.nodes[unknowns]), walls.points])
+    nearby = edges[corner.distance(edges.points) <= _FIT_RADIUS * order * domain.grid.h]
+    points = np.hstack([domain.grid.points(domain.nodes[unknowns]), nearby.points])
     polynomials = Monomials(2, order)((points - np.array(corner.vertex)[:, None]) / domain.grid.h)
     design = np.hstack([corner.basis(points).T, polynomials])
     lengths = np.linalg.norm(design, axis=0)
     inverse = np.linalg.pinv(design / lengths)[:count] / lengths[:count, None]
     on_u, on_g = np.split(inverse, [len(unknowns)], axis=1)
     entries = on_u.ravel(), np.tile(unknowns, count), len(unknowns) * np.arange(count + 1)
-    return sparse.csr_array(entries, (count, len(domain.nodes))), on_g @ walls.g
+    return sparse.csr_array(entries, (count, len(domain.nodes))), on_g @ nearby.g
 
 
 def _resolved_corners(edges: Crossings, order: int) -> Iterator[Singularity]:
-    """The corners between Dirichlet walls that have singular functions, and room for their fit."""
+    """The corners between Dirichlet sides that have singular functions, and room for their fit."""
     from scipy.spatial import KDTree
 
     domain, h = edges.regions.domain, edges.regions.domain.grid.h
@@ -183,7 +183,7 @@ def _resolved_corners(edges: Crossings, order: int) -> Iterator[Singularity]:
 
 
 def _sectors(domain: Domain, vertices: Floats) -> tuple[Floats, Floats, Floats]:
-    """Those `vertices`, (count, 2), at which two walls meet, with each sector's start and angle."""
+    """Those `vertices`, (count, 2), at which two sides meet, with each sector's start and angle."""
     radius = _PROBE * domain.grid.h
 
     def phi(chosen: Floats, theta: Floats) -> Floats:
@@ -199,12 +199,12 @@ def _sectors(domain: Domain, vertices: Floats) -> tuple[Floats, Floats, Floats]:
         warn(f"the corner {describe(vertices[astray.argmax()])} is not on the boundary")
     inside = around < 0
     enters, leaves = (inside & ~np.roll(inside, side, axis=1) for side in (1, -1))
-    two_walls = enters.sum(axis=1) == 1
-    vertices, walls = vertices[two_walls], []
+    two_sides = enters.sum(axis=1) == 1
+    vertices, sides = vertices[two_sides], []
     for last_inside, outwards in ((enters, -step), (leaves, step)):
-        inner = theta[last_inside[two_walls].argmax(axis=1)]
+        inner = theta[last_inside[two_sides].argmax(axis=1)]
         near, far = (np.vstack([vertices.T, ray]) for ray in (inner, inner + outwards))
-        walls.append(crossing(lambda x, y, ray: phi(np.array([x, y]), ray), near, far)[1][2])
-    angle = (walls[1] - walls[0]) % (2 * np.pi)
+        sides.append(crossing(lambda x, y, ray: phi(np.array([x, y]), ray), near, far)[1][2])
+    angle = (sides[1] - sides[0]) % (2 * np.pi)
     bent = np.abs(angle - np.pi) > _WHOLE
-    return vertices[bent], walls[0][bent], angle[bent]
+    return vertices[bent], sides[0][bent], angle[bent]

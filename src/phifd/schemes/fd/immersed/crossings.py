@@ -1,4 +1,4 @@
-"""The crossings: the points at which walls and interfaces cut the edges of the grid."""
+"""The crossings: the points at which the boundary and interfaces cut the edges of the grid."""
 
 from dataclasses import dataclass, fields, replace
 
@@ -25,7 +25,7 @@ class Crossings:
     Attributes
     ----------
     number, partner : its index among all crossings, and that of an interface's other side.
-        On a wall they are the same.
+        On the boundary they are the same.
     region : the label of node 0
     theta, points : the fraction of the edge that lies in the region, and where it ends
     normal : the unit normal out of the region. It is 0 if all crossings are Dirichlet's.
@@ -53,14 +53,14 @@ class Crossings:
 
     @classmethod
     def of(cls, regions: GridRegions) -> "Crossings":
-        """Those on the walls, then on one side of the interfaces, and then on the other."""
+        """Those on the boundary, then on one side of the interfaces, and then on the other."""
         groups = [_on_walls(regions), *(_on_interfaces(regions) if regions.count > 1 else ())]
         edges = np.hstack([[own.lines.origin, own.lines.axis, own.lines.sign] for own in groups])
         arrays = map(np.hstack, zip(*(own._arrays() for own in groups), strict=True))
         number = np.arange(edges.shape[1])
-        walls, *sides = np.split(number, np.cumsum([len(own) for own in groups])[:-1])
+        boundary, *sides = np.split(number, np.cumsum([len(own) for own in groups])[:-1])
         found = cls(regions, Lines(regions.domain, *edges), *arrays)
-        return replace(found, number=number, partner=np.concatenate([walls, *sides[::-1]]))
+        return replace(found, number=number, partner=np.concatenate([boundary, *sides[::-1]]))
 
     def __len__(self) -> int:
         return len(self.number)
@@ -105,7 +105,7 @@ class Crossings:
     def thinner_than(self, cells: float) -> Bools:
         """Whether the region is a sheet here, whose other side lies within `cells` behind.
 
-        Dirichlet walls are not probed.
+        Dirichlet parts are not probed.
         """
         thin, free = np.zeros(len(self), dtype=bool), np.flatnonzero(~self.dirichlet)
         if not len(free):
@@ -123,7 +123,7 @@ class Crossings:
         return [getattr(self, field.name) for field in fields(self)[2:]]
 
     def _normal(self, points: Floats, of_wall: Bools | None = None) -> Floats:
-        """For each crossing, the normal of its wall or its interface at a point nearby."""
+        """For each crossing, the normal of the boundary or its interface at a point nearby."""
         problem, domain, normals = self.regions.problem, self.regions.domain, np.empty(points.shape)
         surface = np.where(~self.on_interface if of_wall is None else of_wall, OUTSIDE, self.region)
         for label in np.unique(surface):

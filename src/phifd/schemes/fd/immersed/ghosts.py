@@ -1,8 +1,8 @@
 """The ghosts of each crossing: u, continued smoothly to the nodes 1, 2, … of its edge.
 
-Each is a linear form ω·u + ν·f + t d in the nodal u and f and in the crossing's *datum* d. On a
-wall that is g. On an interface it is the trace of u on that side, which is not known yet, and so
-there is one more form, for the slope h∂ₙu.
+Each is a linear form ω·u + ν·f + t d in the nodal u and f and in the crossing's *datum* d. On the
+boundary that is g. On an interface it is the trace of u on that side, which is not known yet, and
+so there is one more form, for the slope h∂ₙu.
 """
 
 import math

@@ -35,7 +35,7 @@ class ImmersedScheme:
 
     Attributes
     ----------
-    crossings : the edges that walls and interfaces cut
+    crossings : the edges that the boundary and interfaces cut
     ghosts : takes their definitions
     """
 

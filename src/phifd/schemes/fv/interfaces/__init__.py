@@ -3,7 +3,8 @@
 split cell, stiff side, soft side
     An interface splits a cell into two sides. The *stiff* one has the larger a, and the cell's
     unknown. Their balances are added, so the flux between them drops out. Each side has its own
-    fluxes through the cell's faces and facets, with its a and its fraction of their area.
+    fluxes through the cell's faces and facets, with its a and its fraction of their area. Behind a
+    poor contact, the soft side's balance joins a soft neighbour's instead, and that flux stays.
 near cell
     One that an interface may cut, or a neighbour of such a cell. All others are *far*.
 unsplit cell

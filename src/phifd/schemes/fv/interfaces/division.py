@@ -55,7 +55,7 @@ class Division:
     ) -> None:
         self._cells, self._conditions = cells, conditions
         self._materials, self._split = materials, split
-        self.ghost_cells = split.split
+        self.ghost_cells = split.cell
         self._series: list[SeriesLayers] = []
 
     def series(self) -> SeriesLayers:
@@ -64,7 +64,7 @@ class Division:
 
     def starts(self) -> sparse.csr_array:
         """(ghost, soft side): 1 where the ghost is that side's, or its series flux starts there."""
-        count = len(self._split.split)
+        count = len(self._split.cell)
         soft = self._split.node_row[self.ghost_cells] - self._split.first_ghost
         soft[:count] = np.arange(count)
         ghost = np.flatnonzero(soft >= 0)
@@ -116,9 +116,9 @@ class Division:
         return joined([far, replace(divided, g=taken.g), series])
 
     def _by_material(
-        self, fluxes: Outward, beta: Floats, foot: Floats, direction: Floats
+        self, fluxes: Outward, beta: Floats, point: Floats, direction: Floats
     ) -> _ByMaterial:
-        """What the materials have of fluxes along `direction`, whose β and g hold at `foot`."""
+        """What the materials have of fluxes along `direction`, whose β and g hold at `point`."""
         split, facets = self._split, self._cells.facets[fluxes.facet]
         axis = np.abs(direction).argmax(axis=0)
         on_face = split.on_face(fluxes.cell, axis, direction[axis, np.arange(len(axis))])
@@ -126,12 +126,12 @@ class Division:
         fractions = np.where(crosses_face, on_face, split.on_boundary(fluxes.cell))
         material, flux, fraction = _entries(fractions)
 
-        # A material that does not hold at the foot continues the data from where it does.
+        # A material that does not hold at the point continues the data from where it does.
         beta, g = beta[flux], fluxes.g[flux]
-        foreign = self._materials.at(foot[:, flux]) != material
+        foreign = self._materials.at(point[:, flux]) != material
         k = flux[foreign]
         beta[foreign], g[foreign] = self._materials.boundary_data(
-            self._conditions[fluxes.facet[k]], material[foreign], foot[:, k], facets.normal[:, k]
+            self._conditions[fluxes.facet[k]], material[foreign], point[:, k], facets.normal[:, k]
         )
         return _ByMaterial(material, flux, fraction, beta, g)
 
@@ -164,7 +164,9 @@ class Division:
         start = self._cells.points(cell)
         length = np.round(np.linalg.norm(end - start, axis=0) / self._cells.grid.h, 9)
         series = in_series(self._materials, start, end, face=0.5 / length.clip(min=0.5))
-        has_ghost = (series.jump != 0) | series.energy.any(axis=0) | series.signs.any(axis=0)
+        crosses_named = series.signs.any(axis=0)
+        crosses_contact_or_flux_jump = series.energy.any(axis=0)
+        has_ghost = (series.jump != 0) | crosses_contact_or_flux_jump | crosses_named
         energy = series.energy * area ** np.array([[1], [0], [-1]])  # in terms of the total flux
         self._series.append(replace(series, energy=energy)[has_ghost])
 

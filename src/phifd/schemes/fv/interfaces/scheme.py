@@ -98,7 +98,7 @@ class InterfaceScheme(Scheme):
             )
         soft = np.flatnonzero(chosen)
         self._contacts = Contacts(soft, weight, known)
-        i, j = self._row[self._split.split[soft]], self._assembler.first_ghost + soft
+        i, j = self._row[self._split.cell[soft]], self._assembler.first_ghost + soft
         self._assembler.add_flux(i, j, weight, known=known, drop_per_flux=0.0)
         ghosts, k = self._starts[:, soft].nonzero()
         self._assembler.ghosts.owner[ghosts] = self._nearest_soft(soft)[k]
@@ -125,7 +125,10 @@ class InterfaceScheme(Scheme):
         return system
 
     def _nearest_soft(self, soft: Ints) -> Ints:
-        """For each of these soft sides, the unknown of the nearest cell that its material fills."""
+        """For each of these soft sides, the neighbour with the most weight in its ∂ₙu.
+
+        That is usually the nearest along n, of the cells that its material fills.
+        """
         sides = self.soft_sides
         return sides.neighbours[sides.slope[:, soft].argmax(axis=0), soft]
 
@@ -136,7 +139,7 @@ class InterfaceScheme(Scheme):
         """
         sides, split = self.soft_sides, self._split
         jumps = (sides.resistance != 0) | (sides.jump != 0)
-        cell, material, volume = split.contents(split.split[jumps])
+        cell, material, volume = split.contents(split.cell[jumps])
         soft = split.row_of(cell, material) - split.first_ghost
         cell, volume, soft = cell[soft >= 0], volume[soft >= 0], soft[soft >= 0]
         return np.append(self._row[cell], self._nearest_soft(soft)), np.append(-volume, volume)

@@ -43,7 +43,7 @@ class SplitCells:
 
     Attributes
     ----------
-    split, soft_sides : the split cells, and their `SoftSides`
+    cell, soft_sides : the index of each split cell, and their `SoftSides`
     material : for each cell, that of its stiff or only side
     node_row : for each cell, the row of the side on which its node lies
     sinks : the `Sinks` of the cells that have a row
@@ -85,7 +85,7 @@ class SplitCells:
         nodes = cells.nodes[near[facets.cell]]
         soft, fitted = soft_sides(materials, nodes, facets, sole_material)
         facets, self.soft_sides = facets[fitted], soft[fitted]
-        self.split = split = near[facets.cell]
+        self.cell = split = near[facets.cell]
         self._unsplit[split] = False
 
         # A cell that is not split has the same entries for both sides.

@@ -22,21 +22,21 @@ class InterfaceEvaluator:
     """The integrals that follow from the ghosts: first the soft sides', then the series fluxes'."""
 
     def __init__(
-        self, materials: MaterialMap, cells: SplitCells, division: Division, contacts: Contacts
+        self, materials: MaterialMap, split: SplitCells, division: Division, contacts: Contacts
     ) -> None:
         problem, self._grid = materials.problem, materials.domain.grid
-        self._soft, self._contacts = cells.soft_sides, contacts
+        self._soft, self._contacts = split.soft_sides, contacts
         self._series, self._starts = division.series(), division.starts()
 
         # An interface's flux is taken on the side of its first material.
-        sinks, count = cells.sinks[cells.sinks.interface >= 0], len(problem.interfaces)
+        sinks, count = split.sinks[split.sinks.interface >= 0], len(problem.interfaces)
         parents = np.array([material.parent for material in problem.materials])
         firsts = np.array([own.between[0] for own in problem.interfaces], dtype=str)
-        is_first = parents[cells.material[sinks.cell]] == firsts[sinks.interface]
+        is_first = parents[split.material[sinks.cell]] == firsts[sinks.interface]
         self._sinks = np.bincount(sinks.interface, is_first * sinks.strength, count)
-        self._signs, split = np.zeros((count, len(cells.split))), np.isin(sinks.cell, cells.split)
-        soft = np.searchsorted(cells.split, sinks.cell[split])
-        self._signs[sinks.interface[split], soft] = np.where(is_first[split], 1, -1)
+        self._signs, is_split = np.zeros((count, len(split.cell))), np.isin(sinks.cell, split.cell)
+        soft = np.searchsorted(split.cell, sinks.cell[is_split])
+        self._signs[sinks.interface[is_split], soft] = np.where(is_first[is_split], 1, -1)
 
         areas = np.bincount(sinks.interface, sinks.area, count)
         areas = areas * self._grid.h ** (self._grid.dim - 1)
