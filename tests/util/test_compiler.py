@@ -11,7 +11,7 @@ from phifd._util import compiler, jit
 
 @pytest.fixture(autouse=True)
 def _new_process(monkeypatch):
-    monkeypatch.setattr(compiler, "_account", compiler._Account())
+    monkeypatch.setattr(compiler, "_usage", compiler._Usage())
 
 
 @pytest.mark.parametrize(
@@ -30,10 +30,10 @@ def test_python_gives_a_small_problem_the_same_bits_as_machine_code(problem, mon
     with monkeypatch.context() as patch:
         patch.setattr(jit.Kernel, "__call__", lambda *_: pytest.fail("it ran machine code"))
         interpreted = solve()
-    spent = compiler._account.interpreted
+    spent = compiler._usage.interpreted
     with compiler.required():
         np.testing.assert_array_equal(solve(), interpreted)
-    assert compiler._account.interpreted == spent
+    assert compiler._usage.interpreted == spent
 
 
 def test_python_runs_kernels_only_until_their_time_has_added_up():
@@ -51,5 +51,5 @@ def test_compiling_is_announced_once_and_stops_the_clock(caplog):
     assert (compiled(2), compiled(0.25)) == (4, 0.5)
     own, real = compiler.clock() - own, time.perf_counter() - real
     assert caplog.messages == [compiler.NOTICE]
-    assert compiler._account.waited > 0
-    assert own == pytest.approx(real - compiler._account.waited, abs=0.1)
+    assert compiler._usage.waited > 0
+    assert own == pytest.approx(real - compiler._usage.waited, abs=0.1)

@@ -19,7 +19,7 @@ _PATIENCE = 2.0
 
 
 @dataclass
-class _Account:
+class _Usage:
     """What this process has spent on Numba, and on doing without it."""
 
     interpreted: float = 0.0  # seconds that Python was asked for, by the kernels' estimates
@@ -30,31 +30,31 @@ class _Account:
     since: float = 0.0
 
 
-_account, _lock = _Account(), threading.Lock()
+_usage, _lock = _Usage(), threading.Lock()
 _announced = mmap.mmap(-1, 1)  # a flag that forked workers share
 
 
 def clock() -> float:
     """`time.perf_counter`, less the time spent loading Numba, compiling and reading the cache."""
-    return time.perf_counter() - _account.waited
+    return time.perf_counter() - _usage.waited
 
 
 def can_do_without(seconds: float) -> bool:
     """Whether Python should run a kernel that takes it this long, so that Numba stays unloaded."""
-    if _account.required or _account.loaded:
+    if _usage.required or _usage.loaded:
         return False
-    _account.interpreted += seconds
-    return _account.interpreted <= _PATIENCE
+    _usage.interpreted += seconds
+    return _usage.interpreted <= _PATIENCE
 
 
 @contextmanager
 def required(always: bool = True) -> Iterator[None]:
     """With `always`, run even the smallest kernels as machine code, as a timed run must."""
-    before, _account.required = _account.required, always or _account.required
+    before, _usage.required = _usage.required, always or _usage.required
     try:
         yield
     finally:
-        _account.required = before
+        _usage.required = before
 
 
 @functools.cache
@@ -66,7 +66,7 @@ def load() -> ModuleType:
         from numba.core import event
     finally:
         _wait(-1)
-    _account.loaded = True
+    _usage.loaded = True
 
     class Stopwatch(event.Listener):
         def on_start(self, _: Any) -> None:
@@ -75,7 +75,7 @@ def load() -> ModuleType:
         def on_end(self, _: Any) -> None:
             _wait(-1)
 
-    class Herald(event.Listener):
+    class Announcer(event.Listener):
         def on_start(self, compilation: Any) -> None:
             if compilation.data["dispatcher"].py_func.__module__.startswith("phifd."):
                 _announce()
@@ -84,7 +84,7 @@ def load() -> ModuleType:
             pass
 
     event.register("numba:compiler_lock", Stopwatch())
-    event.register("numba:compile", Herald())  # which a hit in the cache does not raise
+    event.register("numba:compile", Announcer())  # which a hit in the cache does not raise
     return numba
 
 
@@ -99,7 +99,7 @@ def _wait(change: int) -> None:
     """Note that a wait for Numba begins (+1) or ends (−1)."""
     with _lock:
         now = time.perf_counter()
-        if _account.waiting:
-            _account.waited += now - _account.since
-        _account.waiting += change
-        _account.since = now
+        if _usage.waiting:
+            _usage.waited += now - _usage.since
+        _usage.waiting += change
+        _usage.since = now

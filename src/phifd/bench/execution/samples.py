@@ -105,7 +105,7 @@ class Recipe:
             with catch_warnings() as warnings, threads.pinned(1):
                 case = load_case(self.case, member=member)
                 if case.box != self.first.box:
-                    raise _Misfit("the box depends on [random], but all samples need one grid")
+                    raise _FamilyError("the box depends on [random], but all samples need one grid")
                 prepared = Prepared(Arguments(case, self.n, method=self.method, estimate=True))
                 problem, discretisation = prepared.problem, prepared.discretisation
                 solution = discretisation.solve(problem)
@@ -122,7 +122,7 @@ class Recipe:
                     "warned": bool(warnings),
                     "member": member,
                 } | {f"random_{name}": value for name, value in case.random.items()}
-        except _Misfit:
+        except _FamilyError:
             raise
         except PhifdError as error:
             return Attempt(member, None, one_line(error))
@@ -139,7 +139,7 @@ class Recipe:
         return np.where(np.isfinite(values), values, 0)
 
 
-class _Misfit(InputError):
+class _FamilyError(InputError):
     """The family is at fault, and not just one of its members."""
 
 
