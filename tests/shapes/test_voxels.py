@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from phifd import InputError
-from phifd.shapes import Placement, Selection, read_shape
+from phifd.shapes import Placement, Selection, load_case, locate, read_shape
 from phifd.shapes.masks import some_phase
 from phifd.shapes.phases import PerPhase, Touching
 
@@ -51,3 +51,12 @@ def test_a_phase_marks_the_boundary_that_it_touches(phase, touches):
 def test_all_phases_together_fill_the_box():
     shape = read_shape(LABELS, Placement(), False, Selection(phase=[0, 1, 2, 3]))
     assert (shape.level_set(None)(*np.ix_(*shape.native.axes)) < 0).all()
+
+
+@pytest.mark.parametrize("load", [str, load_case])
+def test_a_case_made_of_voxels_can_be_flipped(load, tmp_path):
+    np.save(tmp_path / "bar.npy", LABELS == 1)
+    path = tmp_path / "bar.toml"
+    path.write_text('format = 3\nshape = { file = "bar.npy", voxels = true }\nf = "1"')
+    shape = read_shape(load(str(path)), Placement(), flip=True)
+    assert len(locate(shape, shape.native).nodes) == np.count_nonzero(LABELS != 1)

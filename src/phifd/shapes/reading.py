@@ -54,7 +54,8 @@ def read_shape(
     """
     selection = selection or Selection()
     if isinstance(source, case.Case):
-        return _from_case(source, placement)
+        shape = _from_case(source, placement)
+        return shape.flipped() if flip else shape
     if isinstance(source, Iterator):  # such as folder.glob("*.png"), or zip(xs, ys)
         source = list(source)
     if paths := image_files(source):

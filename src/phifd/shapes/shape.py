@@ -76,7 +76,8 @@ class Shape:
             return lambda *point: -phi(*point)
 
         exact = self.exact and _negated(self.exact)
-        return replace(self, level_set=negated, exact=exact, walled=None)
+        voxels = self.voxels and self.voxels.part(~self.voxels.inside)
+        return replace(self, level_set=negated, voxels=voxels, exact=exact, walled=None)
 
 
 def _negated(phi: Function) -> Function:
