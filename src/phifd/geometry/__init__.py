@@ -2,7 +2,8 @@
 
 A `Domain` is the nodes of a `Grid` at which a `Field` φ is negative. From there, `roots` finds the
 boundary, `simplex` triangulates and clips cells, `cut_cells` measures control volumes, and
-`reconstruction` interpolates and integrates between the nodes.
+`reconstruction` interpolates and integrates between the nodes. `piecewise` finds the jumps, kinks
+and thin layers of a function, wherever they lie between the nodes.
 """
 
 from phifd.geometry.domain import Domain

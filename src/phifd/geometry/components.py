@@ -24,15 +24,15 @@ class Components:
     def __init__(self, inside: Bools, spans: Spans) -> None:
         from scipy.sparse import coo_array, csgraph
 
-        self._firsts = firsts = spans.starts
+        self._starts = starts = spans.starts
         self._lengths = spans.stops - spans.starts
-        self._starts = self._lengths.cumsum() - self._lengths
+        self._offsets = self._lengths.cumsum() - self._lengths  # of the spans, among nodal values
         # Of two spans that touch, one begins beside the other.
         strides = np.cumprod(inside.shape[:0:-1], dtype=np.intp)
-        beside = np.concatenate([strides, -strides])[:, None] + firsts
+        beside = np.concatenate([strides, -strides])[:, None] + starts
         side, span = np.nonzero(inside.ravel()[beside])
-        other = np.searchsorted(firsts, beside[side, span], side="right") - 1
-        touching = coo_array((np.ones(len(span)), (span, other)), shape=(len(firsts),) * 2)
+        other = np.searchsorted(starts, beside[side, span], side="right") - 1
+        touching = coo_array((np.ones(len(span)), (span, other)), shape=(len(starts),) * 2)
         self.count, self._component = csgraph.connected_components(touching, directed=False)
 
     def labels(self) -> Ints:
@@ -41,17 +41,17 @@ class Components:
 
     def of(self, nodes: Ints) -> Ints:
         """The component of each of these inside nodes."""
-        return self._component[np.searchsorted(self._firsts, nodes, side="right") - 1]
+        return self._component[np.searchsorted(self._starts, nodes, side="right") - 1]
 
     def ranges(self, values: Floats) -> tuple[Floats, Floats]:
         """The least and the greatest of the nodal `values` in each component."""
         low, high = np.full(self.count, np.inf), np.full(self.count, -np.inf)
-        np.minimum.at(low, self._component, np.minimum.reduceat(values, self._starts))
-        np.maximum.at(high, self._component, np.maximum.reduceat(values, self._starts))
+        np.minimum.at(low, self._component, np.minimum.reduceat(values, self._offsets))
+        np.maximum.at(high, self._component, np.maximum.reduceat(values, self._offsets))
         return low, high
 
     def centred(self, values: Floats) -> Floats:
         """Nodal `values`, minus their mean in each component."""
-        sums = np.bincount(self._component, np.add.reduceat(values, self._starts))
+        sums = np.bincount(self._component, np.add.reduceat(values, self._offsets))
         means = sums / np.bincount(self._component, self._lengths)
         return values - np.repeat(means[self._component], self._lengths)

@@ -25,7 +25,7 @@ _SINGULAR = 1e9  # far above the inverse of a regular Gram matrix, and far below
 
 
 def exponents(dim: int, degree: int) -> Ints:
-    """Those of the monomials of total degree up to `degree`, lowest first, (terms, dim)."""
+    """The exponents of the monomials of total degree up to `degree`, lowest first, (terms, dim)."""
     every = itertools.product(range(degree + 1), repeat=dim)
     return np.array(sorted((p for p in every if sum(p) <= degree), key=sum))
 
@@ -67,10 +67,10 @@ def ball(dim: int, radius: float) -> Ints:
 
 
 def seen(usable: Bools, dim: int, radius: float) -> Bools:
-    """Narrow the `usable` nodes of many balls, (offsets, centres), in place to those that are seen.
+    """The `usable` nodes of many balls, (offsets, centres), that their centres see, in place.
 
-    A centre sees itself, and each usable node that lies one step further along an axis than one
-    that it sees. So no cloud reaches across a gap.
+    A centre sees a node if a monotone path of usable nodes along the axes joins the two. So no
+    cloud reaches across a gap.
     """
     for row, nearer in zip(usable[1:], _steps_inwards(dim, radius)[1:], strict=True):
         row &= usable[nearer].any(axis=0)
@@ -111,7 +111,7 @@ def constrained_fit(rows: Floats, weights: Floats, constraint: Floats, targets: 
     Parameters
     ----------
     rows : (fits, rows, monomials), the functionals whose values are the data
-    weights : (fits, rows), theirs in the sum of squares
+    weights : (fits, rows), the weight w of each in the sum of squares
     constraint : (fits, monomials), the functional b
     targets : (fits, monomials, targets), the functionals T
     """

@@ -20,8 +20,8 @@ from phifd.geometry.spans import Spans
 # Points per evaluation. Temporaries of this size stay in the cache, and no coordinate array of
 # the whole box is ever made.
 CHUNK = 16_000
-COMPILED_FROM = 50_000  # points; so many repay loading the compiled interpreter
-_WINDOW_FROM = 200_000  # nodes; so many repay bounding a formula
+COMPILED_FROM = 50_000  # points; for fewer, loading the compiled evaluator does not pay
+_WINDOW_FROM = 200_000  # nodes; for fewer, bounding a formula by intervals does not pay
 
 
 class Domain:
@@ -49,14 +49,14 @@ class Domain:
         self.nodes: Ints = self.spans.nodes()
         freeze(self.inside, self.nodes)
         if not self.nodes.size:
-            raise self._emptiness(grid)
+            raise self._empty_error(grid)
 
     def sample(self, field: Field, nodes: Ints | None = None, out: Floats | None = None) -> Floats:
         """`field` at `nodes`, by default the inside ones, written to `out` if that is given."""
         everywhere = nodes is None
         nodes = self.nodes if nodes is None else nodes
         values = np.empty(len(nodes)) if out is None else out
-        if everywhere and len(nodes) >= COMPILED_FROM and self._interpret(field, values):
+        if everywhere and len(nodes) >= COMPILED_FROM and self._sample_compiled(field, values):
             return values
         for chunk in chunks(len(nodes), CHUNK):
             values[chunk] = field(*self.grid.points(nodes[chunk]))
@@ -154,8 +154,8 @@ class Domain:
         spans, stride = self.spans, self.grid.strides[axis]
         return [spans.without(spans.overlap([0, shift])).nodes() for shift in (-stride, stride)]
 
-    def _interpret(self, field: Field, out: Floats) -> bool:
-        """Sample a formula at the inside nodes in compiled code, if that knows its operations."""
+    def _sample_compiled(self, field: Field, out: Floats) -> bool:
+        """Sample a formula at the inside nodes in compiled code. False if that cannot be done."""
         if not isinstance(field.function, Formula):
             return False
         start = compiler.clock()
@@ -175,7 +175,7 @@ class Domain:
         return True
 
     @staticmethod
-    def _emptiness(grid: Grid) -> InputError:
+    def _empty_error(grid: Grid) -> InputError:
         return InputError(
             f"the domain is empty: φ < 0 at no node of the grid with n = {grid.n}; "
             "check the sign of φ and the box, or raise n"
@@ -194,7 +194,7 @@ class Domain:
 def negative(phi: Field, grid: Grid) -> Bools:
     """The mask φ < 0 on the grid. The coordinates broadcast, so terms in x alone are cheap."""
     began = time.perf_counter() - phi.seconds
-    inside, window = np.zeros(grid.shape, dtype=bool), _window(phi, grid)
+    inside, window = np.zeros(grid.shape, dtype=bool), _search_window(phi, grid)
     part = inside[window]
     planes = max(8 * CHUNK // math.prod(part.shape[1:]), 1)
     x, *rest = np.ix_(*(axis[kept] for axis, kept in zip(grid.axes, window, strict=True)))
@@ -209,7 +209,7 @@ def negative(phi: Field, grid: Grid) -> Bools:
     return inside
 
 
-def _window(phi: Field, grid: Grid) -> tuple[slice, ...]:
+def _search_window(phi: Field, grid: Grid) -> tuple[slice, ...]:
     """A box of nodes, beyond which interval arithmetic shows a formula to be clearly positive."""
     if not isinstance(phi.function, Formula) or grid.size < _WINDOW_FROM:
         return (slice(None),) * grid.dim

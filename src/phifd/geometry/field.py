@@ -35,7 +35,7 @@ class Field:
 
     @property
     def constant(self) -> float | None:
-        """The number that it is, or None unless it is a constant formula."""
+        """The value of a constant formula, or None for any other function."""
         return self.function.value if isinstance(self.function, Formula) else None
 
     def __call__(self, *point: ArrayLike) -> Floats:

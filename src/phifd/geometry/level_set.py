@@ -11,7 +11,7 @@ from phifd.geometry.field import Field, Function
 
 
 class LevelSet(Field):
-    """A level set function φ, with what its values at the nodes do not tell of the domain.
+    """A level set function φ, which also records the exact flat sides of its domain.
 
     Parameters
     ----------

@@ -50,7 +50,7 @@ class Slab(Domain):
         halo = 2 * reach + 1
         low, high = max(first - halo, 0), min(last + halo, grid.shape[0])
         self.partition = Partition(ranks, grid, low, range(first - low, last - low), reach)
-        self.phi, self.grid = phi, _window(grid, low, high)
+        self.phi, self.grid = phi, Grid((grid.axes[0][low:high], *grid.axes[1:]), grid.h)
         self.grid.require_memory()
         self.inside = negative(phi, self.grid)
         self.inside[0] &= low == 0
@@ -59,7 +59,7 @@ class Slab(Domain):
         self.nodes = np.flatnonzero(self.inside)
         freeze(self.inside, self.nodes)
         if not ranks.sum(self.nodes.size):
-            raise self._emptiness(grid)
+            raise self._empty_error(grid)
 
     @cached_property
     def cuts(self) -> tuple[Ints, Ints, Ints]:
@@ -77,7 +77,7 @@ def partition_of(domain: Domain) -> Partition:
 
 
 def _balanced(phi: Field, grid: Grid, ranks: Ranks) -> tuple[int, int]:
-    """The rank's first plane and the one after its last. Each rank counts every Pth plane."""
+    """The rank's first plane and the one after its last. The ranks count the planes in turn."""
     planes = Grid((grid.axes[0][ranks.rank :: ranks.size], *grid.axes[1:]), grid.h)
     planes.require_memory()
     counts = np.zeros(grid.shape[0], dtype=np.int64)
@@ -88,7 +88,3 @@ def _balanced(phi: Field, grid: Grid, ranks: Ranks) -> tuple[int, int]:
     inner = np.searchsorted(middles, counts.sum() * np.arange(1, ranks.size) / ranks.size)
     bounds = [0, *inner.tolist(), len(counts)]
     return bounds[ranks.rank], bounds[ranks.rank + 1]
-
-
-def _window(grid: Grid, low: int, high: int) -> Grid:
-    return Grid((grid.axes[0][low:high], *grid.axes[1:]), grid.h)

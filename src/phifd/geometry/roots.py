@@ -5,7 +5,7 @@
 | `crossing` | between a point inside and one outside | Chandrupatla's method |
 | `project` | near a point, in no given direction | Newton's method along ∇φ |
 | `secant_distance` | along a normal, from a point within O(h²) of it | one secant step |
-| `bisect` | or wherever else a condition stops holding | bisection |
+| `bisect` | as `crossing` does, but for any yes-or-no condition | bisection |
 
 Points are arrays of shape (dim, count), so that `phi(*points)` evaluates φ at them. No result
 depends on the scale of φ by more than rounding.
@@ -26,7 +26,7 @@ _INTERPOLATIONS = 50  # steps, after which `crossing` only bisects
 _PROJECTION_STEPS = 12
 
 # These lengths are in units of h.
-_LAST_STEP = 1e-6  # Newton's method squares it, which leaves about rounding
+_LAST_STEP = 1e-6  # after a Newton step this short, the error is about rounding
 _CONVERGED = 1e-8  # φ changes sign within this distance of a projected point
 _DIFFERENCE = 1e-3  # the step of central differences
 _RAY_LENGTHS = (0.5, 1, 2, 4)  # at which `project` looks for the other side
@@ -92,7 +92,7 @@ def crossing(
 def bisect(
     holds: Callable[[Floats], Bools], inner: Floats, outer: Floats, halvings: int
 ) -> tuple[Floats, Floats]:
-    """Bring `inner`, where a condition holds, and `outer` together. They are numbers or points."""
+    """Bisect between numbers or points: `inner`, at which a condition holds, and `outer`."""
     for _ in range(halvings if inner.size else 0):
         middle = (inner + outer) / 2
         inner, outer = np.where(holds(middle), [middle, outer], [inner, middle])

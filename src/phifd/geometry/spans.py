@@ -92,7 +92,7 @@ class Spans:
         return self.overlap([0, *strides, *(-stride for stride in strides)])
 
     def overlap(self, shifts: Sequence[int]) -> "Spans":
-        """The intersection of the copies of the set that these shifts make."""
+        """The intersection of the set's translates by these shifts of the nodes' numbers."""
         starts = _merged([self.starts + shift for shift in shifts])[len(shifts) - 1 :]
         stops = _merged([self.stops + shift for shift in shifts])[: len(starts)]
         return Spans(starts[starts < stops], stops[starts < stops])

@@ -23,7 +23,7 @@ from phifd.geometry.simplex.kuhn import axis_orders
 
 _HALO = 3  # under MPI, cells this many planes beyond a rank's own still affect its unknowns
 _SNAP = 1e-6  # a wall within this many h of a node or a face lies on it
-_WALL_PROBE = 1e-4  # a facet lies on a wall if this many h ahead of it is outside the box
+_WALL_PROBE = 1e-4  # a facet is on a wall if the point this many h ahead is outside the box
 _LEAST_AREA = 1e-12  # a smaller facet has no reliable normal, and is dropped
 
 
@@ -118,7 +118,7 @@ def distance_to_boundary(domain: Domain, facets: Facets, points: Floats) -> Floa
 
 
 def open_level_set(domain: Domain) -> Field:
-    """φ as it was before walls closed the domain. Beyond them it keeps its value on them."""
+    """φ as it was before walls closed the domain. Beyond a wall it has the value on it."""
     open_phi, box = without_walls(domain)
     if open_phi is domain.phi:
         return open_phi
@@ -132,7 +132,7 @@ def on_walls(domain: Domain, facets: Facets) -> Bools:
 
 
 def voxel_faces(domain: Domain, chosen: Bools | slice = slice(None)) -> tuple[Floats, Floats]:
-    """The centres and the outward normals of the faces on some of `domain.cuts`, by default all."""
+    """The centres and outward normals of the voxel faces that the `chosen` cut edges cross."""
     (node, axis, sign), grid = (each[chosen] for each in domain.cuts), domain.grid
     normal = np.array([sign * (axis == k) for k in range(grid.dim)], dtype=float)
     return grid.points(node) + grid.h / 2 * normal, normal
@@ -148,7 +148,7 @@ def _measure(domain: Domain, phi: Floats, nodes: Ints, box: Box) -> CutCells:
     nodes = nodes[np.all([has_width[k, i] for k, i in enumerate(grid.indices(nodes))], axis=0)]
     volume, aperture = np.empty(len(nodes)), np.empty((dim, len(nodes)))
 
-    # A line has so few cut cells that Python measures them long before Numba could compile.
+    # In 1D there are so few cut cells that Python measures them before Numba could compile.
     kernel = split if dim > 1 else inspect.unwrap(split)
 
     def measure(some: slice) -> Facets:

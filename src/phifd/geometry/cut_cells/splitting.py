@@ -130,7 +130,7 @@ def _cut_octant(
 ) -> float:
     """The fraction of an octant that lies inside.
 
-    Those of its far faces are added to `faces`, and the boundary in it to `moments`.
+    The inside fractions of its far faces are added to `faces`, and its boundary to `moments`.
     """
     v, points, signed, slope = scratch  # of one simplex: φ, vertices, their signs, and ∇φ
     simplices, total = len(orders), 0.0
@@ -194,7 +194,7 @@ def _root(v: Floats, i: int, j: int) -> float:
 
 @dual_leaf
 def _crossing(v: Floats, points: Floats, i: int, j: int) -> Vector:
-    """The point on that edge at which φ is 0."""
+    """The point at which φ is 0 on the edge from vertex i to vertex j."""
     t = _root(v, i, j)
     return (
         points[i, 0] + t * (points[j, 0] - points[i, 0]),

@@ -10,7 +10,7 @@ breaks in them are nearly flat.
 in each box. That is faster and of any order, but cannot see a layer between its samples.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -46,9 +46,9 @@ class Fineness:
     Attributes
     ----------
     order : the number of points between two breaks, on each axis
-    curved : a box is halved while a switch is so far from linear in it, relative to its range
-    meeting, halvings : it is also halved where so many breaks may meet, at most so many times
-    probed : the boxes that may be added if the function is probed, which `halvings` also limits
+    curved : a box is halved while a switch departs from linear by this fraction of its range
+    meeting, halvings : it is also halved where `meeting` breaks may meet, up to `halvings` times
+    probed : how many boxes halving may add for a `Probed` function, in up to `halvings` rounds
     """
 
     order: int = 2
@@ -62,15 +62,15 @@ _ACCURATE, _ON_SURFACES = Fineness(), Fineness(probed=1000)
 
 
 def volume_rule(
-    function: Switched, low: Floats, high: Floats, effort: Fineness = _ACCURATE
+    function: Switched, low: Floats, high: Floats, fineness: Fineness = _ACCURATE
 ) -> Iterator[BoxRule]:
-    """Rules for the boxes, some at a time.
+    """The quadrature rule on the boxes, in batches.
 
     An axis along which no box extends is left out, which gives a rule for rectangles in space.
     """
     axes = np.flatnonzero((high > low).any(axis=1)).tolist()
-    for boxes, parent, innermost in _halved(function, low, high, effort):
-        rule = _iterated(function, boxes, sorted(axes, key=lambda k: k == innermost), effort.order)
+    for boxes, parent, innermost in _halved(function, low, high, fineness):
+        rule = _iterated(function, boxes, _with_last(axes, innermost), fineness.order)
         yield BoxRule(parent[rule.box], rule.points, rule.weights)
 
 
@@ -82,13 +82,12 @@ def surface_rule(
     `function` must depend on `negative(phi)`. The lines along the axis k take the fraction nₖ² of
     each element of the surface, which is |nₖ| times the area of its projection along them.
     """
-    dim, order = len(low), 1 if function.probed_in(phi) and len(low) == 3 else 2
+    dim = len(low)
+    order = 1 if function.probed_in(phi) and dim == 3 else 2
     rules, normals = [BoxRule(np.zeros(0, int), low[:, :0], np.zeros(0))], [low[:, :0]]
     for boxes, parent, _ in _halved(function, low, high, _ON_SURFACES, negative(phi)):
         for axis in range(dim):
-            lines = _iterated(
-                function, boxes, sorted(range(dim), key=lambda k: k == axis), order, -1
-            )
+            lines = _iterated(function, boxes, _with_last(range(dim), axis), order, stop=-1)
             line, first, last = _segments(function, boxes, lines, axis, [])
             points = lines.points[:, line]
             points[axis] = (first + last) / 2
@@ -98,9 +97,8 @@ def surface_rule(
             roots.points[axis] = last[found]
             sizes = (boxes.high - boxes.low).max(axis=0)[roots.box]
             normal = _polish(partial(function.value, phi), roots.points, axis, sizes)
-            rules.append(
-                BoxRule(parent[roots.box], roots.points, roots.weights * abs(normal[axis]))
-            )
+            weights = roots.weights * abs(normal[axis])
+            rules.append(BoxRule(parent[roots.box], roots.points, weights))
             normals.append(normal)
     return joined(rules), np.hstack(normals)
 
@@ -114,32 +112,32 @@ def _halved(
     function: Switched,
     low: Floats,
     high: Floats,
-    effort: Fineness,
+    fineness: Fineness,
     comparison: Formula | None = None,
 ) -> Iterator[tuple[Boxes, Ints, int]]:
     """Batches of boxes in which the breaks are flat.
 
-    Each comes with the given boxes that they are parts of, and the best axis across the breaks.
-    With `comparison`, they are only those in which that comparison may go either way.
+    Each batch comes with its boxes' parents among those given, and the axis that is most nearly
+    normal to its breaks. With `comparison`, only boxes in which that may go either way are kept.
     """
     parent, done, parents, best_axes = np.arange(low.shape[1]), [], [], []
     is_probed = function.probed_in(function.formula)
-    budget, deepest = (effort.probed, effort.halvings) if is_probed else (_BUDGET, _DEPTH)
+    budget, deepest = (fineness.probed, fineness.halvings) if is_probed else (_BUDGET, _DEPTH)
     added = 0
     for depth in range(deepest + 1):
         boxes = function.examine(low, high)
         if comparison is not None:
             undecided = function.acts(comparison, boxes)
             boxes, parent = boxes[undecided], parent[undecided]
-        across, meeting, squarely = function.bends(boxes, effort.curved)
-        meeting &= (boxes.breaks >= effort.meeting) & (depth < effort.halvings)
-        if added + _parts(across | meeting) <= min(budget, _BUDGET // 8):
+        across, meeting, alignment = function.bends(boxes, fineness.curved)
+        meeting &= (boxes.breaks >= fineness.meeting) & (depth < fineness.halvings)
+        if added + _boxes_added(across | meeting) <= min(budget, _BUDGET // 8):
             across |= meeting
-        added += _parts(across)
+        added += _boxes_added(across)
         halve = across.any(axis=0) & (added <= budget) & (depth < deepest)
         done.append(boxes[~halve])
         parents.append(parent[~halve])
-        best_axes.append(squarely.argmax(axis=0)[~halve])
+        best_axes.append(alignment.argmax(axis=0)[~halve])
         if not halve.any():
             break
         (low, high), halved = bisected(np.array([boxes.low, boxes.high]), across & halve)
@@ -151,7 +149,11 @@ def _halved(
             yield boxes[chosen[chunk]], parent[chosen[chunk]], axis
 
 
-def _parts(across: Bools) -> int:
+def _with_last(axes: Iterable[int], last: int) -> list[int]:
+    return sorted(axes, key=lambda axis: axis == last)
+
+
+def _boxes_added(across: Bools) -> int:
     """How many boxes halving across these axes adds."""
     return int((2 ** across.sum(axis=0) - 1).sum())
 
@@ -159,7 +161,7 @@ def _parts(across: Bools) -> int:
 def _iterated(
     function: Switched, boxes: Boxes, axes: list[int], order: int, stop: int | None = None
 ) -> BoxRule:
-    """The rule for `axes[:stop]`, of which the first is the outermost."""
+    """The iterated Gauss rule over `axes[:stop]`, of which the first is the outermost."""
     count = boxes.low.shape[1]
     rule = BoxRule(np.arange(count), boxes.low.copy(), np.ones(count))
     for level, axis in enumerate(axes[:stop], 1):

@@ -21,9 +21,9 @@ from phifd.geometry.grid import cell_corners, neighbour_offsets
 from phifd.geometry.piecewise.probed import STEEP, Probes, lattice
 from phifd.geometry.piecewise.segments import dips, jumps, zeros
 
-_NUMBERS = 2_000_000  # that are worked on at once
-_FINE, _COARSE = 1e-9, 1e-5  # the tolerance of a zero; probed functions may be slow, or stepped
-# The functions that can make a narrow peak or front, each with the arguments for which it matters.
+_NUMBERS = 2_000_000  # floats that are worked on at once
+_FINE, _COARSE = 1e-9, 1e-5  # tolerances of a zero; a probed function may be slow or stepped
+# The functions that can make a narrow peak or front, and the range of arguments in which they do.
 _FRONTS = {"exp": (-14, np.inf), "cosh": (-8, 8), "sin": (-np.inf, np.inf)}
 _FRONTS |= {"cos": _FRONTS["sin"]} | dict.fromkeys(("tanh", "erf", "erfc"), (-4, 4))
 
@@ -48,7 +48,7 @@ class Boxes(StructOfArrays):
 
     @property
     def rough(self) -> Bools:
-        """Whether its value at the centre may say little of the rest."""
+        """Whether the function's value at each centre may say little of the rest of the box."""
         return (self.breaks > 0) | (self.steepness > STEEP)
 
 
@@ -57,7 +57,9 @@ class Switched:
 
     def __init__(self, formula: Formula, probes: Probes) -> None:
         self.formula, self.probes = formula, probes
-        self._switches = [(step, *switch) for step in formula.steps for switch in self._of(step)]
+        self._switches = [
+            (step, *switch) for step in formula.steps for switch in self._switches_of(step)
+        ]
         # The branch cut of an angle is no front, though the bounds jump there.
         self._fronts = {
             step
@@ -80,10 +82,10 @@ class Switched:
     def cells(
         self, wanted: Callable[[Boxes], Bools], margin: float = 0, among: Bools | None = None
     ) -> Ints:
-        """The nodes whose cells are `wanted`, by descent from blocks of cells that are.
+        """The nodes whose cells are `wanted`, found by recursive subdivision of wanted blocks.
 
-        Each block is clipped to the box, and then grown by `margin` cells. A mask of nodes,
-        `among`, takes the place of the descent.
+        Each block is clipped to the box, and then grown by `margin` cells. Given a mask of nodes,
+        `among`, just their cells are tested.
         """
         grid = self.probes.grid
         first, shape = np.array(grid.box)[:, :1] - grid.h / 2, np.array(grid.shape)[:, None]
@@ -124,11 +126,11 @@ class Switched:
         -------
         curved : whether to halve it across the axis, as a break is curved or the function steep
         oblique : whether a break is oblique to the axis, so that it may meet another unseen
-        squarely : how squarely lines along the axis cross the breaks
+        alignment : a score that is highest for the axis most nearly normal to the breaks
         """
         dim = len(boxes.low)
         curved = np.tile(boxes.steepness > STEEP / 2, (dim, 1))
-        oblique, squarely = np.zeros_like(curved), np.zeros(curved.shape)
+        oblique, alignment = np.zeros_like(curved), np.zeros(curved.shape)
         for (_, switch, is_break), active in zip(self._switches, boxes.active, strict=True):
             chosen = np.flatnonzero(active & is_break & (boxes.steepness <= STEEP / 2))
             if not chosen.size:
@@ -143,9 +145,9 @@ class Switched:
             curved[:, chosen] |= (misfit > tolerance * most) & (change > most / 4)
             varies = change > 1e-6 * most
             oblique[:, chosen] |= varies & (varies.sum(axis=0) > 1)
-            squarely[:, chosen] += np.divide(change, most, out=np.zeros_like(change), where=varies)
+            alignment[:, chosen] += np.divide(change, most, out=np.zeros_like(change), where=varies)
         extended = boxes.high > boxes.low
-        return curved & extended, oblique & extended, squarely
+        return curved & extended, oblique & extended, alignment
 
     def split(self, start: Floats, end: Floats, active: Bools) -> tuple[Ints, Floats]:
         """The zeros on segments of the switches that are `active` on each, (switches, count).
@@ -160,9 +162,11 @@ class Switched:
                 continue
             origin, along = start[:, segment[chosen]], step[:, segment[chosen]]
             ends = (origin + fraction[chosen] * along for fraction in (first, last))
-            find = partial(zeros, tolerance=_COARSE if self.probed_in(switch) else _FINE)
+            find: Callable[..., tuple[Ints, Floats]]
             if own.operation in self.probes:
-                find = partial(dips if self.probes[own.operation].is_level_set else jumps)
+                find = dips if self.probes[own.operation].is_level_set else jumps
+            else:
+                find = partial(zeros, tolerance=_COARSE if self.probed_in(switch) else _FINE)
             found, fraction = find(partial(self.value, switch), *ends)
             chosen = chosen[found]
             at = first[chosen] + fraction * (last - first)[chosen]
@@ -175,11 +179,11 @@ class Switched:
         """The variables in a subexpression that stand for probed functions."""
         return [step.operation for step in formula.steps if step.operation in self.probes]
 
-    def _of(self, step: Formula) -> list[tuple[Formula, bool]]:
+    def _switches_of(self, step: Formula) -> list[tuple[Formula, bool]]:
         """The switches of one step, each with whether it is a break, and not just an extremum."""
         name, arguments = step.operation, step.arguments
         if name in (*COMPARISONS, "min", "max"):
-            # The switch is 0 on the side that a strict comparison leaves out.
+            # In this order, `switch < 0` is the comparison or its negation, at equality too.
             return [(apply("sub", *(arguments[::-1] if name in ("gt", "le") else arguments)), True)]
         if name in ("abs", "sign"):
             return [(arguments[0], True)]

@@ -1,4 +1,4 @@
-"""Functions of which only values can be had, as variables of a formula."""
+"""Black-box functions as variables of a formula, with bounds that are estimated by sampling."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,24 +13,24 @@ from phifd.expressions.intervals import Interval
 from phifd.geometry.domain import Domain
 from phifd.geometry.level_set import LevelSet, without_walls
 
-STEEP = 4.0  # the steepness beyond which the centre of a box does not stand for the box
+STEEP = 4.0  # beyond this `Boxes.steepness`, the value at a box's centre does not stand for the box
 _PROBES = 2**19  # in the whole box, unless the grid has more nodes
 _FINEST = 8  # probes along a cell
-_LEVEL_SET_PROBES = {1: 512, 2: 128, 3: 32}  # along the box; a level set shows what it dips to
-_ROUGH = 0.05  # a fourth difference that is `STEEP`, relative to the largest value
-_OPPOSITE = -0.4  # a cosine
-_BENT = 0.1  # a second difference of a level set that is `STEEP`, relative to its range
+_LEVEL_SET_PROBES = {1: 512, 2: 128, 3: 32}  # along the box; few, as its bending reveals a dip
+_ROUGH = 0.05  # the fourth difference that counts as `STEEP`, relative to the largest value
+_OPPOSITE = -0.4  # two gradients are opposed if the cosine between them is below this
+_BENT = 0.1  # a level set is steep where a second difference exceeds this fraction of its range
 
 
 def lattice(low: Floats, high: Floats, count: int) -> list[Floats]:
-    """Coordinates that broadcast to `count` points along each axis of each box, the last index."""
+    """The coordinates of countᵈ evenly spaced points in each box, with the boxes on a last axis."""
     fractions = np.ix_(*[np.linspace(0, 1, count)] * len(low))
     return [a + t[..., None] * (b - a) for a, b, t in zip(low, high, fractions, strict=True)]
 
 
 @dataclass(eq=False)
 class Probed:
-    """A function on `box` that is examined by its values, `spacing` apart or closer.
+    """A black-box function on `box`, sampled at *probes* that are `spacing` apart or closer.
 
     Only the zero of a level set matters. Any other function may jump anywhere.
     """
@@ -63,18 +63,16 @@ class Probed:
             differences = (np.diff(values, 2 if self.is_level_set else 4, k) for k in axes)
             bend = np.nan_to_num(sum(np.fmax.reduce(np.abs(d), axes) for d in differences))
             if self.is_level_set:  # Between the probes it dips by less than its second difference.
-                steepness = np.where(
-                    bend > _BENT * (most - least), np.inf, bend > 1e-9 * (most - least)
-                )
+                steepness = np.where(bend > 1e-9 * (most - least), 1.0, 0.0)
+                steepness[bend > _BENT * (most - least)] = np.inf
                 return Interval(least - bend, most + bend), steepness
             sizes = np.abs([least, most])
             self.largest = sizes.max(initial=self.largest, where=np.isfinite(sizes))
-            return Interval(least, most), STEEP * np.power(
-                bend / (_ROUGH * self.largest or 1), 0.25
-            )
+            roughness = bend / (_ROUGH * self.largest or 1)
+            return Interval(least, most), STEEP * np.power(roughness, 0.25)
 
     def folds(self, low: Floats, high: Floats) -> Bools:
-        """Whether it slopes in opposite ways in each box, as about a plate but not a crease."""
+        """Whether each box holds opposed gradients, as across a thin plate but not at a crease."""
         dim, values = len(low), self(*lattice(low, high, 3))
         slopes = []
         for k in range(dim):
@@ -88,7 +86,7 @@ class Probed:
 
 
 class Probes(dict[str, Probed]):
-    """The functions on `box` that variables of a formula stand for, by the variables' names.
+    """The `Probed` functions on a domain, by the names of the variables that stand for them.
 
     `cells` is the number of the grid's cells that will be probed, if not all.
     """
@@ -100,7 +98,7 @@ class Probes(dict[str, Probed]):
 
     @cached_property
     def phi(self) -> Formula:
-        """The shape's level set, exact if that is known. The box does not close it."""
+        """The shape's level set, exact if that is known, and not clipped to the box."""
         phi, _ = without_walls(self.domain)
         exact = self.domain.phi.exact if isinstance(self.domain.phi, LevelSet) else phi.function
         return self.formula(exact or phi.function, is_level_set=True)

@@ -50,7 +50,8 @@ def jumps(function: Function, start: Floats, end: Floats) -> tuple[Ints, Floats]
 def dips(level_set: Function, start: Floats, end: Floats) -> tuple[Ints, Floats]:
     """The segments on which a level set leaves the sign of its start and returns to it, and where.
 
-    The search closes in on the least of five values, as long as they are bent enough to reach 0.
+    It samples five points, and halves the interval around the one that is nearest to the other
+    sign, for as long as their second differences are large enough to hide a zero.
     """
     is_negative = level_set(*start) < 0
     pending = np.flatnonzero(is_negative == (level_set(*end) < 0))

@@ -17,18 +17,17 @@ from phifd.geometry.piecewise.cubature import Fineness, volume_rule
 from phifd.geometry.piecewise.function import Boxes, Switched
 
 _MOST_CELLS, _MOST_POINTS = 4000, 400  # of more, an even sample is taken
-_FEW_CELLS = 20
+_FEW_CELLS = 20  # in the first sample of a costly function
 # A switch that is less curved has one sheet of zeros in a box, and two breaks enclose nothing.
 _SEARCH = Fineness(order=1, curved=0.12, meeting=3, halvings=4, probed=300)
 _CONTRAST = 1.5  # values within this factor belong to one piece
 _JUMP = 1.05  # and values that differ by this factor at one place make a jump
-_TAPER = 0.03  # the change of a layer's width from one cell to the next
-_SEAM = 1e-7  # a width that is rounding, as a fraction of the box
-_LADDER = np.append(
-    2.0 ** np.arange(-26, -2), np.arange(2, 9) / 8
-)  # fractions of the longest chord
-_DIRECTIONS = 2000
-_SECTIONS, _ROUNDS = 8, 10  # of the search for a chord's end
+_TAPER = 0.03  # the relative change of width per cell up to which a piece is a layer
+_ROUNDING = 1e-7  # a smaller width, as a fraction of the box, is rounding error
+_DIRECTIONS = 2000  # along which a speck must end
+# A chord's end is bracketed by these fractions of the longest chord, then found by multisection.
+_BRACKETS = np.append(2.0 ** np.arange(-26, -2), np.arange(2, 9) / 8)
+_SECTIONS, _ROUNDS = 8, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +52,12 @@ class Thin(StructOfArrays):
 
 
 def thin_pieces(function: Switched, cells: float, among: Bools | None = None) -> Thin | None:
-    """Where a piece is under so many cells wide, if anywhere. NaN belongs to no piece.
+    """Where a piece is under `cells` cells wide, if anywhere. NaN belongs to no piece.
 
     For a costly function, give the mask `among`. Only the cells of its nodes are searched then, and
     if an even sample of them holds something thin, the rest is left out.
     """
-    nodes = _suspects(function, cells, among)
+    nodes = _candidates(function, cells, among)
     if among is not None and len(nodes) > _FEW_CELLS:
         found = _thin_in(function, cells, nodes[:: len(nodes) // _FEW_CELLS + 1])
         if found:
@@ -70,7 +69,7 @@ def _thin_in(function: Switched, cells: float, nodes: Ints) -> Thin | None:
     """The thin pieces in the cells of these nodes, if any."""
     grid = function.probes.grid
     longest = cells * grid.h * np.sqrt(grid.dim)  # an oblique layer's chord along the best axis
-    points = _witnesses(function, nodes, longest)
+    points = _points_in_pieces(function, nodes, longest)
     if not points.size:
         return None
     value, axes = function(*points), np.eye(grid.dim)[..., None]
@@ -98,8 +97,9 @@ def _thin_in(function: Switched, cells: float, nodes: Ints) -> Thin | None:
             slope, bend = np.abs(ahead - back) / 2, ahead + back - 2 * length
             constant = np.maximum(slope, np.abs(bend)) * grid.h < _TAPER * length * step
             greatest = (np.maximum(back, ahead) <= length) & (np.minimum(back, ahead) > 0)
-            # The parabola through the three is least within a cell, and at a cusp is 0 there, up
-            # to an error that grows with the angle between the two sides, and rounding.
+            # At a neck, the parabola through the three lengths has a positive minimum within a
+            # cell. At a cusp that minimum is 0, up to the relative error `doubt`, which comes from
+            # rounding and grows with the angle between the two sides.
             doubt = _TAPER + 2 * slope / step + (1e-8 * length + 1e-13 * grid.n * grid.h) / bend
             least = (slope * step < bend * grid.h) & (bend < length)
             least &= slope**2 < 2 * bend * length * (1 - doubt)
@@ -111,18 +111,18 @@ def _thin_in(function: Switched, cells: float, nodes: Ints) -> Thin | None:
         sides = [chord(centre + sign * step * along, value, tangent)[0] for sign in (-1, 1)]
         shorter, longer = np.sort(sides, axis=0)
         is_bounded |= longer < np.where(longer < 1.2 * shorter, grid.h, 8 * length)
-        if np.abs(offset).sum() == 1:
+        if np.abs(offset).sum() == 1:  # `tilt` is 1/cos² of the angle between chord and normal
             tilt += np.square(((end - start) * along).sum(axis=0) / (2 * step))
 
     enclosed = ~is_thin & np.isfinite(lengths).all(axis=0) & (length < longest)
     is_thin[enclosed] = _is_speck(function, centre[:, enclosed], value[enclosed], longest)
     width = length / np.sqrt(np.where(is_layer, tilt, 1))
-    is_thin &= (width < 0.999 * cells * grid.h) & (width > _SEAM * grid.n * grid.h)
+    is_thin &= (width < 0.999 * cells * grid.h) & (width > _ROUNDING * grid.n * grid.h)
     found = Thin(centre, width, value, beside, is_layer & ~is_bounded, is_bounded)[is_thin]
     return found if is_thin.any() else None
 
 
-def _suspects(function: Switched, cells: float, among: Bools | None) -> Ints:
+def _candidates(function: Switched, cells: float, among: Bools | None) -> Ints:
     """The nodes of the cells where breaks come close."""
     h, probed = function.probes.grid.h, function.probes.values()
     level_sets = [own for own in probed if own.is_level_set and not own.is_stepped]
@@ -137,8 +137,8 @@ def _suspects(function: Switched, cells: float, among: Bools | None) -> Ints:
     return function.cells(may_be_thin, cells / 2, among)
 
 
-def _witnesses(function: Switched, nodes: Ints, longest: float) -> Floats:
-    """A point in each piece that ends on both sides of it, of the cells of these nodes."""
+def _points_in_pieces(function: Switched, nodes: Ints, longest: float) -> Floats:
+    """A point in each piece of these nodes' cells, if the piece ends both ways along some axis."""
     low, high = function.probes.cell_boxes(nodes)
     if not nodes.size:
         return low
@@ -180,7 +180,7 @@ def _chord(
         both_ways = along[:, None, None, own] * [[-1], [1]]
         return function(*points[:, None, None, own] + both_ways * distances)
 
-    distances = longest * np.append(0, _LADDER)[:, None, None] + np.zeros((2, len(value)))
+    distances = longest * np.append(0, _BRACKETS)[:, None, None] + np.zeros((2, len(value)))
     ends = ~_alike(at(np.arange(len(value)), distances), value, _CONTRAST)
     length, centre = np.where(ends[0, 0], 0, np.inf), points.copy()
     beside = np.full((2, len(value)), np.nan)
@@ -195,7 +195,8 @@ def _chord(
         ends = ~_alike(at(own, distances), value, _CONTRAST)
     within, beyond = at(own, np.array([near, far]))
     jumps = ~_alike(within, beyond, _JUMP).any(axis=0)
-    is_bounded = jumps | ((beyond > value).sum(axis=0) != 1) & ~np.isnan(beyond).any(axis=0)
+    is_extremum = ((beyond > value).sum(axis=0) != 1) & ~np.isnan(beyond).any(axis=0)
+    is_bounded = jumps | is_extremum
     length[own], beside[:, own] = np.where(is_bounded, far.sum(axis=0), np.inf), beyond
     centre[:, own] += along[:, own] * np.where(is_bounded, far[1] - far[0], 0) / 2
     return length, centre, beside

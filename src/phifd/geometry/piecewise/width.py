@@ -14,13 +14,13 @@ from phifd.expressions.intervals import Interval, enclose
 from phifd.expressions.operations import OPERATORS
 from phifd.geometry.grid import Grid
 
-_SMOOTH = {*OPERATORS, "sqrt", "hypot", "exp", "sin", "cos"}  # where their slopes are bounded
+_SMOOTH = {*OPERATORS, "sqrt", "hypot", "exp", "sin", "cos"}  # wherever their slopes are bounded
 _MOST_NODES, _MOST_STEPS = 40_000, 50  # beyond these the search is the quicker
 _SAFETY = 2.0  # for boundaries that do not face each other squarely
 
 
 def is_surely_wider(phi: Formula, grid: Grid, cells: float) -> bool:
-    """Whether no plate or gap of {φ < 0} is under so many cells wide. False says nothing."""
+    """Whether every plate and gap of {φ < 0} is provably over `cells` cells wide."""
     operations = {step.operation for step in phi.steps if step.arguments}
     variables = {step.operation for step in phi.steps if step.value is None} - operations
     if not (variables and variables <= set(AXES[: grid.dim]) and operations <= _SMOOTH):

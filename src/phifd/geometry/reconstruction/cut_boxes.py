@@ -28,8 +28,8 @@ from phifd.geometry.reconstruction.height_functions import (
 Label = Callable[[Floats, Floats], Ints]  # points and normals → a number for each, such as its part
 
 _SAMPLES = 1_000_000  # of φ that are worked on at once
-_GRADES = 24
-_KINK = 0.01  # an interpolant with a larger relative error has met one
+_GRADES = 24  # bisections towards a singular point
+_KINK = 0.01  # a larger relative error of the interpolant means that φ has a kink
 _PROBES = np.array([-1 + 1e-6, 0, 1 - 1e-6]), np.ones(3)  # where labels are compared
 
 
@@ -55,17 +55,11 @@ class Effort:
 
     @classmethod
     def for_order(cls, order: int, dim: int, h: float) -> "Effort":
-        """Two orders more than `order` if that is cheap, which it is not for order 2 in 3D."""
+        """Settings for two orders more than `order`, except for order 2 in 3D: that is slow."""
         half, error = (order + 1) // 2, 0.1 ** (order + 1)
         if dim < 3:
-            return cls(
-                2 * half + 3,
-                (half + 2 if order > 2 else 2,) * dim,
-                error,
-                (error if order < 3 else 1e-7) * h,
-                4,
-                5000 * order,
-            )
+            points, tolerance = (half + 2, 1e-7) if order > 2 else (2, error)
+            return cls(2 * half + 3, (points,) * dim, error, tolerance * h, 4, 5000 * order)
         if order > 2:
             return cls(2 * half + 3, (half + 1,) * dim, error, error * h, 4, 10_000)
         return cls(2, (2, 1, 1), 0.1, error * h, 0.5, 10_000)
@@ -123,13 +117,13 @@ def _examine(
     """The rule on the boxes as they are, and the axes along which each should be bisected."""
     _, dim, count = boxes.shape
     sides = boxes[1] - boxes[0]
-    error, (crossed, mixed, shared) = np.zeros(count), np.zeros((3, count), dtype=bool)
+    error = np.zeros(count)
+    crossed, mixed, creased = np.zeros((3, count), dtype=bool)
     varies = np.zeros((dim, count), dtype=bool)
     gauss = [legendre.leggauss(points) for points in effort.gauss]
     nowhere = np.empty((dim, 0))
-    rules = [
-        LevelSetRule(nowhere, nowhere[0], nowhere[: dim if surface else 0], *np.empty((2, 0), int))
-    ]
+    no_normals = nowhere if surface else nowhere[:0]
+    rules = [LevelSetRule(nowhere, nowhere[0], no_normals, *np.empty((2, 0), int))]
 
     step = _SAMPLES // max(effort.samples**dim, 30)
     for chunk in chunks(count, step):
@@ -139,12 +133,11 @@ def _examine(
         rank = linear.argsort(axis=0).argsort(axis=0)
         matters = may_vanish(c) | (not surface and c[(0,) * dim] < 0)
         # No one axis sees both sides of a crease, so there all axes serve as the height in turn.
-        shared[chunk] = kinked = surface & (error[chunk] > max(effort.smooth, _KINK))
+        creased[chunk] = surface & (error[chunk] > max(effort.smooth, _KINK))
         for order in itertools.permutations(range(dim)):
             ascending = np.diff(rank[list(order)], axis=0) > 0
-            local = np.flatnonzero(
-                matters & np.where(kinked, ascending[:-1].all(0), ascending.all(0))
-            )
+            in_order = np.where(creased[chunk], ascending[:-1].all(0), ascending.all(0))
+            local = np.flatnonzero(matters & in_order)
             if not len(local):
                 continue
             own, turned = chunk.start + local, c[..., local].transpose(*order, dim)
@@ -152,14 +145,14 @@ def _examine(
                 error[own] = np.maximum(error[own], gauss_error(turned, effort.gauss[0]))
             rule = placed(iterated(turned, gauss, surface), order, boxes, own)
             if surface:
-                rule.weights[:] *= np.where(shared[rule.box], rule.normals[order[-1]] ** 2, 1)
+                rule.weights[:] *= np.where(creased[rule.box], rule.normals[order[-1]] ** 2, 1)
             rules.append(rule)
             if label:
                 probes = placed(iterated(turned, [_PROBES] * dim, surface), order, boxes, own)
                 mixed[_mixed(probes, label)] = True
 
     rough = (error > effort.smooth) & (error * (sides * varies).max(axis=0) > effort.tolerance)
-    rough &= crossed if effort.multilinear else _beside(boxes, crossed, rough)
+    rough &= crossed if effort.multilinear else _near_crossed(boxes, crossed, rough)
     return joined(rules), (rough & varies | mixed) & (sides > effort.tolerance)
 
 
@@ -173,7 +166,7 @@ def _mixed(probes: LevelSetRule, label: Label) -> Ints:
     return probes.box[labels != some[probes.box]]
 
 
-def _beside(boxes: Floats, crossed: Bools, asked: Bools) -> Bools:
+def _near_crossed(boxes: Floats, crossed: Bools, asked: Bools) -> Bools:
     """Whether each of the boxes `asked` is near one in which φ changes sign.
 
     Elsewhere a kink near φ = 0 is no corner's tip, but a seam along which two shapes touch.

@@ -52,12 +52,12 @@ class Polynomials:
         return replace(self, columns=np.searchsorted(self.nodes, nodes))
 
     def joined(self, other: "Polynomials") -> "Polynomials":
-        """An empty batch that has the distinct nodes of both."""
+        """The coefficients of both, as an empty batch from which `about` selects."""
         nodes, first = np.unique(np.append(self.nodes, other.nodes), return_index=True)
         coefficients = np.hstack([self.coefficients, other.coefficients])[:, first]
         return Polynomials(self.powers, coefficients, nodes, first[:0])
 
-    def derivative(self, axis: int) -> "Polynomials":
+    def _derivative(self, axis: int) -> "Polynomials":
         kept = self.powers[:, axis] > 0
         powers = self.powers[kept]
         coefficients = self.coefficients[kept] * powers[:, [axis]]
@@ -65,7 +65,7 @@ class Polynomials:
         return replace(self, powers=powers, coefficients=coefficients)
 
     def gradient(self, offset: Floats) -> Floats:
-        return np.array([self.derivative(axis)(offset) for axis in range(len(offset))])
+        return np.array([self._derivative(axis)(offset) for axis in range(len(offset))])
 
 
 def fit(values: Floats, nodes: Ints, degree: int, regions: Ints | None = None) -> Polynomials:
@@ -101,7 +101,7 @@ def fit_each(
 
 
 def fitted(values: Floats, grid: Grid, degree: int) -> Function:
-    """The function that is the fit about the nearest node, and 0 where that has no value."""
+    """The piecewise polynomial made of the fit about the nearest node, or 0 if that node is NaN."""
     padded = np.pad(values, 1, constant_values=np.nan)
     origin, last = np.array(grid.box)[:, :1] - grid.h, np.array(grid.shape)[:, None]
 

@@ -21,7 +21,7 @@ from phifd._util.arrays import Bools, Floats, Ints, StructOfArrays
 from phifd.geometry.field import Function
 
 _NEWTON_STEPS = 5
-_GRAZING = 0.05  # the least cosine between a height's axis and the normal that is believed
+_GRAZING = 0.05  # a smaller cosine between the height's axis and the normal is raised to this
 _TINY = np.finfo(float).tiny
 
 
@@ -31,7 +31,7 @@ class LevelSetRule(StructOfArrays):
 
     points: Floats
     weights: Floats
-    normals: Floats  # towards φ > 0; they have no rows in a volume
+    normals: Floats  # towards φ > 0; a rule for a volume has no rows here
     box: Ints  # the number of the box that each point lies in
     label: Ints
 
@@ -52,19 +52,17 @@ class LevelSetRule(StructOfArrays):
 
 
 def interpolate(phi: Function, boxes: Floats, samples: int) -> tuple[Floats, Floats, Bools]:
-    """φ's coefficients; their relative error where φ may vanish; and whether φ changes sign."""
+    """φ's Chebyshev coefficients; their relative error if φ may vanish; whether φ changes sign."""
     dim, axes = boxes.shape[1], tuple(range(boxes.shape[1]))
     t = chebyshev.chebpts2(samples)
-    ticks = [
-        np.expand_dims((1 + t) / 2, (*range(axis), *range(axis + 1, dim + 1))) for axis in axes
-    ]
+    ticks = [s[..., None] for s in np.ix_(*[(1 + t) / 2] * dim)]
     c = phi(*((1 - s) * low + s * high for s, low, high in zip(ticks, *boxes, strict=True)))
     least, most = c.min(axis=axes), c.max(axis=axes)
     to_coefficients = np.linalg.inv(chebyshev.chebvander(t, samples - 1))
     for _ in axes:
         c = np.tensordot(to_coefficients, c, (1, dim - 1))
 
-    degree, sizes = _degrees(c), np.abs(c)
+    degree, sizes = np.indices(c.shape[:-1]).sum(axis=0), np.abs(c)
     tail = sizes[degree >= max(samples - 2, 2)].sum(axis=0)
     if samples == 2:  # The corners alone would miss a plate that passes between them.
         centre = phi(*boxes.mean(axis=0))
@@ -115,7 +113,7 @@ def iterated(c: Floats, gauss: Sequence[tuple[Floats, Floats]], surface: bool) -
 
 
 def placed(rule: LevelSetRule, order: tuple[int, ...], boxes: Floats, own: Ints) -> LevelSetRule:
-    """A rule from the coordinates of the boxes `own`, with their axes in `order`, to space."""
+    """Map a rule from [−1, 1]ᵈ, with its axes in `order`, onto the boxes numbered `own`."""
     back, box = np.argsort(order), own[rule.box]
     low, high = boxes[..., box]
     half = (high - low) / 2
@@ -128,7 +126,7 @@ def placed(rule: LevelSetRule, order: tuple[int, ...], boxes: Floats, own: Ints)
 
 
 def gauss_error(c: Floats, points: int) -> Floats:
-    """About the relative error of Gauss's rule, which grows as a height function turns vertical."""
+    """An estimate of the Gauss rule's relative error, which grows as a height turns vertical."""
     bend = np.zeros(c.shape[-1])
     for axis in range(c.ndim - 1):
         degree = np.indices(c.shape[: axis + 1]).sum(axis=0)
@@ -141,7 +139,7 @@ def gauss_error(c: Floats, points: int) -> Floats:
 
 
 def may_vanish(c: Floats) -> Bools:
-    """No Chebyshev polynomial exceeds 1, so a dominant constant term sets the sign."""
+    """Whether φ may vanish in each box. As |Tₖ| ≤ 1, it cannot if its constant term dominates."""
     sizes = np.abs(c).reshape(-1, c.shape[-1])
     return 2 * sizes[0] < sizes.sum(axis=0)
 
@@ -150,9 +148,8 @@ def axes_that_vary(c: Floats) -> Bools:
     """For each axis, whether φ changes along it. If it does along none, all are named."""
     sizes, indices = np.abs(c), np.indices(c.shape[:-1])
     along = np.array([sizes[index > 0].sum(axis=0) for index in indices])
-    return (along > 1e-9 * along.max(axis=0)) | (
-        along.max(axis=0) < 1e-9 * sizes[(0,) * len(along)]
-    )
+    is_constant = along.max(axis=0) < 1e-9 * sizes[(0,) * len(along)]
+    return (along > 1e-9 * along.max(axis=0)) | is_constant
 
 
 def _roots(c: Floats) -> Floats:
@@ -176,7 +173,3 @@ def _faces(c: Floats, free: int) -> list[Floats]:
     for _ in range(c.ndim - 1 - free):
         faces = [side for face in faces for side in np.tensordot(ends, face, (1, free))]
     return faces
-
-
-def _degrees(c: Floats) -> Ints:
-    return np.indices(c.shape[:-1]).sum(axis=0)

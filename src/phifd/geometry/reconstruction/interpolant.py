@@ -16,7 +16,7 @@ from phifd.geometry.reconstruction.singular import Singularity
 from phifd.geometry.roots import crossing
 
 _CHUNK = 200_000  # points that are worked on at once
-_KEPT = 5_000_000  # coefficients
+_CACHE_SIZE = 5_000_000  # coefficients
 
 
 class Reconstruction:
@@ -26,7 +26,8 @@ class Reconstruction:
     weights as a partition of unity. For smooth values its error is of order `degree` + 1, and its
     gradient's of order `degree`, up to the boundary. It needs no boundary data, and never draws on
     values across a gap in the domain or an interface between `regions`. On an interface it takes
-    the stiffer side, where u varies less. Near a corner it fits u less its `singularities`.
+    the side with the larger a, where u varies less. Near a corner it subtracts the `singularities`
+    from u before fitting.
 
     Points are arrays (dim, count). A little outside the domain, the fits are extrapolated;
     `locator.contains` tells where that is so. A point with no inside node within reach gives NaN.
@@ -43,23 +44,23 @@ class Reconstruction:
         self.domain, self.degree = domain, degree
         self.regions, self.singularities = regions, singularities
         self.array = domain.spread(values)
-        self._kept: Polynomials | None = None
-        self._room = 0
+        self._cache: Polynomials | None = None
+        self._cache_size = 0
         self.locator = Locator(domain, regions)
 
     def remembering(self) -> "Reconstruction":
-        """A copy that keeps its fits, which are dear near the boundary.
+        """A copy that caches its fits, which are costly near the boundary.
 
         Its rounding errors then depend on the order of the calls.
         """
         other = copy.copy(self)
-        other._room = _KEPT
+        other._cache_size = _CACHE_SIZE
         return other
 
     def linear(self) -> "Reconstruction":
         """The same values with fits of degree 1, which are far cheaper."""
         other = copy.copy(self)
-        other.degree, other._kept = 1, None
+        other.degree, other._cache = 1, None
         return other
 
     def values(self, points: Floats) -> Floats:
@@ -80,10 +81,10 @@ class Reconstruction:
 
         Parameters
         ----------
-        materials : the side from which each point is seen, if that is known
+        materials : the material of each point, which picks the side of an interface, if known
         blend : without it, only the nearest fit serves, which is faster but not continuous
         """
-        result = np.full((1 + gradient * len(points), points.shape[1]), np.nan)
+        result = np.full((1 + len(points) if gradient else 1, points.shape[1]), np.nan)
         for chunk in chunks(points.shape[1], _CHUNK):
             batch = points[:, chunk]
             sides = self.locator.sides(batch) if materials is None else materials[chunk]
@@ -97,7 +98,7 @@ class Reconstruction:
         return result
 
     def nodal_gradients(self) -> Floats:
-        """The gradient at `domain.nodes`: central differences where they fit, else the fits'."""
+        """The gradient at `domain.nodes`: central differences if possible, else from the fits."""
         grid, nodes, flat = self.domain.grid, self.domain.nodes, self.array.ravel()
         weights = central_weights(self.degree + self.degree % 2) / grid.h
         result = np.zeros((grid.dim, len(nodes)))
@@ -141,15 +142,15 @@ class Reconstruction:
         return result
 
     def _fits(self, nodes: Ints) -> Polynomials:
-        """The fits about `nodes`, of which some may have been kept."""
-        kept = self._kept  # read once, since another thread may replace it
-        missing = nodes if kept is None else nodes[~np.isin(nodes, kept.nodes)]
+        """The fits about `nodes`, from the cache as far as it has them."""
+        cached = self._cache  # read once, since another thread may replace it
+        missing = nodes if cached is None else nodes[~np.isin(nodes, cached.nodes)]
         fits = fit(self.array, missing, self.degree, self.locator.region)
         self._bridge_thin_layers(fits)
-        if kept is not None:
-            fits = fits.joined(kept).about(nodes)
-        if fits.coefficients.size < self._room:
-            self._kept = fits
+        if cached is not None:
+            fits = fits.joined(cached).about(nodes)
+        if fits.coefficients.size < self._cache_size:
+            self._cache = fits
         return fits
 
     def _fits_of(self, corner: Singularity, nodes: Ints) -> Polynomials:

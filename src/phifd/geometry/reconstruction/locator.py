@@ -1,4 +1,7 @@
-"""Point location: which nodes of a domain, on which side of an interface, serve a point."""
+"""Point location: the nodes whose fits give the value at a point, on its side of any interface.
+
+Of two materials, the *stiffer* has the larger coefficient a.
+"""
 
 import numpy as np
 
@@ -11,9 +14,9 @@ from phifd.geometry.reconstruction.regions import Regions
 LAYERS = 3  # of cells beyond the inside nodes, into which a sharp corner of the domain may reach
 _ON_BOUNDARY = 0.05  # of a cell: how far outside a point still belongs to the domain
 ON_INTERFACE = 1e-6  # of a cell
-_TRIES = 8  # of the nearest nodes, at most so many are tested for a line of sight
+_TRIES = 8  # how many of the nearest nodes are tested for a line of sight
 _BATCH = 5000  # points for which that is done at once
-ANY = -1  # in place of a material
+ANY = -1  # in place of a material's index: any material will do
 
 
 class Locator:
@@ -44,32 +47,33 @@ class Locator:
             return sides
         on_grid, _, cells = self._cells(points)
         for k in self.regions.stiffest_first:
-            level_set, open_ = self.regions.level_sets[k], np.flatnonzero(on_grid & (sides == ANY))
-            if not len(open_):
+            level_set = self.regions.level_sets[k]
+            pending = np.flatnonzero(on_grid & (sides == ANY))
+            if not len(pending):
                 break
-            tolerance = np.full(len(open_), ON_INTERFACE * self.domain.grid.h)
+            tolerance = np.full(len(pending), ON_INTERFACE * self.domain.grid.h)
             if isinstance(level_set.function, Nodal):
-                tolerance += 2 * _rounding(at_nodes(self.domain, level_set, cells[:, open_]))
-            touches = level_set(*points[:, open_]) <= tolerance
-            open_, tolerance = open_[touches], tolerance[touches]
-            if not len(open_):
+                tolerance += 2 * _nonlinearity(at_nodes(self.domain, level_set, cells[:, pending]))
+            touches = level_set(*points[:, pending]) <= tolerance
+            pending, tolerance = pending[touches], tolerance[touches]
+            if not len(pending):
                 continue
             # It may touch only from beyond a wall, so look a little way towards its nearest node.
-            (node,), (weight,) = self._within(points[:, open_], np.full(len(open_), k))
-            towards = 0.99 * points[:, open_] + 0.01 * np.array(self.domain.grid.points(node))
-            sides[open_[(weight > 0) & (level_set(*towards) <= tolerance)]] = k
+            (node,), (weight,) = self._sources_in(points[:, pending], np.full(len(pending), k))
+            towards = 0.99 * points[:, pending] + 0.01 * np.array(self.domain.grid.points(node))
+            sides[pending[(weight > 0) & (level_set(*towards) <= tolerance)]] = k
         return sides
 
     def sources(self, points: Floats, sides: Ints, blend: bool) -> tuple[Ints, Floats]:
         """For each point, a column of the nodes whose fits serve it, and one of their weights."""
-        nodes, weights = self._within(points, sides, blend)
+        nodes, weights = self._sources_in(points, sides, blend)
         lost = np.flatnonzero((sides != ANY) & ~weights.any(axis=0))
         if len(lost):  # in a piece of a material that holds no node
             anywhere = np.full(len(lost), ANY)
-            nodes[:, lost], weights[:, lost] = self._within(points[:, lost], anywhere, blend)
+            nodes[:, lost], weights[:, lost] = self._sources_in(points[:, lost], anywhere, blend)
         return nodes, weights
 
-    def _within(self, points: Floats, sides: Ints, blend: bool = False) -> tuple[Ints, Floats]:
+    def _sources_in(self, points: Floats, sides: Ints, blend: bool = False) -> tuple[Ints, Floats]:
         """`sources`, strictly from the material that `sides` names."""
         on_grid, within, nodes = self._cells(points)
         weights: Floats = np.ones((1, len(sides)))
@@ -119,7 +123,7 @@ class Locator:
     def _tolerance(self, cells: Ints) -> Floats:
         """How far above 0 φ may be on the boundary, in the cells with these corners."""
         phi = at_nodes(self.domain, self.domain.phi, cells)
-        return _ON_BOUNDARY * np.ptp(phi, axis=0) + _rounding(phi)
+        return _ON_BOUNDARY * np.ptp(phi, axis=0) + _nonlinearity(phi)
 
     def _nearest(self, points: Floats, cells: Ints, sides: Ints) -> tuple[Ints, Bools]:
         """For points in a tip that holds no node: the nearest one in the line of sight, if any."""
@@ -156,7 +160,7 @@ def _connected(inside: Bools, first: Ints) -> Bools:
     return reached
 
 
-def _rounding(level: Floats) -> Floats:
+def _nonlinearity(level: Floats) -> Floats:
     """By how much a level set that is known only at nodes may round off a corner in each cell.
 
     That is measured by the part of its values at the cell's corners, a column, that is not linear.

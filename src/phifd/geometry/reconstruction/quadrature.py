@@ -63,7 +63,7 @@ class Quadrature:
     def energy(self, u: Reconstruction, a: Floats | None = None) -> float:
         """∫a|∇u|² over the domain, with `a` at the inside nodes."""
         nodal = np.square(u.nodal_gradients()).sum(axis=0) * (1 if a is None else a)
-        apart = u.regions and replace(u.regions, continuous=False)  # as a and the density are
+        apart = u.regions and replace(u.regions, continuous=False)  # a and a|∇u|² may jump
         if self.effort.multilinear:
             return self.integral(Reconstruction(u.domain, nodal, 1, apart))
         smooth_a = None if a is None else Reconstruction(u.domain, a, u.degree, apart)
@@ -80,9 +80,8 @@ class Quadrature:
         if is_voxels(domain):
             node, (points, normals) = domain.cuts[0], voxel_faces(domain)
             labels = label(points, normals) if label else np.zeros_like(node)
-            return LevelSetRule(
-                points, np.full(len(node), grid.h ** (grid.dim - 1)), normals, node, labels
-            )
+            areas = np.full(len(node), grid.h ** (grid.dim - 1))
+            return LevelSetRule(points, areas, normals, node, labels)
         boxes = self._boxes(self._cut_by_boundary)
         rules = [cut_rule(self._distance, boxes, self.effort, surface=True, label=label)]
         if self._has_walls:
@@ -97,7 +96,7 @@ class Quadrature:
     def _sum(
         self, u: Reconstruction, nodal: Floats, integrand: Callable[[Floats, Ints], Floats]
     ) -> float:
-        """The integral of a function that is given at the nodes, and at points of materials."""
+        """A function's integral, given as `nodal` values and `integrand(points, materials)`."""
         domain, grid = self._domain, self._domain.grid
         if is_voxels(domain) and not self._level_sets:
             return float(nodal.sum(where=domain.inside) * grid.h**grid.dim)
@@ -117,7 +116,7 @@ class Quadrature:
         return total
 
     def _in_whole_boxes(self, whole: Bools) -> LevelSetRule:
-        """The tensor Gauss rule, labelled by material."""
+        """The tensor-product Gauss rule in the boxes of the nodes in the mask `whole`."""
         grid, nodes = self._domain.grid, np.flatnonzero(whole)
         abscissae, factors = legendre.leggauss(self.effort.gauss[0])
         index = np.indices([len(factors)] * grid.dim).reshape(grid.dim, -1)
@@ -146,7 +145,7 @@ class Quadrature:
         low, high = self._box[:, :1] + margin, self._box[:, 1:] - margin
 
         def off_edges(points: Floats, _: Floats) -> Ints:
-            """A part that is named by its face claims a rounding's width of the next one too."""
+            """Label off the wall's edges, where by rounding the next wall's part would hold too."""
             assert label is not None
             return label(points.clip(low, high), np.broadcast_to(normal, points.shape))
 

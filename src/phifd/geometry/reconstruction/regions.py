@@ -18,7 +18,7 @@ class Regions:
     Attributes
     ----------
     names : of the materials; a name repeats if conditions in its data split it
-    level_sets : negative exactly where each material is, with a slope of about 1; none for one
+    level_sets : negative exactly where each material is, with slope about 1; empty if just one
     material : the index of each node's material
     region : a number from 0 that differs between materials, and between phases
     a : the coefficient

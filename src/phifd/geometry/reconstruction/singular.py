@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from phifd._util.arrays import Floats
 
-_WHOLE = 1e-9  # an exponent this near an integer is one
+_WHOLE = 1e-9  # an exponent this near an integer counts as an integer
 _FAR = 32  # cells from the vertex, beyond which polynomials fit these functions well enough
 _NEAREST = 1e-150  # stands for |z| at the vertex itself
 

@@ -1,1 +1,1 @@
-"""Triangles and tetrahedra in NumPy alone: triangulation, clipping and Lagrange elements."""
+"""Triangles and tetrahedra: triangulation, clipping, point location and Lagrange elements."""

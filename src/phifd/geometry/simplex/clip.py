@@ -26,7 +26,7 @@ from phifd._util.arrays import Bools, Floats, Ints
 
 
 class Batch(NamedTuple):
-    """Simplices that each lie in a different one of those that were clipped."""
+    """Subsimplices, at most one from each of the simplices that were clipped."""
 
     parent: Ints  # the number of the simplex in which each lies
     vertices: list[Floats]  # `values` at each of their vertices, (..., len(parent))

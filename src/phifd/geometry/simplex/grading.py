@@ -18,7 +18,7 @@ from phifd.geometry.simplex.kuhn import grid_simplices
 # triangle is a row of three, with the right angle at the second.
 Places = NDArray[np.complex128]
 
-HALVINGS = 6  # the most that a side gets
+HALVINGS = 6  # how often a side is halved, at most
 _SHARP = 0.1  # a bend is sharp if its radius is below this fraction of its component's width
 _BULGE = 0.06  # the most that the boundary may depart from a side, relative to its length
 
@@ -26,8 +26,9 @@ _BULGE = 0.06  # the most that the boundary may depart from a side, relative to 
 def too_long(lengths: Floats, gaps: Floats, width: Floats | float) -> Bools:
     """Whether to halve sides from which the boundary departs by `gaps`, in units of the mesh size.
 
-    A gap may be what the least sharp bend would leave at a side of length 1. That grading is the
-    same for any mesh size, so it keeps the order. `width` is that of the side's component.
+    The largest gap allowed is that between a chord of length 1 and an arc of radius `_SHARP` ×
+    `width`, the width of the side's component. That grading is the same for any mesh size, so it
+    keeps the order of convergence.
     """
     return gaps > np.minimum(1 / (8 * _SHARP * width), _BULGE * lengths)
 

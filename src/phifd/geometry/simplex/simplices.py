@@ -11,9 +11,9 @@ from phifd._util.arrays import Bools, Floats, Ints
 from phifd.geometry.domain import CHUNK
 from phifd.geometry.simplex import lagrange
 
-_ROUNDS = (1, 4, 16, 64)  # how many of the nearest cells have been tried after each
+_ROUNDS = (1, 4, 16, 64)  # how many of the nearest cells have been tried after each round
 _NEWTON_STEPS = 8
-_NEIGHBOURS = {1: 3, 2: 12, 3: 32}  # the cells that curving may have carried onto a point
+_NEIGHBOURS = {2: 12, 3: 32}  # by dimension: the nearest cells that may hold a point once curved
 _NEAR = 1e-3  # a curved cell serves a point whose least barycentric coordinate is above −_NEAR
 
 
@@ -43,8 +43,8 @@ class Simplices:
         """An evaluator of piecewise polynomials and their gradients at these points.
 
         It takes the values at the nodes, and a table like `cells` of those that each cell has.
-        The polynomial of a nearby cell serves a point beyond the mesh. From a place that `locate`
-        gives in a point's stead, the function goes on along its gradient.
+        Beyond the mesh, the polynomial of a nearby cell is extrapolated. Where `locate` gives a
+        nearby place instead of the point, the function is extrapolated linearly from there.
         """
         targets = np.column_stack(point)
         cell, barycentric = self.locate(targets)
@@ -63,7 +63,7 @@ class Simplices:
     def interpolation(self, targets: Floats) -> tuple[sparse.csr_array, Floats]:
         """The matrix from values at `points` to values at `targets`, and each target's gap.
 
-        That is 0 within the mesh, and beyond it the distance to the nearest node of its cell.
+        The gap is 0 within the mesh, and beyond it the distance to the nearest node of its cell.
         """
         cell, barycentric = self.locate(targets)
         columns, gaps = self.cells[cell], np.zeros(len(targets))
@@ -71,7 +71,7 @@ class Simplices:
         offsets = self.points[columns[beyond]] - targets[beyond, None]
         gaps[beyond] = np.linalg.norm(offsets, axis=2).min(axis=1)
         weights, slopes = lagrange.basis(self._degree, barycentric)
-        if self._degree > 1:  # as in `at`, go on along the gradient from a place that stands in
+        if self._degree > 1:  # as in `at`, extrapolate linearly from the place that was located
             curved = self._curved[cell]
             places, derivatives = self.mapped(cell[curved], barycentric[curved])
             steps = np.linalg.solve(derivatives.mT, (targets[curved] - places)[..., None])
@@ -135,8 +135,8 @@ class Simplices:
     def _inverse_map(self, cell: Ints, targets: Floats) -> tuple[Floats, Floats]:
         """Each target's coordinates in its cell by Newton's method, and its depth in the mesh.
 
-        The depth is the least coordinate, or that below the `level` if it is less. Where the method
-        diverges it is −∞, and the coordinates are those in the straight cell.
+        The depth is the least coordinate, or minus the scaled `level` if that is less. Where the
+        method diverges it is −∞, and the coordinates are those in the straight cell.
         """
         guess = _coordinates_of_origin(self.points[self._vertices[cell]] - targets[:, None])
         barycentric, pending = guess.copy(), np.arange(len(cell))
@@ -147,7 +147,7 @@ class Simplices:
             residual = (targets[pending] - points)[..., None]
             step = np.linalg.solve(derivatives.mT, residual)[..., 0].clip(-0.5, 0.5)
             barycentric[pending] += np.column_stack([-step.sum(axis=1), step])
-            pending = pending[np.abs(step).max(axis=1) > 1e-7]  # which leaves its square
+            pending = pending[np.abs(step).max(axis=1) > 1e-7]  # the error left is its square
         depth = barycentric.min(axis=1)
         if self._level is not None:
             level = self._level[cell] / np.abs(self._level[cell]).max(axis=1, keepdims=True)
@@ -180,10 +180,10 @@ def _below(level: Floats, barycentric: Floats) -> Floats:
     level, within = level[beyond], barycentric[beyond].clip(0)
     within /= within.sum(axis=1, keepdims=True)
     excess = np.vecdot(level, within).clip(0)
-    share = excess / (excess - level.min(axis=1))
+    fraction = excess / (excess - level.min(axis=1))
     lowest = np.eye(level.shape[1])[level.argmin(axis=1)]
     moved = barycentric.copy()
-    moved[beyond] = within + share[:, None] * (lowest - within)
+    moved[beyond] = within + fraction[:, None] * (lowest - within)
     return moved
 
 
