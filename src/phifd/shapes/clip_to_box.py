@@ -1,4 +1,4 @@
-"""The domain of a shape on a grid: its intersection with its box, which closes it there."""
+"""The domain of a shape on a grid. A shape that reaches its box is clipped to it, or *closed*."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -40,12 +40,6 @@ class Padded(Grid):
 
 def locate(shape: Shape, grid: Grid) -> Domain:
     """The domain on `grid` or, if the shape has to be closed, on a padded one."""
-    domain = _locate(shape, grid)
-    cast(LevelSet, domain.phi).exact = shape.exact
-    return domain
-
-
-def _locate(shape: Shape, grid: Grid) -> Domain:
     grid.require_memory()
     phi = Field("φ", shape.level_set(grid))
     voxels = shape.is_voxels_on(grid)
@@ -58,19 +52,18 @@ def _locate(shape: Shape, grid: Grid) -> Domain:
             f"evenly{exact}"
         )
     sign = Field("φ", shape.voxels.sign) if voxels and shape.voxels else None
-    if not _sides_reached(sign or phi, shape.box, grid):
+    if _sides_reached(sign or phi, shape.box, grid):
+        bounds = np.hstack([shape.box, grid.box])
+        first, last = bounds.min(axis=1), bounds.max(axis=1)  # φ need not be defined beyond these
+        open_phi = Field("φ", lambda *point: phi(*map(np.clip, point, first, last)))
+        closed = _intersection_with_box(open_phi, shape.box, grid, first, last)
+        level_set = LevelSet(closed, (open_phi, shape.box), voxels)
+        grid = Padded.around(grid, _PADDING)
+    else:
         level_set = LevelSet(phi.function, voxels=voxels)
-        return _of_voxels(level_set, sign, shape.box, grid) if sign else _snapped(level_set, grid)
-    bounds = np.hstack([shape.box, grid.box])
-    first, last = bounds.min(axis=1), bounds.max(axis=1)  # φ need not be defined beyond these
-    unclipped = Field("φ", lambda *point: phi(*map(np.clip, point, first, last)))
-    closed = LevelSet(
-        _intersection_with_box(unclipped, shape.box, grid, first, last),
-        (unclipped, shape.box),
-        voxels,
-    )
-    grid = Padded.around(grid, _PADDING)
-    return _of_voxels(closed, sign, shape.box, grid) if sign else _snapped(closed, grid)
+    domain = _of_voxels(level_set, sign, shape.box, grid) if sign else _snapped(level_set, grid)
+    cast(LevelSet, domain.phi).exact = shape.exact
+    return domain
 
 
 def _of_voxels(phi: LevelSet, sign: Field, box: Box, grid: Grid) -> Domain:
@@ -88,9 +81,9 @@ def _of_voxels(phi: LevelSet, sign: Field, box: Box, grid: Grid) -> Domain:
 
 
 def warn_of_closing(problem: Problem, grid: Grid, own: Box | None = None) -> None:
-    """Name the sides of the box that close the shape, unless parts of the boundary claim them.
+    """Warn of the sides of the box that close the shape, unless a part of the boundary is there.
 
-    The sides of `own`, the shape's bounds, cut nothing off.
+    Sides of `own`, the shape's bounding box, cut nothing off and are not named.
     """
     if not (isinstance(problem.phi, LevelSet) and problem.phi.walls):
         return
@@ -112,8 +105,8 @@ def warn_of_closing(problem: Problem, grid: Grid, own: Box | None = None) -> Non
 def _snapped(phi: LevelSet, grid: Grid) -> Domain:
     """The domain, less the nodes that lie on its boundary up to rounding.
 
-    Rounding scatters those among inside and outside, and one that is left alone inside says nothing
-    of its neighbours, so that the matrix of φ-FD is singular.
+    Rounding puts some of those inside and some outside, and one that is left alone inside puts no
+    condition on its neighbours, so that the matrix of φ-FD is singular.
     """
     domain = Domain(phi, grid)
     nodes = grid.distinct([domain.cuts[0]])
@@ -135,7 +128,7 @@ def _snapped(phi: LevelSet, grid: Grid) -> Domain:
 
 
 def _sides_reached(phi: Field, box: Box, grid: Grid) -> dict[str, Floats]:
-    """The points of each side of the box at which, or at the grid's face next to which, φ < 0."""
+    """For each side of the box that is reached, the points with φ < 0 on it or the grid's face."""
     sides = {}
     for axis in range(grid.dim):
         for side, face in zip(box[axis], grid.box[axis], strict=True):

@@ -1,4 +1,4 @@
-"""Numbers, expressions and people's own Python functions, as functions on arrays."""
+"""Numbers, expressions and users' Python functions, as functions on arrays."""
 
 import inspect
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from phifd.expressions import parser
 from phifd.expressions.formula import AXES, Formula, variable
 from phifd.geometry.field import Function
 
-_PROBES = np.array([0.13, 0.5, 0.81])  # where among the points single calls check a vector call
+_PROBES = np.array([0.13, 0.5, 0.81])  # fractions of the points, at which a vector call is checked
 
 
 def as_function(name: str, source: object, dim: int) -> Function:

@@ -15,7 +15,7 @@ from phifd.shapes.masks import MAX_LISTED, Selection, format_labels
 from phifd.shapes.samples import SampleReader, as_array, check_samples
 from phifd.shapes.shape import Placement, Shape, format_shape
 
-_FEW = 0.02  # of the pixels: so few transparent ones yield to a larger pattern of colours
+_FEW = 0.02  # of the pixels: if no more are transparent, a larger pattern of colours is the shape
 _BY_ALPHA = "opaque", "transparent"
 _BY_COLOUR = "not in its border's colour", "in its border's colour"
 
@@ -60,7 +60,7 @@ def from_image(
 
 
 def _placed(raster: Raster, placement: Placement) -> Placement:
-    """The placement with the file's spacings if it asks for them, or a notice if it should."""
+    """The placement, with the file's spacings if it asks for them. Warn of unequal ones if not."""
     lengths = raster.spacing[: raster.dim]
     unit = lengths[0].unit if lengths else ""
     converted = [length.to(unit) for length in lengths]

@@ -15,7 +15,7 @@ from phifd.shapes.formats.raster import Values
 MAX_LISTED = 12  # labels that a message names
 _NUMBER = r"-?\d+(?:\.\d+)?"
 _RANGE = rf"({_NUMBER})(?:\.\.|-)({_NUMBER})"  # of labels, with both its ends
-LABEL = rf"-?[\d.]+|#[0-9a-fA-F]{{6}}|{_RANGE}"  # a text that names phases
+LABEL = rf"-?[\d.]+|#[0-9a-fA-F]{{6}}|{_RANGE}"  # the pattern of a label, a colour or a range
 _BACKGROUND = (0, "#ffffff")  # labels that a table may leave out without a warning
 _MAX_CUBES = 2**22  # on the default grid, unless the finest spacing alone makes more
 _SPLITS = 4  # cubes across the finest spacing, if the spacings have no common measure
@@ -45,7 +45,9 @@ class Selection:
         if self.threshold is None:
             with error_context("phase"):
                 mask = some_phase(values, self.phase)
-            lacking = [str(one) for one in _each(self.phase) if not phase_mask(values, one).any()]
+            lacking = [
+                str(one) for one in _flattened(self.phase) if not phase_mask(values, one).any()
+            ]
             if lacking and not self.from_table:
                 warn(f"phase: nothing has the label {', '.join(lacking[:MAX_LISTED])}")
             return mask
@@ -69,7 +71,7 @@ class Selection:
         return unlisted
 
     def refuse(self, *names: str) -> None:
-        """Refuse the named choices, or else all, for an input that has no use for them."""
+        """Refuse the named keywords, by default all, if given for an input that cannot use them."""
         for name in names or ("channel", "phase", "threshold", "voxels"):
             if getattr(self, name) is not getattr(Selection, name):
                 kinds = "images" if name == "channel" else "arrays and images"
@@ -97,14 +99,14 @@ class Voxels:
         """Whether each voxel, and the box, is made of whole cells around the nodes of `grid`."""
         faces = np.array([self.first - self.spacing / 2, *np.transpose(box or [])])
         faces = (faces - np.array(grid.box)[:, 0]) / grid.h + 0.5
-        return _whole(np.append(faces, self.spacing / grid.h))
+        return _are_integers(np.append(faces, self.spacing / grid.h))
 
     def cubic_grid(self) -> Grid:
-        """The coarsest grid of whose cells the voxels are made, or else one that comes near."""
+        """The coarsest grid whose cells tile the voxels, or else one whose cells nearly do."""
         cells = self.spacing / self.spacing.min()
         size = self.inside.size * cells.prod()
         most = max(int((_MAX_CUBES / size) ** (1 / len(cells)) + 1e-9), 1)
-        splits = (k for k in range(1, min(most, 4 * _SPLITS) + 1) if _whole(k * cells))
+        splits = (k for k in range(1, min(most, 4 * _SPLITS) + 1) if _are_integers(k * cells))
         h = float(self.spacing.min()) / next(splits, min(most, _SPLITS))
         counts = np.rint(self.spacing * self.inside.shape / h).astype(int)
         corner = zip(self.first - self.spacing / 2, counts, strict=True)
@@ -173,7 +175,7 @@ class Voxels:
 def phase_mask(labels: Values, phases: object) -> Bools:
     """Where `labels` are one of `phases`: numbers, colours such as "#ff0000", or ranges."""
     mask = np.zeros(labels.shape, dtype=bool)
-    for phase in _each(phases):
+    for phase in _flattened(phases):
         if isinstance(phase, range):
             mask |= np.isin(labels, phase)
         elif isinstance(phase, str) and (ends := re.fullmatch(_RANGE, phase)):
@@ -185,13 +187,12 @@ def phase_mask(labels: Values, phases: object) -> Bools:
 
 
 def some_phase(labels: Values, phases: object) -> Bools:
-    """`phase_mask`, which must not be empty."""
+    """`phase_mask`, but an empty mask is refused."""
     mask = phase_mask(labels, phases)
     if not mask.any():
-        asked = ", ".join(map(str, _each(phases)[:MAX_LISTED]))
-        present = format_labels(
-            np.unique(labels), colours="#" in asked and labels.dtype == np.int32
-        )
+        asked = ", ".join(map(str, _flattened(phases)[:MAX_LISTED]))
+        colours = "#" in asked and labels.dtype == np.int32
+        present = format_labels(np.unique(labels), colours=colours)
         raise InputError(f"nothing has the label {asked}; there are {present}")
     return mask
 
@@ -203,14 +204,14 @@ def format_labels(labels: Values, *, colours: bool) -> str:
     return ", ".join(map(style.format, labels[:MAX_LISTED].tolist())) + more
 
 
-def _each(phases: object) -> list[object]:
-    """The labels and ranges in one of them or in a collection, which may be nested."""
+def _flattened(phases: object) -> list[object]:
+    """A label, a range or a nested collection of them, as a flat list."""
     if isinstance(phases, str | range) or not np.iterable(phases):
         return [phases]
-    return [phase for item in phases for phase in _each(item)]
+    return [phase for item in phases for phase in _flattened(item)]
 
 
-def _whole(numbers: Floats) -> bool:
+def _are_integers(numbers: Floats) -> bool:
     return np.allclose(numbers, np.rint(numbers), rtol=0, atol=1e-6)
 
 

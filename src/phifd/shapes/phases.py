@@ -1,4 +1,4 @@
-"""Functions of position that go by the phases of a labelled image."""
+"""Functions of position that are given for each phase of a labelled image."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -42,14 +42,10 @@ class PerPhase:
         self.phases: Ints = phases
 
     def __call__(self, *point: Floats) -> Floats:
-        return self.values[self.phase_at(*point)]
+        return self.values[self.phases[self.voxels.index(*point)].astype(np.intp)]
 
     def is_constant_on_cells(self, grid: Grid) -> bool:
         return self.voxels.are_cells_of(grid)
-
-    def phase_at(self, *point: Floats) -> Ints:
-        """For each point, the index of its value."""
-        return self.phases[self.voxels.index(*point)].astype(np.intp)
 
     def level_set(self, k: int) -> Function:
         """A function that is negative where the k-th value holds, and 0 on the voxels' faces."""
@@ -57,9 +53,9 @@ class PerPhase:
 
 
 class Touching:
-    """Whether a point of the boundary has a chosen voxel as its nearest, inside or outside."""
+    """A predicate on the boundary: whether the nearest voxel, inside or outside, is `chosen`."""
 
-    aligned = True  # Its edges lie on those of voxels.
+    aligned = True  # The edges of this part of the boundary lie on those of voxels.
 
     def __init__(self, voxels: Voxels, chosen: Bools) -> None:
         self.chosen = chosen
@@ -125,7 +121,7 @@ class _Sides:
 def _tabulated(voxels: Voxels, table: Table) -> tuple[Floats, Ints]:
     """The table's values after a NaN, and each voxel's index into those.
 
-    A label that no voxel has is no mistake, unless none has any.
+    The table may have labels that no voxel has, so long as one of them occurs.
     """
     some_phase(voxels.labels, list(table))
     numbers = np.full(len(table) + 1, np.nan)

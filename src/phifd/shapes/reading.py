@@ -42,15 +42,10 @@ def read_shape(
 
     Parameters
     ----------
-    source
-        A path or a list of them, a case or its name, an expression, a number, a function or an
-        array.
-    placement
-        The box, or the spacing and origin of the samples.
-    flip
-        Whether to swap inside and outside.
-    selection
-        Which entries of an image or array are the shape.
+    source : a path or several, a case or its name, an expression, a number, a function or an array
+    placement : the box, or the spacing and origin of the samples
+    flip : whether to swap inside and outside
+    selection : which entries of an image or array are the shape
     """
     selection = selection or Selection()
     if isinstance(source, case.Case):
@@ -69,10 +64,10 @@ def read_shape(
     if path and path.suffix.lower() in (".npy", ".npz"):
         values, placement = _stored_array(path, placement)
         with error_context(path):
-            return _from_entries(values, placement, flip, selection)
+            return _from_array(values, placement, flip, selection)
     if not (path or callable(source) or isinstance(source, str | numbers.Real)):
         with error_context("φ"):
-            return _from_entries(source, placement, flip, selection)
+            return _from_array(source, placement, flip, selection)
     selection.refuse()
     shape = _from_file(path, placement) if path else _from_text_or_function(source, placement)
     return shape.flipped() if flip else shape
@@ -101,7 +96,7 @@ def image_files(source: object) -> list[Path]:
                 "an expression needs quotes"
             )
     elif folder := _as_folder(source):
-        # Names that begin with a point are the system's own, such as macOS's ._ files.
+        # Names that begin with a dot are the system's own, such as macOS's ._ files.
         paths = [p for p in folder.glob("[!.]*") if p.suffix.lower() in IMAGES and p.is_file()]
         if not paths:
             raise InputError(f"{folder}: the folder holds no images ({' '.join(IMAGES)})")
@@ -114,7 +109,7 @@ def image_files(source: object) -> list[Path]:
 
 
 def as_path(source: object) -> Path | None:
-    """`source` if it names a file: it ends in a point and two letters, but not as np.pi does."""
+    """`source` if it names a file: it has a suffix, and is no expression such as np.pi."""
     if isinstance(source, os.PathLike) or (
         isinstance(source, str)
         and re.search(r"\.[a-zA-Z]{2}\w*$", source)
@@ -163,9 +158,8 @@ def _from_file(path: Path, placement: Placement) -> Shape:
             return from_polygons(rings, placement)
     if suffix in SURFACES:
         if reason := missing(("igl", "trimesh")):
-            raise UnavailableError(
-                f"reading {path.name} {reason}: in a clone, pip install '.[stl]'"
-            )
+            hint = "in a clone, pip install '.[stl]'"
+            raise UnavailableError(f"reading {path.name} {reason}: {hint}")
         from phifd.shapes.polytopes.surfaces import from_surface
 
         return from_surface(path, placement)
@@ -174,8 +168,8 @@ def _from_file(path: Path, placement: Placement) -> Shape:
     raise InputError(f"{path}: unknown kind of file; phifd reads {' '.join(SUFFIXES)}")
 
 
-def _from_entries(source: object, placement: Placement, flip: bool, selection: Selection) -> Shape:
-    """An array is a list of vertices, a level set or a mask, or what a mask is selected from."""
+def _from_array(source: object, placement: Placement, flip: bool, selection: Selection) -> Shape:
+    """The shape in an array: of vertices, a level set, a mask, or values that select a mask."""
     rings = None if _is_mask(source, selection) else as_rings(source)
     if rings is not None:
         selection.refuse()
@@ -204,7 +198,7 @@ def _is_mask(source: object, selection: Selection) -> bool:
         return True
     if source.ndim != 3 or source.shape[2] != 2:
         return False
-    # Two values make only the four corners of one square.
+    # Coordinates with only two values could make no polygon with more than four corners.
     few = source.shape[1] > 5 and len(np.unique(source)) <= 2
     return few or selection.makes_mask or selection.voxels
 

@@ -16,7 +16,7 @@ from phifd.shapes.masks import Selection, Voxels, phase_mask
 from phifd.shapes.shape import Placement, Shape, format_shape
 from phifd.shapes.smoothing import THICK, smoothed_distance
 
-MARGIN = 4  # nodes beyond an array at which it has values: a cell of the coarsest grid in use
+MARGIN = 4  # nodes by which an array is extrapolated: one cell of the coarsest grid in use
 
 
 @dataclass(frozen=True)

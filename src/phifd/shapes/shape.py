@@ -1,4 +1,4 @@
-"""What every kind of geometry becomes, and where it lies."""
+"""`Shape`, the common form of all kinds of geometry, and its `Placement` in space."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -20,18 +20,18 @@ _MARGIN = 0.02  # around a surface or a polygon, in units of its size
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """A domain before it meets a grid: the part of `box` where φ < 0."""
+    """A domain that is not yet discretised: the part of `box` where φ < 0."""
 
     box: Box
     level_set: Callable[[Grid], Function]  # φ, which need be accurate only near this grid's cuts
     native: Grid | None = None  # the grid on which the shape was given
-    case: Case | None = None  # which brings its equation and data along
+    case: Case | None = None  # the case that it came from, which also gives the equation and data
     voxels: Voxels | None = None  # of a shape that came as a mask
     exact: Function | None = None  # a φ that depends on no grid; arrays and images have none
     corners: tuple[tuple[float, ...], ...] = ()  # the vertices of polygons
-    # Polygons and surfaces can be put in a box whose faces are their own flat outermost sides.
+    # For polygons and surfaces: makes the same shape with its outermost flat sides as walls.
     walled: Callable[[], "Shape"] | None = None
-    bounds: Box | None = None  # of a shape that is so walled
+    bounds: Box | None = None  # the bounding box of a shape that `walled` has made
 
     def grid(self, n: int | None) -> Grid:
         """The grid with `n` cells on the longest side of the box, or else the shape's own.
@@ -53,7 +53,7 @@ class Shape:
         return bool(self.voxels and self.voxels.plain and self.voxels.are_cells_of(grid, self.box))
 
     def in_cubes(self) -> "Shape":
-        """The shape with plain voxels moved to the nearest cells of its own grid, if need be."""
+        """The shape, with unsmoothed voxels resampled to the cells of its own grid if need be."""
         voxels, grid = self.voxels, self.native
         if not (voxels and voxels.plain and grid) or voxels.are_cells_of(grid):
             return self
@@ -106,7 +106,7 @@ class Placement:
         return replace(stored, **given)
 
     def box_or(self, default: Box) -> Box:
-        """The box of a shape that has coordinates of its own."""
+        """The given box or else `default`, for a shape that has coordinates of its own."""
         if self.spacing is not None or self.origin is not None:
             raise InputError("spacing and origin are for arrays and images; give a box instead")
         with error_context("box"):

@@ -21,7 +21,7 @@ from phifd.shapes.shape import Placement, Shape, box_around
 
 _MARGIN = 0.1  # of the shape's size: room for stencils and shifts, from about n = 12
 _PROBE_N = 32  # of the grid that tells whether a shape with no grid of its own reaches its box
-_BLUR = 2e-6  # of a surface's size: so near to it, single precision decides which side is which
+_ROUNDING = 2e-6  # of a surface's size: this near it, single precision may give the wrong side
 
 
 @dataclass(frozen=True)
@@ -70,13 +70,13 @@ def read_geometry(
 class _Loaded:
     shape: Shape
     phi: Function
-    box: Box
-    faces: Box
+    box: Box  # that grids span
+    faces: Box  # the box whose sides are called xmin and so on
 
 
 @functools.lru_cache(maxsize=8)
 def _load(file: ShapeFile) -> _Loaded:
-    """The benchmark's grids are not padded, so the box gets a margin unless it is known to fit."""
+    """Read the file. Benchmark grids are not padded, so a box that may be tight gets a margin."""
     keys = json.loads(file.keys)
     placement = Placement(*map(keys.get, ("box", "spacing", "origin")))
     selection = Selection(
@@ -86,24 +86,27 @@ def _load(file: ShapeFile) -> _Loaded:
     if shape.walled and keys["names_a_face"]:
         shape = shape.walled()
     grid = shape.native or shape.grid(_PROBE_N)
-    unclosed = shape.exact or shape.level_set(grid)
+    open_phi = shape.exact or shape.level_set(grid)
     if shape.exact and not shape.case and grid.dim == 3:
-        unclosed = _without_jump(unclosed, _BLUR * np.ptp(shape.box, axis=1).max())
+        open_phi = _without_jump(open_phi, _ROUNDING * np.ptp(shape.box, axis=1).max())
     if shape.walled and placement.box is None:
-        return _Loaded(shape, unclosed, _with_margin(shape.box), shape.box)
+        return _Loaded(shape, open_phi, _with_margin(shape.box), shape.box)
 
-    domain = locate(replace(shape, level_set=lambda _: unclosed), grid)
+    domain = locate(replace(shape, level_set=lambda _: open_phi), grid)
     if without_walls(domain)[0] is not domain.phi:
         return _Loaded(shape, domain.phi.function, _with_margin(shape.box), shape.box)  # type: ignore[arg-type]
-    return _Loaded(shape, unclosed, shape.box, shape.box)
+    return _Loaded(shape, open_phi, shape.box, shape.box)
 
 
-def _without_jump(distance: Function, blur: float) -> Function:
-    """The distance to a surface, brought near 0 where its sign changes, so g is u there."""
+def _without_jump(distance: Function, width: float) -> Function:
+    """The signed distance, scaled to nearly 0 within `width` of the surface.
+
+    Its sign changes slightly off the surface, where data such as g = u(1 + φ) must still equal u.
+    """
 
     def phi(*point: Floats) -> Floats:
         values = distance(*point)
-        return np.where(np.abs(values) < blur, values * 1e-6, values)
+        return np.where(np.abs(values) < width, values * 1e-6, values)
 
     return phi
 

@@ -12,8 +12,8 @@ from phifd.geometry.masks import dilate, label
 
 THICK = 4  # pixels: the blur would narrow a part or a gap that is thinner
 _BLUR = 1.0  # the Gaussian's σ in pixels; it moves a boundary of curvature κ by σ²κ/2
-_KEPT = 0.25  # of a pixel's distance survives the blur, so that no pixel changes sides
-_SEALED = 1.001  # how much more a barrier is raised than would just close it
+_KEPT = 0.25  # a pixel keeps at least this fraction of its distance, so that none changes sides
+_SEALED = 1.001  # a safety factor on the value of φ that would just seal a barrier
 
 
 def smoothed_distance(coverage: NDArray[np.float32]) -> tuple[Floats, Bools]:
@@ -49,17 +49,17 @@ def thin_parts(mask: Bools, width: ArrayLike, reach: int = 2, beyond: bool = Fal
     """
     thick = _opened(mask, width, beyond)
     pieces, count = label(mask & ~thick)
-    counts = np.zeros(count + 1, dtype=bool)
-    counts[pieces[~dilate(thick, reach)]] = True
-    # A short barrier or neck has the other side on both of its faces, and its own at both ends.
+    is_thin = np.zeros(count + 1, dtype=bool)
+    is_thin[pieces[~dilate(thick, reach)]] = True
+    # In a short neck, both neighbours are outside the mask on one axis, and inside on another.
     padded = np.pad(mask, 1, constant_values=beyond)
     index = np.array(np.nonzero(pieces)) + 1
     steps = np.eye(mask.ndim, dtype=int)[..., None]
     ends = np.array([[padded[tuple(index + way * step)] for way in (-1, 1)] for step in steps])
     across = (~ends).all(axis=1).any(axis=0) & ends.all(axis=1).any(axis=0)
-    counts[pieces[tuple(index[:, across] - 1)]] = True
-    counts[0] = False
-    return counts[pieces]
+    is_thin[pieces[tuple(index[:, across] - 1)]] = True
+    is_thin[0] = False
+    return is_thin[pieces]
 
 
 def _opened(mask: Bools, width: ArrayLike, beyond: bool) -> Bools:
@@ -67,9 +67,8 @@ def _opened(mask: Bools, width: ArrayLike, beyond: bool) -> Bools:
     size = np.minimum(width, mask.shape)  # A volume of a few slices is not thin for that.
     margin = int(size.max())
     padded = np.pad(mask, margin, constant_values=beyond)
-    return scipy.ndimage.grey_opening(padded, size=tuple(size))[
-        (slice(margin, -margin),) * mask.ndim
-    ]
+    opened = scipy.ndimage.grey_opening(padded, size=tuple(size))
+    return opened[(slice(margin, -margin),) * mask.ndim]
 
 
 def _seal(phi: Floats, barriers: Bools) -> None:

@@ -1,4 +1,4 @@
-"""How large an input may be, and what a reader's failure means."""
+"""Limits on the size of an input, and one-line errors for files that cannot be read."""
 
 import math
 from collections.abc import Iterator, Sequence

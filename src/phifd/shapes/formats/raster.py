@@ -84,6 +84,11 @@ class Raster:
             stored, spacing = stored.swapaxes(1, 2), (*spacing[:2][::-1], *spacing[2:])
         return replace(self, stored=stored[:, ::down, ::across], spacing=spacing)
 
+    @property
+    def colour_count(self) -> int:
+        """The number of stored channels, apart from the opacity."""
+        return self.stored.shape[-1] - (1 if self.has_alpha else 0)
+
     def without_palette(self) -> "Raster":
         if self.palette is None:
             return self
@@ -98,7 +103,7 @@ class Raster:
         plain = self.without_palette()
         if channel is not None:
             return [plain._plane(plain._index(channel))]
-        first, *rest = map(plain._plane, range(plain.stored.shape[-1] - self.has_alpha))
+        first, *rest = map(plain._plane, range(plain.colour_count))
         if all(np.array_equal(first, other) for other in rest):
             return [first]
         if self.separate:
@@ -130,7 +135,7 @@ class Raster:
 
     def _index(self, channel: object) -> int:
         count = self.stored.shape[-1]
-        in_colour = count - self.has_alpha == len(_COLOURS) and not self.separate
+        in_colour = self.colour_count == len(_COLOURS) and not self.separate
         names = dict(zip(_COLOURS, range(3), strict=True)) if in_colour else {}
         names |= {"alpha": count - 1} if self.has_alpha else {}
         name = str(channel).lower()

@@ -73,13 +73,13 @@ def _encoding(raster: Raster) -> object:
 
 def _as_rgba(raster: Raster, path: Path) -> Raster:
     """Some programs save each slice in the smallest encoding that holds it."""
-    stored = raster.without_palette().stored
+    raster = raster.without_palette()
+    stored, colours = raster.stored, raster.colour_count
     stored = stored * np.uint8(255) if stored.dtype == bool else stored
-    colours = stored.shape[-1] - raster.has_alpha
     if stored.dtype != np.uint8 or raster.separate or colours not in (1, 3):
         raise InputError(f"{path}: the slices differ in their number type or their channels")
     rgba = np.full((*stored.shape[:-1], 4), 255, np.uint8)
     rgba[..., :3] = stored[..., :colours]
     if raster.has_alpha:
         rgba[..., 3] = stored[..., -1]
-    return replace(raster, stored=rgba, has_alpha=True, palette=None)
+    return replace(raster, stored=rgba, has_alpha=True)

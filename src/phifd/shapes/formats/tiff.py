@@ -1,4 +1,4 @@
-"""TIFF files, by their own account of their axes, previews and spacings."""
+"""TIFF images and stacks, through tifffile, with the axes and spacings that they state."""
 
 import logging
 import math
@@ -40,9 +40,8 @@ def read_tiff(path: Path) -> Raster:
         check_entries([sum(part.size for part in parts) // first.samplesperpixel])
         sides = zip(parts[0].axes, parts[0].shape, strict=True)
         check_mask([size for axis, size in sides if axis in f"XYZ{_UNNAMED}"][::-1])
-        blocks, separate = zip(
-            *(_arranged(part, _decoded(part, path)) for part in parts), strict=True
-        )
+        arranged = (_arranged(part, _decoded(part, path)) for part in parts)
+        blocks, separate = zip(*arranged, strict=True)
         if len({block.shape[1:] for block in blocks}) > 1:
             raise InputError("the pages of the stack differ in size or in their channels")
         if len(parts) > 1 and tiff.is_ome:
@@ -60,7 +59,7 @@ def read_tiff(path: Path) -> Raster:
 
 
 def _check_whole(tiff: tifffile.TiffFile) -> None:
-    """tifffile reads what it can of a file that is cut short, and fills the rest with zeros."""
+    """Refuse a truncated file, of which tifffile would read a part and fill the rest with zeros."""
     planes = sum(part.size // part.keyframe.size for part in tiff.series)
     pages: list[Any] = [page for part in tiff.series if part.dataoffset is None for page in part]
     if (
@@ -92,7 +91,7 @@ def _declared_entries(tiff: tifffile.TiffFile) -> int:
 
 
 def _without_previews(series: list[Series]) -> list[Series]:
-    """A preview is marked as one, or is a lone page of at most a quarter of the area."""
+    """Drop previews: pages marked as such, or a lone one of at most a quarter of the area."""
     parts = [s for s in series if not (s.keyframe.is_reduced or s.keyframe.is_mask)] or series
     areas = [part.keyframe.imagewidth * part.keyframe.imagelength for part in parts]
     small = [part for part, area in zip(parts, areas, strict=True) if 4 * area <= max(areas)]
@@ -127,7 +126,7 @@ def _decoded(series: Series, path: Path) -> Values:
 
 
 def _decoded_by_pillow(series: Series, path: Path) -> Values:
-    """Pillow brings the commonest codecs along, such as LZW, but only for some number types."""
+    """Decode with Pillow, which has common codecs such as LZW, but only for some number types."""
     first, planes = series.keyframe, []
     trusted = "?BH" if series.parent.byteorder == ">" else "?BHhif"
     if first.dtype.char not in trusted or first.bitspersample in (2, 4):
@@ -177,7 +176,7 @@ def _arranged(series: Series, values: Values) -> tuple[Values, str]:
 
 
 def _in_page_order(parts: list[Series], stored: Values) -> Values:
-    """tifffile groups pages by their encoding, which may change from slice to slice."""
+    """Restore the order of the pages, which tifffile groups by their encoding."""
     if len({part.dtype for part in parts}) > 1:
         raise InputError("the pages of the stack differ in their number type")
     places = [page.index for part in parts for page in part]
@@ -185,7 +184,7 @@ def _in_page_order(parts: list[Series], stored: Values) -> Values:
 
 
 def _palette(colormap: Values) -> Values:
-    """Eight bits a colour, of the sixteen that most writers use."""
+    """The colour map in 8 bits a channel. Most writers store it in 16."""
     return (colormap.T >> (8 if colormap.max() > 255 else 0)).astype(np.uint8)
 
 
@@ -208,5 +207,5 @@ def _spacing(tiff: tifffile.TiffFile, page: Any) -> tuple[Length, ...]:
 
 
 def _unescaped(unit: object) -> str:
-    """ImageJ writes µ and Å by their code points, as Java does."""
+    """Decode the Java escapes in which ImageJ writes µ and Å."""
     return re.sub(r"\\u([0-9a-fA-F]{4})", lambda code: chr(int(code[1], 16)), str(unit))

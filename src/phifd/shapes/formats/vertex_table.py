@@ -71,12 +71,12 @@ def _rows(lines: list[str]) -> list[Line]:
 
 
 def _fields(text: str) -> list[str]:
-    """A comma parts the fields, unless something else does and it can be a decimal comma."""
+    """Commas separate the fields, unless something else does: then they are decimal commas."""
     quoted = '"' in text and _QUOTED_CSV.fullmatch(text)
     if quoted:
         text = re.sub(r'("[^"]*")|,', lambda found: found[1] or ";", text)
     text = text.translate(_DECORATION).strip()
-    # The spaces within a title or a name, such as `X (mm)`, part nothing.
+    # The spaces within a title or a name, such as `X (mm)`, are no separators.
     wordless = re.sub(r"(?<![\d.])[^\W\d][^,;\t]*", "a", text)
     if not (quoted or re.search(r";|[^\s,]\s+[^\s,]", wordless)):
         text = text.replace(",", ";")
@@ -95,7 +95,7 @@ def _header_and_body(rows: list[Line]) -> tuple[list[str], list[Line]]:
 
 
 def _may_be_title(row: Line) -> bool:
-    """Such as `NACA 0012` or `Section 12, rev. 3`, but not a vertex whose x is mistyped."""
+    """Whether a row may be a title, such as `NACA 0012`, and not a vertex with a mistyped x."""
     if not _is_vertex(row):
         return True
     words = [field for field in row.fields if re.fullmatch(r"(?i)(?!nan|inf)[^\W\d]{3}\D*", field)]
@@ -103,7 +103,7 @@ def _may_be_title(row: Line) -> bool:
 
 
 def _is_vertex(row: Line) -> bool:
-    """Whether it is meant for one. A mistyped vertex must not pass for a caption."""
+    """Whether a row is meant as a vertex. A mistyped vertex must not pass for a caption."""
     cells = [*row.fields[:-1], *re.split(r"(?<=\D),", "".join(row.fields[-1:]))]
     numbers = sum(bool(re.match(rf"[-+]?[.,]?\d|{_CELL_ERROR}", cell)) for cell in cells)
     like_a_caption = re.match(rf"(?i)\W*({_POLYGON})\w*[\s#:]", row.text)  # such as `hole 1`
@@ -172,7 +172,7 @@ def _is_closed(ring: Ring) -> bool:
 
 
 def _check_rings(rings: dict[int, Ring]) -> None:
-    """A stray blank line cuts an outline in two, neither of which is a hole in the other."""
+    """Refuse too short polygons, and warn if a stray blank line may have cut an outline in two."""
     for line, ring in rings.items():
         if len(ring) < 3:
             raise InputError(

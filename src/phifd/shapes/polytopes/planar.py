@@ -8,14 +8,14 @@ import shapely
 from phifd._util.arrays import Floats, Ints
 from phifd.errors import InputError
 from phifd.geometry.field import describe
-from phifd.shapes.polytopes.segments import project, split_edges
+from phifd.shapes.polytopes.segments import closest, split_edges
 
-COINCIDENT = 1e-9  # of the section's size: points that close are one
+COINCIDENT = 1e-9  # of the section's size: points that are this close count as one
 _WIDEST_SEAM = 1e-4  # of the section's size: a wider gap is never put down to rounding
 
 
 def boundary_of(rings: Sequence[Floats]) -> Floats:
-    """The segments that have the section on one side only. An edge that is shared is none."""
+    """The segments that have the section on one side only. Shared edges drop out."""
     points = np.concatenate([np.empty((0, 2)), *rings])
     if not len(points):
         raise InputError("there are no vertices")
@@ -63,8 +63,8 @@ def _t_junctions(points: Floats, edges: Ints, ring: Ints) -> tuple[Ints, Ints]:
     """Pairs of an edge and a vertex that lies on it, or did before the numbers were rounded.
 
     Rounding moves a vertex and an edge by up to √2 last places against each other. It keeps equal
-    coordinates equal, so a gap along an edge that is parallel to an axis is meant. So is a
-    polygon's own thin part, such as a cusp.
+    coordinates equal, so a gap beside an edge that is parallel to an axis is taken as intended, and
+    left open. So is a gap within one polygon, as at a cusp.
     """
     size = np.ptp(points, axis=0).max()
     exact = COINCIDENT * size
@@ -76,7 +76,7 @@ def _t_junctions(points: Floats, edges: Ints, ring: Ints) -> tuple[Ints, Ints]:
         shapely.linestrings(segments), "dwithin", np.where(oblique, rounded, exact)
     )
     vertex = edges[other, 0]
-    t, distance = project(points[vertex], segments[edge])
+    t, distance = closest(points[vertex], segments[edge])
     own = np.isin(ring[edge] * len(points) + vertex, ring * len(points) + edges[:, 0])
     on = (t > 0) & (t < 1) & (vertex != edges[edge, 1]) & (~own | (distance <= exact))
     edge, vertex, distance = edge[on], vertex[on], distance[on]

@@ -1,4 +1,4 @@
-"""A section given by the vertices of its outlines and holes, as an exact signed distance."""
+"""A plane region, or *section*, given by its outlines and holes, as an exact signed distance."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from phifd._util.arrays import Bools, Box, Floats
 from phifd.errors import InputError
 from phifd.geometry.field import Function
-from phifd.shapes.polytopes.segments import project
+from phifd.shapes.polytopes.segments import closest
 from phifd.shapes.shape import Placement, Shape, box_around
 
 _BATCH = 30_000  # pairs of a point and a segment that are worked on at once
@@ -58,7 +58,7 @@ def from_polygons(rings: Sequence[Floats], placement: Placement) -> Shape:
 
 
 def _signed_distance(boundary: Floats, rounding: float, walls: Box | None = None) -> Function:
-    """The signed distance to the edges, but for those on `walls`, through which the section runs.
+    """The signed distance to the edges. Those on `walls` are left out, as if the section went on.
 
     The walls then close it exactly, where interpolating φ would cut off the corners.
     """
@@ -83,7 +83,7 @@ def _signed_distance(boundary: Floats, rounding: float, walls: Box | None = None
 
 
 def _split_at_nan(rows: Floats) -> list[Floats]:
-    """A row of NaN parts two polygons, as in MATLAB and Matplotlib."""
+    """A row of NaN separates two polygons, as in MATLAB and Matplotlib."""
     gaps = np.isnan(rows).all(axis=1)
     parts = np.split(rows, np.flatnonzero(gaps))
     rings = [part[~np.isnan(part).all(axis=1)] for part in parts]
@@ -96,7 +96,7 @@ def _in_batches(
     points: Floats,
     segments: Floats,
 ) -> NDArray[Any]:
-    """`measure` of the points, by descent of a k-d tree, to whose leaves few segments matter.
+    """`measure(points, segments)`, with the points split as in a k-d tree so as to cull segments.
 
     `relevant` tells which segments can matter within a box, given by two opposite corners.
     With Shapely's tree instead, the signed distance took 1.4 to 1.9 times as long.
@@ -114,11 +114,11 @@ def _in_batches(
 
 
 def _distance(points: Floats, segments: Floats) -> Floats:
-    return project(points[:, None], segments)[1].min(axis=1)
+    return closest(points[:, None], segments)[1].min(axis=1)
 
 
 def _may_be_nearest(low: Floats, high: Floats, segments: Floats) -> Bools:
-    distance = project((low + high) / 2, segments)[1]
+    distance = closest((low + high) / 2, segments)[1]
     return distance <= distance.min() + np.linalg.norm(high - low)
 
 

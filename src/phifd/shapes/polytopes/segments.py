@@ -5,7 +5,7 @@ import numpy as np
 from phifd._util.arrays import Floats, Ints
 
 
-def project(points: Floats, segments: Floats) -> tuple[Floats, Floats]:
+def closest(points: Floats, segments: Floats) -> tuple[Floats, Floats]:
     """The parameter t, from 0 to 1, of a segment's closest point to a point, and their distance."""
     # Axis by axis, since NumPy is slow along an axis of two or three entries.
     start, end = np.moveaxis(segments, (-2, -1), (0, 1))
@@ -21,7 +21,7 @@ def split_edges(vertices: Floats, edges: Ints, cut: Ints, at: Ints) -> tuple[Int
 
     Returns the pieces, in order along each edge, and the edge that each comes from.
     """
-    t, _ = project(vertices[at], vertices[edges[cut]])
+    t, _ = closest(vertices[at], vertices[edges[cut]])
     every = np.arange(len(edges))
     # Each edge's start, inner vertices and end, sorted into one chain.
     edge = np.concatenate([every, cut, every])

@@ -17,11 +17,11 @@ from phifd.shapes.polytopes.watertight import watertight
 from phifd.shapes.shape import Placement, Shape, box_around
 
 _BAND = 2.0  # cells; no stencil looks at φ farther from the surface
-_SEAM = 0.1  # cells; a wider gap is an opening
+_SEAM = 0.1  # cells; a wider gap in the surface is refused as a hole
 _TOUCHING = 1e-6  # of the surface's size; libigl's winding numbers are in single precision
 _CORNERS = cell_corners(3)
-# The corners of a tiny box. Its sides are unequal, so that they miss diagonal faces too. Opposite
-# ones follow each other, since beside a plain face one of those two is outside.
+# Offsets to the corners of a tiny box, whose sides are unequal so that no corner lies on a diagonal
+# face. Opposite corners come in pairs, since at an ordinary face one of the first two is outside.
 _AROUND = _TOUCHING * (_CORNERS[[0, 7, 1, 6, 2, 5, 3, 4]] - 0.5) * (13, 17, 23)
 
 
@@ -128,8 +128,8 @@ class Polyhedron:
         return index, np.sqrt(squares[meets])
 
     def _encloses(self, points: Floats, distance: Floats) -> Bools:
-        """A point on the surface is inside if all around it is, as where two bodies touch."""
-        if not len(self._mesh[1]):  # A brick fills its walls.
+        """Whether each point is inside. One on the surface counts if all around it is inside."""
+        if not len(self._mesh[1]):  # The solid is the box of its walls.
             return np.ones(len(points), dtype=bool)
         inside, on = np.ones(len(points), dtype=bool), distance < _TOUCHING
         inside[~on] = self._winding_numbers(points[~on]) != 0
@@ -151,7 +151,7 @@ class Polyhedron:
     def _nearest(self, points: Floats) -> tuple[Floats, Floats]:
         """The squared distances to the boundary, and its nearest points."""
         points = np.ascontiguousarray(points.clip(*self._walls))
-        if not len(self._mesh[1]):  # A brick fills its walls, and all else is far away.
+        if not len(self._mesh[1]):  # The solid is the box of its walls: no boundary is near.
             return np.full(len(points), 3.0), points + 1
         squares, _, nearest = self._tree.squared_distance(*self._mesh, points)
         return squares.reshape(-1), nearest.reshape(-1, 3)

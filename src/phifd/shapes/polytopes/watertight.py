@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from phifd._util.arrays import Bools, Floats, Ints
 from phifd.errors import InputError
 from phifd.geometry.field import describe
-from phifd.shapes.polytopes.segments import project, split_edges
+from phifd.shapes.polytopes.segments import closest, split_edges
 
 _TOLERANCES = np.logspace(-6, -2, 9)  # of the surface's size; the first that closes it is used
 
@@ -42,7 +42,7 @@ def _keys(edges: Ints) -> Ints:
 
 
 def _boundary_edges(faces: Ints) -> Ints:
-    """The edges that an odd number of faces have, each as the first of those runs along it."""
+    """The edges that belong to an odd number of faces, each directed as in its first face."""
     edges = _edges(faces)
     _, first, count = np.unique(_keys(edges), return_index=True, return_counts=True)
     return edges[first[count % 2 == 1]]
@@ -56,7 +56,7 @@ def _unbalanced(faces: Ints) -> Ints:
 
 
 def _is_solid(faces: Ints) -> bool:
-    """Whether `faces` are closed as they stand, and not by being given both ways."""
+    """Whether `faces` make a closed oriented surface, with no face given in both orientations."""
     return not len(_unbalanced(faces)) and not _twins(faces)[1].any()
 
 
@@ -66,7 +66,7 @@ def _nondegenerate(faces: Ints) -> Ints:
 
 
 def _twins(faces: Ints) -> tuple[Ints, Bools]:
-    """The first of the faces on each three corners, and whether another one faces the other way."""
+    """The distinct faces, and whether each is also given in the opposite orientation."""
     _, first, group = np.unique(np.sort(faces), axis=0, return_index=True, return_inverse=True)
     ascending = (faces < np.roll(faces, -1, axis=1)).sum(axis=1) == 2
     fraction = np.bincount(group.ravel(), ascending) / np.bincount(group.ravel())
@@ -74,10 +74,10 @@ def _twins(faces: Ints) -> tuple[Ints, Bools]:
 
 
 def _deduplicated(vertices: Floats, faces: Ints) -> Ints:
-    """Each face once, less the walls between bodies that touch.
+    """Each face once, less the internal faces between bodies that touch.
 
-    A patch of faces that are given both ways is such a wall, unless it fills a hole in the rest,
-    or is a whole body outside the rest.
+    A patch of faces that are given in both orientations is internal, unless it fills a hole in the
+    rest, or is a whole body outside the rest.
     """
     if not len(faces):
         return faces
@@ -142,7 +142,7 @@ def _t_junctions(vertices: Floats, edges: Ints, tolerance: float) -> tuple[Ints,
     balls = KDTree(vertices[used]).query_ball_point(segments.mean(axis=1), lengths / 2)
     edge = np.repeat(np.arange(len(edges)), [len(ball) for ball in balls])
     vertex = used[[member for ball in balls for member in ball]]
-    _, distance = project(vertices[vertex], segments[edge])
+    _, distance = closest(vertices[vertex], segments[edge])
     on = (distance <= tolerance) & (vertex[:, None] != edges[edge]).all(axis=1)
     return edge[on], vertex[on], float(distance[on].max(initial=0))
 
