@@ -60,3 +60,12 @@ def test_a_case_made_of_voxels_can_be_flipped(load, tmp_path):
     path.write_text('format = 3\nshape = { file = "bar.npy", voxels = true }\nf = "1"')
     shape = read_shape(load(str(path)), Placement(), flip=True)
     assert len(locate(shape, shape.native).nodes) == np.count_nonzero(LABELS != 1)
+
+
+@pytest.mark.parametrize("load", [str, load_case])
+@pytest.mark.parametrize(
+    "choice", [{"channel": 1}, {"phase": 1}, {"threshold": 0}, {"voxels": True}]
+)
+def test_a_case_refuses_what_only_chooses_from_an_image(load, choice):
+    with pytest.raises(InputError, match=next(iter(choice))):
+        read_shape(load("disk"), Placement(), selection=Selection(**choice))

@@ -49,6 +49,7 @@ def read_shape(
     """
     selection = selection or Selection()
     if isinstance(source, case.Case):
+        selection.refuse()
         shape = _from_case(source, placement)
         return shape.flipped() if flip else shape
     if isinstance(source, Iterator):  # such as folder.glob("*.png"), or zip(xs, ys)
