@@ -113,6 +113,14 @@ def test_the_values_of_a_sweep_stay_apart(diff):
     assert "rose in 1 of 2 runs, by up to a factor 100" in diff(old, new)
 
 
+def test_the_members_of_a_family_stay_apart(diff):
+    old = [{"member": 0, "l2": 1e-3}, {"member": 1, "l2": 0.1}]
+    assert diff(old, old) == ""
+    assert "l2 rose in 1 of 2 runs, by up to a factor 5:" in diff(
+        old, [old[0], old[1] | {"l2": 0.5}]
+    )
+
+
 def test_a_grid_may_be_dropped_but_not_a_method(diff):
     assert diff([{}, {"n": 40}], [{}]) == ""
     assert diff([{}, {"method": "other"}], [{}]).startswith("WORSE other, 1 run only the old")

@@ -10,7 +10,7 @@ from phifd.bench.analysis.curves import Row, grouped
 
 # Two runs measure the same thing only if they agree in all of these.
 _PLACE = (
-    *("case", "define", "wavenumber", "seed", "method", "n", "shift", "score_n"),
+    *("case", "define", "member", "wavenumber", "seed", "method", "n", "shift", "score_n"),
     *("timed", "threads", "ranks"),
 )
 _RANGES = {"seconds_total": ("seconds_min", "seconds_max")}
