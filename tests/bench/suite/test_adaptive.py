@@ -101,6 +101,11 @@ def test_the_way_down_ends_where_coarser_grids_cost_more():
     assert made == [256, 181, 128]
 
 
+def test_a_ladder_ends_if_a_method_has_no_true_norms():
+    made, _, points = work(LADDER + "targets = 1e-4\ntrue_norms = true")
+    assert made == [point["n"] for point in points] == [32]
+
+
 def test_a_ladder_needs_targets():
     with pytest.raises(InputError, match="needs a work–precision study with targets"):
         work(LADDER)

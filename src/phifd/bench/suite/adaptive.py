@@ -80,7 +80,8 @@ class Climb(Rule):
         if record["status"] != "ok":
             return record["status"] == "skipped" or record.get("at_limit", False)
         return (
-            record[self.error] <= min(self.targets)
+            self.error not in record  # a method with only its own points has no true norms
+            or record[self.error] <= min(self.targets)
             or record["seconds"]["total"] > self.seconds
             or _MEMORY_GROWTH * (record["peak_mb"] or 0) > self.megabytes
         )
@@ -106,7 +107,7 @@ class Descend(Rule):
     seconds: float
 
     def goes_on(self, earlier: Records) -> bool:
-        if not all(r["status"] == "ok" and r[self.error] <= self.target for r in earlier):
+        if any(r["status"] != "ok" or r.get(self.error, math.inf) > self.target for r in earlier):
             return False
         # A method may work the harder, the less a grid resolves the shape.
         times = itertools.pairwise(record["seconds"]["total"] for record in earlier)
