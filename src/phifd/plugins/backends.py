@@ -12,7 +12,7 @@ _REMEDY = "./run in a clone installs one that fits"
 
 
 def petsc_unfit(package: str | None = None) -> str | None:
-    """Why PETSc cannot serve, with this external package ("hypre", "mumps"), if it cannot."""
+    """Why PETSc, or its external `package` ("hypre", "mumps"), is unusable; None if it is not."""
     try:
         from petsc4py import PETSc
     except ImportError:
@@ -27,7 +27,7 @@ def petsc_unfit(package: str | None = None) -> str | None:
 
 
 def require_petsc(subject: str, package: str | None = None) -> None:
-    """Refuse to run `subject`, such as a solver's name, unless PETSc can serve it."""
+    """Raise `UnavailableError` if PETSc is unusable. `subject` names what needs it."""
     if reason := petsc_unfit(package):
         raise UnavailableError(f"{subject} {reason}")
 

@@ -49,7 +49,7 @@ def _import(path: Path, digest: str) -> ModuleType:
 
 
 def _make_importable(paths: list[Path], roots: list[Path]) -> None:
-    """Let `import` find these helpers, as they are now, and after all installed packages."""
+    """Drop all imported helpers, and put `roots` on `sys.path` after the installed packages."""
     _imported_helpers.update(paths)
     for name, module in list(sys.modules.items()):
         if Path(getattr(module, "__dict__", {}).get("__file__") or "") in _imported_helpers:

@@ -27,7 +27,7 @@ def missing(packages: Iterable[str]) -> str | None:
 
 
 def distribution(package: str) -> str:
-    """The name under which its version is recorded."""
+    """The distribution that holds a module, under whose name a record lists its version."""
     top = package.split(".")[0]
     return _DISTRIBUTIONS.get(top, top)
 

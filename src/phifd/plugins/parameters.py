@@ -41,7 +41,7 @@ class Parameter:
         return value
 
     def _converted(self, given: object) -> Value:
-        *others, last = sorted(self.kinds, key=lambda kind: kind is str)  # any text is a str
+        *others, last = sorted(self.kinds, key=lambda kind: kind is str)  # str takes any text
         for kind in others:
             with suppress(InputError):
                 return convert(given, kind)
@@ -49,7 +49,7 @@ class Parameter:
 
 
 def convert(given: object, kind: type) -> Any:
-    """`given`, or the text of it, as a `kind`: bool, int, float or str."""
+    """Convert a value, or its text such as "1e-3", to `kind`: bool, int, float or str."""
     text = str(given).strip()
     if kind is str and isinstance(given, str):
         return given
@@ -154,8 +154,8 @@ def _parameter(argument: ast.arg, node: ast.expr | None) -> Parameter:
         raise InputError(f"the parameter {argument.arg!r} must be a bool, int, float or str")
     if {int, float} <= {*kinds}:
         kinds.remove(int)
-    untyped = Parameter(tuple(kinds), None)
-    return Parameter(untyped.kinds, untyped.read(default), choices)
+    converted_default = Parameter(tuple(kinds), None).read(default)
+    return Parameter(tuple(kinds), converted_default, choices)
 
 
 def _annotated(annotation: ast.expr | None) -> tuple[list[type], tuple[Value, ...]]:

@@ -16,7 +16,7 @@ from phifd.plugins.parameters import Parameter, Source, Value, convert, resolve
 
 @dataclass(frozen=True)
 class Entry:
-    """Where the plugin with some name is. The file may turn out to be broken."""
+    """A plugin's name and location, as the registry lists it. The file may be broken."""
 
     name: str
     path: Path
@@ -25,12 +25,12 @@ class Entry:
 
     @property
     def reference(self) -> str:
-        """What finds it from any folder."""
+        """The text with which `Registry.find` finds it from any working directory."""
         return f"{self.path}:{self.name}" if self.is_variant else str(self.path)
 
     @property
     def built_in(self) -> bool:
-        """In a clone a user's files share the folder of the built-in ones, so those are listed."""
+        """Whether it comes with phifd. In a clone, only built-in.txt tells it from a user's."""
         if self.module:
             return self.module.startswith("phifd.")
         listing = self.path.with_name("built-in.txt")
@@ -53,10 +53,10 @@ class Declarations:
             return None if value is None and default is None else read(value)
 
     def optional(self, key: str, default: object, read: Callable[[Any], Any]) -> Any:
-        """A declaration that is younger than the first release of its kind of plugin.
+        """Read a declaration that was introduced after the first release.
 
-        An older file may have a constant of its own by that name. So a value that cannot be read
-        counts as the default, and the reason is kept for when the declaration is missed.
+        An older plugin may use the same name for a constant of its own. So a value that cannot be
+        read counts as the default, and the reason goes into `unread` for later messages.
         """
         try:
             return self(key, default, read)
@@ -71,7 +71,7 @@ class Declarations:
         return self(key, default, lambda value: convert(value, kind))
 
     def common(self, entry: Entry, function: str) -> dict[str, Any]:
-        """The fields of a `Plugin`."""
+        """The fields of `Plugin`, which methods and solvers have in common."""
         return {
             "entry": entry,
             "function": function,
@@ -86,7 +86,7 @@ class Declarations:
 
 @dataclass(frozen=True, eq=False)
 class Plugin:
-    """A file with one function that phifd calls. Making this runs none of its code."""
+    """A file with one function that phifd calls. None of its code runs before `load`."""
 
     entry: Entry
     function: str
@@ -166,6 +166,6 @@ class Plugin:
 
 
 def each(value: object, kind: type) -> tuple[Any, ...]:
-    """A declared tuple. One item may stand for a tuple of one."""
+    """Convert each item of a declared tuple to `kind`. A single value is a tuple of one."""
     items = value if isinstance(value, list | tuple | set) else [value]
     return tuple(convert(item, kind) for item in items)

@@ -14,7 +14,7 @@ from phifd.plugins.importing import helpers
 from phifd.plugins.parameters import Source
 from phifd.plugins.plugin import Entry
 
-_SETTLED = 3.0  # seconds
+_MTIME_RESOLUTION = 3.0  # seconds, within which a file's time stamp may not show a second edit
 
 
 @dataclass(frozen=True)
@@ -23,24 +23,22 @@ class Registry:
 
     kind: str
     functions: tuple[str, ...]  # a plugin defines one of these
-    package: str | None = None  # of phifd's own that holds plugins among its modules
-    variant_keys: tuple[str, ...] = ()  # those that a table in VARIANTS may have
+    package: str | None = None  # a package of phifd whose modules may be such plugins too
+    variant_keys: tuple[str, ...] = ()  # the keys that a table in VARIANTS may have
 
     def catalogue(self) -> files.Catalogue:
         """The file of every plugin and variant, by name."""
         registered = _entry_points(self._folder)
         paths = [*files.listing(self._folder, ".py"), *registered]
         with suppress(OSError):
-            stamps = [
-                (path, stat.st_mtime, stat.st_size) for path in paths for stat in [path.stat()]
-            ]
-            # A file's time may be too coarse to show a second edit soon after the first.
-            if all(modified < time.time() - _SETTLED for _, modified, _ in stamps):
-                return dict(self._kept_catalogue(*stamps, *registered.values()))
+            stats = {path: path.stat() for path in paths}
+            stamps = [(path, stat.st_mtime, stat.st_size) for path, stat in stats.items()]
+            if all(stat.st_mtime < time.time() - _MTIME_RESOLUTION for stat in stats.values()):
+                return dict(self._cached_catalogue(*stamps, *registered.values()))
         return self._read_catalogue()
 
     @functools.lru_cache(8)  # noqa: B019
-    def _kept_catalogue(self, *state: object) -> files.Catalogue:
+    def _cached_catalogue(self, *cache_key: object) -> files.Catalogue:
         return self._read_catalogue()
 
     def _read_catalogue(self) -> files.Catalogue:
@@ -97,7 +95,7 @@ class Registry:
         return [path for path in paths if path not in left_out]
 
     def _is_variant(self, table: object) -> bool:
-        """Whether an item of VARIANTS has a variant's form. If not, it may be the file's own."""
+        """Whether an item of VARIANTS has a variant's form. A file may use the name otherwise."""
         return isinstance(table, dict) and all(str(k).lower() in self.variant_keys for k in table)
 
     def _is_plugin(self, path: Path) -> bool:
@@ -119,7 +117,7 @@ class Registry:
 
 
 def _variants(path: Path) -> dict[str, object]:
-    """The items of its VARIANTS. What is wrong with a file is reported when it is read."""
+    """The items of a file's VARIANTS. A broken file has none, and is reported when it is read."""
     with suppress(InputError, OSError):
         if b"VARIANTS" in path.read_bytes():
             declared = files.table(Source.read(path).constant("VARIANTS", {}))
@@ -132,13 +130,13 @@ _installed = functools.cache(importlib.metadata.entry_points)  # it reads every 
 
 @functools.cache
 def _entry_points(folder: str) -> dict[Path, tuple[str, str]]:
-    """The name and the module of each, by its file."""
+    """The name and module of each plugin that an installed package registers, by its file."""
     found = _installed().select(group=f"phifd.{folder}")
     return {_file_of(entry.module): (entry.name, entry.module) for entry in found}
 
 
 def _file_of(module: str) -> Path:
-    """Found without importing the module."""
+    """The source file of a module, found without importing it."""
     top, *rest = module.split(".")
     spec = importlib.util.find_spec(top)
     root = next(iter(spec.submodule_search_locations or []), spec.origin) if spec else None

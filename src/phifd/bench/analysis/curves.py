@@ -1,4 +1,4 @@
-"""Points joined into curves, and the slopes of those."""
+"""A study's points joined into curves, such as error against h, and their fitted orders."""
 
 import itertools
 import math
@@ -80,7 +80,7 @@ class Curve:
         return [point for point in self.points if all((point[key] or 0) > 0 for key in keys)]
 
     def resolved(self, key: str) -> list[Point]:
-        """The points that have `key`, but for those at which it is an error of rounding."""
+        """The points that have `key`. For a norm of the error, only those above rounding level."""
         return [p for p in self.having(key) if not (key in _ERRORS and is_rounding(p.record))]
 
     def order(self, key: str, finest: int = 0) -> float | None:
@@ -153,9 +153,10 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
 
 
 def smoothness(case: Case) -> str:
-    """It is "singular" if the solution allows no second order, and else "corners" or "smooth"."""
-    singular = min(case.orders.values(), default=2) < 2
-    return "singular" if singular else "corners" if case.corners else "smooth"
+    """A case's class: "singular" if u allows no second order, and else "corners" or "smooth"."""
+    if min(case.orders.values(), default=2) < 2:
+        return "singular"
+    return "corners" if case.corners else "smooth"
 
 
 def swept(point: Point) -> tuple[str, Any]:
@@ -183,7 +184,7 @@ def _in_order(points: list[Point]) -> list[Point]:
 
 
 def _effort(point: Point) -> tuple[float, ...]:
-    """Several series of one solver may vary different options, so their lists give no order."""
+    """A sort key by falling residual, since the series of one solver may vary different options."""
     return point["n"], point.n_coarse or 0, -(point["residual"] or 0)
 
 

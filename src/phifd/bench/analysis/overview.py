@@ -48,9 +48,10 @@ def targets(curves: list[Curve]) -> list[float]:
 
 def case_classes(curves: list[Curve]) -> Iterator[CaseClass]:
     """The classes of a study's cases, by dimension, and then from smooth to singular."""
-    classes = grouped(curves, lambda c: (c.case.dim, list(_SMOOTHNESS).index(smoothness(c.case))))
-    for (dim, _), members in sorted(classes.items()):
-        yield CaseClass(f"{dim}D, {_SMOOTHNESS[smoothness(members[0].case)]}", members)
+    for dim, of_dim in sorted(grouped(curves, lambda curve: curve.case.dim).items()):
+        for name, title in _SMOOTHNESS.items():
+            if members := [curve for curve in of_dim if smoothness(curve.case) == name]:
+                yield CaseClass(f"{dim}D, {title}", members)
 
 
 def profile(curves: list[Curve]) -> dict[str, list[float]]:
@@ -58,17 +59,18 @@ def profile(curves: list[Curve]) -> dict[str, list[float]]:
 
     A problem is a case with a target error that some method reaches. A ratio is a method's time on
     a problem over the least time, and infinite if it misses the target. A method that other grids
-    might make the fastest has no ratio on that problem, since a bound is no loss; nor has one that
-    is not run on the case. The best method is the one whose ratios are most often within 2, 10 and
-    100. See Dolan and Moré, Benchmarking optimization software with performance profiles, Math.
-    Program. 91 (2002).
+    might make the fastest has no ratio on that problem, nor has one that is not run on the case.
+    The best method is the one whose ratios are most often within 2, 10 and 100. See Dolan and Moré,
+    Benchmarking optimization software with performance profiles, Math. Program. 91 (2002).
     """
     ratios: dict[str, list[float]] = {curve.label: [] for curve in curves}
     for methods in by_case(curves).values():
         for error in targets(curves):
             seconds = {time.curve.label: time.seconds for time in times_to_error(methods, error)}
+            if not seconds:
+                continue
             undecided = {curve.label for curve in possibly_faster(methods, error)}
-            for label in {curve.label for curve in methods} - undecided if seconds else ():
+            for label in {curve.label for curve in methods} - undecided:
                 ratios[label].append(seconds.get(label, math.inf) / min(seconds.values()))
 
     def score(label: str) -> float:

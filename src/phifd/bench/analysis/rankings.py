@@ -16,8 +16,6 @@ from phifd.bench.analysis.work_precision import CLOSE
 
 RANKED_NORMS = ("l2", "h1")
 
-Sample = tuple[float | None, int | None, int | None]  # wavenumber, seed and shift
-
 
 @dataclass(frozen=True)
 class Rank:
@@ -37,7 +35,7 @@ class Rank:
 
 
 def rankings(found: Iterable[Curve]) -> Iterator[Rank]:
-    """For each sampled study and case: over the whole sample, and then at each wavenumber.
+    """The ranks in each sampled study and case: over the whole sample, then at each wavenumber.
 
     On one grid a higher order wins as a matter of course, so only equals are compared.
     """
@@ -54,20 +52,22 @@ def beats(errors: Floats, others: Floats) -> bool:
 
 
 def _rankings(methods: list[Curve], order: float | None, norm: str) -> Iterator[Rank]:
-    """On the finest grid that all have, over the runs in which all have a result, best first."""
+    """The ranks on the finest common grid, over the runs in which all have a result, best first."""
     key = methods[0].study.key(norm)
     methods = [curve for curve in methods if curve.having(key)]
     grids = [{point["n"] for point in curve.having(key)} for curve in methods]
     n = max(set.intersection(*grids), default=None) if grids else None
     if n is None:
         return
-    errors: list[dict[Sample, float]] = [
+    errors = [
         {(p["wavenumber"], p["seed"], p["shift"]): p[key] for p in c.having(key) if p["n"] == n}
         for c in methods
     ]
     common = [sample for sample in errors[0] if all(sample in each for each in errors)]
+    if not common:
+        return
     parts = {None: common} | grouped(common, lambda sample: sample[0])
-    for wavenumber, samples in parts.items() if common else ():
+    for wavenumber, samples in parts.items():
         table = np.array([[each[sample] for sample in samples] for each in errors])
         means = np.exp(np.log(table).mean(axis=1))
         for i in means.argsort():

@@ -1,4 +1,4 @@
-"""How each method fares over the members of a family, and whether it says so when it is wrong."""
+"""Each method's errors over a random family of cases, and whether it warns of the large ones."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from phifd.bench.suite.kinds import Analysis
 from phifd.bench.suite.plan import Point
 
 # A run is far off if at some node its error exceeds this fraction of the largest |u|, so that not
-# even one digit holds. The line is the same for all methods, and no other run has a say in it.
+# even one digit holds. The threshold is the same for all methods, and depends on no other run.
 FAR_OFF = 0.1
 
 
@@ -22,7 +22,7 @@ class Sample:
 
     curve: Curve
     n: int
-    points: list[Point]  # that have been tried
+    points: list[Point]  # with the status "ok" or "failed"
 
     @property
     def solved(self) -> list[Point]:
@@ -74,7 +74,7 @@ def check(sample: Sample) -> Check:
 
 
 def verdict(found: list[Sample]) -> str:
-    """What the samples of one study say, in two sentences."""
+    """A summary of one study's samples for the report, in one or two sentences."""
     rows = [sample.summary() for sample in found]
     runs, failed, far_off = (sum(row[key] for row in rows) for key in ("runs", "failed", "far_off"))
     cases = text.listed(dict.fromkeys(sample.curve.case.name for sample in found))

@@ -22,11 +22,9 @@ _TEXT = re.compile(
 def results(source: str | os.PathLike[str] = "paper", table: str = "runs") -> pd.DataFrame:
     """One of a suite's tables, such as "runs", "errors" or "orders".
 
-    docs/benchmark/results.md lists them.
-
     If `source` is a results folder, the table is read as the workflow saved it there, by whichever
     release. If it is a suite's name or file, the table is made from the records that are up to
-    date, and any other run has the status "missing".
+    date, and any other run has the status "missing". docs/benchmark/results.md lists the tables.
     """
     if table not in TABLES:
         raise unknown("table", table, TABLES)

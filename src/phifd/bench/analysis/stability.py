@@ -12,7 +12,7 @@ from phifd.bench.suite.plan import Point
 
 
 def eigenvalues(point: Point, key: str) -> np.ndarray:
-    """Those in a record's field `key`, as complex numbers in the upper half-plane."""
+    """The eigenvalues in a record's field `key`, as complex numbers in the upper half-plane."""
     real, imaginary = np.reshape(point[key] or [], (-1, 2)).T
     return real + 1j * np.abs(imaginary)  # −0.0 would turn an angle of 180° into −180°
 

@@ -88,7 +88,7 @@ def order_table(points: list[Point]) -> Table:
 
 
 def reproduction_table(points: list[Point]) -> Table:
-    """Each of the paper's values beside ours."""
+    """Each published value beside ours."""
     rows = [found.row | vars(found) for found in reproduction.compare(points)]
     place = ["study", "case", "method", "n", "n_coarse", "sigma", "gamma", "quantity"]
     return Table(rows, [*place, "published", "ours", "deviation", "tolerance", "verdict", "reason"])

@@ -70,8 +70,9 @@ def fastest(times: Sequence[TimeToError]) -> list[TimeToError]:
 def possibly_faster(methods: Sequence[Curve], error: float) -> list[Curve]:
     """The methods that are not the fastest to the error, but might be on other grids.
 
-    Such a one was never run coarsely enough. Or it stopped short of the error, and so early that at
-    its expected order, and at a cost in proportion to its nodes, it would still be the fastest.
+    Either a method's time is only an upper bound, since no grid was coarse enough. Or it stopped
+    short of the error, but would be the fastest if extrapolated at its expected order, with a cost
+    in proportion to its nodes.
     """
     times = times_to_error(methods, error)
     if not times:
@@ -100,7 +101,7 @@ def reached_errors(methods: Iterable[Curve]) -> dict[str, float]:
 
 
 def targets(methods: Sequence[Curve]) -> list[tuple[str, float]]:
-    """The errors that the study states, each after the word "target"; else `reached_errors`."""
+    """The study's targets as pairs ("target", error), or else the items of `reached_errors`."""
     stated = [("target", error) for error in reversed(methods[0].study.targets)]
     return stated or list(reached_errors(methods).items())
 
@@ -133,7 +134,7 @@ def solver_costs(solvers: list[Curve]) -> list[dict[str, Any]]:
 
 
 def parallel_pairs(points: Iterable[Point]) -> list[tuple[Point, Point]]:
-    """Timed runs on several threads or ranks, at their largest n, each after its serial twin."""
+    """Pairs (serial, parallel) of timed runs that differ only in threads or ranks, at largest n."""
     timed = {p.setup.run.key: p for p in points if p["timed"] and p["status"] == "ok"}
     pairs = {}
     for point in sorted(timed.values(), key=lambda point: point["n"]):

@@ -1,4 +1,4 @@
-"""The machine's memory bandwidth, against which a solver's traffic is set."""
+"""The machine's memory bandwidth, with which a solver's memory traffic is compared."""
 
 from concurrent.futures import ThreadPoolExecutor
 from time import perf_counter
@@ -15,8 +15,8 @@ def bandwidth(threads: int) -> float:
     """Bytes per second of a += b on long arrays, split among `threads`; the best of a few runs.
 
     An element counts as 24 bytes, two reads and a write. The write goes to a line that was just
-    read, so no hidden read is left out of the count. It is the "add" kernel of McCalpin's STREAM
-    benchmark (1995), done in place.
+    read, so there is no write-allocate traffic to count. It is the "add" kernel of McCalpin's
+    STREAM benchmark (1995), done in place.
     """
     length = min(_ARRAY_BYTES, machine.free_memory() // 8) // (8 * threads)
     best = np.inf

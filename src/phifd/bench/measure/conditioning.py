@@ -1,4 +1,4 @@
-"""How hard a system is: its condition numbers in the 2-norm, and its Krylov steps."""
+"""A linear system's condition numbers in the 2-norm, and the steps that BiCGStab needs on it."""
 
 from collections.abc import Callable
 

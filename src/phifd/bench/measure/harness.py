@@ -7,7 +7,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from phifd._util import compiler, threads
 from phifd._util.mpi import ALONE, Ranks, world
@@ -35,7 +35,7 @@ _bandwidth = functools.cache(bandwidth)
 
 @dataclass(frozen=True)
 class MeteredSolve:
-    """One solve of a run, from the start, with what it took."""
+    """One complete solve of a run, with its time and memory."""
 
     driver: Driver
     answer: Answer
@@ -54,22 +54,21 @@ def measure(setup: Setup, repeat_seconds: float = math.inf) -> Record:
         raise UnavailableError(setup.obstacle)
     run = setup.run
     ranks = _ranks(setup)
-    of_input: list[str] = []  # warnings
-    of_solve: list[str] = []
-    with _collect_warnings(of_input, setup):
+    input_warnings: list[str] = []
+    solve_warnings: list[str] = []
+    with _collect_warnings(input_warnings, setup):
         for plugin in setup.plugins:
             plugin.load()
     with threads.pinned(run.threads), compiler.required(run.timed):
         if run.timed:
             _warm_up(setup)
-        with _collect_warnings(of_solve, setup):
+        with _collect_warnings(solve_warnings, setup):
             first = solve_once(setup)
             if run.ranks == 1:
-                problem = setup.case.problem()
-                check_boundary_values(problem, first.driver.domain, first.answer)
+                check_boundary_values(setup.case.problem(), first.driver.domain, first.answer)
             measured: Record = Scorer(setup, first.driver).score(first.answer) | first.megabytes
-        with _collect_warnings(of_input, setup):
-            # It comes after the solve, which would else be spared the time to find the cut edges.
+        with _collect_warnings(input_warnings, setup):
+            # This finds and caches the cut edges. Before the solve, it would shorten the timing.
             warn_of_coarse_grid(first.driver.domain)
         samples = [first.seconds]
         del first
@@ -86,7 +85,7 @@ def measure(setup: Setup, repeat_seconds: float = math.inf) -> Record:
     if run.timed and moved > _BEYOND_CACHE:
         measured["bandwidth"] = _bandwidth(run.threads)
         measured["bandwidth_share"] = moved / measured["seconds"]["solve"] / measured["bandwidth"]
-    distinct = dict.fromkeys(itertools.chain(*ranks.gather(of_input + of_solve)))
+    distinct = dict.fromkeys(itertools.chain(*ranks.gather(input_warnings + solve_warnings)))
     return new_record(setup, "ok", **measured, warnings=list(distinct))
 
 
@@ -122,28 +121,28 @@ def _warm_up(setup: Setup) -> None:
     """Get imports and compilation done, on a small grid where that takes the same path."""
     run = setup.run
     with warnings.catch_warnings(action="ignore"):
-        # One of several ranks must not pass over an error alone.
+        # Errors are suppressed only on a single rank: one of several would fall out of step.
         if run.ranks == 1 and (setup.method.solves_itself or not setup.solver.chooses):
             with suppress(PhifdError):
                 # A method that solves by itself has no kernels of ours that only large grids reach.
                 most = _WARM_UP_N[setup.case.dim] // (2 if setup.method.solves_itself else 1)
-                small = replace(run, n=min(run.n, most))
-                if (small.key, setup.method.digest) not in _warmed:
-                    solve_once(replace(setup, run=small))
-                    _warmed.add((small.key, setup.method.digest))
+                small = setup.on_grid(min(run.n, most), run.shift)
+                if (small.run.key, setup.method.digest) not in _warmed:
+                    solve_once(small)
+                    _warmed.add((small.run.key, setup.method.digest))
                 return
         solve_once(setup)
 
 
 @contextmanager
-def _collect_warnings(cautions: list[str], setup: Setup) -> Iterator[None]:
-    """Add all warnings to `cautions`, but for those that one library has for another's authors."""
+def _collect_warnings(messages: list[str], setup: Setup) -> Iterator[None]:
+    """Add all warnings to `messages`, except deprecations and the like from outside the plugins."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         yield
     own_files = {str(plugin.path) for plugin in setup.plugins}
     for warning in caught:
         message = " ".join(str(warning.message).split())
         if warning.category is PhifdWarning:
-            cautions.append(message)
+            messages.append(message)
         elif warning.filename in own_files or not issubclass(warning.category, _FOR_DEVELOPERS):
-            cautions.append(f"{warning.category.__name__}: {message}")
+            messages.append(f"{warning.category.__name__}: {message}")

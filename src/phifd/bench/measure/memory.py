@@ -1,7 +1,7 @@
 """Peak resident memory over a stretch of work, with that of the child processes.
 
-The system keeps this process's peak. It forgets a child's when the child ends, so a thread samples
-those. The thread starts only when Python reports a new process, and other work never meets it.
+The operating system records this process's peak. A child's is lost when the child ends, so a thread
+samples the children. It starts only when an audit hook reports a new process.
 """
 
 import functools
@@ -54,8 +54,8 @@ class MemoryMeter:
 
     @contextmanager
     def __call__(self, stage: Stage, doing: str) -> Iterator[None]:
-        # Memory that was handed back has to be touched anew, which takes time. So that is done
-        # only where a figure starts: before the run, as in a new process, and before the solver.
+        # Trimming costs page faults afterwards. So it is done only where a reported figure starts:
+        # before the run, as in a new process, and before the solver.
         first = stage != "assemble" and stage not in self.starts
         self.starts.setdefault(stage, restart_peak(trim=first))
         yield
@@ -71,7 +71,7 @@ class MemoryMeter:
 
 
 class _Children:
-    """The most bytes that this process's descendants have held together."""
+    """Samples the peak of the total resident memory of this process's descendants, in bytes."""
 
     def __init__(self) -> None:
         self._counting = self._launched = False
@@ -141,7 +141,7 @@ def _restart(process: psutil.Process) -> None:
 
 
 def _recorded_peak(process: psutil.Process) -> int:
-    """The bytes that Linux or Windows has recorded, or else 0."""
+    """A process's peak resident memory in bytes, as Linux or Windows records it; elsewhere 0."""
     if sys.platform == "win32":
         return process.memory_info().peak_wset
     with suppress(OSError):

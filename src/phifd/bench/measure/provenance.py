@@ -20,8 +20,8 @@ from phifd.plugins.packages import hypre_version
 if TYPE_CHECKING:  # A supervisor uses this file, and loads no numerics.
     from phifd.bench.measure.run import Setup
 
-# The parts of the package that cannot change a record's numbers. All the rest is taken to, so a
-# file that is new or has moved makes records stale, and never leaves them falsely fresh.
+# The parts of the package that cannot change a record's numbers. Every other file is hashed, so one
+# that is new or has moved makes records stale, and never leaves them falsely fresh.
 NOT_NUMERICAL = (
     "cli",
     "bench/analysis",

@@ -13,7 +13,7 @@ if TYPE_CHECKING:  # A supervisor uses this file, and loads no numerics.
 
 SCHEMA = 1
 Record = dict[str, Any]
-# Switches of a run. What they ask for stands in the record in their place.
+# The switches of `Run` that ask for more measurements. A record holds those, and not the switches.
 _REQUESTS = ("cond", "krylov", "regions", "error_map", "true_norms", "spectrum")
 _MEASURED = (
     *("unknowns", "l2", "linf", "h1", "how", "iterations", "residual", "solver_effect"),
@@ -30,11 +30,9 @@ def new_record(
 ) -> Record:
     """A record of the run with these measured fields. Those that are not given are None."""
     required = {name: v for plugin in setup.plugins for name, v in plugin.versions.items() if v}
-    solver: Record = (
-        {"solver": None, "options": {}}
-        if setup.method.solves_itself
-        else {"solver": setup.solver.name}
-    )
+    solver: Record = {"solver": setup.solver.name}
+    if setup.method.solves_itself:
+        solver = {"solver": None, "options": {}}
     return {
         "schema": SCHEMA,
         "status": status,
@@ -56,7 +54,7 @@ def new_record(
 
 def write_record(path: Path, record: Record) -> None:
     """Write it whole or not at all, with a checksum if it has a fingerprint."""
-    if "fingerprint" in record:  # it will stand in for its run, but only while it is intact
+    if "fingerprint" in record:  # such a record is reused, so damage to it must show
         record = files.with_checksum(record)
     text = json.dumps(record, ensure_ascii=False, allow_nan=False)
     files.write_text(path, text + "\n", durable=False)  # a damaged record is made again

@@ -68,7 +68,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Setup:
-    """A run with every default filled in, and the things that it names."""
+    """A run with every default filled in, and with its case, method and solver loaded."""
 
     run: Run
     case: Case
@@ -84,7 +84,7 @@ class Setup:
             raise InputError(f"threads must be at least 1, got {run.threads}")
         if run.wavenumber:
             case = with_waves(case, run.wavenumber, run.seed or 0)
-        case.exact()
+        case.exact()  # refuses a case that has no exact solution
         run = replace(run, params=method.resolve(run.params), options=solver.resolve(run.options))
         setup = cls(run, case, method, solver)
         finest = setup.grid(max(run.n, run.score_n or 0))
@@ -111,16 +111,19 @@ class Setup:
     def obstacle(self) -> str | None:
         """Why the run has to be skipped, if it has."""
         reasons = [self.method.refusal(self.case.problem()), *(p.unavailable for p in self.plugins)]
-        if self.run.ranks > 1 and (lack := missing(["mpi4py", "petsc4py"])):
-            reasons.append(f"a run on several ranks {lack}")
+        if self.run.ranks > 1 and (needs := missing(["mpi4py", "petsc4py"])):
+            reasons.append(f"a run on several ranks {needs}")
         return next(filter(None, reasons), None)
 
     @property
     def measures_the_method(self) -> bool:
-        """Whether the error is meant to be the method's alone: no clock, and no loose tolerance."""
+        """Whether to refine away the algebraic error. Not if timed, or given a loose tolerance."""
         rtol, usual = self.run.options.get("rtol"), self.solver.resolve({}).get("rtol")
         loose = isinstance(rtol, float) and rtol != usual and rtol > TIGHT
         return self.solver.reusable and not self.run.timed and not loose
+
+    def on_grid(self, n: int, shift: int | None) -> "Setup":
+        return replace(self, run=replace(self.run, n=n, shift=shift))
 
     def grid(self, n: int | None = None) -> Grid:
         """The run's grid, or one with `n` cells on the longest side, shifted if the run says so."""

@@ -36,13 +36,13 @@ from phifd.solvers import DEFAULT, Result, load_solver
 # Every relative error that a record can hold. `phifd diff` compares them all.
 ERRORS_ON_REQUEST = (*TRUE_NORMS, *FIT_NORMS, *REGIONAL_NORMS)
 ERRORS = (*NORMS, GRADIENT_LINF, "flux", *ERRORS_ON_REQUEST)
-ALLOWED_EFFECT = 0.01  # of the solver on any norm of the error
+ALLOWED_EFFECT = 0.01  # the fraction by which the algebraic error may change a norm of the error
 _REFINEMENTS = 3
-_CONVERGED = 1e-8  # a solver that reaches this residual is trusted to find its own error
+_CONVERGED = 1e-8  # a solver that reaches this residual also solves for the corrections
 
 
 class Scorer:
-    """Scores what `driver` has found, at the nodes or at the method's own points."""
+    """Measures the errors of a driver's answer, at the nodes or at the method's own points."""
 
     def __init__(self, setup: Setup, driver: Driver) -> None:
         self._setup, self._driver = setup, driver
@@ -84,8 +84,8 @@ class Scorer:
     def _refined(self, answer: SolvedSystem) -> tuple[SolvedSystem, float | None]:
         """The answer to score, and the fraction by which an exact solve would change its errors.
 
-        That is found by a step of iterative refinement. A run that is there to measure the method
-        keeps such steps for as long as they matter. Any other is left as its solver gave it.
+        The fraction is estimated by a step of iterative refinement. If the run measures the method,
+        steps are kept while it exceeds `ALLOWED_EFFECT`. Otherwise the answer stays as it is.
         """
         errors = self._errors(answer)
         keep = self._setup.measures_the_method
@@ -111,7 +111,7 @@ class Scorer:
         return answer, effect
 
     def _inner_solver(self, answer: SolvedSystem) -> Callable[[Floats], Result] | None:
-        """The solver of the residual equations. None stands for the run's own, if it will do."""
+        """The solver for the corrections of iterative refinement. None means the run's own."""
         system, result = answer.system, answer.result
         if self._setup.solver.reusable and (result.residual or 0) <= _CONVERGED:
             return None
@@ -125,7 +125,7 @@ class Scorer:
         return relative_errors(self._values(answer), self._exact, self._domain, self._problem)
 
     def _absolute_errors(self, answer: Answer) -> Errors:
-        """Where the relative ones are taken, and in all cut cells of a cell-centred method."""
+        """The absolute norms. For a cell-centred method they include the cut cells."""
         domain, values, points = self._domain, answer.values, answer.points
         partition, volume = partition_of(domain), domain.grid.h**domain.grid.dim
         if points is not None:
@@ -158,11 +158,11 @@ class Scorer:
 
     def _fluxes(self, answer: Answer) -> Floats:
         """The flux through each boundary part: the method's own, or else that of a fit."""
-        order = self._setup.method.order or 2
         if answer.totals:
             own = answer.totals().fluxes
             return np.array([own[part.name] for part in self._problem.parts])
-        return fitted_fluxes(self._problem, self._driver.domain, answer.values, math.ceil(order))
+        degree = math.ceil(self._setup.method.order or 2)
+        return fitted_fluxes(self._problem, self._driver.domain, answer.values, degree)
 
     def _offsets(self, errors: Floats, points: Floats | None = None) -> Floats | float:
         """The error's component in the null space, at the nodes or at `points`.
@@ -223,7 +223,7 @@ def _in_cells(answer: Answer, domain: Domain) -> tuple[Floats, Floats]:
 
 
 def _change(before: Errors, after: Errors) -> float:
-    """The largest relative change of any norm. An error of 0 is taken as one of rounding."""
+    """The largest relative change of any norm. The divisor is at least 1e-16."""
     pairs = ((before[norm] or 0.0, after[norm] or 0.0) for norm in before)
     return max(abs(old - new) / max(new, 1e-16) for old, new in pairs)
 
@@ -231,11 +231,9 @@ def _change(before: Errors, after: Errors) -> float:
 def _section(errors: Floats) -> list[list[float | None]]:
     """Rows of errors to three digits, with None outside.
 
-    In 3D they are from a plane above the middle one, on which an odd u would have no error.
+    In 3D the plane is at 5/8 of the height, since a u that is odd in z has no error at mid-height.
     """
-    plane = (
-        errors[:, :, errors.shape[2] * 5 // 8]
-        if errors.ndim == 3
-        else errors.reshape(len(errors), -1)
-    )
+    if errors.ndim == 3:
+        errors = errors[:, :, errors.shape[2] * 5 // 8]
+    plane = errors.reshape(len(errors), -1)
     return [[None if np.isnan(e) else float(f"{e:.3g}") for e in row] for row in plane]

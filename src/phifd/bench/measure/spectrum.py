@@ -43,7 +43,10 @@ def spectra(setup: Setup, domain: Domain, system: System) -> dict[str, Eigenvalu
 
 
 def _of_operator(setup: Setup, domain: Domain) -> Eigenvalues | None:
-    """From the eigenvalues 1/(λ + c) of (A + cM)⁻¹M, for a c far below the least λ."""
+    """Solve Av = λMv by shift and invert: (A + cM)⁻¹M has the eigenvalues 1/(λ + c).
+
+    c lies below the least λ. M is the difference of the method's matrices for 2c and c, over c.
+    """
     problem = setup.case.problem()
     if "c" not in setup.method.supports or problem.c or problem.reaction or problem.layout:
         return None

@@ -1,7 +1,4 @@
-"""The time that a run takes, and how often it is repeated.
-
-docs/benchmark/measuring.md has the rules.
-"""
+"""The time that a run takes, and how often it is repeated. See docs/benchmark/measuring.md."""
 
 import math
 import statistics
@@ -18,7 +15,7 @@ Seconds = dict[str, float | None]
 
 
 def seconds_of(driver: Driver, ranks: Ranks) -> Seconds:
-    """By stage. Of a method that solves by itself, only the sampling and the total are known."""
+    """The seconds of each stage. A method that solves by itself has only "sample" and "total"."""
     spent = driver.seconds
     seconds: Seconds = {"sample": spent["sample"], "assemble": None, "solve": None}
     if not driver.settings.method.solves_itself:
@@ -28,7 +25,7 @@ def seconds_of(driver: Driver, ranks: Ranks) -> Seconds:
 
 
 def needs_another(samples: list[Seconds], most_seconds: float = math.inf) -> bool:
-    """Whether a timed run is repeated once more. It is not once its times total `most_seconds`."""
+    """Whether a timed run is repeated once more. Repeats stop once they total `most_seconds`."""
     totals = _totals(samples)
     wanted = (len(totals) < count and sum(totals) < budget for count, budget in _REPEATS.items())
     return totals[0] < _LONG_SECONDS and sum(totals) < most_seconds and any(wanted)
@@ -37,11 +34,8 @@ def needs_another(samples: list[Seconds], most_seconds: float = math.inf) -> boo
 def summary(samples: list[Seconds]) -> dict[str, Any]:
     """The record's fields on time: the median of each stage, and the range of the totals."""
     totals = _totals(samples)
-    return {
-        "seconds": {stage: _median([each[stage] for each in samples]) for stage in samples[0]},
-        "seconds_range": [min(totals), max(totals)],
-        "repeats": len(samples),
-    }
+    medians = {stage: _median([each[stage] for each in samples]) for stage in samples[0]}
+    return {"seconds": medians, "seconds_range": [min(totals), max(totals)], "repeats": len(totals)}
 
 
 def _median(times: list[float | None]) -> float | None:

@@ -19,7 +19,7 @@ _COARSEST_N = 4
 _MOST_CELLS = 2**24
 _MOST_FAILURES = 4  # in a row; a grid may just be too coarse for the shape
 _MEMORY_GROWTH = 4  # from one rung to the next, as of a factorisation in 3D
-_OUT_OF_REACH = 3  # budgets
+_OUT_OF_REACH = 3  # a ladder ends if its next target is predicted to take this many budgets
 
 
 def ladder(dim: int, first_n: int | None = None) -> tuple[list[int], list[int]]:
@@ -35,7 +35,7 @@ class Rule:
     """Says whether a run is needed, given the records of the runs that it depends on."""
 
     def holds(self, earlier: Sequence[Record | None]) -> bool:
-        """Whether all the earlier runs have records, and the rule goes on from those."""
+        """Whether the run is needed. It is not until all the earlier runs have records."""
         known = list(filter(None, earlier))
         return len(known) == len(earlier) and self.goes_on(known)
 
@@ -43,7 +43,10 @@ class Rule:
         raise NotImplementedError
 
     def excused(self, records: Records) -> list[int]:
-        """The failures that the rule's choice of grid explains. The run's own record is last."""
+        """The indices of failed runs that the rule's choice of grid explains, so they do not count.
+
+        `records` has those of the earlier runs, and then that of the run itself.
+        """
         return []
 
 
@@ -56,7 +59,7 @@ class Climb(Rule):
     seconds: float
     megabytes: float
     dim: int
-    order: float | None  # that is expected in L2
+    order: float | None  # the expected order in L2
 
     def goes_on(self, earlier: Records) -> bool:
         failures = 0
@@ -68,7 +71,7 @@ class Climb(Rule):
         return not any(self._is_out_of_reach(*pair) for pair in itertools.pairwise(results))
 
     def excused(self, records: Records) -> list[int]:
-        """Those below a grid with a result, as long as no target has been met."""
+        """Failures on grids coarser than one with a result, if no earlier grid met a target."""
         if records[-1]["status"] != "ok" or any(self._met(record) for record in records[:-1]):
             return []
         return [i for i, record in enumerate(records) if record["status"] == "failed"]
@@ -89,8 +92,9 @@ class Climb(Rule):
     def _is_out_of_reach(self, before: Record, record: Record) -> bool:
         """Whether the next target would take several budgets, at the expected order."""
         error, seconds = record[self.error], record["seconds"]["total"]
+        # The time is taken as a constant plus a part, `growing`, in proportion to the cells.
         added = 1 - (before["n"] / record["n"]) ** self.dim  # the fraction of cells that are new
-        growing = min(seconds, (seconds - before["seconds"]["total"]) / added)  # with the cells
+        growing = min(seconds, (seconds - before["seconds"]["total"]) / added)
         target = max(target for target in self.targets if target < error)
         predicted = growing * (error / target) ** (self.dim / (self.order or math.inf))
         # Until a grid resolves the problem, the error can fall much faster than its order says.
@@ -109,7 +113,7 @@ class Descend(Rule):
     def goes_on(self, earlier: Records) -> bool:
         if any(r["status"] != "ok" or r.get(self.error, math.inf) > self.target for r in earlier):
             return False
-        # A method may work the harder, the less a grid resolves the shape.
+        # A coarser grid can cost more, if it barely resolves the shape.
         times = itertools.pairwise(record["seconds"]["total"] for record in earlier)
         return not any(coarse > max(fine, self.seconds) for fine, coarse in times)
 

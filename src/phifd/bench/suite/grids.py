@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from phifd.bench.measure.run import Setup
 from phifd.bench.suite import adaptive
@@ -12,14 +12,14 @@ from phifd.bench.suite.suite import Series, Study, Suite
 
 
 @dataclass(frozen=True)
-class Condition:
-    """A run is needed only if these earlier ones have records, from which the rule goes on."""
+class RunCondition:
+    """The condition for a run to be needed: `rule` holds for the records of the `earlier` runs."""
 
     rule: adaptive.Rule
     earlier: list[Setup]
 
 
-Runs = Iterator[tuple[Setup, Condition | None]]
+Runs = Iterator[tuple[Setup, RunCondition | None]]
 
 
 def on_each(setup: Setup, suite: Suite, study: Study, series: Series) -> Runs:
@@ -40,31 +40,27 @@ def count(study: Study, series: Series) -> int:
 
 
 def _listed(setup: Setup, study: Study, series: Series) -> Runs:
-    """On each of the series' grids, and on those that a fit over shifts may need."""
-    setups = [_on_grid(setup, n, shift) for n in series.n for shift in _shifts(series)]
+    """The run on each listed grid, and on the shifted grids that a refit of its order may need."""
+    setups = [setup.on_grid(n, shift) for n in series.n for shift in _shifts(series)]
     yield from ((each, None) for each in setups)
     if setup.run.params == setup.method.resolve({}):  # Orders are declared for the defaults.
         least = {norm: order - ORDER_MARGIN for norm, order in expected_orders(setup).items()}
-        condition = Condition(adaptive.Refit(least), setups)
+        condition = RunCondition(adaptive.Refit(least), setups)
         for n, shift in itertools.product(series.n, range(_refit_shifts(study, series))):
-            yield _on_grid(setup, n, shift), condition
+            yield setup.on_grid(n, shift), condition
 
 
 def _ladders(setup: Setup, suite: Suite, study: Study, series: Series) -> Runs:
-    """On each rung of the ladder, upwards and downwards from the first."""
+    """The run on each grid of the ladder, upwards and downwards from the first."""
     dim, order, error = setup.case.dim, expected_orders(setup).get("l2"), study.key("l2")
     climb = adaptive.Climb(error, study.targets, series.budget, suite.megabytes, dim, order)
     rules = climb, adaptive.Descend(error, max(study.targets), series.budget)
     for shift in _shifts(series):
-        yield _on_grid(setup, setup.run.n, shift), None
+        yield setup.on_grid(setup.run.n, shift), None
         for rule, sizes in zip(rules, adaptive.ladder(dim, series.first_n), strict=True):
-            rungs = [_on_grid(setup, n, shift) for n in sizes]
+            rungs = [setup.on_grid(n, shift) for n in sizes]
             for i in range(1, len(rungs)):
-                yield rungs[i], Condition(rule, rungs[:i])
-
-
-def _on_grid(setup: Setup, n: int, shift: int | None) -> Setup:
-    return replace(setup, run=replace(setup.run, n=n, shift=shift))
+                yield rungs[i], RunCondition(rule, rungs[:i])
 
 
 def _shifts(series: Series) -> Sequence[int | None]:
@@ -72,6 +68,6 @@ def _shifts(series: Series) -> Sequence[int | None]:
 
 
 def _refit_shifts(study: Study, series: Series) -> int:
-    """They apply to studies of convergence, on grids that are not shifted already."""
+    """The number of shifts for a refit. Only an unshifted series of a convergence study has any."""
     applies = study.kind.analysis is Analysis.ORDERS and not series.shifts
     return series.refit_shifts if applies else 0

@@ -21,7 +21,7 @@ class Along(StrEnum):
 class Analysis(StrEnum):
     """What is worked out from a study's curves, for the tables, the findings and the gate."""
 
-    ORDERS = auto()  # fitted orders, and who has the smallest error
+    ORDERS = auto()  # fitted orders, and which method has the smallest error
     SHIFTED_ORDERS = auto()  # orders fitted over all shifts of the grids at once
     GROWTH = auto()  # of the condition numbers, as the grid is refined
     CUTS = auto()  # how the condition numbers depend on where the boundary cuts the grid

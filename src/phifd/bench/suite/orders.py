@@ -15,7 +15,7 @@ ORDER_MARGIN = 0.2  # by which a fitted order may fall short of the expected one
 
 
 def expected_orders(setup: "Setup") -> dict[str, float]:
-    """By norm, what the method declares, or less if the case's regularity allows no more."""
+    """The order in each norm: the method's declared one, capped by the case's regularity."""
     method, case = setup.method, setup.case
     declared = method.orders
     if case.composite:  # A method that only samples a keeps none of its orders across a jump.

@@ -38,7 +38,7 @@ class Point:
     setup: Setup
     varied: dict[str, Any]  # the values that it takes from the series' lists
     record: Record = field(default_factory=dict)
-    condition: grids.Condition | None = None
+    condition: grids.RunCondition | None = None
 
     def __getitem__(self, key: str) -> Any:
         """A field of the record, such as "l2" or "seconds.solve"; None where there is none."""
@@ -123,9 +123,9 @@ class _Planner:
             _typed(series.options, solver.parameters)
 
     def load_cases(self, study: Study, series: Series) -> None:
-        """Refuse bad cases, and grids that cannot be."""
+        """Refuse bad cases, and grids that are invalid or do not fit in memory."""
         for problem in _problems(series):
-            # Published values are for their own data, even where the audit would advise others.
+            # A published case must stay as it is, so the audit's warnings about it are dropped.
             with error_context("cases"), catch_warnings() if series.published else nullcontext():
                 case = self._case(*problem)
             if study.kind.dimension not in (None, case.dim):

@@ -47,7 +47,7 @@ def is_table(reference: str | None) -> bool:
 
 
 def read_table(reference: str) -> list[Row]:
-    """A row for each value in the file. They are the same objects while it stays the same."""
+    """A row for each value in the file. The rows are cached, so callers may compare their `id`."""
     path = files.find("table", reference, ".csv", {})
     with error_context(reference):
         try:
@@ -59,14 +59,14 @@ def read_table(reference: str) -> list[Row]:
 
 
 def rows_of(reference: str, setup: Setup) -> list[Row]:
-    """The table's values for this run. One of phifd's tables does not judge a user's namesakes."""
-    ours = setup.method.built_in and _is_built_in(setup.case.path)
-    return _naming(reference, setup) if ours or not _is_built_in(Path(reference)) else []
+    """The table's values for this run. A built-in table is only for built-in methods and cases."""
+    built_in = setup.method.built_in and _is_built_in(setup.case.path)
+    return _matching(reference, setup) if built_in or not _is_built_in(Path(reference)) else []
 
 
 def check(reference: str, setups: Sequence[Setup]) -> None:
     """Refuse a table that names none of a series' runs, or that leaves open which is meant."""
-    named = [row for setup in setups for row in _naming(reference, setup)]
+    named = [row for setup in setups for row in _matching(reference, setup)]
     if not named:
         run = f"{setups[0].case.name}, {setups[0].method.name}, {setups[0].run.n}"
         raise InputError(f"no row of {reference} has the case, method and n of a run, as in {run}")
@@ -75,7 +75,7 @@ def check(reference: str, setups: Sequence[Setup]) -> None:
         raise InputError(f"{reference}: several runs fit {place}; take the lists out of the series")
 
 
-def _naming(reference: str, setup: Setup) -> list[Row]:
+def _matching(reference: str, setup: Setup) -> list[Row]:
     place = setup.case.name, setup.method.name, str(setup.run.n)
     return [row for row in read_table(reference) if tuple(row[key] for key in _PLACE) == place]
 

@@ -116,7 +116,7 @@ def choices_by_name(value: object) -> dict[str, Choices]:
 
 
 def definitions(value: object) -> Choices:
-    """Numbers, in quotes or not. Anything else is an expression, for the case to read."""
+    """Read a `define` table. Numbers become floats, and other text is left for the case to read."""
 
     def definition(item: object) -> object:
         with suppress(InputError):

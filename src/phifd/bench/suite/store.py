@@ -61,11 +61,11 @@ class Store:
         return current_record(self.record(setup), fingerprint(setup))
 
     def read(self, plan: Plan) -> list[Point]:
-        """The plan's points with their records, but for those that are not needed."""
+        """The plan's points that are needed, with their records."""
         return list(self.needed(plan.points).values())
 
     def needed(self, points: Iterable[Point]) -> dict[Point, Point]:
-        """Those of the points that are needed so far, each with a copy that holds its record.
+        """Map each point that is needed so far to a copy that holds its record.
 
         A run that failed only because a rule tried an unsuitable grid is not among them.
         """

@@ -33,7 +33,7 @@ class Series:
     cases: Annotated[list[str], schema.references]
     n: Annotated[list[int], schema.grids]  # empty for "auto"
     methods: Annotated[list[str] | None, schema.references] = None  # None: all that are found
-    built_in: Annotated[list[str] | None, schema.references] = None  # the built-in ones of those
+    built_in: Annotated[list[str] | None, schema.references] = None  # limits which built-ins run
     exclude: Annotated[list[str], schema.references] = field(default_factory=list)
     settings: Annotated[str, schema.one_of("settings", ("default", "published"))] = "default"
     params: Annotated[dict[str, Choices], schema.choices_by_name] = field(default_factory=dict)
@@ -59,7 +59,7 @@ class Series:
         return not self.n
 
     def takes(self, method: str, is_built_in: bool) -> bool:
-        """Whether a method that is listed in `methods`, or found where there is no list, runs."""
+        """Whether a method runs. `built_in` and `exclude` apply only if `methods` is not given."""
         if self.methods is not None:
             return True
         wanted = not is_built_in or self.built_in is None or method in self.built_in
@@ -203,7 +203,10 @@ def _inherit(top: Table, chain: list[Path]) -> Table:
 
 
 def _with_retired(top: Table, inherited: Table) -> Table:
-    """`top`, completed by the studies and series that it uses and its base has dropped."""
+    """Add to `top` the retired studies and series of its base that it overrides or extends.
+
+    A built-in suite keeps in config/retired/ what it has dropped, so that users' suites still load.
+    """
     studies, all_retired = dict(top.get("study", {})), inherited.get("retired", {})
     for name in [name for name in studies if name in all_retired]:
         own, retired = studies[name], all_retired[name]
@@ -280,7 +283,8 @@ def _series(name: str, table: Table) -> Series:
             raise InputError("methods: the list is empty; leave the key out to take all")
         if "seeds" in table and not table.get("wavenumber"):
             raise InputError("seeds: they are those of waves, so give a wavenumber too")
-    return Series(name, **(table | {"n": []} if table["n"] == schema.AUTO else table))
+    sizes = [] if table["n"] == schema.AUTO else table["n"]
+    return Series(name, **(table | {"n": sizes}))
 
 
 def _shortfall(check: str, table: Table, *, inherited: bool) -> Shortfall:

@@ -1,7 +1,4 @@
-"""What got better or worse between two tables of runs.
-
-docs/benchmark/results.md gives the rules.
-"""
+"""What got better or worse between two tables of runs. See docs/benchmark/results.md."""
 
 import math
 from collections.abc import Iterator
@@ -21,6 +18,7 @@ from phifd.bench.measure.errors.norms import ABSOLUTE_NORMS
 from phifd.bench.measure.scoring import ERRORS, ERRORS_ON_REQUEST
 from phifd.bench.suite.plan import Point
 from phifd.errors import InputError
+from phifd.schemes.method import CONDITION_NUMBERS
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ class Noise:
 _ERRORS = (*ERRORS, *ABSOLUTE_NORMS)
 _REPEATABLE = {
     **dict.fromkeys(_ERRORS, Noise(1.05, 1e-12)),
-    **dict.fromkeys(("cond", "cond_box", "cond_scaled"), Noise(1.05)),
+    **dict.fromkeys(CONDITION_NUMBERS, Noise(1.05)),
     **dict.fromkeys(("iterations", "krylov_plain", "krylov_scaled"), Noise(1.25, 2)),
 }
 # These are compared for timed runs only, and only on one kind of machine.
@@ -45,7 +43,7 @@ _COSTS = {"seconds_total": Noise(1.5, 0.01), "peak_mb": Noise(1.25, 20)}
 
 
 class Trend(StrEnum):
-    """In the order in which they are printed."""
+    """The direction of a change. The members are in the order in which they are printed."""
 
     NOTE = "note"
     BETTER = "better"
@@ -122,7 +120,7 @@ def _statuses(pairs: list[Pair]) -> Iterator[Change]:
 
 
 def _unpaired(old: list[SavedRun], new: list[SavedRun], pairs: list[Pair]) -> Iterator[Change]:
-    """A method that has vanished is a loss, since that is what a broken file looks like."""
+    """Note unpaired runs. A method that has vanished counts as worse: its file may be broken."""
     paired, methods = {run for pair in pairs for run in pair}, {run["method"] for run in new}
     for side, runs in (("old", old), ("new", new)):
         left = [run for run in runs if run not in paired]
@@ -168,10 +166,10 @@ def _quantities(pairs: list[Pair], noises: dict[str, Noise]) -> Iterator[Change]
     for subject, group in grouped(pairs, lambda pair: pair[0].subject).items():
         for key, noise in noises.items():
             known = [(a, b) for a, b in group if a[key] is not None and b[key] is not None]
-            telling = [pair for pair in known if not _follows_the_relative(pair, key)]
-            # With repeats, the best of the slower side must miss the worst of the faster one.
-            rose = [(a, b) for a, b in telling if noise.exceeded(a.span(key)[1], b.span(key)[0])]
-            fell = [(a, b) for a, b in telling if noise.exceeded(b.span(key)[1], a.span(key)[0])]
+            judged = [pair for pair in known if not _is_redundant(pair, key)]
+            # With repeats, the least time of one side must exceed the greatest of the other.
+            rose = [(a, b) for a, b in judged if noise.exceeded(a.span(key)[1], b.span(key)[0])]
+            fell = [(a, b) for a, b in judged if noise.exceeded(b.span(key)[1], a.span(key)[0])]
             for trend, verb, changed in ((Trend.WORSE, "rose", rose), (Trend.BETTER, "fell", fell)):
                 if changed:
                     old, new = max(changed, key=lambda pair: _factor(pair, key))
@@ -183,9 +181,10 @@ def _quantities(pairs: list[Pair], noises: dict[str, Noise]) -> Iterator[Change]
                     yield Change(trend, f"{subject} {key}", detail)
 
 
-def _follows_the_relative(pair: Pair, key: str) -> bool:
-    """Whether `key` is an absolute error of the same u, so that the relative one says it all."""
-    (old, new), relative = pair, key.removeprefix("absolute_")
+def _is_redundant(pair: Pair, key: str) -> bool:
+    """Whether `key` is an absolute error that has changed by the same factor as the relative."""
+    old, new = pair
+    relative = key.removeprefix("absolute_")
     if key == relative or None in (old[relative], new[relative]):
         return False
     return math.isclose(old[key] * new[relative], new[key] * old[relative], rel_tol=1e-3)

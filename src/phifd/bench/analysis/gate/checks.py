@@ -1,4 +1,4 @@
-"""A check, and those that hold one curve to what its method declares."""
+"""The gate's `Check`, and the checks of one curve against what its method declares."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -53,15 +53,17 @@ def by_outcome(checks: Sequence[Check]) -> dict[CheckOutcome, list[Check]]:
 def order_checks(curve: Curve) -> Iterator[Check]:
     """Each declared order against the one that is fitted to all runs, the shifted ones too."""
     curve = replace(curve, points=[*curve.shifted, *curve.points])
+    if len(curve.points) < 2:
+        return
     positions = len({point["shift"] for point in curve.having("l2")})
     note = f", over {positions} positions of the grids" if positions > 1 else ""
-    for norm, expected in curve.expected_orders.items() if len(curve.points) > 1 else ():
+    for norm, expected in curve.expected_orders.items():
         why = f"for the declared {expected:.3g}{note}"
         yield _order_at_least(expected - ORDER_MARGIN, "order", curve, norm, why)
 
 
 def convergence_checks(curve: Curve) -> Iterator[Check]:
-    """What is asked of a curve to which no declared order applies: that its error falls.
+    """Check that the L2 error falls, for a curve to which no declared order applies.
 
     Other parameters or coarse grids may cost a method some of its order, but not half of it.
     """

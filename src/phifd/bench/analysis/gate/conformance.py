@@ -1,4 +1,4 @@
-"""Whether a method keeps the contract, and does what it declares."""
+"""The checks of `phifd verify`: a method runs, is deterministic, and does what it declares."""
 
 import tempfile
 from collections.abc import Iterator
@@ -29,7 +29,7 @@ _BUILT_IN_CASES = {
 _FEATURE_DIMENSIONS = (2, 3, 1)  # features are tried in the first of these that a method has
 _FEATURE_GRIDS = 4  # and on this many of its grids, from the coarsest
 
-_Test = tuple[str, list[Setup]]  # what a case has that tests the method, and its runs
+_Test = tuple[str, list[Setup]]  # a topic such as "zero data", and the runs of one case
 
 
 def conformance(method: Method, time_limit: float) -> Iterator[Check]:
@@ -79,9 +79,9 @@ def _periodic(method: Method, dim: int) -> Check:
 
 
 def _carry_out(tests: list[_Test], time_limit: float) -> Iterator[Check]:
-    # Each case's coarsest run follows it again, in the same process.
+    # To test determinism, each case's coarsest run is repeated after it, in the same process.
     twice = [part for _, runs in tests for part in (runs, runs[:1])]
-    found = trial(twice, time_limit, persist=False)
+    found = trial(twice, time_limit, keep_going=False)
     curves, repeats = found[::2], found[1::2]
     shifted = _shifted(list(filter(_is_in_doubt, curves)), time_limit)
     for (topic, _), curve, again in zip(tests, curves, repeats, strict=True):
@@ -101,7 +101,7 @@ def _is_in_doubt(curve: Curve) -> bool:
     The error depends on where the boundary cuts the cells, so one position of the grids can give
     a sound scheme too low an order, or a faulty one just enough.
     """
-    if any(point["status"] != "ok" for point in curve.points) or len(_trusted(curve)) < 2:
+    if any(point["status"] != "ok" for point in curve.points):
         return False
     return any(
         check.measured is not None and check.measured < check.limit + ORDER_MARGIN / 2
@@ -114,14 +114,10 @@ def _shifted(curves: list[Curve], time_limit: float) -> dict[str, list[Point]]:
     if not curves:
         return {}
     runs = [
-        [
-            replace(point.setup, run=replace(point.setup.run, shift=seed))
-            for point in curve.points
-            for seed in range(SHIFTS)
-        ]
+        [point.setup.on_grid(point["n"], seed) for point in curve.points for seed in range(SHIFTS)]
         for curve in curves
     ]
-    return {curve.case.name: curve.points for curve in trial(runs, time_limit, persist=False)}
+    return {curve.case.name: curve.points for curve in trial(runs, time_limit, keep_going=False)}
 
 
 def _contract(case: str, points: list[Point]) -> Check:
@@ -164,7 +160,7 @@ def _orders(curve: Curve, topic: str) -> Iterator[Check]:
 
 
 def _trusted(curve: Curve) -> list[Point]:
-    """The points whose errors are the method's own."""
+    """The points whose error is that of the discretisation, and not of the solver or rounding."""
     solved = [point for point in curve.points if not is_rounding(point.record)]
     if curve.method.solves_itself:
         return solved

@@ -71,14 +71,14 @@ def _statuses(points: list[Point]) -> Iterator[Check]:
     for subject, group in _by_method(points).items():
         bad = Counter((p["status"], p["message"]) for p in group if p["status"] != "ok")
         causes = "; ".join(f"{count} {status}: {why}" for (status, why), count in bad.items())
-        # A run that was never made is nobody's shortfall, so it leaves no value to declare.
+        # A run that was never made cannot be declared a shortfall, so the check then has no value.
         measured = None if any(status == "missing" for status, _ in bad) else bad.total()
         yield Check("runs", subject, not bad, causes or f"{len(group)} ok", measured)
 
 
 def _curve_checks(curve: Curve) -> Iterator[Check]:
     kind = curve.study.kind
-    # What a method declares, it declares of its defaults.
+    # A method's declarations hold only at its default parameters.
     fitted = kind.analysis in (Analysis.ORDERS, Analysis.SHIFTED_ORDERS)
     as_declared = fitted and curve.has_defaults
     if as_declared:
@@ -95,7 +95,7 @@ def _curve_checks(curve: Curve) -> Iterator[Check]:
 
 
 def _published(points: list[Point], declared: Collection[str]) -> Iterator[Check]:
-    """A check for each value that differs or is declared to, and one for each method's others."""
+    """A check for each value that differs or has a shortfall, and one per method for the rest."""
     matches: dict[str, list[reproduction.Comparison]] = {}
     for found in reproduction.compare(points):
         if found.verdict not in (reproduction.MATCH, reproduction.DIFFERS):
@@ -123,7 +123,7 @@ def _with_errors(comparisons: list[reproduction.Comparison]) -> list[Point]:
 
 
 def _unchecked(points: list[Point], found: list[Check]) -> Iterator[Check]:
-    """The runs whose errors could be anything, for all that the checks say."""
+    """A note for each study and method that has runs whose errors no check bounds."""
     judged = {point.setup.run.key for check in found for point in check.judged}
     for subject, group in _by_method([p for p in points if p["status"] == "ok"]).items():
         if left := sum(point.setup.run.key not in judged for point in group):

@@ -11,7 +11,7 @@ SLACK = 0.01  # a declared value has three digits, so a relative change this sma
 
 
 def excuse(checks: Sequence[Check], declared: Sequence[Shortfall]) -> list[Check]:
-    """The checks with the declared shortfalls passed, and a note for each one that is absent."""
+    """Pass the declared failures that have not grown, and note declarations that match no check."""
     by_name = {shortfall.check: shortfall for shortfall in declared}
     found = [_judge(c, by_name[c.name]) if c.name in by_name else c for c in checks]
     names = {check.name for check in checks}

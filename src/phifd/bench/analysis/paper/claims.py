@@ -1,7 +1,7 @@
 """Verdicts on the paper's claims, which config/published/claims.toml states as tests.
 
-Each test looks at the curves of one kind of settings and finds, case by case, whether the claim
-holds. The methods' defaults are their favourable settings.
+A test finds, case by case, whether its claim holds. It is made twice: with the methods' defaults,
+which are called the favourable settings, and with the paper's published settings.
 """
 
 from collections.abc import Callable, Iterator
@@ -68,7 +68,7 @@ def verdicts(points: list[Point]) -> list[Verdict]:
 
 
 def _missing(claim: Claim, evidence: list[Evidence]) -> list[str]:
-    """Each of a claim's needs is met by evidence from any of the analyses that it lists."""
+    """The studies that a claim needs, and for which none of the listed analyses gave evidence."""
     present = {one.curve.study.kind.analysis for one in evidence}
     return [need["study"] for need in claim["needs"] if present.isdisjoint(need["analyses"])]
 
@@ -76,9 +76,10 @@ def _missing(claim: Claim, evidence: list[Evidence]) -> list[str]:
 def _decide(favourable: list[Evidence], published: list[Evidence]) -> str:
     if not favourable and not published:
         return NOT_TESTED
-    failing = {one.case for one in favourable or published if one.holds is False}
+    deciding = favourable or published
+    failing = {one.case for one in deciding if one.holds is False}
     if not failing:
-        return HOLDS if all(one.holds for one in favourable or published) else UNDECIDED
+        return HOLDS if all(one.holds for one in deciding) else UNDECIDED
     # The settings are to blame only if a case that fails without them passes with them.
     rescued = failing & {one.case for one in published}
     return ONLY_PUBLISHED if rescued and all(f.holds for f in published) else FAILS
@@ -112,16 +113,15 @@ def _conditioning(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:
         values = [point["cond"] for point in curve.having("cond")]
         analysis = curve.study.kind.analysis
         if analysis is Analysis.GROWTH and (order := curve.order("cond", 3)) is not None:
-            yield Evidence(
-                curve, -order <= claim["growth"], f"κ on the unknowns grows as h^{order:.2f}"
-            )
+            detail = f"κ on the unknowns grows as h^{order:.2f}"
+            yield Evidence(curve, -order <= claim["growth"], detail)
         elif analysis is Analysis.CUTS and len(values) > 1:
             detail = f"κ lies between {min(values):.3g} and {max(values):.3g}"
             yield Evidence(curve, max(values) <= claim["spread"] * min(values), detail)
 
 
 def _ill_conditioned(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:
-    """Only the worst cut counts: ill-conditioning needs to show only somewhere."""
+    """The largest ratio of the two methods' condition numbers on any one grid decides."""
     worst = []
     for _, group in _groups(found, Analysis.GROWTH, Analysis.CUTS):
         if {claim["method"], claim["against"]} <= group.keys():
@@ -135,8 +135,7 @@ def _ill_conditioned(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:
         detail = (
             f"κ is up to {point['cond']:.1e} against {peer['cond']:.1e} "
             f"for {peer.setup.method.label}; with each row divided by its diagonal, "
-            f"{point['cond_scaled']:.3g} "
-            f"against {peer['cond_scaled']:.3g}"
+            f"{point['cond_scaled']:.3g} against {peer['cond_scaled']:.3g}"
         )
         yield Evidence(curve, ratio >= claim["ratio"], detail)
 
@@ -146,7 +145,7 @@ def _place(point: Point) -> str:
 
 
 def _is_fastest(claimed: Curve, others: list[Curve]) -> Iterator[Evidence]:
-    """To the least error that all reach. A tie, or a time that is only a bound, leaves it open."""
+    """Compare the times to the least error that all reach. A tie or a bound leaves it open."""
     methods = [claimed, *others]
     if not others or not all(curve.having(curve.error) for curve in methods):
         return
@@ -179,9 +178,8 @@ def _more_accurate(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:
     for case, group in _groups(found, Analysis.ORDERS):
         if case.dim != claim["dim"] or not set(names) <= group.keys():
             continue
-        points = [
-            point for _, point in work_precision.on_finest_grid([group[name] for name in names])
-        ]
+        finest = work_precision.on_finest_grid([group[name] for name in names])
+        points = [point for _, point in finest]
         if len(points) < len(names):
             continue
         count = len(claim["methods"])

@@ -11,18 +11,20 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from phifd._util import files, text
-from phifd.bench.analysis.curves import Curve, curves, slope
+from phifd.bench.analysis.curves import Curve, curves
 from phifd.bench.suite import published as tables
 from phifd.bench.suite.kinds import Analysis
+from phifd.bench.suite.orders import slope
 from phifd.bench.suite.plan import Point
 from phifd.bench.suite.published import Row, published_values
 from phifd.bench.suite.suite import PUBLISHED
+from phifd.schemes.method import CONDITION_NUMBERS
 
 VERDICTS = MATCH, DIFFERS, NOT_COMPARABLE, NOT_RUN = "match", "differs", "not comparable", "not run"
 _QUANTITIES = {
     **{norm: f"{name} error" for norm, name in text.NORM_NAMES.items()},
     **{f"order_{norm}": f"{name} order" for norm, name in text.NORM_NAMES.items()},
-    **dict.fromkeys(("cond", "cond_box", "cond_scaled"), "condition number"),
+    **dict.fromkeys(CONDITION_NUMBERS, "condition number"),
     "seconds": "time",
 }
 _SETTINGS = {"n": "n", "n_coarse": "coarse n", "sigma": "σ", "gamma": "γ"}
@@ -39,7 +41,7 @@ class Comparison:
     published: float
     ours: float | None
     point: Point | None  # our run, unless the value is an order
-    curve: Curve | None  # of which that run is part, or that has this order
+    curve: Curve | None  # the curve that holds the run, or whose order is compared
     label: str  # of the method or the solver, as in the figures
     verdict: str
     reason: str
@@ -70,10 +72,10 @@ class Comparison:
 
     @property
     def setting(self) -> str:
-        """Those of the run's settings that vary among the method's values in that study."""
+        """The settings that tell this value from the method's others, such as "n = 20"."""
         row = self.row
         keys = ["n"] if self.source else _varied(row["study"], row["case"], row["method"])
-        return ", ".join(f"{_SETTINGS[key]} = {float(self.row[key]):g}" for key in keys)
+        return ", ".join(f"{_SETTINGS[key]} = {float(row[key]):g}" for key in keys)
 
     @property
     def description(self) -> str:
@@ -108,8 +110,8 @@ def compare(points: list[Point]) -> list[Comparison]:
     cited = [point for point in points if point.series.published]
     of_paper = [point for point in cited if not tables.is_table(point.series.published)]
     rows = list(published_values() if of_paper else [])
-    for table in dict.fromkeys(point.series.published or "" for point in cited):
-        rows += tables.read_table(table) if tables.is_table(table) else []
+    for table in filter(tables.is_table, dict.fromkeys(p.series.published or "" for p in cited)):
+        rows += tables.read_table(table)
     measured = {id(row): point for point in cited for row in published_rows(point)}
     found = curves(cited)
     curve_of = {(p.study.name, p.setup.run.key): curve for curve in found for p in curve.points}
@@ -158,9 +160,10 @@ def _varied(study: str, case: str, method: str) -> list[str]:
 
 def _fits(curve: Curve) -> dict[str, Fit]:
     """The orders by norm, where we have every grid of the published curve."""
-    ours = {id(row): point for point in curve.points for row in published_rows(point)}
+    pairs = [(row, point) for point in curve.points for row in published_rows(point)]
+    ours = {id(row): point for row, point in pairs}
     fits = {}
-    for norm in {row["quantity"] for point in curve.points for row in published_rows(point)}:
+    for norm in {row["quantity"] for row, _ in pairs}:
         key = curve.series.published, curve.case.name, curve.method.name, norm
         rows = [
             row

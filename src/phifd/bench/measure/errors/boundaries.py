@@ -1,7 +1,5 @@
 """Scoring of a case with boundary parts: its null space, and the errors of its fluxes."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from phifd._util.arrays import Floats, Ints
@@ -15,9 +13,6 @@ from phifd.problem import Problem
 from phifd.problem.case import Case
 from phifd.schemes.null_space import NullSpace
 from phifd.schemes.unknowns import Unknowns
-
-if TYPE_CHECKING:
-    from phifd.solution.fluxes import FluxIntegrator
 
 # The grid and the order of the quadrature for the exact flux, by dimension.
 _REFERENCE_N, _REFERENCE_ORDER = {1: 1000, 2: 200, 3: 32}, {1: 6, 2: 6, 3: 4}
@@ -46,13 +41,15 @@ def null_space_of(problem: Problem, domain: Domain) -> NullSpace | None:
 
 
 def has_flux(case: Case) -> bool:
-    """Whether its fluxes are scored. With materials, that of one plain part says too little."""
+    """Whether a case's fluxes are scored. With materials, one plain part's flux says too little."""
     return bool(case.boundary if case.composite else case.problem().needs)
 
 
 def fitted_fluxes(problem: Problem, domain: Domain, values: Floats, degree: int) -> Floats:
     """∫ a∂ₙu over each part, from nodal values."""
-    integrator = _integrator(problem, domain, degree)
+    from phifd.solution.fluxes import FluxIntegrator  # slow to load, and `phifd diff` needs none
+
+    integrator = FluxIntegrator(domain, problem, degree)
     u = Reconstruction(domain, values, degree, integrator.regions)
     return integrator.fluxes(lambda points, sides: u.sample(points, sides, gradient=True)[1:])
 
@@ -69,9 +66,11 @@ def flux_error(fluxes: Floats, case: Case) -> float | None:
 
 
 def _exact_fluxes(case: Case) -> Floats | None:
+    from phifd.solution.fluxes import FluxIntegrator
+
     problem, u = case.problem(), case.exact()
     length = np.ptp(case.box, axis=1).max()
-    with catch_warnings():  # what is said of this grid is not true of the run's
+    with catch_warnings():  # warnings about the reference grid do not apply to the run
         domain = Domain(problem.phi, Grid.over(case.box, _REFERENCE_N[case.dim]))
 
     def slopes(points: Floats, sides: Ints) -> Floats:
@@ -80,12 +79,6 @@ def _exact_fluxes(case: Case) -> Floats | None:
             result[:, sides == k] = gradient(branch, points[:, sides == k], _STEP * length, order=4)
         return result
 
-    fluxes = _integrator(problem, domain, _REFERENCE_ORDER[case.dim]).fluxes(slopes)
+    fluxes = FluxIntegrator(domain, problem, _REFERENCE_ORDER[case.dim]).fluxes(slopes)
     scale = np.max(problem.nodal_a(domain)) * np.ptp(domain.sample(u)) * length ** (case.dim - 2)
     return fluxes if np.abs(fluxes).sum() > _NO_FLUX * scale else None
-
-
-def _integrator(problem: Problem, domain: Domain, order: int) -> "FluxIntegrator":
-    from phifd.solution.fluxes import FluxIntegrator
-
-    return FluxIntegrator(domain, problem, order)

@@ -1,6 +1,6 @@
-"""Signs in the nodes alone that a grid of a study is too coarse for its case.
+"""Warnings that a study's grid is too coarse for its case, from the signs of φ at the nodes.
 
-They cost nothing and work on several ranks. `phifd.solve` has a search between the nodes instead.
+The tests are cheap and work on several ranks. `phifd.solve` searches between the nodes instead.
 """
 
 import numpy as np
@@ -18,13 +18,13 @@ def warn_of_coarse_grid(domain: Domain) -> None:
     """Warn of a gap that is one node wide, and of a shape that is mostly one node thick."""
     grid, partition, cut = domain.grid, partition_of(domain), fd.cut_edges(domain)
     # A grid line that grazes a concave boundary also has one outside node between two inside ones.
-    # That is harmless, and such a node has a neighbour in the open.
+    # That is harmless. Such a node is told by an outside neighbour that is not pinched itself.
     node, axis, sign = domain.cuts
     step, inside = sign * np.array(grid.strides)[axis], domain.inside.ravel()
     pinched = np.unique((node + step)[inside.take(node + 2 * step, mode="clip")])
     beside = pinched[:, None] + np.outer([1, -1], grid.strides).ravel()
-    in_the_open = ~inside.take(beside, mode="clip") & ~np.isin(beside, pinched)
-    gaps = pinched[~in_the_open.any(axis=1)]
+    unpinched = ~inside.take(beside, mode="clip") & ~np.isin(beside, pinched)
+    gaps = pinched[~unpinched.any(axis=1)]
     if gaps.size:
         warn(
             f"the grid with n = {grid.n} is too coarse: a gap in the domain is one node "

@@ -49,18 +49,18 @@ def relative_errors(
     gradients = [(_differences(error, domain), _differences(exact, domain))]
     norms = {"h1": l2}
     if problem and problem.materials:
-        edges &= _uncut(problem, domain)
+        edges &= _within_material(problem, domain)
         a = np.broadcast_to(problem.nodal_a(domain), exact.shape)
         gradients.append((_differences(error, domain, a), _differences(exact, domain, a)))
         norms[GRADIENT_LINF] = linf
     for key, norm in norms.items():
-        sizes = [(norm(wrong, edges), norm(right, edges)) for wrong, right in gradients]
-        errors[key] = max((wrong / right for wrong, right in sizes if right), default=None)
+        sizes = [(norm(of_error, edges), norm(of_u, edges)) for of_error, of_u in gradients]
+        errors[key] = max((of_error / of_u for of_error, of_u in sizes if of_u), default=None)
     return errors
 
 
 def pointwise_errors(values: Floats, exact: Floats) -> Errors:
-    """The same norms at scattered points, which have no edges and so no H1."""
+    """The relative L2 and L∞ errors at scattered points, which have no edges and so no H1."""
     scale = np.abs(exact).max()
     if not scale:
         raise InputError("u is 0 at every point, so relative errors are undefined")
@@ -90,19 +90,17 @@ def regional_errors(
     depth = distance_transform_edt(domain.inside)[domain.inside]
     ends = [domain.edges(axis) for axis in range(domain.grid.dim)]
     edge_depth = np.concatenate([np.minimum(depth[lower], depth[upper]) for lower, upper in ends])
-    edges = _uncut(problem, domain) if problem else slice(None)
+    edges = _within_material(problem, domain) if problem else slice(None)
     slope_error, slope = (_differences(field, domain)[edges] for field in (values - exact, exact))
-    errors: Errors = {}
+    errors: Errors = dict.fromkeys(REGIONAL_NORMS)
     for name, error, reference, depths in (
         ("value", values - exact, exact, depth),
         ("gradient", slope_error, slope, edge_depth[edges]),
     ):
         scale = np.abs(reference).max(initial=0)
         for region, chosen in (("boundary", depths <= 2), ("interior", depths > depth.max() / 2)):
-            known = scale and chosen.any()
-            errors[f"{name}_{region}"] = (
-                float(np.abs(error[chosen]).max() / scale) if known else None
-            )
+            if scale and chosen.any():
+                errors[f"{name}_{region}"] = float(np.abs(error[chosen]).max() / scale)
     return errors
 
 
@@ -115,6 +113,6 @@ def _differences(values: Floats, domain: Domain, a: Floats | None = None) -> Flo
     return np.concatenate(differences)
 
 
-def _uncut(problem: Problem, domain: Domain) -> Bools:
-    """For each of those edges, whether its ends are of one material."""
+def _within_material(problem: Problem, domain: Domain) -> Bools:
+    """For each edge that has both ends inside, whether they are of one material."""
     return _differences(problem.labels(domain)[domain.inside].astype(float), domain) == 0

@@ -35,7 +35,7 @@ class NormQuadrature:
         return float(np.sqrt((np.square(values) @ self.weights).sum()))
 
     def anchored_in(self, sides: Ints, labels: Ints, grid: Grid) -> "NormQuadrature":
-        """With each anchor that is not of its point's material moved to the nearest node that is.
+        """A copy in which a point whose anchor is of another material gets the nearest of its own.
 
         `sides` has the material of each point, and `labels` that of each node, or −1 outside.
         """
@@ -52,7 +52,7 @@ class NormQuadrature:
 
 
 def quadrature(domain: Domain, errors: Floats, cells_at_most: int | None = None) -> NormQuadrature:
-    """The rule for a function that has the values `errors` at the inside nodes."""
+    """A rule over `domain`, whose sample favours cut cells and large nodal `errors`."""
     grid = domain.grid
     corners = cell_corners(grid.dim) @ grid.strides
     cells = grid.distinct(domain.nodes - corner for corner in corners)  # by their lowest corners

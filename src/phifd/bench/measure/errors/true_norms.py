@@ -19,7 +19,7 @@ TRUE_NORMS = ("true_l2", "true_h1")
 FIT_NORMS = ("fit_l2", "fit_h1")
 _LEAST_DEGREE = 5  # a cubic fit's own error can exceed a second-order scheme's on a coarse grid
 _COSTLY_DEGREE, _COSTLY_CELLS = 7, 250  # in 3D, a fit of that degree takes 10 ms in each cell
-_STEP = 0.01  # of the differences that give the exact gradient, in units of h
+_STEP = 0.01  # of the finite differences that give the exact gradient, in units of h
 
 Sampled = tuple[Floats, Floats]  # values and gradients at the points of a rule
 
@@ -35,8 +35,8 @@ def true_errors(
 ) -> Errors:
     """The relative errors of a solution with these nodal `values`.
 
-    Between the nodes it is what `evaluate` gives, or else a fit of a degree above the method's
-    `order`. The same fit of the exact nodal values then tells how much of the error is the fit's.
+    Between the nodes it is `evaluate`, or else a least-squares polynomial of a degree above the
+    method's `order`. The same fit of the exact nodal values then gives the fit's own error.
     If `problem` has materials, `branches` is the exact u in each, and each is fitted alone.
     """
     at_nodes = domain.sample(exact)
