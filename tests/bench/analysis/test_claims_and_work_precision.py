@@ -79,6 +79,12 @@ def test_a_verdict_changes_when_the_records_do(extended, words, change, after):
     assert verdict(changed(extended, change), words) == after
 
 
+def test_condition_numbers_are_compared_on_the_same_shift(extended):
+    shifts = [point for point in extended if point.study.name == "shifts"]
+    alike = changed(shifts, lambda point: {"cond": 1e6 if point["shift"] == 0 else 10.0})
+    assert verdict(alike, "ill-conditioned") == claims.FAILS
+
+
 def test_a_tie_leaves_a_claim_open(paper):
     def level(point):
         return {"l2": point.setup.run.n**-2.0, "seconds": {"total": 1.05 * point.setup.run.n**2}}

@@ -141,7 +141,7 @@ def _ill_conditioned(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:
 
 
 def _place(point: Point) -> str:
-    return repr((point["n"], point["define"]))
+    return repr((point["n"], point["shift"], point["define"]))
 
 
 def _is_fastest(claimed: Curve, others: list[Curve]) -> Iterator[Evidence]:
