@@ -283,8 +283,9 @@ def _series(name: str, table: Table) -> Series:
             raise InputError("methods: the list is empty; leave the key out to take all")
         if "seeds" in table and not table.get("wavenumber"):
             raise InputError("seeds: they are those of waves, so give a wavenumber too")
-    sizes = [] if table["n"] == schema.AUTO else table["n"]
-    return Series(name, **(table | {"n": sizes}))
+    if table["n"] == schema.AUTO:
+        table = table | {"n": []}
+    return Series(name, **table)
 
 
 def _shortfall(check: str, table: Table, *, inherited: bool) -> Shortfall:
