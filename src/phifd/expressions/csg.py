@@ -20,7 +20,7 @@ def level_set(formula: Formula, box: Box) -> Formula:
     """φ for a predicate, negative where it holds. Any other formula is a level set already.
 
     a < b becomes a − b, `and` the maximum, `or` the minimum, and `not` a change of sign. Parts that
-    are joined are first scaled to like slopes, or the flatter would clip the steeper one.
+    are joined are first scaled to |∇φ| ≈ 1, or the flatter would clip the steeper one.
     """
     if not formula.is_predicate:
         return formula

@@ -51,7 +51,7 @@ _DERIVATIVES = {
     "besseli": "; (besseli(a - 1, b) + besseli(a + 1, b))/2",
     "besselk": "; -(besselk(a - 1, b) + besselk(a + 1, b))/2",
 }
-# By exponent. These derivatives hold at a = 0 too, and cost no general power.
+# The derivative of a**b for special b. These cost no general power, and avoid 0·∞ at a = 0.
 _POWERS: dict[float | None, str] = {0: "0", 0.5: "0.5/sqrt(a)", 1: "1", 2: "2*a"}
 
 
@@ -106,13 +106,12 @@ def _varying(step: Formula) -> list[tuple[int, Formula]]:
 
 def _partial(step: Formula, *by: int) -> Formula:
     """A first or second partial derivative of one operation by its arguments, counted from 0."""
-    *first, last = by
-    if not first:
-        return _first_partial(step.operation, last, step.arguments)
+    if len(by) == 1:
+        return _first_partial(step.operation, by[0], step.arguments)
     # The first derivative is differentiated in turn, with coordinates standing in for what varies.
     pairs = list(zip(AXES, step.arguments, strict=False))
     stand_ins = tuple(variable(axis) if a.value is None else a for axis, a in pairs)
-    second = gradient(_first_partial(step.operation, first[0], stand_ins))[last]
+    second = gradient(_first_partial(step.operation, by[0], stand_ins))[by[1]]
     operations = {part.operation: partial(apply, part.operation) for part in second.steps}
     return second.evaluate(dict(pairs), operations, number)
 

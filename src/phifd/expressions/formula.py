@@ -1,6 +1,6 @@
 """Formulas as expression graphs, evaluated exactly as written.
 
-Nothing is rearranged: which nodes count as inside can hang on the last bit of φ.
+Nothing is rearranged: which nodes count as inside can depend on the last bit of φ.
 """
 
 import threading
@@ -19,7 +19,7 @@ from phifd.expressions.operations import COMPARISONS, CONNECTIVES, NUMPY, precis
 AXES = ("x", "y", "z")
 _PREDICATES = (*COMPARISONS, *CONNECTIVES, "truth")  # the last is a constant predicate
 _MAX_SINGULAR_POINTS = 2_000  # per call; more than that is a region, not a removable singularity
-_precision = threading.Lock()  # mpmath has one for all threads
+_precision_lock = threading.Lock()  # mpmath's working precision is shared by all threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +69,10 @@ class Formula:
     ) -> Any:
         """The value in any arithmetic: NumPy's, mpmath's, or that of formulas themselves."""
         values: list[Any] = []
-        for operation, places, value, spent in self._schedule:
-            if places:
-                values.append(operations[operation](*[values[i] for i in places]))
-                for i in spent:
+        for operation, operands, value, freed in self._schedule:
+            if operands:
+                values.append(operations[operation](*[values[i] for i in operands]))
+                for i in freed:
                     values[i] = None
             else:
                 values.append(variables[operation] if value is None else constant(value))
@@ -80,12 +80,15 @@ class Formula:
 
     @cached_property
     def _schedule(self) -> list[tuple[str, list[int], float | None, list[int]]]:
-        """Each step's operation, its arguments' places, its value, and the places that it frees."""
-        place = {step: i for i, step in enumerate(self.steps)}
+        """For each step: its operation, operands, value, and the operands that it uses last.
+
+        An operand is an index into `steps`.
+        """
+        index = {step: i for i, step in enumerate(self.steps)}
         rows = []
         for step in self.steps:
-            spent = [place[a] for a in step.arguments if self.last_use[a] is step]
-            rows.append((step.operation, [place[a] for a in step.arguments], step.value, spent))
+            freed = [index[a] for a in step.arguments if self.last_use[a] is step]
+            rows.append((step.operation, [index[a] for a in step.arguments], step.value, freed))
         return rows
 
     def plainly(self, *point: Floats) -> Floats:
@@ -103,7 +106,7 @@ class Formula:
         if 0 < finite.size - np.count_nonzero(finite) <= _MAX_SINGULAR_POINTS:
             for index in map(tuple, np.argwhere(~finite)):
                 limit = self._limit(*(np.broadcast_to(x, values.shape)[index] for x in point))
-                if limit is None:
+                if limit is None:  # the result is not finite, whatever the other points give
                     break
                 values[index] = limit
         return values
@@ -125,7 +128,7 @@ class Formula:
         approaches = [(1e-30, (3, 5, 7)), (-1e-40, (3, 5, 7)), (1e-50, (-7, 2, 4))]
         near = []
         try:
-            with _precision, mpmath.workdps(250):
+            with _precision_lock, mpmath.workdps(250):
                 for distance, direction in approaches:
                     offsets = zip(point, direction, strict=False)
                     nearby = [mpmath.mpf(x) + distance * d for x, d in offsets]
@@ -192,6 +195,6 @@ def _interned(
 
 def _from_rows(rows: list[tuple[str, list[int], float | None]]) -> Formula:
     steps: list[Formula] = []
-    for operation, places, value in rows:
-        steps.append(_interned(operation, tuple(steps[i] for i in places), value))
+    for operation, operands, value in rows:
+        steps.append(_interned(operation, tuple(steps[i] for i in operands), value))
     return steps[-1]

@@ -1,4 +1,4 @@
-"""Advice on the commonest slips in a formula. It only words refusals, and decides nothing."""
+"""Advice on common mistakes in a formula, for the message of one that the parser has refused."""
 
 import itertools
 import re
@@ -52,7 +52,7 @@ def instead_of_name(name: str, values: Collection[str]) -> str | None:
     """What to write for an unknown name that is a product, such as xy, or a polar coordinate."""
     if product := _as_product(name.replace("π", "pi"), values):
         return f"for a product, write {product}"
-    if name in _POLAR and name.upper() not in values:  # Beside an R, an r is a slip for that.
+    if name in _POLAR and name.upper() not in values:  # If R is defined, r is likely a typo.
         return f"write {_POLAR[name]}"
     return None
 

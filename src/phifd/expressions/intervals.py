@@ -55,8 +55,8 @@ def _unbounded(*_: Interval) -> Interval:
     return Interval(np.array(-np.inf), np.array(np.inf))
 
 
-def _unless(doubt: Bools, bounds: Interval) -> Interval:
-    return Interval(np.where(doubt, -np.inf, bounds.low), np.where(doubt, np.inf, bounds.high))
+def _unbounded_where(mask: Bools, bounds: Interval) -> Interval:
+    return Interval(np.where(mask, -np.inf, bounds.low), np.where(mask, np.inf, bounds.high))
 
 
 def _monotone(name: str, a: Interval) -> Interval:
@@ -87,26 +87,26 @@ def _power(a: Interval, b: Interval) -> Interval:
     if np.all(remainder == 0):
         return _at_corners(np.power, _abs(a), b)
     if np.all(remainder == 1):
-        return _unless(a.holds(0) & (b.low < 0), _at_corners(np.power, a, b))
+        return _unbounded_where(a.holds(0) & (b.low < 0), _at_corners(np.power, a, b))
     return _at_corners(np.power, Interval(*np.maximum(a, 0)), b)
 
 
-def _passes(a: Interval, angle: float, period: float) -> Bools:
-    """Whether it holds `angle` plus some multiple of `period`."""
+def _contains_angle(a: Interval, angle: float, period: float) -> Bools:
+    """Whether the interval contains `angle` plus some multiple of `period`."""
     return np.floor((a.high - angle) / period) >= np.ceil((a.low - angle) / period)
 
 
-def _wave(crest: float, a: Interval) -> Interval:
-    """cos(a − crest)."""
-    first, last = np.cos(a.low - crest), np.cos(a.high - crest)
+def _cosine(phase: float, a: Interval) -> Interval:
+    """The bounds of cos(a − phase)."""
+    first, last = np.cos(a.low - phase), np.cos(a.high - phase)
     return Interval(
-        np.where(_passes(a, crest + np.pi, 2 * np.pi), -1, np.minimum(first, last)),
-        np.where(_passes(a, crest, 2 * np.pi), 1, np.maximum(first, last)),
+        np.where(_contains_angle(a, phase + np.pi, 2 * np.pi), -1, np.minimum(first, last)),
+        np.where(_contains_angle(a, phase, 2 * np.pi), 1, np.maximum(first, last)),
     )
 
 
-def _angle(y: Interval, x: Interval) -> Interval:
-    low, high = _unless(y.holds(0) & (x.low <= 0), _at_corners(np.arctan2, y, x))
+def _atan2(y: Interval, x: Interval) -> Interval:
+    low, high = _unbounded_where(y.holds(0) & (x.low <= 0), _at_corners(np.arctan2, y, x))
     return Interval(np.maximum(low, -np.pi), np.minimum(high, np.pi))
 
 
@@ -127,15 +127,15 @@ _OPERATIONS: dict[str, Callable[..., Interval]] = {
     **{name: partial(_increasing, name) for name in ("add", "min", "max")},
     "sub": lambda a, b: Interval(a.low - b.high, a.high - b.low),
     "mul": _product,
-    "truediv": lambda a, b: _unless(b.holds(0), _at_corners(np.divide, a, b)),
+    "truediv": lambda a, b: _unbounded_where(b.holds(0), _at_corners(np.divide, a, b)),
     "pow": _power,
     "abs": _abs,
     "hypot": lambda a, b: _increasing("hypot", _abs(a), _abs(b)),
     "cosh": lambda a: Interval(*np.cosh(_abs(a))),
-    "cos": partial(_wave, 0),
-    "sin": partial(_wave, np.pi / 2),
-    "tan": lambda a: _unless(_passes(a, np.pi / 2, np.pi), Interval(*np.tan(a))),
-    "atan2": _angle,
+    "cos": partial(_cosine, 0),
+    "sin": partial(_cosine, np.pi / 2),
+    "tan": lambda a: _unbounded_where(_contains_angle(a, np.pi / 2, np.pi), Interval(*np.tan(a))),
+    "atan2": _atan2,
     "lt": partial(_less, "lt"),
     "le": partial(_less, "le"),
     "gt": lambda a, b: _less("lt", b, a),

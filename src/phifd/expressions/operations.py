@@ -28,7 +28,7 @@ FUNCTIONS: dict[str, int] = (
     | {"erf": 1, "erfc": 1, "min": 2, "max": 2, "where": 3}
     | dict.fromkeys(BESSEL, 2)
 )
-_MAX_BITS = 2_000
+_MAX_EXPONENT = 2_000  # in mpmath, a value beyond 2 to this power counts as an overflow
 
 
 def _special(name: str, *arguments: Any) -> Any:
@@ -50,7 +50,7 @@ def _where(predicate: Any, a: Any, b: Any) -> Any:
 
 
 def _logic(where: Operation) -> dict[str, Operation]:
-    """In `x > 0 and log(x) < 1`, the second predicate counts only where the first holds."""
+    """Short-circuit logic: `x > 0 and log(x) < 1` is 0, and not NaN, where x is negative."""
     return {
         "where": where,
         "and": lambda a, b: where(a, b, 0),
@@ -84,7 +84,7 @@ def precise() -> dict[str, Operation]:
         except (ArithmeticError, AttributeError, TypeError, ValueError):
             return mpmath.nan  # a pole, or a complex number where a real one is needed
         # mpmath never overflows, and would spend an age on exp(exp(1e30)).
-        return mpmath.nan if mpmath.mag(value) > _MAX_BITS else value
+        return mpmath.nan if mpmath.mag(value) > _MAX_EXPONENT else value
 
     operations: dict[str, Operation] = {
         **{name: getattr(mpmath, name) for name in FUNCTIONS if hasattr(mpmath, name)},

@@ -31,13 +31,13 @@ _SYNONYMS = (
     | {f"arc{name[1:]}": name for name in FUNCTIONS if name.startswith("a") and name != "abs"}
     | {f"{name[-1]}{order}": name for name in BESSEL for order in "vn"}
 )
-_FIXED_ORDER = {
+_FIXED_ORDER = {  # Bessel functions such as j0 and K1
     f"{letter}{order}": (name, order)
     for name in BESSEL
     for letter in (name[-1], name[-1].upper())
     for order in (0, 1)
 }
-_WITH_TWO = {  # what to write for a call with two arguments, as other languages have it
+_TWO_ARGUMENT_HINTS = {  # for the calls log(x, b) and atan(y, x), which other languages allow
     "log": "log(x)/log(b) for the base b, and decimals with a point",
     "atan": "atan2(y, x) for an angle, and decimals with a point",
 }
@@ -54,16 +54,15 @@ def coordinates(dim: int) -> dict[str, Formula]:
 
 def parse(source: object, scope: Scope) -> Formula:
     """The formula for a number, or for an expression in the names of `scope`."""
-    return _formula(source, _syntax(source, scope), scope)
+    return _formula(source, _syntax_tree(source, scope), scope)
 
 
 def parse_function(source: object, dim: int) -> Formula:
     """The formula for an expression in the coordinates that is given directly, not in a file.
 
-    What is ambiguous is refused here. A stored file keeps its meaning, with a warning.
+    An ambiguous 2·5 is refused here. In a file it is read as a product, with a warning.
     """
-    doubt = spelling.ambiguity(source) if isinstance(source, str) else None
-    if doubt:
+    if isinstance(source, str) and (doubt := spelling.ambiguity(source)):
         raise InputError(doubt)
     return check_size(parse(source, coordinates(dim)))
 
@@ -91,7 +90,7 @@ def parse_all(sources: Mapping[str, object], scope: Scope) -> dict[str, Formula]
             if key in trees or key in (*AXES, "pi"):
                 raise InputError("this name is already taken")
             texts[key] = sources[name]
-            trees[key] = _syntax(sources[name], defined)
+            trees[key] = _syntax_tree(sources[name], defined)
     needs = {name: _names(tree) & trees.keys() for name, tree in trees.items()}
     try:
         order = list(graphlib.TopologicalSorter(needs).static_order())
@@ -120,7 +119,7 @@ def _refusal(source: object, names: Collection[str]) -> InputError:
     return InputError(f"cannot read {source!r:.60}: {advice}")
 
 
-def _syntax(source: object, names: Collection[str]) -> ast.expr:
+def _syntax_tree(source: object, names: Collection[str]) -> ast.expr:
     if isinstance(source, bool) or not isinstance(source, numbers.Real | str):
         raise InputError(f"expected a number or an expression, got {source!r:.60}")
     if not isinstance(source, str):
@@ -152,7 +151,7 @@ def _too_deep() -> InputError:
 
 
 def _names(tree: ast.expr) -> set[str]:
-    """The names whose values it uses. Functions and modules have names of their own."""
+    """The names of the values that an expression uses, without those of functions and modules."""
     nodes = list(ast.walk(tree))
     others = {node.func for node in nodes if isinstance(node, ast.Call)}
     others |= {node.value for node in nodes if isinstance(node, ast.Attribute)}
@@ -249,7 +248,7 @@ def _call(name: str, arguments: list[Formula]) -> Formula:
         noun = "argument" if count == 1 else "arguments"
         message = f"{name} takes {count} {noun}, not {len(arguments)}"
         if len(arguments) > count:
-            message += f"; write {_WITH_TWO.get(name, 'decimals with a point')}"
+            message += f"; write {_TWO_ARGUMENT_HINTS.get(name, 'decimals with a point')}"
         raise InputError(message)
     if name == "where":
         _predicate(arguments[0], "the first argument of where")

@@ -39,7 +39,7 @@ def canonical(text: str, defined: Collection[str] = ()) -> str:
 
 
 def ambiguity(text: str) -> str | None:
-    """What is unclear about a raised point between digits, which may be a decimal point."""
+    """A message if `text` has a number such as 2·5, which may mean 2.5 or 2*5; else None."""
     found = re.search(r"(?<![\w.^])(?<!\*\*)(\d+)·(?!10(?:\^|\*\*|[⁻¹²³⁴-⁹]))(\d++)(?!\.)", text)
     if not found:
         return None

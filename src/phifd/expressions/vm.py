@@ -3,12 +3,12 @@
 One kernel, compiled once, runs any formula as a list of instructions on short rows of points, as
 NumExpr does. It is written by hand because NumPy is slower, with temporaries that leave the cache,
 and because compiling each formula with Numba would make every new one wait for the compiler.
-The values are NumPy's but for the last bits, so the sign of φ is never taken from here.
+The values are NumPy's except in the last bits, so the sign of φ is never taken from here.
 """
 
 import math
 from collections.abc import Sequence
-from enum import IntEnum, auto
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -18,36 +18,20 @@ from phifd._util.jit import at, kernel, leaf
 from phifd.expressions.formula import AXES, Formula
 
 _ROW = 256  # points in a register
-# π in three parts, of which the first two times a whole or half number up to `_TURNS` are exact.
-# That is the argument reduction of Cody and Waite (1980).
+# π as a sum of three parts, for the argument reduction of Cody and Waite (1980). The first two have
+# exact products with the whole and half numbers up to `_MAX_ANGLE`.
 _PI = (3.1415926218032837, 3.1786509424591713e-08, 1.2246467991473532e-16)
-_TURNS = 1e6
+_MAX_ANGLE = 1e6
 _SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, 0, -1))
 
-
-class Code(IntEnum):
-    """The operations of a formula that the interpreter knows."""
-
-    ADD = auto()
-    SUB = auto()
-    MUL = auto()
-    TRUEDIV = auto()
-    NEG = auto()
-    SQRT = auto()
-    SIN = auto()
-    COS = auto()
-    EXP = auto()
-    LOG = auto()
-    POW = auto()
-    ATAN2 = auto()
-    HYPOT = auto()
+Opcode = IntEnum("Opcode", "ADD SUB MUL TRUEDIV NEG SQRT SIN COS EXP LOG POW ATAN2 HYPOT")
 
 
 class Program(NamedTuple):
-    """A formula as three-address code: rows of (code, target, first argument, second argument).
+    """A formula as three-address code: rows of (opcode, target, first argument, second argument).
 
-    The last three are numbers of registers. The first registers hold the coordinates, and all
-    start with their entry of `constants`.
+    The last three are numbers of registers. The first registers hold the coordinates, and each
+    register starts with its entry of `constants`.
     """
 
     instructions: Ints
@@ -73,10 +57,10 @@ class Program(NamedTuple):
                 continue
             if name == "pow" and arguments[1].value == 2:
                 name, arguments = "mul", arguments[:1]
-            if name.upper() not in Code.__members__:
+            if name.upper() not in Opcode.__members__:
                 return None
             first, second = register[arguments[0]], register[arguments[-1]]
-            instructions.append((Code[name.upper()], register[step], first, second))
+            instructions.append((Opcode[name.upper()], register[step], first, second))
             free += {register[a] for a in arguments if a.arguments and formula.last_use[a] is step}
         table = np.array(instructions, dtype=np.intp).reshape(-1, 4)
         return cls(table, np.array(constants), register[formula])
@@ -127,28 +111,29 @@ def _run(
 
 @leaf
 def _operate(code: int, out: Floats, a: Floats, b: Floats) -> None:
-    """Each loop stands by itself, so that it vectorises."""
-    if code == Code.ADD:
+    """Run one instruction. Each opcode has a loop of its own, so that the loop vectorises."""
+    if code == Opcode.ADD:
         for i in range(_ROW):
             out[i] = a[i] + b[i]
-    elif code == Code.SUB:
+    elif code == Opcode.SUB:
         for i in range(_ROW):
             out[i] = a[i] - b[i]
-    elif code == Code.MUL:
+    elif code == Opcode.MUL:
         for i in range(_ROW):
             out[i] = a[i] * b[i]
-    elif code == Code.TRUEDIV:
+    elif code == Opcode.TRUEDIV:
         for i in range(_ROW):
             out[i] = a[i] / b[i]
-    elif code == Code.NEG:
+    elif code == Opcode.NEG:
         for i in range(_ROW):
             out[i] = -a[i]
-    elif code == Code.SQRT:
+    elif code == Opcode.SQRT:
         for i in range(_ROW):
             out[i] = np.sqrt(a[i])
-    elif code in (Code.SIN, Code.COS) and _moderate(a):
+    elif code in (Opcode.SIN, Opcode.COS) and _are_reducible(a):
+        phase = 0.5 if code == Opcode.COS else 0.0
         for i in range(_ROW):
-            out[i] = _sine(a[i], 0.5 * (code == Code.COS))
+            out[i] = _sine(a[i], phase)
     else:
         for i in range(_ROW):
             out[i] = _by_library(code, a[i], b[i])
@@ -156,20 +141,20 @@ def _operate(code: int, out: Floats, a: Floats, b: Floats) -> None:
 
 @leaf
 def _by_library(code: int, a: float, b: float) -> float:
-    if code in (Code.SIN, Code.COS):
-        return np.sin(a) if code == Code.SIN else np.cos(a)
-    if code in (Code.EXP, Code.LOG):
-        return np.exp(a) if code == Code.EXP else np.log(a)
-    if code == Code.POW:
+    if code in (Opcode.SIN, Opcode.COS):
+        return np.sin(a) if code == Opcode.SIN else np.cos(a)
+    if code in (Opcode.EXP, Opcode.LOG):
+        return np.exp(a) if code == Opcode.EXP else np.log(a)
+    if code == Opcode.POW:
         return np.power(a, b)
-    return np.arctan2(a, b) if code == Code.ATAN2 else np.hypot(a, b)
+    return np.arctan2(a, b) if code == Opcode.ATAN2 else np.hypot(a, b)
 
 
 @leaf
-def _moderate(angles: Floats) -> bool:
-    large = 0
+def _are_reducible(angles: Floats) -> bool:
+    large = 0  # a count vectorises, and an early return would not
     for i in range(_ROW):
-        large += abs(angles[i]) > _TURNS
+        large += abs(angles[i]) > _MAX_ANGLE
     return not large
 
 
@@ -185,4 +170,5 @@ def _sine(angle: float, phase: float) -> float:
         x -= (zero - phase) * part
     for coefficient in _SINE_SERIES:
         series = (series + coefficient) * (x * x)
-    return (x + x * series) * (1 - 2 * (zero - 2 * np.floor(zero / 2)))
+    parity = zero - 2 * np.floor(zero / 2)
+    return (x + x * series) * (1 - 2 * parity)
