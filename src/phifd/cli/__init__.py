@@ -41,7 +41,7 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 a run or a check failed, 2 bad input."""
-    console.spell_what_is_missing()
+    console.transliterate_output()
     own_process = argv is None
     if argv is None:
         argv = sys.argv[1:]
@@ -62,7 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _report(error: Exception, *, on_all_ranks: bool) -> int:
-    """Print the cause once, however many ranks met it, and leave none of them waiting."""
+    """Print an error, and give the exit status. If only some MPI ranks failed, abort them all."""
     status = 2 if isinstance(error, InputError) else 1
     world = mpi.ALONE
     if on_all_ranks:  # no other command may start MPI, which aborts if the ranks do not all arrive
@@ -90,11 +90,12 @@ def _dispatch(argv: Sequence[str], own_process: bool) -> int:
         command = commands.add_parser(name, help=summary, description=module.__doc__)
         module.arguments(command)
         command.set_defaults(main=module.main, own_process=own_process)
-    if argv and not argv[0].startswith("-") and argv[0] not in COMMANDS:
+    chosen = argv[0] if argv and not argv[0].startswith("-") else None
+    if chosen not in (None, *COMMANDS):
         raise unknown("command", argv[0], COMMANDS)
-    if argv and argv[0] in COMMANDS and argv[0] != "run" and mpi.launched() > 1:
-        raise InputError(f"phifd {argv[0]} works alone; only phifd run takes several ranks")
-    if argv and argv[0] == "bench":  # its arguments are Snakemake's
+    if chosen not in (None, "run") and mpi.launched() > 1:
+        raise InputError(f"phifd {chosen} works alone; only phifd run takes several ranks")
+    if chosen == "bench":  # its arguments are Snakemake's
         args = parser.parse_args(argv[:1], argparse.Namespace(rest=argv[1:]))
     else:
         args = parser.parse_args(argv)

@@ -27,7 +27,7 @@ _PLACEMENT = (
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
-    """They are Snakemake's, and arrive unparsed as `rest`."""
+    """Add none: all arguments are Snakemake's, and reach `main` unparsed, as `args.rest`."""
 
 
 def main(args: argparse.Namespace) -> int:
@@ -39,13 +39,13 @@ def main(args: argparse.Namespace) -> int:
     known, rest = parser.parse_known_args(args.rest)
     profile, snakefile = _profile(known.workflow_profile), _WORKFLOW / "Snakefile"
     check_profile(profile, Path.cwd(), snakefile)
-    ours = ["--workflow-profile", profile]
-    ours += [*([] if placed else ["--cores", "all"]), "--snakefile", str(snakefile)]
+    cores = [] if placed else ["--cores", "all"]
+    ours = ["--workflow-profile", profile, *cores, "--snakefile", str(snakefile)]
     os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *ours, *rest])
 
 
 def _profile(name: str) -> str:
-    """The path of a named profile, which Snakemake would let any folder of that name hide."""
+    """The folder of a named profile. Snakemake would take any folder that has the same name."""
     if Path(name).name == name:
         for folder in (Path(name), Path("profiles", name), _WORKFLOW / "profiles" / name):
             if any(folder.glob("profile*.yaml")) or any(folder.glob("config*.yaml")):

@@ -1,4 +1,4 @@
-"""Hold a suite's results to the declared orders, ceilings and growth, and to the paper."""
+"""Check a suite's results against the declared orders, ceilings and growth, and the paper."""
 
 import argparse
 import os
@@ -22,7 +22,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
         "--strict",
         action=argparse.BooleanOptionalAction,
         default=bool(os.environ.get("CI")),
-        help="also fail if a run was skipped for want of a package; the default where CI is set",
+        help="also fail if a run was skipped for want of a package; the default if $CI is set",
     )
 
 

@@ -72,9 +72,11 @@ def main(args: argparse.Namespace) -> int:
     ]
     sequences = [refinements(run, sizes) for run in runs]
 
+    # A fork saves the imports. It is safe on Linux, unless a caller has started threads or MPI.
+    fork = args.own_process and sys.platform == "linux"
     found = []
     for sequence in sequences:
-        [curve] = trial([sequence], args.time_limit, fork=_may_fork(args))
+        [curve] = trial([sequence], args.time_limit, fork=fork)
         for point in curve.points:
             if point["bad_input"]:
                 raise InputError(point["message"])
@@ -85,11 +87,6 @@ def main(args: argparse.Namespace) -> int:
     for path in args.output:
         files.write_text(path, errors_as(path.suffix.lower(), found))
     return 0 if all(point["status"] == "ok" for curve in found for point in curve.points) else 1
-
-
-def _may_fork(args: argparse.Namespace) -> bool:
-    """A fork needs no imports. It is safe on Linux, unless a caller has started threads or MPI."""
-    return args.own_process and sys.platform == "linux"
 
 
 def _table(curve: "Curve") -> str:

@@ -1,4 +1,4 @@
-"""Mathematics on a terminal or a pipe whose encoding lacks it, as Windows's often does."""
+"""ASCII for the mathematical signs that a terminal or a pipe cannot encode, as on Windows."""
 
 import codecs
 import io
@@ -6,9 +6,10 @@ import sys
 import unicodedata
 
 _SIGNS = {"−": "-", "–": "-", "×": "x", "∞": "inf", "≤": "<=", "≥": ">=", "→": "->", "≈": "~"}
+_SIGNS |= {"∇": "nabla ", "·": "*"}
 
 
-def spell_what_is_missing() -> None:
+def transliterate_output() -> None:
     """From now on, write φ as phi where it cannot be encoded, and never fail on a character."""
     codecs.register_error("phifd.spell", _spell)
     for stream in (sys.stdout, sys.stderr):

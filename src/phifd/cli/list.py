@@ -10,7 +10,7 @@ from phifd.plugins.parameters import Parameter, Value
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
-    """It takes none."""
+    """The command has no arguments."""
 
 
 def main(args: argparse.Namespace) -> int:

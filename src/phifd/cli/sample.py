@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--material",
         help="a shape with its own a, c or f, such as: core 'where=x^2 + y^2 < 0.25' a=50; may be "
-        "repeated, and a point takes the first that holds",
+        "repeated, and a point belongs to the first material that contains it",
         **named,
     )
     add(
@@ -54,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def keywords(args: argparse.Namespace) -> dict[str, Any]:
-    """Those arguments as keywords of `phifd.prepare`."""
+    """The arguments of `add_arguments`, as keywords of `phifd.prepare`."""
     from phifd.problem.materials import Interface, Material
 
     if args.box and len(args.box) % 2:
@@ -71,8 +71,8 @@ def keywords(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def by_phase(given: str | None) -> object:
-    """A table for a text such as 1:10,2:0.5. No expression holds a colon."""
-    entry = r"\s*([-#.\w]+)\s*:\s*([-+.\d][^,]*)"
+    """A text such as 1:10,2:0.5 as a dict by phase, and any other text unchanged."""
+    entry = r"\s*([-#.\w]+)\s*:\s*([-+.\d][^,]*)"  # no expression has a colon
     if given and re.fullmatch(f"{entry}(,{entry})*", given):
         return dict(re.findall(entry, given))
     return given

@@ -72,7 +72,7 @@ def solver_options(args: argparse.Namespace) -> dict[str, Value]:
 
 @contextmanager
 def quiet_stdout() -> Iterator[None]:
-    """Send what plugins and native libraries print to stderr, so that stdout is ours alone."""
+    """Send what plugins and native libraries print to stderr, so stdout has only the result."""
     with machine.stdout_to(2), redirect_stdout(sys.stderr):
         yield
 

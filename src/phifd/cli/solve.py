@@ -24,16 +24,16 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", action="append", default=[], help=".npz, .vti or .png; may be repeated")
     add("-f", "--f", help="a number, an expression or a .npy file; default: the case's")
     add("-g", "--g", help="the same; default: the case's, or 0")
-    add("-c", "--c", help="in the forms of a; default: 0")
+    add("-c", "--c", help="given in the same ways as a; default: 0")
     add("--reaction", metavar="EXPRESSION", help="in u and the coordinates")
-    add("--start", help="with a reaction, a first guess at u, in the forms of f")
+    add("--start", help="with a reaction, a first guess at u, given in the same ways as f")
     add(
         "--boundary",
         action="append",
         nargs="+",
         metavar=("NAME KIND", "KEY=VALUE"),
         help="a part that is dirichlet, neumann, robin or floating, such as: air robin beta=5 "
-        "g=100 where=xmax; may be repeated, and a point takes the first that holds",
+        "g=100 where=xmax; may be repeated, and a point belongs to the first part that contains it",
     )
     add("--estimate", action="store_true", help="estimate the error from other grids")
     sample.add_arguments(parser)
