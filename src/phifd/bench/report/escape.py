@@ -1,4 +1,4 @@
-"""Users' names and labels stay text, whatever the format.
+"""Escape users' names and labels for Matplotlib, LaTeX and Markdown.
 
 Only a label from a suite's `figure` table may hold mathematics. `word` puts any text into the form
 that Matplotlib takes, with mathematics between dollar signs, and any other dollar sign escaped.
@@ -51,9 +51,9 @@ def word(text: str, labels: Mapping[str, str], method: Method | None = None) -> 
 
 
 def wrapped(text: str, width: float) -> str:
-    """The text in lines of at most `width` characters. A formula counts as five, unbroken."""
+    """The text in lines of at most `width` characters. A formula is never broken."""
     formulas = iter(_MATHEMATICS.findall(text))
-    lines = _MATHEMATICS.sub("\x00" + 4 * "\x01", text).split("\n")
+    lines = _MATHEMATICS.sub("\x00" + 4 * "\x01", text).split("\n")  # it counts as 5 characters
     filled = "\n".join(textwrap.fill(line, max(int(width), 8)) for line in lines)
     return re.sub("\0", lambda _: next(formulas), filled.replace("\1", ""))
 

@@ -83,7 +83,7 @@ def _chart(figure: StudyFigure, points: list[Point]) -> Chart:
 
 
 def _texts(figure: StudyFigure, points: list[Point]) -> Iterator[str]:
-    """All that `labels` can replace in a figure."""
+    """The texts that `labels` can replace in a figure. Refuse panels or an x that it lacks."""
     asked = figure.study.figure
     for curve in curves(figure.select(points)):
         yield from (curve.label, curve.method.label, curve.method.name)

@@ -5,7 +5,7 @@ Each comparison gets one sentence, which says what is best and on what. The tabl
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from phifd._util import files, text
@@ -24,7 +24,7 @@ _MOST_NAMED = 3  # in the headlines: values that differ, or methods that are run
 
 @dataclass(frozen=True)
 class Finding:
-    """One or two whole sentences, with the way to their evidence."""
+    """One or two whole sentences, with links to their evidence."""
 
     text: str
     # The figures that show it, each by its study and its case. A case of None takes them all.
@@ -35,7 +35,7 @@ class Finding:
 
 
 def findings(points: list[Point]) -> list[Finding]:
-    """The headlines among them say whether the paper reproduces, and which method is best where."""
+    """All findings. The headlines say whether the paper reproduces, and which method is best."""
     found = list(_incomplete(points))
     for source, values in grouped(reproduction.compare(points), lambda one: one.source).items():
         found += _agreement(values, source)
@@ -69,8 +69,8 @@ def _incomplete(points: list[Point]) -> Iterator[Finding]:
 
 
 def _agreement(found: list[reproduction.Comparison], source: str) -> Iterator[Finding]:
-    """How far one source's values reproduce. That of the φ-FD paper has no name."""
-    match, differ, other, absent = reproduction.tally(found).values()
+    """How well one source's published values reproduce. `source` is "" for the φ-FD paper."""
+    match, differ, incomparable, absent = reproduction.tally(found).values()
     if not match + differ:
         return
     if differ > 0.05 * match:
@@ -83,7 +83,8 @@ def _agreement(found: list[reproduction.Comparison], source: str) -> Iterator[Fi
             said += " as far as this suite repeats it"
         if not source:
             said += ", but only with settings that depart from its text"
-    matches = sorted((one for one in found if one.verdict == reproduction.MATCH), key=_looseness)
+    matches = [one for one in found if one.verdict == reproduction.MATCH]
+    matches.sort(key=lambda one: (one.point is None, one.allowed))  # the orders go last
     classes = Counter(f"{'' if one.point else 'orders '}within {one.within}" for one in matches)
     within = text.listed(f"{count} {words}" for words, count in classes.items())
     said += f". Of the {match + differ} published values that were compared, {match} match"
@@ -96,9 +97,9 @@ def _agreement(found: list[reproduction.Comparison], source: str) -> Iterator[Fi
         departures = files.read_toml(PUBLISHED / "departures.toml")["departures"]
         said = "The published numbers need these choices, where the text differs or is silent:"
         yield Finding(said, headline=True, items=departures)
-    if other:
-        said = f"Of the published values, {other} cannot be compared. {_not_comparable(found)}"
-        yield Finding(said, section="published", headline=True)
+    if incomparable:
+        said = f"Of the published values, {incomparable} cannot be compared."
+        yield Finding(f"{said} {_not_comparable(found)}", section="published", headline=True)
 
     for one in [one for one in found if one.verdict == reproduction.DIFFERS][:_MOST_NAMED]:
         digits = max(3, 2 - math.floor(math.log10(abs(one.relative_deviation))))
@@ -107,7 +108,7 @@ def _agreement(found: list[reproduction.Comparison], source: str) -> Iterator[Fi
             f"{one.published:.{digits}g}, beyond the tolerance of {one.within}. "
         )
         said += f"The known cause is that {one.reason}." if one.reason else "No cause is known."
-        yield Finding(said, _figures(*filter(None, [one.curve])), anchor(one), headline=True)
+        yield Finding(said, _figures([one.curve] if one.curve else []), anchor(one), headline=True)
 
 
 def _not_comparable(found: list[reproduction.Comparison]) -> str:
@@ -119,10 +120,6 @@ def _not_comparable(found: list[reproduction.Comparison]) -> str:
         whose = {f" of {one.label} on {one.row['case']}" for one in own}
         sentences.append(f"For {len(own)}{whose.pop() if len(whose) == 1 else ''}, {reason}.")
     return " ".join(sentences)
-
-
-def _looseness(one: reproduction.Comparison) -> tuple[bool, float]:
-    return one.point is None, one.allowed  # the orders go last
 
 
 def _claims(points: list[Point]) -> Iterator[Finding]:
@@ -147,14 +144,14 @@ def _overviews(points: list[Point]) -> Iterator[Finding]:
             f"Of {len(profile)} methods, {best} has the best performance profile. It takes at most "
             f"twice the least time in {sum(ratio <= 2 for ratio in ratios)} of "
             f"{text.counted(len(ratios), 'comparison')}, to a {_norm(found[0])} error of "
-            f"{text.listed(map(_power, errors), 'or')} on "
+            f"{text.listed(map(_scientific, errors), 'or')} on "
             f"{text.counted(len(by_case(found)), 'case')}.",
             [(study, None)],
             headline=True,
         )
         for group in overview.case_classes(found):
             results = "; ".join(
-                f"to {_power(error)}, "
+                f"to {_scientific(error)}, "
                 + _fastest(group.mean_times(error), group.possibly_faster(error), found)
                 for error in errors
             )
@@ -168,8 +165,9 @@ def _work_precision(points: list[Point]) -> Iterator[Finding]:
             continue
         # Where all and half of the methods reach the same error, it is stated once, as for all.
         targets = {error: by for by, error in reversed(work_precision.targets(methods))}
+        norm = _norm(methods[0])
         for place, (error, reached_by) in enumerate(targets.items()):
-            scope = f"To a {_norm(methods[0])} error of {_power(error)} on {case} (study {study})"
+            scope = f"To a {norm} error of {_scientific(error)} on {case} (study {study})"
             if reached_by in _REACHED_BY:
                 scope += f", which {_REACHED_BY[reached_by]} {len(methods)} methods reach"
             doubts = [curve.label for curve in work_precision.possibly_faster(methods, error)]
@@ -190,7 +188,7 @@ def _fastest(
         return f"no method reaches it {'within the budget' if climbs else 'on these grids'}"
     tied = work_precision.fastest(times)
     names = text.listed(time.curve.label for time in tied)
-    said = f"{names} {'tie' if tied[1:] else 'is fastest'} with {tied[0]}"
+    said = f"{names} {'tie' if len(tied) > 1 else 'is fastest'} with {tied[0]}"
     if str(tied[-1]) != str(tied[0]):
         said = f"{said.removesuffix(' s')} to {tied[-1]}"
     if len(possibly_faster) > 2:
@@ -223,11 +221,11 @@ def _most_accurate(points: list[Point]) -> Iterator[Finding]:
     if len(clauses) > 1:
         clauses[-1] = f"and {clauses[-1]}"
     sizes = sorted(map(len, finest.values()))
-    count = " to ".join(map(str, dict.fromkeys([sizes[0], sizes[-1]])))
+    count = sizes[0] if sizes[0] == sizes[-1] else f"{sizes[0]} to {sizes[-1]}"
     yield Finding(
         f"Among {count} methods, on the finest grid that they all have, the smallest L2 error at "
         f"the nodes is {'; '.join(clauses)}.",
-        _figures(*(compared[0][0] for compared in finest.values())),
+        _figures(compared[0][0] for compared in finest.values()),
         headline=True,
     )
 
@@ -238,7 +236,7 @@ def _orders(found: list[Curve]) -> Iterator[Finding]:
     for place, (label, own) in enumerate(grouped(fitted, lambda curve: curve.label).items()):
         orders = text.listed(f"{curve.order('l2'):.2f} on {curve.case.name}" for curve in own)
         said = f"{label} converges in L2 at order {orders}."
-        yield Finding(said, _figures(*own), headline=place < _MOST_NAMED)
+        yield Finding(said, _figures(own), headline=place < _MOST_NAMED)
 
 
 def _solvers(points: list[Point]) -> Iterator[Finding]:
@@ -294,11 +292,11 @@ def _norm(curve: Curve) -> str:
     return "true L2" if curve.study.true_norms else "nodal L2"
 
 
-def _power(error: float) -> str:
+def _scientific(error: float) -> str:
     """1e-6 for 0.000001, and 2.5e-3 for 0.0025."""
     digits, exponent = f"{error:.1e}".split("e")
     return f"{float(digits):g}e{int(exponent)}"
 
 
-def _figures(*shown: Curve) -> list[tuple[str, str | None]]:
+def _figures(shown: Iterable[Curve]) -> list[tuple[str, str | None]]:
     return [(curve.study.name, curve.case.name) for curve in shown]

@@ -19,8 +19,8 @@ class Style:
     marker: str  # Matplotlib's letter
     dashes: tuple[float, ...] = ()  # strokes and gaps, in units of the line's width
     hollow: bool = False
-    rank: int = 0  # its place in a legend
-    method: Method | None = None  # that it stands for; a crowded chart is split by methods
+    legend_index: int = 0
+    method: Method | None = None  # by which a crowded chart is split; None for a solver
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Trace:
     places: Sequence[str] = ()
     bounds: Sequence[tuple[float, float]] = ()  # at each x, a y that is only an upper bound
     steps: bool = False  # a staircase with no markers, each y holding up to the next x
-    unconverged: bool = False  # runs that gave up at y, which are marked in a band above the rest
+    unconverged: bool = False  # runs that did not converge, drawn in a band at the panel's top
 
 
 @dataclass(frozen=True)
@@ -74,12 +74,13 @@ class Chart:
     @property
     def headings(self) -> list[str]:
         """What goes before each panel's title: "(a)", "(b)" and so on, if there are several."""
-        return [f"({letter(i)})" for i in range(len(self.panels))] if self.panels[1:] else [""]
+        count = len(self.panels)
+        return [f"({letter(i)})" for i in range(count)] if count > 1 else [""]
 
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure that is drawn at once, since it is no chart of curves."""
+    """A figure without curves, such as a map of the error, which Matplotlib draws directly."""
 
     title: str
     caption: str
@@ -93,6 +94,6 @@ def letter(index: int) -> str:
 
 
 def legend_of(panels: Iterable[Panel]) -> dict[str, Style]:
-    """The styles of our curves by their labels, in the order that all legends have."""
+    """The styles of the measured curves by their labels, in the order that all legends have."""
     traces = [trace for panel in panels for trace in panel.traces if not trace.published]
-    return {t.label: t.style for t in sorted(traces, key=lambda trace: trace.style.rank)}
+    return {t.label: t.style for t in sorted(traces, key=lambda trace: trace.style.legend_index)}

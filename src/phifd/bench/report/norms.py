@@ -12,7 +12,7 @@ ERROR_LABELS = {
 
 
 def absolute_norms(curves: list[Curve]) -> list[str]:
-    """Every record has them. A study shows those that it has as panels, or as published values."""
+    """The absolute norms that a study shows: those that it has as panels or as published values."""
     return [
         norm
         for norm in ABSOLUTE_NORMS

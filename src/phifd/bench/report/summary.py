@@ -26,7 +26,7 @@ class FailureGroup:
     method: str
     cause: str
     count: int
-    where: str  # the log of the first of them
+    log: str  # the path of the log of the first of them
 
 
 def summarise(plan: Plan, points: list[Point], store: Store) -> tuple[str, bool]:
@@ -46,8 +46,8 @@ def summarise(plan: Plan, points: list[Point], store: Store) -> tuple[str, bool]
     for failure in (one for one in failures(plan, points, store) if one.status != "warning"):
         runs = f", {text.counted(failure.count, 'run')}" if failure.count else ""
         lines.append(f"{failure.status}: {failure.method}{runs}: {failure.cause}")
-        if failure.status == "failed" and failure.where:
-            lines.append(f"  log: {failure.where}")
+        if failure.status == "failed" and failure.log:
+            lines.append(f"  log: {failure.log}")
     if warned := {p.setup.run.key for p in points if p["warnings"]}:
         lines.append(f"The report lists the warnings of {text.counted(len(warned), 'run')}.")
     body = "".join(f"  {line}\n" for line in lines)
@@ -83,12 +83,12 @@ def listing(checks: Sequence[Check]) -> str:
 
 
 def _not_run(checks: Sequence[Check]) -> list[str]:
-    """A line on these checks, which this machine lacks the packages for, if there are any."""
-    methods = [check.subject for check in checks]
-    if not methods:
+    """A line about the checks that were not run for lack of packages, if there are any."""
+    if not checks:
         return []
+    methods = text.listed(check.subject for check in checks)
     return [
-        f"The checks on the skipped runs of {text.listed(methods)} were not run. To get them, "
+        f"The checks on the skipped runs of {methods} were not run. To get them, "
         "install the packages that those runs name, and run the suite again."
     ]
 

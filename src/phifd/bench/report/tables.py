@@ -75,16 +75,15 @@ def write_tables(points: list[Point], store: Store) -> None:
 
 
 def errors_as(suffix: str, found: list[Curve]) -> str:
-    """The errors and pairwise orders, for a file with this suffix. Each curve is typeset apart."""
+    """The errors and pairwise orders, for a file with this suffix."""
     if suffix == ".csv":
         return error_table(found).csv()
     tables = (formatted_errors(curve, norms) for curve in found for norms in _norm_sets([curve]))
     return "\n".join(map(_TYPESETTERS[suffix], tables))
 
 
-def formatted_errors(curve: Curve, norms: Sequence[str] = ()) -> FormattedTable:
-    """A curve's errors and pairwise orders on each grid, over its fitted orders."""
-    norms = norms or norms_of([curve])
+def formatted_errors(curve: Curve, norms: Sequence[str]) -> FormattedTable:
+    """A curve's errors and pairwise orders on each grid, with its fitted orders as the last row."""
     columns = [GRID, Column("unknowns", "unknowns", "d"), *errors_and_orders(norms)]
     errors = "Errors" if norms[0] in ABSOLUTE_NORMS else "Relative errors"
     title = f"{errors} of {_label(curve)} {_where(curve)}"
@@ -124,8 +123,9 @@ def _comparison(methods: list[Curve], norm: str) -> FormattedTable:
             row |= {f"error {i}": point[norm], f"order {i}": orders.get(point)}
         foot += ["", text.figure(curve.order(norm), ".2f")]
     error = escape.word(ERROR_LABELS[norm], methods[0].study.figure.labels)
-    title, labels = f"{error[:1].upper()}{error[1:]} {_where(methods[0])}", map(_label, methods)
-    return FormattedTable(columns, [rows[n] for n in sorted(rows)], title, "", foot, list(labels))
+    title = f"{error[:1].upper()}{error[1:]} {_where(methods[0])}"
+    ordered = [rows[n] for n in sorted(rows)]
+    return FormattedTable(columns, ordered, title, foot=foot, pairs=list(map(_label, methods)))
 
 
 def _label(curve: Curve) -> str:

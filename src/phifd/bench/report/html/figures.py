@@ -47,10 +47,10 @@ class HtmlFigure:
     @property
     def values(self) -> FormattedTable | None:
         """A table of what a study's chart shows, unless its other tables have that."""
-        if isinstance(self.made, Chart) and self.figure and self.series:
-            lacking = not self.tables or self.figure.study.kind.compares_solvers
-            return values_table(self.made) if lacking else None
-        return None
+        if not (isinstance(self.made, Chart) and self.figure and self.series):
+            return None
+        lacking = not self.tables or self.figure.study.kind.compares_solvers
+        return values_table(self.made) if lacking else None
 
     @property
     def image(self) -> str | None:
@@ -72,7 +72,7 @@ class CaseSection:
 
 
 class HtmlFigures:
-    """All figures of the page. The first is `opening` if there is one, or else the overview."""
+    """All figures of the page. It opens with `opening`, else an overview, else the first chart."""
 
     def __init__(
         self,
@@ -84,11 +84,10 @@ class HtmlFigures:
         self._tables = list(tables)
         self.all = [HtmlFigure(1, "overview", opening.title, opening)] if opening else []
         made = [(figure, compose(figure, points)) for figure in figures]
-        charts = [pair for pair in made if isinstance(pair[1], Chart)]
+        charts = [(i, chart) for i, (_, chart) in enumerate(made) if isinstance(chart, Chart)]
         if charts and not opening:
-            first = max(charts, key=lambda pair: isinstance(pair[1], Chart) and pair[1].overview)
-            made = [pair for pair in made if pair is not first]
-            self._add(*first)
+            first = next((i for i, chart in charts if chart.overview), charts[0][0])
+            self._add(*made.pop(first))
         self.overview = self.all[0] if self.all else None
 
         by_case = grouped(made, lambda pair: pair[0].case)
@@ -102,9 +101,8 @@ class HtmlFigures:
             for case in sorted(by_case, key=lambda case: (not case, -len(by_case[case])))
         ]
 
-    def showing(self, places: Iterable[tuple[str, str | None]]) -> list[HtmlFigure]:
-        """Those that show any of these studies on these cases."""
-        places = list(places)
+    def showing(self, places: Sequence[tuple[str, str | None]]) -> list[HtmlFigure]:
+        """The figures that show any of these pairs of a study and a case."""
         return [
             shown
             for shown in self.all

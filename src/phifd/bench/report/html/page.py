@@ -1,4 +1,4 @@
-"""report.html: one file that holds its script, pictures and data, and asks the network nothing."""
+"""report.html: one self-contained file, with its script, pictures and data."""
 
 import io
 import zipfile
@@ -14,7 +14,7 @@ from phifd.bench.analysis.paper import claims, reproduction
 from phifd.bench.analysis.tables import TABLES
 from phifd.bench.report.findings import anchor, findings
 from phifd.bench.report.html.figures import HtmlFigures, data_url
-from phifd.bench.report.html.tables import page_tables, published_digest
+from phifd.bench.report.html.tables import matches_table, page_tables
 from phifd.bench.report.model import Chart, legend_of
 from phifd.bench.report.outputs import figures_of
 from phifd.bench.report.render import svg
@@ -25,7 +25,7 @@ from phifd.bench.report.summary import failures
 from phifd.bench.suite.plan import Plan, Point
 from phifd.bench.suite.store import Store
 
-_LARGEST_TABLE = 2_000_000  # characters, of which a third remain in the page
+_LARGEST_TABLE = 2_000_000  # characters of an embedded CSV file; zipping leaves about a third
 _FIRST_LISTED = (reproduction.DIFFERS, *reproduction.VERDICTS)
 
 
@@ -41,7 +41,7 @@ def write_page(plan: Plan, points: list[Point], store: Store) -> None:
     saved = {f"{name}.csv": table.csv() for name, table in tables.items() if table.rows}
     too_large = [name for name, content in saved.items() if len(content) > _LARGEST_TABLE]
     saved = {name: content for name, content in saved.items() if name not in too_large}
-    drawn = {  # a picture's numbers are too many to mail
+    drawn = {  # a picture's numbers would make the page too large
         f"data/{shown.figure.name}.dat": pgfplots_table(shown.made)
         for shown in figures.all
         if shown.figure and isinstance(shown.made, Chart)
@@ -58,7 +58,7 @@ def write_page(plan: Plan, points: list[Point], store: Store) -> None:
         tested=[one for one in verdicts if one.verdict != claims.NOT_TESTED],
         untested=[one for one in verdicts if one.verdict == claims.NOT_TESTED],
         comparisons=sorted(comparisons, key=lambda one: _FIRST_LISTED.index(one.verdict)),
-        digest=published_digest(judged),
+        matches=matches_table(judged),
         tally=reproduction.tally(comparisons),
         held=len(checks[CheckOutcome.OK]),
         known=checks[CheckOutcome.KNOWN],
@@ -106,7 +106,7 @@ def _zipped(contents: dict[str, str]) -> bytes:
 
 
 def _provenance(points: list[Point]) -> dict[str, str]:
-    """Every distinct value among the records, so that a mix shows."""
+    """The versions and machines behind the records. All distinct values are listed."""
 
     def distinct(values: Iterable[object]) -> str:
         return "; ".join(dict.fromkeys(str(value) for value in values if value))

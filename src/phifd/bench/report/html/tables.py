@@ -1,4 +1,4 @@
-"""The page's tables: those under the figures, a chart's values, and a digest of the published."""
+"""The page's tables: a study's results, a chart's values, and matches with published values."""
 
 from collections.abc import Iterator, Mapping
 
@@ -120,7 +120,7 @@ _SHOWN = {
 def page_tables(
     points: list[Point], tables: Mapping[str, Table]
 ) -> Iterator[tuple[str, str | None, FormattedTable]]:
-    """The tables under the page's figures, each after its study and its case.
+    """The tables under the page's figures, as triples of a study, a case and a table.
 
     `tables` holds the built `TABLES`. A case of None stands for all cases of the study.
     """
@@ -174,7 +174,7 @@ def values_table(chart: Chart) -> FormattedTable:
     )
 
 
-def published_digest(judged: list[Comparison]) -> FormattedTable:
+def matches_table(judged: list[Comparison]) -> FormattedTable:
     """For each method, case and tolerance, how many of the published values match."""
     rows = []
     groups = grouped(judged, lambda one: (one.label, one.row["case"], one.within))

@@ -1,9 +1,10 @@
 """A panel's notes and slope triangles, each in the first free place beside its curve.
 
-All lengths here are in points on the paper.
+All lengths are in typographic points.
 """
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +18,7 @@ _MARKER = 3.0  # the radius that a marker takes
 _DIGIT = 0.64  # the width of a digit in ems, in the widest of the usual fonts
 _CLEARLY = 1.3  # any other point is at least this many times as far from a note as its own
 _SAME_SLOPE = 0.15  # a triangle describes a curve whose slope differs by at most this fraction
-_AROUND = (
+_AROUND = (  # the directions in which a note may lie from its point, best first
     *((0, 1), (0, -1), (1, 0), (-1, 0)),
     *((x * lean, y) for lean in (0.4, 0.85) for x in (1, -1) for y in (1, -1)),
 )
@@ -54,16 +55,16 @@ class Annotator:
             return []
         marks = np.vstack(self._marks)
         for i in dict.fromkeys([0, len(notes) - 1, *range(len(notes))]):
-            own, half = self._marks[index][i], self._half(notes[i])
+            if not notes[i]:
+                continue
+            own, half = self._marks[index][i], self._half_size(notes[i])
             others = marks[np.linalg.norm(marks - own, axis=1) > 1]
-            free = [
-                box
-                for centre in own + (half + _MARKER + 0.6) * np.array(_AROUND)
-                if notes[i]
-                and self._is_free(box := np.array([centre - half, centre + half]))
-                and not len(_within(others, box, _MARKER))
-                and _gap(centre[None], others) > _CLEARLY * np.linalg.norm(centre - own)
-            ]
+            free = []
+            for centre in own + (half + _MARKER + 0.6) * np.array(_AROUND):
+                box = np.array([centre - half, centre + half])
+                is_clear = self._is_free(box) and not len(_within(others, box, _MARKER))
+                if is_clear and _gap(centre[None], others) > _CLEARLY * math.dist(centre, own):
+                    free.append(box)
             if free:
                 self._taken.append(min(free, key=lambda box: len(_within(self._ink, box))))
                 found.append(Label(notes[i], self._taken[-1].mean(axis=0)))
@@ -78,18 +79,18 @@ class Annotator:
         for value, curves in sorted(described.items(), key=lambda item: len(item[1])):
             text, (run, rise) = f"{abs(value):.3g}", steps[value]
             width = min(0.17 * self._size[0], 0.2 * self._size[1] * abs(run / rise))
-            places = _beside([*curves.values()], width / run * steps[value], self._half(text))
+            places = _beside([*curves.values()], width / run * steps[value], self._half_size(text))
             places = (place for place in places if self._fits(*place))
             if first := next(places, None):
                 # It should not seem to describe a curve of another slope.
                 clear = (p for p in itertools.chain([first], places) if self._nearest(p) in curves)
                 corners, label = next(clear, first)
-                self._taken += [_around(corners), label]
+                self._taken += [_bounding_box(corners), label]
                 yield corners, Label(text, label.mean(axis=0))
 
     def _fits(self, corners: Floats, label: Floats) -> bool:
         """Whether a triangle and its label would touch nothing."""
-        whole = _around(np.vstack([corners, label]))
+        whole = _bounding_box(np.vstack([corners, label]))
         if not self._is_free(whole) or len(_within(self._ink, label, 2)):
             return False
         outline = _sampled(np.vstack([corners, corners[:1]]))
@@ -100,7 +101,7 @@ class Annotator:
         middle = place[0][::2].mean(axis=0, keepdims=True)
         return min(self._ours, key=lambda i: _gap(middle, self._lines[i]))
 
-    def _half(self, text: str) -> Floats:
+    def _half_size(self, text: str) -> Floats:
         return np.array([_DIGIT * len(text), 1]) * self._em / 2 + 0.5
 
     def _is_free(self, box: Floats) -> bool:
@@ -129,7 +130,7 @@ def _beside(stretches: list[Floats], step: Floats, half: Floats) -> Iterator[tup
 
 
 def _finest_stretch(trace: Trace, slopes: Sequence[float]) -> tuple[float, slice] | None:
-    """The last three points in a row that have one of the slopes, with no sharp bend between."""
+    """One of the slopes, and the last three consecutive points that have it with no sharp bend."""
     if not slopes:
         return None
     x, y = np.log(trace.x), np.log(trace.y)
@@ -144,13 +145,13 @@ def _finest_stretch(trace: Trace, slopes: Sequence[float]) -> tuple[float, slice
 
 
 def _sampled(corners: Floats) -> Floats:
-    """Points along a broken line, two points apart."""
+    """Samples along a polyline, at most 2 pt apart."""
     reach = np.append(0, np.linalg.norm(np.diff(corners, axis=0), axis=1).cumsum())
     at = np.linspace(0, reach[-1], int(reach[-1] / 2) + 2)
     return np.column_stack([np.interp(at, reach, coordinate) for coordinate in corners.T])
 
 
-def _around(points: Floats) -> Floats:
+def _bounding_box(points: Floats) -> Floats:
     return np.array([points.min(axis=0), points.max(axis=0)])
 
 

@@ -61,7 +61,8 @@ def draw(chart: Chart, appearance: Appearance) -> Canvas:
     fitting = max(int(appearance.width / _NARROWEST), 1) if appearance.width else most
     columns = min(appearance.per_row or min(chart.columns, fitting), most)
     width = appearance.width or max(_PANEL * columns, 5.0) + (1.6 if columns == 2 else 0)
-    size = width / columns, max(min(0.95 * width / columns, 2.3 if appearance.width else 3.1), 1.7)
+    tallest = 2.3 if appearance.width else 3.1
+    size = width / columns, max(min(0.95 * width / columns, tallest), 1.7)
     published = word(chart.published_label, appearance.labels)
 
     canvas = Canvas(layout="constrained")

@@ -17,7 +17,7 @@ from phifd.bench.report.render.scales import Scale, band_rows
 SMALL = 0.833  # the size of the labels inside a panel, as a fraction of the others'
 MARKER_SIZES = {"*": 1.5, "P": 1.2, "X": 1.2, "p": 1.15, "D": 0.85, "s": 0.92}  # to look as large
 _COINCIDE = 2.0  # a marker this near another would be hidden by it
-_RIM = 1.1  # by which a marker reaches beyond the one that lies on it
+_RIM = 1.1  # how far a covered marker is widened, to show around the one on top
 _ARROW = np.array([(0, 0), (0, -11), (-2.4, -7.5), (0, -11), (2.4, -7.5)])
 
 
@@ -37,6 +37,8 @@ class Layer:
 
 @dataclass(frozen=True)
 class Layout:
+    """All that is drawn inside one panel's frame."""
+
     layers: list[Layer]
     guides: list[Floats]
     triangles: list[tuple[Floats, Label]]
@@ -68,13 +70,13 @@ def lay_out(panel: Panel, scales: tuple[Scale, Scale], size: Floats, em: float) 
     annotator = Annotator(traces, marks, [bar for own in bars for bar in own], size, em)
     layers = []
     for i, trace in enumerate(traces):
-        leads = list(_leads(trace, place))
-        arrows = [lead[1] + _ARROW for lead in leads]
+        leaders = list(_leader_lines(trace, place))
+        arrows = [leader[1] + _ARROW for leader in leaders]
         line = _staircase(marks[i]) if trace.steps else marks[i]
         scale = 1 if trace.joined or trace.unconverged else 0.65
         rim = _RIM * _covering(i, traces, marks) ** 0.7
         layers.append(
-            Layer(trace, marks[i], line, scale, rim, bars[i] + arrows, leads, annotator.notes(i))
+            Layer(trace, marks[i], line, scale, rim, bars[i] + arrows, leaders, annotator.notes(i))
         )
     guides = [place([x, x], [up.low, up.high]) for x in panel.x_guides]
     guides += [place([across.low, across.high], [y, y]) for y in panel.y_guides]
@@ -82,7 +84,9 @@ def lay_out(panel: Panel, scales: tuple[Scale, Scale], size: Floats, em: float) 
     return Layout(layers, guides, list(annotator.triangles(steps)), band, headings)
 
 
-def _leads(trace: Trace, place: Callable[[ArrayLike, ArrayLike], Floats]) -> Iterator[Floats]:
+def _leader_lines(
+    trace: Trace, place: Callable[[ArrayLike, ArrayLike], Floats]
+) -> Iterator[Floats]:
     """For each upper bound, the line to it from the run that gave it."""
     for x, y in trace.bounds:
         source = trace.x[int(np.argmin(np.abs(np.subtract(trace.y, y))))]
@@ -95,11 +99,12 @@ def _staircase(corners: Floats) -> Floats:
 
 
 def _covering(index: int, traces: list[Trace], marks: list[Floats]) -> int:
-    """How many later curves coincide with this one, which takes more than a crossing."""
+    """The number of later curves that hide this one: at more points than a crossing would."""
     count = 0
     for other, theirs in zip(traces[index + 1 :], marks[index + 1 :], strict=True):
         if traces[index].joined and other.joined and not other.published:
             gaps = np.linalg.norm(marks[index][:, None] - theirs, axis=2)
             points = min(gaps.shape)
-            count += int(np.sum(gaps < _COINCIDE) >= max(min(2, points), points / 3))
+            if np.sum(gaps < _COINCIDE) >= max(min(2, points), points / 3):
+                count += 1
     return count

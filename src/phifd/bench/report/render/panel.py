@@ -1,4 +1,4 @@
-"""One panel on Matplotlib's axes: first its frame, and once that has its size, what is in it."""
+"""Draw one panel with Matplotlib: `frame` before the figure is laid out, and `fill` after."""
 
 from typing import Any, cast
 
@@ -21,7 +21,7 @@ from phifd.bench.report.render.scales import Scale, Tick
 
 FAINT: Any = {"alpha": 0.22, "markersize": 8, "markeredgewidth": 0, "linewidth": 3.2}
 _GUIDE: Any = {"linewidth": 0.7, "linestyle": ":"}
-_RAISED = str.maketrans("−0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_SUPERSCRIPTS = str.maketrans("−0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LONGEST_CATEGORY = 24  # characters in a line
 
 
@@ -36,7 +36,8 @@ def frame(
     across, up = (ems - (5, 4)) / 0.56
     texts = {"title": wrapped(panel.title, across), "xlabel": wrapped(panel.x_label, across)}
     axes.set(ylabel=wrapped(panel.y_label, up), **texts)
-    extra = 1.2 * (bool(panel.title) + sum(text.count("\n") for text in texts.values()))
+    breaks = sum(text.count("\n") for text in texts.values())
+    extra = 1.2 * (breaks + 1 if panel.title else breaks)
     if not panel.traces:
         axes.set(xticks=[], yticks=[])
         return extra
@@ -126,19 +127,20 @@ def _ticks(axis: Axis, scale: Scale, room: float) -> None:
 
 
 def _tick_text(tick: Tick) -> str:
-    """Matplotlib's own font has raised digits. Others need its typesetter, which is slow."""
+    """A tick's label. DejaVu Sans has superscripts; other fonts need mathtext, which is slow."""
     if not tick.exponent or FontProperties().get_name() == "DejaVu Sans":
-        return tick.text + tick.exponent.translate(_RAISED)
+        return tick.text + tick.exponent.translate(_SUPERSCRIPTS)
     formula = f"{tick.text}^{{{tick.exponent}}}".replace("×", r"{\times}").replace("−", "-")
     return rf"$\mathdefault{{{formula}}}$"
 
 
 def _minor_ticks(axis: Axis, along: Floats) -> None:
-    """One line of markers. Matplotlib's own ticks are five artists each, and slow to draw."""
+    """Draw minor ticks as one line's markers. Matplotlib's are five artists each, and slow."""
     upright = axis is axis.axes.yaxis
     name, settings = "ytick" if upright else "xtick", cast(Any, matplotlib.rcParams)
     outward, inward = (TICKLEFT, TICKRIGHT) if upright else (TICKDOWN, TICKUP)
-    marks = Line2D(*((0 * along, along) if upright else (along, 0 * along)), linestyle="")
+    x, y = (0 * along, along) if upright else (along, 0 * along)
+    marks = Line2D(x, y, linestyle="")
     marks.set(
         marker=inward if settings[f"{name}.direction"] == "in" else outward,
         markersize=settings[f"{name}.minor.size"],

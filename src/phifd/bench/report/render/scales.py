@@ -40,7 +40,7 @@ class Scale:
         return (values - low) / (high - low)
 
     def ticks(self, room: float) -> list[Tick]:
-        """Round values, thinned so that their labels stay apart where `room` of them would fit."""
+        """Ticks at round values, on an axis that is long enough for `room` labels."""
         low, high = self.low, self.high
         if not self.log:
             locator = MaxNLocator(min(max(int(room), 2), 6), steps=[1, 2, 5, 10])
@@ -54,7 +54,7 @@ class Scale:
         for value in values:
             if math.log(value / kept[-1]) >= math.log(high / low) / max(room, 2):
                 kept.append(value)
-        return [_power(value) if self.powers else Tick(value, f"{value:g}") for value in kept]
+        return [_power_tick(value) if self.powers else Tick(value, f"{value:g}") for value in kept]
 
     def multiples(self, steps: Sequence[float]) -> list[float]:
         """The values on the axis that are one of `steps` times a power of ten."""
@@ -67,21 +67,20 @@ class Scale:
 
 
 def scales_of(panels: Sequence[Panel]) -> list[tuple[Scale, Scale]]:
-    """The x and y of a figure's panels. All its axes of one quantity write their ticks alike."""
-    pairs = [dict(zip(_quantities(panel), _scales(panel), strict=True)) for panel in panels]
-    powers = {quantity for pair in pairs for quantity, scale in pair.items() if scale.powers}
-    alike = ([replace(s, powers=key in powers) for key, s in pair.items()] for pair in pairs)
-    return [(x, y) for x, y in alike]
+    """The x and y scales of each panel. Axes with the same label write their ticks alike."""
+    scaled = [(panel, *_scales(panel)) for panel in panels]
+    x_powers = {panel.x_label for panel, x, _ in scaled if x.powers}
+    y_powers = {panel.y_label for panel, _, y in scaled if y.powers}
+    return [
+        (replace(x, powers=panel.x_label in x_powers), replace(y, powers=panel.y_label in y_powers))
+        for panel, x, y in scaled
+    ]
 
 
 def band_rows(panel: Panel) -> dict[int, int]:
     """For each trace of unconverged runs, by its index, its row in the band at the panel's top."""
     found = [i for i, trace in enumerate(panel.traces) if trace.unconverged]
     return {i: 0 if panel.categories else row for row, i in enumerate(found)}
-
-
-def _quantities(panel: Panel) -> tuple[str, str]:
-    return f"x {panel.x_label}", f"y {panel.y_label}"
 
 
 def _scales(panel: Panel) -> tuple[Scale, Scale]:
@@ -116,7 +115,7 @@ def _scale(values: Sequence[float], log: bool, below: float, above: float) -> Sc
     return Scale(low, high)
 
 
-def _power(value: float) -> Tick:
+def _power_tick(value: float) -> Tick:
     mantissa, exponent = f"{value:.1e}".split("e")
     factor = "" if mantissa == "1.0" else f"{float(mantissa):g}×"
     return Tick(value, f"{factor}10", str(int(exponent)).replace("-", "−"))

@@ -43,7 +43,7 @@ class Plot:
             longest, room = 0.56 * SMALL * _EM * max(map(len, names)), FRAME[0] / len(names)
             self.turn = 0 if room > longest else 40 if room > 20 and longest < 80 else 90
             self.below = 18 + longest * float(np.sin(np.radians(self.turn)))
-        self.x_ticks, self.y_ticks = (  # each after its place along the axis
+        self.x_ticks, self.y_ticks = (  # pairs of a position along the axis and a tick
             [(round(float(scale.fraction(tick.value) * length), 1), tick) for tick in ticks]
             for scale, length, ticks in zip(scales, FRAME, (across, up), strict=True)
         )
@@ -51,7 +51,7 @@ class Plot:
         self.left = 16 + 6 * widest  # how far from the frame the label of y stands
 
         # This is what report.js shows when a point is chosen.
-        traces = [_readings(one, series[one.trace.label], panel) for one in self.layout.layers]
+        traces = [_tooltip_data(one, series[one.trace.label], panel) for one in self.layout.layers]
         self.data = {"title": panel.title, "x": panel.x_label, "y": panel.y_label, "traces": traces}
 
 
@@ -62,7 +62,7 @@ def plots_of(chart: Chart, series: dict[str, int]) -> list[Plot]:
 
 
 def path(*lines: Floats) -> str:
-    """Broken lines as an SVG path. The page's y runs down from the frame's lower edge."""
+    """Polylines as an SVG path. Its y runs down, with 0 at the frame's lower edge."""
     return "".join("M" + " ".join(f"{x:.1f} {-y:.1f}" for x, y in ln.tolist()) for ln in lines)
 
 
@@ -80,7 +80,7 @@ def _number(value: float) -> str:
 
 
 def _thinned(trace: Trace, scales: tuple[Scale, Scale]) -> Trace:
-    """Of a cloud of nameless points, such as eigenvalues, those that one marker would not hide."""
+    """Drop the points that others would hide from an unlabelled cloud, such as eigenvalues."""
     if trace.joined or trace.places:
         return trace
     marks = np.array([scales[0].fraction(trace.x), scales[1].fraction(trace.y)]).T * FRAME
@@ -88,13 +88,13 @@ def _thinned(trace: Trace, scales: tuple[Scale, Scale]) -> Trace:
     return replace(trace, x=[trace.x[i] for i in kept], y=[trace.y[i] for i in kept])
 
 
-def _readings(layer: Layer, series: int, panel: Panel) -> dict[str, Any]:
-    """Each point as its place in the study, and its x and y as text."""
+def _tooltip_data(layer: Layer, series: int, panel: Panel) -> dict[str, Any]:
+    """The tooltip's data: each point's entry of `Trace.places`, and its x and y as text."""
     trace = layer.trace
     xs = [panel.categories[round(x)] if panel.categories else _number(x) for x in trace.x]
     ys = ["did not converge" if trace.unconverged else _number(y) for y in trace.y]
     points = list(zip(trace.places or xs, xs, ys, strict=True))
     found: dict[str, Any] = {"series": series, "points": points}
-    if trace.steps:  # the others' positions are those of their markers
+    if trace.steps:  # a staircase has no markers, from which report.js could read the positions
         found["at"] = (layer.marks * (1, -1)).round(1).tolist()
     return found

@@ -9,7 +9,7 @@ _EXACT = 1e-16  # where a value that agrees to the last digit is drawn
 
 
 def agreement(comparisons: list[Comparison], palette: Palette) -> Chart:
-    """`comparisons` are those that have a tolerance."""
+    """Our deviation from each published value. Each of `comparisons` must have a tolerance."""
     columns = grouped(comparisons, lambda one: one.label)
     deviations, tolerances = [], []
     for column, (label, own) in enumerate(columns.items()):

@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
-from phifd.bench.analysis.curves import Curve, norms_of, swept
+from phifd.bench.analysis.curves import Curve, grouped, norms_of, swept
 from phifd.bench.report.model import Chart, Panel, Trace
 from phifd.bench.report.norms import ERROR_LABELS
 from phifd.bench.report.studies.palette import Palette
-from phifd.bench.report.studies.traces import Quantity, abscissa, traces
+from phifd.bench.report.studies.traces import Quantity, abscissa, jittered, traces
 from phifd.bench.suite.plan import Point
 
 _GREEK = {"sigma": "σ", "gamma": "γ"}
-_CUT_PANELS = {  # two rows of three, with each panel above its partner
+_CUT_PANELS = {  # two rows of three: L2 above H1, and unscaled above scaled
     "l2": ERROR_LABELS["l2"],
     "cond": "condition number",
     "krylov_plain": "BiCGStab steps",
@@ -49,8 +49,7 @@ def sweep(curves: list[Curve], palette: Palette) -> Chart:
     parameter = swept(curves[0].points[0])[0]
     name = _GREEK.get(parameter, parameter)
     panels = []
-    for method in dict.fromkeys(curve.method for curve in curves):
-        own = [curve for curve in curves if curve.method is method]
+    for method, own in grouped(curves, lambda curve: curve.method).items():
         on_the_box = any(curve.having("cond_box") for curve in own)
         cond, where = ("cond_box", "whole box") if on_the_box else ("cond", "unknowns")
         for key, y, label in (
@@ -91,18 +90,17 @@ def cut(curves: list[Curve], palette: Palette) -> Chart:
 
 def shifts(curves: list[Curve], palette: Palette) -> Chart:
     styles = palette.by_label(curves)
-    curves = sorted(curves, key=lambda curve: styles[curve.label].rank)
+    curves = sorted(curves, key=lambda curve: styles[curve.label].legend_index)
     columns = {point: column for column, curve in enumerate(curves) for point in curve.points}
 
-    def place(point: Point) -> float:
-        """The curve's column, and across it the shift's number."""
-        return columns[point] + 0.6 * ((point["shift"] or 0) / (point.series.shifts or 1) - 0.5)
+    def x(point: Point) -> float:
+        return jittered(columns[point], point["shift"], point.series.shifts)
 
     panels = [
         Panel(
             "",
             label,
-            [replace(t, joined=False) for t in _with_unconverged(curves, palette, place, key)],
+            [replace(t, joined=False) for t in _with_unconverged(curves, palette, x, key)],
             log_x=False,
             categories=[curve.label for curve in curves],
             key=key,

@@ -13,7 +13,7 @@ _MOST_REPEATED = 2  # curves that are drawn in every group
 
 
 def split(chart: Chart) -> Chart:
-    """Methods part by order, then by family. One that lacks either is drawn in every group."""
+    """Group the methods by order, then by family. Up to two that lack either join every group."""
     if any(panel.categories or panel.group for panel in chart.panels):
         return chart
     counts = [Counter(style.method for style in legend_of([p]).values()) for p in chart.panels]

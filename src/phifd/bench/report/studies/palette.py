@@ -92,22 +92,22 @@ class Palette:
 
 
 def _variant(style: Style, number: int) -> Style:
-    """The further curves of one method keep its colour and shape, and change the rest."""
+    """The style of a method's further curves: its colour and marker, with other dashes and fill."""
     dashes = _DASHES[(_DASHES.index(style.dashes) + number) % len(_DASHES)]
     return replace(style, dashes=dashes, hollow=style.hollow != bool(number % 2))
 
 
 def _styles(plugins: Iterable[Plugin], table: dict[str, Style]) -> dict[str, Style]:
-    """Built-in plugins come first, so that a copy of one does not take its colour."""
+    """The styles by name. Built-in plugins come first, so that a copy cannot take their colour."""
     by_name = {plugin.name: plugin for plugin in plugins}
     styles = {name: table[name] for name in table if name in by_name and by_name[name].built_in}
     for name in sorted(by_name.keys() - styles.keys()):
         styles[name] = _choose(by_name[name], list(styles.values()))
-    return {name: replace(style, rank=rank) for rank, (name, style) in enumerate(styles.items())}
+    return {name: replace(styles[name], legend_index=i) for i, name in enumerate(styles)}
 
 
 def _choose(plugin: Plugin, taken: list[Style]) -> Style:
-    """What the plugin declares if that is free; else a spare, which its name selects."""
+    """The plugin's declared colour and marker if free; else spares, by a hash of its name."""
     start = int(files.digest(plugin.name), 16)
     colours, markers = {style.colour for style in taken}, {style.marker for style in taken}
     declared = [plugin.colour] if plugin.colour and is_color_like(plugin.colour) else []

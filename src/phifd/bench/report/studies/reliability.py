@@ -8,7 +8,7 @@ from phifd.bench.analysis.stability import eigenvalues
 from phifd.bench.report.model import Chart, Panel, Trace
 from phifd.bench.report.norms import ERROR_LABELS
 from phifd.bench.report.studies.palette import Palette
-from phifd.bench.suite.plan import Point
+from phifd.bench.report.studies.traces import jittered
 
 _RESOLUTION = 50  # marks for each decade of |λ|; nearer eigenvalues are drawn as one
 
@@ -24,9 +24,10 @@ def robustness(curves: list[Curve], palette: Palette) -> Chart:
         for key, words in (("unwarned", "no warning"), ("warned", "with a warning")):
             traces = []
             for column, (curve, n) in enumerate(zip(curves, sizes, strict=True)):
-                by_key = grouped(curve.having("linf"), _whether_warned)
-                if points := [point for point in by_key.get(key, []) if point["n"] == n]:
-                    x = [column + 0.6 * (_place(point) - 0.5) for point in points]
+                on_grid = [point for point in curve.having("linf") if point["n"] == n]
+                by_key = grouped(on_grid, lambda p: "warned" if p["warnings"] else "unwarned")
+                if points := by_key.get(key):
+                    x = [jittered(column, p["member"], p.series.samples) for p in points]
                     y = [point["linf"] for point in points]
                     places = [f"n = {n}, member {point['member'] or 0}" for point in points]
                     traces.append(
@@ -52,7 +53,7 @@ def robustness(curves: list[Curve], palette: Palette) -> Chart:
 
 
 def spectrum(curves: list[Curve], palette: Palette) -> Chart:
-    """Polar coordinates, in which small eigenvalues show as well as large ones."""
+    """The eigenvalues as angle against log |λ|, so that small ones show as well as large ones."""
     panels = []
     for key, title, modulus, power in (
         ("eigenvalues", "the operator", "|λ| h²", 2),
@@ -80,12 +81,3 @@ def spectrum(curves: list[Curve], palette: Palette) -> Chart:
         "scale or the sign of a row."
     )
     return Chart(caption, panels, 2, title="Eigenvalues")
-
-
-def _whether_warned(point: Point) -> str:
-    return "warned" if point["warnings"] else "unwarned"
-
-
-def _place(point: Point) -> float:
-    """From 0 to 1, by the number of its member."""
-    return (point["member"] or 0) / (point.series.samples or 1)

@@ -26,7 +26,10 @@ def traces(
     published: tuple[Quantity | None, Quantity] | None = None,
     note: Callable[[Point], str] | None = None,
 ) -> list[Trace]:
-    """Each curve's trace, after those of the `published` x and y. An x of None there is ours."""
+    """The traces of the published values, and then those of the curves.
+
+    `published` gives the x and y of the former. If that x is None, they are drawn at our `x`.
+    """
     ours, theirs = [], []
     for curve, style in zip(curves, palette.styles(curves), strict=True):
         if found := _values(curve.points, _reader(x), _reader(y)):
@@ -45,7 +48,7 @@ def traces(
 
 
 def timed(chart: Chart, curves: list[Curve]) -> Chart:
-    """The chart, saying how its times were taken, and on its face if on several machines."""
+    """Add to the caption how the times were taken, and to the titles if on several processors."""
     points = [point for curve in curves for point in curve.having("l2")]
     if not points:
         return chart
@@ -61,9 +64,14 @@ def timed(chart: Chart, curves: list[Curve]) -> Chart:
 
 
 def abscissa(curves: list[Curve], default: str = "h") -> tuple[str, float]:
-    """The x that the suite has chosen, and the power of it that h is."""
+    """The quantity x that the suite has chosen for the axis, and the p for which h ∝ xᵖ."""
     x = curves[0].study.figure.x or default
     return x, {"h": 1, "n": -1, "unknowns": -1 / curves[0].case.dim}[x]
+
+
+def jittered(column: int, index: int | None, count: int | None) -> float:
+    """The x of point `index` of `count` in a strip plot, spread across its category's column."""
+    return column + 0.6 * ((index or 0) / (count or 1) - 0.5)
 
 
 def with_bounds(panel: Panel, bounds: dict[str, list[tuple[float, float]]]) -> Panel:
@@ -79,7 +87,7 @@ def _repeats(points: list[Point]) -> str:
     repeated = [count for count in counts if count > 1]
     if not repeated:
         return "Each time is that of a single run."
-    span = " to ".join(map(str, dict.fromkeys([repeated[0], repeated[-1]])))
+    span = repeated[0] if repeated[0] == repeated[-1] else f"{repeated[0]} to {repeated[-1]}"
     if single := counts.count(1):
         return (
             f"Of the {len(counts)} times, {single} {'is' if single == 1 else 'are'} from a single "

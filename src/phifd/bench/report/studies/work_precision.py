@@ -66,7 +66,10 @@ def overview(curves: list[Curve], palette: Palette) -> Chart:
 
 
 def _worth_drawing(curves: list[Curve], classes: list[CaseClass], ranked: list[str]) -> list[Curve]:
-    """The user's own methods, any that is fastest somewhere, each family's best, then the next."""
+    """Choose the user's methods, then any that is fastest somewhere, then each family's best.
+
+    Any room that is left goes by `ranked`, the labels with the best performance profile first.
+    """
     by_label = {curve.label: curve for curve in curves}
     families = grouped(ranked, lambda label: by_label[label].method.family).values()
     means = [group.mean_times(error) for group in classes for error in targets(curves)]
