@@ -167,6 +167,12 @@ def test_a_label_may_name_a_text_as_an_earlier_release_had_it():
     assert plan.suite.studies[0].figure.labels == {"% of the problems within it": "share"}
 
 
+def test_an_overview_names_its_targets_with_all_their_digits():
+    plan = planned(STUDY.replace("convergence", "overview") + THREE + "targets = [2.4e-3, 1.6e-3]")
+    times = compose(figures_of(plan)["rates"], invented(plan)).panels[0]
+    assert times.traces[0].places == ["error 0.0024", "error 0.0016"]
+
+
 def test_a_triangle_sits_by_the_curve_that_has_its_slope():
     def change(point):
         return {"h1": 1 / point.setup.run.n} if point.setup.method.name == "fem" else {}

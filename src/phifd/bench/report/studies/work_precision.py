@@ -53,12 +53,12 @@ def overview(curves: list[Curve], palette: Palette) -> Chart:
     panels = [_class_panel(group, styles) for group in classes]
     panels.append(_profile_panel(ratios, styles))
     caption = (
-        "The time to a coarse, a middling and a fine error, for sampling, meshing, assembly and "
-        "the solve. It is a geometric mean over the panel's cases; a method that misses the error "
-        "on any of them has no point, and an arrow marks an upper bound. The last panel is the "
-        "performance profile: the fraction of all problems, each a case with a target error, on "
-        "which a method is within a factor of the least time. A problem is left out for a method "
-        "that other grids might make the fastest, and any other target that it misses is a loss."
+        "The time to each target error, for sampling, meshing, assembly and the solve. It is a "
+        "geometric mean over the panel's cases; a method that misses the error on any of them has "
+        "no point, and an arrow marks an upper bound. The last panel is the performance profile: "
+        "the fraction of all problems, each a case with a target error, on which a method is "
+        "within a factor of the least time. A problem is left out for a method that other grids "
+        "might make the fastest, and any other target that it misses is a loss."
     )
     if len(styles) < len(ratios):
         caption += f" Of {len(ratios)} methods, {len(styles)} are drawn; overview.csv has all."
@@ -88,7 +88,7 @@ def _class_panel(group: CaseClass, styles: dict[str, Style]) -> Panel:
             [error for error, _ in own],
             [time.seconds for _, time in own],
             spread=[time.spread for _, time in own],
-            places=[f"error {error:.0e}" for error, _ in own],
+            places=[f"error {error:g}" for error, _ in own],
             bounds=[(error, time.seconds) for error, time in own if time.bound],
         )
 
