@@ -6,7 +6,7 @@ import sys
 import unicodedata
 
 _SIGNS = {"−": "-", "–": "-", "×": "x", "∞": "inf", "≤": "<=", "≥": ">=", "→": "->", "≈": "~"}
-_SIGNS |= {"∇": "nabla ", "·": "*"}
+_SIGNS |= {"∇": " nabla ", "·": "*"}
 
 
 def transliterate_output() -> None:
