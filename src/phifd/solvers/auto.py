@@ -19,8 +19,8 @@ CHOOSES = True
 _SMALL = {2: 20_000, 3: 5_000}
 _AFFORDABLE = {2: 2_000_000, 3: 200_000}  # by LU, in a few GB
 _ONLY_LU = 1e13  # Beyond this contrast, rounding spoils the coarse levels of any multigrid.
-_JUMP = 5  # the contrast from which on the geometric multigrid needs dearer cycles
-_POROUS = 2  # the cut edges of a porous domain, over those of a cube with as many nodes
+_JUMP = 5  # Beyond this contrast, the geometric multigrid needs more expensive cycles.
+_POROUS = 2  # A porous domain has over this many times the cut edges of a cube of its volume.
 
 
 def prepare(system: System, *, rtol: float | None = None) -> Solve:
@@ -55,7 +55,7 @@ def _suitable(system: System) -> Iterator[Callable[..., Solve]]:
 
 
 def _is_for_aggregation(system: System) -> bool:
-    """Whether it has what coarser grids cannot show: jumps of a, or a boundary as of pores."""
+    """Whether it has what coarser grids cannot resolve: jumps of a, or pores."""
     if not (isinstance(system, fd.GridSystem) and weighted(system)):
         return False
     dim = system.domain.grid.dim
@@ -65,7 +65,7 @@ def _is_for_aggregation(system: System) -> bool:
 
 
 def _aggregation(system: Any, rtol: float | None = None) -> Solve:
-    from phifd.solvers import aggregation_multigrid  # by name, a user's solver would displace it
+    from phifd.solvers import aggregation_multigrid  # `load_solver` might find a user's own
 
     return aggregation_multigrid.prepare(system, rtol=rtol)
 

@@ -35,7 +35,7 @@ def prepare(
     scaled : bool
         Whether to divide each row by its diagonal first.
     stop : "residual" or "paper"
-        With r = b − Ax, stop when ‖Wr‖ ≤ rtol·‖Wb‖ (see `stopping`); or, as in the paper's
+        With r = b − Ax, stop when ‖Wr‖ ≤ rtol·‖Wb‖ (see `stopping`); or, as in the φ-FD paper's
         multigrid figure, when ‖r on inside rows‖ ≤ rtol·√Σ|f|.
     max_steps : int
         The steps after which it fails.
@@ -54,7 +54,6 @@ def prepare(
     diagonal = np.abs(system.diagonal())
     factors = 1 / np.where(diagonal > 0, diagonal, system.typical_diagonal() or 1) if scaled else 1
     matrix = sparse.diags_array(factors) @ system.matrix if scaled else system.matrix
-
     how = "BiCGStab, diagonal scaling" if scaled else "BiCGStab"
 
     def correct(rhs: Floats, size: float) -> tuple[Floats, list[float]]:
@@ -75,7 +74,9 @@ def prepare(
         x, taken = np.zeros(system.size), 0
 
         def converged(x: Floats, step: int) -> bool:
-            size = system.residual(x, rhs) if stop == "residual" else _paper_size(system, x, rhs)
+            size = (
+                system.residual(x, rhs) if stop == "residual" else _paper_residual(system, x, rhs)
+            )
             history.append((taken + step, size))
             return not size > rtol
 
@@ -121,7 +122,7 @@ def iterate(
     return start + scale * correction, steps
 
 
-def _paper_size(system: System, x: Floats, rhs: Floats) -> float:
+def _paper_residual(system: System, x: Floats, rhs: Floats) -> float:
     """The paper's measure of the residual, ‖b − Ax on inside rows‖/√Σ|f|."""
     assert isinstance(system, fd.GridSystem)
     inside = slice(len(system.domain.nodes))

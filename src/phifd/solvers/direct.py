@@ -11,7 +11,7 @@ from phifd._util.arrays import Floats
 from phifd.errors import RunError
 from phifd.plugins.backends import petsc_unfit, require_petsc
 from phifd.schemes import System
-from phifd.solvers._support.conductors import level_basis
+from phifd.solvers._support.conductors import deflation_basis
 from phifd.solvers._support.result import Result, Solve
 from phifd.solvers._support.stopping import EPSILON
 from phifd.solvers._support.traits import dimension, high_contrast
@@ -23,7 +23,7 @@ Substitute = Callable[[Floats, bool], Floats]  # (b, transposed) → x
 
 # MUMPS is two or three times as fast. From this many entries on, that repays loading PETSc.
 _MUMPS_FROM = 100_000
-# A random vector that the inverse of the row-scaled matrix enlarges this much leaves no digit.
+# If the inverse of the row-scaled matrix enlarges a random vector this much, no digit is left.
 _SINGULAR_GROWTH = 1e13
 SINGULAR = (
     "the matrix is singular; the usual causes are a stabilisation or penalty weight of 0, "
@@ -57,7 +57,7 @@ def prepare(
     Amestoy, Duff, L'Excellent and Koster, A fully asynchronous multifrontal solver using
     distributed dynamic scheduling, SIAM J. Matrix Anal. Appl. 23 (2001).
     """
-    basis, matrix = level_basis(system) or (None, system.matrix)
+    basis, matrix = deflation_basis(system) or (None, system.matrix)
     inverse, name = _factorise(matrix, library)
 
     def solve(rhs: Floats) -> Result:
@@ -101,7 +101,7 @@ def _factorise(matrix: sparse.csr_array, library: Library) -> tuple[Callable[...
 
 def _superlu(matrix: sparse.csr_array) -> Substitute:
     try:
-        # The patterns are close to symmetric, which this ordering and pivoting turn to account.
+        # The patterns are close to symmetric, which this ordering and pivoting exploit.
         # Their supernodes are small, so narrow panels are faster than the default ones.
         lu = splu(
             matrix.tocsc(),

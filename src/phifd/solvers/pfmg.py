@@ -64,7 +64,7 @@ def prepare(
     entries, cg = _stencil(system, inside)
     area = system.domain.grid.h**2
     scale = area * (1.0 if cg else system.row_weights)
-    if not cg:  # The plain residual is then the weighted one. CG's bounds it.
+    if not cg:  # The rows are scaled by W, as in `stopping.krylov_weights`.
         for values in entries.values():
             values[inside] *= system.row_weights
     box = Box(inside.shape)
@@ -96,7 +96,7 @@ def prepare(
 
 
 def _stencil(system: fd.GridSystem, inside: Bools) -> tuple[dict[Offset, Floats], bool]:
-    """h²A as an array for each offset, and whether it is symmetric, when half of them will do."""
+    """h²A as an array for each offset, and whether it is symmetric; if so, as its lower half."""
     if system.outside.size:
         raise InputError(_UNSUITED.format("unknowns outside the domain"))
     if not system.operator.plain:

@@ -50,7 +50,7 @@ def _set_up(system: System, rtol: float, *, lumped: bool) -> Solve:
     coarsened.indices = coarsened.indices.astype(np.int32)
     # A penalty's positive entries are strong connections, and those of finite elements are not.
     strength = {"theta": 0.25, "norm": "abs" if "grid" in system.kinds else "min"}
-    # Without a second pass, the steps grow with n at insulated walls and at jumps of a.
+    # Without a second pass, the steps grow with n at Neumann boundaries and at jumps of a.
     splitting = "RS", {"second_pass": weighted(system)}
     levels = pyamg.ruge_stuben_solver(
         coarsened, ("classical", strength), splitting, interpolation="direct", max_coarse=_COARSEST

@@ -1,6 +1,6 @@
 """The sine transform, which solves the plain Laplacian on a full box directly.
 
-It serves no other domain. Its time is a floor for the solvers that do.
+It serves no other domain. Its time is a lower bound for the solvers that do.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""The paper's "multigrid": a coarse solve as the start of a few BiCGStab steps.
+"""The φ-FD paper's "multigrid": a coarse solve as the start of a few BiCGStab steps.
 
 It stops far from convergence, and says so. It is here to reproduce the paper's figure.
 """
@@ -48,7 +48,7 @@ def prepare(
     coarse = Grid.over(fine.box, fine.n // 2 if n_coarse is None else n_coarse)
     source = domain.spread(domain.sample(problem.f), fill=0.0)
     f = Field("f", Nodal(resample(source, fine, coarse, _SPLINE_DEGREE), coarse))
-    # The paper carries φ down by splines too. That takes longer, and gives its φ up to rounding.
+    # The paper interpolates φ by splines too, which is slower and changes only the rounding.
     small = system.discretise(replace(problem, f=f), Domain(problem.phi, coarse))
     assert isinstance(small, fd.GridSystem)
     if fine.dim < 3:

@@ -1,6 +1,6 @@
 """`auto` for a new process that solves a few systems and is not timed, as in `phifd compare`.
 
-There the time to load a solver counts too, so LU is the quickest on larger systems.
+The time to load a solver counts there too, so LU stays the quickest up to larger sizes.
 """
 
 from phifd.schemes import System

@@ -1,10 +1,10 @@
-"""Floating conductors at an extreme contrast, whose levels rounding would otherwise decide.
+"""Avoiding cancellation in the rows of floating conductors, at an extreme contrast of a.
 
-A *floating conductor* is a cluster of unknowns, such as a metal grain in a polymer, that are tied
-to each other far more strongly than to anything else. Its level follows from its net flux. At a
-contrast K that is K times smaller than the terms of its rows, and near K = 1e12 it drowns in their
-rounding. The cure is to leave out the large terms that should cancel: in the product for iterative
-solvers, and in the matrix for LU.
+A *floating conductor* is a cluster of unknowns, such as a metal grain in a polymer, that are
+coupled far more strongly to each other than to anything else. u is nearly constant on it, and that
+*level* follows from its net flux. At a contrast K, the net flux is K times smaller than the terms
+of its rows, and near K = 1e12 it is lost in their rounding. So the large terms that should cancel
+are left out: in the product for iterative solvers, and in the matrix for LU.
 """
 
 import math
@@ -18,14 +18,14 @@ from phifd.schemes import System, fd
 from phifd.schemes.null_space import linked
 from phifd.solvers._support.traits import contrast, extreme
 
-_STEP = 30  # between two of the strengths at which clusters are looked for
-_FLOATING = 0.1  # the most that ties a conductor to the rest, over its largest diagonal entry
+_STEP = 30  # the ratio of two successive thresholds for the couplings that join a cluster
+_FLOATING = 0.1  # bounds a conductor's coupling to the rest, relative to its largest diagonal entry
 _NOISE = 32 * np.finfo(float).eps  # a sum this much smaller than its terms is 0
 
 
 def accurate_product(system: System) -> Callable[[Floats], Floats]:
     """x → Ax. At an extreme contrast it is summed as Σⱼ Aᵢⱼ(xⱼ − xᵢ) + xᵢ Σⱼ Aᵢⱼ."""
-    if not _needs_cure(system):
+    if not _is_extreme(system):
         return system.apply
     entries, sums = system.matrix.tocoo(), row_sums(system)
 
@@ -36,7 +36,7 @@ def accurate_product(system: System) -> Callable[[Floats], Floats]:
     return product
 
 
-def level_basis(system: System) -> tuple[sparse.csr_array, sparse.csr_array] | None:
+def deflation_basis(system: System) -> tuple[sparse.csr_array, sparse.csr_array] | None:
     """A basis T in which each floating conductor has an unknown for its level, and TᵀAT; or None.
 
     T is the identity, but for one column in each conductor, which is 1 on all of it. The row of
@@ -47,25 +47,25 @@ def level_basis(system: System) -> tuple[sparse.csr_array, sparse.csr_array] | N
     CG method for the solution of a class of layered problems with extreme contrasts in the
     coefficients, J. Comput. Phys. 152 (1999).
     """
-    if not _needs_cure(system):
+    if not _is_extreme(system):
         return None
     matrix, clusterings = system.matrix, list(_clusterings(system))
-    # Conductors may lie within each other. Of those with one pin, the most loosely tied is taken.
-    ties = [_FLOATING * np.abs(matrix.diagonal()), *(tie for *_, tie in clusterings)]
-    best = np.argmin(ties, axis=0)
+    # Clusters may be nested. Of those with the same root, the most weakly coupled is taken.
+    couplings = [coupling for *_, coupling in clusterings]
+    best = np.argmin([_FLOATING * np.abs(matrix.diagonal()), *couplings], axis=0)
     if not best.any():
         return None
-    basis = sparse.diags_array(1.0 * (best == 0), format="csr")
+    basis = sparse.diags_array((best == 0).astype(float), format="csr")
     image = matrix @ basis
     for k, (members, products, _) in enumerate(clusterings, 1):
-        chosen = sparse.diags_array(1.0 * (best == k))
+        chosen = sparse.diags_array((best == k).astype(float))
         basis, image = basis + members @ chosen, image + products @ chosen
     transposed = sparse.csr_array(basis.T)
     changed = transposed @ image
     return basis, changed * (abs(changed) > _NOISE * (transposed @ abs(image)))
 
 
-def _needs_cure(system: System) -> bool:
+def _is_extreme(system: System) -> bool:
     return "matrix" in system.kinds and extreme(system)
 
 
@@ -83,9 +83,9 @@ def without_noise(sums: Floats, sizes: Floats) -> Floats:
 
 
 def _clusterings(system: System) -> Iterator[tuple[sparse.csr_array, sparse.csr_array, Floats]]:
-    """The clusters that ever weaker couplings join: Z, AZ and the diagonal of |ZᵀAZ|.
+    """Single-linkage clusters at falling thresholds. Yields Z, AZ and the diagonal of |ZᵀAZ|.
 
-    Each cluster has a column of Z, which is 1 on its members. It is the column of its *pin*, the
+    Each cluster has a column of Z, which is 1 on its members. It is the column of its *root*, the
     member with the largest diagonal entry. The last array is infinite at all other unknowns.
     """
     matrix, ratio = system.matrix, contrast(system)
@@ -102,20 +102,20 @@ def _clusterings(system: System) -> Iterator[tuple[sparse.csr_array, sparse.csr_
         if not added.any():
             continue
         label = linked(label, label[mutual.row[added]], label[mutual.col[added]])
-        pin = _largest_in_each(label, diagonal)
+        root = _largest_in_each(label, diagonal)
         # Within a cluster, a row's product with 1 is its sum less its entries for other clusters.
         across = label[entries.row] != label[entries.col]
-        rows, columns, values = entries.row[across], pin[entries.col[across]], entries.data[across]
+        rows, columns, values = entries.row[across], root[entries.col[across]], entries.data[across]
         within = sums - np.bincount(rows, values, size)
-        places = np.concatenate([rows, unknowns]), np.concatenate([columns, pin])
+        places = np.concatenate([rows, unknowns]), np.concatenate([columns, root])
         products = sparse.csr_array((np.concatenate([values, within]), places), matrix.shape)
-        members = sparse.csr_array((np.ones(size), (unknowns, pin)), matrix.shape)
-        is_pin = np.bincount(pin, minlength=size) > 1
-        yield members, products, np.where(is_pin, np.abs(np.bincount(pin, within, size)), np.inf)
+        members = sparse.csr_array((np.ones(size), (unknowns, root)), matrix.shape)
+        is_root = np.bincount(root, minlength=size) > 1
+        yield members, products, np.where(is_root, np.abs(np.bincount(root, within, size)), np.inf)
 
 
 def _largest_in_each(label: Ints, values: Floats) -> Ints:
-    """For each unknown, the last one with the same label and the largest value among those."""
+    """For each unknown, the argmax of `values` over its label. Of equals, the last is taken."""
     largest, where = np.zeros(label.max() + 1), np.zeros(label.max() + 1, np.intp)
     np.maximum.at(largest, label, values)
     tops = np.flatnonzero(values == largest[label])

@@ -12,7 +12,7 @@ SetUp = Callable[[], Solve]
 
 
 def first_that_works(set_ups: Iterator[SetUp]) -> Solve:
-    """Do the first set-up now. If it or a solve fails, go on to the next, and stay with that."""
+    """Set up the first solver. If its set-up or a solve fails, the next replaces it for good."""
     prepared = functools.cache(next(set_ups))
 
     def attempt(task: Callable[[Solve], Returned]) -> Returned:

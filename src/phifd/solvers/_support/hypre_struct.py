@@ -1,4 +1,4 @@
-"""hypre's interface for stencils on a box, which PETSc links to and petsc4py does not reach."""
+"""ctypes bindings to hypre's Struct interface, for stencils on a box, which petsc4py lacks."""
 
 import ctypes
 import functools
@@ -14,7 +14,7 @@ from phifd.errors import RunError, UnavailableError
 from phifd.schemes.fd.operator import Offset
 from phifd.solvers._support.petsc import PETSc
 
-_NO_CONVERGENCE = 256  # hypre's error flag, which the true residual makes needless
+_NO_CONVERGENCE = 256  # hypre's error flag; it is ignored, since the true residual is checked
 
 
 class Struct:
@@ -55,7 +55,7 @@ class Box:
         self._grid.call("Assemble")
 
     def matrix(self, entries: Mapping[Offset, Floats], *, symmetric: bool) -> Struct:
-        """From an array for each offset. A symmetric one takes one of two opposite offsets."""
+        """The matrix with these entries by offset. If `symmetric`, give one of each ± pair."""
         stencil = Struct("Stencil", len(self.shape), len(entries), parallel=False)
         for k, offset in enumerate(entries):
             stencil.call("SetElement", k, _integers(offset[::-1]))
@@ -96,7 +96,7 @@ def _integers(values: Sequence[int]) -> ctypes.Array[ctypes.c_int]:
 
 @functools.cache
 def _library() -> ctypes.CDLL:
-    """A library's handle finds the symbols of those it links to, so this is PETSc's own hypre."""
+    """The hypre that PETSc links to. A library's handle also finds its dependencies' symbols."""
     library = ctypes.CDLL(PETSc.__file__)
     if not hasattr(library, "HYPRE_StructPFMGCreate"):
         raise UnavailableError("solver pfmg needs a PETSc that links to hypre as a shared library")

@@ -19,9 +19,9 @@ from phifd.schemes import System, fd
 from phifd.schemes.null_space import linked
 from phifd.solvers._support.conductors import accurate_product
 
-# The least sound μ over a/L², in a box of side L. Below the first, rounding shows in μ. Below the
-# second, the error of quadrature shows in vᵀb, if its terms cancel to the third.
-_ROUNDING, _QUADRATURE, _CANCELLED = 1e-8, 1e-3, 1e-2
+_ROUNDING = 1e-8  # Below this μ, in units of a/L² in a box of side L, rounding shows in μ.
+_QUADRATURE = 1e-3  # Below this μ, the error of quadrature shows in a vᵀb whose terms cancel.
+_CANCELLED = 1e-2  # They count as cancelling if |vᵀb| is below this fraction of Σ|vᵢbᵢ|.
 _WIDEST_RESONANCE = 0.05  # as a fraction of c, however coarse the grid is
 
 RESONANCE = "c is negative, and −c may be at or near an eigenvalue of the problem"
@@ -37,18 +37,18 @@ def warn_if_nearly_singular(
     absorbs = problem.c or any(part.beta for part in problem.boundary)
     if not (negative or (absorbs and problem.has_natural_part)):
         return
-    volumes, blur = _volumes(system), 0.0
+    volumes, uncertainty = _volumes(system), 0.0
     if negative:
         try:
             mode, piece = _inverse_iteration(system, volumes, solve), np.zeros(system.size, int)
         except RunError:
             warn(f"the problem seems to be nearly singular: {RESONANCE}")
             return
-        blur = _eigenvalue_error(system, problem, domain, mode)
+        uncertainty = _eigenvalue_error(system, problem, domain, mode)
     else:
         mode, piece = np.ones(system.size), _pieces(system)
     if system.null_space:  # Those pieces are singular, and are treated as such.
-        volumes = volumes * (system.null_space.label == 0)
+        volumes = np.where(system.null_space.label == 0, volumes, 0)
 
     def sums(values: Floats) -> Floats:
         return ranks.sum(np.bincount(piece, values, minlength=1))
@@ -58,13 +58,13 @@ def warn_if_nearly_singular(
     energy = np.abs(sums(mode * accurate_product(system)(mode))) / unit
     cancelled = np.abs(sums(mode * system.rhs)) < _CANCELLED * sums(np.abs(mode * system.rhs))
     least = np.where(cancelled, _QUADRATURE, _ROUNDING) / max(partition_of(domain).whole.shape) ** 2
-    if (energy < np.maximum(least, blur) * sums(volumes * mode**2)).any():
+    if (energy < np.maximum(least, uncertainty) * sums(volumes * mode**2)).any():
         cause = RESONANCE if negative else WEAK_LEVEL
         warn(f"the problem is nearly singular, so u may be far off: {cause}")
 
 
 def _volumes(system: System) -> Floats:
-    """The fraction of a cell that each unknown stands for; without cells, judged by its row."""
+    """Each unknown's fraction of a cell. For finite elements, the diagonal gives an estimate."""
     if isinstance(system, fd.GridSystem):
         return system.volumes()
     return np.minimum(np.abs(system.diagonal()) / system.typical_diagonal(), 1)

@@ -18,7 +18,7 @@ class Result:
     tolerance: float | None = None  # the residual at which it meant to stop, if that is not `rtol`
     residual: float | None = None  # the true one, which `Solver.checked` fills in
     verified: bool = False  # whether its error is known to be small, whatever the residual
-    flux_error: float | None = None  # a rough bound, over the sum of all fluxes' magnitudes
+    flux_error: float | None = None  # a rough bound on the fluxes' error, relative to Σ|flux|
 
 
 Solve = Callable[[Floats], Result]

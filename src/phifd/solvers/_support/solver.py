@@ -27,7 +27,7 @@ KINDS = {
 }
 _SLACK = 10  # on a solver's tolerance, since it may take the residual in another norm
 _USELESS = 1e-3  # a residual that no solver leaves unless it was asked to
-_HIDDEN = 1e-5  # times the contrast, a residual may hide an error of a hundred times this
+_HIDDEN = 1e-5  # warn if contrast × residual is above this; the error may be 100 times as large
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +136,8 @@ def load_solver(reference: str) -> Solver:
 
 
 def _kinds(value: object) -> tuple[str, ...]:
-    for name in each(value, str):
+    names = each(value, str)
+    for name in names:
         if name not in KINDS:
             raise unknown("kind of system", name, KINDS)
-    return each(value, str)
+    return names

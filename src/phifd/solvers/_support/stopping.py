@@ -29,11 +29,11 @@ HIGHEST_FLOOR = 1e-6
 MAX_STEPS = 120  # of a Krylov method, between two checks
 LEFT_STEPS = 60  # likewise of GMRES with the preconditioner on the left, which does not restart
 _RESTARTS = 8
-_GAIN = 1e-4  # by which each solve shrinks the residual at a high contrast, at least
-_SETTLED = 1e-5  # the last change of x there, over its variation
-_LEAST_VARIATION = 1e-7  # over the size of x
+_GAIN = 1e-4  # at a high contrast, each restart aims to shrink the residual by this at least
+_SETTLED = 1e-5  # x has settled if it changes by less than this fraction of max x − min x
+_LEAST_VARIATION = 1e-7  # the least max x − min x that is assumed, relative to ‖x‖∞
 _NOISE = 4 * EPSILON
-_CHUNK = 100_000  # entries that a second look finds in the cache
+_CHUNK = 100_000  # entries, few enough to stay in the cache between `max` and `min`
 
 # (r, size) → (c, norms): solves Ac = r from zero until ‖W(r − Ac)‖ ≤ size, or gives up. `norms`
 # holds the method's own measure of the residual, at the start and after each step, or NaN where
@@ -85,10 +85,10 @@ def krylov_form(system: System) -> tuple[sparse.csr_array, Floats, Krylov]:
 def krylov_weights(system: System, is_symmetric: bool) -> tuple[Floats, Krylov]:
     """The weights of the rows for algebraic multigrid, and the Krylov method that suits them.
 
-    They are W, so that the plain residual of WA is the weighted one of A. But a symmetric A is left
-    as it is, for CG; its plain residual bounds the weighted one. So is one of high contrast, since
-    the rows of a conductor add up to its net flux only as long as they are not scaled. It gets
-    GMRES with the preconditioner M on the left, whose residual M⁻¹(b − Ax) resembles the error.
+    As a rule they are W, so that the plain residual of WA is the weighted one of A. A symmetric A
+    stays unscaled, for CG; its plain residual bounds the weighted one. Any other A of high contrast
+    stays unscaled too, or a conductor's rows would not add up to its net flux. It gets GMRES with
+    the preconditioner M on the left, whose residual M⁻¹(b − Ax) resembles the error.
     """
     if is_symmetric or high_contrast(system):
         return np.ones(system.size), "cg" if is_symmetric else "left"
@@ -110,7 +110,8 @@ def checked(
         scale = magnitude(system, rhs)
         if not scale:
             return Result(x, how, 0, [(0, 0.0)])
-        scale = 2.0 ** math.frexp(scale)[1] / 2 if verify else scale  # which rounds nothing
+        if verify:  # Dividing by a power of two rounds nothing.
+            scale = 2.0 ** math.frexp(scale)[1] / 2
         rhs = remainder = rhs / scale
         size = system.rhs_norm(rhs)
         history, change = [(0, 1.0)], np.inf
@@ -137,7 +138,7 @@ def checked(
             earlier = change
             if verify:
                 change = system.ranks.max(np.abs(correction).max(initial=0))
-                # A Krylov method that has stalled changes x little too.
+                # A stalled Krylov method changes x little too, so its own residual must fall.
                 reached = not norms[-1] / norms[0] > min(2 * rtol / before, 0.5)
                 settled = _settled(system, x, rhs, change, earlier)
                 stalled = before / 4 < residual <= HIGHEST_FLOOR

@@ -15,14 +15,14 @@ _HIDDEN_ERROR = 1e-8  # An error of up to a hundred times ρ × contrast has bee
 
 
 def weighted(system: System) -> bool:
-    """Whether it is on a grid, and has coefficients or conditions other than Dirichlet's."""
+    """Whether it is on a grid, and has a ≠ 1, c ≠ 0 or a condition other than Dirichlet's."""
     return isinstance(system, fd.GridSystem) and not (
         system.operator.plain and system.problem.all_dirichlet
     )
 
 
 def two_point(system: System) -> bool:
-    """Whether its rows are sums of fluxes between two unknowns, or nearly, and c ≥ 0."""
+    """Whether it is a two-point flux approximation, or nearly one, and c ≥ 0."""
     if not isinstance(system, fd.GridSystem):
         return "periodic" in system.kinds
     if system.operator.correction or np.min(system.operator.mass) < 0:
@@ -31,7 +31,7 @@ def two_point(system: System) -> bool:
 
 
 def contrast(system: System) -> float:
-    """The largest a over the least. A residual can hide an error that many times its size."""
+    """max a / min a. The relative error can be that many times larger than the residual."""
     own = system.operator.contrast if isinstance(system, fd.GridSystem) else 1.0
     return max(system.contrast, own)
 

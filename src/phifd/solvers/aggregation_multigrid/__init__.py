@@ -18,7 +18,7 @@ from phifd.schemes import fd
 from phifd.schemes.fv.system import PeriodicSystem
 from phifd.solvers._support import stopping, traits
 from phifd.solvers._support.result import Result, Solve
-from phifd.solvers.aggregation_multigrid.graph import places_of, split
+from phifd.solvers.aggregation_multigrid.graph import packed_indices, split
 from phifd.solvers.aggregation_multigrid.level import Level, Step
 
 ACCEPTS = ("grid", "periodic")
@@ -27,11 +27,11 @@ REQUIRES = ("numba",)
 
 _HOW = "aggregation multigrid + CG"
 _SETTLED = 1e-6  # the relative change of u and of the fluxes at which a solve may end
-_FRACTION = 1e-2  # of 1/n², which that of u must be below to hide in the discretisation error
-_LEAST_TOLERANCE = 1e-7  # that weights of single precision allow
-_DEFAULT_RTOL = 1e-10  # for a solve that needs more
-_MOST_GAIN = 1e-8  # in one run of CG, whose weights have single precision
-_NEAR, _ROUNDING = 1e-6, 1e-15  # residuals from which on a solve may end, and at which it must
+_FRACTION = 1e-2  # a change of u below this over n² is negligible beside the discretisation error
+_LEAST_TOLERANCE = 1e-7  # the least change of u that weights of single precision can resolve
+_DEFAULT_RTOL = 1e-10  # for a solve that must be more accurate than that
+_MOST_GAIN = 1e-8  # the residual's reduction in one run of CG, whose weights have single precision
+_NEAR, _ROUNDING = 1e-6, 1e-15  # residuals below which a solve may end, and at which it must
 
 
 def prepare(system: fd.GridSystem | PeriodicSystem, *, rtol: float | None = None) -> Solve:
@@ -40,7 +40,7 @@ def prepare(system: fd.GridSystem | PeriodicSystem, *, rtol: float | None = None
     The matrix is taken as a graph, with the weights wᵢⱼ = −(Aᵢⱼ + Aⱼᵢ)/2 where those are positive.
     An edge is strong if it has a quarter of the largest weight at each of its ends. An aggregate is
     a piece of a box of 2ᵈ nodes that strong edges connect, and an unknown that is left alone joins
-    its strongest neighbour. So no aggregate reaches through a wall or across a jump of a.
+    its strongest neighbour. So no aggregate reaches across the boundary or a jump of a.
 
     The coarse weights are the sums of the fine ones. A Gauss–Seidel sweep comes before and after
     the coarse correction, which takes two steps of flexible CG: a K-cycle. That is the
@@ -61,17 +61,17 @@ def prepare(system: fd.GridSystem | PeriodicSystem, *, rtol: float | None = None
 
 
 def _tolerance(system: fd.GridSystem | PeriodicSystem) -> float | None:
-    """A change of u that is far below the discretisation error, unless rounding comes near it."""
+    """A change of u far below the discretisation error, or None if rounding comes near that."""
     if traits.extreme(system):
         return None
     if isinstance(system, PeriodicSystem) or is_voxels(system.domain):
-        return _SETTLED  # The first is refined by its caller, and corners limit the voxels' order.
-    hidden = _FRACTION / max(system.domain.grid.shape) ** 2 >= _LEAST_TOLERANCE
-    return _LEAST_TOLERANCE if hidden and not system.operator.correction else None
+        return _SETTLED  # Periodic solves are refined later, and corners limit the voxels' order.
+    resolvable = _FRACTION / max(system.domain.grid.shape) ** 2 >= _LEAST_TOLERANCE
+    return _LEAST_TOLERANCE if resolvable and not system.operator.correction else None
 
 
 class _Solver:
-    """The levels of a system, and the two ways to stop."""
+    """A system's multigrid. `correct` stops at a residual, and `solve` once u has settled."""
 
     def __init__(self, system: fd.GridSystem | PeriodicSystem) -> None:
         self._system = system
@@ -81,11 +81,11 @@ class _Solver:
             nodes = system.nodes if system.outside.size else system.domain.nodes
             shape = system.domain.grid.shape
         self._split = found = split(system, nodes)
-        self._level = Level(found.graph, places_of(nodes[found.order], shape))
+        self._level = Level(found.graph, packed_indices(nodes[found.order], shape))
         self._typical = system.typical_diagonal() / found.unit
 
     def correct(self, rhs: Floats, size: float) -> tuple[Floats, list[float]]:
-        """A `stopping.Correct`."""
+        """Run CG from 0 until the residual's norm is `size`, as `stopping.Correct` describes."""
         r, x = np.array(rhs[self._split.order], dtype=float), np.zeros(len(rhs))
         norms = [self._level.norm(r, self._typical)]
         for step in self._steps(r):
@@ -115,19 +115,20 @@ class _Solver:
         if not scale:
             return Result(np.zeros(len(rhs)), _HOW, 0, [(0, 0.0)])
         r = rhs[self._split.order] / scale
-        held = np.flatnonzero(self._level.surplus)
-        surplus, load = self._level.surplus[held], r[held]
+        boundary = np.flatnonzero(self._level.surplus)
+        surplus, load = self._level.surplus[boundary], r[boundary]
         other_sources = max(np.abs(r).sum() - np.abs(load).sum(), 0)
         start, history = self._level.norm(r, self._typical), [(0, 1.0)]
         for x, alpha, p, norm in self._steps(r):
             history.append((len(history), norm / start))
             if norm > _NEAR * start:
                 continue
-            total = other_sources + np.abs(surplus * x[held] - load).sum()
-            change = abs(alpha) * np.abs(surplus * p[held]).sum()
-            settled = change <= _SETTLED * total and abs(alpha) * _size(p) <= tolerance * _size(x)
+            total = other_sources + np.abs(surplus * x[boundary] - load).sum()
+            change = abs(alpha) * np.abs(surplus * p[boundary]).sum()
+            settled = change <= _SETTLED * total
+            settled = settled and abs(alpha) * _max_norm(p) <= tolerance * _max_norm(x)
             if settled or norm <= _ROUNDING * start:
-                noise = stopping.EPSILON * np.abs(surplus * x[held]).sum()
+                noise = stopping.EPSILON * np.abs(surplus * x[boundary]).sum()
                 error = max(change, noise) / total if total else None
                 x, how = self._solution(x, scale), f"{_HOW}, to the discretisation error"
                 return Result(x, how, len(history) - 1, history, verified=True, flux_error=error)
@@ -146,5 +147,5 @@ class _Solver:
         return x
 
 
-def _size(vector: Floats) -> float:
+def _max_norm(vector: Floats) -> float:
     return max(vector.max(), -vector.min())

@@ -7,8 +7,8 @@ from phifd._util.arrays import Bools, Floats, Ints
 from phifd.solvers.aggregation_multigrid import kernels
 from phifd.solvers.aggregation_multigrid.graph import Edges, Graph, Indices, Weights, each, joined
 
-_STRONG = 0.25  # of the largest weight at each end of an edge
-_RECENT = 2**16  # entries of a hash table
+_STRONG = 0.25  # a strong edge has this fraction of the largest weight at each of its ends
+_RECENT = 2**16  # entries of the hash table in `kernels.contract`
 
 
 def diagonal_and_largest(graph: Graph) -> tuple[Floats, Weights]:
@@ -22,7 +22,7 @@ def diagonal_and_largest(graph: Graph) -> tuple[Floats, Weights]:
 def aggregates(graph: Graph, boxes: Ints, largest: Weights, out: Bools) -> tuple[Indices, Ints]:
     """Each unknown's aggregate, and each aggregate's first unknown. None crosses the seam.
 
-    The unknowns that are `out` get the number after the last.
+    The unknowns that are left `out` of all aggregates get the number after the last.
     """
     link, alone = np.arange(graph.size, dtype=np.uint32), ~out
     least = np.where(out, np.inf, _STRONG * largest)
@@ -30,7 +30,7 @@ def aggregates(graph: Graph, boxes: Ints, largest: Weights, out: Bools) -> tuple
     def join(own: slice, edges: Edges) -> None:
         kernels.join_in_boxes(edges, least, boxes, link, alone)
         kernels.join_the_rest(edges, largest, link, alone, out)
-        while not np.array_equal(above := link.take(link[own]), link[own]):
+        while not np.array_equal(above := link.take(link[own]), link[own]):  # pointer jumping
             link[own] = above
 
     each(join, graph.blocks)
@@ -55,6 +55,6 @@ def galerkin(graph: Graph, parent: Indices, size: int) -> Graph:
     )
     ends = later.view(np.int32), earlier.view(np.int32)
     lower = sparse.csr_array((weight, ends), (size + 1,) * 2)
-    # An edge to an unknown that is in no aggregate holds its other end to 0.
+    # An edge to an unknown that is in no aggregate is a Dirichlet condition for its other end.
     surplus = np.bincount(parent, graph.surplus, size + 1) + lower[[size]].toarray()[0]
     return Graph.of_lower(surplus[:-1], lower)

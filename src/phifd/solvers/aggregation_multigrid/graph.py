@@ -1,4 +1,4 @@
-"""A matrix as a weighted graph: (Ax)ᵢ = Σⱼ wᵢⱼ(xᵢ − xⱼ) + sᵢxᵢ, with the *surplus* s."""
+"""A matrix as a weighted graph: (Ax)ᵢ = Σⱼ wᵢⱼ(xᵢ − xⱼ) + sᵢxᵢ, with row sums s, the *surplus*."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -25,12 +25,12 @@ Done = TypeVar("Done")
 _LEAST_BLOCK = 150_000  # unknowns
 _MOST_BLOCKS = 16
 _CHUNK = 20_000  # unknowns whose temporaries stay in the cache
-_BITS = 21  # for each coordinate in a place
-_HALVED = sum((2 ** (_BITS - 1) - 1) << _BITS * axis for axis in range(3))
+_BITS = 21  # for each axis in a packed index
+_HALVED = sum((2 ** (_BITS - 1) - 1) << _BITS * axis for axis in range(3))  # masks a right shift
 
 
 class Graph:
-    """Unknowns in consecutive blocks, which threads can work on at once.
+    """A weighted graph, split into blocks of consecutive unknowns for the threads.
 
     The blocks depend on the size alone, so no result depends on the number of threads.
 
@@ -87,8 +87,8 @@ def each(task: Callable[[slice, Block], Done], blocks: list[tuple[slice, Block]]
     """`task` on every block, on all threads."""
     if len(blocks) == 1:
         return [task(*blocks[0])]
-    shares = threads.partition(len(blocks), min(threads.count(), len(blocks)))
-    done = threads.each(lambda share: [task(*block) for block in blocks[share]], shares)
+    groups = threads.partition(len(blocks), min(threads.count(), len(blocks)))
+    done = threads.each(lambda group: [task(*block) for block in blocks[group]], groups)
     return [result for results in done for result in results]
 
 
@@ -102,33 +102,33 @@ def joined(batches: Iterable[Edges]) -> Edges:
     return later, earlier, weight
 
 
-def places_of(nodes: Ints, shape: tuple[int, ...]) -> Ints:
-    """For each node of a grid, one number that holds its indices side by side."""
-    places = np.zeros(len(nodes), np.int64)
+def packed_indices(nodes: Ints, shape: tuple[int, ...]) -> Ints:
+    """For each node of a grid, its indices along the axes, as bit fields of one integer."""
+    packed = np.zeros(len(nodes), np.int64)
     for chunk in chunks(len(nodes), _CHUNK):
         rest = nodes[chunk]
         for axis, count in enumerate(reversed(shape)):
             quotient = rest // count
-            places[chunk] |= (rest - quotient * count) << _BITS * axis
+            packed[chunk] |= (rest - quotient * count) << _BITS * axis
             rest = quotient
-    return places
+    return packed
 
 
-def boxes_of(places: Ints) -> Ints:
-    """The place of each one's box of 2ᵈ places, on a grid of those boxes."""
-    boxes = places >> 1
+def boxes_of(packed: Ints) -> Ints:
+    """Packed indices with each field halved: those of each node's box of 2ᵈ nodes."""
+    boxes = packed >> 1
     boxes &= _HALVED
     return boxes
 
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """A system's matrix as `unit` × (`graph` + `remainder`), up to the rounding of the weights.
+    """The splitting A = `unit` × (`graph` + `remainder`), up to the rounding of the weights.
 
     Attributes
     ----------
     remainder : what is unsymmetric or has the wrong sign, as beside an interface; or None
-    order : the system's unknown for each of the graph's, which follow the grid
+    order : the permutation from the graph's unknowns, in the order of the grid, to the system's
     is_exact : whether the weights have not been rounded
     """
 

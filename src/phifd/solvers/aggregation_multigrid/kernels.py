@@ -8,10 +8,10 @@ from phifd.solvers.aggregation_multigrid.graph import Edges, Indices, Rows, Weig
 
 
 @kernel
-def descend(
+def forward_sweep(
     rows: Rows, inverse: Floats, parent: Indices, b: Floats, x: Floats, coarse_b: Floats
 ) -> None:
-    """The forward Gauss–Seidel sweep x = (D − L)⁻¹b. Its residual Ux is added to `coarse_b`."""
+    """The forward Gauss–Seidel sweep x = (D − L)⁻¹b. It adds its residual PᵀUx to `coarse_b`."""
     start, first, earlier, weight = rows
     k = m = at(0)
     for row in range(len(first) - 1):
@@ -27,7 +27,9 @@ def descend(
 
 
 @kernel
-def ascend(rows: Rows, inverse: Floats, parent: Indices, e: Floats, x: Floats, q: Floats) -> float:
+def backward_sweep(
+    rows: Rows, inverse: Floats, parent: Indices, e: Floats, x: Floats, q: Floats
+) -> float:
     """The backward sweep after the coarse correction e: x ← (D − U)⁻¹(Dx + LPe). Returns x·q."""
     start, first, earlier, weight = rows
     k = m = at(len(weight))
@@ -47,7 +49,7 @@ def ascend(rows: Rows, inverse: Floats, parent: Indices, e: Floats, x: Floats, q
 
 
 @kernel
-def turn(
+def new_direction(
     rows: Rows, surplus: Floats, beta: float, z: Floats, p: Floats, q: Floats, r: Floats
 ) -> tuple[float, float]:
     """The new direction p ← z − βp, and q = Ap from differences of p. Returns p·q and p·r."""
@@ -74,7 +76,7 @@ def turn(
 
 @kernel
 def add_outflow(edges: Edges, p: Floats, q: Floats) -> float:
-    """Add the fluxes along these edges to q = Ap, and return their share of p·q."""
+    """Add the fluxes along these edges to q = Ap, and return their part of p·q."""
     later, earlier, weight = edges
     energy = 0.0
     for k in range(len(weight)):
@@ -123,7 +125,7 @@ def _join(link: Indices, i: int, j: int) -> None:
 
 @kernel
 def join_in_boxes(edges: Edges, least: Weights, box: Ints, link: Indices, alone: Bools) -> None:
-    """Join the ends of each edge that lies within a box, and has the `least` weight of both."""
+    """Join the ends of each edge within a box whose weight reaches `least` at both ends."""
     later, earlier, weight = edges
     for k in range(len(weight)):
         i, j = later[k], earlier[k]
@@ -148,7 +150,7 @@ def join_the_rest(edges: Edges, largest: Weights, link: Indices, alone: Bools, o
 def contract(edges: Edges, parent: Indices, recent: Indices, coarse: Edges) -> int:
     """Write the edges between aggregates to `coarse`, and return their number.
 
-    `recent` is a hash table of those, by which nearly all with the same ends are summed into one.
+    The hash table `recent` finds nearly all duplicates, whose weights are summed.
     """
     later, earlier, weight = edges
     rows, columns, sums = coarse

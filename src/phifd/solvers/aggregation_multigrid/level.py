@@ -14,10 +14,10 @@ from phifd.errors import RunError
 from phifd.solvers.aggregation_multigrid import coarsening, kernels
 from phifd.solvers.aggregation_multigrid.graph import Graph, Rows, boxes_of, each, joined
 
-_DOMINANT = 0.8  # of the diagonal; the sweeps alone solve for an unknown with so large a surplus
+_DOMINANT = 0.8  # Rows with this much surplus/diagonal are left to the smoother, in no aggregate.
 _COARSEST = 500  # unknowns, which get LU
-_STALLED = 0.9  # a level that keeps more than this share of its unknowns gets LU too
-_DECAY = 0.75  # a level takes two steps only if its work stays so far below that of the one above
+_STALLED = 0.9  # a level that keeps more than this fraction of its unknowns gets LU too
+_DECAY = 0.75  # a level takes two steps only if its work stays below this fraction of the finer's
 
 
 class Step(NamedTuple):
@@ -30,36 +30,36 @@ class Step(NamedTuple):
 
 
 class Level:
-    """One graph, with all that are coarser. D is its diagonal, and L and U hold its weights.
+    """A level of the K-cycle, which builds the coarser ones. Its matrix is D − L − U.
 
     Parameters
     ----------
-    graph : which is emptied
-    places : where the unknowns lie
+    graph : the matrix; its blocks are moved out of it
+    packed : the `packed_indices` of the unknowns' nodes
     budget : the work that one cycle of this level may take, in unknowns; by default its size
     """
 
-    def __init__(self, graph: Graph, places: Ints, budget: float | None = None) -> None:
+    def __init__(self, graph: Graph, packed: Ints, budget: float | None = None) -> None:
         self.size, self.surplus, self._seam = graph.size, graph.surplus, graph.seam
         diagonal, largest = coarsening.diagonal_and_largest(graph)
         if not diagonal.all():
             raise RunError("aggregation multigrid found a row that ties its unknown to nothing")
         out = graph.surplus >= _DOMINANT * diagonal
         self._inverse = np.reciprocal(diagonal, out=diagonal)
-        places = boxes_of(places)
-        self._parent, roots = coarsening.aggregates(graph, places, largest, out)
-        places, size = places[roots], len(roots)
+        packed = boxes_of(packed)
+        self._parent, roots = coarsening.aggregates(graph, packed, largest, out)
+        packed, size = packed[roots], len(roots)
         del largest, out, roots
         coarse = coarsening.galerkin(graph, self._parent, size)
         self._blocks = graph.taken_as_rows()
 
         budget = _DECAY * (budget or graph.size)
         self._coarse_steps = 2 if 2 * size <= budget else 1
-        self._coarse: Level | _Factors
+        self._coarse: Level | _CoarsestLevel
         if size <= _COARSEST or size > _STALLED * graph.size:
-            self._coarse = _Factors(coarse)
+            self._coarse = _CoarsestLevel(coarse)
         else:
-            self._coarse = Level(coarse, places, budget / self._coarse_steps)
+            self._coarse = Level(coarse, packed, budget / self._coarse_steps)
 
     def norm(self, r: Floats, typical: float) -> float:
         """‖Wr‖, in which a row whose diagonal is above the `typical` one is scaled down to that."""
@@ -71,13 +71,13 @@ class Level:
     ) -> Iterator[Step]:
         """Flexible CG from x = 0, which updates the residual `r`. `typical` is that of `norm`.
 
-        Each direction p is made conjugate to the one before. It ends if one has no positive energy.
+        Each direction p is made conjugate to the one before. It ends at a breakdown, pᵀAp ≤ 0.
         """
         x, z, p, q = (np.zeros(self.size) for _ in range(4))
         alpha = beta = energy = 0.0
 
-        def turn(_: slice, rows: Rows) -> tuple[float, float]:
-            return kernels.turn(rows, self.surplus, beta, z, p, q, r)
+        def new_direction(_: slice, rows: Rows) -> tuple[float, float]:
+            return kernels.new_direction(rows, self.surplus, beta, z, p, q, r)
 
         def advance(own: slice, _: Rows) -> float:
             inverse = self._inverse[own]
@@ -86,7 +86,7 @@ class Level:
         while True:
             overlap = self._cycle(r, z, q)
             beta = overlap / energy if energy else 0.0
-            energy, descent = map(sum, zip(*each(turn, self._blocks), strict=True))
+            energy, descent = map(sum, zip(*each(new_direction, self._blocks), strict=True))
             energy += kernels.add_outflow(self._seam, p, q)
             if remainder is not None:
                 rest = remainder @ p
@@ -98,12 +98,12 @@ class Level:
             yield Step(x, alpha, p, math.sqrt(sum(each(advance, self._blocks))))
 
     def solve(self, rhs: Floats, steps: int) -> Floats:
-        """An approximate solution, from so many steps. `rhs` is overwritten."""
+        """The iterate after `steps` steps of flexible CG. `rhs` is overwritten."""
         taken = list(islice(self.steps(rhs), steps))
         return taken[-1].x if taken else np.zeros(self.size)
 
     def _cycle(self, b: Floats, x: Floats, q: Floats) -> float:
-        """A forward sweep from 0, the coarse correction and a backward sweep into `x`; and x·q.
+        """A forward sweep from 0, the coarse correction and a backward sweep in `x`. Returns x·q.
 
         Across the seam the sweeps take the values from before, as Jacobi's method does.
         """
@@ -111,20 +111,19 @@ class Level:
         later, earlier, weight = self._seam
         ends = [(later, earlier), (earlier, later)] if weight.size else []
         coarse = np.zeros(self._coarse.size + 1)  # The last entry is for no aggregate.
-        each(lambda _, rows: kernels.descend(rows, inverse, parent, b, x, coarse), blocks)
+        each(lambda _, rows: kernels.forward_sweep(rows, inverse, parent, b, x, coarse), blocks)
         for i, j in ends:
             np.add.at(coarse, parent.take(i), weight * x.take(j))
         coarse[:-1], coarse[-1] = self._coarse.solve(coarse[:-1], self._coarse_steps), 0
         inflows = [(i, weight * (x.take(j) + coarse.take(parent.take(j)))) for i, j in ends]
         for i, inflow in inflows:
             np.add.at(x, i, inverse.take(i) * inflow)
-        return sum(
-            each(lambda _, rows: kernels.ascend(rows, inverse, parent, coarse, x, q), blocks)
-        )
+        arrays = inverse, parent, coarse, x, q
+        return sum(each(lambda _, rows: kernels.backward_sweep(rows, *arrays), blocks))
 
 
-class _Factors:
-    """The coarsest level."""
+class _CoarsestLevel:
+    """A level that is solved by LU."""
 
     def __init__(self, graph: Graph) -> None:
         self.size = graph.size

@@ -39,7 +39,7 @@ _SLOW = 0.1  # if two cycles leave more than this fraction of the residual, GCR 
 _SLOW_GCR = 1e-4  # if GCR leaves more than this by a restart, algebraic multigrid is faster
 _DEFAULT_RTOL = 1e-10  # ends a solve that has not stopped at the discretisation error
 _HIGH_ORDER_RTOL = 1e-13  # likewise at a high order, whose errors can be smaller than that
-_HIGH_ORDER_DIRECTIONS = 3  # that GCR keeps at a high order; more save no step
+_HIGH_ORDER_DIRECTIONS = 3  # search directions that GCR keeps at a high order; more save no step
 _LARGEST_EXACT = 200_000  # rows of a band in 3D, whose exact LU may fill in as that of a solid does
 _AT_ACCURACY = ", to the discretisation error"
 
@@ -74,7 +74,7 @@ def set_up(system: fd.GridSystem, *, rtol: float | None = None, patient: bool = 
     # Cycles alone will not do for a wide stencil, or for rows with huge entries off the diagonal.
     high_order = bool(system.operator.correction)
     needs_gcr = high_order or bool(system.skewed_rows[0].size)
-    # At order 6, the rows of a Neumann wall leave slow modes that only a long memory removes.
+    # At order 6, Neumann rows leave slow modes, which GCR removes only if it keeps all directions.
     few = high_order and (system.operator.interior.order <= 4 or system.problem.all_dirichlet)
     kept = _HIGH_ORDER_DIRECTIONS if few else STEPS
     tolerance = rtol or (_HIGH_ORDER_RTOL if high_order else _DEFAULT_RTOL)

@@ -60,7 +60,7 @@ class Accuracy:
         return bool(algebraic < self._allowed)
 
     def _order_factor(self, error: np.floating, size: np.floating) -> float:
-        """The error c(kh)ᵖ of a wave at the order p = 2m, over the `error` at second order."""
+        """The ratio of a wave's error c(kh)ᵖ at the order p = 2m to its `error` at order 2."""
         m = self._half_order
         kh_squared = min(12 * error / (size or 1.0), 1.0)
         c = 2 * math.factorial(m) ** 2 / math.factorial(2 * m + 2)  # 1/12, 1/90, 1/560, ...
@@ -78,7 +78,7 @@ class Accuracy:
         )
         # The level's f is what the next cycle starts from, if this level is the first coarse one.
         places, kept = lattice.place(self._nodes), level.f.copy()
-        level.f[places] = tau = np.nan_to_num(fourth) / (12 * self._ratio**2)
+        level.f[places] = tau = np.nan_to_num(fourth) / (12 * self._ratio**2)  # truncation error
         level.cycle(full=True)
         level.f[:] = kept
         error = level.u[places].astype(float)

@@ -29,8 +29,8 @@ _OVERLAP = 4  # planes that a thread's block reaches into its neighbours'
 _GRAIN = 15_000  # the fewest rows that repay waking a thread
 # The factors drop entries below this, by dimension; the Laplacian's are 1. In 2D fill is cheap.
 _DROP = {2: 0.03, 3: 0.35}
-_DROP_OUTSIDE = 0.1  # times that: the outside unknowns are eliminated more exactly
-_FILL = 2  # the capacity for a factor that is tried first, over the entries of the block
+_DROP_OUTSIDE = 0.1  # a factor on that threshold, which eliminates outside unknowns more exactly
+_FILL = 2  # a factor first gets room for this many times the entries of the block
 _MAX_ROW_LENGTH = 60  # entries per row of a factor, at most
 _LEAST_PIVOT = 1e-9  # below this, the exact LU decides whether the block is singular
 
@@ -70,7 +70,8 @@ class Band:
         def block(slab: Slab) -> Block:
             low, high = lattice.strides[0] * np.add(slab, [-_OVERLAP, _OVERLAP])
             reached = (low <= self.nodes) & (self.nodes < high)
-            chosen, count = reached if seams else slice(None), int(reached.sum())
+            chosen = reached if seams else slice(None)  # a slice copies nothing
+            count = int(reached.sum())
             matrix = Csr.empty(count, (2 * domain.grid.dim + 1) * count + extra.nnz, index)
             ilu.assemble(unknowns[chosen], grid_nodes[chosen], terms, place_of, *operator, matrix)
             outside_count = int(reached[: len(system.outside)].sum())
@@ -92,7 +93,7 @@ class Band:
         )
 
     def restrict(self, coarse: Level) -> float:
-        """Restrict W(f − Au) from the band's inside rows, and return its squared norm on all."""
+        """Restrict W(f − Au) from the inside rows. Returns its squared norm on the whole band."""
         squares = sum(threads.each(Block.weighted_residual, self._blocks))
         # Two blocks reach the coarse plane at their seam, so they go there at different times.
         threads.each(lambda block: block.restrict(coarse, block.at_seam), self._blocks)
@@ -127,7 +128,7 @@ class Block:
 
         typical = 2 * len(level.lattice.shape)
         diagonal = np.abs(matrix.values[matrix.indptr[:-1]])
-        self._weights = self._owned * typical / np.maximum(diagonal, typical)
+        self._weights = np.where(self._owned, typical / np.maximum(diagonal, typical), 0)
         self._sizes: Floats | None = None  # of the rows without the scheme's terms, over `typical`
         if level.diagonal is not None:
             usual = np.minimum(level.diagonal[self._places[: len(nodes)]], diagonal)
@@ -170,7 +171,7 @@ class Block:
         return ilu.residual(self._matrix, self._u, self._f, self._weights, self._r)
 
     def restrict(self, coarse: Level, part: slice) -> None:
-        """Restrict that residual from a `part` of the rows."""
+        """Restrict the last `weighted_residual` from a `part` of the rows."""
         strides = self._level.lattice.strides
         residual = self._r[part] if self._sizes is None else self._r[part] * self._sizes[part]
         transfer.restrict_nodes(

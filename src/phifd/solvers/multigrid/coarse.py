@@ -1,8 +1,8 @@
 """The coarse levels: their operators, and the V-cycle on them.
 
 A coarse operator is the Laplacian with a fitted diagonal. A vector of ones, smoothed a little with
-f = 0, takes the shape t that smooth errors have near the boundary: linear along a wall, logarithmic
-around a pinhole. The diagonal is chosen so that the operator agrees with the finer one on this test
+f = 0, takes the shape t that smooth errors have near the boundary: linear beside a flat one,
+logarithmic around a pinhole. The diagonal makes the operator agree with the finer one on this test
 vector, A_coarse t = R A t. So holes and slits keep their effect on grids too coarse to show them,
 and neither φ nor the scheme is consulted. As t > 0 and R A t ≥ 0, A_coarse is positive definite.
 """

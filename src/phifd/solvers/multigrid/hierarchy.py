@@ -153,9 +153,9 @@ class Hierarchy:
     def _schedule(self, groups: tuple[list[Step], ...]) -> list[list[FusedPass]]:
         """The passes that do each group of steps.
 
-        A node k steps away from the band feels nothing of it during the first k steps. So one
-        pass can do all steps on a core that shrinks by a layer with each, and leave only a rim to
-        wait for the band. The result is the same, and the arrays cross the memory bus once.
+        This is temporal blocking. For k steps, the band has no effect on a node k layers away. So
+        one pass does all steps on a core that shrinks by a layer with each, and only the rest waits
+        for the band. The result is the same, and the arrays cross the memory bus once.
         """
         fine, interior, corrected = self.fine, self._interior, self._corrected
         plans = [
@@ -167,14 +167,14 @@ class Hierarchy:
         core_plan: list[tuple[Step, Spans]] = []
         passes = []
         for plan in plans:
-            rim = []
+            rest = []
             for step, nodes in plan:
                 if len(self._eroded) == len(core_plan):
                     self._eroded.append(self._eroded[-1].eroded(fine.lattice.strides))
                 core = self._eroded[len(core_plan)]
                 core_plan.append((step, core))
-                rim.append((step, nodes.without(core)))
-            passes.append([FusedPass(fine, self.coarse, rim)] if rim else [])
+                rest.append((step, nodes.without(core)))
+            passes.append([FusedPass(fine, self.coarse, rest)] if rest else [])
         passes[0].insert(0, FusedPass(fine, self.coarse, core_plan))
         return passes
 

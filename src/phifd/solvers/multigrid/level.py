@@ -125,7 +125,7 @@ class FusedPass:
 
 
 def _by_plane(lattice: Lattice, sets: tuple[Spans, ...]) -> tuple[Ints, Ints, Ints]:
-    """The starts and stops of all sets in a row, and for each set its first span in each plane."""
+    """The concatenated starts and stops of `sets`, and each set's first span in each plane."""
     before = itertools.accumulate((len(spans.starts) for spans in sets), initial=0)
     firsts = [spans.starts.searchsorted(lattice.planes) + next(before) for spans in sets]
     starts = np.concatenate([spans.starts for spans in sets])
@@ -147,10 +147,11 @@ def _seams(lattice: Lattice, inside: Spans, parts: int) -> list[int]:
 
 def _bytes_per_node(level: Level, steps: list[Step]) -> float:
     """The least traffic of a pass: each array that it needs is read once, or written once."""
-    reads_u = steps[0] not in (Step.ZERO, Step.ONE)
-    writes_u = steps != [Step.RESTRICT]
-    reads_operator = Step.RED in steps or Step.RESTRICT in steps
-    transfers = (Step.PROLONG in steps) + 2 * (Step.RESTRICT in steps)
     stored = [part.nbytes for part in (level.f, level.diagonal, level.edges) if part is not None]
-    words = int(reads_u) + writes_u + reads_operator * sum(stored) / level.f.nbytes
-    return 8 * (words + transfers / 2 ** len(level.lattice.shape))
+    coarse = 1 / 2 ** len(level.lattice.shape)
+    read_u = 0 if steps[0] in (Step.ZERO, Step.ONE) else 1
+    write_u = 0 if steps == [Step.RESTRICT] else 1
+    operator = sum(stored) / level.f.nbytes if Step.RED in steps or Step.RESTRICT in steps else 0
+    prolong = coarse if Step.PROLONG in steps else 0
+    restrict = 2 * coarse if Step.RESTRICT in steps else 0
+    return 8 * (read_u + write_u + operator + prolong + restrict)

@@ -4,7 +4,7 @@ The smoothers, the transfers and the cycle are those of the Laplacian. The coars
 they are finite volumes, with a weight on every edge.
 
 - A coarse edge takes the mean of the fine edges that it covers. It thus knows the coefficient a,
-  and how much of its face an insulated wall closes.
+  and how much of its face a Neumann boundary closes.
 - The diagonal is fitted to a test vector, A_coarse t = R A t, as in `coarse`. Here t is a vector of
   ones that is smoothed with h²c as its right-hand side. It stays 1 at a Neumann boundary and falls
   towards 0 at a Dirichlet one, so no scheme has to declare which it has.
@@ -36,7 +36,7 @@ from phifd.solvers.multigrid.level import FusedPass, Level
 _COARSEST = 1_000  # nodes; coarser grids than that misjudge the shape
 _NEUMANN_FROM = 0.6  # the least t at which a boundary is taken for a Neumann one
 _THOROUGH_FROM = 5  # the contrast between materials at which thorough levels repay their cost
-_SHIFT = 1e-12  # of the coarsest diagonal, in case a component has lost its Dirichlet boundary
+_SHIFT = 1e-12  # added to the coarsest diagonal, relatively, in case a component is singular
 _PENALTY = 1e6  # times a row's diagonal, which fixes its unknown at 0
 # The weights with which a node between two coarse ones counts for the lower and for the upper.
 _BOTH, _LOWER, _NEITHER = (0.5, 0.5), (1.0, 0.0), (0.0, 0.0)
@@ -67,7 +67,7 @@ class WeightedLevel(CoarseLevel):
         self._restrict(nodes, weights, self.edges[axis], stencil, 1 / 2**self._dim)
 
     def fit_operator(self, finer: Level) -> None:
-        """Choose the nodes too. The edges have been restricted, and `finer.f` holds h²c."""
+        """Choose the nodes, and fit the diagonal. The edges are set, and `finer.f` holds h²c."""
         t, mass = self.u, self.lattice.zeros()
         # To touch no more memory, two arrays first serve for the mean of t around each node.
         self._restrict(finer.inside, finer.u, t, [_NEITHER] * self._dim)
@@ -212,7 +212,7 @@ def _edge_array(lattice: Lattice) -> Floats:
 
 
 def _grounded(system: fd.GridSystem) -> fd.GridSystem:
-    """The system with u = 0 on its floating parts, whose rows reach beyond their neighbours.
+    """The system with u = 0 on its floating parts, whose unknowns are known by their long rows.
 
     Such a part acts as a Dirichlet one on every error but its own constant, which GCR finds.
     """

@@ -21,7 +21,7 @@ from phifd.solvers.newton.initial_guess import initial_guesses
 TOLERANCE = 1e-10  # on the last correction, as a fraction of max x − min x
 _STAGNATION = 1e3  # within this many tolerances, a correction that does not shrink is only rounding
 _CONTRACTION = 0.05  # J is kept while each correction is at most this fraction of the one before
-_MAX_SOLVES = 80  # from each start
+_MAX_SOLVES = 80  # linear solves from each start
 _LEAST_DAMPING = 1e-12
 
 

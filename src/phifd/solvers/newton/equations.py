@@ -14,7 +14,7 @@ from phifd.solvers._support.stopping import EPSILON, row_sizes
 _TOWARDS_POLE = 0.9  # the fraction of the way to a pole that one step may go
 # The least slope at the start, as a fraction of the smallest eigenvalue with Dirichlet data.
 _LEAST_SLOPE = 1e-3
-_ROW_SUM = 16  # bounds the sum of a row's magnitudes, over the row's size
+_ROW_SUM = 16  # bounds the 1-norm of a row, in units of its `row_sizes`
 
 SolveSystem = Callable[[System, Floats], Result]  # (A, b) → the solution of Ax = b
 
@@ -60,7 +60,7 @@ class NonlinearSystem:
         return term
 
     def residual(self, x: Floats) -> Floats:
-        """F(x). A is applied to x less its mean, whose rounding would otherwise drown the rest."""
+        """F(x). A is applied to x less its mean, so that a large offset costs no digits."""
         with np.errstate(all="ignore"):
             mean = self._ranks.sum(x.sum()) / self._count
             linear = self._apply(x - mean) + (mean * self._row_sums - self.system.rhs)
@@ -89,7 +89,7 @@ class NonlinearSystem:
             allowed += np.nan_to_num(changes, posinf=0).sum(axis=0)
         return self.everywhere(np.isfinite(here) & (np.abs(self.residual(x)) <= allowed))
 
-    def jacobian(self, x: Floats, residual: Floats, first: bool = False) -> System:
+    def jacobian(self, x: Floats, residual: Floats, *, first: bool) -> System:
         """J = A + V·reaction′(x), given the `residual` F(x).
 
         In the `first` Jacobian, slopes near 0 are raised if they could leave it singular.

@@ -6,7 +6,7 @@
     coarse_operator  the diagonals and edge weights of the coarse levels
     ilu              the band's sparse matrix and its incomplete LU
     vectors          copies between a system's vectors and the finest level, and norms
-    simd             vectors of four numbers, in which the first three are written
+    simd             the explicit SIMD vectors that `stencil` and `transfer` compute with
 
 They have these arguments in common:
 

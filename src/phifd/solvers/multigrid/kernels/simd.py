@@ -1,4 +1,4 @@
-"""Vectors of four numbers for compiled loops, with the four operations of arithmetic.
+"""Explicit SIMD for compiled loops: vectors of four doubles, with +, −, × and /.
 
 A span in 3D holds a few dozen nodes of each colour. On so few, a loop that the compiler has
 vectorised spends most of its time on tests for overlap and on the remainder. A loop over these
@@ -33,7 +33,7 @@ register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kin
 
 
 def _instruction(returns: types.Type) -> Callable[[Callable[..., Any]], Any]:
-    """Make a function for kernels of one that takes LLVM's builder, and then its arguments.
+    """A decorator that turns `build(builder, *arguments)` into a Numba intrinsic.
 
     Arrays arrive as pointers to their data, and floats as vectors.
     """
@@ -51,7 +51,7 @@ def _instruction(returns: types.Type) -> Callable[[Callable[..., Any]], Any]:
 def _argument(context: Any, builder: Any, kind: types.Type, value: Any) -> Any:
     if isinstance(kind, types.Array):
         return context.make_array(kind)(context, builder, value).data
-    return _spread(builder, value) if isinstance(kind, types.Float) else value
+    return _broadcast(builder, value) if isinstance(kind, types.Float) else value
 
 
 @_instruction(_VECTOR)
@@ -64,12 +64,10 @@ def load(builder: Any, array: Any, start: Any) -> Any:
 
 @_instruction(types.void)
 def store(builder: Any, array: Any, start: Any, vector: Any, count: Any) -> None:
-    """Write the first `count` lanes, or all if there are fewer, from `start` on."""
+    """Write the first min(`count`, `WIDTH`) lanes to the array, from `start` on."""
     address = _address(builder, array, start, _DOUBLES)
-    with builder.if_else(builder.icmp_signed(">=", count, count.type(WIDTH)), True) as (
-        whole,
-        part,
-    ):
+    is_whole = builder.icmp_signed(">=", count, count.type(WIDTH))
+    with builder.if_else(is_whole, likely=True) as (whole, part):
         with whole:
             builder.store(vector, address, align=8)
         with part:
@@ -133,14 +131,14 @@ def _ints(values: Sequence[int], kind: ir.IntType = _INT) -> ir.Constant:
     return ir.VectorType(kind, WIDTH)([kind(value) for value in values])
 
 
-def _spread(builder: Any, value: Any) -> Any:
+def _broadcast(builder: Any, value: Any) -> Any:
     vector = builder.insert_element(ir.VectorType(value.type, WIDTH)(None), value, _INT(0))
     return builder.shuffle_vector(vector, vector, _ints([0] * WIDTH))
 
 
 def _below(builder: Any, count: Any) -> Any:
     """The mask of the first `count` lanes."""
-    return builder.icmp_signed("<", _ints(range(WIDTH), count.type), _spread(builder, count))
+    return builder.icmp_signed("<", _ints(range(WIDTH), count.type), _broadcast(builder, count))
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:

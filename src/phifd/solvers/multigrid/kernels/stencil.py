@@ -19,7 +19,7 @@ def place(array: Floats, node: int) -> int:
 
 @leaf
 def ahead(strides: Strides) -> int:
-    """The places to prefetch ahead: four lines, since the processor misses streams with gaps."""
+    """The prefetch distance: four grid lines. The processor's prefetcher loses track at gaps."""
     return 2 * strides[-2]
 
 

@@ -81,7 +81,7 @@ def restrict_nodes(
     """Restriction from single `nodes`, which ascend: coarse += R·residual."""
     line, corner, axes, weight = -strides[-2], 0, 0, 0.0
     for i in range(len(nodes)):
-        if nodes[i] >= line + strides[-2]:  # the nodes of a grid line half their coarse lines
+        if nodes[i] >= line + strides[-2]:  # the nodes of one grid line have the same `parents`
             line = nodes[i] - nodes[i] % strides[-2]
             corner, axes, weight, _ = parents(line, strides, frame)
         along, half = nodes[i] - line, residual[i] * weight * (2 / (1 << len(strides)))
@@ -113,17 +113,12 @@ def restrict_weighted(
     aligned, between, line = lines[0], lines[1], lines[2]
     for span in range(len(starts)):
         start, stop = starts[span], stops[span]
-        corner, odd_axes, rest = frame[-1], 0, start
-        for axis in range(last):
-            index = rest // strides[axis]
-            rest -= index * strides[axis]
-            corner += (index >> 1) * frame[axis]
-            odd_axes |= (index & 1) << axis
-        columns = (stop - start + (rest & 1)) // 2 + 1
+        corner, odd_axes, _, odd = parents(start, strides, frame)
+        columns = (stop - start + odd) // 2 + 1
         aligned[0] = aligned[columns - 1] = aligned[columns] = 0.0
         between[0] = between[columns] = between[columns + 1] = 0.0
         for first in range(start, start + 2):
-            offset = first - start + (rest & 1)
+            offset = first - start + odd
             target, j = between if offset & 1 else aligned, (offset + 1) >> 1
             for i in range((stop - first + 1) >> 1):
                 target[at(j + i)] = 1.0 if values is None else values[at(place(values, first) + i)]
@@ -131,9 +126,9 @@ def restrict_weighted(
         for j in range(columns + 1):
             line[j] = aligned[j] + upper * between[j] + lower * between[j + 1]
         for side in range(1 << last):
-            node, weight = corner + (rest >> 1), factor if side & odd_axes == side else 0.0
+            node = corner + _offset(side, frame)
+            weight = factor if side & odd_axes == side else 0.0
             for axis in range(last):
-                node += (side >> axis & 1) * frame[axis]
                 weight *= weights[axis, side >> axis & 1] if odd_axes >> axis & 1 else 1.0
             if weight:
                 a, b = place(coarse, node), place(coarse, node + 1)

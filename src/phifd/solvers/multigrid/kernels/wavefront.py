@@ -23,7 +23,7 @@ class Step(IntEnum):
     ZERO = 2  # u = 0
     ONE = 3  # u = 1
     PROLONG = 4  # add the multilinear interpolant of the coarse u
-    RESTRICT = 5  # add the fully weighted residual to the coarse f
+    RESTRICT = 5  # add the residual to the coarse f, by full weighting
 
 
 @vector_kernel
