@@ -63,8 +63,9 @@ VARIANTS = {
 
 _CENTRAL = {2: (1.0,), 4: (4 / 3, -1 / 12), 6: (3 / 2, -3 / 20, 1 / 90)}
 _CLOSEST = 0.25  # cells; a node that is nearer to its crossing would blow up the ghosts on its line
-_ROOMY = 0.45  # of a ball's nodes; a cloud with fewer can make a Robin part's rows nearly singular
-_ISLAND = 0.19  # of the wider ball's nodes; with fewer, the equation in a fit can do so too
+# The least fraction of its ball's nodes that a cloud must hold, in the first fit and in the wider
+# ones that take the equation. With fewer, rows can be nearly singular, as on a Robin part.
+_LEAST_FILL, _LEAST_WIDE_FILL = 0.45, 0.19
 _THINNEST = 2  # cells across a sheet
 _LEAST_RADIUS = 4  # cells, of a concave boundary; below it, cut cells are more accurate
 _JUMP = 2  # a ratio of two values of a that is taken for a jump
@@ -85,7 +86,7 @@ def discretise(
     for (s,), i in fd.groups(skip, where=on_line):
         ghosts.extrapolate(edges[i], nodes=range(-s - p, 1 - s))
 
-    # At all other crossings, a fit to the cloud of nodes around node 0. Each returns what it left.
+    # Elsewhere, a fit to the cloud of nodes around node 0. `fit` returns the crossings it fails on.
     left, cramped = edges[~on_line], edges.thinner_than(_THINNEST)
     if p == 2:
         # Quadratics, unless either side of the edge has no room for them.
@@ -97,13 +98,13 @@ def discretise(
             radius, weights = p + (1.5 if domain.grid.dim == 3 else 2.5), _gaussian(1.6 / (p + 1))
         else:
             radius, weights = p + 0.5, _gaussian(2 / p)
-            left = ghosts.fit(left, p + 1, p - 0.5, weights, equation=True, least_share=_ROOMY)
+            left = ghosts.fit(left, p + 1, p - 0.5, weights, equation=True, least_share=_LEAST_FILL)
         # In a tip or a thin part, the cloud is wider, and the degree falls to what it allows.
         for degree in range(p + 1, 0, -1):
             if degree == 2:
                 cramped[left.number] = True
             equation = degree > 4 and not problem.reaction
-            share = _ISLAND if equation else 0
+            share = _LEAST_WIDE_FILL if equation else 0
             left = ghosts.fit(left, degree, radius, weights, equation=equation, least_share=share)
     ghosts.two_point(left)
 

@@ -90,7 +90,7 @@ def _add_chord_fluxes(scheme: fd.Scheme, cells: "_CutCells") -> Ints:
     offset = _dot(middle + d * normal, across)
     centre, found = cells.nearest_three(cell, k * along, across, offset)
     found[1] &= found[0]
-    slopes = np.where(found[1], d[::-1] / (d * (d[::-1] - d)), found / d)
+    slopes = np.where(found[1], d[::-1] / (d * (d[::-1] - d)), np.where(found, 1 / d, 0))
     for steps, j, y, slope, used in zip((1, 2), centre, offset, slopes, found, strict=True):
         for (at,), chosen in fd.groups(j, where=used):
             parabola = fd.differences.interpolation(range(at - 1, at + 2), y[chosen])

@@ -3,8 +3,8 @@
 The inside nodes keep the usual stencil, which reaches their outside neighbours, the ghost nodes.
 B = a∇u·∇φ + (βu − g)|∇φ| vanishes on the boundary, so near it B is a multiple of φ. Between a ghost
 p and an inside node b nearby, that gives the ghost's equation: φ(p)B(b) − φ(b)B(p) = 0. b lies at
-least `depth` × h inside, or two ghosts with the same b would have nearly the same equation. The
-note measures that depth by φ itself, and `by_distance` by φ/|∇φ|. β, a and 3D are phifd's
+least `depth` × h inside, or two ghosts with the same b would have nearly the same equation. With
+`by_distance` that depth is φ/|∇φ|; without, it is φ itself, as in the note. β, a and 3D are phifd's
 extensions. A Dirichlet part gets the penalties of φ-FD.
 
 The scheme is unstable where the boundary is concave on the scale of a cell.

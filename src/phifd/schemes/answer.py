@@ -86,7 +86,7 @@ def _real(given: object, source: str) -> Floats:
 
 
 def _rows(points: Floats, values: Floats, dim: int, source: str) -> Floats:
-    """One row for each point. They may also come as `Grid.points` gives them, an array an axis."""
+    """`points` as an array (count, dim). They may also come as (dim, count), or in 1D flat."""
     for rows in (points, points.T, points[..., None]):
         if values.ndim == 1 and rows.shape == (len(values), dim) and np.isfinite(rows).all():
             return rows

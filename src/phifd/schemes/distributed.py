@@ -2,14 +2,13 @@
 
 import copy
 import gc
-import zlib
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from phifd._util.arrays import Floats, Ints
+from phifd._util.arrays import Floats, Ints, checksum
 from phifd._util.mpi import Ranks
 from phifd.errors import InputError
 from phifd.geometry.partition import Partition
@@ -56,7 +55,7 @@ def release(ranks: Ranks) -> None:
 class DistributedSystem(System):
     """The owned rows of the sum of every rank's `matrix` and `rhs`, as a PETSc matrix.
 
-    Vectors hold the owned unknowns. `to_nodes` is the rank's own, and takes all its unknowns.
+    Vectors hold the owned unknowns. The given `to_nodes` takes the rank's halo unknowns too.
     """
 
     kinds = frozenset({"distributed"})
@@ -142,7 +141,7 @@ class DistributedSystem(System):
             vars(system).pop(cached, None)
         system.mat, system._diagonal = self.mat.copy(), self._diagonal + more
         system.mat.setDiagonal(self.vec(system._diagonal))
-        system._checksums = [*self._checksums, *self.ranks.gather(zlib.crc32(more.data))]
+        system._checksums = [*self._checksums, *self.ranks.gather(checksum(more))]
         return system
 
     def typical_diagonal(self) -> float:

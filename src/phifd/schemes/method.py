@@ -51,7 +51,7 @@ class Method(Plugin):
     cell_centred: bool = False  # whether a run puts the nodes at the centres of the box's cells
     interface_orders: dict[str, float] = field(default_factory=dict)  # where lower than `orders`
     corner_orders: dict[str, float] = field(default_factory=dict)  # where it knows the corners
-    unread: tuple[str, ...] = ()  # the errors of optional declarations, which were thus ignored
+    unread: tuple[str, ...] = ()  # the errors in optional declarations that had to be ignored
 
     @property
     def solves_itself(self) -> bool:
@@ -140,7 +140,7 @@ def _variant(base: Method, source: Source, name: str, table: object) -> Method:
 
 
 def _read(entry: Entry, function: str, declared: Declarations) -> Method:
-    """Any new declaration must be `optional`, or it breaks the files that use its name."""
+    """Read the declarations. A new one must be `optional`, or it breaks files that use its name."""
     return Method(
         **declared.common(entry, function),
         dimensions=declared("DIMENSIONS", (1, 2, 3), lambda value: each(value, int)),

@@ -22,14 +22,14 @@ with Path(os.devnull).open("wb") as nowhere, machine.stdout_to(nowhere.fileno())
 
 __all__ = ["BentMesh", "ng", "xfem"]
 
-_OFF_ZERO = 1e-14  # ngsxfem cannot cut through a vertex, so such a one counts as just outside
+_OFF_ZERO = 1e-14  # ngsxfem cannot cut through a vertex, so one with φ = 0 counts as outside
 _MOST_DISPLACEMENT = 0.5  # of a cell's size
 _HEAP = 10**7  # bytes of scratch memory, enough for a tetrahedron of degree 7
 _RESIDUAL = 1e-8
 
 
 class BentMesh:
-    """The active mesh, with the isoparametric deformation of Lehrenfeld (2016) of `degree`.
+    """The active mesh, curved onto the boundary by an isoparametric deformation of `degree`.
 
     Its cells are the grid's simplices with a vertex inside the domain. If it is `graded`, triangles
     are bisected in sharp bends. Source: C. Lehrenfeld, Comput. Methods Appl. Mech. Eng. 300 (2016).
@@ -112,7 +112,7 @@ class BentMesh:
         """A function on the bent cells, and its gradient, at these points.
 
         Beyond the discrete domain, as at a convex corner, the equations hardly determine a cell's
-        polynomial. There the function goes on linearly from that domain's boundary.
+        polynomial. There the function is extrapolated linearly from that domain's boundary.
         """
         nodes = self._nodes(self._degree)
         table = np.arange(nodes[..., 0].size).reshape(len(nodes), -1)

@@ -7,7 +7,7 @@ Lagrange multiplier, and take the u whose mean is 0. See Bochev and Lehoucq, On 
 solution of the pure Neumann problem, SIAM Review 47 (2005).
 
 No solver needs to know. One diagonal entry of each piece, its *pin*, is raised, which makes A
-non-singular. With the right λ the solution is 0 at the pin, and so also solves the system without.
+non-singular. With the right λ the solution is 0 there, and so also solves the unpinned system.
 """
 
 from collections.abc import Callable
@@ -33,7 +33,7 @@ _ROUNDING = 1e-9  # data that are this small against all the rest count as none
 
 
 def linked(label: Ints, first: Ints, second: Ints) -> Ints:
-    """Merge connected components: new labels, in which each `first` is one with its `second`."""
+    """`label` renumbered, after merging each label in `first` with its partner in `second`."""
     from scipy.sparse.csgraph import connected_components
 
     size = int(max(part.max(initial=0) for part in (label, first, second))) + 1
@@ -129,7 +129,7 @@ class NullSpace:
 
     @cached_property
     def _own_members(self) -> Ints:
-        """This rank's unknowns on free pieces, which among closed pores are few."""
+        """This rank's unknowns on free pieces. If those are closed pores, that is a small part."""
         return np.flatnonzero((self.label > 0) & self.owned)
 
     def spread(self, by_piece: Floats) -> Floats:
@@ -186,7 +186,7 @@ class NullSpace:
 
 
 def _across_ranks(label: Ints, unknowns: Unknowns) -> Ints:
-    """Labels that hold on all ranks, from each rank's own."""
+    """The global connected components, from each rank's local `label`."""
     ranks = unknowns.ranks
     starts = np.cumsum([1, *ranks.gather(label.max(initial=0) + 1)])
     own = label + starts[ranks.rank]

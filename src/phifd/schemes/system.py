@@ -31,7 +31,7 @@ class System(ABC):
     kinds = frozenset({"matrix"})  # the forms in which a solver can take it
     dim: int | None = None  # of the domain
     order: float | None = None  # of the discretisation, where it is declared
-    # The largest a over the least. The driver sets it, unless a grid's operator knows it.
+    # max a / min a. The driver sets it, unless a grid's operator knows it.
     contrast: float = 1.0
     # (x, coordinates...) → u and its gradient there, for a method that is defined between nodes.
     evaluate: Callable[..., tuple[Floats, Floats]] | None = None
@@ -128,7 +128,7 @@ class System(ABC):
         return float(np.sqrt(self.ranks.sum(vector @ vector)))
 
     def _weighted_norm(self, weights: Floats, vector: Floats, scale: float) -> float:
-        """By chunks, since fresh memory for a whole vector costs more than the sums do."""
+        """‖`weights` × `vector`‖ / `scale`. By chunks, as fresh memory costs more than the sums."""
         parts = (vector[chunk] / scale * weights[chunk] for chunk in chunks(len(vector), CHUNK))
         return float(np.sqrt(self.ranks.sum(sum((part @ part for part in parts), 0.0))))
 

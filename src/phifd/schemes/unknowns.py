@@ -20,7 +20,7 @@ class Unknowns:
         return Unknowns(self.ranks, self.keys[chosen], self.owned[chosen])
 
     def numbered(self) -> tuple[Ints, Ints]:
-        """Global numbers, rank after rank; and where each rank's begin, followed by the total."""
+        """Each unknown's global number; and each rank's first number, followed by the total."""
         starts = np.cumsum([0, *self.ranks.gather(np.count_nonzero(self.owned))])
         own = np.arange(starts[self.ranks.rank], starts[self.ranks.rank + 1])
         return self.complete(own), starts

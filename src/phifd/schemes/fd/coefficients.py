@@ -21,7 +21,7 @@ _HALVINGS = 12  # of an edge, in search of a jump
 
 
 class EdgeCoefficients:
-    """a on the edges of `domain`. One that is the same at all inside nodes counts as constant.
+    """a on the edges of `domain`. If a is the same at all inside nodes, it counts as constant.
 
     Parameters
     ----------
@@ -131,9 +131,8 @@ class EdgeCoefficients:
             steep = _steep(first, last) & (np.maximum(first, last) > 0)
             done = ~steep & (first > 0)
             np.add.at(length, segment[done], 0.5**depth)
-            np.add.at(
-                resistance, segment[done], 0.5**depth * (1 / first[done] + 1 / last[done]) / 2
-            )
+            resistivity = (1 / first[done] + 1 / last[done]) / 2
+            np.add.at(resistance, segment[done], 0.5**depth * resistivity)
             if not steep.any():
                 break
             middle, segment = middle[:, steep], np.tile(segment[steep], 2)

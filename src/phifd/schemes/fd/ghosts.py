@@ -13,6 +13,7 @@ from phifd.geometry.grid import neighbour_offsets
 from phifd.geometry.partition import partition_of
 from phifd.geometry.roots import normal
 from phifd.problem import Problem
+from phifd.schemes.entries import summed
 from phifd.schemes.fd.lines import cut_edges
 
 # First derivatives times 2h, in the order of preference.
@@ -51,6 +52,7 @@ class Ghosts:
             for number, given in enumerate(problem.parts)
             if given.dirichlet
         ]
+        self._shape = len(self.nodes), domain.grid.size  # of a formula
         self._unknown = domain.inside.copy()
         self._unknown.flat[nodes] = True
 
@@ -61,23 +63,22 @@ class Ghosts:
     def nearest_inside(self, depth: Floats | float) -> Ints:
         """Of each ghost's 3ᵈ − 1 neighbours, the nearest with φ ≤ −`depth`, or else with φ < 0.
 
-        Distances are compared as they are rounded. Of equals, the one lowest on the last axis wins.
+        A tie between the rounded distances goes to the neighbour that is lowest on the last axis.
         """
         domain, own = self._domain, self.points(self.nodes)
-        offsets = neighbour_offsets(domain.grid.dim)[:, ::-1]
-        around, inside = np.array([self._step(self.nodes, k) for k in offsets]).swapaxes(0, 1)
-        inside = (inside > 0) & domain.inside.flat[around]
-        deep = inside.copy()
-        deep[inside] = domain.sample(domain.phi, around[inside]) <= -(inside * depth)[inside]
+        steps = [self._step(self.nodes, k) for k in neighbour_offsets(domain.grid.dim)[:, ::-1]]
+        around, on_grid = map(np.array, zip(*steps, strict=True))
+        inside = on_grid & domain.inside.flat[around]
+        deep, depths = inside.copy(), np.broadcast_to(depth, inside.shape)
+        deep[inside] = domain.sample(domain.phi, around[inside]) <= -depths[inside]
+        candidates = np.where(deep.any(axis=0), deep, inside)
         squared_distance = ((self.points(around) - own[:, None]) ** 2).sum(axis=0)
-        best = np.where(np.where(deep.any(axis=0), deep, inside), squared_distance, np.inf).argmin(
-            axis=0
-        )
+        best = np.where(candidates, squared_distance, np.inf).argmin(axis=0)
         return around[best, np.arange(len(best))]
 
     def value(self, nodes: Ints) -> sparse.csr_array:
         """The formula for u at `nodes`, of which there is one for each ghost."""
-        return self._matrix(np.arange(len(nodes)), nodes, np.ones(len(nodes)))
+        return summed([(np.arange(len(nodes)), nodes, np.ones(len(nodes)))], self._shape)
 
     def derivative(self, nodes: Ints, along: Floats, otherwise: Ints) -> sparse.csr_array:
         """The formula for the directional derivative `along`·∇u at `nodes`, of second order.
@@ -95,7 +96,7 @@ class Ghosts:
                 for (at, _), weight in zip(reached, stencil.values(), strict=True):
                     entries.append((pending[fits], at[fits], weight * factor[pending[fits]]))
                 pending = pending[~fits]
-        return self._matrix(*map(np.concatenate, zip(*entries, strict=True)))
+        return summed(entries, self._shape)
 
     def slope(self, nodes: Ints, step: float = 1.0) -> Floats:
         """∇φ by central differences over `step` cells."""
@@ -112,13 +113,8 @@ class Ghosts:
         return describe(points[:, beyond.argmax()]) if beyond.any() else None
 
     def _step(self, nodes: Ints, offset: Ints) -> tuple[Ints, Bools]:
-        """The nodes at `offset` from `nodes`, and whether they are on the grid."""
+        """The nodes at `offset` from `nodes`, or 0 off the grid; and whether they are on it."""
         grid = self._domain.grid
         index = np.array(grid.indices(nodes)) + offset[:, None]
         on_grid = ((index >= 0) & (index < np.array(grid.shape)[:, None])).all(axis=0)
-        return (nodes + offset @ grid.strides) * on_grid, on_grid
-
-    def _matrix(self, rows: Ints, columns: Ints, values: Floats) -> sparse.csr_array:
-        return sparse.csr_array(
-            (values, (rows, columns)), (len(self.nodes), self._domain.grid.size)
-        )
+        return np.where(on_grid, nodes + offset @ grid.strides, 0), on_grid

@@ -23,7 +23,7 @@ def interface_edges(problem: Problem, domain: Domain) -> Lines:
 def along_lines(problem: Problem, lines: Lines, end: Floats | float = 1.0) -> SeriesLayers:
     """The materials in series, from node 0 to the fraction `end` of the way to node 1.
 
-    If F is h·a·u′ at node 0, then u rises by F × `end`/a + jump, and h·a·u′ by the gain.
+    If the flux h·a·u′ is F at node 0, u rises by F × `end`/`.a` + `.jump`, and the flux by `.gain`.
     """
     first, last = (np.array(lines.point(t)) for t in (0, end))
     return in_series(MaterialMap(problem, lines.domain), first, last, face=np.zeros(len(lines)))

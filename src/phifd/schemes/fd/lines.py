@@ -87,7 +87,7 @@ class Lines:
         return _leading(self._is_inside(*self._along(range(1, most + 1))))
 
     def ghosts(self, most: int) -> Ints:
-        """How many of the nodes 1 to `most` in a row are outside, but beside an inside node."""
+        """Like `run`, for outside nodes that have an inside neighbour on a parallel line."""
         ks = range(1, most + 1)
         return _leading(~self._is_inside(*self._along(ks)) & self._beside(ks).any(axis=0))
 
@@ -153,7 +153,7 @@ class Lines:
         return self.domain.inside.ravel().take(nodes, mode="clip") & on_grid
 
     def _along(self, ks: Sequence[int]) -> tuple[Ints, Bools]:
-        """`_locate` to several nodes of the lines, with a row for each."""
+        """`_locate` for several nodes on the lines themselves, with a row for each."""
         shift, on_grid = self._shift(np.array(ks, dtype=np.intp)[:, None])
         return self.origin + shift, on_grid
 

@@ -14,6 +14,7 @@ from phifd.errors import InputError
 from phifd.geometry import Domain
 from phifd.geometry.spans import Spans
 from phifd.problem import Problem
+from phifd.schemes.entries import summed
 from phifd.schemes.fd.coefficients import EdgeCoefficients
 from phifd.schemes.fd.product import add_edges, add_stencil
 
@@ -123,7 +124,7 @@ class Operator:
 
     @cached_property
     def contrast(self) -> float:
-        """The largest a on any edge over the smallest."""
+        """The largest a on an edge between inside nodes, divided by `least_a`."""
         return float(np.max(self.a, initial=0) / self.least_a)
 
     @cached_property
@@ -158,7 +159,7 @@ class Operator:
 
     @property
     def signature(self) -> list[object]:
-        """What decides its entries on a given domain."""
+        """A checksum of all that decides its entries on a given domain."""
         parts = self.a, self.mass, self.cut_a, self.nodal_a, self.materials
         return [self.correction, *(checksum(part) for part in parts if part is not None)]
 
@@ -192,7 +193,7 @@ class Operator:
             product += factor * self.mass * u
         rim, edges = self._rim_edges
         product[rim] += factor * (edges @ u)
-        self._add_stencil(self._arms, self._core_spans, factor, u, product, self.nodal_a)
+        self._add_stencil(self._off_centre, self._core_spans, factor, u, product, self.nodal_a)
 
     def energy(self, u: Floats) -> float:
         """Σ a(uᵢ − uⱼ)² over the inside edges."""
@@ -203,7 +204,7 @@ class Operator:
         return total
 
     def matrix(self, size: int) -> sparse.csr_array:
-        """As the first rows and columns of a matrix with `size` of each."""
+        """The operator as the leading block of a `size` × `size` matrix."""
         nodes, grid = self.domain.nodes, self.domain.grid
         offsets = sorted({*LAPLACIAN.offsets(grid.dim), *self.correction}, key=self._shift)
         index = sparse.get_index_dtype(maxval=len(offsets) * size)
@@ -243,8 +244,7 @@ class Operator:
         return Spans.where(self.core)
 
     @property
-    def _arms(self) -> dict[Offset, float]:
-        """The stencil `interior` without its centre."""
+    def _off_centre(self) -> dict[Offset, float]:
         return {k: w for k, w in self.interior.offsets(self.domain.grid.dim).items() if any(k)}
 
     @cached_property
@@ -260,8 +260,7 @@ class Operator:
                 rows = np.flatnonzero(domain.inside.ravel()[nodes + shift])
                 columns = domain.spans.count_before(nodes[rows] + shift)
                 parts.append((rows, columns, -a[np.minimum(rim[rows], columns)]))
-        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-        return rim, sparse.csr_array((values, (rows, columns)), shape=(len(rim), count))
+        return rim, summed(parts, (len(rim), count))
 
     @cached_property
     def _stencils(self) -> list[tuple[dict[Offset, float], Spans]]:
@@ -296,7 +295,7 @@ class Operator:
             plain = -self._a_on(axis, neighbours if offset[axis] < 0 else slice(None))
         if self.nodal_a is not None:
             mean_a = (self.nodal_a + self.nodal_a[neighbours]) / 2
-            return np.where(self._in_core, self._arms.get(offset, 0) * mean_a, plain)
+            return np.where(self._in_core, self._off_centre.get(offset, 0) * mean_a, plain)
         if offset in self.correction:
             return plain + self.a * self.correction[offset] * self._in_core
         return plain

@@ -17,7 +17,7 @@ from phifd.schemes.fd.coefficients import EdgeCoefficients
 from phifd.schemes.fd.lines import Lines, Place, cut_edges
 from phifd.schemes.fd.operator import LAPLACIAN, SECOND_DIFFERENCE, Interior, Operator
 from phifd.schemes.fd.system import GridSystem
-from phifd.schemes.fd.terms import Reached, Stencils, Term, sum_of_terms
+from phifd.schemes.fd.terms import ReachedNodes, Stencils, Term, sum_of_terms
 
 # Coefficients by node of a line: {-1: -1, 0: 2, 1: -1}. Each is a number, or has one per line.
 Stencil = Mapping[int, ArrayLike] | Mapping[Place, ArrayLike]
@@ -128,7 +128,7 @@ class Scheme:
             self._loads.append(Stencils(nodes, weighted * (c * g).sum(axis=0)))
 
     def equate(self, nodes: Ints, left: sparse.csr_array, right: Floats) -> None:
-        """Give ghost nodes their equations `left`·u = `right`, scaled so that the top entry is a.
+        """Give ghost nodes their equations `left`·u = `right`, each scaled to a max-norm of a.
 
         Parameters
         ----------
@@ -155,9 +155,10 @@ class Scheme:
             that has none of these nodes, u is determined only up to a constant.
         """
         domain, count = self.domain, len(self.domain.nodes)
-        stencils = [*itertools.chain(*self._terms), *self._loads]
-        reached = Reached(domain, [*{id(nodes): nodes for nodes, _ in stencils}.values()])
-        near, outside, terms = reached.near, reached.outside, sum_of_terms(self._terms, reached)
+        # A penalty has the same array of nodes on both sides, which is taken once.
+        groups = {id(nodes): nodes for nodes, _ in itertools.chain(*self._terms, self._loads)}
+        reached = ReachedNodes(domain, list(groups.values()))
+        near, outside, terms = reached.inside, reached.outside, sum_of_terms(self._terms, reached)
         terms.eliminate_zeros()
 
         # An outside node is an unknown if an equation uses it, and then needs one of its own.
@@ -177,9 +178,8 @@ class Scheme:
         rhs = np.zeros(count + len(outside))
         domain.sample(self.problem.f, out=rhs[:count])
         if self._loads:
-            nodes, values = (
-                np.concatenate(part, axis=None) for part in zip(*self._loads, strict=True)
-            )
+            nodes = np.concatenate([load.nodes for load in self._loads], axis=None)
+            values = np.concatenate([load.values for load in self._loads], axis=None)
             loaded = reached.numbers(nodes[values != 0])
             if not kept[loaded].all():
                 raise RunError(
@@ -204,7 +204,7 @@ def _renumbered(matrix: sparse.csr_array, numbers: Ints, size: int) -> sparse.cs
 
 
 def _expand(lines: Lines, stencil: Stencil) -> Stencils:
-    """One stencil on all lines."""
+    """`stencil` as arrays of nodes and coefficients, with a column for each line."""
     values = np.empty((len(stencil), len(lines)))
     for row, c in zip(values, stencil.values(), strict=True):
         row[:] = c

@@ -152,7 +152,7 @@ class GridSystem(System):
             at once.
         """
         domain, mass = self.domain, self.operator.mass
-        if self.problem.reaction or not partition_of(domain).ranks.max(not np.all(mass)):
+        if self.problem.reaction or all(partition_of(domain).ranks.gather(np.all(mass))):
             return
         if self.problem.c:
             with_c = np.flatnonzero(np.broadcast_to(mass, len(domain.nodes)))
@@ -172,7 +172,8 @@ class GridSystem(System):
             rows, values = rhs_terms
             magnitudes = self.rhs.copy()
             np.subtract.at(magnitudes, rows, values)
-            np.add.at(np.abs(magnitudes, out=magnitudes), rows, np.abs(values))
+            np.abs(magnitudes, out=magnitudes)
+            np.add.at(magnitudes, rows, np.abs(values))
             self.null_space, self.rhs = self.null_space.made_compatible(self.rhs, magnitudes)
 
     def components(self) -> tuple[Ints, Unknowns | None]:

@@ -25,7 +25,7 @@ class Stencils(NamedTuple):
 Term = tuple[Stencils, Stencils]
 
 
-class Reached:
+class ReachedNodes:
     """The nodes that some stencil reaches, numbered from 0 with the inside ones first.
 
     A table of their numbers would be as large as the grid, and slow to touch for the first time. So
@@ -34,7 +34,7 @@ class Reached:
 
     Attributes
     ----------
-    near, outside : those inside the domain and the others, each ascending
+    inside, outside : those inside the domain and the others, each ascending
     size : how many there are in all
     index : the shortest integer type that holds the nodes of the grid
     """
@@ -50,10 +50,10 @@ class Reached:
         self._before = counts.cumsum(dtype=self.index) - counts
 
         is_inside = domain.inside.ravel()[nodes]
-        self.near, self.outside, self.size = nodes[is_inside], nodes[~is_inside], len(nodes)
+        self.inside, self.outside, self.size = nodes[is_inside], nodes[~is_inside], len(nodes)
         self._by_rank = np.empty(self.size, self.index)
-        self._by_rank[is_inside] = np.arange(len(self.near))
-        self._by_rank[~is_inside] = np.arange(len(self.near), self.size)
+        self._by_rank[is_inside] = np.arange(len(self.inside))
+        self._by_rank[~is_inside] = np.arange(len(self.inside), self.size)
 
     def numbers(self, nodes: Ints) -> Ints:
         """The numbers of some of these nodes."""
@@ -70,7 +70,7 @@ def _bit(nodes: Ints) -> np.ndarray:
     return np.left_shift(1, nodes & 31, dtype=np.uint32, casting="unsafe")
 
 
-def sum_of_terms(terms: Sequence[Term], reached: Reached) -> sparse.csr_array:
+def sum_of_terms(terms: Sequence[Term], reached: ReachedNodes) -> sparse.csr_array:
     """The matrix LᵀR, where L and R have a row for each line of each term, with its stencils.
 
     The order of its sums does not depend on the number of threads.
@@ -89,8 +89,8 @@ def sum_of_terms(terms: Sequence[Term], reached: Reached) -> sparse.csr_array:
     return transposed.T.tocsr()  # which also sorts each row
 
 
-def _stacked(stencils: Sequence[Stencils], reached: Reached) -> sparse.csr_array:
-    """A matrix with a row for each line."""
+def _stacked(stencils: Sequence[Stencils], reached: ReachedNodes) -> sparse.csr_array:
+    """The stencils as a matrix, with a row for each line and a column for each reached node."""
     count = sum(nodes.size for nodes, _ in stencils)
     index = sparse.get_index_dtype(maxval=max(reached.size, count))
     columns, entries, firsts, end = np.empty(count, reached.index), np.empty(count), [], 0

@@ -83,10 +83,10 @@ class Equations:
             lambda x, *point: mesh.evaluate(self._full_vector(x)[:count], *point),
         )
         system.null_space = self._null_space
-        system.totals = lambda _, x, correction=0: self._boundary_fluxes(x + correction)
+        system.totals = lambda _, x, correction=0: self._totals(x + correction)
         return system
 
-    def _boundary_fluxes(self, x: Floats) -> Totals:
+    def _totals(self, x: Floats) -> Totals:
         """The consistent boundary fluxes of the solution `x`, its energy and its constants C.
 
         The flux at a fixed degree of freedom is the residual of its own equation. So the fluxes sum

@@ -21,7 +21,7 @@ from phifd.schemes.fe.mesh import Mesh
 from phifd.schemes.fe.meshing import fill
 from phifd.schemes.fe.meshing.corners import Corners
 from phifd.schemes.fe.meshing.curving import curved
-from phifd.schemes.fe.meshing.outline import graded, polygons, towards
+from phifd.schemes.fe.meshing.outline import polygons, refined_at_corners, refined_in_bends
 from phifd.schemes.fe.meshing.region import ScaledDomain
 from phifd.schemes.fe.meshing.surface import surfaces
 from phifd.schemes.fe.rule import Rule
@@ -83,7 +83,7 @@ class FittedMesh(Mesh):
         sides = topology.connectivity(dim, dim - 1).array.reshape(-1, dim + 1)[cell]
         opposite = sides == facets[:, None]  # marks the vertex that is not on the facet
         corners = np.tile(np.eye(dim + 1), (len(cell), 1, 1))[~opposite].reshape(-1, dim, dim + 1)
-        rule = Rule(self, cell, corners, -1.0 * opposite)
+        rule = Rule(self, cell, corners, phi=-opposite.astype(float))  # which is 0 on the facet
 
         centres = self.simplices.mapped(cell, corners.mean(axis=1))[0].T
         part = problem.part_at(centres)
@@ -119,9 +119,9 @@ def _generate(
     if grid.dim == 3:
         points, cells = fill.tetrahedra(components)
     else:
-        components = graded(region, components) if degree > 1 else components
-        components = [[towards(corners, region, loop) for loop in loops] for loops in components]
-        points, cells = fill.triangles(components, corners.formulas())
+        components = refined_in_bends(region, components) if degree > 1 else components
+        graded = [[refined_at_corners(region, p, corners) for p in loops] for loops in components]
+        points, cells = fill.triangles(graded, corners.formulas())
     if degree > 1:
         points, cells = curved(region, points, cells, degree, corners)
 
@@ -142,5 +142,5 @@ def _check(size: float, degree: int, domain: Domain) -> None:
 
 
 def _components_and_holes(domain: Domain) -> int:
-    """How many the grid sees at least: nodes that touch diagonally count as joined."""
+    """A lower bound on their number, in which nodes that touch diagonally count as joined."""
     return sum(label(side)[1] for side in (domain.inside, ~domain.inside)) - 1

@@ -78,7 +78,7 @@ class MaterialFields:
             clipped, later = self._joined(self._divided(border, start=k + 1)[0])
             parts.append(clipped)
             seconds.append(k + 1 + later)
-            levels.append(self._level(k, clipped.cell))
+            levels.append(self._level_set(k, clipped.cell))
         clipped, first = self._joined(parts)
         one, other = (
             MaterialRule(self, clipped, side, np.concatenate(levels))
@@ -109,7 +109,7 @@ class MaterialFields:
         return u, gradient
 
     def selection(self, dofs: Ints) -> sparse.csr_array:
-        """The matrix that gives each vertex the value of its one of `dofs`, or 0 for −1."""
+        """The matrix that gives vertex i the value of the unknown `dofs[i]`, or 0 if that is −1."""
         vertex = np.flatnonzero(dofs >= 0)
         entries = np.ones(len(vertex)), (vertex, dofs[vertex])
         return sparse.csr_array(entries, shape=(len(dofs), len(self.points)))
@@ -117,16 +117,16 @@ class MaterialFields:
     def _divided(
         self, left: Subsimplices, start: int = 0
     ) -> tuple[list[Subsimplices], list[Subsimplices]]:
-        """Each material's part of `left` from `start` on, and its border with the later ones."""
+        """Divide `left` among the materials from `start` on: their parts, and their interfaces."""
         parts, borders = [], []
         for k in range(start, len(self.problem.materials)):
-            level = self._level(k, left.cell)
+            level = self._level_set(k, left.cell)
             parts.append(left.inside(level))
             borders.append(left.zero_set(level))
             left = left.outside(level)
         return parts, borders
 
-    def _level(self, k: int, cell: Ints) -> Floats:
+    def _level_set(self, k: int, cell: Ints) -> Floats:
         """At the vertices of these cells, a level set of material k among the later ones."""
         vertices = self.mesh.cells[cell]
         labels = self._labels[vertices]
@@ -167,7 +167,7 @@ class Side:
         return (self._selection.T @ self._mesh.matrix(a) @ self._selection).tocsr()
 
     def vector(self, load: ufl.Form) -> Floats:
-        """The vector of a linear form, likewise."""
+        """The vector of a linear form, for the degrees of freedom of all fields."""
         return self._mesh.vector(load) @ self._selection
 
     @cached_property

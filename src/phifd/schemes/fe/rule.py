@@ -16,7 +16,7 @@ from phifd.schemes.null_space import linked
 class Rule:
     """A quadrature rule on simplices that each lie in one cell, with the basis functions on it.
 
-    A function in a form is a sparse matrix, from the degrees of freedom to its values at `points`.
+    A trial or test function is a sparse matrix, from the degrees of freedom to values at `points`.
 
     Parameters
     ----------
@@ -121,7 +121,7 @@ class Subsimplices(NamedTuple):
         return self._from(batch for batch, _ in clip.inside_part(values, values <= 0, corners))
 
     def zero_set(self, level: Floats) -> "Subsimplices":
-        """The simplices of one dimension less that lie between those two."""
+        """The simplices of one dimension less, between `inside` and `outside`."""
         values, corners = self._sorted(level)
         return self._from(clip.zero_set(values, values < 0, corners))
 

@@ -75,7 +75,7 @@ class ActiveMesh(_GridMesh):
     Attributes
     ----------
     phi : φ scaled to a least nodal value of −1, so that its products cannot overflow
-    vertex_phi, is_cut : that at the `points`, and whether each cell is cut
+    vertex_phi, is_cut : `phi` at the `points`, and whether each cell is cut
     dx_cut, dS_cut : the measures of the cut cells, and of their facets inside the mesh
     dx_uncut : the measure of the other cells
     """
@@ -96,7 +96,7 @@ class ActiveMesh(_GridMesh):
         self.dx_cut = self.dx(_CUT)
 
     def measures(self, chosen: Bools, cut: Bools) -> tuple[ufl.Measure, ufl.Measure]:
-        """The measures of the `chosen` cells that are not `cut`, and of the facets of the others.
+        """The measures of the `chosen` cells that are not `cut`, and of the cut ones' facets.
 
         A facet counts only if it has chosen cells on both sides.
         """
@@ -138,7 +138,7 @@ class ActiveMesh(_GridMesh):
         """The conditions on the boundary's `rule`, each from the nearby point of {φ = 0}.
 
         On a facet that cuts a corner off, that point is O(h) away. With `chords`, a prescribed u is
-        interpolated there between the two walls, which keeps the second order.
+        interpolated there between the two sides, which keeps the second order.
         """
         feet = self.onto_boundary(rule.points)
         found = problem.conditions(feet, rule.normals)
@@ -151,7 +151,7 @@ class ActiveMesh(_GridMesh):
     ) -> None:
         """Set g from the ends of a chord across the corner, at the points that are near one."""
         phi, h, way = self.domain.phi, self.domain.grid.h, feet - rule.points
-        # A wide difference of φ mixes the normals of both walls, and the chord is normal to that.
+        # A wide difference of φ mixes the normals of both sides, and the chord is normal to that.
         mean = normalised(gradient(phi, rule.points, _WIDE * h).T).T
         along = way - (way * mean).sum(axis=0) * mean
         length, gap = np.linalg.norm([along, way], axis=1)

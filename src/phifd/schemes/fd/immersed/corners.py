@@ -29,11 +29,11 @@ from phifd.schemes.fd.immersed.crossings import Crossings
 from phifd.schemes.fd.system import GridSystem
 from phifd.schemes.system import checksums
 
-# (f at the inside nodes, each crossing's datum) → the scheme's b, in the place of f
+# (f at the inside nodes, each crossing's datum) → the scheme's b, which overwrites f
 RightSide = Callable[[Floats, Floats], Floats]
 
-_FIT_RADIUS = 1.5  # cells for each order of the scheme; no stencil reaches further either
-_WIDEST = 0.25  # of the domain's extent: the radius beyond which τ is dropped at the latest
+_FIT_RADIUS = 1.5  # times the scheme's order, in cells; no stencil reaches further either
+_WIDEST = 0.25  # the largest radius within which τ is kept, as a fraction of the domain's extent
 _PROBE, _RAYS = 0.25, 96  # the sides are sought on a circle of this many cells, at so many points
 _WHOLE = 1e-4  # an exponent this near an integer is taken for it
 _MILD = 1.2 * np.pi  # a corner up to this angle is left out without a warning
@@ -118,7 +118,7 @@ def enriched(system: GridSystem, edges: Crossings, right_side: RightSide, order:
 def _residual(
     s: Singularity, nearby: Ints, system: GridSystem, edges: Crossings, right_side: RightSide
 ) -> Floats:
-    """As − b(s), as far as the unknowns `nearby` decide it."""
+    """τ = As − b(s), with s taken as 0 at all unknowns but those `nearby`."""
     nodes = system.domain.nodes[nearby]
     u, f = np.zeros((2, system.size))
     u[nearby], *slope = s.sample(np.array(system.domain.grid.points(nodes)))
@@ -157,10 +157,10 @@ def _resolved_corners(edges: Crossings, order: int) -> Iterator[Singularity]:
     room = KDTree(vertices).query(vertices, k=[2])[0][:, 0].clip(max=widest)
     to_interface = KDTree(edges.points.T[edges.on_interface]).query(vertices)[0]
     room = np.minimum(room, to_interface - reach)
-    between_dirichlet_walls = KDTree(edges.points.T[~edges.dirichlet]).query(vertices)[0] > reach
+    between_dirichlet_sides = KDTree(edges.points.T[~edges.dirichlet]).query(vertices)[0] > reach
 
     cramped = None
-    for i in np.flatnonzero(between_dirichlet_walls):
+    for i in np.flatnonzero(between_dirichlet_sides):
         if room[i] >= reach:  # The branch cut must stay out of the domain as well.
             along = np.arange(h, room[i] + reach, h / 2)
             ray = np.exp(1j * (start[i] + angle[i] / 2 + np.pi)) * along

@@ -28,7 +28,7 @@ class Crossings:
         On the boundary they are the same.
     region : the label of node 0
     theta, points : the fraction of the edge that lies in the region, and where it ends
-    normal : the unit normal out of the region. It is 0 if all crossings are Dirichlet's.
+    normal : the unit normal out of the region. On an all-Dirichlet boundary it is 0.
     a : the region's, at the crossing
     dirichlet, natural : whether u = g there, or a∂ₙu + βu = g. Else it lies on an interface.
     resistance, jump, flux_jump : [u] = jump + resistance·a∂ₙu and [a∂ₙu] = flux_jump
@@ -53,8 +53,8 @@ class Crossings:
 
     @classmethod
     def of(cls, regions: GridRegions) -> "Crossings":
-        """Those on the boundary, then on one side of the interfaces, and then on the other."""
-        groups = [_on_walls(regions), *(_on_interfaces(regions) if regions.count > 1 else ())]
+        """All crossings: those of the boundary, then of each side of the interfaces in turn."""
+        groups = [_on_boundary(regions), *(_on_interfaces(regions) if regions.count > 1 else ())]
         edges = np.hstack([[own.lines.origin, own.lines.axis, own.lines.sign] for own in groups])
         arrays = map(np.hstack, zip(*(own._arrays() for own in groups), strict=True))
         number = np.arange(edges.shape[1])
@@ -79,12 +79,12 @@ class Crossings:
         return np.eye(len(self.points))[:, self.lines.axis] * self.lines.sign
 
     def place(self) -> str | None:
-        """Where the first of them lies, of those that this rank owns."""
+        """The position of the first crossing that this rank owns, for a message; or None."""
         owned = partition_of(self.lines.domain).owns(self.lines.origin)
         return describe(self.points[:, owned.argmax()]) if owned.any() else None
 
     def concavity(self) -> Floats:
-        """h over the least radius with which the region bends around what lies beyond it.
+        """h times the largest principal curvature, which is positive where the region is concave.
 
         It is minus the least eigenvalue of the shape operator, by differences of the normal.
         """
@@ -115,24 +115,25 @@ class Crossings:
             label = self.regions.at(probes)
             beyond = label != self.region[free]
             edges = self[free[beyond]]
-            there = edges._normal(probes[:, beyond], of_wall=label[beyond] == OUTSIDE)
+            there = edges._normal(probes[:, beyond], on_boundary=label[beyond] == OUTSIDE)
             thin[free[beyond]] |= (there * edges.normal).sum(axis=0) < _OPPOSITE
         return thin
 
     def _arrays(self) -> list[np.ndarray]:
         return [getattr(self, field.name) for field in fields(self)[2:]]
 
-    def _normal(self, points: Floats, of_wall: Bools | None = None) -> Floats:
+    def _normal(self, points: Floats, on_boundary: Bools | None = None) -> Floats:
         """For each crossing, the normal of the boundary or its interface at a point nearby."""
         problem, domain, normals = self.regions.problem, self.regions.domain, np.empty(points.shape)
-        surface = np.where(~self.on_interface if of_wall is None else of_wall, OUTSIDE, self.region)
+        on_boundary = ~self.on_interface if on_boundary is None else on_boundary
+        surface = np.where(on_boundary, OUTSIDE, self.region)
         for label in np.unique(surface):
             phi = domain.phi if label == OUTSIDE else problem.level_set_of(label)
             normals[:, surface == label] = normal(phi, points[:, surface == label], domain.grid.h)
         return normals
 
 
-def _on_walls(regions: GridRegions) -> Crossings:
+def _on_boundary(regions: GridRegions) -> Crossings:
     problem, domain = regions.problem, regions.domain
     cut = cut_edges(domain)
     theta = cut.crossing()

@@ -21,11 +21,11 @@ Weighting = Callable[[Floats, Floats], Floats]
 SLOPE = 0  # the index of the form for h∂ₙu; the ghost at node k has the index k
 _EXACT = 1e-9  # a fit is taken if it misses no monomial by more than this
 _ENTRIES = 300_000  # of the largest array in a batch of fits
-_LEAST_FRACTION = 1e-4  # of θ and of the normal's component along the edge, as divisors
+_LEAST_FRACTION = 1e-4  # bounds two divisors: θ, and the normal's component along the edge
 
 
 class GhostForms:
-    """The linear forms of all crossings. Each method sets those of some, over any earlier ones.
+    """The linear forms of all crossings. Each method defines those of the `edges` that it gets.
 
     Attributes
     ----------
@@ -84,9 +84,10 @@ class GhostForms:
 
         Parameters
         ----------
-        radius, weighting : the cloud is what node 0 sees within that many cells, with these weights
+        radius : in cells. The fit takes the *cloud* of nodes within it that node 0 can see.
+        weighting : gives the weights of those nodes
         equation : whether the fit also takes the differential equation at each node of the cloud
-        least_share : a cloud with a smaller share of the nodes within `radius` is not fitted
+        least_share : a cloud with a smaller fraction of the nodes within `radius` is not fitted
         largest_slope : on an interface, a bound on Σ|ω|/t in the form for the slope
 
         Returns
@@ -182,6 +183,6 @@ def _combination(factors: Floats, terms: list[Floats], cloud: Ints) -> Floats:
 
 
 def _is_stable(edges: Crossings, on_u: Floats, t: Floats, largest: float) -> Bools:
-    """On an interface the slope must rise with the trace, or its elimination is unstable."""
+    """Whether the slope rises with the trace, without which eliminating the trace is unstable."""
     spread = np.abs(on_u[..., SLOPE]).sum(axis=1)
     return ~edges.on_interface | (t[:, SLOPE] > spread / largest)

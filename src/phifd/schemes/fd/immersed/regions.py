@@ -88,7 +88,7 @@ class GridRegions:
         return describe(points[:, found.argmax()]) if found.any() else None
 
     def _continued(self, a: Field, *point: Floats) -> Floats:
-        """Beyond the walls of a box, an a that is not defined there takes its value on them."""
+        """`a` at these points; or, if it is undefined beyond the box's walls, on the walls."""
         try:
             return a(*point)
         except InputError:

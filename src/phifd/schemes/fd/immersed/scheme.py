@@ -36,7 +36,7 @@ class ImmersedScheme:
     Attributes
     ----------
     crossings : the edges that the boundary and interfaces cut
-    ghosts : takes their definitions
+    ghosts : the ghosts of those crossings, which the method defines through it
     """
 
     def __init__(self, problem: Problem, domain: Domain, weights: Sequence[float]) -> None:
@@ -52,13 +52,13 @@ class ImmersedScheme:
         self.ghosts = GhostForms(self.crossings, len(weights))
 
     def run(self, lines: Lines, most: int) -> Ints:
-        """How many of the nodes 1 to `most` lie in the region of node 0, before one does not."""
+        """How many of the nodes 1 to `most` are in node 0's region, up to the first that is not."""
         label, step = self.regions.label, lines.node(1) - lines.origin
         along = label.take(lines.origin + np.arange(1, most + 1)[:, None] * step, mode="clip")
         return np.logical_and.accumulate(along == label.take(lines.origin)).sum(axis=0)
 
     def system(self, *, corners: bool = False) -> GridSystem:
-        """The linear system. With `corners`, it has the singular functions of the problem's."""
+        """The linear system. With `corners`, singular functions enrich it at known corners."""
         domain, crossings, h = self.domain, self.crossings, self.domain.grid.h
         on_u, on_f, on_datum = self.ghosts.matrices()
         rim = self._rim()
@@ -73,7 +73,7 @@ class ImmersedScheme:
         rows = domain.spans.count_before(rim)
 
         def right_side(f: Floats, given: Floats) -> Floats:
-            """It takes the place of f."""
+            """b, for the nodal f and the crossings' data `given`. It overwrites f."""
             f[rows] -= (of_forms @ (on_f @ f) + of_data @ given) / h**2
             return f
 
@@ -89,7 +89,7 @@ class ImmersedScheme:
         return system
 
     def _rim(self) -> Ints:
-        """The nodes whose rows the operator does not have."""
+        """The nodes near crossings, at which the operator's rows must be replaced."""
         grid, sides = self.domain.grid, self.crossings.on_interface
         rim = [self._operator.rim]
         if len(self._weights) == 1:  # the operator's a is a mixture on the edges near an interface

@@ -37,8 +37,8 @@ class Corners(NamedTuple):
             return cls(points, np.empty(0), np.empty(0))
         nearest = KDTree(points).query(points, k=2)[0][:, 1]
         inside = region.contains(points[:, :1] + _RING.real, points[:, 1:] + _RING.imag)
-        walls = np.count_nonzero(inside != np.roll(inside, 1, axis=1), axis=1)
-        kept = (nearest >= 1) & (walls == 2)
+        sides = np.count_nonzero(inside != np.roll(inside, 1, axis=1), axis=1)
+        kept = (nearest >= 1) & (sides == 2)
         mu = 1 / (2 * inside[kept].mean(axis=1)) / (degree + 1)
         radii = np.minimum(nearest[kept] / 2, region.extent.max() / 4)
         return cls(points[kept], radii, np.maximum(1 - mu, 0))
@@ -51,7 +51,7 @@ class Corners(NamedTuple):
         return np.maximum(size, _SMALLEST)
 
     def formulas(self) -> list[str]:
-        """The same for gmsh, as formulas of which the least holds."""
+        """`size` for gmsh, as the minimum of these formulas."""
         return [
             f"max({_SMALLEST:f}, (sqrt((x - ({x:.12f}))^2 + (y - ({y:.12f}))^2)/{R:f})^{power:f})"
             for (x, y), R, power in zip(*self, strict=True)

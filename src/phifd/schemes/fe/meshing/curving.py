@@ -15,14 +15,14 @@ _LEAST_VOLUME = 0.02  # the least ratio of a curved cell's Jacobian determinant 
 def curved(
     region: ScaledDomain, vertices: Floats, straight: Ints, degree: int, corners: Corners
 ) -> tuple[Floats, Ints]:
-    """Points and cells with the nodes of `degree`, of which those on the boundary are on φ = 0.
+    """The points and cells of the isoparametric mesh, whose boundary nodes are moved to φ = 0.
 
     A node moves along its facet's normal, or the mean of two. Following ∇φ would tangle cells.
     """
     dim = vertices.shape[1]
     straight = np.sort(straight, axis=1)
     index = lagrange.indices(dim, degree)
-    # A node is the mean of `degree` vertices, and they name it in every cell that has it.
+    # A node is the mean of `degree` vertices, which identify it in every cell that has it.
     parents = straight[:, [np.arange(dim + 1).repeat(counts) for counts in index]]
     first, cells = _distinct(parents, len(vertices))
     points = vertices[parents.reshape(-1, degree)[first]].mean(axis=1)

@@ -3,7 +3,7 @@
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import ModuleType
 
@@ -33,7 +33,7 @@ def triangles(components: list[list[Floats]], sizes: Sequence[str]) -> tuple[Flo
 
     The mesh size is the least of 1 and the formulas `sizes`, in x and y.
     """
-    with _IN_USE, _session() as gmsh:
+    with _session() as gmsh:
         geo = gmsh.model.geo
         for component in components:
             loops = []
@@ -57,7 +57,7 @@ def triangles(components: list[list[Floats]], sizes: Sequence[str]) -> tuple[Flo
 
 def tetrahedra(components: list[list[Surface]]) -> tuple[Floats, Ints]:
     """Points and cells for components that are each an outer surface and its cavities."""
-    with _IN_USE, _session() as gmsh:
+    with _session() as gmsh:
         model, first = gmsh.model, 1
         for component in components:
             shells = []
@@ -89,7 +89,12 @@ def _session() -> Iterator[ModuleType]:
     """gmsh with our options and none of the user's. It raises nothing finer than `Exception`."""
     import gmsh
 
-    with _borrowed(gmsh) if gmsh.isInitialized() else _started(gmsh):
+    with _IN_USE, ExitStack() as stack:
+        if gmsh.isInitialized():
+            stack.enter_context(_borrowed(gmsh))
+        else:
+            gmsh.initialize(readConfigFiles=False, interruptible=False)
+            stack.callback(gmsh.finalize)
         try:
             for name, value in _OPTIONS.items():
                 gmsh.option.setNumber(name, value)
@@ -99,15 +104,6 @@ def _session() -> Iterator[ModuleType]:
             raise RunError(
                 f"gmsh could not mesh the domain ({cause}); raise n or lower size"
             ) from None
-
-
-@contextmanager
-def _started(gmsh: ModuleType) -> Iterator[None]:
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    try:
-        yield
-    finally:
-        gmsh.finalize()
 
 
 @contextmanager

@@ -44,17 +44,17 @@ def polygons(region: ScaledDomain, known: Floats) -> list[list[Floats]]:
     return [sorted(loops, key=lambda loop: -np.ptp(loop[:, 0])) for loops in components.values()]
 
 
-def graded(region: ScaledDomain, components: list[list[Floats]]) -> list[list[Floats]]:
+def refined_in_bends(region: ScaledDomain, components: list[list[Floats]]) -> list[list[Floats]]:
     """The polygons with shorter sides in sharp bends, so that curved cells can follow those."""
     finer = []
     for loops in components:
         width = np.ptp(loops[0], axis=0).max()
-        finer.append([_split(region, loop, width) for loop in loops])
+        finer.append([_bisected_in_bends(region, loop, width) for loop in loops])
     _refuse_crossings(region, list(itertools.chain(*finer)))
     return finer
 
 
-def towards(corners: Corners, region: ScaledDomain, polygon: Floats) -> Floats:
+def refined_at_corners(region: ScaledDomain, polygon: Floats, corners: Corners) -> Floats:
     """The polygon with its sides halved until they have the mesh size that the corners ask for."""
     while True:
         sides = _sides(polygon)
@@ -67,7 +67,7 @@ def towards(corners: Corners, region: ScaledDomain, polygon: Floats) -> Floats:
         polygon = np.insert(polygon, at + 1, middles[at] + shifts, axis=0)
 
 
-def _split(region: ScaledDomain, polygon: Floats, width: float) -> Floats:
+def _bisected_in_bends(region: ScaledDomain, polygon: Floats, width: float) -> Floats:
     for _ in range(HALVINGS):
         sides = _sides(polygon)
         middles, lengths = polygon + sides / 2, np.linalg.norm(sides, axis=1)
@@ -133,7 +133,7 @@ def _resampled(region: ScaledDomain, trace: Floats, corner: Bools) -> Floats:
 
 
 def _refuse_crossings(region: ScaledDomain, loops: list[Floats]) -> None:
-    """Sides can cross where the region is thinner than they are long, and then gmsh never ends."""
+    """Refuse sides that cross, as in a part thinner than they are long: gmsh would never end."""
     starts, sides = np.concatenate(loops), np.concatenate([_sides(loop) for loop in loops])
     longest = np.linalg.norm(sides, axis=1).max()
     a, b = KDTree(starts + sides / 2).query_pairs(longest, output_type="ndarray").T

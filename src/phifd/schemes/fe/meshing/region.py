@@ -73,9 +73,8 @@ class ScaledDomain:
         boxed = [
             np.minimum(np.maximum(x, 0), end) for x, end in zip(point, self.extent, strict=True)
         ]
-        values = self._phi(
-            *(low + self.unit * x for low, x in zip(self.origin, boxed, strict=True))
-        )
+        physical = [low + self.unit * x for low, x in zip(self.origin, boxed, strict=True)]
+        values = self._phi(*physical)
         for x, clipped in zip(point, boxed, strict=True):
             beyond = x != clipped
             if beyond.any():
@@ -85,7 +84,7 @@ class ScaledDomain:
     def _brackets(
         self, points: Floats, normals: Floats, reach: float
     ) -> tuple[Floats, Floats, Bools]:
-        """An inner and an outer end for the points within `reach` of the boundary, and which."""
+        """A bracket of the boundary for each point that is within `reach`, and a mask of those."""
         inside = self.contains(*points.T)
         across, found = points.copy(), np.zeros(len(points), dtype=bool)
         for distance in np.outer([1 / 16, 1 / 4, 1 / 2, 1], [reach, -reach]).flat:
