@@ -175,3 +175,14 @@ def test_a_jump_by_sign_or_floor_is_an_interface(a, resistance):
     parts = {"in": Dirichlet(1, "xmin"), "out": Dirichlet(0, "xmax"), "walls": Neumann(0)}
     solution = phifd.solve(-1, n=16, box=[(0, 1)] * 2, a=a, boundary=parts)
     assert solution.flux("in") == pytest.approx(1 / resistance, rel=1e-6)
+
+
+@ANY_WIDTH
+@pytest.mark.parametrize("beta", [1, lambda x, y: 1 + 0 * x])
+def test_a_robin_patch_keeps_its_power_above_a_large_ambient_value(beta):
+    def rise(ambient):
+        boundary = {"all": Robin(beta, f"{ambient} + (abs(x - 0.03) < 0.005)")}
+        return phifd.solve(-1, n=24, box=SQUARE, boundary=boundary).at(0, 0) - ambient
+
+    assert rise(0) > 1e-3
+    assert rise(300) == pytest.approx(rise(0), rel=1e-8)

@@ -1,7 +1,7 @@
 """The cache of `phifd.solve`: what problems that differ only in f have in common on one grid."""
 
 import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from phifd._util.arrays import Floats, Ints
 from phifd.driver import Driver
 from phifd.errors import catch_warnings
-from phifd.expressions.formula import number
+from phifd.expressions.formula import Formula, number
 from phifd.geometry import Field
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Part
@@ -141,11 +141,28 @@ def can_shift(problem: Problem) -> bool:
     return not (problem.c or problem.reaction)
 
 
+@dataclass(frozen=True, eq=False)
+class _Shifted:
+    """g − baseline, or g − β·baseline on a Robin part."""
+
+    g: Field
+    baseline: float
+    beta: Field | None
+
+    @property
+    def steps(self) -> list[Formula]:
+        """The subexpressions of g, among which `jumps_of` finds the rims of its patches."""
+        return getattr(self.g.function, "steps", [])
+
+    def __call__(self, *point: Floats) -> Floats:
+        return self.g(*point) - self.baseline * (self.beta(*point) if self.beta else 1)
+
+
 def shift_problem(problem: Problem, baseline: float) -> Problem:
-    """The problem that u − `baseline` solves. g loses that, or β times it on a Robin part."""
+    """The problem that u − `baseline` solves."""
 
     def minus_baseline(g: Field, beta: Field | None = None) -> Field:
-        return Field(g.name, lambda *point: g(*point) - baseline * (beta(*point) if beta else 1))
+        return Field(g.name, _Shifted(g, baseline, beta))
 
     parts = tuple(
         replace(part, g=minus_baseline(part.g, part.beta))

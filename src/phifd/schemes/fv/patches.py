@@ -36,7 +36,7 @@ def _free_places(where: Where | None) -> list[Where]:
 def jumps_of(part: Part) -> list[Formula]:
     """The subexpressions by which the g or β of a natural part may jump."""
     data = [] if part.essential else [field.function for field in (part.g, part.beta) if field]
-    steps = (step for formula in data if isinstance(formula, Formula) for step in formula.steps)
+    steps = (step for function in data for step in getattr(function, "steps", ()))
     return [step for step in steps if step.is_predicate or step.operation in ("sign", "floor")]
 
 
