@@ -186,3 +186,12 @@ def test_a_robin_patch_keeps_its_power_above_a_large_ambient_value(beta):
 
     assert rise(0) > 1e-3
     assert rise(300) == pytest.approx(rise(0), rel=1e-8)
+
+
+def test_a_datum_of_none_is_its_default():
+    def centre(condition):
+        return phifd.solve(-1, 1, n=8, box=SQUARE, boundary={"all": condition}).at(0, 0)
+
+    assert centre(Robin(1e-4, g=None)) == pytest.approx(0.5e4, rel=1e-3)
+    with pytest.raises(phifd.InputError, match="beta is missing"):
+        centre(Robin(None))

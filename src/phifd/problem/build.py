@@ -6,7 +6,7 @@
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import MISSING, fields, replace
 from typing import Any
 
 import numpy as np
@@ -221,7 +221,7 @@ def _part(read: Reader, name: object, condition: object) -> Part:
         if not (isinstance(name, str) and isinstance(condition, Condition)):
             *others, last = (kind.__name__ for kind in CONDITIONS.values())
             raise InputError(f"expected a name with a {', '.join(others)} or {last}")
-        given = {key: value for key, value in vars(condition).items() if value is not None}
+        given = _data_of(condition)
         q, dim = given.get("q", ()), len(read.box)
         if "q" in given and not (isinstance(q, list | tuple | np.ndarray) and len(q) == dim):
             raise InputError(f"q must have a component for each of the {dim} axes")
@@ -242,6 +242,17 @@ def _part(read: Reader, name: object, condition: object) -> Part:
         beta=field("beta", given["beta"]) if "beta" in given else None,
         flux=flux,
     )
+
+
+def _data_of(condition: Condition) -> dict[str, Any]:
+    """The data that a condition has. One that is given as None takes its default."""
+    data = {}
+    for key in fields(condition):
+        given = getattr(condition, key.name)
+        data[key.name] = key.default if given is None else given
+        if data[key.name] is MISSING:
+            raise InputError(f"{key.name} is missing")
+    return {key: datum for key, datum in data.items() if datum is not None}
 
 
 def _with_new_conditions(parts: tuple[Part, ...], new: tuple[Part, ...]) -> tuple[Part, ...]:
