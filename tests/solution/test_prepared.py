@@ -171,3 +171,27 @@ def test_bringing_ones_own_solver():
     np.testing.assert_allclose(s.u[s.inside], -PHI[s.inside], atol=1e-12)
     assert s.report.residual < 1e-12
     assert (prepared.solve(4).system.matrix != system.matrix).nnz == 0
+
+
+@pytest.mark.parametrize(
+    ("method", "boundary", "data"),
+    [
+        ("cut_cell", None, {"f": 0, "g": "x"}),
+        (None, None, {"f": "x < 0.55"}),
+        ("iim4", None, {"f": "x < 0.55"}),
+        ("phi_fd_neumann", {"all": phifd.Neumann(-(0.1**0.5) / 2)}, {"f": "0.5 + x"}),
+    ],
+)
+def test_ones_own_solver_gives_the_same_solution(method, boundary, data):
+    prepared = phifd.prepare(DISK, n=32, method=method, boundary=boundary)
+    system = prepared.system(**data)
+    own = prepared.solution(system, spsolve(system.matrix.tocsc(), system.rhs))
+    usual = prepared.solve(**data)
+    np.testing.assert_allclose(own.u, usual.u, atol=1e-12)
+    assert [own.energy, own.integral] == pytest.approx([usual.energy, usual.integral], rel=1e-8)
+
+
+def test_a_system_without_a_solution_is_refused():
+    prepared = phifd.prepare(DISK, n=32, method="phi_fd_neumann", boundary={"all": phifd.Neumann()})
+    with pytest.raises(phifd.InputError, match="has no solution"):
+        prepared.system(1)

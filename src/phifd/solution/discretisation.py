@@ -96,7 +96,11 @@ class Discretisation:
     def system(self, problem: Problem) -> System:
         """A newly assembled system, which the caller may change."""
         f = source_on_grid(problem, self.domain, self.settings.method).f
-        return self.driver.discretise(replace(self._cache_for(problem).unshifted.problem, f=f))
+        problem = replace(self._cache_for(problem).unshifted.problem, f=f)
+        system = self.driver.discretise(problem)
+        if system.null_space and not system.null_space.compatible:
+            self.driver.solve(problem, system)  # Only a solve makes its right-hand side compatible.
+        return system
 
     def solution(
         self, problem: Problem, answer: Answer, solver: str, baseline: float = 0.0

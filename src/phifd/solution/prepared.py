@@ -3,6 +3,7 @@
 import os
 from dataclasses import replace
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -62,6 +63,7 @@ class Prepared:
         self._solver = load_solver(os.fspath(given.solver))
         rtol = {} if given.rtol is None else {"rtol": given.rtol}
         self._options = self._solver.resolve(dict(given.options or {}) | rtol)
+        self._problem_of: WeakKeyDictionary[System, Problem] = WeakKeyDictionary()
         self._snapshots = Snapshots()
         given = self._given = given.with_snapshots(self._snapshots, is_kept)
 
@@ -130,7 +132,9 @@ class Prepared:
             raise InputError("a problem with a reaction term is not a linear system")
         with self._given.thread_limit():
             problem = self._problem(f, g)
-            return self._discretisation_for(problem).system(problem)
+            system = self._discretisation_for(problem).system(problem)
+        self._problem_of[system] = problem
+        return system
 
     def solution(self, system: System, x: ArrayLike) -> Solution:
         """The solution for a vector that your own solver has found.
@@ -146,9 +150,10 @@ class Prepared:
         if x.shape != system.rhs.shape:
             raise InputError(f"x has shape {x.shape}, but the system has {system.size} unknowns")
         result = Result(x, "the user's solver", residual=system.residual(x, system.rhs))
-        discretisation = self._discretisation_for(getattr(system, "problem", self.problem))
+        problem = self._problem_of.get(system) or getattr(system, "problem", self.problem)
+        discretisation = self._discretisation_for(problem)
         answer = discretisation.driver.answer(system, result)
-        return discretisation.solution(self.problem, answer, "external")
+        return discretisation.solution(problem, answer, "external")
 
     def _problem(
         self, f: object, g: object, boundary: Boundary | None = None, start: object = None
