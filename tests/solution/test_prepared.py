@@ -195,3 +195,12 @@ def test_a_system_without_a_solution_is_refused():
     prepared = phifd.prepare(DISK, n=32, method="phi_fd_neumann", boundary={"all": phifd.Neumann()})
     with pytest.raises(phifd.InputError, match="has no solution"):
         prepared.system(1)
+
+
+def test_a_solution_does_not_follow_a_function_in_a_list_of_places():
+    edge = [0.6]
+    boundary = {"cap": phifd.Dirichlet(0, [lambda x, y: x > edge[0], "x > 0.7"])}
+    solution = phifd.solve(DISK, 4, n=32, method="iim2", boundary=boundary)
+    edge[0] = 0.4
+    radius = 0.1**0.5
+    assert solution.area("cap") == pytest.approx(2 * radius * np.arccos(0.1 / radius), rel=1e-3)

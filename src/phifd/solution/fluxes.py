@@ -20,6 +20,7 @@ from phifd.problem import Problem
 from phifd.problem.boundary_conditions import REST, BoundaryValues
 from phifd.problem.layout import by_index
 from phifd.problem.materials import named_between
+from phifd.problem.places import AnyOf
 from phifd.schemes.answer import Totals
 from phifd.shapes.functions import UserFunction
 from phifd.solution.grid_function import GridFunction, regions_of
@@ -192,8 +193,15 @@ def calls_the_user(problem: Problem) -> bool:
     fields += [field for part in problem.boundary for field in part.fields]
     for interface in problem.interfaces:
         fields += filter(None, (interface.resistance, interface.jump, interface.flux_jump))
+        fields += [component for vector in interface.q for component in vector]
     functions = [field.function for field in fields] + [part.where for part in problem.boundary]
-    return any(isinstance(function, UserFunction) for function in functions)
+    return any(map(_is_users, functions))
+
+
+def _is_users(function: object) -> bool:
+    if isinstance(function, AnyOf):
+        return any(map(_is_users, function.places))
+    return isinstance(function, UserFunction)
 
 
 def _a_in(problem: Problem, materials: Ints, points: Floats) -> Floats:
