@@ -204,3 +204,33 @@ def test_a_solution_does_not_follow_a_function_in_a_list_of_places():
     edge[0] = 0.4
     radius = 0.1**0.5
     assert solution.area("cap") == pytest.approx(2 * radius * np.arccos(0.1 / radius), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("call", "arguments", "message"),
+    [
+        (phifd.prepare, {"flip": "false"}, "flip must be True or False"),
+        (phifd.effective, {"periodic": "no"}, "periodic must be True or False"),
+        (phifd.prepare, {"options": "rtol=1e-3"}, "options must be a dictionary"),
+        (phifd.prepare, {"rtol": 1e-2, "options": {"rtol": 1e-12}}, "give it once"),
+    ],
+)
+def test_an_argument_that_would_be_misread_is_refused(call, arguments, message):
+    with pytest.raises(phifd.InputError, match=message):
+        call(DISK, n=16, **arguments)
+
+
+def test_a_method_that_solves_by_itself_says_that_it_ignores_the_solver(tmp_path):
+    (tmp_path / "box.py").write_text("def solve(problem, domain): ...")
+    with pytest.warns(PhifdWarning, match="have no effect"):
+        phifd.prepare(DISK, n=32, method=tmp_path / "box.py", rtol=1e-12)
+
+
+def test_a_g_in_a_case_that_holds_nowhere_is_warned_of(tmp_path):
+    case = f'format = 2\nbox = [[0, 1], [0, 1]]\nphi = "{DISK}"\nf = 0\ng = 5\n'
+    case += '[boundary.all]\nkind = "dirichlet"\n'
+    (tmp_path / "unused.toml").write_text(case)
+    (tmp_path / "used.toml").write_text(case + 'g = "g"')
+    with pytest.warns(PhifdWarning, match="g holds nowhere"):
+        phifd.prepare(tmp_path / "unused.toml", n=32)
+    assert phifd.solve(tmp_path / "used.toml", n=32).at(0.5, 0.4) == pytest.approx(5)

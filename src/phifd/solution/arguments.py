@@ -47,6 +47,15 @@ class Arguments:
     options: Mapping[str, Value] | None = None
     threads: int | None = None
 
+    def __post_init__(self) -> None:
+        for key in ("voxels", "flip", "estimate"):
+            check_switch(key, getattr(self, key))
+        for key in ("params", "options"):
+            if not isinstance(getattr(self, key), Mapping | None):
+                raise InputError(f"{key} must be a dictionary, not {getattr(self, key)!r:.60}")
+        if self.rtol is not None and (self.options or {}).get("rtol", self.rtol) != self.rtol:
+            raise InputError("rtol is also among the options, with another value; give it once")
+
     @classmethod
     def among(cls, variables: Mapping[str, Any]) -> "Arguments":
         """Pick them from the local variables of a function that takes them all."""
@@ -74,6 +83,12 @@ class Arguments:
             copies["a"], copies["c"] = snapshots.take("a", self.a), snapshots.take("c", self.c)
             copies["boundary"] = _in_entries(snapshots, self.boundary)
         return replace(self, **copies)
+
+
+def check_switch(name: str, given: object) -> None:
+    """Refuse text for a switch, since Python takes even "false" as true."""
+    if isinstance(given, str):
+        raise InputError(f"{name} must be True or False, not the text {given!r}")
 
 
 def _in_entries(snapshots: Snapshots, named: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phifd.driver import Settings
-from phifd.errors import InputError
+from phifd.errors import InputError, warn
 from phifd.expressions.formula import number
 from phifd.geometry import Field
 from phifd.problem import Problem
@@ -181,10 +181,13 @@ class Prepared:
     def _settings(self, method: Method) -> Settings:
         if reason := method.refusal(self.problem):
             raise InputError(reason)
-        options = dict(self._options)
-        if self._given.estimate and "rtol" in options:
+        given, options = self._given, dict(self._options)
+        tunes_solver = given.solver != "auto" or given.rtol is not None or given.options
+        if method.solves_itself and tunes_solver:
+            warn(f"{method.name} solves by itself, so solver, rtol and options have no effect")
+        if given.estimate and "rtol" in options:
             options["rtol"] = min(float(options["rtol"] or 1), tolerance(method.order))
-        return Settings(method, method.resolve(self._given.params or {}), self._solver, options)
+        return Settings(method, method.resolve(given.params or {}), self._solver, options)
 
 
 def _equation(given: Arguments, reader: FieldReader, phi: Field) -> Problem:

@@ -8,13 +8,14 @@ from typing import Any
 
 from phifd._util import files
 from phifd._util.arrays import Box, Floats
-from phifd.errors import InputError, error_context, unknown
+from phifd.errors import InputError, error_context, unknown, warn
 from phifd.expressions import parser
 from phifd.expressions.csg import level_set
 from phifd.expressions.formula import AXES, Formula, number, variable
 from phifd.expressions.operations import NUMPY
 from phifd.geometry.field import Function
 from phifd.plugins.parameters import convert
+from phifd.problem.boundary_conditions import Condition
 from phifd.problem.case import family
 from phifd.problem.case.case import NORMS, Case, piecewise
 from phifd.problem.case.tables import read_boundary, read_equation, read_interfaces
@@ -154,6 +155,8 @@ def _read(
     g = scope.get("g", number(0))
     faces = geometry.faces if geometry else box
     boundary = read_boundary(tables.get("boundary", {}), scope, faces, materials)
+    if "g" in data and "u" not in data:  # With u, the parts' data are derived or checked.
+        _warn_if_g_is_unused(path, boundary, [expressions, tables])
     with error_context("orders"):
         given = files.table(data.get("orders", {}), NORMS)
         orders = {norm: _constant(order, scope) for norm, order in given.items()}
@@ -189,6 +192,13 @@ def _read(
     case = replace(case, interfaces=read_interfaces(tables.get("interface", {}), scope, case))
     check_materials(case.problem())  # The problem is checked now, while an error can name the file.
     return case
+
+
+def _warn_if_g_is_unused(path: Path, boundary: Mapping[str, Condition], texts: object) -> None:
+    """Warn of a g that the parts leave no boundary for, unless some expression refers to it."""
+    covered = any(vars(condition)["where"] is None for condition in boundary.values())
+    if covered and "g" not in re.findall(r"\w+", " ".join(_texts(texts))):
+        warn(f"in {path}, g holds nowhere, since a part has no where; give each part its own g")
 
 
 def _definitions(
