@@ -22,7 +22,7 @@ from phifd.solution.fluxes import FluxIntegrator
 
 # The ratio of the size of u to its variation up to which one plain solve is accurate enough.
 SIZE_TO_VARIATION = 10
-_FEW = 8  # values of g, as on that many electrodes
+_FEW = 8  # a g with at most this many values counts as piecewise constant, as on electrodes
 
 
 class AssemblyCache:
@@ -60,7 +60,7 @@ class AssemblyCache:
         )
 
     def flux_integrator(self, order: int, corners: list[tuple[float, ...]]) -> FluxIntegrator:
-        """The arguments depend on the method and the shape alone, so only the first ones count."""
+        """The integrator, made once, since its arguments depend on the method and shape alone."""
         if self._integrator is None:
             self._integrator = FluxIntegrator(self._domain, self.unshifted.problem, order, corners)
         return self._integrator

@@ -77,7 +77,7 @@ class Discretisation:
         if not problem.boundary:  # With parts, every method misses g at their junctions.
             check_boundary_values(shifted_problem, self.domain, answer, g_may_jump=True)
 
-        # With parts, g tells no baseline. If this answer shows one, solve again without it.
+        # With parts, the baseline is not known from g. If u has one, subtract it and solve again.
         if problem.boundary and can_shift(problem):
             values = answer.values
             if abs(values[0]) > _CANCELLATION * np.ptp(values):
@@ -124,7 +124,7 @@ class Discretisation:
         return self.thinned(2, [0] * self.grid.dim)
 
     def thinned(self, stride: int, leads: Sequence[int]) -> "Discretisation":
-        """On every `stride`-th node, from `leads` before the first ones, to cover the box."""
+        """On every `stride`-th node, starting `leads` nodes before the first along each axis."""
         h, axes = self.grid.h, []
         for x, lead in zip(self.grid.axes, leads, strict=True):
             before, after = np.arange(-lead, 0), np.arange(1, (1 - lead - len(x)) % stride + 1)

@@ -189,8 +189,8 @@ def _with_materials(fine: Discretisation, problem: Problem, u: Solution) -> _Err
     observed = float(np.log2(factors[0])) if near[0] > _noise(fine, size, span) * span else None
     divisors = factors.clip(max=2**fine.order) - 1
     _, peak, integral, energy, flux = (near / divisors).tolist()
-    named = flux if problem.boundary else None
-    return _Errors(values / divisors[0], integral, energy, named, observed, peak)
+    of_parts = flux if problem.boundary else None
+    return _Errors(values / divisors[0], integral, energy, of_parts, observed, peak)
 
 
 def _over_shifts(
@@ -255,9 +255,8 @@ def _order_at_junctions(problem: Problem, domain: Domain) -> float:
     apart = found.part[natural] != found.part[essential]
     natural, essential = natural[apart], essential[apart]
     turn = np.arccos((normals[:, natural] * normals[:, essential]).sum(axis=0).clip(-1, 1))
-    opening = (normals[:, natural] - normals[:, essential]) * (
-        points[:, natural] - points[:, essential]
-    )
+    step = points[:, natural] - points[:, essential]
+    opening = (normals[:, natural] - normals[:, essential]) * step
     return np.pi / np.max(np.pi - np.sign(opening.sum(axis=0)) * turn, initial=1)
 
 

@@ -30,9 +30,10 @@ _LEAST_PROBE = 1e-6  # of a cell: how far from a surface the material on its sid
 
 @dataclass(frozen=True)
 class _Surface:
-    """A rule whose labels number `names`, and the flux at its points.
+    """A quadrature rule on named surfaces, whose labels are indices into `names`.
 
-    That is a∂ₙu in the material `side`, or g − βu where it is `natural`, less `jump`.
+    The flux at a point is a∂ₙu in the material `side`, less `jump`. At the points `natural`, which
+    have a Neumann or Robin condition, it is g − βu.
     """
 
     names: list[str]
@@ -83,7 +84,9 @@ class FluxIntegrator:
 
     def sample_data(self, *, surfaces: bool) -> None:
         """Read all that is needed of the problem now, and not when it is first asked for."""
-        _ = self.regions, self._a, surfaces and (self._boundary, self._interfaces)
+        _ = self.regions, self._a
+        if surfaces:
+            _ = self._boundary, self._interfaces
 
     def fluxes(self, gradient: Callable[[Floats, Ints], Floats]) -> Floats:
         """∫a∂ₙu over each part, from the gradient at given points in given materials alone."""
@@ -122,7 +125,7 @@ class FluxIntegrator:
 
     @cached_property
     def _probe(self) -> float:
-        """A distance by which a rule's points are sure to be nearer to their surface."""
+        """A bound on the distance of a rule's points from their surface."""
         effort, h = self._quadrature.effort, self._domain.grid.h
         return max(effort.smooth if effort.multilinear else effort.tolerance / h, _LEAST_PROBE) * h
 
@@ -164,7 +167,8 @@ class FluxIntegrator:
 
         a_first, a_second = (_a_in(problem, side, rule.points) for side in (first, second))
         softer = a_second < a_first
-        jump = softer * problem.jumps(first, second, rule.points, self._domain.grid.h).flux_jump
+        conditions = problem.jumps(first, second, rule.points, self._domain.grid.h)
+        jump = np.where(softer, conditions.flux_jump, 0)
         side, a = np.where(softer, second, first), np.minimum(a_first, a_second)
         names = [interface.name for interface in problem.interfaces]
         return _Surface(names, rule, side, a, np.empty(0, dtype=int), 0.0, 0.0, jump)
@@ -188,7 +192,7 @@ def plain_totals(u: GridFunction, energy: float) -> Totals:
 
 
 def calls_the_user(problem: Problem) -> bool:
-    """Whether its coefficient or its conditions hold a user's function, which may change later."""
+    """Whether a or the conditions include a user's function, which may change later."""
     fields = [problem.g, *problem.branches(problem.a)]
     fields += [field for part in problem.boundary for field in part.fields]
     for interface in problem.interfaces:

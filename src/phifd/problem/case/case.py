@@ -34,7 +34,7 @@ class ParsedMaterial:
 
     @property
     def stated(self) -> Material:
-        """It, as the builder takes it."""
+        """The `Material` for `build_problem`, with only the data that are its own."""
         return Material(**{key: getattr(self, key) for key in self.own if key != "u"})
 
     @property

@@ -67,7 +67,7 @@ def in_series(materials: MaterialMap, start: Floats, end: Floats, face: Floats) 
     added = np.where(is_after, -gains, gains)
     crossed = np.where(is_after, resistance[line] - upstream, upstream)
     jump = np.bincount(line, jumps.jump - added * crossed, count)
-    bulk = crossed - contacts * ~is_after
+    bulk = np.where(is_after, crossed, crossed - contacts)
     energy = [np.bincount(line, x, count) for x in (added**2 * bulk, 2 * added * bulk, -contacts)]
 
     signs, named = np.zeros((len(materials.problem.interfaces), count)), jumps.interface >= 0

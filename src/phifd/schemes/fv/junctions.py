@@ -205,7 +205,7 @@ def _bounds(cells: CutCells, probes: Probes, is_exact: Bools) -> tuple[Floats, F
 def _bent(domain: Domain, cells: CutCells, curved: Bools) -> Bools:
     """The cells in which the facets may cut across a crease.
 
-    The `curved` facets are those of φ = 0. Of samples, nothing sharper than the facets is known.
+    The `curved` facets are those of φ = 0. A sampled shape, such as an image, has no known creases.
     """
     grid, count, facets = cells.grid, len(cells.nodes), cells.facets[curved]
     if not curved.any() or _is_sampled(domain):
@@ -218,10 +218,9 @@ def _bent(domain: Domain, cells: CutCells, curved: Bools) -> Bools:
     for stride in grid.strides:
         lower = np.flatnonzero(np.isin(nodes + stride, nodes, assume_unique=True))
         upper = np.searchsorted(nodes, nodes[lower] + stride)
+        cosine = (normal[:, lower] * normal[:, upper]).sum(axis=0)
         for end in (lower, upper):
-            agreement[end] = np.minimum(
-                agreement[end], (normal[:, lower] * normal[:, upper]).sum(0)
-            )
+            agreement[end] = np.minimum(agreement[end], cosine)
 
     near = dilate(_marked(cells, nodes[agreement < _SHARP]), 4).flat[nodes]
     bent, chosen = np.zeros(count, dtype=bool), np.flatnonzero(near & (agreement < _BENT))
@@ -294,7 +293,9 @@ def _divided(
     measured = Subfacets(facet, part[point], fraction, area, facets.centre[:, facet] + shift)
 
     others = whole[np.setdiff1d(whole.facet, facet)]
-    others.area[is_measured[facets.cell[others.facet]]] = 0  # the true boundary has passed them by
+    others.area[is_measured[facets.cell[others.facet]]] = (
+        0  # the true boundary has no point on them
+    )
     subfacets = joined([measured, others])
     order = np.argsort(subfacets.facet, kind="stable")
     return subfacets[order], np.append(point, np.full(len(others.facet), -1))[order]

@@ -40,7 +40,7 @@ def check_balance(totals: Totals, source: Floats, u: GridFunction) -> Totals:
     if source.any():
         apart = regions and replace(regions, continuous=False)
         power = u.quadrature.integral(Reconstruction(domain, source, 1, apart))
-    doubt = abs(power - cell * source.sum())  # what the nodes leave open of the power
+    doubt = abs(power - cell * source.sum())  # the quadrature error of ∫source
     # The energy gives the size of the flux even if as much leaves each part as enters it.
     scale = max(
         *map(abs, totals.fluxes.values()), cell * np.abs(source).sum(), totals.energy / span

@@ -139,10 +139,8 @@ def _in_materials(
     for term in ("a", "c"):
         probes, grid = Probes(domain), domain.grid
         formula = as_formula(problem, term, probes)
-        in_pixels = is_mask and not all(
-            isinstance(p.function, UserFunction) for p in probes.values()
-        )
-        if formula is None or in_pixels:
+        only_functions = all(isinstance(own.function, UserFunction) for own in probes.values())
+        if formula is None or (is_mask and not only_functions):
             continue
         if not Switched(formula, probes).cells(lambda boxes: boxes.rough).size:
             continue
@@ -160,13 +158,11 @@ def _in_materials(
         what = f"{'a layer' if is_layer else 'a region'} with {term} = {value:.3g}"
         message = unresolved_at(what, thin, grid)
         if term == "a" and is_layer and 0 < value < np.nanmin(beside):
-            resistance = thin.width[first] / value
+            resistance = f"{thin.width[first] / value:.3g}"
             if np.isnan(beside).any():
-                message += f", or put its resistance of {resistance:.3g} into a Robin condition"
+                message += f", or put its resistance of {resistance} into a Robin condition"
             else:
-                message += (
-                    f", or give it as an interface with a contact resistance of {resistance:.3g}"
-                )
+                message += f", or give it as an interface with a contact resistance of {resistance}"
         return [message]
     return []
 

@@ -209,7 +209,7 @@ def _extrapolated(lines: _CutLines, values: Floats) -> Floats:
 
     The slope is the minmod of the next two: the smaller one, or 0 if their signs differ.
     """
-    first = lines.row(1) + lines.jumps_after_boundary_node(values)
+    first = np.where(lines.jumps_after_boundary_node(values), lines.row(2), lines.row(1))
     known = np.where(lines.same_side, values, np.nan)
     start, *beyond = np.take_along_axis(known, first + np.arange(3)[:, None], axis=0)
     near, far = np.nan_to_num(np.diff([start, *beyond], axis=0))

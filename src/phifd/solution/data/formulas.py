@@ -25,7 +25,7 @@ def within(probes: Probes, formula: Formula, beyond: float = np.nan, walls: bool
 
 
 def as_formula(problem: Problem, term: str, probes: Probes) -> Formula | None:
-    """a, c or f, over all materials. It is None if the grid is sure to hold all that it has."""
+    """a, c or f, over all materials. It is None if the grid is sure to resolve it."""
     field = getattr(problem, term)
     if field is None:
         return None

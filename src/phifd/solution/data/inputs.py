@@ -1,4 +1,4 @@
-"""Where a shape and its data bear on each other.
+"""Reading a shape where that depends on the data, and checking the two against each other.
 
 A table for a chooses the shape, and its zeros insulate. A part that names a face of a polygon
 chooses the box. And what becomes of an image's pixels is checked against the data and the grid.

@@ -123,9 +123,8 @@ def source_on_grid(problem: Problem, domain: Domain, method: Method) -> Averaged
 
     f = averaged(problem.f)
     if by_material and problem.layout:
-        f = Field(
-            f.name, Piecewise(problem.layout, tuple(map(averaged, problem.branches(problem.f))))
-        )
+        branches = tuple(map(averaged, problem.branches(problem.f)))
+        f = Field(f.name, Piecewise(problem.layout, branches))
     return AveragedSource(f, at_breaks, at_boundary)
 
 
@@ -142,16 +141,17 @@ def _at_interfaces(problem: Problem, domain: Domain) -> Bools:
 def _integrals(f: Formula, probes: Probes, nodes: Ints) -> tuple[Floats, Floats, float]:
     """∫f over the domain's part of each cell, in units of hᵈ, f's range there, and its size."""
     low, high = probes.cell_boxes(nodes)
-    real = (high > low).all(axis=0) & (
-        probes.domain.inside.flat[nodes] | ~np.bool_(is_voxels(probes.domain))
-    )
-    function = Switched(f if is_voxels(probes.domain) else within(probes, f, walls=False), probes)
-    power, least, most = np.zeros(len(nodes)), *np.full((2, len(nodes)), np.nan)
+    real = (high > low).all(axis=0)
+    if is_voxels(probes.domain):
+        real &= probes.domain.inside.flat[nodes]
+    else:
+        f = within(probes, f, walls=False)
+    function, power = Switched(f, probes), np.zeros(len(nodes))
+    least, most = np.full((2, len(nodes)), np.nan)
     for rule in volume_rule(function, low[:, real], high[:, real]):
         cell, values = np.flatnonzero(real)[rule.box], function(*rule.points)
-        power += np.bincount(
-            cell, rule.weights * np.where(np.isfinite(values), values, 0), len(nodes)
-        )
+        finite = np.where(np.isfinite(values), values, 0)
+        power += np.bincount(cell, rule.weights * finite, len(nodes))
         np.fmin.at(least, cell, values)
         np.fmax.at(most, cell, values)
     size = np.fmax.reduce(np.abs([least, most]), axis=None, initial=0)
@@ -161,15 +161,14 @@ def _integrals(f: Formula, probes: Probes, nodes: Ints) -> tuple[Floats, Floats,
 def _carriers(grid: Grid, nodes: Ints, volume: Floats) -> Ints:
     """Each node itself or, if its cell is next to empty, the neighbour whose cell is fullest."""
     carriers, empty = nodes.copy(), volume.flat[nodes] < _LEAST_VOLUME
-    around = (nodes[empty] + (neighbour_offsets(grid.dim) @ grid.strides)[:, None]).clip(
-        0, grid.size - 1
-    )
+    steps = neighbour_offsets(grid.dim) @ grid.strides
+    around = (nodes[empty] + steps[:, None]).clip(0, grid.size - 1)
     carriers[empty] = around[volume.flat[around].argmax(axis=0), range(empty.sum())]
     return carriers
 
 
 def _warn_of_points(thin: Thin, grid: Grid) -> None:
-    """Beside a sheet of sources u hardly depends on its thickness. Beside a wire it does."""
+    """Warn of an unresolved point or line source. Beside a sheet, u hardly depends on its width."""
     stands_out = (np.abs(thin.value) > np.nan_to_num(np.abs(thin.beside))).all(axis=0)
     points = thin[thin.is_bounded & stands_out & (thin.width < grid.h)]
     if points.width.size:

@@ -104,7 +104,7 @@ class UnitCell:
         return lambda *point: continued(self._in_cubes(point))
 
     def _joined(self, level_set: Function, rise: float, axes: int, cubes: Floats) -> Floats:
-        """The level set, made continuous across the faces of the first so many `axes`."""
+        """The level set, made continuous across the faces of the first `axes` axes."""
         if not axes:
             return np.array(level_set(*self._in_box(cubes)))
         own = self._joined(level_set, rise, axes - 1, cubes)
@@ -172,11 +172,10 @@ def _continued(problem: Problem, cell: UnitCell, phi: Field, box: Box) -> Proble
     """The periodic continuation of a problem, within `box`."""
     layout = problem.layout
     if layout:
-        regions = (
-            replace(region, level_set=own and Field(own.name, cell.level_set(own)))
-            for region in layout.regions
-            for own in [region.level_set]
-        )
+        regions = list(layout.regions)
+        for k, region in enumerate(regions):
+            if own := region.level_set:
+                regions[k] = replace(region, level_set=Field(own.name, cell.level_set(own)))
         layout = Layout(tuple(regions), box)
     a = problem.a and cell.field(problem.a)
     if layout and problem.a:

@@ -51,7 +51,7 @@ def stored(solution: "Solution") -> dict[str, Any]:
         "integral": solution.integral,
         "singularities": [asdict(corner) for corner in function.singularities],
     }
-    if solution._find_totals or order > 2:  # Otherwise φ at the nodes gives these again.
+    if solution._find_totals or order > 2:  # Otherwise they are found again, to O(h²).
         about |= {name: getattr(solution, name) for name in _TOTALS}
         totals = solution._totals
         about |= {"interface_fluxes": totals.interface_fluxes, "areas": dict(totals.areas)}
@@ -143,14 +143,13 @@ def _restored_regions(
     names, entries = tuple(about["materials"]), [arrays[key] for key in ("material", "region", "a")]
     if any(each.shape != domain.nodes.shape for each in entries) or entries[0].max() >= len(names):
         raise ValueError("its materials do not fit its nodes")
-    material, level_sets = spread_labels(domain, entries[0]), []
+    labels, level_sets = spread_labels(domain, entries[0]), []
     for k, near in enumerate(arrays["material_phi"]):
-        values = np.where(material == k, -1, 1) * LAYERS * domain.grid.h
+        values = np.where(labels == k, -1, 1) * LAYERS * domain.grid.h
         values.flat[arrays["material_band"]] = near
         level_sets.append(Field(names[k], Nodal(values, domain.grid, degree=1)))
-    return Regions(
-        names, tuple(level_sets), entries[0], entries[1], entries[2], about["continuous"]
-    )
+    material, region, a = entries
+    return Regions(names, tuple(level_sets), material, region, a, about["continuous"])
 
 
 def _stored_totals(about: dict[str, Any]) -> Callable[[], Totals] | None:
@@ -161,5 +160,5 @@ def _stored_totals(about: dict[str, Any]) -> Callable[[], Totals] | None:
         for key in ("floating", "floating_places")
     )
     more = {key: about.get(key, {}) for key in ("interface_fluxes", "areas")}
-    fluxes = Totals(about["fluxes"], about["energy"], constants, places=places, **more)
-    return lambda: fluxes
+    totals = Totals(about["fluxes"], about["energy"], constants, places=places, **more)
+    return lambda: totals

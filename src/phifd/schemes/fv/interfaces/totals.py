@@ -33,7 +33,7 @@ class InterfaceEvaluator:
         parents = np.array([material.parent for material in problem.materials])
         firsts = np.array([own.between[0] for own in problem.interfaces], dtype=str)
         is_first = parents[split.material[sinks.cell]] == firsts[sinks.interface]
-        self._sinks = np.bincount(sinks.interface, is_first * sinks.strength, count)
+        self._sinks = np.bincount(sinks.interface, np.where(is_first, sinks.strength, 0), count)
         self._signs, is_split = np.zeros((count, len(split.cell))), np.isin(sinks.cell, split.cell)
         soft = np.searchsorted(split.cell, sinks.cell[is_split])
         self._signs[sinks.interface[is_split], soft] = np.where(is_first[is_split], 1, -1)
