@@ -15,7 +15,6 @@ from phifd.expressions.formula import AXES, Formula, number, variable
 from phifd.expressions.operations import NUMPY
 from phifd.geometry.field import Function
 from phifd.plugins.parameters import convert
-from phifd.problem.boundary_conditions import Condition
 from phifd.problem.case import family
 from phifd.problem.case.case import NORMS, Case, piecewise
 from phifd.problem.case.tables import read_boundary, read_equation, read_interfaces
@@ -156,7 +155,7 @@ def _read(
     faces = geometry.faces if geometry else box
     boundary = read_boundary(tables.get("boundary", {}), scope, faces, materials)
     if "g" in data and "u" not in data:  # With u, the parts' data are derived or checked.
-        _warn_if_g_is_unused(path, boundary, [expressions, tables])
+        _warn_if_g_is_unused(path, expressions, tables)
     with error_context("orders"):
         given = files.table(data.get("orders", {}), NORMS)
         orders = {norm: _constant(order, scope) for norm, order in given.items()}
@@ -194,10 +193,10 @@ def _read(
     return case
 
 
-def _warn_if_g_is_unused(path: Path, boundary: Mapping[str, Condition], texts: object) -> None:
-    """Warn of a g that the parts leave no boundary for, unless some expression refers to it."""
-    covered = any(vars(condition)["where"] is None for condition in boundary.values())
-    if covered and "g" not in re.findall(r"\w+", " ".join(_texts(texts))):
+def _warn_if_g_is_unused(path: Path, expressions: object, tables: dict[str, Any]) -> None:
+    """Warn if a part without data takes all that remains, since it gets 0 and not the case's g."""
+    bare = any(not part.keys() & {"where", "g"} for part in tables.get("boundary", {}).values())
+    if bare and "g" not in re.findall(r"\w+", " ".join(_texts([expressions, tables]))):
         warn(f"in {path}, g holds nowhere, since a part has no where; give each part its own g")
 
 
