@@ -76,7 +76,9 @@ def discretise(
 ) -> System:
     p = order
     if p == 6 and domain.grid.dim == 3 and (problem.materials or not problem.all_dirichlet):
-        raise InputError("in 3D, order 6 takes only Dirichlet walls and one material; use iim4")
+        raise InputError(
+            "in 3D, order 6 takes only Dirichlet conditions and one material; use iim4"
+        )
     scheme = fd.ImmersedScheme(problem, domain, _CENTRAL[p])
     edges, ghosts = scheme.crossings, scheme.ghosts
 
@@ -135,8 +137,9 @@ def _warn_of_limits(scheme: fd.ImmersedScheme, cramped: Bools, p: int) -> None:
     barriers = edges[edges.natural | is_poorer]
     if place := barriers[barriers.concavity() > 1 / _LEAST_RADIUS].place():
         warn(
-            f"near {place} the flux bends round a wall or a poorer conductor whose radius is below "
-            f"{_LEAST_RADIUS} cells, where cut_cell is often more accurate; use that, or raise n"
+            f"near {place} the flux bends round a boundary or a poorer conductor whose radius is "
+            f"below {_LEAST_RADIUS} cells, where cut_cell is often more accurate; use that, or "
+            "raise n"
         )
     if p > 2 and (place := scheme.regions.jump_of_a(_JUMP)):
         warn(

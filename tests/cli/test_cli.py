@@ -10,7 +10,7 @@ import pytest
 
 from phifd._util import files
 from phifd.bench.analysis.trial import SIZES
-from phifd.cli import main
+from phifd.cli import COMMANDS, console, main
 
 GHOST_FLUID = (files.BUILT_IN / "methods" / "ghost_fluid.py").read_text("utf-8")
 
@@ -84,6 +84,14 @@ def test_listing_and_help_import_nothing_heavy():
     ).stdout
     for word in ("phi_fem", "gamma=10", "crossing=exact|linear", "torus", "hypre", "quick"):
         assert word in out
+
+
+@pytest.mark.parametrize("command", sorted({*COMMANDS} - {"bench"}))
+def test_the_help_has_a_spelling_in_ascii(command, capfd):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    signs = {sign for sign in capfd.readouterr().out if not sign.isascii()}
+    assert not [sign for sign in signs if console._in_ascii(sign) == "?"]
 
 
 def test_a_new_method_and_a_new_case_work_at_once(phifd):

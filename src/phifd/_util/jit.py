@@ -124,10 +124,9 @@ def _constant_bytes(value: object) -> bytes:
 
 
 # A `leaf` is a piece of a kernel. Without Numba's runtime it counts no references to arrays, which
-# short loops would feel. Only the `vector` forms may reorder sums: that is what vectorises them,
+# short loops would feel. Only a `vector_kernel` may reorder sums: that is what vectorises them,
 # and on sparse rows it does harm.
 vector_kernel = _jit("reassoc", cache=True, nogil=True)
-vector_leaf = _jit("reassoc", forceinline=True, _nrt=False)
 kernel = _jit(cache=True, nogil=True, _nrt=False)
 leaf = _jit(forceinline=True, _nrt=False)
 

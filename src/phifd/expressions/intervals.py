@@ -31,7 +31,7 @@ class Interval(NamedTuple):
     low: Floats
     high: Floats
 
-    def holds(self, value: float) -> Bools:
+    def contains(self, value: float) -> Bools:
         return (self.low <= value) & (value <= self.high)
 
 
@@ -87,7 +87,7 @@ def _power(a: Interval, b: Interval) -> Interval:
     if np.all(remainder == 0):
         return _at_corners(np.power, _abs(a), b)
     if np.all(remainder == 1):
-        return _unbounded_where(a.holds(0) & (b.low < 0), _at_corners(np.power, a, b))
+        return _unbounded_where(a.contains(0) & (b.low < 0), _at_corners(np.power, a, b))
     return _at_corners(np.power, Interval(*np.maximum(a, 0)), b)
 
 
@@ -106,7 +106,7 @@ def _cosine(phase: float, a: Interval) -> Interval:
 
 
 def _atan2(y: Interval, x: Interval) -> Interval:
-    low, high = _unbounded_where(y.holds(0) & (x.low <= 0), _at_corners(np.arctan2, y, x))
+    low, high = _unbounded_where(y.contains(0) & (x.low <= 0), _at_corners(np.arctan2, y, x))
     return Interval(np.maximum(low, -np.pi), np.minimum(high, np.pi))
 
 
@@ -127,7 +127,7 @@ _OPERATIONS: dict[str, Callable[..., Interval]] = {
     **{name: partial(_increasing, name) for name in ("add", "min", "max")},
     "sub": lambda a, b: Interval(a.low - b.high, a.high - b.low),
     "mul": _product,
-    "truediv": lambda a, b: _unbounded_where(b.holds(0), _at_corners(np.divide, a, b)),
+    "truediv": lambda a, b: _unbounded_where(b.contains(0), _at_corners(np.divide, a, b)),
     "pow": _power,
     "abs": _abs,
     "hypot": lambda a, b: _increasing("hypot", _abs(a), _abs(b)),

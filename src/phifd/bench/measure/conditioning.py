@@ -12,6 +12,8 @@ from phifd.schemes import System, fd
 from phifd.solvers import bicgstab
 from phifd.solvers.direct import factorise
 
+MOST_KRYLOV_STEPS = 5_000
+
 
 def condition_numbers(system: System) -> dict[str, float | None]:
     """The spectral condition numbers σ_max / σ_min, under the names of a record's fields.
@@ -32,10 +34,12 @@ def condition_numbers(system: System) -> dict[str, float | None]:
 
 
 def krylov_steps(system: System) -> dict[str, int | None]:
-    """BiCGStab's steps to a residual of 1e-8; None where it does not get there in 5,000."""
+    """BiCGStab's steps to a residual of 1e-8; None where it does not get there."""
     steps: dict[str, int | None] = {}
     for name, scaled in (("krylov_plain", False), ("krylov_scaled", True)):
-        solve = bicgstab.prepare(system, rtol=1e-8, scaled=scaled, max_steps=5_000, check_every=1)
+        solve = bicgstab.prepare(
+            system, rtol=1e-8, scaled=scaled, max_steps=MOST_KRYLOV_STEPS, check_every=1
+        )
         try:
             steps[name] = solve(system.rhs).iterations
         except RunError:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from phifd.bench.analysis.curves import Curve, grouped, norms_of, swept
+from phifd.bench.measure.conditioning import MOST_KRYLOV_STEPS
 from phifd.bench.report.model import Chart, Panel, Trace
 from phifd.bench.report.norms import ERROR_LABELS
 from phifd.bench.report.studies.palette import Palette
@@ -18,10 +19,9 @@ _CUT_PANELS = {  # two rows of three: L2 above H1, and unscaled above scaled
     "cond_scaled": "condition number, rows scaled",
     "krylov_scaled": "BiCGStab steps, rows scaled",
 }
-_MOST_STEPS = 5_000
 _KRYLOV = (
-    f"Steps are those to a residual of 1e-8. A run that breaks down or needs over {_MOST_STEPS:,} "
-    "is marked in a grey band at the top."
+    "Steps are those to a residual of 1e-8. A run that breaks down or needs over "
+    f"{MOST_KRYLOV_STEPS:,} is marked in a grey band at the top."
 )
 
 
@@ -116,7 +116,7 @@ def _with_unconverged(curves: list[Curve], palette: Palette, x: Quantity, key: s
 
     def gave_up(point: Point) -> int | None:
         # A method that solves by itself has no system, and so neither a count nor a κ.
-        return _MOST_STEPS if point[key] is None and point["cond"] else None
+        return MOST_KRYLOV_STEPS if point[key] is None and point["cond"] else None
 
     failed = traces(curves, palette, x, gave_up) if key.startswith("krylov") else []
     marked = [replace(trace, joined=False, unconverged=True) for trace in failed]
