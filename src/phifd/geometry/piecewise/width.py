@@ -32,7 +32,7 @@ def is_surely_wider(phi: Formula, grid: Grid, cells: float) -> bool:
         boxes = (Interval(x - reach * grid.h, x + reach * grid.h) for x in centres)
         return enclose(formula, dict(zip(AXES, boxes, strict=False)))[formula]
 
-    is_cut = np.broadcast_to(bounds(phi, np.ix_(*grid.axes), 0.5).holds(0), grid.shape)
+    is_cut = np.broadcast_to(bounds(phi, np.ix_(*grid.axes), 0.5).contains(0), grid.shape)
     centres = grid.points(np.flatnonzero(is_cut))
     squared_slope, bend = np.zeros((2, len(centres[0])))  # `bend` is the largest row sum of |H|
     with np.errstate(all="ignore"):
