@@ -125,6 +125,16 @@ def test_a_prepared_problem_keeps_what_its_functions_read():
     assert [each.solve(4).at(0.5, 0.5) for each in prepared] == pytest.approx([0.16] * len(forms))
 
 
+def test_a_prepared_problem_keeps_the_functions_in_an_interfaces_two_vectors():
+    strength = [1.0]
+    skin = phifd.Interface(("core", "rest"), q=[[0, 0], [lambda x, y: strength[0] * x, 0]])
+    data = {"materials": {"core": phifd.Material(f"{DISK} + 0.07", a=3)}, "n": 32}
+    expected = phifd.solve(DISK, 1, interfaces={"skin": skin}, **data).u
+    prepared = phifd.prepare(DISK, interfaces={"skin": skin}, **data)
+    strength[0] = 50.0
+    np.testing.assert_array_equal(prepared.solve(1).u, expected)
+
+
 def test_a_change_that_cannot_be_copied_away_is_named():
     settings = ModuleType("settings")
     settings.a = 2
@@ -209,15 +219,24 @@ def test_a_solution_does_not_follow_a_function_in_a_list_of_places():
 @pytest.mark.parametrize(
     ("call", "arguments", "message"),
     [
-        (phifd.prepare, {"flip": "false"}, "flip must be True or False"),
-        (phifd.effective, {"periodic": "no"}, "periodic must be True or False"),
+        (phifd.prepare, {"flip": "inside"}, "flip: expected true or false"),
+        (phifd.effective, {"periodic": "x"}, "periodic: expected true or false"),
         (phifd.prepare, {"options": "rtol=1e-3"}, "options must be a dictionary"),
-        (phifd.prepare, {"rtol": 1e-2, "options": {"rtol": 1e-12}}, "give it once"),
     ],
 )
 def test_an_argument_that_would_be_misread_is_refused(call, arguments, message):
     with pytest.raises(phifd.InputError, match=message):
         call(DISK, n=16, **arguments)
+
+
+@pytest.mark.parametrize(("text", "flipped"), [("false", False), ("No", False), ("true", True)])
+def test_a_switch_may_be_given_as_text(text, flipped):
+    assert phifd.prepare(DISK, n=32, flip=text).inside[2, 2] == flipped
+
+
+def test_two_different_tolerances_are_warned_of():
+    with pytest.warns(PhifdWarning, match="rtol replaces"):
+        phifd.prepare(DISK, n=32, rtol=1e-2, options={"rtol": 1e-12})
 
 
 def test_a_method_that_solves_by_itself_says_that_it_ignores_the_solver(tmp_path):

@@ -34,8 +34,8 @@ class Snapshots:
         self._values: list[Floats] = []
 
     def take(self, name: str, given: Any) -> Any:
-        """A snapshot of a function, or of a vector of functions. Other data stay as they are."""
-        if isinstance(given, list | tuple) and any(map(callable, given)):
+        """A snapshot of a function, or of vectors of functions. Other data stay as they are."""
+        if isinstance(given, list | tuple) and _holds_function(given):
             return [self.take(name, entry) for entry in given]
         if not callable(given):
             return given
@@ -102,6 +102,12 @@ class Snapshots:
         new.__kwdefaults__ = self._copy(function.__kwdefaults__)
         vars(new).update(vars(function))
         return new
+
+
+def _holds_function(given: object) -> bool:
+    if isinstance(given, list | tuple):
+        return any(map(_holds_function, given))
+    return callable(given)
 
 
 def _names(code: CodeType) -> set[str]:

@@ -10,13 +10,15 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from phifd._util import threads
-from phifd.errors import InputError
-from phifd.plugins.parameters import Value
+from phifd.errors import InputError, error_context, warn
+from phifd.plugins.parameters import Value, convert
 from phifd.problem.boundary_conditions import Condition
 from phifd.problem.materials import Interface, Material
 from phifd.shapes.snapshot import Snapshots
 
 Boundary = Mapping[str, Condition]
+
+_SYNONYMS = {"yes": True, "on": True, "1": True, "no": False, "off": False, "0": False, "": False}
 
 
 @dataclass(frozen=True)
@@ -49,17 +51,25 @@ class Arguments:
 
     def __post_init__(self) -> None:
         for key in ("voxels", "flip", "estimate"):
-            check_switch(key, getattr(self, key))
+            object.__setattr__(self, key, as_switch(key, getattr(self, key)))
         for key in ("params", "options"):
-            if not isinstance(getattr(self, key), Mapping | None):
-                raise InputError(f"{key} must be a dictionary, not {getattr(self, key)!r:.60}")
-        if self.rtol is not None and (self.options or {}).get("rtol", self.rtol) != self.rtol:
-            raise InputError("rtol is also among the options, with another value; give it once")
+            try:
+                object.__setattr__(self, key, dict(getattr(self, key) or {}))
+            except (TypeError, ValueError):
+                raise InputError(f"{key} must be a dictionary") from None
 
     @classmethod
     def among(cls, variables: Mapping[str, Any]) -> "Arguments":
         """Pick them from the local variables of a function that takes them all."""
         return cls(**{field.name: variables[field.name] for field in fields(cls)})
+
+    def solver_options(self) -> dict[str, Value]:
+        """The `options`, with `rtol` among them."""
+        options = dict(self.options or {})
+        if self.rtol is not None and options.setdefault("rtol", self.rtol) != self.rtol:
+            warn("the argument rtol replaces the other rtol that is among the options")
+            options["rtol"] = self.rtol
+        return options
 
     def thread_limit(self) -> AbstractContextManager[None]:
         """The context in which all work is held to `threads`, if that is given."""
@@ -85,10 +95,12 @@ class Arguments:
         return replace(self, **copies)
 
 
-def check_switch(name: str, given: object) -> None:
-    """Refuse text for a switch, since Python takes even "false" as true."""
-    if isinstance(given, str):
-        raise InputError(f"{name} must be True or False, not the text {given!r}")
+def as_switch(name: str, given: object) -> bool:
+    """True or false. Text is read, since Python would take even "false" as true."""
+    if not isinstance(given, str):
+        return bool(given)
+    with error_context(name):
+        return convert(_SYNONYMS.get(given.lower(), given), bool)
 
 
 def _in_entries(snapshots: Snapshots, named: Any) -> Any:

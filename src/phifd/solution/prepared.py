@@ -61,8 +61,7 @@ class Prepared:
         # A mistyped name is refused before any slow work.
         method = None if given.method is None else load_method(os.fspath(given.method))
         self._solver = load_solver(os.fspath(given.solver))
-        rtol = {} if given.rtol is None else {"rtol": given.rtol}
-        self._options = self._solver.resolve(dict(given.options or {}) | rtol)
+        self._options = self._solver.resolve(given.solver_options())
         self._problem_of: WeakKeyDictionary[System, Problem] = WeakKeyDictionary()
         self._snapshots = Snapshots()
         given = self._given = given.with_snapshots(self._snapshots, is_kept)

@@ -35,9 +35,9 @@ _RESOLVED = 2  # cells across a part or a gap
 
 def read_input(given: Arguments) -> Shape:
     """`read_shape`, as the grid, a, the materials and the parts of the boundary ask for it."""
-    source, a, flip = given.phi, given.a, bool(given.flip)
+    source, a, flip = given.phi, given.a, given.flip
     placement = Placement(given.box, given.spacing, given.origin)
-    selection = Selection(given.channel, given.phase, given.threshold, bool(given.voxels))
+    selection = Selection(given.channel, given.phase, given.threshold, given.voxels)
     if isinstance(a, Mapping):
         selection = replace(selection, insulators=[key for key in a if _is_zero(a[key])])
         if not (flip or selection.makes_mask):

@@ -19,7 +19,7 @@ from phifd.problem.boundary_conditions import Dirichlet, Neumann
 from phifd.problem.build import build_problem
 from phifd.problem.materials import Interface, InterfaceCondition, Material
 from phifd.schemes.fv.voxels import parts_of_faces
-from phifd.solution.arguments import Arguments, Boundary, check_switch
+from phifd.solution.arguments import Arguments, Boundary, as_switch
 from phifd.solution.effective.periodic import periodic_tensor
 from phifd.solution.prepared import Prepared
 
@@ -109,7 +109,7 @@ def homogenised(phi: object, n: int | None, periodic: bool, **keywords: Any) -> 
             raise InputError(f"effective takes no {key}: it sets up its own problems, with a alone")
         if key not in taken:
             raise unknown("argument", key, {*taken, "periodic"}.difference(_NOT_TAKEN))
-    check_switch("periodic", periodic)
+    periodic = as_switch("periodic", periodic)
     given = Arguments(phi, n, boundary=_ON_BOUNDS | _INSULATED, **keywords)
     with given.thread_limit():
         sample = Prepared(given, periodic=periodic)
