@@ -126,7 +126,7 @@ def memory_ratio(over: Timing | None, under: Timing | None) -> str:
 
 def figure(value: float) -> str:
     """Two digits, which is all that a timing has, but every digit before the point."""
-    return f"{value:,.0f}" if value >= 9.95 else text.figure(value, "#.2g")
+    return f"{value:,.0f}" if value >= 9.95 else text.number(value, "#.2g")
 
 
 def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

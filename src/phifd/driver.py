@@ -24,7 +24,7 @@ from phifd.schemes.fv.system import FluxSystem
 from phifd.schemes.method import Method
 from phifd.solvers import Result, Solve, Solver
 from phifd.solvers._support.near_singular import RESONANCE, WEAK_LEVEL, warn_if_nearly_singular
-from phifd.solvers._support.traits import contrast, contrast_of, extreme
+from phifd.solvers._support.traits import contrast, contrast_of, extreme_contrast
 from phifd.solvers.newton import TOLERANCE, solve_nonlinear
 from phifd.solvers.newton.equations import nonlinear_defect
 
@@ -112,7 +112,7 @@ class Driver:
         """How the problem itself may have made a solver fail, or find its matrix singular."""
         if np.min(problem.nodal_c(self.domain), initial=0) < 0:
             return RESONANCE
-        if singular and extreme(system):
+        if singular and extreme_contrast(system):
             return (
                 f"at a contrast of {contrast(system):.0e}, rounding may hide the level of a good "
                 "conductor from this method; use cut_cell, or lower the contrast to 1e9"

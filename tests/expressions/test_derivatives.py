@@ -80,7 +80,7 @@ def test_the_derivatives_of_every_function_agree_with_differences(name):
     u, at = parse(f"{name}({first}{inner})", XY), (0.3, 0.7)
     with mpmath.workdps(30):
         slope, *curvatures = (
-            float(mpmath.diff(lambda *x: u.precisely(x), at, orders))
+            float(mpmath.diff(lambda *x: u.in_mpmath(x), at, orders))
             for orders in ((0, 1), (2, 0), (0, 2))
         )
     assert gradient(u)[1](*np.array(at)) == pytest.approx(slope, rel=1e-12)

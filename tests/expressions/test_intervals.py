@@ -22,6 +22,8 @@ def test_the_bounds_hold_all_values(text):
     formula = parser.parse_function(text, 2)
     bounds = enclose(formula, dict(zip("xy", map(Interval, low, high), strict=True)))[formula]
     with np.errstate(all="ignore"):
-        values = formula.plainly(*low[:, None] + random.random((2, 50, 1)) * (high - low)[:, None])
+        values = formula.without_limits(
+            *low[:, None] + random.random((2, 50, 1)) * (high - low)[:, None]
+        )
     assert not ((values < bounds.low - 1e-12) | (values > bounds.high + 1e-12)).any()
     assert np.isfinite(bounds).any() or text.startswith("bessel")

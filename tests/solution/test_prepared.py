@@ -231,7 +231,7 @@ def test_an_argument_that_would_be_misread_is_refused(call, arguments, message):
 
 @pytest.mark.parametrize(("text", "flipped"), [("false", False), ("No", False), ("true", True)])
 def test_a_switch_may_be_given_as_text(text, flipped):
-    assert phifd.prepare(DISK, n=32, flip=text).inside[2, 2] == flipped
+    assert phifd.prepare(f"-({DISK})" if flipped else DISK, n=32, flip=text).inside[16, 13]
 
 
 def test_two_different_tolerances_are_warned_of():

@@ -14,7 +14,7 @@ def columns(rows: Iterable[Sequence[object]], indent: str = "") -> str:
     return "\n".join(indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
-def figure(value: float | None, style: str = ".3e") -> str:
+def number(value: float | None, style: str = ".3e") -> str:
     """A number, or a dash for None and for NaN, which alone is unequal to itself."""
     return "–" if value is None or value != value else format(value, style)
 

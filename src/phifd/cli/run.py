@@ -72,7 +72,7 @@ def main(args: argparse.Namespace) -> int:
 
 def _describe(record: dict[str, Any]) -> str:
     def figures(keys: list[str], source: dict[str, Any], style: str) -> str:
-        return "  ".join(f"{key} {text.figure(source[key], style)}" for key in keys)
+        return "  ".join(f"{key} {text.number(source[key], style)}" for key in keys)
 
     unknowns = "" if record["unknowns"] is None else f", {record['unknowns']:,} unknowns"
     points = f"  (at {record['own_points']:,} points of its own)" if "own_points" in record else ""

@@ -104,11 +104,11 @@ def _summary(solution: "Solution", values: "Floats") -> str:
     nodes = " x ".join(map(str, solution.u.shape))
     span = " x ".join(f"[{axis[0]:.8g}, {axis[-1]:.8g}]" for axis in solution.axes)
     steps = "" if report.iterations is None else f", {report.iterations} iterations"
-    unknowns = text.figure(report.unknowns, ",")
+    unknowns = text.number(report.unknowns, ",")
     rows = [
         ("grid", f"{nodes} nodes on {span}, h = {solution.h:.4g}"),
         ("method", f"{report.method} {text.settings(report.params)}, {unknowns} unknowns"),
-        ("solver", f"{report.how}{steps}, residual {text.figure(report.residual, '.1e')}"),
+        ("solver", f"{report.how}{steps}, residual {text.number(report.residual, '.1e')}"),
         ("u", f"from {values.min():.6g} to {values.max():.6g}"),
         ("integral", f"{solution.integral:.6g}"),
     ]
@@ -122,7 +122,7 @@ def _summary(solution: "Solution", values: "Floats") -> str:
             rows.append(("floating", f"{', '.join(f'{u:.6g}' for u in constants)} on {name}"))
     if estimate := solution.estimate:
         errors = asdict(estimate)
-        order = text.figure(errors.pop("order"), ".2f")
+        order = text.number(errors.pop("order"), ".2f")
         listed = "  ".join(f"{k} {error:.1e}" for k, error in errors.items() if error is not None)
         rows.append(("estimate", f"relative error {listed}, observed order {order}"))
     return text.columns(rows)

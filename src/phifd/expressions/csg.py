@@ -32,7 +32,7 @@ def level_set(formula: Formula, box: Box) -> Formula:
             low, high = part.arguments if part.operation in ("lt", "le") else part.arguments[::-1]
             gap = apply("sub", low, high)
             if joined:
-                gap = apply("truediv", gap, number(slope(gap.plainly, box)))
+                gap = apply("truediv", gap, number(slope(gap.without_limits, box)))
             levels[part] = gap
         elif part.arguments:
             operation = {"and": "max", "or": "min", "not": "neg"}[part.operation]

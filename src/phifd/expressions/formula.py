@@ -91,7 +91,7 @@ class Formula:
             rows.append((step.operation, [index[a] for a in step.arguments], step.value, freed))
         return rows
 
-    def plainly(self, *point: Floats) -> Floats:
+    def without_limits(self, *point: Floats) -> Floats:
         """The values at points as NumPy gives them, with NaN at a removable singularity."""
         shape = np.broadcast(*point).shape
         values = self.evaluate(dict(zip(AXES, point, strict=False)), NUMPY, float)
@@ -101,7 +101,7 @@ class Formula:
 
     def __call__(self, *point: Floats) -> Floats:
         """The values at points. Where one is 0/0 or the like, it is the limit, if that exists."""
-        values = self.plainly(*point)
+        values = self.without_limits(*point)
         finite = np.isfinite(values)
         if 0 < finite.size - np.count_nonzero(finite) <= _MAX_SINGULAR_POINTS:
             for index in map(tuple, np.argwhere(~finite)):
@@ -111,7 +111,7 @@ class Formula:
                 values[index] = limit
         return values
 
-    def precisely(self, point: Sequence[Any]) -> Any:
+    def in_mpmath(self, point: Sequence[Any]) -> Any:
         """The value at one point, in mpmath's working precision."""
         import mpmath
 
@@ -132,7 +132,7 @@ class Formula:
                 for distance, direction in approaches:
                     offsets = zip(point, direction, strict=False)
                     nearby = [mpmath.mpf(x) + distance * d for x, d in offsets]
-                    near.append(float(self.precisely(nearby)))
+                    near.append(float(self.in_mpmath(nearby)))
         except (ArithmeticError, TypeError, MemoryError):
             return None  # a pole, or complex values
         return near[-1] if np.allclose(near, near[-1], rtol=1e-12, atol=1e-14) else None

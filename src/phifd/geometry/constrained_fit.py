@@ -66,7 +66,7 @@ def ball(dim: int, radius: float) -> Ints:
     return np.array(sorted((k for k in cube if np.dot(k, k) <= radius**2), key=np.linalg.norm)).T
 
 
-def seen(usable: Bools, dim: int, radius: float) -> Bools:
+def visible_nodes(usable: Bools, dim: int, radius: float) -> Bools:
     """The `usable` nodes of many balls, (offsets, centres), that their centres see, in place.
 
     A centre sees a node if a monotone path of usable nodes along the axes joins the two. So no

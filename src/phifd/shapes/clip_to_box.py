@@ -43,7 +43,7 @@ def locate(shape: Shape, grid: Grid) -> Domain:
     grid.require_memory()
     phi = Field("φ", shape.level_set(grid))
     voxels = shape.is_voxels_on(grid)
-    if shape.voxels and shape.voxels.plain and not (voxels or shape.voxels.inside.all()):
+    if shape.voxels and shape.voxels.unsmoothed and not (voxels or shape.voxels.inside.all()):
         own = shape.native
         exact = f", such as {max(own.shape)}" if own and shape.is_voxels_on(own) else ""
         warn(

@@ -89,7 +89,7 @@ class Voxels:
     inside: Bools
     first: Floats
     spacing: Floats
-    plain: bool = False  # whether the shape's boundary follows the faces, unsmoothed
+    unsmoothed: bool = False  # whether the shape's boundary follows the voxels' faces
     from_image: bool = False  # whether they were turned from an image's rows and columns
     insulating: Bools | None = None  # the entries that are outside because their a is 0
     unlisted: Bools | None = None  # those that are outside because the table for a lacks them

@@ -67,13 +67,15 @@ class SampleReader:
         if not inside.any():
             raise InputError("the mask is empty: no entry is inside")
         box, native, first, spacing = self._lattice(inside.shape)
-        plain = self.selection.voxels or bool(inside.all() and self.selection.phase is not None)
+        unsmoothed = self.selection.voxels or bool(
+            inside.all() and self.selection.phase is not None
+        )
         unlisted = self.selection.unlisted(labels)
         voxels = Voxels(
-            labels.copy(), inside, first, spacing, plain, self.pixels, insulating, unlisted
+            labels.copy(), inside, first, spacing, unsmoothed, self.pixels, insulating, unlisted
         )
         phi: Function = voxels.distance
-        if not plain:
+        if not unsmoothed:
             distance, thin = smoothed_distance(coverage)
             phi = interpolant(distance, first, spacing)
             on_an_edge = dilate(inside, 3) & dilate(~inside, 3)

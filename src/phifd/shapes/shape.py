@@ -43,19 +43,21 @@ class Shape:
         with error_context("n"):
             cells = convert(n, int)
         grid = Grid.over(self.box, cells)
-        if self.voxels and self.voxels.plain:
+        if self.voxels and self.voxels.unsmoothed:
             centres = Grid(tuple(x[1:] - grid.h / 2 for x in grid.axes), grid.h)
             return centres if self.is_voxels_on(centres) else grid
         return grid
 
     def is_voxels_on(self, grid: Grid) -> bool:
         """Whether the shape is exactly a union of the cells around the nodes of `grid`."""
-        return bool(self.voxels and self.voxels.plain and self.voxels.are_cells_of(grid, self.box))
+        return bool(
+            self.voxels and self.voxels.unsmoothed and self.voxels.are_cells_of(grid, self.box)
+        )
 
     def in_cubes(self) -> "Shape":
         """The shape, with unsmoothed voxels resampled to the cells of its own grid if need be."""
         voxels, grid = self.voxels, self.native
-        if not (voxels and voxels.plain and grid) or voxels.are_cells_of(grid):
+        if not (voxels and voxels.unsmoothed and grid) or voxels.are_cells_of(grid):
             return self
         if grid.box[0][0] - self.box[0][0] < grid.h / 4:
             return self  # The entries are nodes, and do not fill the box.

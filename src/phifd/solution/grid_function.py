@@ -55,7 +55,7 @@ class GridFunction:
     @cached_property
     def integrand(self) -> Reconstruction:
         """The reconstruction that keeps its fits, for one integral after another."""
-        return self.reconstruction.remembering()
+        return self.reconstruction.with_cached_fits()
 
     @cached_property
     def quadrature(self) -> Quadrature:

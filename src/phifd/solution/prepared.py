@@ -206,8 +206,8 @@ def _default_method(given: Arguments, problem: Problem, shape: Shape) -> Method:
     """Only finite volumes give fluxes that balance, and are exact at jumps of a and on voxels."""
     fast = load_method(_FAST)
     a_may_jump = not (given.a is None or is_formula(given.a)) or _switches_method(given, problem)
-    plain_voxels = shape.voxels and shape.voxels.plain  # The mask is taken unsmoothed.
-    if problem.boundary or a_may_jump or plain_voxels or fast.refusal(problem):
+    unsmoothed = shape.voxels and shape.voxels.unsmoothed
+    if problem.boundary or a_may_jump or unsmoothed or fast.refusal(problem):
         return load_method(_CONSERVATIVE)
     return fast
 

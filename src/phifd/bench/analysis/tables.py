@@ -77,7 +77,7 @@ def order_table(points: list[Point]) -> Table:
             "order": curve.order(norm),
             "expected": curve.expected_order(norm) if curve.has_defaults else None,
             "pairwise": " ".join(
-                text.figure(order, ".2f") for order in curve.pairwise_orders(norm).values()
+                text.number(order, ".2f") for order in curve.pairwise_orders(norm).values()
             ),
             "n": " ".join(str(point["n"]) for point in curve.resolved(norm)),
         }

@@ -28,7 +28,7 @@ class Column:
     bounded: bool = False  # it is an upper bound in the rows whose `bound` is true
 
     def cell(self, row: Row) -> str:
-        return text.figure(row.get(self.key), self.format) if self.format else row[self.key]
+        return text.number(row.get(self.key), self.format) if self.format else row[self.key]
 
 
 METHOD, GRID = Column("label", "Method"), Column("n", "n", "d")
@@ -89,7 +89,7 @@ def formatted_errors(curve: Curve, norms: Sequence[str]) -> FormattedTable:
     title = f"{errors} of {_label(curve)} {_where(curve)}"
     foot = ["fit", ""]
     for norm in norms:
-        foot += ["", text.figure(curve.order(norm), ".2f")]
+        foot += ["", text.number(curve.order(norm), ".2f")]
     return FormattedTable(columns, curve.rows(norms), title, foot=foot)
 
 
@@ -121,7 +121,7 @@ def _comparison(methods: list[Curve], norm: str) -> FormattedTable:
         for point in curve.points:
             row = rows.setdefault(point["n"], {"n": point["n"]})
             row |= {f"error {i}": point[norm], f"order {i}": orders.get(point)}
-        foot += ["", text.figure(curve.order(norm), ".2f")]
+        foot += ["", text.number(curve.order(norm), ".2f")]
     error = escape.word(ERROR_LABELS[norm], methods[0].study.figure.labels)
     title = f"{error[:1].upper()}{error[1:]} {_where(methods[0])}"
     ordered = [rows[n] for n in sorted(rows)]

@@ -79,13 +79,13 @@ def surface_rule(
 ) -> tuple[BoxRule, Floats]:
     """A rule for {φ = 0} in the boxes, and the outward normals at its points.
 
-    `function` must depend on `negative(phi)`. The lines along the axis k take the fraction nₖ² of
-    each element of the surface, which is |nₖ| times the area of its projection along them.
+    `function` must depend on `is_negative(phi)`. The lines along the axis k take the fraction nₖ²
+    of each element of the surface, which is |nₖ| times the area of its projection along them.
     """
     dim = len(low)
     order = 1 if function.probed_in(phi) and dim == 3 else 2
     rules, normals = [BoxRule(np.zeros(0, int), low[:, :0], np.zeros(0))], [low[:, :0]]
-    for boxes, parent, _ in _halved(function, low, high, _ON_SURFACES, negative(phi)):
+    for boxes, parent, _ in _halved(function, low, high, _ON_SURFACES, is_negative(phi)):
         for axis in range(dim):
             lines = _iterated(function, boxes, _with_last(range(dim), axis), order, stop=-1)
             line, first, last = _segments(function, boxes, lines, axis, [])
@@ -103,7 +103,7 @@ def surface_rule(
     return joined(rules), np.hstack(normals)
 
 
-def negative(phi: Formula) -> Formula:
+def is_negative(phi: Formula) -> Formula:
     """The condition φ < 0."""
     return apply("lt", phi, number(0))
 

@@ -217,7 +217,7 @@ class Switched:
                 a, b = (bounds[argument] for argument in step.arguments)
                 row &= (a.low < b.high) & (b.low < a.high)
             elif switch in step.arguments:
-                row &= bounds[switch].holds(0)
+                row &= bounds[switch].contains(0)
 
 
 class Periodic(Switched):

@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phifd._util.arrays import Bools, Floats, Ints, chunks, flattened
-from phifd.geometry.constrained_fit import ball, exponents, seen
+from phifd.geometry.constrained_fit import ball, exponents, visible_nodes
 from phifd.geometry.field import Function
 from phifd.geometry.grid import Grid
 
@@ -131,7 +131,7 @@ class _Stencil:
 
     def reachable(self, known: Bools) -> Bools:
         """Narrow `known`, (offsets, centres), in place to the nodes that each fit uses."""
-        known = seen(known, self.offsets.shape[1], self.radius)
+        known = visible_nodes(known, self.offsets.shape[1], self.radius)
         # Half the stencil is enough: drop the shells of nodes beyond that many.
         enough = np.zeros(known.shape[1], dtype=np.int16)
         for shell in np.split(known, np.flatnonzero(np.diff(self.weights)) + 1):

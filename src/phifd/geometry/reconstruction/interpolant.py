@@ -48,7 +48,7 @@ class Reconstruction:
         self._cache_size = 0
         self.locator = Locator(domain, regions)
 
-    def remembering(self) -> "Reconstruction":
+    def with_cached_fits(self) -> "Reconstruction":
         """A copy that caches its fits, which are costly near the boundary.
 
         Its rounding errors then depend on the order of the calls.

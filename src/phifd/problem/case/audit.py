@@ -85,7 +85,7 @@ def _derivatives(formula: Formula | None, points: Floats, order: int) -> Floats:
     assert formula is not None
     with mpmath.workdps(30):
         rows = [
-            [mpmath.diff(lambda *x: formula.precisely(x), point, n) for point in points.T.tolist()]
+            [mpmath.diff(lambda *x: formula.in_mpmath(x), point, n) for point in points.T.tolist()]
             for n in (order * np.eye(len(points), dtype=int)).tolist()
         ]
     return np.array(rows, dtype=float)

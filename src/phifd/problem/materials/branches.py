@@ -70,13 +70,13 @@ def region_level_set(where: Function, box: Box) -> Function:
 @lru_cache(maxsize=32)  # Every run of a case builds its problem anew.
 def _formula_level_set(where: Formula, box: Box) -> Function:
     level_set = csg.level_set(where, box)
-    slope = csg.slope(level_set.plainly, box)
+    slope = csg.slope(level_set.without_limits, box)
     if slope != 1:
         level_set = apply("truediv", level_set, number(slope))
     if not where.is_predicate:
         return level_set
     # As in `x > 0 and log(x) < 1`, a predicate may have a value where its level set has none.
-    return _completed(level_set, lambda *x: np.where(where.plainly(*x) == 1, -1.0, 1.0), box)
+    return _completed(level_set, lambda *x: np.where(where.without_limits(*x) == 1, -1.0, 1.0), box)
 
 
 def _with_predicates(field: Field, box: Box) -> Field:
@@ -124,7 +124,7 @@ def _patterns(
     with np.errstate(all="ignore"):
         points = survey(level_sets, stated.box)
         within = points[:, stated.index(points) == k]
-        table = np.transpose([predicate.plainly(*within) == 1 for predicate in predicates])
+        table = np.transpose([predicate.without_limits(*within) == 1 for predicate in predicates])
     rows = np.unique(table, axis=0)
     patterns = [frozenset(p for p, on in zip(predicates, row, strict=True) if on) for row in rows]
     return points, patterns or [frozenset()]
@@ -193,7 +193,7 @@ def _completed(formula: Formula, other: Function, box: Box) -> Function:
 
 def _is_finite(formula: Formula, points: Floats) -> bool:
     with np.errstate(all="ignore"):
-        return formula.value is not None or bool(np.isfinite(formula.plainly(*points)).all())
+        return formula.value is not None or bool(np.isfinite(formula.without_limits(*points)).all())
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,7 +204,7 @@ class _Either:
     other: Callable[..., Floats]
 
     def __call__(self, *point: Floats) -> Floats:
-        values = np.array(self.formula.plainly(*point))
+        values = np.array(self.formula.without_limits(*point))
         lacking = ~np.isfinite(values)
         values[lacking] = self.other(*(np.broadcast_to(x, values.shape)[lacking] for x in point))
         return values

@@ -22,7 +22,7 @@ from phifd.geometry.cut_cells import CutCells, Facets, cut_cells, on_walls, open
 from phifd.geometry.domain import CHUNK
 from phifd.geometry.level_set import LevelSet, is_voxels, within_walls
 from phifd.geometry.masks import dilate
-from phifd.geometry.piecewise.cubature import BoxRule, negative, surface_rule, volume_rule
+from phifd.geometry.piecewise.cubature import BoxRule, is_negative, surface_rule, volume_rule
 from phifd.geometry.piecewise.function import Switched
 from phifd.geometry.piecewise.probed import Probes
 from phifd.problem import Problem
@@ -149,7 +149,7 @@ def _subfacets(problem: Problem, domain: Domain, cells: CutCells) -> Subfacets:
 
     low, high = _bounds(cells, probes, gap == 0)
     rules = [BoxRule(part[:0], low[:, :0], np.zeros(0))]
-    on_flat = junctions if is_voxels(domain) else apply("add", junctions, negative(probes.phi))
+    on_flat = junctions if is_voxels(domain) else apply("add", junctions, is_negative(probes.phi))
     for axis in range(grid.dim):
         own = np.flatnonzero(examined[facets.cell] & flat & (facets.normal[axis] != 0))
         for rule in volume_rule(Switched(on_flat, probes), low[:, own], high[:, own]):

@@ -12,7 +12,7 @@ import numpy as np
 
 from phifd._util.arrays import Floats, Ints
 from phifd.expressions.formula import Formula
-from phifd.geometry.piecewise.cubature import negative
+from phifd.geometry.piecewise.cubature import is_negative
 from phifd.geometry.piecewise.probed import Probes
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import Part, Where
@@ -44,7 +44,7 @@ def sides_of_jumps(problem: Problem, part: Ints, points: Floats) -> Floats:
     """The value of each jump at the points of its own part, and 0 elsewhere, (jumps, count)."""
     with np.errstate(all="ignore"):
         rows = [
-            np.where(part == k, jump.plainly(*points), 0)
+            np.where(part == k, jump.without_limits(*points), 0)
             for k, own in enumerate(problem.parts)
             for jump in jumps_of(own)
         ]
@@ -59,7 +59,7 @@ def switches_of(part: Part, probes: Probes) -> Iterator[Formula]:
             yield place
         else:
             level_set = partial(_step, replace(part, where=place))
-            yield negative(probes.formula(level_set, is_level_set=True))
+            yield is_negative(probes.formula(level_set, is_level_set=True))
 
 
 def _step(part: Part, *point: Floats) -> Floats:

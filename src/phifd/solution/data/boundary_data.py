@@ -85,7 +85,7 @@ class BoundaryData:
         cut = fd.cut_edges(self._domain)
         with np.errstate(all="ignore"):
             on, beside = (
-                np.array([jump.plainly(*cut.point(cut.crossing() + step)) for jump in jumps])
+                np.array([jump.without_limits(*cut.point(cut.crossing() + step)) for jump in jumps])
                 for step in (0, _BESIDE)
             )
         return bool((on != beside).mean(axis=1).max() < _SELDOM and np.ptp(on, axis=1).any())

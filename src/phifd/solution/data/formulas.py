@@ -5,7 +5,7 @@ import numpy as np
 from phifd.expressions.formula import AXES, Formula, apply, chain, number, variable
 from phifd.geometry import Field, Nodal
 from phifd.geometry.level_set import LevelSet, is_voxels
-from phifd.geometry.piecewise.cubature import negative
+from phifd.geometry.piecewise.cubature import is_negative
 from phifd.geometry.piecewise.probed import Probes
 from phifd.problem import Problem
 from phifd.problem.layout import Piecewise
@@ -20,7 +20,7 @@ def within(probes: Probes, formula: Formula, beyond: float = np.nan, walls: bool
         for name, (low, high) in zip(AXES, probes.box, strict=False):
             x = variable(name)
             sides += [apply("lt", number(low), x), apply("lt", x, number(high))]
-    inside = chain("and", [*sides, negative(probes.phi)])
+    inside = chain("and", [*sides, is_negative(probes.phi)])
     return apply("where", inside, formula, number(beyond))
 
 
@@ -36,7 +36,7 @@ def as_formula(problem: Problem, term: str, probes: Probes) -> Formula | None:
     *others, formula = (probes.formula({**terms[-1], **own}[term].function) for own in terms)
     for region, own in reversed(list(zip(layout.regions, others, strict=False))):
         assert region.level_set
-        holds = negative(probes.formula(region.level_set.function, is_level_set=True))
+        holds = is_negative(probes.formula(region.level_set.function, is_level_set=True))
         formula = apply("where", holds, own, formula)
     is_exact = is_voxels(probes.domain) and len(probes) >= len(others) > 0
     return None if is_exact else formula

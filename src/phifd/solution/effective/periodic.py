@@ -143,7 +143,7 @@ def periodic_tensor(discretisation: Discretisation, problem: Problem, may_refine
     cell = UnitCell.fitted(_period(shape), discretisation.grid.h, may_refine and not shape.native)
     grid = cell.grid(_MARGIN)
     box = [(low - cell.h / 2, high + cell.h / 2) for low, high in grid.box]
-    if shape.voxels and shape.voxels.plain and shape.voxels.are_cells_of(cell.grid(0)):
+    if shape.voxels and shape.voxels.unsmoothed and shape.voxels.are_cells_of(cell.grid(0)):
         inside = cell.wrapped(shape.voxels.sign) < 0
         voxels = Voxels(inside, inside, np.array(grid.box)[:, 0], np.full(grid.dim, grid.h), True)
         continued = Shape(box, lambda _: voxels.distance, voxels=voxels)

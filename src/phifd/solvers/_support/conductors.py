@@ -16,7 +16,7 @@ from scipy import sparse
 from phifd._util.arrays import Floats, Ints
 from phifd.schemes import System, fd
 from phifd.schemes.null_space import linked
-from phifd.solvers._support.traits import contrast, extreme
+from phifd.solvers._support.traits import contrast, extreme_contrast
 
 _STEP = 30  # the ratio of two successive thresholds for the couplings that join a cluster
 _FLOATING = 0.1  # bounds a conductor's coupling to the rest, relative to its largest diagonal entry
@@ -66,7 +66,7 @@ def deflation_basis(system: System) -> tuple[sparse.csr_array, sparse.csr_array]
 
 
 def _is_extreme(system: System) -> bool:
-    return "matrix" in system.kinds and extreme(system)
+    return "matrix" in system.kinds and extreme_contrast(system)
 
 
 def row_sums(system: System) -> Floats:

@@ -62,7 +62,7 @@ def high_contrast(system: System) -> bool:
     return contrast(system) > MILD_CONTRAST
 
 
-def extreme(system: System) -> bool:
+def extreme_contrast(system: System) -> bool:
     """Whether the contrast is so high that the rounding of a row's sum shows in the solution."""
     return contrast(system) > _EXTREME_CONTRAST
 

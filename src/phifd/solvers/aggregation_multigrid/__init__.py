@@ -62,7 +62,7 @@ def prepare(system: fd.GridSystem | PeriodicSystem, *, rtol: float | None = None
 
 def _tolerance(system: fd.GridSystem | PeriodicSystem) -> float | None:
     """A change of u far below the discretisation error, or None if rounding comes near that."""
-    if traits.extreme(system):
+    if traits.extreme_contrast(system):
         return None
     if isinstance(system, PeriodicSystem) or is_voxels(system.domain):
         return _SETTLED  # Periodic solves are refined later, and corners limit the voxels' order.

@@ -97,7 +97,11 @@ def set_up(system: fd.GridSystem, *, rtol: float | None = None, patient: bool = 
                 result, converged = _gcr_to_accuracy(hierarchy, rhs, tolerance, accuracy, kept)
             if converged and not high_contrast:
                 return result
-            if converged and result.history[-1][1] <= tolerance and not traits.extreme(system):
+            if (
+                converged
+                and result.history[-1][1] <= tolerance
+                and not traits.extreme_contrast(system)
+            ):
                 return replace(result, verified=True)
             try:
                 how = "multigrid + GCR"

@@ -105,5 +105,5 @@ def _order_at_least(least: float, kind: str, curve: Curve, norm: str, why: str) 
         detail = "the errors are as small as rounding allows"
         return Check(kind, curve.subject(norm), True, detail, judged=points)
     passed = order is not None and order >= least
-    detail = f"{text.figure(order, '.2f')}, at least {least:.2f} {why}"
+    detail = f"{text.number(order, '.2f')}, at least {least:.2f} {why}"
     return Check(kind, curve.subject(norm), passed, detail, order, least, points)

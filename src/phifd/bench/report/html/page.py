@@ -82,7 +82,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
-    environment.filters |= {"figure": text.figure, "listed": text.listed, "counted": text.counted}
+    environment.filters |= {"number": text.number, "listed": text.listed, "counted": text.counted}
     markers: dict[object, str] = {}  # ids of the shapes and sizes in use, which end the page
     environment.globals |= {
         "anchor": anchor,

@@ -12,7 +12,13 @@ import numpy as np
 from scipy import sparse
 
 from phifd._util.arrays import Bools, Floats, Ints
-from phifd.geometry.constrained_fit import Monomials, ball, constrained_fit, determined, seen
+from phifd.geometry.constrained_fit import (
+    Monomials,
+    ball,
+    constrained_fit,
+    determined,
+    visible_nodes,
+)
 from phifd.schemes.fd.immersed.crossings import Crossings
 
 # The squared distances of nodes from node 0 and from the crossing, in cells → their weights.
@@ -101,7 +107,7 @@ class GhostForms:
         shifts, values = np.dot(grid.strides, offsets), monomials(offsets)
         label, origin = self._regions.label, edges.lines.origin
         in_region = label.take(shifts[:, None] + origin, mode="clip") == label.take(origin)
-        visible = seen(in_region, grid.dim, radius).T
+        visible = visible_nodes(in_region, grid.dim, radius).T
         if equation:
             in_clouds = grid.distinct([(origin[:, None] + shifts)[visible]])
             a, slope, c = self._regions.coefficients(in_clouds)
