@@ -37,6 +37,8 @@ def summarise(plan: Plan, points: list[Point], store: Store) -> tuple[str, bool]
         lines += [finding.text, *(f"- {item}" for item in finding.items)]
     checks = by_outcome(gate.checks(plan, points))
     lines += [f"Known shortfall in {c.name}: {c.detail}" for c in checks[CheckOutcome.KNOWN]]
+    unchecked = [c for c in checks[CheckOutcome.UNCHECKED] if c.kind == "published"]
+    lines += [f"In {check.subject}, {check.detail}." for check in unchecked]
     if failed := len(checks[CheckOutcome.FAILED]):
         lines.append(
             f"The gate fails on {text.counted(failed, 'check')}; `phifd check` lists them."
