@@ -2,8 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from phifd._util import text
@@ -11,7 +12,9 @@ from phifd.bench.measure.errors.true_norms import TRUE_NORMS
 from phifd.bench.suite.kinds import Along, Analysis
 from phifd.bench.suite.orders import expected_orders, is_rounding, slope
 from phifd.bench.suite.plan import Point
+from phifd.bench.suite.schema import number
 from phifd.bench.suite.suite import Series, Study
+from phifd.errors import InputError
 from phifd.problem.case import GRADIENT_LINF, NORMS, Case
 from phifd.schemes.method import Method
 
@@ -28,8 +31,10 @@ class Curve:
     """The points of one study that share a case, a method and a label."""
 
     points: list[Point]
-    note: str  # what sets it apart from the method's other curves
     shifted: Sequence[Point] = ()  # further runs, where an order fell short on these
+    # These two lengthen the label, where it would be the same as that of another curve.
+    names_series: bool = False
+    names_method: bool = False
 
     @property
     def study(self) -> Study:
@@ -48,11 +53,31 @@ class Curve:
         return self.points[0].setup.method
 
     @property
+    def problem(self) -> dict[str, Any]:
+        """The settings, besides the case, that another curve must share to be compared with it."""
+        first, *others = map(_problem_of, self.points)
+        return {k: value for k, value in first.items() if all(o.get(k) == value for o in others)}
+
+    @property
+    def note(self) -> str:
+        """What sets it apart from the method's other curves."""
+        return _note(self.points[0], self.names_series)
+
+    @property
     def label(self) -> str:
+        return self._label(self.note)
+
+    @property
+    def method_label(self) -> str:
+        """The label without the problem's settings, so that it is the same on every problem."""
+        return self._label(_note(self.points[0], self.names_series, without=self.problem))
+
+    def _label(self, note: str) -> str:
+        name = self.method.label
         if self.study.kind.compares_solvers:
-            solver = "" if self.series.label else self.points[0].setup.solver.label
-            return ", ".join(filter(None, [solver, self.note]))
-        return ", ".join(filter(None, [self.method.label, self.note]))
+            name = "" if self.series.label else self.points[0].setup.solver.label
+        label = ", ".join(filter(None, [name, note]))
+        return f"{label} ({self.method.name})" if self.names_method else label
 
     @property
     def names(self) -> Row:
@@ -91,14 +116,16 @@ class Curve:
     def orders_by_shift(self, key: str) -> list[float]:
         """The order that each shift of the grids would give alone."""
         parts = grouped(self.points, lambda point: point.setup.run.shift).values()
-        orders = (Curve(part, self.note).order(key) for part in parts)
+        orders = (Curve(part).order(key) for part in parts)
         return [order for order in orders if order is not None]
 
     def pairwise_orders(self, key: str) -> dict[Point, float | None]:
-        """For each point with a value, the slope from the one before it."""
+        """For each point with a value, the slope from the grid before it with the same shift."""
+        by_shift = grouped(self.resolved(key), lambda point: point.setup.run.shift)
         return {
             fine: slope([coarse["h"], fine["h"]], [coarse[key], fine[key]])
-            for coarse, fine in itertools.pairwise(self.resolved(key))
+            for points in by_shift.values()
+            for coarse, fine in itertools.pairwise(points)
         }
 
     def rows(self, norms: Iterable[str]) -> list[Row]:
@@ -115,19 +142,22 @@ class Curve:
 
 
 def curves(points: Iterable[Point], analysis: Analysis | None = None) -> list[Curve]:
-    """The curves of all studies, or of those that are meant for one analysis."""
-    groups: dict[tuple[str, ...], dict[str, Point]] = {}
-    for point in points:
-        kind, setup = point.study.kind, point.setup
-        if analysis in (None, kind.analysis):
-            solver = point.series.solver if kind.compares_solvers else ""
-            key = point.study.name, setup.case.name, setup.method.name, solver, _note(point)
-            groups.setdefault(key, {})[setup.run.key] = point
-    found = []
-    for (*_, note), group in groups.items():
-        parts = grouped(group.values(), lambda point: point.is_refit)
-        found.append(Curve(_in_order(parts[False]), note, parts.get(True, [])))
-    return found
+    """The curves of all studies, or of those that are meant for one analysis.
+
+    Several series make one curve, unless two of their runs would take the same place on it. No two
+    curves of a study and a case have the same label.
+    """
+
+    def name(point: Point) -> tuple[str, ...]:
+        solver = point.series.solver if point.study.kind.compares_solvers else ""
+        setup = point.setup
+        return point.study.name, setup.case.name, setup.method.name, solver, _note(point)
+
+    chosen = (point for point in points if analysis in (None, point.study.kind.analysis))
+    found = [curve for group in grouped(chosen, name).values() for curve in _joined(group)]
+    namesakes = grouped(found, lambda curve: (curve.study.name, curve.label))
+    shared = {key for key, own in namesakes.items() if len({c.method.name for c in own}) > 1}
+    return [replace(c, names_method=(c.study.name, c.label) in shared) for c in found]
 
 
 def norms_of(found: Iterable[Curve]) -> tuple[str, ...]:
@@ -135,9 +165,26 @@ def norms_of(found: Iterable[Curve]) -> tuple[str, ...]:
     return (*NORMS, GRADIENT_LINF) if any(curve.case.composite for curve in found) else NORMS
 
 
-def by_case(found: Iterable[Curve]) -> dict[tuple[str, str], list[Curve]]:
-    """Curves by study and case: those that can be compared with each other."""
-    return grouped(found, lambda curve: (curve.study.name, curve.case.name))
+def true_norms_of(found: Iterable[Curve]) -> tuple[str, ...]:
+    """The true norms, if any of these curves has them."""
+    return TRUE_NORMS if any(curve.having(*TRUE_NORMS) for curve in found) else ()
+
+
+def by_problem(found: Iterable[Curve]) -> dict[tuple[str, str], list[Curve]]:
+    """The curves that can be compared with each other, by their study and their problem's name.
+
+    That is the case's name, with those of its settings in which the study's problems differ.
+    """
+    groups: dict[tuple[str, str], list[Curve]] = {}
+    for (study, case), own in grouped(found, lambda c: (c.study.name, c.case.name)).items():
+        problems = [curve.problem for curve in own]
+        for curve, problem in zip(own, problems, strict=True):
+            apart = {k: v for k, v in problem.items() if any(o.get(k) != v for o in problems)}
+            settings = text.settings(apart, exact=True)
+            groups.setdefault((study, f"{case} ({settings})" if settings else case), []).append(
+                curve
+            )
+    return groups
 
 
 def by_study(found: Iterable[Curve]) -> dict[str, list[Curve]]:
@@ -161,18 +208,65 @@ def smoothness(case: Case) -> str:
 
 def swept(point: Point) -> tuple[str, Any]:
     """The name and value of the list that a sweep runs along: the first of its series."""
-    return next(iter(point.varied.items()), ("n", point.setup.run.n))
+    run = point.setup.run
+    if point.study.kind.sampled and run.wavenumber:  # even if the list has only one
+        return "wavenumber", run.wavenumber
+    return next(iter(point.varied.items()), ("n", run.n))
 
 
-def _note(point: Point) -> str:
+def _note(point: Point, names_series: bool = False, without: Container[str] = ()) -> str:
+    """The series' label, and the point's values from those lists that no curve runs along."""
     along, apart = point.study.kind.along, dict(point.varied)
     if along in (Along.LIST, Along.EFFORT):
         apart.pop(swept(point)[0], None)
     if point.study.kind.sampled:
         apart.pop("seed", None)
-    if along is Along.LIST and point.varied and len(point.series.n) > 1:
+    if along is Along.LIST and swept(point)[0] != "n" and len(point.series.n) > 1:
         apart["n"] = point.setup.run.n
-    return ", ".join(filter(None, [point.series.label, text.settings(apart)]))
+    if point.study.kind.is_work_precision:
+        apart["shift"] = point.setup.run.shift
+    settings = text.settings({k: apart[k] for k in apart if k not in without}, exact=names_series)
+    name = point.series.name if names_series else ""
+    return ", ".join(filter(None, [point.series.label, name, settings]))
+
+
+def _problem_of(point: Point) -> dict[str, Any]:
+    """What decides the problem that a run solves. For a solver, that is a method's system."""
+    run, kind = point.setup.run, point.study.kind
+    settings = run.define | {"member": run.member, "wavenumber": run.wavenumber, "seed": run.seed}
+    if kind.along is Along.LIST:
+        settings["n"] = run.n
+    if kind.is_work_precision:
+        settings["shift"] = run.shift
+    if kind.compares_solvers:
+        method = point.setup.method
+        changed = run.params.items() - method.resolve({}).items()
+        settings |= {"method": method.name} | dict(sorted(changed))
+    return settings
+
+
+def _joined(points: list[Point]) -> Iterator[Curve]:
+    """The curve through points with the same label, or one for each series if they overlap."""
+    overlap = _overlap(points)
+    for own in grouped(points, lambda point: _note(point, names_series=overlap)).values():
+        distinct = {point.setup.run.key: point for point in own}.values()
+        parts = grouped(distinct, lambda point: point.is_refit)
+        yield Curve(_in_order(parts[False]), parts.get(True, []), names_series=overlap)
+
+
+def _overlap(points: list[Point]) -> bool:
+    """Whether two different runs would take the same place on one curve."""
+    kind = points[0].study.kind
+    runs: dict[tuple[Any, ...], str] = {}
+    for point in points:
+        run = point.setup.run
+        if kind.is_work_precision or kind.along is Along.EFFORT:  # which may try several solvers
+            run = replace(run, solver="", options={})
+        along = swept(point)[1] if kind.along in (Along.LIST, Along.EFFORT) else None
+        place = run.n, run.shift, run.member, run.seed, along
+        if runs.setdefault(place, run.key) != run.key:
+            return True
+    return False
 
 
 def _in_order(points: list[Point]) -> list[Point]:
@@ -190,4 +284,7 @@ def _effort(point: Point) -> tuple[float, ...]:
 
 def _place(point: Point) -> tuple[Any, ...]:
     value = swept(point)[1]
+    if isinstance(value, str):  # which may be a constant expression
+        with suppress(InputError):
+            value = number(value)
     return point.setup.run.n, isinstance(value, str), value, point.setup.run.shift or 0

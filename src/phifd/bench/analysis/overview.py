@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import geometric_mean
 
-from phifd.bench.analysis.curves import Curve, by_case, grouped, smoothness
+from phifd.bench.analysis.curves import Curve, by_problem, grouped, smoothness
 from phifd.bench.analysis.work_precision import (
     TimeToError,
     fastest,
@@ -29,16 +29,19 @@ class CaseClass:
         return list(dict.fromkeys(curve.case.name for curve in self.curves))
 
     def mean_times(self, error: float) -> list[TimeToError]:
-        """Geometric means, for the methods that reach the error on every case, fastest first."""
-        by_label = grouped(times_to_error(self.curves, error), lambda time: time.curve.label)
-        means = [_mean(times) for times in by_label.values() if len(times) == len(self.cases)]
+        """Geometric means, for the methods that reach the error on every problem, fastest first."""
+        by_label = grouped(times_to_error(self.curves, error), lambda time: time.curve.method_label)
+        problems = len(by_problem(self.curves))
+        means = [_mean(times) for times in by_label.values() if len(times) == problems]
         return sorted(means, key=lambda time: time.seconds)
 
     def possibly_faster(self, error: float) -> list[str]:
         """The labels of the slower methods that other grids might favour on some case."""
-        each_case = by_case(self.curves).values()
-        labels = {c.label for methods in each_case for c in possibly_faster(methods, error)}
-        return sorted(labels - {time.curve.label for time in fastest(self.mean_times(error))})
+        each_case = by_problem(self.curves).values()
+        labels = {c.method_label for methods in each_case for c in possibly_faster(methods, error)}
+        return sorted(
+            labels - {time.curve.method_label for time in fastest(self.mean_times(error))}
+        )
 
 
 def targets(curves: list[Curve]) -> list[float]:
@@ -63,14 +66,16 @@ def profile(curves: list[Curve]) -> dict[str, list[float]]:
     The best method is the one whose ratios are most often within 2, 10 and 100. See Dolan and Moré,
     Benchmarking optimization software with performance profiles, Math. Program. 91 (2002).
     """
-    ratios: dict[str, list[float]] = {curve.label: [] for curve in curves}
-    for methods in by_case(curves).values():
+    ratios: dict[str, list[float]] = {curve.method_label: [] for curve in curves}
+    for methods in by_problem(curves).values():
         for error in targets(curves):
-            seconds = {time.curve.label: time.seconds for time in times_to_error(methods, error)}
+            seconds = {
+                time.curve.method_label: time.seconds for time in times_to_error(methods, error)
+            }
             if not seconds:
                 continue
-            undecided = {curve.label for curve in possibly_faster(methods, error)}
-            for label in {curve.label for curve in methods} - undecided:
+            undecided = {curve.method_label for curve in possibly_faster(methods, error)}
+            for label in {curve.method_label for curve in methods} - undecided:
                 ratios[label].append(seconds.get(label, math.inf) / min(seconds.values()))
 
     def score(label: str) -> float:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phifd._util.arrays import Floats
-from phifd.bench.analysis.curves import Curve, by_case, grouped
+from phifd.bench.analysis.curves import Curve, by_problem, grouped
 from phifd.bench.analysis.work_precision import CLOSE
 
 RANKED_NORMS = ("l2", "h1")
@@ -39,7 +39,7 @@ def rankings(found: Iterable[Curve]) -> Iterator[Rank]:
 
     On one grid a higher order wins as a matter of course, so only equals are compared.
     """
-    for group in by_case(curve for curve in found if curve.study.kind.sampled).values():
+    for group in by_problem(curve for curve in found if curve.study.kind.sampled).values():
         for order, methods in grouped(group, lambda curve: curve.expected_order("l2")).items():
             for norm in RANKED_NORMS:
                 yield from _rankings(methods, order, norm)

@@ -15,11 +15,12 @@ from phifd.bench.analysis.curves import (
     NAMES,
     Curve,
     Row,
-    by_case,
+    by_problem,
     by_study,
     curves,
     grouped,
     norms_of,
+    true_norms_of,
 )
 from phifd.bench.analysis.paper import reproduction
 from phifd.bench.measure.errors.norms import ABSOLUTE_NORMS
@@ -62,10 +63,17 @@ def run_table(points: list[Point]) -> Table:
 
 def error_table(found: Sequence[Curve]) -> Table:
     """The errors of each curve on each grid, with the order since the grid before."""
-    norms = norms_of(found)
-    rows = [row | curve.names for curve in found for row in curve.rows(norms)]
-    errors = [column for norm in norms for column in (norm, f"{norm}_order")]
-    return Table(rows, [*NAMES, "status", "n", "h", "unknowns", *errors, *ABSOLUTE_NORMS])
+    norms, true_norms = norms_of(found), true_norms_of(found)
+    rows = [row | curve.names for curve in found for row in curve.rows((*norms, *true_norms))]
+
+    def with_orders(keys: Sequence[str]) -> list[str]:
+        return [column for key in keys for column in (key, f"{key}_order")]
+
+    columns = [*NAMES, "status", "n", "h", "unknowns", *with_orders(norms), *ABSOLUTE_NORMS]
+    columns += with_orders(true_norms)
+    if any(row.get("shift") is not None for row in rows):
+        columns.append("shift")
+    return Table(rows, columns)
 
 
 def order_table(points: list[Point]) -> Table:
@@ -97,10 +105,10 @@ def reproduction_table(points: list[Point]) -> Table:
 def work_precision_table(points: list[Point]) -> Table:
     """Each method's time to each target error, fastest first."""
     rows = [
-        {"study": study, "case": case, "reached_by": reached_by, "l2": error} | row
-        for (study, case), methods in by_case(curves(points, Analysis.WORK_PRECISION)).items()
+        {"study": study, "case": methods[0].case.name, "reached_by": reached_by, "l2": error} | row
+        for (study, _), methods in by_problem(curves(points, Analysis.WORK_PRECISION)).items()
         for reached_by, error in work_precision.targets(methods)
-        for row in _time_rows(work_precision.times_to_error(methods, error))
+        for row in _time_rows(work_precision.times_to_error(methods, error), lambda c: c.label)
     ]
     return Table(rows, ["study", "case", "reached_by", "l2", "method", "seconds", "ratio", "bound"])
 
@@ -112,7 +120,7 @@ def overview_table(points: list[Point]) -> Table:
         for study, found in by_study(curves(points, Analysis.OVERVIEW)).items()
         for group in overview.case_classes(found)
         for error in overview.targets(found)
-        for row in _time_rows(group.mean_times(error))
+        for row in _time_rows(group.mean_times(error), lambda c: c.method_label)
     ]
     target = ["study", "class", "cases", "l2"]
     return Table(rows, [*target, "method", "seconds", "ratio", "bound", "leads"])
@@ -154,10 +162,10 @@ def spectrum_table(points: list[Point]) -> Table:
 def solver_table(points: list[Point]) -> Table:
     """Each solver's time and memory, and their ratios to the least on the same system."""
     rows = []
-    for (study, case), solvers in by_case(curves(points, Analysis.SOLVER_COSTS)).items():
+    for (study, _), solvers in by_problem(curves(points, Analysis.SOLVER_COSTS)).items():
         own = work_precision.solver_costs(solvers)
         for row in own:
-            row |= {"study": study, "case": case}
+            row |= {"study": study, "case": solvers[0].case.name}
             for cost in _COSTS:
                 least = min((other[cost] for other in own if other[cost]), default=None)
                 if least and row[cost] is not None:
@@ -182,10 +190,10 @@ TABLES: dict[str, Callable[[list[Point]], Table]] = {
 }
 
 
-def _time_rows(times: list[work_precision.TimeToError]) -> list[Row]:
+def _time_rows(times: list[work_precision.TimeToError], label: Callable[[Curve], str]) -> list[Row]:
     leaders = work_precision.fastest(times)
     return [
-        {"method": time.curve.label, "seconds": time.seconds, "bound": time.bound}
+        {"method": label(time.curve), "seconds": time.seconds, "bound": time.bound}
         | {"ratio": time.seconds / times[0].seconds, "leads": time in leaders}
         for time in times
     ]

@@ -52,5 +52,5 @@ def trial(
     for curve in curves:
         series = Series("", [curve[0].run.case], [setup.run.n for setup in curve])
         study = Study("", KINDS["convergence"], "", [series])
-        found.append(Curve([Point(study, series, s, {}, next(records)) for s in curve], ""))
+        found.append(Curve([Point(study, series, s, {}, next(records)) for s in curve]))
     return found

@@ -13,6 +13,7 @@ from phifd.bench.analysis.curves import curves
 from phifd.bench.measure.errors.boundaries import has_flux
 from phifd.bench.report import escape
 from phifd.bench.report.model import Chart, Panel, Picture
+from phifd.bench.report.norms import ERROR_LABELS
 from phifd.bench.report.outputs import StudyFigure
 from phifd.bench.report.render.export import pgfplots_table, save
 from phifd.bench.report.render.figure import draw, styled
@@ -101,6 +102,8 @@ def _texts(figure: StudyFigure, points: list[Point]) -> Iterator[str]:
             f"x: a study of the kind {figure.study.kind.name} cannot change its x axis"
         )
     yield from ("published", "published (another machine)")
+    if figure.study.true_norms:  # Earlier releases drew the nodal norms in some of these figures.
+        yield from (ERROR_LABELS["l2"], ERROR_LABELS["h1"])
     for panel in chart.panels:
         yield from (panel.x_label, panel.y_label, panel.title, panel.group, *panel.categories)
 

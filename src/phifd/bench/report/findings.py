@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from phifd._util import files, text
 from phifd.bench.analysis import overview, robustness, stability, work_precision
-from phifd.bench.analysis.curves import Curve, by_case, by_study, curves, grouped
+from phifd.bench.analysis.curves import Curve, by_problem, by_study, curves, grouped
 from phifd.bench.analysis.paper import claims, reproduction
 from phifd.bench.suite.kinds import Analysis
 from phifd.bench.suite.plan import Point
@@ -145,7 +145,7 @@ def _overviews(points: list[Point]) -> Iterator[Finding]:
             f"twice the least time in {sum(ratio <= 2 for ratio in ratios)} of "
             f"{text.counted(len(ratios), 'comparison')}, to a {_norm(found[0])} error of "
             f"{text.listed(map(_scientific, errors), 'or')} on "
-            f"{text.counted(len(by_case(found)), 'case')}.",
+            f"{text.counted(len(by_problem(found)), 'case')}.",
             [(study, None)],
             headline=True,
         )
@@ -160,21 +160,27 @@ def _overviews(points: list[Point]) -> Iterator[Finding]:
 
 
 def _work_precision(points: list[Point]) -> Iterator[Finding]:
-    for (study, case), methods in by_case(curves(points, Analysis.WORK_PRECISION)).items():
-        if len(methods) < 2 or not any(curve.having(curve.error) for curve in methods):
+    for (study, case), methods in by_problem(curves(points, Analysis.WORK_PRECISION)).items():
+        solved = sum(bool(curve.having(curve.error)) for curve in methods)
+        if len(methods) < 2 or not solved:
             continue
+        rivals = text.counted(solved, "method") + (
+            " with a result" if solved < len(methods) else ""
+        )
         # Where all and half of the methods reach the same error, it is stated once, as for all.
         targets = {error: by for by, error in reversed(work_precision.targets(methods))}
         norm = _norm(methods[0])
         for place, (error, reached_by) in enumerate(targets.items()):
             scope = f"To a {norm} error of {_scientific(error)} on {case} (study {study})"
             if reached_by in _REACHED_BY:
-                scope += f", which {_REACHED_BY[reached_by]} {len(methods)} methods reach"
-            doubts = [curve.label for curve in work_precision.possibly_faster(methods, error)]
+                scope += f", which {_REACHED_BY[reached_by]} {rivals} reach"
+            doubts = [
+                curve.method_label for curve in work_precision.possibly_faster(methods, error)
+            ]
             result = _fastest(work_precision.times_to_error(methods, error), doubts, methods)
             yield Finding(
                 f"{scope}, {result}.",
-                [(study, case)],
+                _figures(methods[:1]),
                 headline=place == 0 and reached_by in _REACHED_BY,
             )
 
@@ -187,7 +193,7 @@ def _fastest(
         climbs = any(curve.series.climbs for curve in found)
         return f"no method reaches it {'within the budget' if climbs else 'on these grids'}"
     tied = work_precision.fastest(times)
-    names = text.listed(time.curve.label for time in tied)
+    names = text.listed(time.curve.method_label for time in tied)
     said = f"{names} {'tie' if len(tied) > 1 else 'is fastest'} with {tied[0]}"
     if str(tied[-1]) != str(tied[0]):
         said = f"{said.removesuffix(' s')} to {tied[-1]}"
@@ -201,7 +207,7 @@ def _fastest(
 def _most_accurate(points: list[Point]) -> Iterator[Finding]:
     found = curves(points, Analysis.ORDERS)
     finest: dict[str, list[tuple[Curve, Point]]] = {}  # each case counts once
-    for (_, case), methods in by_case(found).items():
+    for (_, case), methods in by_problem(found).items():
         compared = work_precision.on_finest_grid(methods)
         if len(compared) > 1:
             finest.setdefault(case, compared)
@@ -210,7 +216,7 @@ def _most_accurate(points: list[Point]) -> Iterator[Finding]:
         return
 
     def best(case: str) -> tuple[str, ...]:
-        errors = {curve.label: point["l2"] for curve, point in finest[case]}
+        errors = {curve.method_label: point["l2"] for curve, point in finest[case]}
         limit = (1 + work_precision.CLOSE) * min(errors.values())
         return tuple(label for label, error in errors.items() if error <= limit)
 
@@ -240,7 +246,7 @@ def _orders(found: list[Curve]) -> Iterator[Finding]:
 
 
 def _solvers(points: list[Point]) -> Iterator[Finding]:
-    for (study, case), solvers in by_case(curves(points, Analysis.SOLVER_COSTS)).items():
+    for (_, case), solvers in by_problem(curves(points, Analysis.SOLVER_COSTS)).items():
         rows = work_precision.solver_costs(solvers)
         close = [row for row in rows if row["seconds_to_error"]]
         times = [
@@ -250,7 +256,7 @@ def _solvers(points: list[Point]) -> Iterator[Finding]:
         ]
         if len(rows) > 1 and times:
             said = f"To within 10% of the converged error on {case}, {text.listed(times)}"
-            yield Finding(f"{said}, for the set-up and the solve.", [(study, case)])
+            yield Finding(f"{said}, for the set-up and the solve.", _figures(solvers[:1]))
 
 
 def _parallel(points: list[Point]) -> Iterator[Finding]:

@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from phifd._util import files, text
-from phifd.bench.analysis.curves import Curve, Row, by_case, curves, norms_of
+from phifd.bench.analysis.curves import Curve, Row, by_problem, curves, norms_of, true_norms_of
 from phifd.bench.analysis.tables import TABLES, error_table
 from phifd.bench.measure.errors.norms import ABSOLUTE_NORMS
-from phifd.bench.measure.errors.true_norms import TRUE_NORMS
 from phifd.bench.report import escape
 from phifd.bench.report.norms import ERROR_LABELS, absolute_norms
 from phifd.bench.suite.kinds import Analysis
@@ -65,7 +64,7 @@ def write_tables(points: list[Point], store: Store) -> None:
     """Write the files that `outputs.TABLE_FILES` names."""
     found = curves(points, Analysis.ORDERS)
     contents = {f"{name}.csv": build(points).csv() for name, build in TABLES.items()}
-    orders = list(map(_formatted_orders, by_case(found).values()))
+    orders = list(map(_formatted_orders, by_problem(found).values()))
     for suffix, typeset in _TYPESETTERS.items():
         contents[f"orders{suffix}"] = "\n".join(map(typeset, orders))
         contents[f"errors{suffix}"] = errors_as(suffix, found)
@@ -105,7 +104,7 @@ def fitted_orders(curve: Curve, norms: Iterable[str]) -> Row:
 
 def _side_by_side(found: list[Curve]) -> Iterator[FormattedTable]:
     """For each study, case and norm, the methods' errors and orders in pairs of columns."""
-    for methods in by_case(found).values():
+    for methods in by_problem(found).values():
         each = math.ceil(len(methods) / math.ceil(len(methods) / _SIDE_BY_SIDE))
         for norm in _all_norms(methods):
             for start in range(0, len(methods), each):
@@ -113,18 +112,18 @@ def _side_by_side(found: list[Curve]) -> Iterator[FormattedTable]:
 
 
 def _comparison(methods: list[Curve], norm: str) -> FormattedTable:
-    rows: dict[int, Row] = {}
+    rows: dict[tuple[int, int], Row] = {}  # by shift and n
     columns, foot = [GRID], ["fit"]
     for i, curve in enumerate(methods):
         columns += [Column(f"error {i}", "error", ".2e"), Column(f"order {i}", "order", ".2f")]
         orders = curve.pairwise_orders(norm)
         for point in curve.points:
-            row = rows.setdefault(point["n"], {"n": point["n"]})
+            row = rows.setdefault((point["shift"] or 0, point["n"]), {"n": point["n"]})
             row |= {f"error {i}": point[norm], f"order {i}": orders.get(point)}
         foot += ["", text.number(curve.order(norm), ".2f")]
     error = escape.word(ERROR_LABELS[norm], methods[0].study.figure.labels)
     title = f"{error[:1].upper()}{error[1:]} {_where(methods[0])}"
-    ordered = [rows[n] for n in sorted(rows)]
+    ordered = [rows[grid] for grid in sorted(rows)]
     return FormattedTable(columns, ordered, title, foot=foot, pairs=list(map(_label, methods)))
 
 
@@ -139,8 +138,7 @@ def _where(curve: Curve) -> str:
 
 def _norm_sets(found: list[Curve]) -> list[Sequence[str]]:
     """The norms at the nodes, and then the true and the absolute ones if the study takes them."""
-    true = TRUE_NORMS if any(curve.having(*TRUE_NORMS) for curve in found) else ()
-    return [norms for norms in (norms_of(found), true, absolute_norms(found)) if norms]
+    return list(filter(None, (norms_of(found), true_norms_of(found), absolute_norms(found))))
 
 
 def _all_norms(found: list[Curve]) -> list[str]:

@@ -11,7 +11,7 @@ from typing import Any
 from phifd._util import files
 from phifd._util.text import NORM_NAMES, listed
 from phifd.bench.analysis import work_precision
-from phifd.bench.analysis.curves import Curve, by_case, curves, smoothness
+from phifd.bench.analysis.curves import Curve, by_problem, curves, smoothness
 from phifd.bench.suite.kinds import Analysis
 from phifd.bench.suite.plan import Point
 from phifd.bench.suite.suite import PUBLISHED
@@ -87,7 +87,7 @@ def _decide(favourable: list[Evidence], published: list[Evidence]) -> str:
 
 def _groups(found: list[Curve], *analyses: Analysis) -> Iterator[tuple[Case, dict[str, Curve]]]:
     """The curves of each study and case that is meant for these analyses, by method."""
-    for group in by_case(c for c in found if c.study.kind.analysis in analyses).values():
+    for group in by_problem(c for c in found if c.study.kind.analysis in analyses).values():
         yield group[0].case, {curve.method.name: curve for curve in group}
 
 
@@ -166,7 +166,7 @@ def _faster(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:
 
 def _faster_solver(claim: Claim, found: list[Curve]) -> Iterator[Evidence]:
     solvers = [curve for curve in found if curve.study.kind.analysis is Analysis.SOLVER_COSTS]
-    for group in by_case(solvers).values():
+    for group in by_problem(solvers).values():
         series = {curve.series.published: curve for curve in group}
         if claimed := series.get(claim["series"]):
             others = [series[name] for name in claim["than"] if name in series]

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from phifd._util import text
 from phifd.bench.analysis import work_precision
-from phifd.bench.analysis.curves import Curve, Row, by_case, curves, grouped, norms_of
+from phifd.bench.analysis.curves import Curve, Row, by_problem, curves, grouped, norms_of
 from phifd.bench.analysis.paper.reproduction import DIFFERS, MATCH, Comparison
 from phifd.bench.analysis.robustness import FAR_OFF
 from phifd.bench.analysis.tables import Table
@@ -124,9 +124,9 @@ def page_tables(
 
     `tables` holds the built `TABLES`. A case of None stands for all cases of the study.
     """
-    for (study, case), methods in by_case(curves(points, Analysis.ORDERS)).items():
+    for (study, _), methods in by_problem(curves(points, Analysis.ORDERS)).items():
         if finest := work_precision.on_finest_grid(methods):
-            yield study, case, _finest_grid(finest)
+            yield study, methods[0].case.name, _finest_grid(finest)
     for name, (title, note, columns) in _SHOWN.items():
         rows = tables[name].rows
         for place, own in grouped(rows, lambda row: (row["study"], row.get("case"))).items():

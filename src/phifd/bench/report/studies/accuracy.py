@@ -3,7 +3,7 @@
 from statistics import geometric_mean
 
 from phifd._util import text
-from phifd.bench.analysis.curves import Curve, grouped, norms_of
+from phifd.bench.analysis.curves import Curve, grouped, norms_of, true_norms_of
 from phifd.bench.analysis.rankings import RANKED_NORMS, rankings
 from phifd.bench.measure.errors.true_norms import TRUE_NORMS
 from phifd.bench.report.model import Chart, Panel, Style, Trace
@@ -66,7 +66,7 @@ def regions(curves: list[Curve], palette: Palette) -> Chart:
 
 def shifted_orders(curves: list[Curve], palette: Palette) -> Chart:
     styles, panels = palette.by_label(curves), []
-    for norm in norms_of(curves):
+    for norm in (*norms_of(curves), *true_norms_of(curves)):
         found = filter(None, (_means(curve, styles[curve.label], "h", norm) for curve in curves))
         slopes = _expected_orders(curves, norm)
         panels.append(Panel("h", ERROR_LABELS[norm], list(found), slopes=slopes, key=norm))

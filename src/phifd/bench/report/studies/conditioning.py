@@ -1,7 +1,9 @@
 """Charts of the condition number: against h, a parameter, a contrast, a cut and shifts."""
 
+from contextlib import suppress
 from dataclasses import replace
 
+from phifd._util import text
 from phifd.bench.analysis.curves import Curve, grouped, norms_of, swept
 from phifd.bench.measure.conditioning import MOST_KRYLOV_STEPS
 from phifd.bench.report.model import Chart, Panel, Trace
@@ -9,16 +11,19 @@ from phifd.bench.report.norms import ERROR_LABELS
 from phifd.bench.report.studies.palette import Palette
 from phifd.bench.report.studies.traces import Quantity, abscissa, jittered, traces
 from phifd.bench.suite.plan import Point
+from phifd.bench.suite.schema import positive
+from phifd.bench.suite.suite import Study
+from phifd.errors import InputError
 
 _GREEK = {"sigma": "σ", "gamma": "γ"}
-_CUT_PANELS = {  # two rows of three: L2 above H1, and unscaled above scaled
-    "l2": ERROR_LABELS["l2"],
+_LABELS = {
     "cond": "condition number",
-    "krylov_plain": "BiCGStab steps",
-    "h1": ERROR_LABELS["h1"],
     "cond_scaled": "condition number, rows scaled",
+    "krylov_plain": "BiCGStab steps",
     "krylov_scaled": "BiCGStab steps, rows scaled",
 }
+# Two rows of three: L2 above H1, and unscaled above scaled.
+_CUT_PANELS = ("l2", "cond", "krylov_plain", "h1", "cond_scaled", "krylov_scaled")
 _KRYLOV = (
     "Steps are those to a residual of 1e-8. A run that breaks down or needs over "
     f"{MOST_KRYLOV_STEPS:,} is marked in a grey band at the top."
@@ -46,18 +51,19 @@ def conditioning(curves: list[Curve], palette: Palette) -> Chart:
 
 
 def sweep(curves: list[Curve], palette: Palette) -> Chart:
-    parameter = swept(curves[0].points[0])[0]
-    name = _GREEK.get(parameter, parameter)
     panels = []
-    for method, own in grouped(curves, lambda curve: curve.method).items():
+    for (method, name), own in grouped(curves, lambda c: (c.method, _swept_name(c))).items():
         on_the_box = any(curve.having("cond_box") for curve in own)
         cond, where = ("cond_box", "whole box") if on_the_box else ("cond", "unknowns")
+        x, axis = _swept_axis(own)
+        axis, l2 = replace(axis, x_label=name, title=method.label), own[0].error
         for key, y, label in (
-            ("l2", "l2", ERROR_LABELS["l2"]),
+            ("l2", l2, ERROR_LABELS[l2]),
             ("cond", cond, f"condition number, {where}"),
         ):
-            found = traces(own, palette, _swept_value, y, (None, y))
-            panels.append(Panel(name, label, found, method.label, key=key))
+            found = traces(own, palette, x, y, (None, y))
+            panels.append(replace(axis, y_label=label, traces=found, key=key))
+    name = text.listed(dict.fromkeys(map(_swept_name, curves)), "or")
     return Chart(
         f"Each curve is one grid, on which only {name} changes.",
         panels,
@@ -67,23 +73,17 @@ def sweep(curves: list[Curve], palette: Palette) -> Chart:
 
 
 def contrast(curves: list[Curve], palette: Palette) -> Chart:
-    name = swept(curves[0].points[0])[0]
-    labels = {norm: ERROR_LABELS[norm] for norm in norms_of(curves)}
-    labels |= {key: _CUT_PANELS[key] for key in ("cond", "cond_scaled")}
-    panels = [
-        Panel(name, label, traces(curves, palette, _swept_value, key), key=key)
-        for key, label in labels.items()
-    ]
-    caption = f"Each curve is one method on one grid, as the contrast {name} changes."
+    (x, axis), study = _swept_axis(curves), curves[0].study
+    panels = []
+    for key in (*norms_of(curves), "cond", "cond_scaled"):
+        y, label = _quantity(study, key)
+        panels.append(replace(axis, y_label=label, traces=traces(curves, palette, x, y), key=key))
+    caption = f"Each curve is one method on one grid, as the contrast {axis.x_label} changes."
     return Chart(caption, panels, title="Error against contrast")
 
 
 def cut(curves: list[Curve], palette: Palette) -> Chart:
-    name = swept(curves[0].points[0])[0]
-    panels = [
-        Panel(name, label, _with_unconverged(curves, palette, _swept_value, key), key=key)
-        for key, label in _CUT_PANELS.items()
-    ]
+    panels = _cut_panels(curves, palette, *_swept_axis(curves))
     caption = f"The boundary comes ever closer to a node. {_KRYLOV}"
     return Chart(caption, panels, title="Small cuts")
 
@@ -96,19 +96,28 @@ def shifts(curves: list[Curve], palette: Palette) -> Chart:
     def x(point: Point) -> float:
         return jittered(columns[point], point["shift"], point.series.shifts)
 
+    axis = Panel("", "", [], log_x=False, categories=[curve.label for curve in curves])
     panels = [
-        Panel(
-            "",
-            label,
-            [replace(t, joined=False) for t in _with_unconverged(curves, palette, x, key)],
-            log_x=False,
-            categories=[curve.label for curve in curves],
-            key=key,
-        )
-        for key, label in _CUT_PANELS.items()
+        replace(panel, traces=[replace(trace, joined=False) for trace in panel.traces])
+        for panel in _cut_panels(curves, palette, x, axis)
     ]
     caption = f"One point for each seeded shift of the grid, by up to h/2 on each axis. {_KRYLOV}"
     return Chart(caption, panels, title="Shifts of the grid")
+
+
+def _cut_panels(curves: list[Curve], palette: Palette, x: Quantity, axis: Panel) -> list[Panel]:
+    panels = []
+    for key in _CUT_PANELS:
+        y, label = _quantity(curves[0].study, key)
+        found = _with_unconverged(curves, palette, x, y)
+        panels.append(replace(axis, y_label=label, traces=found, key=key))
+    return panels
+
+
+def _quantity(study: Study, key: str) -> tuple[str, str]:
+    """The field of the records that a panel shows, and its label. A study may take true norms."""
+    field = study.key(key) if key in ("l2", "h1") else key
+    return field, (ERROR_LABELS | _LABELS)[field]
 
 
 def _with_unconverged(curves: list[Curve], palette: Palette, x: Quantity, key: str) -> list[Trace]:
@@ -123,9 +132,20 @@ def _with_unconverged(curves: list[Curve], palette: Palette, x: Quantity, key: s
     return traces(curves, palette, x, key) + marked
 
 
-def _swept_value(point: Point) -> float | None:
-    """The swept value, where it has a place on a logarithmic axis."""
-    try:
-        return max(float(swept(point)[1]), 0) or None
-    except ValueError:
-        return None
+def _swept_name(curve: Curve) -> str:
+    name = swept(curve.points[0])[0]
+    return _GREEK.get(name, name)
+
+
+def _swept_axis(curves: list[Curve]) -> tuple[Quantity, Panel]:
+    """The x of a point, and an empty panel with that axis.
+
+    It is logarithmic if all the swept values are positive numbers, and else has a column for each.
+    """
+    values = list(dict.fromkeys(swept(point)[1] for curve in curves for point in curve.points))
+    axis = Panel(swept(curves[0].points[0])[0], "", [])
+    with suppress(InputError):
+        numbers = {value: positive(value) for value in values}
+        return lambda point: numbers[swept(point)[1]], axis
+    names = [text.settings({"": value}).removeprefix("=") for value in values]
+    return lambda point: values.index(swept(point)[1]), replace(axis, log_x=False, categories=names)

@@ -68,6 +68,7 @@ def maps(figure: StudyFigure, curves: list[Curve]) -> Picture:
             f"({letter(i)}) {word(curve.label, asked.labels, curve.method)}", cell / (0.62 * em)
         )
         + f"\nn = {point['n']}"
+        + ("" if point["shift"] is None else f", shift {point['shift']}")
         for i, (curve, point) in enumerate(shown)
     ]
     # The maps are placed by hand, in inches, since a layout would take most of the figure's time.
@@ -94,7 +95,8 @@ def maps(figure: StudyFigure, curves: list[Curve]) -> Picture:
         ends = [f"{end:.1e}".replace("-", "−") for end in (-limit, limit)]
         bar.set_ticks([-limit, 0, limit], labels=[ends[0], "0", ends[1]], fontsize="small")
         i, j = np.nonzero(known)
-        name = f"{curve.label} {point['n']}"
+        shift = "" if point["shift"] is None else f" shift {point['shift']}"
+        name = f"{curve.label} {point['n']}{shift}"
         data |= {f"{name} x": x[i], f"{name} y": y[j], f"{name} error": errors[known]}
     if not shown:
         canvas.text(0.5, 0.5, "no results", ha="center", color="0.4")

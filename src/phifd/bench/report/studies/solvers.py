@@ -1,7 +1,7 @@
 """Charts that compare linear solvers: time against error, residual histories, and scaling."""
 
 from phifd.bench.analysis import work_precision
-from phifd.bench.analysis.curves import Curve, by_case
+from phifd.bench.analysis.curves import Curve, by_problem
 from phifd.bench.report.model import Chart, Panel, Trace
 from phifd.bench.report.norms import ERROR_LABELS
 from phifd.bench.report.studies.palette import Palette
@@ -14,11 +14,17 @@ def solvers(curves: list[Curve], palette: Palette) -> Chart:
         return str(point.n_coarse or "")
 
     panels = []
-    for (_, case), group in by_case(curves).items():
+    for (_, problem), group in by_problem(curves).items():
         found = traces(group, palette, "l2", "seconds.total", ("l2", "seconds"), coarse)
         too_far = {row["solver"] for row in work_precision.solver_costs(group) if row["bound"]}
         bounds = {t.label: [(t.x[-1], t.y[-1])] for t in found if t.label in too_far}
-        panel = Panel(ERROR_LABELS["l2"], "total seconds", found, _title(group), key=case)
+        panel = Panel(
+            ERROR_LABELS["l2"],
+            "total seconds",
+            found,
+            _title(problem, group),
+            key=group[0].case.name,
+        )
         panels.append(with_bounds(panel, bounds))
     drawn = [trace for panel in panels for trace in panel.traces]
     caption = "The time for sampling, assembly and the solve, against the error."
@@ -33,7 +39,7 @@ def solvers(curves: list[Curve], palette: Palette) -> Chart:
 
 def residuals(curves: list[Curve], palette: Palette) -> Chart:
     panels = []
-    for (_, case), group in by_case(curves).items():
+    for (_, problem), group in by_problem(curves).items():
         found = []
         for curve, style in zip(group, palette.styles(group), strict=True):
             for point in curve.points:
@@ -41,8 +47,8 @@ def residuals(curves: list[Curve], palette: Palette) -> Chart:
                     steps, sizes = zip(*history, strict=True)
                     places = [f"n = {point['n']}, iteration {step}" for step in steps]
                     found.append(Trace(curve.label, style, steps, sizes, places=places))
-        title = _title(group)
-        panels.append(Panel("iteration", "relative residual", found, title, log_x=False, key=case))
+        title, key = _title(problem, group), group[0].case.name
+        panels.append(Panel("iteration", "relative residual", found, title, log_x=False, key=key))
     return Chart("The residual as each solver iterates.", panels, title="Residual histories")
 
 
@@ -71,6 +77,6 @@ def scaling(curves: list[Curve], palette: Palette) -> Chart:
     return timed(Chart(caption, panels, title="Scaling"), curves)
 
 
-def _title(group: list[Curve]) -> str:
+def _title(problem: str, group: list[Curve]) -> str:
     n = max(point["score_n"] or point["n"] for curve in group for point in curve.points)
-    return f"{group[0].case.name}, n = {n}"
+    return f"{problem}, n = {n}"

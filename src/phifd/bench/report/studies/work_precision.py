@@ -49,7 +49,8 @@ def costs(curves: list[Curve], palette: Palette) -> Chart:
 
 def overview(curves: list[Curve], palette: Palette) -> Chart:
     classes, ratios = list(case_classes(curves)), profile(curves)
-    styles = palette.by_label(_worth_drawing(curves, classes, list(ratios)))
+    drawn = _worth_drawing(curves, classes, list(ratios))
+    styles = dict(zip((c.method_label for c in drawn), palette.styles(drawn), strict=True))
     panels = [_class_panel(group, styles) for group in classes]
     panels.append(_profile_panel(ratios, styles))
     caption = (
@@ -70,11 +71,11 @@ def _worth_drawing(curves: list[Curve], classes: list[CaseClass], ranked: list[s
 
     Any room that is left goes by `ranked`, the labels with the best performance profile first.
     """
-    by_label = {curve.label: curve for curve in curves}
+    by_label = {curve.method_label: curve for curve in curves}
     families = grouped(ranked, lambda label: by_label[label].method.family).values()
     means = [group.mean_times(error) for group in classes for error in targets(curves)]
     wanted = [label for label in ranked if not by_label[label].method.built_in]
-    wanted += [times[0].curve.label for times in means if times]
+    wanted += [times[0].curve.method_label for times in means if times]
     wanted += [*(family[0] for family in families), *ranked]
     chosen = list(dict.fromkeys(wanted))[:MOST_CURVES]
     return [by_label[label] for label in ranked if label in chosen]
@@ -94,7 +95,7 @@ def _class_panel(group: CaseClass, styles: dict[str, Style]) -> Panel:
 
     errors = targets(group.curves)
     rows = [(error, time) for error in errors for time in group.mean_times(error)]
-    by_label = grouped(rows, lambda row: row[1].curve.label)
+    by_label = grouped(rows, lambda row: row[1].curve.method_label)
     return Panel(
         ERROR_LABELS[group.curves[0].error],
         "total seconds",
