@@ -64,6 +64,23 @@ def test_a_limit_is_where_the_manual_says(suite, key, law, passes, fails, kind):
     assert failures(fails) == [kind]
 
 
+@pytest.mark.parametrize(
+    ("keys", "applies"),
+    [
+        ("", True),
+        ('define.R = "0.3 - 1e-12"\npublished = "convergence"', True),
+        ("define.R = 0.1", False),
+        ("score_n = 100", False),
+        ("wavenumber = 9", False),
+    ],
+)
+def test_a_ceiling_holds_only_for_the_case_as_it_is_written(keys, applies):
+    plan = planned(RATES + keys)
+    points = invented(plan, lambda point: {"l2": 50 * point["h"] ** 2})
+    failures = [check.kind for check in gate.checks(plan, points) if not check.passed]
+    assert failures == ["ceiling"] * applies
+
+
 def test_a_singular_solution_lowers_the_expected_order():
     plan = planned(RATES.replace("disk", "l_shape"))
     limit = plan.points[0].setup.case.orders["l2"] - 0.2

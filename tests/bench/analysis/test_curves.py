@@ -131,6 +131,12 @@ def test_each_panel_of_a_sweep_names_its_own_list(study):
     assert [panel.x_label for panel in found] == ["γ", "γ", "k", "k"]
 
 
+@pytest.mark.parametrize("kind", ["contrast", "cut"])
+def test_a_study_of_the_case_runs_along_its_definition(study, kind):
+    _, points = study(kind, "define.k = [1, 2]\nparams.phi_fd.gamma = [1, 9]", n=[16])
+    assert labels(points) == ["φ-FD, gamma=1", "φ-FD, gamma=9", "Shortley–Weller"]
+
+
 @pytest.mark.parametrize("kind", ["sweep", "contrast", "cut", "shifts", "shifted_orders"])
 def test_true_norms_are_drawn_if_the_study_takes_them(study, kind):
     found = panels(*study(kind, "true_norms = true\ndefine.k = [1, 2]\nshifts = 2"))

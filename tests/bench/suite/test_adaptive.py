@@ -140,3 +140,8 @@ def test_neither_a_bound_nor_a_case_that_is_not_run_is_a_loss_in_the_profile():
         """)
     ratios = overview.profile(curves(points))
     assert (ratios["φ-FD"], ratios["φ-FD2"]) == (pytest.approx([1, 1]), pytest.approx([1]))
+
+
+def test_a_ladder_in_one_dimension_has_only_grids_that_can_be_made():
+    _, plan, _ = work(LADDER.replace("disk", "segment") + "targets = 1e-4")
+    assert max(point.setup.grid().n for point in plan.points if point.setup.run.n > 8e6) == 2**23

@@ -4,12 +4,15 @@ import codecs
 from dataclasses import replace
 
 import pytest
+from invented import invented
 
 from phifd._util import files
 from phifd.bench.analysis.paper import reproduction
 from phifd.bench.measure.harness import measure
+from phifd.bench.report.summary import summarise
 from phifd.bench.suite.plan import make_plan
 from phifd.bench.suite.published import read_table
+from phifd.bench.suite.store import Store
 from phifd.errors import InputError
 
 TABLE = "case,method,n,l2,cond,tolerance\ndisk,phi_fd,10,1.5e-3,,2%\ndisk,phi_fd,20,0.25,1e3,\n"
@@ -103,3 +106,32 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, saved):
 def test_a_slip_is_refused_with_its_cause(plan, old, new, cause):
     with pytest.raises(InputError, match=cause):
         plan(TABLE.replace(old, new), STUDY.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    "kinds", [("conditioning", "convergence"), ("convergence", "conditioning")]
+)
+def test_a_value_is_compared_in_whichever_study_measures_it(plan, kinds):
+    studies = "".join(
+        STUDY.replace("mine", kind).replace('"convergence"', f'"{kind}"') for kind in kinds
+    )
+    found = reproduction.compare(invented(plan(study=studies), only_what_is_asked))
+    assert [one.ours for one in found] == [0.01, 0.0025, 400]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_of_two_series_that_fit_a_row_the_further_one_counts(plan, order):
+    series = ["series.a.params.phi_fd.gamma = 1\n", "series.b.params.phi_fd.gamma = 2\n"][::order]
+    table = "case,method,n,l2\ndisk,phi_fd,10,1\n"
+    points = invented(plan(table, STUDY + "".join(series)), lambda p: {"l2": p["params.gamma"]})
+    assert [(one.verdict, one.ours) for one in reproduction.compare(points)] == [("differs", 2)]
+
+
+def test_the_summary_names_values_that_no_study_measures(plan):
+    planned = plan()
+    summary, _ = summarise(planned, invented(planned, only_what_is_asked), Store.of(planned.suite))
+    assert "In theirs, the values of cond are not compared" in summary
+
+
+def only_what_is_asked(point):
+    return {} if point.setup.run.cond else {"cond": None}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from phifd import InputError
+from phifd import InputError, PhifdWarning
 from phifd._util import files
 from phifd.bench.suite import plan, suite
 from phifd.bench.suite.plan import make_plan
@@ -247,3 +247,23 @@ def test_a_study_of_one_s_own_may_take_a_retired_name():
     text = "extends = 'extended'\n[study.timing]\nkind = 'costs'\ncases = 'star'\nseries.2d.n = 12"
     study, series = series_of(text, "timing")
     assert (study.caption, [*series], series["2d"].cases) == ("", ["2d"], ["star"])
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("targets = 1e-3", "targets has no effect, since no study is a work–precision study"),
+        ("budget = 1", "budget has no effect, since no series has n = "),
+        ("series.b.first_n = 20", "first_n has no effect"),
+        ("params.phi_fd2.gamma = 3", "params.phi_fd2 has no effect, since no series that has it"),
+    ],
+)
+def test_a_key_that_no_run_uses_gets_a_warning(line, cause):
+    with pytest.warns(PhifdWarning, match=cause):
+        assert keys(planned(GOOD + line)) == keys(planned(GOOD))
+
+
+def test_an_inherited_key_gets_no_warning():
+    planned(GOOD, "base.toml")
+    found = planned('extends = "base.toml"\nmethods = "phi_fd2"')
+    assert {point.setup.method.name for point in found.points} == {"phi_fd2"}

@@ -181,9 +181,8 @@ def by_problem(found: Iterable[Curve]) -> dict[tuple[str, str], list[Curve]]:
         for curve, problem in zip(own, problems, strict=True):
             apart = {k: v for k, v in problem.items() if any(o.get(k) != v for o in problems)}
             settings = text.settings(apart, exact=True)
-            groups.setdefault((study, f"{case} ({settings})" if settings else case), []).append(
-                curve
-            )
+            name = f"{case} ({settings})" if settings else case
+            groups.setdefault((study, name), []).append(curve)
     return groups
 
 
@@ -207,11 +206,13 @@ def smoothness(case: Case) -> str:
 
 
 def swept(point: Point) -> tuple[str, Any]:
-    """The name and value of the list that a sweep runs along: the first of its series."""
-    run = point.setup.run
-    if point.study.kind.sampled and run.wavenumber:  # even if the list has only one
+    """The name and value of the list that a sweep runs along: as a rule the first of its series."""
+    run, kind = point.setup.run, point.study.kind
+    if kind.sampled and run.wavenumber:  # even if the list has only one
         return "wavenumber", run.wavenumber
-    return next(iter(point.varied.items()), ("n", run.n))
+    lists = list(point.varied.items())
+    defined = [(name, value) for name, value in lists if kind.sweeps_case and name in run.define]
+    return next(iter(defined or lists), ("n", run.n))
 
 
 def _note(point: Point, names_series: bool = False, without: Container[str] = ()) -> str:

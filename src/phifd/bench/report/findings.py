@@ -90,7 +90,7 @@ def _agreement(found: list[reproduction.Comparison], source: str) -> Iterator[Fi
     said += f". Of the {match + differ} published values that were compared, {match} match"
     said += f": {within}." if match else "."
     if absent:
-        said += f" This suite has no run for {absent} others."
+        said += f" This suite has no value for {absent} others."
     yield Finding(said, section="published", headline=True)
 
     if not source:

@@ -43,6 +43,7 @@ class Kind:
     compares_solvers: bool = False  # a curve stands for a solver, and not for a method
     figure_per_case: bool = True  # or else one figure, with a panel for each case
     sampled: bool = False  # its seeds and shifts are a sample, over which the methods are ranked
+    sweeps_case: bool = False  # it runs along a list of `define`, whatever other lists there are
     solves: bool = True
     dimension: int | None = None  # the only one in which it can be drawn
 
@@ -60,8 +61,8 @@ _ALL = (
     Kind("convergence", Analysis.ORDERS),
     Kind("conditioning", Analysis.GROWTH, requests=("cond",)),
     Kind("sweep", along=Along.LIST, requests=("cond",)),
-    Kind("contrast", along=Along.LIST, requests=("cond",)),
-    Kind("cut", Analysis.CUTS, Along.LIST, requests=("cond", "krylov")),
+    Kind("contrast", along=Along.LIST, requests=("cond",), sweeps_case=True),
+    Kind("cut", Analysis.CUTS, Along.LIST, requests=("cond", "krylov"), sweeps_case=True),
     Kind("shifts", Analysis.CUTS, Along.SHIFT, requests=("cond", "krylov"), sampled=True),
     Kind("shifted_orders", Analysis.SHIFTED_ORDERS, sampled=True),
     Kind("wavenumber", along=Along.LIST, sampled=True),

@@ -12,10 +12,10 @@ from phifd._util import files
 from phifd.bench.measure.record import Record
 from phifd.bench.measure.run import Run, Setup
 from phifd.bench.suite import adaptive, grids, published
-from phifd.bench.suite.kinds import Along
+from phifd.bench.suite.kinds import Along, Analysis
 from phifd.bench.suite.schema import Choices, number
 from phifd.bench.suite.suite import PUBLISHED, Series, Study, Suite, load_suite
-from phifd.errors import InputError, catch_warnings, error_context, unknown
+from phifd.errors import InputError, catch_warnings, error_context, unknown, warn
 from phifd.geometry import Grid
 from phifd.plugins import Entry
 from phifd.plugins.parameters import Parameter, resolve
@@ -81,7 +81,25 @@ def make_plan(reference: str) -> Plan:
                     place += f".series.{series.name}"
                 with error_context(f"{suite.path}: {place}"):
                     step(study, series)
+    for key, cause in _unused_keys(planner.plan).items():
+        warn(f"{suite.path}: {key} has no effect, since {cause}")
     return planner.plan
+
+
+def _unused_keys(plan: Plan) -> dict[str, str]:
+    """The keys in the suite's own file that no run uses, each with the cause."""
+    studies, causes = plan.suite.studies, {}
+    if not any(study.kind.is_work_precision for study in studies):
+        causes["targets"] = "no study is a work–precision study"
+    if not any(series.climbs for study in studies for series in study.series):
+        causes |= dict.fromkeys(("budget", "first_n"), 'no series has n = "auto"')
+    if not any(study.kind.analysis is Analysis.ORDERS for study in studies):
+        causes["refit_shifts"] = "no study is one of convergence"
+    given = {name for study in studies for series in study.series for name in series.params}
+    used = {p.setup.method.name for p in plan.points if p.setup.method.name in p.series.params}
+    for name in sorted(given - used - plan.broken.keys()):
+        causes[f"params.{name}"] = f"no series that has it runs {name}"
+    return {key: cause for key, cause in causes.items() if key in plan.suite.stated}
 
 
 class _Planner:

@@ -18,6 +18,7 @@ from phifd.bench.analysis.gate.checks import (
 from phifd.bench.analysis.paper import reproduction
 from phifd.bench.suite.kinds import Along, Analysis
 from phifd.bench.suite.plan import Plan, Point
+from phifd.bench.suite.suite import Series
 from phifd.problem.case import NORMS
 
 
@@ -83,8 +84,7 @@ def _curve_checks(curve: Curve) -> Iterator[Check]:
     as_declared = fitted and curve.has_defaults
     if as_declared:
         yield from order_checks(curve)
-        # A ceiling is declared for a case's own solution.
-        if not curve.series.wavenumber:
+        if _keeps_the_case(curve.series):
             yield from ceiling_checks(curve)
     # A sweep tries bad values on purpose, and a study of solvers may stop them early.
     refines = kind.along is Along.GRID and not kind.compares_solvers
@@ -94,10 +94,21 @@ def _curve_checks(curve: Curve) -> Iterator[Check]:
         yield from growth_checks(curve)
 
 
+def _keeps_the_case(series: Series) -> bool:
+    """Whether its errors are those for which ceilings are declared: of the case as it is written.
+
+    A series of published values may move the boundary off a node, as the paper's ball needs.
+    """
+    is_redefined = series.define and not series.published
+    return not (is_redefined or series.wavenumber or series.samples or series.score_n)
+
+
 def _published(points: list[Point], declared: Collection[str]) -> Iterator[Check]:
     """A check for each value that differs or has a shortfall, and one per method for the rest."""
+    comparisons = reproduction.compare(points)
+    yield from _not_measured(comparisons)
     matches: dict[str, list[reproduction.Comparison]] = {}
-    for found in reproduction.compare(points):
+    for found in comparisons:
         if found.verdict not in (reproduction.MATCH, reproduction.DIFFERS):
             continue
         check = Check(
@@ -116,6 +127,15 @@ def _published(points: list[Point], declared: Collection[str]) -> Iterator[Check
     for method, group in matches.items():
         detail = f"{len(group)} values match"
         yield Check("published", method, True, detail, judged=_with_errors(group))
+
+
+def _not_measured(comparisons: list[reproduction.Comparison]) -> Iterator[Check]:
+    """A note for each table that has values of quantities which its runs do not measure."""
+    left = [one for one in comparisons if one.source and one.reason == reproduction.NOT_MEASURED]
+    for table, group in grouped(left, lambda one: one.row["study"]).items():
+        quantities = ", ".join(dict.fromkeys(one.row["quantity"] for one in group))
+        detail = f"the values of {quantities} are not compared, since no study measures them"
+        yield Check("published", table, True, detail, caveat=CheckOutcome.UNCHECKED)
 
 
 def _with_errors(comparisons: list[reproduction.Comparison]) -> list[Point]:

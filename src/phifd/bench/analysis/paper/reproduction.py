@@ -21,6 +21,7 @@ from phifd.bench.suite.suite import PUBLISHED
 from phifd.schemes.method import CONDITION_NUMBERS
 
 VERDICTS = MATCH, DIFFERS, NOT_COMPARABLE, NOT_RUN = "match", "differs", "not comparable", "not run"
+NOT_MEASURED = "the study does not measure that"
 _QUANTITIES = {
     **{norm: f"{name} error" for norm, name in text.NORM_NAMES.items()},
     **{f"order_{norm}": f"{name} order" for norm, name in text.NORM_NAMES.items()},
@@ -105,14 +106,20 @@ def published_rows(point: Point, *, any_study: bool = False) -> list[Row]:
 
 
 def compare(points: list[Point]) -> list[Comparison]:
-    """One comparison for each published value; none if the suite reproduces nothing."""
+    """One comparison for each published value; none if the suite reproduces nothing.
+
+    Where runs of several series fit a value, the one that is furthest from it counts.
+    """
     rules = files.read_toml(PUBLISHED / "tolerances.toml")["rule"]
     cited = [point for point in points if point.series.published]
     of_paper = [point for point in cited if not tables.is_table(point.series.published)]
     rows = list(published_values() if of_paper else [])
     for table in filter(tables.is_table, dict.fromkeys(p.series.published or "" for p in cited)):
         rows += tables.read_table(table)
-    measured = {id(row): point for point in cited for row in published_rows(point)}
+    fitting: dict[int, list[Point | None]] = {}
+    for point in cited:
+        for row in published_rows(point):
+            fitting.setdefault(id(row), []).append(point)
     found = curves(cited)
     curve_of = {(p.study.name, p.setup.run.key): curve for curve in found for p in curve.points}
     fitted = {(c.case.name, c.method.name): c for c in curves(of_paper, Analysis.ORDERS)}
@@ -120,8 +127,8 @@ def compare(points: list[Point]) -> list[Comparison]:
     solvers = {c.series.published: c.label for c in found if c.study.kind.compares_solvers}
     methods = {point.setup.method.name: point.setup.method.label for point in cited}
 
-    def beside_ours(row: Row) -> Comparison:
-        quantity, key, point = row["quantity"], (row["case"], row["method"]), measured.get(id(row))
+    def beside(row: Row, point: Point | None) -> Comparison:
+        quantity, key = row["quantity"], (row["case"], row["method"])
         fit = fits.get(key, {}).get(quantity.removeprefix("order_"))
         ours, absent, curve = None, _absence(point), None
         if quantity.startswith("order_"):
@@ -134,7 +141,11 @@ def compare(points: list[Point]) -> list[Comparison]:
         unjudged = Comparison(row, float(row["value"]), ours, point, curve, label, NOT_RUN, absent)
         return _judged(unjudged, _rule(rules, row), fit)
 
-    return list(map(beside_ours, rows))
+    def furthest(row: Row) -> Comparison:
+        candidates = (beside(row, point) for point in fitting.get(id(row), [None]))
+        return max(candidates, key=lambda one: (one.ours is not None, one.tolerance_used))
+
+    return list(map(furthest, rows))
 
 
 def _absence(point: Point | None) -> str:
@@ -142,7 +153,7 @@ def _absence(point: Point | None) -> str:
     if point is None:
         return "this suite has no such run"
     if point["status"] == "ok":
-        return "the study does not measure that"
+        return NOT_MEASURED
     return f"our run has the status {point['status']}: {point['message']}"
 
 
