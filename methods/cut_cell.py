@@ -12,7 +12,8 @@ areas of hᵈ⁻¹, and a flux is −h a∂ₙu times an area. `phifd.schemes.fv
 An interface splits a cell into two sides, whose balances are added, as in Bochkov and Gibou (2020).
 Each side has a value at the node, wherever that lies. The unknown uᵢ is that of the *stiff* side,
 which has the larger a, so that a uniform u in a good conductor is a constant vector for multigrid.
-The value of the other, *soft* side is eliminated, which makes the matrix unsymmetric.
+The value of the other, *soft* side is a *ghost*: a combination of the unknowns nearby, which makes
+the matrix unsymmetric.
 """
 
 import numpy as np
@@ -59,10 +60,11 @@ def discretise(problem: Problem, domain: Domain) -> System:
     factor = h * robin.area / np.maximum(1 + robin.beta * robin.distance * h / robin.a, 0.5)
     scheme.add_robin_flux(robin, weight=factor * robin.beta, load=factor * robin.g)
 
-    # u = g gives −h∂ₙu = (uᵢ − g)/δ. A cell whose node lies beyond such a facet is eliminated, and
-    # its neighbours reach the boundary through their faces. Usually the flux ends where the edge
-    # crosses the boundary, and the cosine is 1. From an outside node, or past another part, it
-    # follows the boundary's normal instead, and the tangential derivative of g supplies the rest.
+    # u = g gives −h∂ₙu = (uᵢ − g)/δ on a cell's own facet. A cell whose node lies beyond such a
+    # facet is eliminated, so a flux into it runs along the edge and ends at the boundary. If that
+    # edge starts outside or meets another part, the difference is taken along the boundary's normal
+    # instead. `cosine` projects it onto the edge, and the tangential derivative of g adds the rest.
+    # For all other fluxes, cosine = 1 and tangential = 0.
     dirichlet = scheme.dirichlet_fluxes
     factor = dirichlet.area * dirichlet.a
     scheme.add_dirichlet_flux(
@@ -74,7 +76,7 @@ def discretise(problem: Problem, domain: Domain) -> System:
 
 
 def with_materials(problem: Problem, domain: Domain) -> fv.Scheme:
-    """The scheme for several materials, with the soft side's value u eliminated from split cells.
+    """The scheme for several materials, with a ghost u for the soft side of each split cell.
 
     Let n point from the stiff side to the soft one, and [v] be the soft side's v less the stiff
     one's. The node lies δh from the interface, with δ > 0 on the soft side. From the interface to
@@ -97,9 +99,10 @@ def with_materials(problem: Problem, domain: Domain) -> fv.Scheme:
     denominator = 1 + m.sum(axis=0)
     scheme.set_soft_values(weights=m / denominator, known=known / denominator)
 
-    # Behind a poor contact, the soft side's truncation error would be a source on the stiff one. So
-    # its balance joins a soft neighbour's, with a flux from u − uᵢ ≈ known + length × h∂ₙu. Here
-    # `length` is the thickness of soft material, in cells, with the resistance between uᵢ and u.
+    # Adding the two balances makes the soft side's truncation error a source on the stiff side, and
+    # a poor contact would magnify its effect on u. There the soft balance joins a soft neighbour's
+    # instead, with a flux from u − uᵢ ≈ known + length × h∂ₙu. Here `length` is the resistance
+    # between uᵢ and u, expressed as a thickness of soft material, in cells.
     length = (1 - soft.a / soft.stiff_a) * soft.distance + soft.resistance * soft.a / h
     poor = length > POOR_CONTACT
     scheme.add_contact_flux(poor, (soft.area * soft.a)[poor] / length[poor], known[poor])

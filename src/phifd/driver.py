@@ -114,8 +114,8 @@ class Driver:
             return RESONANCE
         if singular and extreme_contrast(system):
             return (
-                f"at a contrast of {contrast(system):.0e}, rounding may hide the level of a good "
-                "conductor from this method; use cut_cell, or lower the contrast to 1e9"
+                f"at a contrast of {contrast(system):.0e}, rounding may keep this method from "
+                "finding u in a good conductor; use cut_cell, or lower the contrast to 1e9"
             )
         if singular and problem.has_natural_part:
             return WEAK_LEVEL
@@ -125,7 +125,8 @@ class Driver:
         """Solve, and enforce the compatibility condition where assembly could not.
 
         A pure-Neumann component is solvable only for b − λV, with V the cell volumes. If the matrix
-        is not symmetric, λ comes from a second solve: it makes the pinned unknown vanish.
+        is not symmetric, λ comes from a second solve. It is chosen so that u vanishes at the
+        *pinned* node, the one in each component that is to be held at 0.
         """
         result = self.solve_system(system, system.rhs)
         null_space = system.null_space

@@ -44,7 +44,7 @@ class AnyOf:
 
     @property
     def aligned(self) -> bool:
-        """Whether its rim runs only along creases of the box or of voxels."""
+        """Whether its outline runs only along creases of the box or of voxels."""
         return all(getattr(place, "aligned", False) for place in self.places)
 
     def __call__(self, *point: Floats) -> Bools:

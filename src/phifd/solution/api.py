@@ -184,7 +184,7 @@ def prepare(
     -------
     Prepared
         Its `solve(f, g)` reuses the domain, and the solver's set-up while the matrix stays the
-        same. If only f changes, most finite differences also skip the assembly.
+        same. If only f changes, most finite differences assemble twice, and then never again.
     """
     given = Arguments.among(locals())
     with given.thread_limit():

@@ -67,7 +67,7 @@ class AssemblyCache:
 
     def _extended_part(self, index: int) -> Part:
         part = self._problem.boundary[index]
-        if self._boundary_data.are_patch_rims(jumps_of(part)):
+        if self._boundary_data.are_patch_outlines(jumps_of(part)):
             return part  # Its data jump along the boundary, and an extension would blur that.
         g = part.g and self._extended(part.g, index)[0]
         beta = part.beta and self._extended(part.beta, index)[0]
@@ -76,7 +76,8 @@ class AssemblyCache:
     def _extended(self, g: Field, index: int) -> tuple[Field, float, float]:
         """Data of one part, with their least and greatest value on it.
 
-        Methods also read them at inside nodes, so where they jump there they are extended inwards.
+        Methods also evaluate g at inside nodes. If it jumps across the boundary, its outside values
+        are therefore extended inwards.
         """
         if g.constant is not None:
             return g, g.constant, g.constant
@@ -151,7 +152,7 @@ class _Shifted:
 
     @property
     def steps(self) -> list[Formula]:
-        """The subexpressions of g, among which `jumps_of` finds the rims of its patches."""
+        """The subexpressions of g, among which `jumps_of` finds the outlines of its patches."""
         return getattr(self.g.function, "steps", [])
 
     def __call__(self, *point: Floats) -> Floats:

@@ -29,7 +29,8 @@ row
     The number of a value of u, and of the balance that goes with it. A flux joins two rows.
 operator, extra
     The matrix is their sum over h². The operator is the (2d + 1)-point stencil on the inside nodes,
-    and is not stored. The sparse `extra` holds each flux less what the operator already has of it.
+    with u = 0 at the others, and is not stored. The sparse `extra` corrects it near the boundary:
+    it adds the true fluxes and volume terms there, and takes away those that the operator assumed.
 
 Units
 -----

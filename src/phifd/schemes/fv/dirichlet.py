@@ -77,7 +77,8 @@ class Elimination:
 
     A cell whose node lies on or beyond one of its Dirichlet facets has no positive distance to put
     in a flux. It is merged with the boundary: it takes the value g, and its sources and fluxes
-    count towards that facet's part. A facet with a natural one alongside eliminates no cell.
+    count towards that facet's part. A facet eliminates no cell that also has a nearly parallel
+    Neumann or Robin facet, as at a junction.
 
     Attributes
     ----------
@@ -117,7 +118,8 @@ class Elimination:
         own = np.flatnonzero(self.essential & ~self.eliminated[facets.cell])
         own_distance, own_g = self._project(facets.cell[own], own)
         # At a junction the node may lie in the facet's plane, beside the facet. The flux then runs
-        # along the boundary to the facet's centre, which is half the natural part's fraction away.
+        # along the boundary to the facet's centre. If a fraction s of the cell's boundary is
+        # natural, that centre is about s/2 from the node.
         natural_area, slope = self._natural_slope(facets.cell[own], own, own_g, coefficients)
         sideways = natural_area / (natural_area + facets.area[own]) / 2
         length = np.maximum(own_distance, sideways).clip(self._least_distance(own))

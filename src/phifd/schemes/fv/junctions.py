@@ -27,7 +27,7 @@ from phifd.geometry.piecewise.function import Switched
 from phifd.geometry.piecewise.probed import Probes
 from phifd.problem import Problem
 from phifd.problem.boundary_conditions import BoundaryValues
-from phifd.schemes.fv.patches import has_free_rims, jumps_of, sides_of_jumps, switches_of
+from phifd.schemes.fv.patches import has_free_outlines, jumps_of, sides_of_jumps, switches_of
 
 # Neighbouring normals that differ by the first angle may hide a crease. What is measured ends where
 # they differ by less than the second, since the facets and the true boundary tile alike there.
@@ -75,7 +75,7 @@ def divide_at_junctions(
     On an image the areas are a third of the work of a solve, so they are None unless the conditions
     need them.
     """
-    if not problem.boundary or (_is_sampled(domain) and not has_free_rims(problem)):
+    if not problem.boundary or (_is_sampled(domain) and not has_free_outlines(problem)):
         found = problem.conditions(cells.facets.centre, cells.facets.normal)
         if not problem.boundary:
             return cells, found, cells.facets.area.sum(keepdims=True)

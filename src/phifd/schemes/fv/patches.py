@@ -1,7 +1,7 @@
-"""Where the boundary conditions change: the patches of the boundary, and their rims.
+"""Where the boundary conditions change: the patches of the boundary, and their outlines.
 
 A *patch* is all of a part that lies on the same side of each jump in its g or β. Only the jumps of
-a natural part count. A patch's *rim* is its own boundary, where it meets other patches.
+a natural part count. A patch's *outline* is its own boundary, where it meets other patches.
 """
 
 from collections.abc import Iterator
@@ -19,13 +19,13 @@ from phifd.problem.boundary_conditions import Part, Where
 from phifd.problem.places import AnyOf, BoxFace
 
 
-def has_free_rims(problem: Problem) -> bool:
-    """Whether a patch's rim may run anywhere, and not just on creases of the box or of voxels."""
+def has_free_outlines(problem: Problem) -> bool:
+    """Whether a patch's outline may leave the creases of the box and of voxels."""
     return any(_free_places(part.where) or jumps_of(part) for part in problem.parts)
 
 
 def _free_places(where: Where | None) -> list[Where]:
-    """The places in `where`, but for those whose rims are creases of the box or of voxels."""
+    """The places in `where`, but for those whose outlines are creases of the box or of voxels."""
     if where is None or isinstance(where, BoxFace) or getattr(where, "aligned", False):
         return []
     if isinstance(where, AnyOf):

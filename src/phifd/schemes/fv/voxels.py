@@ -12,15 +12,16 @@ from phifd.geometry.cut_cells import CutCells, Facets, voxel_faces
 from phifd.geometry.domain import CHUNK
 from phifd.geometry.level_set import is_voxels
 from phifd.problem import Problem
-from phifd.schemes.fv.patches import has_free_rims
+from phifd.schemes.fv.patches import has_free_outlines
 
 
 def may_skip_insulated(problem: Problem, domain: Domain) -> bool:
     """Whether the domain is voxels, and their insulated faces may be left out.
 
-    They may not if an interface or a rim can divide them, or if floating pieces must be told apart.
+    They may not if an interface or a patch's outline can divide them, or if floating pieces must be
+    told apart.
     """
-    needs_all_facets = problem.materials or problem.has_floating_part or has_free_rims(problem)
+    needs_all_facets = problem.materials or problem.has_floating_part or has_free_outlines(problem)
     return is_voxels(domain) and not needs_all_facets
 
 

@@ -19,7 +19,7 @@ from phifd.geometry.piecewise.width import is_surely_wider
 from phifd.problem import Problem
 from phifd.schemes import fd
 from phifd.schemes.fv.junctions import subfacets_of
-from phifd.schemes.fv.patches import has_free_rims
+from phifd.schemes.fv.patches import has_free_outlines
 from phifd.shapes.functions import UserFunction
 from phifd.solution.data.formulas import as_formula, within
 
@@ -209,7 +209,7 @@ def _in_parts(problem: Problem, domain: Domain) -> list[str]:
 
     grid = domain.grid
     found: list[str] = []
-    if grid.dim == 1 or not has_free_rims(problem):
+    if grid.dim == 1 or not has_free_outlines(problem):
         return found
     subfacets = subfacets_of(problem, domain)
     for k, part in enumerate(problem.parts):

@@ -24,7 +24,7 @@ from phifd.shapes.phases import BoundaryPerPhase
 _CONTRAST = 4  # a jump is this many times as large as the differences on one side of it
 _ROUNDING = 1e-12  # a jump below this fraction of g is rounding
 _BESIDE = 0.01  # cells beyond the boundary
-_SELDOM = 0.05  # of the cut edges: on so few, the rim of a patch may lie beside the boundary
+_SELDOM = 0.05  # of the cut edges: on so few, the outline of a patch may lie beside the boundary
 _BEYOND = 4  # outside nodes on a line: a cell of the estimate's coarsest grid
 
 
@@ -75,10 +75,10 @@ class BoundaryData:
         self._warn_of_conflict(lines, nodal, values, discontinuous)
         return Field(given.name, Nodal(nodal, self._domain.grid, degree=1)), ends
 
-    def are_patch_rims(self, jumps: list[Formula]) -> bool:
+    def are_patch_outlines(self, jumps: list[Formula]) -> bool:
         """Whether these subexpressions jump along the boundary, and not on leaving it.
 
-        Such data need no extension, which would blur the rims of their patches.
+        Such data need no extension, which would blur the outlines of their patches.
         """
         if not jumps:
             return False

@@ -26,7 +26,7 @@ from phifd.problem.layout import Piecewise
 from phifd.schemes import System
 from phifd.schemes.fd import GridSystem
 from phifd.schemes.fv.junctions import subfacets_of
-from phifd.schemes.fv.patches import has_free_rims
+from phifd.schemes.fv.patches import has_free_outlines
 from phifd.schemes.method import Method
 from phifd.solution.checks.widths import unresolved_at
 from phifd.solution.data.formulas import as_formula, within
@@ -194,7 +194,7 @@ def warn_of_sampling(
     if fraction > _DOUBTFUL:
         where = f"{fraction:.0%} of the power lies at the source's edges"
         warn(f"{method} samples f, and {where}, {cure}")
-    if not has_free_rims(problem):
+    if not has_free_outlines(problem):
         return
     for k, part in enumerate(problem.parts):
         data = [field for field in (part.g, part.beta) if field and field.constant != 0]

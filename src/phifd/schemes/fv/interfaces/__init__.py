@@ -6,7 +6,8 @@ split cell, stiff side, soft side
     fluxes through the cell's faces and facets, with its a and its fraction of their area. Behind a
     poor contact, the soft side's balance joins a soft neighbour's instead, and that flux stays.
 near cell
-    One that an interface may cut, or a neighbour of such a cell. All others are *far*.
+    One that an interface may cut, or a neighbour of such a cell. It counts as irregular. All
+    others are *far*.
 unsplit cell
     One that holds several materials but cannot be split. It has one value.
 series flux
@@ -18,8 +19,8 @@ contact, named interface
 ghost
     A value at a node that is no unknown, but follows from them, as in the ghost fluid method. It
     has a row, whose balance is added to that of an unknown. Each soft side has a ghost, from a fit.
-    So has a series flux that crosses a jump, a contact or a named interface: u at its start, plus
-    the jumps on its way.
+    A series flux gets one too if it crosses a jump, a contact or a named interface. That ghost is
+    u at the node where the flux starts, plus the jumps that it crosses.
 
 Start with `scheme`. `fractions` measures what the materials have of each cell, `split_cells`
 decides which cells are split, and `division` gives the fluxes to their sides. `soft` has the fits,

@@ -126,7 +126,7 @@ class Division:
         fractions = np.where(crosses_face, on_face, split.on_boundary(fluxes.cell))
         material, flux, fraction = _entries(fractions)
 
-        # A material that does not hold at the point continues the data from where it does.
+        # If the point lies in another material, β and g are continued from this one's boundary.
         beta, g = beta[flux], fluxes.g[flux]
         foreign = self._materials.at(point[:, flux]) != material
         k = flux[foreign]

@@ -61,7 +61,7 @@ class InterfaceScheme(Scheme):
 
     @classmethod
     def reusing(cls, problem: Problem, domain: Domain) -> Self:
-        """A new scheme. Under `phifd.prepare` it is a copy of the one built for the first f.
+        """A copy of the scheme for this problem, which a prepared one builds once for every f.
 
         Locating the interfaces is most of the work, and only the assembler changes after that.
         """

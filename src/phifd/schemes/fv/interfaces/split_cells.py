@@ -1,8 +1,8 @@
 """Which cells the materials split in two, and which are left unsplit.
 
 A cell is split if it holds two materials with one nearly flat interface between them. Any other has
-one value, that of the material at its node. So it is where three materials meet, in a layer thinner
-than a cell, and where too few cells lie on the soft side for a fit.
+one value, that of the material at its node. That happens where three materials meet, in a layer
+thinner than a cell, and where too few cells lie on the soft side for a fit.
 """
 
 from dataclasses import dataclass, replace
