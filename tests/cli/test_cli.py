@@ -73,6 +73,12 @@ def test_a_refusal_is_one_line(phifd, line, status, cause):
     assert cause in err
 
 
+def test_a_second_rtol_is_not_dropped_silently(phifd):
+    _, out, err = phifd("run disk phi_fd -n 10 --json --rtol 1e-6 --option rtol=1e-3")
+    assert json.loads(out)["options"]["rtol"] == 1e-6
+    assert "--rtol replaces the other rtol" in err
+
+
 def test_listing_and_help_import_nothing_heavy():
     code = (
         "import sys; from phifd.cli import main\n"

@@ -8,7 +8,7 @@ from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING
 
 from phifd._util import machine
-from phifd.errors import InputError
+from phifd.errors import InputError, warn
 from phifd.plugins.parameters import Value
 
 if TYPE_CHECKING:
@@ -67,7 +67,10 @@ def assignments(pairs: list[str]) -> dict[str, Value]:
 
 
 def solver_options(args: argparse.Namespace) -> dict[str, Value]:
-    return assignments(args.option) | ({} if args.rtol is None else {"rtol": args.rtol})
+    options = assignments(args.option)
+    if args.rtol is not None and "rtol" in options:
+        warn("--rtol replaces the other rtol that is among the options")
+    return options | ({} if args.rtol is None else {"rtol": args.rtol})
 
 
 @contextmanager
