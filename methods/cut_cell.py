@@ -64,7 +64,8 @@ def discretise(problem: Problem, domain: Domain) -> System:
     # facet is eliminated, so a flux into it runs along the edge and ends at the boundary. If that
     # edge starts outside or meets another part, the difference is taken along the boundary's normal
     # instead. `cosine` projects it onto the edge, and the tangential derivative of g adds the rest.
-    # For all other fluxes, cosine = 1 and tangential = 0.
+    # Otherwise cosine = 1 and tangential = 0, except at a junction with a Neumann or Robin part,
+    # which `fv/dirichlet.py` explains.
     dirichlet = scheme.dirichlet_fluxes
     factor = dirichlet.area * dirichlet.a
     scheme.add_dirichlet_flux(
@@ -86,9 +87,9 @@ def with_materials(problem: Problem, domain: Domain) -> fv.Scheme:
 
         u − uᵢ = (1 − a_soft/a_stiff)ρ + R a_soft ∂ₙu + jump + (δh/a_stiff − R)[a∂ₙu].
 
-    A quadratic through u and the soft neighbours uⱼ gives ρ = Σ riseⱼ(uⱼ − u) and
-    h∂ₙu = Σ slopeⱼ(uⱼ − u). Taking ρ as δh∂ₙu instead would leave out its curvature, an error that
-    varies with δ and hides the second order.
+    A quadratic through u, fitted to the soft neighbours uⱼ by least squares, gives
+    ρ = Σ riseⱼ(uⱼ − u) and h∂ₙu = Σ slopeⱼ(uⱼ − u). Taking ρ as δh∂ₙu instead would leave out its
+    curvature, an error that varies with δ and hides the second order.
     """
     scheme, h = fv.InterfaceScheme.reusing(problem, domain), domain.grid.h
     soft = scheme.soft_sides

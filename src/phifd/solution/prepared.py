@@ -213,5 +213,8 @@ def _default_method(given: Arguments, problem: Problem, shape: Shape) -> Method:
 
 
 def _switches_method(given: Arguments, problem: Problem) -> bool:
-    """Whether materials call for finite volumes. They do not if `params` may be phi_fd2's."""
+    """Whether to change to finite volumes because there are materials.
+
+    Not if the user gave a method, or `params`, which may be meant for phi_fd2.
+    """
     return bool(problem.layout) and given.method is None and not given.params

@@ -22,6 +22,7 @@ part
     Each connected component of a floating part, a *piece*, has a constant of its own.
 eliminated cell
     One whose node lies beyond a Dirichlet or floating facet. It has no unknown of its own.
+    `dirichlet.Elimination` gives the exception at a junction.
 wall
     A side of the *box*, a rectangle or cuboid to which the shape is clipped. The grid then extends
     a little beyond it.

@@ -84,7 +84,7 @@ class FluxAssembler:
         known: Floats | float = 0.0,
         drop_per_flux: Floats | float = np.nan,
     ) -> None:
-        """Add `TwoPointFluxes`, but for those that are always 0. A number stands for all."""
+        """Add `TwoPointFluxes`, except those that are always 0. A scalar applies to every flux."""
         kept = np.broadcast_to((weight != 0) | (load != 0), i.shape)
         given: tuple[ArrayLike, ...] = i, j, weight, load, known, drop_per_flux
         arrays = (np.broadcast_to(x, i.shape)[kept] if np.ndim(x) else x for x in given)
@@ -127,7 +127,7 @@ class FluxAssembler:
         return matrix
 
     def rhs_terms(self) -> RowValues:
-        """The sources of the unknowns' rows, less all that leaves those when the unknowns are 0."""
+        """The terms of the right-hand side: each row's sources minus its outflow at x = 0."""
         u = np.concatenate([np.zeros(self.first_ghost), self.ghosts.known])
         terms = (_nonzero(*term) for term in self._terms(u, homogeneous=False))
         rows, values = map(np.concatenate, zip(*terms, strict=True))

@@ -6,7 +6,8 @@ much of each part lies in each cell. Each facet is divided in those proportions.
 keep its plane, so the cells stay closed, and data that count by area are scaled to the true one.
 
 A junction is wherever two `patches` meet, so a jump in a part's data makes one too. A *crease* is
-a corner of the shape in 2D, and a line along which it is sharply bent in 3D.
+a corner of the shape in 2D, and a line along which it is sharply bent in 3D. A cell is *measured*
+if its true area comes from the rule. In all others it comes from the facets and their curvature.
 """
 
 from dataclasses import dataclass, replace
@@ -29,15 +30,17 @@ from phifd.problem import Problem
 from phifd.problem.boundary_conditions import BoundaryValues
 from phifd.schemes.fv.patches import has_free_outlines, jumps_of, sides_of_jumps, switches_of
 
-# Neighbouring normals that differ by the first angle may hide a crease. What is measured ends where
-# they differ by less than the second, since the facets and the true boundary tile alike there.
+# Neighbouring normals that differ by the first angle may hide a crease. The cells around it are
+# measured until they differ by less than the second, where the facets follow the true boundary.
 _SHARP, _BENT = np.cos(np.radians([20, 6]))
-_FEW = 3000  # fewer curved facets are all measured, since a part would feel where measuring ends
+# A boundary with a junction and fewer curved facets than this is measured everywhere, since
+# changing from one way of finding areas to the other leaves an error in a part's area.
+_FEW = 3000
 _MOST_BENT = 10_000  # the most cells that are measured for their creases
-_MOST_STRETCH = 0.1  # of a facet by its curvature; where it bends more, it is measured
+_MOST_STRETCH = 0.1  # the largest relative correction of a facet's area for its curvature
 _CLOSE = 0.004  # facets whose sum is this close to a smooth part's area are left as they are
 _ALIGNED = 1 - 1e-12  # a normal with such a component lies along an axis
-_SLIVER = 1e-3  # of a part's area in a cell; less is the tolerance of a where such as "x < 1e-6"
+_SLIVER = 1e-3  # a smaller share of a patch's area in a cell is dropped; see `_divided`
 
 
 @dataclass(frozen=True, eq=False)
@@ -286,16 +289,15 @@ def _divided(
     fraction = area / total
     shift = centre - np.array([_sums(facet, fraction * x) for x in centre])
     shift -= facets.normal[:, facet] * (shift * facets.normal[:, facet]).sum(axis=0)
-    # Elsewhere the facets are as good, and they tile the boundary together with their neighbours.
+    # Only cells with a crease or a junction are measured. Elsewhere the facets are as accurate.
     is_measured = bent.copy()
     is_measured[facets.cell[facet[fraction < 1]]] = True
     area = np.where(is_measured[facets.cell[facet]], area, whole.area[facet])
     measured = Subfacets(facet, part[point], fraction, area, facets.centre[:, facet] + shift)
 
     others = whole[np.setdiff1d(whole.facet, facet)]
-    others.area[is_measured[facets.cell[others.facet]]] = (
-        0  # the true boundary has no point on them
-    )
+    # In a measured cell, a facet on which the rule has no point has no true area.
+    others.area[is_measured[facets.cell[others.facet]]] = 0
     subfacets = joined([measured, others])
     order = np.argsort(subfacets.facet, kind="stable")
     return subfacets[order], np.append(point, np.full(len(others.facet), -1))[order]

@@ -22,7 +22,7 @@ ghost
     A series flux gets one too if it crosses a jump, a contact or a named interface. That ghost is
     u at the node where the flux starts, plus the jumps that it crosses.
 
-Start with `scheme`. `fractions` measures what the materials have of each cell, `split_cells`
+Start with `scheme`. `fractions` measures each material's share of each cell, `split_cells`
 decides which cells are split, and `division` gives the fluxes to their sides. `soft` has the fits,
 `totals` the integrals, and `phifd.problem.materials.series` the materials in series.
 """

@@ -17,12 +17,12 @@ from phifd.schemes.fv.interfaces.split_cells import SplitCells
 
 Outward = TypeVar("Outward", RobinFacets, DirichletFluxes)
 
-_WHOLE = 0.99  # a face or facet is divided among sides if they have this much of it
+_WHOLE = 0.99  # a face or facet is divided among sides if they cover this fraction of it
 
 
 @dataclass(frozen=True, eq=False)
 class _ByMaterial(StructOfArrays):
-    """Fluxes to the boundary, with an entry for each material that has a fraction of one.
+    """Fluxes to the boundary, with an entry for each material that covers some of a flux's area.
 
     β and g are those of the material's own stretch of the boundary, and NaN if it has none.
     """
@@ -42,7 +42,7 @@ class _ByMaterial(StructOfArrays):
 class Division:
     """Turns each flux near an interface into one for each material, or else into a series flux.
 
-    Those keep their cells, and get their own rows, area and a. `conditions` are those on
+    The new fluxes keep their cells, and get their own rows, area and a. `conditions` are those on
     `cells.facets`.
 
     Attributes
@@ -63,7 +63,7 @@ class Division:
         return joined(self._series)
 
     def starts(self) -> sparse.csr_array:
-        """(ghost, soft side): 1 where the ghost is that side's, or its series flux starts there."""
+        """A matrix, ghosts by soft sides, with 1 where a ghost's value starts from a side's."""
         count = len(self._split.cell)
         soft = self._split.node_row[self.ghost_cells] - self._split.first_ghost
         soft[:count] = np.arange(count)
@@ -71,7 +71,7 @@ class Division:
         return sparse.csr_array((np.ones(len(ghost)), (ghost, soft[ghost])), (len(soft), count))
 
     def faces(self, faces: Faces) -> Faces:
-        """A face is divided among the materials of which both its cells have a value."""
+        """Divide each face among the materials for which both of its cells have a value of u."""
         split = self._split
         near = split.is_near[faces.cell] & split.is_near[faces.neighbour]
         far, faces = faces[~near], faces[near]
@@ -118,7 +118,10 @@ class Division:
     def _by_material(
         self, fluxes: Outward, beta: Floats, point: Floats, direction: Floats
     ) -> _ByMaterial:
-        """What the materials have of fluxes along `direction`, whose β and g hold at `point`."""
+        """Each material's share of the area of these fluxes, with its β and g.
+
+        The fluxes run along `direction`, and their own β and g are the values at `point`.
+        """
         split, facets = self._split, self._cells.facets[fluxes.facet]
         axis = np.abs(direction).argmax(axis=0)
         on_face = split.on_face(fluxes.cell, axis, direction[axis, np.arange(len(axis))])
@@ -140,7 +143,7 @@ class Division:
     ) -> tuple[Outward, _ByMaterial, Outward]:
         """Divide the fluxes to `end` whose materials all have a value and data.
 
-        Returns the divided fluxes, the entries of `each` that they are, and the others in series.
+        Returns the divided fluxes, their entries of `each`, and the other fluxes as series fluxes.
         """
         has_value = self._split.has_value(fluxes.cell[each.flux], each.material)
         usable = each[has_value & ~np.isnan(each.beta)]
@@ -177,6 +180,6 @@ class Division:
 
 
 def _entries(fractions: Floats) -> tuple[Ints, Ints, Floats]:
-    """The material, the item and the fraction of each entry, with those of an item summing to 1."""
+    """The row, column and value of each nonzero entry, with each column scaled to sum to 1."""
     material, item = np.nonzero(fractions)
     return material, item, fractions[material, item] / fractions.sum(axis=0)[item]

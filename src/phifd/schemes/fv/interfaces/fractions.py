@@ -1,4 +1,4 @@
-"""The fractions that the materials have of cells and of their faces, and the interfaces within.
+"""Each material's share of cells and of their faces, and the interfaces within the cells.
 
 A cell is tiled by the 2ᵈd! simplices of `geometry.cut_cells`, whose 3ᵈ vertices are its
 *lattice*. Interfaces are located on the simplices' edges, and are taken to be flat in between.
@@ -45,7 +45,7 @@ class InterfaceFacets(StructOfArrays):
 
 @dataclass(frozen=True, eq=False)
 class Fractions:
-    """What each material has of some cells.
+    """Each material's share of some cells.
 
     Attributes
     ----------

@@ -61,7 +61,7 @@ class InterfaceScheme(Scheme):
 
     @classmethod
     def reusing(cls, problem: Problem, domain: Domain) -> Self:
-        """A copy of the scheme for this problem, which a prepared one builds once for every f.
+        """A copy of the scheme, which is built once and reused when only f changes.
 
         Locating the interfaces is most of the work, and only the assembler changes after that.
         """
@@ -104,7 +104,8 @@ class InterfaceScheme(Scheme):
         self._assembler.ghosts.owner[ghosts] = self._nearest_soft(soft)[k]
 
     def add_face_flux(self, faces: Faces, weight: Floats) -> None:
-        # The operator has each face between its cells' unknowns, even if the flux joins ghosts.
+        # The operator joins the unknowns of a face's two cells. Where the true flux joins a ghost
+        # instead, the second call cancels the operator's term.
         in_operator = faces.aperture * faces.a * self._joins_inside(faces)
         has_ghost = np.maximum(faces.row, faces.neighbour_row) >= self._assembler.first_ghost
         add, row = self._assembler.add_flux, self._row
@@ -127,7 +128,7 @@ class InterfaceScheme(Scheme):
     def _nearest_soft(self, soft: Ints) -> Ints:
         """For each of these soft sides, the neighbour with the most weight in its ∂ₙu.
 
-        That is usually the nearest along n, of the cells that its material fills.
+        Among the cells that its material fills, that is usually the nearest along n.
         """
         sides = self.soft_sides
         return sides.neighbours[sides.slope[:, soft].argmax(axis=0), soft]
@@ -135,7 +136,8 @@ class InterfaceScheme(Scheme):
     def _reacting_volumes(self) -> tuple[Ints, Floats]:
         """Move a soft side's volume to its nearest soft neighbour, where u jumps.
 
-        A reaction is taken at the unknowns, and that of its own cell lies beyond the jump.
+        A reaction is evaluated at the unknowns, and the unknown of its own cell is on the other
+        side of the jump.
         """
         sides, split = self.soft_sides, self._split
         jumps = (sides.resistance != 0) | (sides.jump != 0)

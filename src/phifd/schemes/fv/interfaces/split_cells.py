@@ -38,7 +38,7 @@ class SplitCells:
     ----------
     is_near : which cells are near an interface. All others have one material.
     row : the row of each cell, or −1
-    eliminated : which cells are. Those are never split.
+    eliminated : which cells are eliminated. Those are never split.
     first_ghost : the row of the first soft side
 
     Attributes
@@ -131,7 +131,7 @@ class SplitCells:
         return np.where(np.arange(len(low))[:, None] == axis, high, (low + high) / 2)
 
     def _has_layer(self, present: Bools) -> Bools:
-        """Whether an axis through the node crosses two interfaces, or a material that is missed."""
+        """Whether an axis through the node crosses two interfaces, or a material not `present`."""
         fractions, node = self._fractions, self._cells.points(self._near)
         found = np.zeros(len(self._near), dtype=bool)
         for axis, (low, high) in enumerate(zip(fractions.low, fractions.high, strict=True)):
