@@ -100,7 +100,7 @@ class Suite:
     path: Path
     studies: list[Study]
     shortfalls: list[Shortfall]
-    stated: set[str]  # the keys that its own file gives at any level, with each "params.METHOD"
+    stated: list[str]  # the keys that its own file gives at any level, with each "params.METHOD"
     description: Annotated[str, schema.text] = ""
     time_limit: Annotated[float, schema.positive] = 600.0  # seconds for one run
     memory_limit: Annotated[float | None, schema.positive] = None  # MB for one run
@@ -154,7 +154,7 @@ def load_suite(reference: str) -> Suite:
             _shortfall(check, table, inherited=check not in own.get("shortfall", {}))
             for check, table in top.get("shortfall", {}).items()
         ]
-    return Suite(path, studies, shortfalls, _stated(own), **_fields(Suite, top))
+    return Suite(path, studies, shortfalls, sorted(_stated(own)), **_fields(Suite, top))
 
 
 def _read_file(path: Path) -> Table:
