@@ -50,6 +50,29 @@ def test_a_potential_painted_on_the_edge_of_an_array():
         assert phifd.solve(-1, 0, g, 32).at(0.5, 0.5) == pytest.approx(0.25, abs=1e-3)
 
 
+@pytest.mark.parametrize("background", [0, 293, -1])
+def test_a_potential_painted_on_the_edge_of_any_background(background):
+    g = np.full((20, 20), float(background))
+    g[0] += 1
+    ends = {"hot": phifd.Dirichlet(g, "xmin"), "cold": phifd.Dirichlet(background, "xmax")}
+    s = phifd.solve(np.ones((20, 20), bool), voxels=True, boundary=ends | {"s": phifd.Neumann(0)})
+    assert s.flux("hot") == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    "g",
+    [
+        lambda x, y: np.cos((x - 2) / 2) + y / 4,  # The second and third layers are equal.
+        lambda x, y: 293 + y + 1e-13 * (x < 1),
+    ],
+)
+def test_a_smooth_array_is_not_taken_for_a_painted_one(g):
+    given = {"phi": np.ones((20, 20), bool), "voxels": True, "spacing": 1, "origin": (0, 0)}
+    right = phifd.solve(boundary={"all": phifd.Dirichlet(g)}, **given)
+    s = phifd.solve(boundary={"all": phifd.Dirichlet(g(*np.ix_(*right.axes)))}, **given)
+    np.testing.assert_allclose(s.u, right.u, atol=0.1)  # As painted, it is off by 0.18 or more.
+
+
 def test_g_must_be_known_on_one_side():
     with pytest.raises(InputError, match="g is not finite"):
         phifd.solve(CABLE, 0, np.where(R < 0.3, 1, np.nan), 65, BOX)

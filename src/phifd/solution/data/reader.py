@@ -236,14 +236,21 @@ def _warn_if_turned(name: str, values: Floats, voxels: Voxels) -> None:
 
 
 def _painted_frame(values: Floats, inside: Bools) -> bool:
-    """Whether a value is painted on outermost pixels that are inside, with 0 behind them.
+    """Whether a value is painted on outermost pixels that are inside, with a plateau behind them.
 
     Such an array must not be continued with its slope to the boundary, half a pixel farther out.
+    Unless the plateau is 0, it must be three pixels deep, since a smooth array is level on two at
+    an extremum, and the step must be too high to come from rounding a smooth array.
     """
+    least_step = 0.01 * np.ptp(values[inside])
     for axis in range(values.ndim):
         for way in (1, -1):
             layers, within = (np.moveaxis(a, axis, 0)[::way] for a in (values, inside))
-            if (within[0] & (layers[0] != 0) & ~layers[1:3].any(axis=0)).any():
+            painted = (layers[0] != 0) & ~layers[1:3].any(axis=0)
+            if len(layers) > 3:
+                is_level = (layers[2:4] == layers[1]).all(axis=0)
+                painted |= is_level & (np.abs(layers[0] - layers[1]) > least_step)
+            if (within[0] & painted).any():
                 return True
     return False
 
