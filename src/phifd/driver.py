@@ -97,7 +97,11 @@ class Driver:
             tolerance = max(rtol, TOLERANCE) if isinstance(rtol, float) else TOLERANCE
             with self._stage("solve", "taking Newton's steps"):
                 solved = solve_nonlinear(system, problem, self.domain, self.solve_system, tolerance)
-            return self.answer(*solved, defect=partial(nonlinear_defect, system, problem))
+            jacobian, result = solved
+            if not isinstance(system, FluxSystem):  # Only finite volumes correct their totals.
+                return self.answer(jacobian, result)
+            defect = nonlinear_defect(system, problem, jacobian, result.x)
+            return self.answer(jacobian, result, defect)
         try:
             result = self._solve_linear(system)
         except RunError as error:

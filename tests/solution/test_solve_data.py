@@ -94,6 +94,16 @@ def test_nothing_depends_on_what_changes_after_the_call():
         assert s.integral == pytest.approx(np.pi * 0.4**4 / 2, rel=5e-3)
 
 
+@pytest.mark.parametrize("a", [1e4, 1e12])
+def test_the_fluxes_do_not_depend_on_a_reaction_that_changes_after_the_call(a):
+    rate = [4]
+    parts = {"in": phifd.Dirichlet(1, "xmin"), "out": phifd.Neumann(0)}
+    given = {"n": 200, "box": [(0, 1)], "a": f"where(x < 0.4, {a}, 1)", "boundary": parts}
+    s = phifd.solve(-1, reaction=lambda u: rate[0] * u, **given)
+    rate[0] = 80
+    assert s.flux("in") == pytest.approx(4 * 0.4 + 2 * math.tanh(1.2), rel=2e-4)
+
+
 @pytest.mark.parametrize(
     ("function", "meant"),
     [

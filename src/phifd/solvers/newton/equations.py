@@ -107,6 +107,18 @@ class NonlinearSystem:
         return system.with_c(diagonal)
 
 
-def nonlinear_defect(system: System, problem: Problem, x: Floats) -> Floats:
-    """−F(x), with the linear part as accurate as `System.defect` makes it."""
-    return system.defect(x) - NonlinearSystem(system, problem).reaction(x)
+def nonlinear_defect(
+    system: System, problem: Problem, jacobian: System, solution: Floats
+) -> Callable[[Floats], Floats]:
+    """x → −F(x) near the `solution`, with the linear part as accurate as `System.defect` makes it.
+
+    The reaction is evaluated now and continued with its slope in the `jacobian`, since the user's
+    function may have changed by the time the defect is asked for.
+    """
+    reaction = NonlinearSystem(system, problem).reaction(solution)
+
+    def defect(x: Floats) -> Floats:
+        step = x - solution
+        return system.defect(x) - reaction - (jacobian.apply(step) - system.apply(step))
+
+    return defect
