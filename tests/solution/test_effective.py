@@ -109,6 +109,16 @@ def test_the_command_gives_the_porosity_and_the_tortuosity(capsys):
     assert printed == "effective a 0.6 0 0 0 porosity 0.3 tortuosity 1 inf"
 
 
+@pytest.mark.parametrize("more", [[], ["--voxels"], ["-n", "40"]])
+def test_the_porosity_of_a_periodic_mask_is_that_of_its_period(more, tmp_path, capsys):
+    channel = np.zeros((20, 10), bool)
+    channel[:16] = True
+    np.save(path := tmp_path / "channel.npy", channel)
+    assert main(["effective", str(path), "--periodic", *more]) == 0
+    *_, porosity, _, across, along = capsys.readouterr().out.split()
+    assert [float(porosity), float(across), float(along)] == pytest.approx([0.8, np.inf, 1], 1e-4)
+
+
 def test_the_commands_take_materials(capsys):
     left = ["-1", "--box", "0", "1", "-n", "16", "--material", "left", "where=x < 0.4", "a=4"]
     glue = ["--interface", "glue", "between=left,rest", "resistance=0.3"]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phifd._util.arrays import Floats
+from phifd._util.arrays import Box, Floats
 from phifd.errors import InputError, unknown
 from phifd.expressions.formula import AXES, number
 from phifd.geometry import Domain, Field
@@ -80,16 +80,21 @@ class Homogenised:
     tensor: Floats
     problem: Problem
     domain: Domain
-    volume: float  # of the box
+    box: Box  # over which the tensor is a mean
+    continued: Domain | None  # the periodic continuation of the domain beyond that box
 
     @property
     def porosity(self) -> float:
         """The fraction of the box that the shape fills."""
-        cubes, grid = float(len(self.domain.nodes)), self.domain.grid
-        if not is_voxels(self.domain):
-            cells = cut_cells(self.domain)
-            cubes += (cells.volume - cells.inside).sum()
-        return float(cubes * grid.h**grid.dim / self.volume)
+        domain = self.continued or self.domain
+        grid, filled = domain.grid, domain.inside.astype(float)
+        if not is_voxels(domain):
+            cells = cut_cells(domain)
+            filled.flat[cells.nodes] = cells.volume
+        if self.continued:
+            sides = zip(grid.axes, self.box, strict=True)
+            filled = filled[np.ix_(*((low < x) & (x < high) for x, (low, high) in sides))]
+        return float(filled.sum() * grid.h**grid.dim / np.ptp(self.box, axis=1).prod())
 
     @property
     def tortuosity(self) -> Floats | None:
@@ -113,13 +118,16 @@ def homogenised(phi: object, n: int | None, periodic: bool, **keywords: Any) -> 
     given = Arguments(phi, n, boundary=_ON_BOUNDS | _INSULATED, **keywords)
     with given.thread_limit():
         sample = Prepared(given, periodic=periodic)
-        problem, sides = _conduction(sample, {}), np.ptp(sample.reader.box, axis=1)
+        problem, box, continued = _conduction(sample, {}), sample.reader.box, None
         if periodic:
-            tensor = periodic_tensor(sample.discretisation, problem, may_refine=n is None)
+            tensor, continued, box = periodic_tensor(
+                sample.discretisation, problem, may_refine=n is None
+            )
         else:
+            sides = np.ptp(box, axis=1)
             fluxes = [_flux_between_faces(sample, axis) for axis in AXES[: len(sides)]]
             tensor = np.diag(fluxes * sides**2 / sides.prod())
-    return Homogenised(tensor, problem, sample.discretisation.domain, float(sides.prod()))
+    return Homogenised(tensor, problem, sample.discretisation.domain, box, continued)
 
 
 def _conduction(sample: Prepared, parts: Boundary) -> Problem:

@@ -18,7 +18,7 @@ from phifd._util.arrays import Box, Floats, Ints
 from phifd.driver import Driver
 from phifd.errors import InputError, RunError, catch_warnings, warn
 from phifd.expressions import csg
-from phifd.geometry import Field, Grid, Nodal
+from phifd.geometry import Domain, Field, Grid, Nodal
 from phifd.geometry.field import Function
 from phifd.problem import Problem
 from phifd.problem.layout import Layout, Piecewise
@@ -131,9 +131,12 @@ class UnitCell:
         return [low + (high - low) * x.clip(_INSET, n - _INSET) / n for x, (low, high), n in axes]
 
 
-def periodic_tensor(discretisation: Discretisation, problem: Problem, may_refine: bool) -> Floats:
+def periodic_tensor(
+    discretisation: Discretisation, problem: Problem, may_refine: bool
+) -> tuple[Floats, Domain, Box]:
     """The effective tensor of `problem`, which has no sources and insulates its whole boundary.
 
+    With it come the continued domain, and the box of whole cells that is one period of that.
     With `may_refine`, a shape that has no grid of its own may get a finer one that fits its box.
     """
     shape, settings = discretisation.shape, discretisation.settings
@@ -157,7 +160,8 @@ def periodic_tensor(discretisation: Discretisation, problem: Problem, may_refine
     if not isinstance(system, GridSystem):
         raise RunError(f"{settings.method.name} supports periodic boxes, but has no grid system")
     folded = _Folded(system, cell)
-    return np.transpose([folded.mean_flux(driver, axis) for axis in range(grid.dim)])
+    tensor = np.transpose([folded.mean_flux(driver, axis) for axis in range(grid.dim)])
+    return tensor, domain, [(low - cell.h / 2, high + cell.h / 2) for low, high in cell.grid(0).box]
 
 
 def _period(shape: Shape) -> Box:
