@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from phifd._util import files
@@ -77,6 +78,22 @@ def test_a_second_rtol_is_not_dropped_silently(phifd):
     _, out, err = phifd("run disk phi_fd -n 10 --json --rtol 1e-6 --option rtol=1e-3")
     assert json.loads(out)["options"]["rtol"] == 1e-6
     assert "--rtol replaces the other rtol" in err
+
+
+@pytest.mark.parametrize(
+    ("repeated", "last", "warning"),
+    [
+        ("-a 1:1,2:5,1:7", "-a 1:7,2:5", "the phase 1 is given again, so '7' replaces '1'"),
+        ("g=1 g=2", "g=2", "the key g is given again, so '2' replaces '1'"),
+        ("g=2 g=2 -a 1:7,2:5,1:7", "g=2 -a 1:7,2:5", None),
+    ],
+)
+def test_a_repeated_key_is_not_dropped_silently(phifd, tmp_path, repeated, last, warning):
+    np.save(path := tmp_path / "labels.npy", np.repeat([[1] * 4, [2] * 4], 3, axis=0))
+    line = f"solve {path} --voxels --phase 1 2 -f 1 --boundary all dirichlet"
+    code, out, err = phifd(f"{line} {repeated}")
+    assert (code, out) == (0, phifd(f"{line} {last}")[1])
+    assert warning in err if warning else "given again" not in err
 
 
 def test_listing_and_help_import_nothing_heavy():

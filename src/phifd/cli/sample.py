@@ -74,7 +74,7 @@ def by_phase(given: str | None) -> object:
     """A text such as 1:10,2:0.5 as a dict by phase, and any other text unchanged."""
     entry = r"\s*([-#.\w]+)\s*:\s*([-+.\d][^,]*)"  # no expression has a colon
     if given and re.fullmatch(f"{entry}(,{entry})*", given):
-        return dict(re.findall(entry, given))
+        return shared.last_values(re.findall(entry, given), "phase")
     return given
 
 

@@ -3,7 +3,7 @@
 import argparse
 import math
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING
 
@@ -57,12 +57,22 @@ def add_time_limit(parser: argparse.ArgumentParser, default: int) -> None:
 
 def assignments(pairs: list[str]) -> dict[str, Value]:
     """The values of arguments of the form KEY=VALUE, still as text."""
-    found: dict[str, Value] = {}
+    found = []
     for pair in pairs:
         key, equals, value = pair.partition("=")
         if not equals:
             raise InputError(f"expected KEY=VALUE, got {pair!r}")
-        found[key.strip()] = value.strip()
+        found.append((key, value))
+    return last_values(found)
+
+
+def last_values(pairs: Iterable[tuple[str, str]], noun: str = "key") -> dict[str, Value]:
+    """The last value of each key, with a warning if that replaces a different one."""
+    found: dict[str, Value] = {}
+    for key, value in ((key.strip(), value.strip()) for key, value in pairs):
+        if found.get(key, value) != value:
+            warn(f"the {noun} {key} is given again, so {value!r} replaces {found[key]!r}")
+        found[key] = value
     return found
 
 
