@@ -167,6 +167,26 @@ def test_the_command_refuses_before_it_reads_the_shape(arguments, cause, command
     assert cause in line
 
 
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "-1 --material m where=scan/0.png a=5",
+        "-1 --material m 'where = scan/*.png' a=5",
+        "-1 --material m where=scan a=5",
+        "-1 --material m where=case.toml a=5",
+        "case.toml",
+    ],
+)
+def test_the_command_overwrites_none_of_its_inputs(arguments, command):
+    Path("scan").mkdir()
+    Image.fromarray(np.pad(np.full((10, 10), 255, np.uint8), 5)).save(image := Path("scan/0.png"))
+    Path("case.toml").write_text('format = 3\nshape = "scan/0.png"\nf = "1"\n')
+    before = image.read_bytes()
+    done = command(f"solve {arguments} -n 20 -f 1 -o scan/0.png")
+    assert (done.returncode, image.read_bytes()) == (2, before)
+    assert "overwrite the input" in done.stderr
+
+
 def run_examples(page):
     """The tests turn warnings into errors, so the examples raise none."""
     failed, tried = doctest.testfile(str(page), module_relative=False, encoding="utf-8")

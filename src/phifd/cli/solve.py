@@ -6,7 +6,9 @@ opaque, or else what differs from the border's colour; x runs right and y up.
 """
 
 import argparse
+from contextlib import suppress
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from phifd._util import text
@@ -41,17 +43,13 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     from phifd._util import threads
-    from phifd.shapes.reading import as_path, image_files
     from phifd.solution import solve
     from phifd.solution.formats.output import writable
 
     keywords = sample.keywords(args)
-    source = keywords["phi"]
-    named = [*image_files(source), *map(as_path, (source, args.f, args.g, args.start))]
-    inputs = [path for path in named if path and path.exists()]
     outputs = [writable(output) for output in args.output]
     for output in outputs:
-        if output.exists() and any(map(output.samefile, inputs)):
+        if output.exists() and any(map(output.samefile, _input_files(args))):
             raise InputError(f"{output}: the output would overwrite the input")
     with shared.quiet_stdout():
         solution = solve(
@@ -79,6 +77,23 @@ def main(args: argparse.Namespace) -> int:
             summary = _summary(solution, values)
     print(summary)
     return 0
+
+
+def _input_files(args: argparse.Namespace) -> list[Path]:
+    """The files that the shape and the data name, with the slices of stacks and cases' shapes."""
+    from phifd.problem.case import catalogue
+    from phifd.shapes.reading import as_path, image_files, load_case
+
+    sources = [*args.input, args.f, args.g, args.a, args.c, args.start]
+    for _, *words in (*(args.material or ()), *(args.interface or ()), *(args.boundary or ())):
+        sources += [part.strip() for word in words for part in word.partition("=")[2].split(";")]
+    paths: list[Path | None] = []
+    for source in filter(None, sources):
+        with suppress(InputError):  # If the source is at fault, reading it will say so.
+            paths += [as_path(source), *image_files(source)]
+            if source in catalogue() or source.lower().endswith(".toml"):
+                paths += load_case(source).shape_files
+    return [path for path in paths if path and path.exists()]
 
 
 def _boundary(parts: list[list[str]]) -> dict[str, "Condition"]:
