@@ -117,6 +117,30 @@ def test_materials_are_saved():
         phifd.load("u.npz")
 
 
+@pytest.mark.parametrize(("where", "outwards"), [("x^2 + y^2 < 0.2", 1), ("x^2 + y^2 > 0.2", -1)])
+def test_points_keep_their_side_of_a_curved_interface_when_loaded(where, outwards):
+    materials = {"m": phifd.Material(where, a=10)}
+    interfaces = {"i": phifd.Interface(("m", "rest"), jump=1)}
+    box = [(-1.1, 1.1)] * 2
+    s = phifd.solve("x^2 + y^2 - 1", 1, n=32, box=box, materials=materials, interfaces=interfaces)
+    s.save("u.npz")
+    angle, radius = np.ix_(np.linspace(0, 6.2, 200), np.array([-0.02, 0, 0.02]))
+    radius = 0.2**0.5 + outwards * s.h * radius
+    points = radius * np.cos(angle), radius * np.sin(angle)
+    loaded = phifd.load("u.npz").at(*points)
+    np.testing.assert_allclose(loaded, s.at(*points), atol=1e-3)
+    np.testing.assert_allclose(np.abs(np.diff(loaded)), [[0, 1]] * 200, atol=1e-2)
+
+
+def test_a_loaded_polygon_keeps_its_vertices():
+    x, y = vertices = np.array([(0, 2, 1), (0, 0, 1.3)])
+    s = phifd.solve(vertices.T, 0, "x", n=32)
+    s.save("u.npz")
+    loaded = phifd.load("u.npz")
+    np.testing.assert_allclose(loaded.at(x, y), x, atol=1e-6)
+    assert np.isnan(loaded.at(x + s.h * np.array([-1, 1, 0]), y + s.h * np.array([0, 0, 1]))).all()
+
+
 def test_load_refuses_what_it_cannot_read():
     solved(2).save("u.npz")
     with np.load("u.npz") as stored:

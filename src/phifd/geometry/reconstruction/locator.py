@@ -35,9 +35,11 @@ class Locator:
 
     def contains(self, points: Floats) -> Bools:
         """Whether the points lie in the domain or on its boundary."""
-        result, _, nodes = self._cells(points)
+        result, within, nodes = self._cells(points)
         cut = np.flatnonzero(result & ~self.domain.inside.ravel()[nodes].all(axis=0))
-        result[cut] = self.domain.phi(*points[:, cut]) <= self._tolerance(nodes[:, cut])
+        phi, cells = self.domain.phi, nodes[:, cut]
+        sag = _sag(self.domain, phi, within[:, cut], cells)
+        result[cut] = phi(*points[:, cut]) <= self._tolerance(cells) + sag.clip(min=0)
         return result
 
     def sides(self, points: Floats) -> Ints:
@@ -45,7 +47,7 @@ class Locator:
         sides = np.full(points.shape[1], ANY)
         if not (self.regions and self.regions.level_sets):
             return sides
-        on_grid, _, cells = self._cells(points)
+        on_grid, within, cells = self._cells(points)
         for k in self.regions.stiffest_first:
             level_set = self.regions.level_sets[k]
             pending = np.flatnonzero(on_grid & (sides == ANY))
@@ -53,7 +55,9 @@ class Locator:
                 break
             tolerance = np.full(len(pending), ON_INTERFACE * self.domain.grid.h)
             if isinstance(level_set.function, Nodal):
-                tolerance += 2 * _nonlinearity(at_nodes(self.domain, level_set, cells[:, pending]))
+                corner = 2 * _nonlinearity(at_nodes(self.domain, level_set, cells[:, pending]))
+                sag = _sag(self.domain, level_set, within[:, pending], cells[:, pending])
+                tolerance += np.maximum(corner, sag) + sag.clip(max=0)
             touches = level_set(*points[:, pending]) <= tolerance
             pending, tolerance = pending[touches], tolerance[touches]
             if not len(pending):
@@ -167,6 +171,31 @@ def _nonlinearity(level: Floats) -> Floats:
     """
     plane = np.column_stack([np.ones(len(level)), cell_corners(len(level).bit_length() - 1)])
     return np.ptp(level - plane @ np.linalg.pinv(plane) @ level, axis=0)
+
+
+def _sag(domain: Domain, field: Field, within: Floats, cells: Ints) -> Floats:
+    """By how much a multilinear `field` may lie above the level set whose nodal values it holds.
+
+    The points are `within` the `cells`. Along each edge, the second differences at its two ends
+    give a parabola if they are small and alike, and else the kink at which two lines meet.
+    """
+    grid, sag = domain.grid, np.zeros(cells.shape[1])
+    if not (isinstance(field.function, Nodal) and field.function.degree == 1):
+        return sag
+    rise = np.ptp(at_nodes(domain, field, cells), axis=0)
+    for t, is_upper, stride, size in zip(
+        within, cell_corners(grid.dim).T == 1, grid.strides, grid.shape, strict=True
+    ):
+        index = cells // stride % size
+        middle = cells + stride * (index.clip(1, size - 2) - index)
+        behind, here, ahead = (at_nodes(domain, field, middle + k * stride) for k in (-1, 0, 1))
+        low, high = ((behind - 2 * here + ahead)[ends] for ends in (~is_upper, is_upper))
+        is_smooth = (np.abs(low + high) < rise / 2) & (np.abs(low - high) < rise / 10)
+        bend = np.maximum(low, high)
+        parabola = t * (1 - t) / 2 * (bend + np.abs(bend) / 4)  # with a margin
+        kink = np.minimum(t * low, (1 - t) * high).clip(min=0)
+        sag += np.where(is_smooth, parabola, kink).max(axis=0)
+    return sag
 
 
 def spread_labels(domain: Domain, labels: Ints) -> Ints:
