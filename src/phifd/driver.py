@@ -26,7 +26,7 @@ from phifd.solvers import Result, Solve, Solver
 from phifd.solvers._support.near_singular import RESONANCE, WEAK_LEVEL, warn_if_nearly_singular
 from phifd.solvers._support.traits import contrast, contrast_of, extreme_contrast
 from phifd.solvers.newton import TOLERANCE, solve_nonlinear
-from phifd.solvers.newton.equations import nonlinear_defect
+from phifd.solvers.newton.equations import NonlinearSystem, nonlinear_defect
 
 # To sample is to evaluate φ and the data, such as a and f, at the points where they are needed.
 Stage = Literal["sample", "assemble", "solve"]
@@ -98,9 +98,11 @@ class Driver:
             with self._stage("solve", "taking Newton's steps"):
                 solved = solve_nonlinear(system, problem, self.domain, self.solve_system, tolerance)
             jacobian, result = solved
-            if not isinstance(system, FluxSystem):  # Only finite volumes correct their totals.
+            if not isinstance(jacobian, FluxSystem):  # Only finite volumes correct their totals.
                 return self.answer(jacobian, result)
-            defect = nonlinear_defect(system, problem, jacobian, result.x)
+            # The user's function may have changed by the time the totals are asked for.
+            jacobian.reaction = NonlinearSystem(system, problem).reaction(result.x)
+            defect = partial(nonlinear_defect, system, jacobian, result.x, jacobian.reaction)
             return self.answer(jacobian, result, defect)
         try:
             result = self._solve_linear(system)

@@ -190,3 +190,77 @@ def test_the_estimate_on_insulating_fibres_is_within_a_factor_three():
     exact = 0.324655  # of a square array of cylinders, by multipoles
     assert 1 / 3 < s.estimate.flux / abs(s.flux("in") / exact - 1) < 3
     assert 1 / 3 < s.estimate.energy / abs(s.energy / exact - 1) < 3
+
+
+DISK = {"phi": "x^2 + y^2 - 1", "box": [(-1.1, 1.1)] * 2}
+CORE = "x^2 + y^2 < 0.2"
+
+
+def skin(resistance=0):
+    return {"skin": Interface(("core", "rest"), resistance)}
+
+
+@pytest.mark.parametrize(("resistance", "capacity"), [(0, 1), (1, 1), (0.01, 5)])
+def test_time_steps_conserve_the_heat_of_materials(resistance, capacity):
+    step = 2e-4
+    body = phifd.prepare(
+        np.pad(np.ones((22, 22), dtype=bool), 1),  # Its cells are whole, so the heat is a sum.
+        box=SQUARE,
+        voxels=True,
+        c=1 / step,
+        boundary={"wall": Neumann(0)},
+        materials={"core": Material(CORE, a=10, c=capacity / step)},
+        interfaces=skin(resistance),
+    )
+    in_core = np.add.outer(*np.square(body.axes)) < 0.2
+    u, capacities = in_core * 1.0, np.where(in_core, capacity, 1)
+    for _ in range(30):
+        u = body.solve(capacities * u / step).u
+    assert np.nanmax(u[~in_core]) > 0.003
+    assert np.nansum(capacities * u) == pytest.approx(capacity * in_core.sum(), rel=1e-8)
+
+
+def test_a_material_may_be_given_the_same_array_as_the_rest():
+    def solved(f, own=None):
+        core = {"core": Material(CORE, a=10, f=own)}
+        return phifd.solve(**DISK, n=24, f=f, c=1e3, materials=core, interfaces=skin(1)).u
+
+    last = 1e3 * solved(0, own=1e3)
+    assert solved(last, own=last) == pytest.approx(solved(last), abs=1e-9, nan_ok=True)
+
+
+def test_a_smooth_array_is_solved_as_its_formula_is():
+    body = phifd.prepare(
+        **DISK, n=32, materials={"core": Material(CORE, a=10, c=50)}, interfaces=skin(1)
+    )
+    x, y = np.meshgrid(*body.axes, indexing="ij")
+    from_array, from_formula = body.solve(np.cos(3 * x + y)), body.solve("cos(3*x + y)")
+    assert from_array.u == pytest.approx(from_formula.u, abs=1e-9, nan_ok=True)
+
+
+@pytest.mark.parametrize("n", [16, 32])
+@pytest.mark.parametrize("centre", [0.373, 0.387])
+def test_a_foil_beside_a_contact_heats_its_own_side(centre, n):
+    s = phifd.solve(
+        -1,
+        n=n,
+        box=UNIT,
+        f=f"where(abs(x - {centre}) < 0.005, 100, 0)",
+        boundary=ENDS | {"in": Dirichlet(0, where="xmin")},
+        materials={"core": Material("x < 0.38", a=5)},
+        interfaces=skin(5),
+    )
+    total = 0.38 / 5 + 5 + 0.62  # the resistances in series
+    leftwards = (1 - centre) / total if centre > 0.38 else 1 - centre / 5 / total
+    assert -s.flux("in") == pytest.approx(leftwards, rel=0.005)
+    assert s.flux("skin") == pytest.approx(leftwards - (centre < 0.38), rel=0.005)
+
+
+@pytest.mark.parametrize("resistance", [0, 0.01])
+def test_the_flux_through_an_interface_balances_the_reaction_behind_it(resistance):
+    def flux(n, **term):
+        core = {"core": Material(CORE, a=10, f=0)}
+        equation = {"f": 100, "materials": core, "interfaces": skin(resistance)}
+        return phifd.solve(**DISK, n=n, **equation, **term).flux("skin")
+
+    assert flux(64, reaction="50*u") == pytest.approx(flux(128, c=50), rel=0.02)

@@ -119,6 +119,19 @@ class Piecewise:
         return by_index(self.branches, self.layout.index(points), points).reshape(shape)
 
 
+@dataclass(frozen=True, eq=False)
+class WithoutBranches:
+    """A source that jumps or bends at the interfaces, but is known only at the nodes.
+
+    It has no value for a material at a node that lies in another.
+    """
+
+    f: Field
+
+    def __call__(self, *point: Floats) -> Floats:
+        return self.f(*point)
+
+
 def by_index(functions: Sequence[Function], index: Ints, points: Floats) -> Floats:
     """At each point, the value of the function that `index` names for it, or 1 if there is none."""
     values = np.ones(len(index))

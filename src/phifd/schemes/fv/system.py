@@ -32,10 +32,12 @@ class FluxSystem(GridSystem):
     ----------
     soft_nodes : the inside nodes whose value is a soft side's, and the rows of those ghosts
     moved_volumes : rows, and the volume that each gains or loses beside an interface
+    reaction : V·reaction(u) in each row, once Newton's method has found u
     """
 
     soft_nodes: tuple[Ints, Ints] | None = None
     moved_volumes: RowValues | None = None
+    reaction: Floats | None = None
     _is_jacobian = False  # whose matrix has terms that the assembler does not know
 
     def __init__(

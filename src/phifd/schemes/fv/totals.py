@@ -51,7 +51,7 @@ class FluxEvaluator:
         interface_fluxes: dict[str, float] = {}
         if self.interfaces:
             deviations = assembler.values(x)[first:] - x[assembler.ghosts.base]
-            interface_fluxes, beside = self.interfaces(residuals[first:], deviations)
+            interface_fluxes, beside = self.interfaces(system, residuals[first:], deviations)
             energy += beside
         return Totals(
             fluxes=self._by_name(unit * residuals[system.size : first]),

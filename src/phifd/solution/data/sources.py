@@ -6,10 +6,11 @@ the constant that has the same integral there.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from phifd._util.arrays import Bools, Floats, Ints
+from phifd._util.arrays import Floats, Ints
 from phifd.errors import warn
 from phifd.expressions.formula import Formula
 from phifd.geometry import Domain, Field, Grid
@@ -22,7 +23,7 @@ from phifd.geometry.piecewise.function import Switched
 from phifd.geometry.piecewise.probed import Probes
 from phifd.geometry.piecewise.thin import Thin, thin_pieces
 from phifd.problem import Problem
-from phifd.problem.layout import Piecewise
+from phifd.problem.layout import Piecewise, WithoutBranches
 from phifd.schemes import System
 from phifd.schemes.fd import GridSystem
 from phifd.schemes.fv.junctions import subfacets_of
@@ -30,6 +31,12 @@ from phifd.schemes.fv.patches import has_free_outlines
 from phifd.schemes.method import Method
 from phifd.solution.checks.widths import unresolved_at
 from phifd.solution.data.formulas import as_formula, within
+from phifd.solution.data.interface_sources import (
+    Batches,
+    at_interfaces,
+    keep_on_its_side,
+    lacks_branches,
+)
 
 # Values at the nodes and means over cells differ by h²Δf/24. Where one gives way to the other, this
 # many cells from a break, that costs under 0.2% of the power.
@@ -73,6 +80,8 @@ class AveragedSource:
 
 def source_on_grid(problem: Problem, domain: Domain, method: Method) -> AveragedSource:
     """f, with its means over the cells that do not resolve it, if there are any."""
+    if lacks_branches(problem, domain):
+        return AveragedSource(Field(problem.f.name, WithoutBranches(problem.f)))
     grid, probes = domain.grid, Probes(domain)
     formula = as_formula(problem, "f", probes)
     rough_nodes = Switched(formula, probes).cells(lambda boxes: boxes.rough) if formula else ()
@@ -114,8 +123,11 @@ def source_on_grid(problem: Problem, domain: Domain, method: Method) -> Averaged
     at_breaks, at_boundary = (
         float(fractions[own.ravel()].sum()) for own in (rough, rough & ~whole)
     )
+    if thin is not None and problem.interfaces:
+        quadrature = partial(_quadrature, formula, probes)
+        keep_on_its_side(total, problem, domain, rough, volume >= _LEAST_VOLUME, quadrature)
     by_material = thin is None and problem.interfaces and "jumps" in method.supports
-    nodes = np.flatnonzero(band & ~_at_interfaces(problem, domain) if by_material else band)
+    nodes = np.flatnonzero(band & ~at_interfaces(problem, domain) if by_material else band)
     means = total[nodes] / np.maximum(volume.flat[nodes], _LEAST_VOLUME)
 
     def averaged(f: Field) -> Field:
@@ -128,34 +140,31 @@ def source_on_grid(problem: Problem, domain: Domain, method: Method) -> Averaged
     return AveragedSource(f, at_breaks, at_boundary)
 
 
-def _at_interfaces(problem: Problem, domain: Domain) -> Bools:
-    """The cells in which a mean would move power across a named interface, and change its flux."""
-    named = {name for interface in problem.interfaces for name in interface.between}
-    labels, near = problem.labels(domain), np.zeros(domain.grid.shape, dtype=bool)
-    for name in named:
-        own = np.array([material.parent == name for material in problem.materials])[labels]
-        near |= dilate(own) & dilate(~own)
-    return near
-
-
 def _integrals(f: Formula, probes: Probes, nodes: Ints) -> tuple[Floats, Floats, float]:
     """∫f over the domain's part of each cell, in units of hᵈ, f's range there, and its size."""
+    power = np.zeros(len(nodes))
+    least, most = np.full((2, len(nodes)), np.nan)
+    for cell, _, values, terms in _quadrature(f, probes, nodes):
+        power += np.bincount(cell, terms, len(nodes))
+        np.fmin.at(least, cell, values)
+        np.fmax.at(most, cell, values)
+    size = np.fmax.reduce(np.abs([least, most]), axis=None, initial=0)
+    return power, most - least, float(size)
+
+
+def _quadrature(f: Formula, probes: Probes, nodes: Ints) -> Batches:
+    """A rule for ∫f over the domain's part of the cells of `nodes`."""
     low, high = probes.cell_boxes(nodes)
     real = (high > low).all(axis=0)
     if is_voxels(probes.domain):
         real &= probes.domain.inside.flat[nodes]
     else:
         f = within(probes, f, walls=False)
-    function, power = Switched(f, probes), np.zeros(len(nodes))
-    least, most = np.full((2, len(nodes)), np.nan)
+    function, unit = Switched(f, probes), probes.grid.h**probes.grid.dim
     for rule in volume_rule(function, low[:, real], high[:, real]):
-        cell, values = np.flatnonzero(real)[rule.box], function(*rule.points)
-        finite = np.where(np.isfinite(values), values, 0)
-        power += np.bincount(cell, rule.weights * finite, len(nodes))
-        np.fmin.at(least, cell, values)
-        np.fmax.at(most, cell, values)
-    size = np.fmax.reduce(np.abs([least, most]), axis=None, initial=0)
-    return power / probes.grid.h**probes.grid.dim, most - least, float(size)
+        values = function(*rule.points)
+        terms = rule.weights * np.where(np.isfinite(values), values, 0) / unit
+        yield np.flatnonzero(real)[rule.box], rule.points, values, terms
 
 
 def _carriers(grid: Grid, nodes: Ints, volume: Floats) -> Ints:

@@ -108,17 +108,11 @@ class NonlinearSystem:
 
 
 def nonlinear_defect(
-    system: System, problem: Problem, jacobian: System, solution: Floats
-) -> Callable[[Floats], Floats]:
-    """x → −F(x) near the `solution`, with the linear part as accurate as `System.defect` makes it.
+    system: System, jacobian: System, solution: Floats, reaction: Floats, x: Floats
+) -> Floats:
+    """−F(x) near the `solution`, with the linear part as accurate as `System.defect` makes it.
 
-    The reaction is evaluated now and continued with its slope in the `jacobian`, since the user's
-    function may have changed by the time the defect is asked for.
+    The `reaction` term at the solution is continued with its slope in the `jacobian`.
     """
-    reaction = NonlinearSystem(system, problem).reaction(solution)
-
-    def defect(x: Floats) -> Floats:
-        step = x - solution
-        return system.defect(x) - reaction - (jacobian.apply(step) - system.apply(step))
-
-    return defect
+    step = x - solution
+    return system.defect(x) - reaction - (jacobian.apply(step) - system.apply(step))

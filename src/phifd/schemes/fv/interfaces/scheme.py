@@ -14,13 +14,13 @@ from phifd.geometry.cut_cells import CutCells, on_walls
 from phifd.geometry.level_set import within_walls
 from phifd.geometry.partition import partition_of
 from phifd.problem import Problem
-from phifd.problem.layout import by_index
+from phifd.problem.layout import WithoutBranches, by_index
 from phifd.problem.materials.material_map import MaterialMap
-from phifd.schemes.fv.assembler import Ghosts
+from phifd.schemes.fv.assembler import Ghosts, RowValues
 from phifd.schemes.fv.faces import Faces
 from phifd.schemes.fv.interfaces.division import Division
 from phifd.schemes.fv.interfaces.split_cells import SplitCells, with_whole_cells
-from phifd.schemes.fv.interfaces.totals import Contacts, InterfaceEvaluator
+from phifd.schemes.fv.interfaces.totals import Contacts, InterfaceEvaluator, SoftVolumes
 from phifd.schemes.fv.scheme import Scheme
 from phifd.schemes.fv.system import FluxSystem
 
@@ -113,16 +113,16 @@ class InterfaceScheme(Scheme):
         add(row[faces.cell], row[faces.neighbour], np.where(has_ghost, -in_operator, 0))
 
     def system(self) -> FluxSystem:
+        kept, moved = self._soft_volumes() if self.problem.reaction else (None, None)
         interfaces = InterfaceEvaluator(
-            self._materials, self._split, self._division, self._contacts
+            self._materials, self._split, self._division, self._contacts, kept
         )
         self._evaluator = replace(self._evaluator, interfaces=interfaces)
         node_row = self._split.node_row
         soft = self._cells.inside & (node_row >= self._assembler.first_ghost)
         system = super().system()
         system.soft_nodes = self._row[soft], node_row[soft]
-        if self.problem.reaction:
-            system.moved_volumes = self._reacting_volumes()
+        system.moved_volumes = moved
         return system
 
     def _nearest_soft(self, soft: Ints) -> Ints:
@@ -133,18 +133,21 @@ class InterfaceScheme(Scheme):
         sides = self.soft_sides
         return sides.neighbours[sides.slope[:, soft].argmax(axis=0), soft]
 
-    def _reacting_volumes(self) -> tuple[Ints, Floats]:
-        """Move a soft side's volume to its nearest soft neighbour, where u jumps.
+    def _soft_volumes(self) -> tuple[SoftVolumes, RowValues]:
+        """The soft sides that react at their own cell's unknown, and how the others are moved.
 
-        A reaction is evaluated at the unknowns, and the unknown of its own cell is on the other
-        side of the jump.
+        A reaction is evaluated only at unknowns, since a ghost's extrapolated value may lie where
+        it has none. If u jumps within a cell, the soft side's volume therefore moves to its nearest
+        soft neighbour. Across a resistance of less than a cell, the cell's own unknown is nearer.
         """
         sides, split = self.soft_sides, self._split
-        jumps = (sides.resistance != 0) | (sides.jump != 0)
-        cell, material, volume = split.contents(split.cell[jumps])
+        cell, material, volume = split.contents(split.cell)
         soft = split.row_of(cell, material) - split.first_ghost
-        cell, volume, soft = cell[soft >= 0], volume[soft >= 0], soft[soft >= 0]
-        return np.append(self._row[cell], self._nearest_soft(soft)), np.append(-volume, volume)
+        volumes = SoftVolumes(soft, self._row[cell], volume)[soft >= 0]
+        jumps = (sides.resistance * sides.a > self.domain.grid.h) | (sides.jump != 0)
+        kept, moved = volumes[~jumps[volumes.soft]], volumes[jumps[volumes.soft]]
+        rows = np.append(moved.row, self._nearest_soft(moved.soft))
+        return kept, (rows, np.append(-moved.volume, moved.volume))
 
     def _known_energy(self, faces: Faces) -> float:
         """Near an interface, only faces within one material count, each with its a."""
@@ -164,10 +167,16 @@ class InterfaceScheme(Scheme):
         return super()._is_irregular() | self._split.is_near
 
     def _add_volume_terms(self, cell: Ints) -> None:
-        """Near an interface, each material in a cell has its own volume, c and f."""
+        """Near an interface, each material in a cell has its own volume, c and f.
+
+        If only the node's material has an f, its cu − f stands for the whole cell. The two terms
+        must be taken alike, or in a time step, where both are large, heat would be lost or gained.
+        """
         is_near, materials = self._split.is_near[cell], self.problem.materials
         super()._add_volume_terms(cell[~is_near])
         cell, material, volume = self._split.contents(cell[is_near])
+        if isinstance(self.problem.f.function, WithoutBranches):
+            material = self._split.node_material[cell]
         points = within_walls(self.domain.phi, self._cells.points(cell))
         c = by_index([each.c for each in materials], material, points)
         f = by_index([each.f for each in materials], material, points)

@@ -45,7 +45,7 @@ class SplitCells:
     ----------
     cell, soft_sides : the index of each split cell, and their `SoftSides`
     material : for each cell, that of its stiff or only side
-    node_row : for each cell, the row of the side on which its node lies
+    node_material, node_row : for each cell, the material and the row of the side that has its node
     sinks : the `Sinks` of the cells that have a row
     """
 
@@ -66,7 +66,7 @@ class SplitCells:
         self._fractions = fractions = measure(materials, cells.nodes[near])
 
         labels = materials.problem.labels(domain)
-        node_material = labels.ravel()[cells.nodes].astype(int)
+        self.node_material = node_material = labels.ravel()[cells.nodes].astype(int)
         node_material[near] = materials.at(cells.points(near))
         slivers = np.flatnonzero(~fractions.volume.any(axis=0))  # too small to be measured
         fractions.volume[node_material[near[slivers]], slivers] = 1

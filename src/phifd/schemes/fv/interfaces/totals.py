@@ -1,13 +1,15 @@
 """What interfaces add to a solution's totals: the flux through each, and the energy beside them."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from phifd._util.arrays import Floats, Ints
+from phifd._util.arrays import Floats, Ints, StructOfArrays
 from phifd.problem.materials.material_map import MaterialMap
 from phifd.schemes.fv.interfaces.division import Division
 from phifd.schemes.fv.interfaces.split_cells import SplitCells
+from phifd.schemes.fv.system import FluxSystem
 
 
 class Contacts(NamedTuple):
@@ -18,13 +20,31 @@ class Contacts(NamedTuple):
     known: Floats = np.empty(0)
 
 
+@dataclass(frozen=True, eq=False)
+class SoftVolumes(StructOfArrays):
+    """Some `soft` sides, each with the row of its cell and its own volume."""
+
+    soft: Ints
+    row: Ints
+    volume: Floats
+
+
 class InterfaceEvaluator:
-    """The integrals that follow from the ghosts: first the soft sides', then the series fluxes'."""
+    """The integrals that follow from the ghosts: first the soft sides', then the series fluxes'.
+
+    The `reacting` soft sides have their reaction in the row of their cell, and not in their own.
+    """
 
     def __init__(
-        self, materials: MaterialMap, split: SplitCells, division: Division, contacts: Contacts
+        self,
+        materials: MaterialMap,
+        split: SplitCells,
+        division: Division,
+        contacts: Contacts,
+        reacting: SoftVolumes | None,
     ) -> None:
         problem, self._grid = materials.problem, materials.domain.grid
+        self._reacting = reacting
         self._soft, self._contacts = split.soft_sides, contacts
         self._series, self._starts = division.series(), division.starts()
 
@@ -42,9 +62,14 @@ class InterfaceEvaluator:
         areas = areas * self._grid.h ** (self._grid.dim - 1)
         self.areas = {own.name: float(areas[k]) for k, own in enumerate(problem.interfaces)}
 
-    def __call__(self, residuals: Floats, deviations: Floats) -> tuple[dict[str, float], float]:
+    def __call__(
+        self, system: FluxSystem, residuals: Floats, deviations: Floats
+    ) -> tuple[dict[str, float], float]:
         """∫a∂ₙu over each named interface, and `_energy`, from the ghosts' residuals and u − uᵢ."""
         into_soft, (chosen, weight, known) = self._starts.T @ residuals, self._contacts
+        if system.reaction is not None and (own := self._reacting) is not None:
+            share = own.volume / np.maximum(system.volumes()[own.row], own.volume)
+            np.add.at(into_soft, own.soft, self._grid.h**2 * share * system.reaction[own.row])
         into_soft[chosen] = weight * (known - deviations[chosen])
         in_series = residuals[len(into_soft) :]
         outflows = self._signs @ into_soft + self._series.signs @ in_series + self._sinks
