@@ -229,13 +229,23 @@ def test_a_material_may_be_given_the_same_array_as_the_rest():
     assert solved(last, own=last) == pytest.approx(solved(last), abs=1e-9, nan_ok=True)
 
 
-def test_a_smooth_array_is_solved_as_its_formula_is():
-    body = phifd.prepare(
-        **DISK, n=32, materials={"core": Material(CORE, a=10, c=50)}, interfaces=skin(1)
-    )
-    x, y = np.meshgrid(*body.axes, indexing="ij")
-    from_array, from_formula = body.solve(np.cos(3 * x + y)), body.solve("cos(3*x + y)")
-    assert from_array.u == pytest.approx(from_formula.u, abs=1e-9, nan_ok=True)
+@pytest.mark.parametrize(
+    ("c", "f", "precision"),
+    [
+        (1, lambda x, y: np.cos(3 * x + y), float),
+        (1, lambda x, y: 1 + 0.3 * x + 0.2 * y, np.float32),
+        (
+            0,
+            lambda x, y: np.exp(-40 * ((x - 0.6) ** 2 + y**2)),
+            float,
+        ),  # The grid barely resolves it.
+    ],
+)
+def test_a_smooth_array_is_solved_as_its_function_is(c, f, precision):
+    core = {"core": Material(CORE, a=10, c=50)}
+    body = phifd.prepare(**DISK, n=32, c=c, materials=core, interfaces=skin(1))
+    array = f(*np.meshgrid(*body.axes, indexing="ij")).astype(precision)
+    assert body.solve(array, g=1).u == pytest.approx(body.solve(f, g=1).u, abs=1e-7, nan_ok=True)
 
 
 @pytest.mark.parametrize("n", [16, 32])

@@ -15,18 +15,20 @@ from phifd.solution.data.reader import Spline
 Batches = Iterator[tuple[Ints, Floats, Floats, Floats]]
 
 _ROUNDING = 1e-13
+_LEAST_KINK = 1e-3  # of the slope; less may be the noise of single precision
 _REACH = 3  # cells, within which power is handed on at an interface
 _WITHIN_CELL = 1 - 1e-6  # an interface on a cell's face does not divide the cell
 
 
 def lacks_branches(problem: Problem, domain: Domain) -> bool:
-    """Whether f is given by arrays that jump or bend at the interfaces, as a solution does.
+    """Whether f is given by arrays that look like c times a solution, as in a time step.
 
-    Across a jump or a kink, fourth differences are at least as large as second ones. On a smooth f
+    Such an f vanishes where c does, and jumps or bends at the interfaces. Across a jump or a kink,
+    fourth differences are at least as large as second ones. On a smooth f that the grid resolves,
     they are smaller by a factor of order h².
     """
     arrays = set(problem.branches(problem.f)) if problem.layout else set()
-    if not (arrays and all(isinstance(f.function, Spline) for f in arrays)):
+    if not (arrays and problem.c and all(isinstance(f.function, Spline) for f in arrays)):
         return False
     grid, labels = domain.grid, problem.labels(domain).ravel()
     lines = np.hstack(
@@ -36,9 +38,14 @@ def lacks_branches(problem: Problem, domain: Domain) -> bool:
         ]
     )
     lines = lines[:, domain.inside.take(lines, mode="clip").all(axis=0)]
-    values = np.hstack([f(*grid.points(lines)) for f in arrays])
-    size, second, fourth = (np.abs(np.diff(values, k, axis=0)).max(initial=0) for k in (0, 2, 4))
-    return bool(fourth > second / 2 + _ROUNDING * size)
+    points = grid.points(lines)
+    if problem.f(*points)[problem.c(*points) == 0].any():
+        return False
+    values = np.hstack([f(*points) for f in arrays])
+    size, first, second, _, fourth = (
+        np.abs(np.diff(values, k, axis=0)).max(initial=0) for k in range(5)
+    )
+    return bool(fourth > second / 2 + _LEAST_KINK * first + _ROUNDING * size)
 
 
 def at_interfaces(problem: Problem, domain: Domain) -> Bools:
