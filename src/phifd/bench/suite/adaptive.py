@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 from phifd.bench.measure.record import Record
 from phifd.bench.suite.orders import is_rounding, slope
-from phifd.geometry.grid import MAX_CELLS
 
 Records = Sequence[Record]
 
 _FIRST_N = {1: 64, 2: 32, 3: 16}  # by dimension
 _COARSEST_N = 4
+_FINEST_N = 2**23  # the last rung that a `Grid` allows
 _MOST_CELLS = 2**24
 _MOST_FAILURES = 4  # in a row; a grid may just be too coarse for the shape
 _MEMORY_GROWTH = 4  # from one rung to the next, as of a factorisation in 3D
@@ -26,7 +26,7 @@ _OUT_OF_REACH = 3  # a ladder ends if its next target is predicted to take this 
 def ladder(dim: int, first_n: int | None = None) -> tuple[list[int], list[int]]:
     """The values of n upwards and downwards from the rung nearest `first_n`, in steps of √2."""
     sizes = [round(2 ** (k / 2)) for k in range(2 * _MOST_CELLS.bit_length())]
-    sizes = [n for n in sizes if _COARSEST_N <= n <= MAX_CELLS and n**dim <= _MOST_CELLS]
+    sizes = [n for n in sizes if _COARSEST_N <= n <= _FINEST_N and n**dim <= _MOST_CELLS]
     first = sizes.index(min(sizes, key=lambda n: abs(n - (first_n or _FIRST_N[dim]))))
     return sizes[first:], sizes[first::-1]
 

@@ -117,7 +117,7 @@ def _shared_digest(plan: Plan) -> str:
     """A digest of what all steps use: code, published values, the suite's keys and its methods."""
     published = files.digest_of(sorted(PUBLISHED.glob("[!.]*")))
     methods = {(p.setup.method.name, p.setup.method.digest) for p in plan.points}
-    settings = asdict(replace(plan.suite, studies=[])) | {"path": None}
+    settings = asdict(replace(plan.suite, studies=[], stated=[])) | {"path": None}
     return files.digest([published, package_digest(), settings, sorted(methods)])
 
 
