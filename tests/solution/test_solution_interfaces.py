@@ -220,6 +220,16 @@ def test_time_steps_conserve_the_heat_of_materials(resistance, capacity):
     assert np.nansum(capacities * u) == pytest.approx(capacity * in_core.sum(), rel=1e-8)
 
 
+def test_time_steps_conserve_the_heat_at_a_faint_kink():
+    step, mask = 2e-4, np.pad(np.ones((22, 22), dtype=bool), 1)
+    equation = {"a": f"where({CORE}, 1.1, 1)", "c": 1 / step, "boundary": {"wall": Neumann(0)}}
+    body = phifd.prepare(mask, box=SQUARE, voxels=True, **equation)
+    u = first = np.where(mask, np.exp(-4 * np.add.outer(*np.square(body.axes))), np.nan)
+    for _ in range(10):
+        u = body.solve(u / step).u
+    assert np.nansum(u) == pytest.approx(np.nansum(first), rel=1e-8)
+
+
 def test_a_material_may_be_given_the_same_array_as_the_rest():
     def solved(f, own=None):
         core = {"core": Material(CORE, a=10, f=own)}

@@ -30,6 +30,8 @@ def lacks_branches(problem: Problem, domain: Domain) -> bool:
     arrays = set(problem.branches(problem.f)) if problem.layout else set()
     if not (arrays and problem.c and all(isinstance(f.function, Spline) for f in arrays)):
         return False
+    if len(arrays) == 1 and problem.c.constant is not None and not problem.interfaces:
+        return True  # cu is continuous, so no order is lost, and the faintest kink is covered.
     grid, labels = domain.grid, problem.labels(domain).ravel()
     lines = np.hstack(
         [
